@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.22)
+project(blemo LANGUAGES CXX)
+
+option(BLEMO_BENCHMARKS "Build the native benchmarks" OFF)
+option(BLEMO_TESTS "Build the native tests" OFF)
+option(BLEMO_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+# cmeel-eigen, the pip package of Eigen, keeps its files in site-packages/cmeel.prefix.
+find_package(Python COMPONENTS Interpreter QUIET)
+if(Python_FOUND)
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" -c "import sys; print(*(p + '/cmeel.prefix' for p in sys.path), sep=';', end='')"
+    OUTPUT_VARIABLE pip_prefixes)
+  list(APPEND CMAKE_PREFIX_PATH ${pip_prefixes})
+endif()
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_package(OpenMP COMPONENTS CXX)
+
+file(GLOB core_sources CONFIGURE_DEPENDS
+  cpp/core/*.cpp cpp/problems/*.cpp cpp/local/*.cpp cpp/bilevel/*.cpp)
+add_library(blemo STATIC ${core_sources})
+target_include_directories(blemo PUBLIC cpp)
+target_link_libraries(blemo PRIVATE Eigen3::Eigen)
+target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE)
+# Without contraction every instruction set rounds alike. The other two flags let loops with
+# square roots and choices vectorise, and change no value.
+target_compile_options(blemo PUBLIC
+  -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(blemo PUBLIC OpenMP::OpenMP_CXX)
+else()
+  message(WARNING "The compiler has no OpenMP: blemo will run on one thread.")
+  target_compile_options(blemo PUBLIC -fopenmp-simd -Wno-unknown-pragmas)
+endif()
+
+if(BLEMO_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  target_compile_options(blemo PUBLIC ${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  target_link_options(blemo PUBLIC ${sanitizers})
+endif()
+
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  target_link_libraries(_core PRIVATE blemo)
+  install(TARGETS _core DESTINATION blemo)
+endif()
+
+if(BLEMO_BENCHMARKS)
+  add_executable(blemo_benchmark cpp/benchmarks/kernels.cpp)
+  target_link_libraries(blemo_benchmark PRIVATE blemo)
+
+  find_path(PROXSUITE_INCLUDE proxsuite/proxqp/dense/dense.hpp)
+  if(PROXSUITE_INCLUDE)
+    add_executable(blemo_qp_benchmark EXCLUDE_FROM_ALL cpp/benchmarks/qp_against_proxsuite.cpp)
+    target_include_directories(blemo_qp_benchmark SYSTEM PRIVATE ${PROXSUITE_INCLUDE})
+    target_link_libraries(blemo_qp_benchmark PRIVATE blemo Eigen3::Eigen)
+  endif()
+endif()
+
+if(BLEMO_TESTS)
+  enable_testing()
+  add_executable(blemo_allocation_test cpp/tests/allocation_test.cpp)
+  target_link_libraries(blemo_allocation_test PRIVATE blemo)
+  add_test(NAME generations_do_not_allocate COMMAND blemo_allocation_test)
+endif()

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "core/matrix.hpp"
+#include "core/random.hpp"
+
+namespace blemo {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// One level's variables. Bounds are finite, and whole where the variable is an integer.
+struct Space {
+  Vector low;
+  Vector high;
+  std::vector<bool> integer;
+
+  void add(double lowest, double highest, std::size_t count = 1, bool whole = false) {
+    low.insert(low.end(), count, lowest);
+    high.insert(high.end(), count, highest);
+    integer.insert(integer.end(), count, whole);
+  }
+
+  std::size_t size() const { return low.size(); }
+  double width(std::size_t variable) const { return high[variable] - low[variable]; }
+
+  // The nearest value that the variable may take; the lower bound for NaN.
+  double snap(std::size_t variable, double value) const {
+    if (!(value > low[variable])) return low[variable];
+    return std::min(integer[variable] ? std::round(value) + 0.0 : value, high[variable]);
+  }
+  void snap(double* point) const {
+    for (std::size_t j = 0; j < size(); ++j) point[j] = snap(j, point[j]);
+  }
+
+  // The value a `fraction` of the way along the range, with equal shares for whole numbers.
+  double at(std::size_t variable, double fraction) const {
+    const double margin = integer[variable] ? 0.5 : 0.0;
+    return snap(variable, low[variable] - margin + fraction * (width(variable) + 2 * margin));
+  }
+  Vector sample(Random& random) const {
+    Vector point(size());
+    for (std::size_t j = 0; j < size(); ++j) point[j] = at(j, random.uniform());
+    return point;
+  }
+
+  // The largest difference in any variable, as a share of its range.
+  double distance(const double* a, const double* b) const {
+    double largest = 0;
+    for (std::size_t j = 0; j < size(); ++j) {
+      if (width(j) > 0) largest = std::max(largest, std::abs(a[j] - b[j]) / width(j));
+    }
+    return largest;
+  }
+
+  // The variables of one kind that are not fixed.
+  std::vector<Index> movable(bool whole) const {
+    std::vector<Index> variables;
+    for (Index j = 0; j < size(); ++j) {
+      if (integer[j] == whole && width(j) > 0) variables.push_back(j);
+    }
+    return variables;
+  }
+};
+
+// One level of a problem. Its outputs come in this order: objectives to minimise, inequalities
+// that must be <= 0, equalities that must be 0.
+struct LevelShape {
+  Space space;
+  std::size_t objectives = 1;
+  std::size_t inequalities = 0;
+  std::size_t equalities = 0;
+
+  std::size_t variables() const { return space.size(); }
+  std::size_t outputs() const { return objectives + inequalities + equalities; }
+  bool is_equality(std::size_t output) const { return output >= objectives + inequalities; }
+
+  // By how much a constraint's value misses.
+  double excess(std::size_t output, double value) const {
+    return is_equality(output) ? std::abs(value) : std::max(value, 0.0);
+  }
+};
+
+}  // namespace blemo

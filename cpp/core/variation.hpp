@@ -1,0 +1,64 @@
+#pragma once
+
+#include <vector>
+
+#include "core/matrix.hpp"
+#include "core/random.hpp"
+#include "core/space.hpp"
+
+namespace blemo {
+
+// Probabilities lie in [0, 1]; distribution indices are >= 0.
+struct VariationSettings {
+  double crossover_probability = 0.9;
+  double crossover_eta = 15;
+  double mutation_probability = 0.1;
+  double mutation_eta = 20;
+};
+
+// Fills `winners` by binary tournaments among `size` members, on rank and then crowding.
+void hold_tournaments(const Index* rank, const double* crowding, std::size_t size, Index* winners,
+                      std::size_t count, Random& random);
+
+// Chosen columns of a population.
+struct Parents {
+  Rows<const double> variables;
+  const Index* columns;
+};
+
+// Makes a fixed number of children from parents that lie in `space`. Never allocates after
+// construction.
+class Variation {
+ public:
+  Variation(const Space& space, const VariationSettings& settings, std::size_t children);
+
+  std::size_t pairs() const { return pairs_; }
+
+  // Bounded simulated binary crossover (Deb and Agrawal, 1995) of `pairs()` couples. Couple i
+  // yields children i and pairs() + i; the last is dropped if the number of children is odd.
+  void cross(Parents mothers, Parents fathers, Rows<double> children, Random& random);
+
+  // Bounded polynomial mutation (Deb, 2001). An integer moves by at least one, bounds allowing.
+  void mutate(Rows<double> children, Random& random);
+
+ private:
+  void cross_block(std::size_t genes, Random& random);
+  std::size_t pick_mutants(std::size_t& position, Random& random);
+  void mutate_picked(std::size_t count, Rows<double> children, Random& random);
+
+  const Space* space_;
+  VariationSettings settings_;
+  std::size_t children_;
+  std::size_t pairs_;
+  std::vector<Index> integers_;
+  std::size_t block_variables_;  // Crossed together, as many as stay in the first-level cache.
+  std::size_t mutant_block_;
+  Matrix genes_;
+  std::vector<float> floats_;
+  std::vector<std::int32_t> crosses_;
+  std::vector<std::int32_t> couple_crosses_;
+  std::vector<Index> mutant_variable_;
+  std::vector<Index> mutant_child_;
+};
+
+}  // namespace blemo
