@@ -186,9 +186,9 @@ void Blemo::adopt_next_population() {
     archive_.thin_if_overfull();
   }
   for (std::size_t member = 0; member < size && archive_.empty(); ++member) {
-    note_violation(kLower, lower.violation[member]);
+    least_violation_[kLower] = std::min(least_violation_[kLower], lower.violation[member]);
     if (lower.violation[member] <= 0 && lower.rank[member] == 0) {
-      note_violation(kUpper, upper.violation[member]);
+      least_violation_[kUpper] = std::min(least_violation_[kUpper], upper.violation[member]);
     }
   }
   record_generation(archive_, upper.scores(size));
@@ -248,6 +248,7 @@ void Blemo::load_state(const SnapshotReader& reader) {
     lower.crowding[i] = standing[kLowerCrowding];
   }
   list_leaders();
+  least_violation_ = reader.least_violation();
   const Table archived = reader.solutions("archive", problem_, layout_.end);
   for (std::size_t i = 0; i < archived.size(); ++i) archive_.insert(archived[i]);
 }

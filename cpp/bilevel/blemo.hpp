@@ -25,6 +25,7 @@ class Blemo final : public Solver {
 
   Status step() override;
   Table front() const override { return archive_.front(); }
+  Violations least_violation() const override { return least_violation_; }
 
  private:
   // A subpopulation with all that one thread needs to make and improve it.
@@ -77,6 +78,7 @@ class Blemo final : public Solver {
   Ranker ranker_;
   Archive archive_;
   Vector record_;
+  Violations least_violation_ = {kInfinity, kInfinity};
 };
 
 }  // namespace blemo

@@ -32,6 +32,11 @@ class SnapshotReader {
     return numbers(name, size, 0, 0x1p53);
   }
 
+  Violations least_violation() const {
+    const Vector& values = numbers("least_violation", 2, 0, kInfinity);
+    return {values[kUpper], values[kLower]};
+  }
+
   Table table(const std::string& name, std::size_t width) const {
     require(entry(name).size() % width == 0, name);
     return Table(width, entry(name));

@@ -36,11 +36,10 @@ void Solver::record_generation(const Archive& archive, const Scores& population)
 
 Snapshot Solver::snapshot() const {
   const auto& [evaluations, failures] = committed_usage_;
-  Snapshot snapshot = {
-      {"history", history_.values()},
-      {"evaluations", Vector(evaluations.begin(), evaluations.end())},
-      {"failures", Vector(failures.begin(), failures.end())},
-      {"least_violation", Vector(least_violation_.begin(), least_violation_.end())}};
+  Snapshot snapshot = {{"history", history_.values()},
+                       {"evaluations", Vector(evaluations.begin(), evaluations.end())},
+                       {"failures", Vector(failures.begin(), failures.end())},
+                       {"least_violation", {least_violation()[kUpper], least_violation()[kLower]}}};
   save_state(snapshot);
   return snapshot;
 }
@@ -58,7 +57,6 @@ void Solver::restore(const Snapshot& snapshot) {
         static_cast<std::int64_t>(reader.counts("evaluations", 2)[level]);
     committed_usage_.failures[level] =
         static_cast<std::int64_t>(reader.counts("failures", 2)[level]);
-    least_violation_[level] = reader.numbers("least_violation", 2, 0, kInfinity)[level];
   }
   problem_.set_usage(committed_usage_);
   load_state(reader);

@@ -41,12 +41,14 @@ class Solver {
   // The solutions so far, laid out as Layout says.
   virtual Table front() const = 0;
 
+  Evaluator& problem() const { return problem_; }
+
   // Counts the initial population as one.
   std::size_t generations() const { return history_.size(); }
   const Table& history() const { return history_; }
 
   // The least violation met: the follower's, and the leader's among the follower's answers.
-  const std::array<double, 2>& least_violation() const { return least_violation_; }
+  virtual Violations least_violation() const = 0;
 
   Snapshot snapshot() const;
   // Throws std::invalid_argument for an invalid snapshot; the solver must then be discarded.
@@ -59,9 +61,6 @@ class Solver {
   // Marks the evaluations so far as belonging to the state that a snapshot holds.
   void commit_usage() { committed_usage_ = problem_.usage(); }
   void record_generation(const Archive& archive, const Scores& population);
-  void note_violation(Level level, double violation) {
-    least_violation_[level] = std::min(least_violation_[level], violation);
-  }
 
   Counts remaining() const;
 
@@ -72,7 +71,6 @@ class Solver {
 
  private:
   Usage committed_usage_;
-  std::array<double, 2> least_violation_ = {kInfinity, kInfinity};
 };
 
 }  // namespace blemo

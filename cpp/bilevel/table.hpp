@@ -1,11 +1,14 @@
 #pragma once
 
-#include <span>
+#include <array>
 
 #include "core/matrix.hpp"
 #include "problems/evaluator.hpp"
 
 namespace blemo {
+
+// Indexed by level, in the model's own units.
+using Violations = std::array<double, 2>;
 
 // A growing list of records of equal width.
 class Table {

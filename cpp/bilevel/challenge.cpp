@@ -1,0 +1,184 @@
+#include "bilevel/challenge.hpp"
+
+#include "core/nsga2.hpp"
+
+namespace blemo {
+namespace {
+
+constexpr std::size_t kSubpopulationSize = 20;
+constexpr double kSamePoint = 1e-5;
+constexpr double kSameBasin = 0.02;
+constexpr double kEnumerationLimit = 4096;
+
+// Runs a subpopulation from random members. Its elite set is the best point so far by the goal,
+// which draws it towards the part of the follower's front that is in question.
+Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
+  const std::size_t variables = follower.shape.variables();
+  VariationSettings settings;
+  settings.mutation_probability = std::min(1.0 / static_cast<double>(variables), 0.5);
+  Nsga2 search(follower.shape, settings, kSubpopulationSize);
+  Population& population = search.population();
+  search.sample_members(random);
+
+  const Index only_column = 0;
+  const std::size_t generations = 6 + std::min<std::size_t>(variables / 2, 30);
+  Probe probe;
+  probe.x.reshape(variables, search.size());
+  Point best;
+  Point candidate;
+  for (std::size_t generation = 0; generation <= generations; ++generation) {
+    const std::size_t first = generation == 0 ? 0 : search.size();
+    if (generation > 0) search.breed_children({{best.x.data(), 1}, {&only_column, 1}}, random);
+    copy_block(population.variables.from(first), probe.x.from(0), variables, search.size());
+    co_await follower.evaluate(probe);
+    copy_block(probe.outputs.from(0), population.outputs.from(first), follower.shape.outputs(),
+               search.size());
+    if (generation == 0) {
+      search.rank_members();
+    } else {
+      search.select_survivors();
+    }
+    for (std::size_t i = 0; i < probe.size(); ++i) {
+      probe.read(i, candidate);
+      if (best.x.empty() || goal.prefers(follower, candidate, best)) best = candidate;
+    }
+  }
+  co_return best;
+}
+
+}  // namespace
+
+Challenge::Challenge(Function& follower, Point incumbent, Random random)
+    : follower_(follower),
+      incumbent_(std::move(incumbent)),
+      goal_(Goal::projection(incumbent_.outputs, follower.shape.objectives)),
+      random_(random) {}
+
+Task<> Challenge::solve_from(Point start, Random random, double enumeration_limit) {
+  LocalResult result =
+      co_await solve_locally(follower_, goal_, std::move(start), random, enumeration_limit);
+  judge(std::move(result));
+}
+
+void Challenge::judge(LocalResult challenger) {
+  if (follower_.violation(challenger.point) > 0) return;
+  const Units& units = follower_.units;
+  double gain = 0;
+  double scaled_gain = 0;
+  double scaled_loss = 0;
+  for (std::size_t k = 0; k < follower_.shape.objectives; ++k) {
+    const double fall = incumbent_.outputs[k] - challenger.point.outputs[k];
+    const double error = 4 * units.error(k, incumbent_.outputs[k]);
+    gain = std::max(gain, fall);
+    scaled_gain = std::max(scaled_gain, (fall - error) / units.scale[k]);
+    scaled_loss = std::max(scaled_loss, (-fall - error) / units.scale[k]);
+  }
+  // The goal's least weight trades a loss of its square for any real gain.
+  if (scaled_loss > 1e-8 * scaled_gain || gain <= verdict_.gain) return;
+  verdict_.gain = gain;
+
+  const bool constrained = follower_.shape.outputs() > follower_.shape.objectives;
+  double precision = constrained ? 1e-9 : 1e-13;
+  if (!challenger.smooth) precision = 1e-8;
+  const double distance =
+      follower_.shape.space.distance(challenger.point.x.data(), incumbent_.x.data());
+  const bool elsewhere = distance > std::max(kSamePoint, 3 * units.step) || scaled_gain > 1e-4;
+  if (scaled_gain > precision && elsewhere) verdict_.better = std::move(challenger);
+}
+
+std::optional<Point> Challenge::best_of(const Probe& probe, double least_distance) const {
+  std::optional<Point> best;
+  Point candidate;
+  for (std::size_t i = 0; i < probe.size(); ++i) {
+    probe.read(i, candidate);
+    if (candidate.failed()) continue;
+    const bool near =
+        follower_.shape.space.distance(candidate.x.data(), incumbent_.x.data()) < least_distance;
+    if (near && !goal_.prefers(follower_, candidate, incumbent_)) continue;
+    if (!best || goal_.prefers(follower_, candidate, *best)) best = candidate;
+  }
+  return best;
+}
+
+Task<> Challenge::try_locally() {
+  return solve_from(incumbent_, Random(random_.bits()), kEnumerationLimit);
+}
+
+Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
+  Probe probe;
+  probe.x.reshape(incumbent_.x.size(), rivals.size());
+  for (std::size_t i = 0; i < rivals.size(); ++i) probe.x.write_column(i, rivals[i].data());
+  if (rivals.empty()) co_return;
+  co_await follower_.evaluate(probe);
+
+  const Space& space = follower_.shape.space;
+  const std::optional<Point> best = best_of(probe, kSameBasin);
+  if (!best) co_return;
+  std::vector<Task<>> solves;
+  solves.push_back(solve_from(*best, Random(random_.bits()), 0));
+  Point nearest;
+  probe.read(0, nearest);
+  if (space.distance(nearest.x.data(), best->x.data()) > kSameBasin &&
+      space.distance(nearest.x.data(), incumbent_.x.data()) > kSameBasin) {
+    solves.push_back(solve_from(nearest, Random(random_.bits()), 0));
+  }
+  co_await all_of(std::move(solves));
+}
+
+Task<> Challenge::try_globally() {
+  std::vector<Task<>> searches;
+  searches.push_back(evolve_subpopulation(Random(random_.bits())));
+  searches.push_back(scan_axes(Random(random_.bits())));
+  return all_of(std::move(searches));
+}
+
+Task<> Challenge::evolve_subpopulation(Random random) {
+  Point best = co_await evolve(follower_, goal_, random.fork(0));
+  co_await solve_from(std::move(best), random.fork(1), kEnumerationLimit);
+}
+
+// A point that is wrong in one variable only is hard for a population to tell from a right one.
+Task<> Challenge::scan_axes(Random random) {
+  const Space& space = follower_.shape.space;
+  const std::size_t samples = std::clamp<std::size_t>(120 / space.size(), 8, 32);
+  Probe probe;
+  probe.around(incumbent_.x, samples * space.size());
+  for (std::size_t v = 0; v < space.size(); ++v) {
+    for (std::size_t i = 0; i < samples; ++i) {
+      // The last two look close by, for a narrow neighbouring basin or a false stop.
+      const double stratum =
+          (static_cast<double>(i) + random.uniform()) / static_cast<double>(samples - 2);
+      const double nearby = (i % 2 == 0 ? 1 : -1) * random.log_uniform(1e-4, 0.1) * space.width(v);
+      probe.x[v][v * samples + i] =
+          i + 2 < samples ? space.at(v, stratum) : space.snap(v, incumbent_.x[v] + nearby);
+    }
+  }
+  co_await follower_.evaluate(probe);
+
+  // The start is a point that is better outright, or else the lowest dip beyond a rise.
+  std::optional<Point> start = best_of(probe, kInfinity);
+  const bool outright = start.has_value();
+  Point inner;
+  Point outer;
+  for (std::size_t column = 0; column < probe.size() && !outright; ++column) {
+    const std::size_t v = column / samples;
+    const std::size_t i = column % samples;
+    if (i + 2 >= samples) continue;
+    probe.read(column, outer);
+    const double side = outer.x[v] > incumbent_.x[v] ? 1 : -1;
+    if (side > 0 ? i == 0 : i + 3 == samples) continue;
+    probe.read(side > 0 ? column - 1 : column + 1, inner);
+    const bool beyond_rise =
+        (inner.x[v] - incumbent_.x[v]) * side > 0 && goal_.prefers(follower_, outer, inner, 1e-12);
+    if (beyond_rise && (!start || goal_.prefers(follower_, outer, *start))) start = outer;
+  }
+  if (start) co_await solve_from(std::move(*start), random.fork(0), 0);
+}
+
+Task<LocalResult> search_for_feasibility(Function& follower, Random random) {
+  const Goal goal = Goal::weighted(Vector(follower.shape.objectives, 1.0));
+  Point best = co_await evolve(follower, goal, random.fork(0));
+  co_return co_await solve_locally(follower, goal, std::move(best), random.fork(1));
+}
+
+}  // namespace blemo

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+
+#include "local/local_solver.hpp"
+
+namespace blemo {
+
+struct Verdict {
+  // The most that any objective gained, in its own units, at a point found to be no worse in all.
+  double gain = 0;
+  // That point, if it is far enough away and better by enough to refute the incumbent.
+  std::optional<LocalResult> better;
+};
+
+// Attempts to refute that a feasible `incumbent`, of which x and the objectives are read, is a
+// Pareto-optimal response. Each attempt is a local solve from some promising start.
+class Challenge {
+ public:
+  Challenge(Function& follower, Point incumbent, Random random);
+
+  // Starts from the incumbent itself, which must be evaluated in full.
+  Task<> try_locally();
+
+  // Starts from responses found at other xu, the nearest first.
+  Task<> try_rivals(const std::vector<Vector>& rivals);
+
+  // Starts from what a fresh subpopulation, and a scan along each axis, can find.
+  Task<> try_globally();
+
+  const Verdict& verdict() const { return verdict_; }
+
+ private:
+  Task<> solve_from(Point start, Random random, double enumeration_limit);
+  Task<> evolve_subpopulation(Random random);
+  Task<> scan_axes(Random random);
+  void judge(LocalResult challenger);
+  std::optional<Point> best_of(const Probe& probe, double least_distance) const;
+
+  Function& follower_;
+  const Point incumbent_;
+  const Goal goal_;
+  Random random_;
+  Verdict verdict_;
+};
+
+// The follower's best effort at an xu where a local solve found nothing feasible.
+Task<LocalResult> search_for_feasibility(Function& follower, Random random);
+
+}  // namespace blemo

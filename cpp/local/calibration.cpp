@@ -1,0 +1,123 @@
+#include "local/calibration.hpp"
+
+namespace blemo {
+namespace {
+
+constexpr std::size_t kSamples = 12;
+constexpr std::size_t kLinePoints = 6;
+
+double median(Vector values, double if_empty) {
+  if (values.empty()) return if_empty;
+  std::sort(values.begin(), values.end());
+  return values[values.size() / 2];
+}
+
+// From the least value to the median, which a few huge values leave alone. Zero if unknown.
+double spread(const double* row, std::size_t count) {
+  Vector values;
+  std::copy_if(row, row + count, std::back_inserter(values),
+               [](double value) { return std::abs(value) < 1e300; });
+  if (values.size() < 2) return 0;
+  const auto [low, high] = std::minmax_element(values.begin(), values.end());
+  const double to_median = median(values, 0) - *low;
+  return to_median > 1e-9 * (*high - *low) ? to_median : *high - *low;
+}
+
+// Fourth differences along a short line hold nothing but noise (More and Wild, 2011).
+double fourth_difference(const double* row) {
+  double largest = 0;
+  for (std::size_t i = 0; i + 4 < kLinePoints; ++i) {
+    const auto from_first = [&](std::size_t j) { return row[i + j] - row[i]; };
+    const double difference =
+        from_first(4) - 4 * from_first(3) + 6 * from_first(2) - 4 * from_first(1);
+    largest = std::max(largest, std::abs(difference));
+  }
+  return largest;
+}
+
+struct Findings {
+  std::vector<Vector> spreads;
+  std::vector<Vector> noises;
+};
+
+Task<> measure_noise(Function& function, Vector centre, Vector spreads, Findings& findings) {
+  const Space& space = function.shape.space;
+  Probe line;
+  // Coarsely rounded outputs look constant on the shortest line.
+  for (const double spacing : {1e-6, 1e-4, 3e-3}) {
+    line.around(centre, kLinePoints);
+    for (const Index v : space.movable(false)) {
+      const double inward = centre[v] - space.low[v] < space.width(v) / 2 ? 1 : -1;
+      for (std::size_t i = 0; i < kLinePoints; ++i) {
+        line.x[v][i] += inward * static_cast<double>(i) * spacing * space.width(v);
+      }
+    }
+    co_await function.evaluate(line);
+    for (std::size_t i = 0; i < kLinePoints; ++i) {
+      if (line.failed(i)) co_return;
+    }
+    bool any_constant = false;
+    for (std::size_t k = 0; k < spreads.size(); ++k) {
+      if (spreads[k] <= 0) continue;
+      const double* row = line.outputs[k];
+      const double noise = fourth_difference(row) / 3;
+      if (noise == 0 && row[0] == row[kLinePoints - 1]) {
+        any_constant = true;
+        continue;
+      }
+      // Anything larger is a step in the function itself.
+      if (noise < 0.02 * spreads[k]) findings.noises[k].push_back(noise);
+      spreads[k] = 0;
+    }
+    if (!any_constant) co_return;
+  }
+}
+
+Task<> measure(Function& function, Random random, Findings& findings) {
+  const LevelShape& shape = function.shape;
+  Probe sample;
+  sample.x.reshape(shape.variables(), kSamples);
+  for (std::size_t i = 0; i < kSamples; ++i) {
+    sample.x.write_column(i, shape.space.sample(random).data());
+  }
+  co_await function.evaluate(sample);
+  Vector spreads(shape.outputs());
+  for (std::size_t k = 0; k < shape.outputs(); ++k) {
+    spreads[k] = spread(sample.outputs[k], kSamples);
+    if (spreads[k] > 0) findings.spreads[k].push_back(spreads[k]);
+  }
+  if (shape.space.movable(false).empty()) co_return;
+  // The point of least objective is the likeliest to resemble those that the search will visit.
+  Point centre;
+  for (std::size_t i = 0; i < kSamples; ++i) {
+    if (sample.failed(i)) continue;
+    if (centre.x.empty() || sample.outputs[0][i] < centre.outputs[0]) sample.read(i, centre);
+  }
+  if (!centre.x.empty()) co_await measure_noise(function, centre.x, spreads, findings);
+}
+
+}  // namespace
+
+Task<Units> calibrate(std::span<Function* const> functions, Random random) {
+  const std::size_t outputs = functions[0]->shape.outputs();
+  Findings findings{std::vector<Vector>(outputs), std::vector<Vector>(outputs)};
+  std::vector<Task<>> tasks;
+  for (std::size_t i = 0; i < functions.size(); ++i) {
+    tasks.push_back(measure(*functions[i], random.fork(i), findings));
+  }
+  co_await all_of(std::move(tasks));
+
+  Units units;
+  for (std::size_t k = 0; k < outputs; ++k) {
+    const double scale = std::max(median(findings.spreads[k], 1), 1e-300);
+    const double noise = median(findings.noises[k], 0);
+    const bool beyond_rounding = noise > 1e-14 * scale;
+    units.scale.push_back(scale);
+    units.noise.push_back(beyond_rounding ? noise : 0);
+    // The cube root balances noise against the third derivative in a central difference.
+    if (beyond_rounding) units.step = std::clamp(0.3 * std::cbrt(noise / scale), units.step, 0.04);
+  }
+  co_return units;
+}
+
+}  // namespace blemo

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <span>
+
+#include "core/random.hpp"
+#include "local/function.hpp"
+
+namespace blemo {
+
+// Measures scales and noise from random points of each function, and takes the medians. The
+// functions share a shape; their own units are not read.
+Task<Units> calibrate(std::span<Function* const> functions, Random random);
+
+}  // namespace blemo

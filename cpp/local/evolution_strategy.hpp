@@ -1,0 +1,14 @@
+#pragma once
+
+#include "core/random.hpp"
+#include "local/goal.hpp"
+
+namespace blemo {
+
+// Minimises the merit over `variables` from `point` without derivatives, by CMA-ES (Hansen, 2016).
+// It learns the direction of a ridge or of the edge where evaluations fail, and so gets along
+// where every axis is blocked. `point` becomes the best point seen.
+Task<> run_evolution_strategy(Function& function, const Merit& merit,
+                              const std::vector<Index>& variables, Point& point, Random random);
+
+}  // namespace blemo

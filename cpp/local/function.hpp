@@ -1,0 +1,109 @@
+#pragma once
+
+#include "core/matrix.hpp"
+#include "core/space.hpp"
+#include "local/task.hpp"
+
+namespace blemo {
+
+constexpr double kRounding = 0x1p-52;
+
+// What makes the local solver blind to units. Variables are measured as shares of their range,
+// and each output against its typical spread.
+struct Units {
+  Vector scale;        // Per output, > 0.
+  Vector noise;        // Per output: error beyond rounding, as in single precision or a simulation.
+  double step = 1e-6;  // For finite differences.
+
+  double error(std::size_t output, double value) const {
+    return noise[output] + 2 * kRounding * std::abs(value);
+  }
+};
+
+struct Point {
+  Vector x;
+  Vector outputs;
+
+  bool failed() const {
+    return !std::all_of(outputs.begin(), outputs.end(), [](double v) { return std::isfinite(v); });
+  }
+};
+
+// Points to evaluate together, a column each.
+struct Probe {
+  Matrix x;
+  Matrix outputs;
+  Matrix context;  // The function's own, for what must last until the evaluation ends.
+
+  std::size_t size() const { return x.columns(); }
+
+  // Makes `count` copies of `centre`, ready to be altered.
+  void around(const Vector& centre, std::size_t count) {
+    x.reshape(centre.size(), count);
+    x.fill_columns(centre.data());
+  }
+
+  bool failed(std::size_t column) const {
+    for (std::size_t k = 0; k < outputs.rows(); ++k) {
+      if (!std::isfinite(outputs[k][column])) return true;
+    }
+    return false;
+  }
+
+  void read(std::size_t column, Point& point) const {
+    point.x.resize(x.rows());
+    point.outputs.resize(outputs.rows());
+    x.read_column(column, point.x.data());
+    outputs.read_column(column, point.outputs.data());
+  }
+};
+
+// A black box over one level's variables. Solvers ask only for points within the bounds.
+class Function {
+ public:
+  Function(const LevelShape& level, const Units& level_units) : shape(level), units(level_units) {}
+  Function(const Function&) = delete;
+  Function& operator=(const Function&) = delete;
+  virtual ~Function() = default;
+
+  // Shapes and fills probe.outputs.
+  virtual Task<> evaluate(Probe& probe) = 0;
+
+  Task<> evaluate_point(Point& point, Probe& scratch) {
+    scratch.around(point.x, 1);
+    co_await evaluate(scratch);
+    scratch.read(0, point);
+  }
+
+  // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
+  // those that leave no room.
+  double tolerance(std::size_t output) const {
+    return (shape.is_equality(output) ? 1e-8 : 1e-11) * units.scale[output] +
+           4 * units.noise[output] * shape.is_equality(output);
+  }
+
+  // The scaled sum of what constraints miss by beyond their tolerance; infinite if failed.
+  double violation(const Point& point) const {
+    if (point.failed()) return kInfinity;
+    double total = 0;
+    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+      total += std::max(shape.excess(k, point.outputs[k]) - tolerance(k), 0.0) / units.scale[k];
+    }
+    return total;
+  }
+
+  // The sum of what constraints miss by, in the model's own units.
+  double raw_violation(const Point& point) const {
+    if (point.failed()) return kInfinity;
+    double total = 0;
+    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+      total += shape.excess(k, point.outputs[k]);
+    }
+    return total;
+  }
+
+  const LevelShape& shape;
+  const Units& units;
+};
+
+}  // namespace blemo

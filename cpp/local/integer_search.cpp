@@ -1,0 +1,163 @@
+#include "local/local_solver.hpp"
+
+namespace blemo {
+namespace {
+
+// Moves through the integers. Each combination is judged at its own best continuous values.
+class IntegerSearch {
+ public:
+  IntegerSearch(Function& function, const Goal& goal, LocalResult& best, Random random)
+      : function_(function),
+        goal_(goal),
+        space_(function.shape.space),
+        integers_(space_.movable(true)),
+        is_mixed_(!space_.movable(false).empty()),
+        best_(best),
+        random_(random) {}
+
+  Task<> run(double enumeration_limit) {
+    double combinations = is_mixed_ ? 16 : 1;
+    for (const Index v : integers_) combinations *= space_.width(v) + 1;
+    if (combinations <= enumeration_limit) {
+      list_all();
+      co_await try_listed();
+      co_return;
+    }
+    for (int round = 0; round < 10000; ++round) {
+      const Vector before = best_.point.x;
+      list_single_moves();
+      if (!co_await try_listed()) {
+        list_pair_moves();
+        if (!co_await try_listed()) co_return;
+      }
+      list_repeats(before);
+      co_await try_listed();
+    }
+    best_.optimal = false;
+  }
+
+ private:
+  void list(Vector x) {
+    space_.snap(x.data());
+    if (x != best_.point.x) listed_.push_back(std::move(x));
+  }
+
+  void list_all() {
+    Vector x = best_.point.x;
+    for (const Index v : integers_) x[v] = space_.low[v];
+    for (std::size_t digit = 0; digit < integers_.size();) {
+      list(x);
+      for (digit = 0; digit < integers_.size(); ++digit) {
+        const Index v = integers_[digit];
+        if (++x[v] <= space_.high[v]) break;
+        x[v] = space_.low[v];
+      }
+    }
+  }
+
+  void list_move(Index first, double first_change, Index second, double second_change) {
+    Vector x = best_.point.x;
+    x[first] += first_change;
+    x[second] += second_change;
+    const auto inside = [&](Index v) { return x[v] >= space_.low[v] && x[v] <= space_.high[v]; };
+    if (inside(first) && inside(second)) list(std::move(x));
+  }
+
+  void list_single_moves() {
+    for (const Index v : integers_) {
+      for (const double change : {-1.0, 1.0}) list_move(v, change, v, 0);
+    }
+  }
+
+  // Trades between two variables, which a binding constraint or a valley calls for.
+  void list_pair_moves() {
+    const auto count = static_cast<double>(integers_.size());
+    const double share = (is_mixed_ ? 30 : 500) / (count * (count - 1) / 2 + 1);
+    const int reach = is_mixed_ || count > 4 ? 1 : 3;
+    for (std::size_t i = 0; i < integers_.size(); ++i) {
+      for (std::size_t j = 0; j < i; ++j) {
+        if (!random_.chance(share)) continue;
+        for (int a = -reach; a <= reach; ++a) {
+          for (int b = -reach; b <= reach; ++b) {
+            if (a != 0 && b != 0) list_move(integers_[i], a, integers_[j], b);
+          }
+        }
+      }
+    }
+  }
+
+  // The last move again, at growing multiples, which crosses wide ranges quickly.
+  void list_repeats(const Vector& before) {
+    Vector last = best_.point.x;
+    for (int power = 0; power < 27; ++power) {
+      Vector x = best_.point.x;
+      for (const Index v : integers_) {
+        x[v] = space_.snap(v, x[v] + std::ldexp(x[v] - before[v], 2 * power));
+      }
+      if (x == last) break;
+      last = x;
+      list(std::move(x));
+    }
+  }
+
+  Task<> solve_into(LocalResult& result, Random random) {
+    result = co_await solve_continuous(function_, goal_, result.point, random);
+  }
+
+  Task<bool> try_listed() {
+    if (listed_.empty()) co_return false;
+    Probe probe;
+    probe.x.reshape(space_.size(), listed_.size());
+    for (std::size_t i = 0; i < listed_.size(); ++i) probe.x.write_column(i, listed_[i].data());
+    listed_.clear();
+    co_await function_.evaluate(probe);
+
+    std::vector<LocalResult> results(probe.size(), best_);
+    std::vector<Task<>> solves;
+    for (std::size_t i = 0; i < results.size(); ++i) {
+      probe.read(i, results[i].point);
+      results[i].optimal = function_.violation(results[i].point) == 0;
+      if (is_mixed_) solves.push_back(solve_into(results[i], Random(random_.bits())));
+    }
+    co_await all_of(std::move(solves));
+
+    bool improved = false;
+    for (LocalResult& result : results) {
+      // The margin leaves ties as the leader chose them.
+      const double margin = goal_.error(function_.units, best_.point.outputs) + 1e-11 * is_mixed_;
+      if (!goal_.prefers(function_, result.point, best_.point, margin)) continue;
+      best_ = std::move(result);
+      improved = true;
+    }
+    co_return improved;
+  }
+
+  Function& function_;
+  const Goal& goal_;
+  const Space& space_;
+  const std::vector<Index> integers_;
+  const bool is_mixed_;
+  LocalResult& best_;
+  Random random_;
+  std::vector<Vector> listed_;
+};
+
+Task<LocalResult> solve_with_integers(Function& function, const Goal& goal, Point start,
+                                      Random random, double enumeration_limit) {
+  LocalResult best = co_await solve_continuous(function, goal, std::move(start), random.fork(0));
+  IntegerSearch search(function, goal, best, random.fork(1));
+  co_await search.run(enumeration_limit);
+  co_return best;
+}
+
+}  // namespace
+
+Task<LocalResult> solve_locally(Function& function, const Goal& goal, Point start, Random random,
+                                double enumeration_limit) {
+  if (function.shape.space.movable(true).empty()) {
+    return solve_continuous(function, goal, std::move(start), random);
+  }
+  return solve_with_integers(function, goal, std::move(start), random, enumeration_limit);
+}
+
+}  // namespace blemo

@@ -1,0 +1,269 @@
+#include "local/newton_step.hpp"
+
+#include "local/eigensystem.hpp"
+
+namespace blemo {
+namespace {
+
+// No search pauses while it holds the workspace, so one per thread serves them all.
+QuadraticProgram& workspace(std::size_t variables, std::size_t constraints) {
+  thread_local QuadraticProgram qp;
+  qp.reshape(variables, constraints);
+  std::fill(qp.linear.begin(), qp.linear.end(), 0.0);
+  return qp;
+}
+
+}  // namespace
+
+NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil)
+    : step(stencil.size()),
+      multipliers(function.shape.outputs()),
+      function_(function),
+      goal_(goal),
+      stencil_(stencil),
+      diagonal_(stencil.size()),
+      floors_(stencil.size()),
+      scratch_(function.shape.outputs()) {
+  const double even_share =
+      goal.reference.empty() ? 0 : 1 / static_cast<double>(goal.weights.size());
+  for (std::size_t k = 0; k < goal.weights.size(); ++k) {
+    multipliers[k] = (goal.weights[k] + even_share) / function.units.scale[k];
+  }
+}
+
+double NewtonStep::slope_size(std::size_t output) const {
+  return std::sqrt(dot(stencil_.slope[output], stencil_.slope[output], stencil_.size()));
+}
+
+// The least curvature that the model assumes: enough to keep a linear problem's step finite.
+void NewtonStep::set_floors() {
+  double largest = 0;
+  for (std::size_t j = 0; j < floors_.size(); ++j) {
+    floors_[j] = 0;
+    for (std::size_t k = 0; k < multipliers.size(); ++k) {
+      floors_[j] += 1e-3 * std::abs(multipliers[k] * stencil_.slope[k][j]);
+    }
+    largest = std::max(largest, floors_[j]);
+  }
+  for (std::size_t j = 0; j < floors_.size(); ++j) {
+    if (floors_[j] == 0) floors_[j] = largest > 0 ? 1e-2 * largest : 1e-9;
+    floors_[j] = std::max(floors_[j], 1e-7 * largest);
+  }
+}
+
+bool NewtonStep::plan_separably(const Point& point) {
+  is_dense_ = false;
+  // Curvature depends on the multipliers, so a plan that changes them much is made again.
+  for (int pass = 0; pass < 3; ++pass) {
+    set_floors();
+    bool changed = pass == 0;
+    for (std::size_t j = 0; j < diagonal_.size(); ++j) {
+      double bend = 0;
+      for (std::size_t k = 0; k < multipliers.size(); ++k) {
+        bend += multipliers[k] * stencil_.curvature[k][j];
+      }
+      const double entry =
+          goal_.wants_feasibility_only() ? 1 : 1 / std::sqrt(std::max(std::abs(bend), floors_[j]));
+      changed |= std::abs(entry - diagonal_[j]) > 0.05 * entry;
+      diagonal_[j] = entry;
+    }
+    if (!changed) break;
+    if (!solve(point, point.outputs)) return false;
+  }
+  return true;
+}
+
+bool NewtonStep::plan_with_hessian(const Point& point, const Matrix& hessian) {
+  set_floors();
+  const double entry_error = stencil_.hessian_error(point, multipliers);
+  double output_error = 0;
+  for (std::size_t k = 0; k < multipliers.size(); ++k) {
+    output_error += std::abs(multipliers[k]) * function_.units.error(k, point.outputs[k]);
+  }
+  if (!factorise(hessian, entry_error, 2 * output_error / function_.units.step)) {
+    return plan_separably(point);
+  }
+  return solve(point, point.outputs);
+}
+
+// Makes the Hessian positive definite, eigenvalue by eigenvalue, and sets T from it.
+bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slope_error) {
+  const std::size_t n = stencil_.size();
+  Matrix balanced(n, n);
+  for (std::size_t i = 0; i < n; ++i) {
+    diagonal_[i] = 1 / std::sqrt(std::max({std::abs(hessian[i][i]), floors_[i], entry_error}));
+    for (std::size_t j = 0; j <= i; ++j) {
+      balanced[i][j] = balanced[j][i] = hessian[i][j] * diagonal_[i] * diagonal_[j];
+    }
+  }
+  Vector values;
+  if (!eigensystem(balanced, values, dense_)) return false;
+  for (std::size_t e = 0; e < n; ++e) {
+    double length = 0;
+    double slope = 0;
+    double steepness = 0;
+    for (std::size_t j = 0; j < n; ++j) length += square(dense_[j][e] *= diagonal_[j]);
+    length = std::sqrt(length);
+    for (std::size_t k = 0; k < multipliers.size(); ++k) {
+      double along = 0;
+      for (std::size_t j = 0; j < n; ++j) along += stencil_.slope[k][j] * dense_[j][e];
+      slope += multipliers[k] * along;
+      steepness += std::abs(multipliers[k] * along);
+    }
+    const double error = entry_error * square(length) + 1e-11;
+    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length, error});
+    // A direction that is flat within error is a tie. It stays put, for the leader to choose.
+    const bool is_tie =
+        std::abs(values[e]) <= 4 * error &&
+        std::max(std::abs(slope), 1e-6 * steepness) <= (slope_error + 1e-10) * length;
+    if (is_tie) value = 1;
+    for (std::size_t j = 0; j < n; ++j) dense_[j][e] /= std::sqrt(value);
+  }
+  is_dense_ = true;
+  return true;
+}
+
+// Adds factor * T^T slopes to `row`.
+void NewtonStep::transform(const double* slopes, double factor, double* row) const {
+  const std::size_t n = stencil_.size();
+  for (std::size_t j = 0; j < n; ++j) {
+    const double slope = factor * slopes[j];
+    if (is_dense_) {
+      for (std::size_t e = 0; e < n; ++e) row[e] += slope * dense_[j][e];
+    } else {
+      row[j] += slope * diagonal_[j];
+    }
+  }
+}
+
+void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const {
+  const Space& space = function_.shape.space;
+  for (std::size_t j = 0; j < stencil_.size(); ++j) {
+    const std::size_t row = first_row + j;
+    const Index v = stencil_.variables[j];
+    const int wall = stencil_.wall[j];
+    if (is_dense_) {
+      std::copy_n(dense_[j], stencil_.size(), qp.rows[row]);
+    } else {
+      qp.rows[row][j] = diagonal_[j];
+    }
+    qp.low[row] = wall == -1 || wall == 2 ? 0 : (space.low[v] - point.x[v]) / space.width(v);
+    qp.high[row] = wall > 0 ? 0 : (space.high[v] - point.x[v]) / space.width(v);
+    qp.slack[row] = 1e-11;
+  }
+}
+
+void NewtonStep::read_step(const QuadraticProgram& qp) {
+  const std::size_t n = stencil_.size();
+  const std::size_t first_bound = qp.rows.rows() - n;
+  for (std::size_t j = 0; j < n; ++j) {
+    const std::size_t row = first_bound + j;
+    step[j] = is_dense_ ? dot(dense_[j], qp.solution.data(), n) : diagonal_[j] * qp.solution[j];
+    if (qp.multipliers[row] != 0) step[j] = qp.multipliers[row] > 0 ? qp.high[row] : qp.low[row];
+  }
+}
+
+bool NewtonStep::solve(const Point& point, const Vector& outputs) {
+  const LevelShape& shape = function_.shape;
+  const Units& units = function_.units;
+  const std::size_t n = stencil_.size();
+  const std::size_t lags = goal_.reference.size();
+  const std::size_t constraints = shape.outputs() - shape.objectives;
+  QuadraticProgram& qp = workspace(n + (lags > 0), lags + constraints + n);
+  for (std::size_t k = 0; k < goal_.weights.size(); ++k) {
+    transform(stencil_.slope[k], goal_.weights[k] / units.scale[k], qp.linear.data());
+  }
+
+  // The worst lag becomes one more variable, whose slight curvature barely affects a step and
+  // vanishes with it.
+  if (lags > 0) {
+    double steepest = 0;
+    for (std::size_t k = 0; k < lags; ++k) {
+      transform(stencil_.slope[k], 1 / units.scale[k], qp.rows[k]);
+      steepest = std::max(steepest,
+                          std::min(dot(qp.rows[k], qp.rows[k], n), slope_size(k) / units.scale[k]));
+    }
+    const double lag_unit = std::sqrt(100 * steepest + 1e-30);
+    const double worst = goal_.worst_lag(units, outputs);
+    qp.linear[n] = lag_unit;
+    for (std::size_t k = 0; k < lags; ++k) {
+      qp.rows[k][n] = -lag_unit;
+      qp.low[k] = -kInfinity;
+      qp.high[k] = worst - (outputs[k] - goal_.reference[k]) / units.scale[k];
+      qp.slack[k] = 0;
+    }
+  }
+
+  for (std::size_t c = 0; c < constraints; ++c) {
+    const std::size_t k = shape.objectives + c;
+    const std::size_t row = lags + c;
+    transform(stencil_.slope[k], 1, qp.rows[row]);
+    // Aiming a hair inside makes the point strictly feasible.
+    const double margin = shape.is_equality(k) ? 0 : 1e-12 * slope_size(k) + 2 * units.noise[k];
+    qp.high[row] = -outputs[k] - margin;
+    qp.low[row] = shape.is_equality(k) ? qp.high[row] : -kInfinity;
+    qp.slack[row] = function_.tolerance(k) + 4 * margin;
+  }
+  add_bounds(qp, lags + constraints, point);
+  if (!qp.solve()) return false;
+
+  read_step(qp);
+  for (std::size_t k = 0; k < lags; ++k) {
+    multipliers[k] = (goal_.weights[k] + qp.multipliers[k]) / units.scale[k];
+  }
+  std::copy_n(qp.multipliers.data() + lags, constraints, multipliers.data() + shape.objectives);
+  return true;
+}
+
+bool NewtonStep::correct(const Point& point, const Point& trial) {
+  for (std::size_t k = 0; k < scratch_.size(); ++k) {
+    scratch_[k] = trial.outputs[k] - dot(stencil_.slope[k], step.data(), step.size());
+  }
+  return solve(point, scratch_);
+}
+
+bool NewtonStep::plan_restoration(const Point& point) {
+  // Each constraint gets a variable for what it still misses by, at a high price.
+  constexpr double kLeeway = 1e-2;
+  const LevelShape& shape = function_.shape;
+  const std::size_t n = stencil_.size();
+  const std::size_t constraints = shape.outputs() - shape.objectives;
+  is_dense_ = false;
+  std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
+  QuadraticProgram& qp = workspace(n + constraints, constraints + n);
+  for (std::size_t c = 0; c < constraints; ++c) {
+    const std::size_t k = shape.objectives + c;
+    const double scale = function_.units.scale[k];
+    transform(stencil_.slope[k], 1 / scale, qp.rows[c]);
+    qp.rows[c][n + c] = -kLeeway;
+    qp.high[c] = -point.outputs[k] / scale;
+    qp.low[c] = shape.is_equality(k) ? qp.high[c] : -kInfinity;
+    qp.slack[c] = 0;
+  }
+  add_bounds(qp, constraints, point);
+  if (!qp.solve()) return false;
+  read_step(qp);
+  return true;
+}
+
+void NewtonStep::update_penalties(Vector& penalties) const {
+  const LevelShape& shape = function_.shape;
+  double pull = goal_.wants_feasibility_only() ? 1 : 1e-12;
+  for (std::size_t k = 0; k < goal_.weights.size(); ++k) pull += multipliers[k] * slope_size(k);
+  for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+    // A constraint that the step does not touch has no multiplier, yet may be run into.
+    const bool untouched = multipliers[k] == 0 || goal_.wants_feasibility_only();
+    const double steepness = std::max(slope_size(k), 0.1 * function_.units.scale[k]);
+    const double needed = untouched ? pull / steepness : 1.5 * std::abs(multipliers[k]);
+    penalties[k] = std::max(needed, 0.3 * penalties[k]);
+  }
+}
+
+double NewtonStep::predicted_change(const Point& point) {
+  for (std::size_t k = 0; k < function_.shape.objectives; ++k) {
+    scratch_[k] = point.outputs[k] + dot(stencil_.slope[k], step.data(), step.size());
+  }
+  return goal_.change(function_.units, point.outputs, scratch_);
+}
+
+}  // namespace blemo

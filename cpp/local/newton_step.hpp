@@ -1,0 +1,55 @@
+#pragma once
+
+#include "local/goal.hpp"
+#include "local/qp.hpp"
+#include "local/stencil.hpp"
+
+namespace blemo {
+
+// The quadratic subproblem of sequential quadratic programming, built on a stencil.
+class NewtonStep {
+ public:
+  NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil);
+
+  // Plans with each variable's own curvature, which is exact where variables do not interact.
+  // False if the linearised constraints cannot be met.
+  bool plan_separably(const Point& point);
+
+  bool plan_with_hessian(const Point& point, const Matrix& hessian);
+
+  // Plans again for the curvature that showed at `trial`, the end of the planned step.
+  bool correct(const Point& point, const Point& trial);
+
+  // Plans a damped Gauss-Newton step on the violation, for when there is no other.
+  bool plan_restoration(const Point& point);
+
+  void update_penalties(Vector& penalties) const;
+
+  // The goal's change along the step, to first order.
+  double predicted_change(const Point& point);
+
+  Vector step;         // Per free variable, as a share of its range.
+  Vector multipliers;  // Per output, in the model's units.
+
+ private:
+  bool solve(const Point& point, const Vector& outputs);
+  void set_floors();
+  bool factorise(const Matrix& hessian, double entry_error, double slope_error);
+  void transform(const double* slopes, double factor, double* row) const;
+  void add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const;
+  void read_step(const QuadraticProgram& qp);
+  double slope_size(std::size_t output) const;
+
+  const Function& function_;
+  const Goal& goal_;
+  const Stencil& stencil_;
+
+  // step = T y turns the model's Hessian into the identity. T is diagonal_, or dense_ if in use.
+  Vector diagonal_;
+  Matrix dense_;
+  bool is_dense_ = false;
+  Vector floors_;
+  Vector scratch_;
+};
+
+}  // namespace blemo
