@@ -1,0 +1,41 @@
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "bilevel/table.hpp"
+
+namespace blemo {
+
+namespace py = pybind11;
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+void bind_evaluators(py::module_& module);
+void bind_solvers(py::module_& module);
+void bind_kernels(py::module_& module);
+
+inline std::size_t extent(const py::array& array, int axis) {
+  return static_cast<std::size_t>(array.shape(axis));
+}
+
+inline void require_shape(bool holds, const std::string& what) {
+  if (!holds) throw py::value_error(what + " has the wrong shape");
+}
+
+inline Rows<const double> rows_of(const Array& array) { return {array.data(), extent(array, 1)}; }
+
+inline Array to_array(const Vector& values) {
+  return Array(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+inline Array to_array(const Table& table) {
+  return Array({table.size(), table.width()}, table.values().data());
+}
+
+inline Table to_table(const Array& array, std::size_t width) {
+  require_shape(array.ndim() == 2 && extent(array, 1) == width, "the table");
+  return Table(width, Vector(array.data(), array.data() + array.size()));
+}
+
+}  // namespace blemo

@@ -1,0 +1,13 @@
+#include "bindings/bindings.hpp"
+#include "core/parallel.hpp"
+#include "core/simd.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The native core of blemo. Private: its names may change in any release.";
+  module.def("has_openmp", blemo::has_openmp);
+  module.def("avx2_enabled", blemo::avx2_enabled);
+  module.def("default_threads", blemo::default_threads);
+  blemo::bind_evaluators(module);
+  blemo::bind_solvers(module);
+  blemo::bind_kernels(module);
+}

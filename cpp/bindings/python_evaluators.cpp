@@ -1,0 +1,205 @@
+#include "bindings/python_evaluators.hpp"
+
+#include <bit>
+
+namespace blemo {
+namespace {
+
+Vector column_of(Rows<const double> rows, std::size_t size, std::size_t column) {
+  Vector values(size);
+  for (std::size_t v = 0; v < size; ++v) values[v] = rows[v][column];
+  return values;
+}
+
+class BatchEvaluator final : public Evaluator {
+ public:
+  BatchEvaluator(LevelShape upper, LevelShape lower, py::object evaluate)
+      : Evaluator(std::move(upper), std::move(lower)), evaluate_(std::move(evaluate)) {}
+
+  bool concurrent() const override { return false; }
+
+ private:
+  void compute(Level level, std::span<const Batch> batches) override {
+    const py::gil_scoped_acquire gil;
+    std::size_t points = 0;
+    for (const Batch& batch : batches) points += batch.size;
+    Array xu({shape(kUpper).variables(), points});
+    Array xl({shape(kLower).variables(), points});
+    std::size_t first = 0;
+    for (const Batch& batch : batches) {
+      copy_block(batch.xu, {xu.mutable_data() + first, points}, extent(xu, 0), batch.size);
+      copy_block(batch.xl, {xl.mutable_data() + first, points}, extent(xl, 0), batch.size);
+      first += batch.size;
+    }
+    count(level, points);
+    const auto outputs = evaluate_(static_cast<int>(level), xu, xl).cast<Array>();
+    require_shape(outputs.ndim() == 2 && extent(outputs, 0) == shape(level).outputs() &&
+                      extent(outputs, 1) == points,
+                  "the batch's result");
+    first = 0;
+    for (const Batch& batch : batches) {
+      copy_block({outputs.data() + first, points}, batch.outputs, extent(outputs, 0), batch.size);
+      first += batch.size;
+    }
+  }
+
+  py::object evaluate_;
+};
+
+// An array to pass to the model. Making one costs as much as a small model does, so it is filled
+// anew for the next call, unless the model has kept it or changed its form.
+class Argument {
+ public:
+  explicit Argument(std::size_t size) : size_(size) { renew(); }
+
+  PyObject* fill(Rows<const double> rows, std::size_t column) {
+    const auto* now = py::detail::array_proxy(array_.ptr());
+    const bool intact = Py_REFCNT(array_.ptr()) == 1 && now->nd == 1 && now->data == made_.data &&
+                        now->descr == made_.descr && now->flags == made_.flags &&
+                        now->dimensions[0] == static_cast<py::ssize_t>(size_) &&
+                        now->strides[0] == sizeof(double);
+    if (!intact) renew();
+    for (std::size_t v = 0; v < size_; ++v) data_[v] = rows[v][column];
+    return array_.ptr();
+  }
+
+ private:
+  void renew() {
+    array_ = Array(static_cast<py::ssize_t>(size_));
+    data_ = array_.mutable_data();
+    made_ = *py::detail::array_proxy(array_.ptr());
+  }
+
+  std::size_t size_;
+  Array array_;
+  double* data_ = nullptr;
+  py::detail::PyArray_Proxy made_{};
+};
+
+class PointEvaluator final : public Evaluator {
+ public:
+  PointEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions)
+      : Evaluator(std::move(upper), std::move(lower)),
+        functions_(std::move(functions)),
+        xu_(shape(kUpper).variables()),
+        xl_(shape(kLower).variables()) {}
+
+  bool concurrent() const override { return false; }
+
+ private:
+  void compute(Level level, std::span<const Batch> batches) override {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    for (const Batch& batch : batches) {
+      for (std::size_t i = 0; i < batch.size; ++i) {
+        throw_if_stopped();
+        count(level, 1);
+        for (const UserFunction& function : functions_[level]) call(function, batch, i);
+      }
+    }
+  }
+
+  void call(const UserFunction& user, const Batch& batch, std::size_t i) {
+    const std::array<PyObject*, 2> arguments = {xu_.fill(batch.xu, i), xl_.fill(batch.xl, i)};
+    const auto value = py::reinterpret_steal<py::object>(
+        PyObject_Vectorcall(user.function.ptr(), arguments.data(), arguments.size(), nullptr));
+    if (value && user.returns_plain_values && store(user, value, batch, i)) return;
+
+    const auto xu = [&] { return to_array(column_of(batch.xu, shape(kUpper).variables(), i)); };
+    const auto xl = [&] { return to_array(column_of(batch.xl, shape(kLower).variables(), i)); };
+    try {
+      if (!value) throw py::error_already_set();
+      require_shape(store(user, user.read(value), batch, i), "the value read");
+    } catch (const py::error_already_set& error) {
+      user.explain(error.value(), xu(), xl());
+      throw;
+    }
+  }
+
+  // Takes the usual forms: a float, a list or tuple of numbers, a plain array of doubles.
+  static bool store(const UserFunction& user, const py::object& value, const Batch& batch,
+                    std::size_t i) {
+    const std::size_t count = user.rows.size();
+    const auto put = [&](std::size_t k, double number) {
+      batch.outputs[user.rows[k]][i] = user.signs[k] * number;
+    };
+    const auto put_object = [&](std::size_t k, PyObject* item) {
+      if (!PyFloat_Check(item)) return false;
+      put(k, PyFloat_AS_DOUBLE(item));
+      return true;
+    };
+    PyObject* object = value.ptr();
+    if (PyList_CheckExact(object) || PyTuple_CheckExact(object)) {
+      if (static_cast<std::size_t>(PySequence_Fast_GET_SIZE(object)) != count) return false;
+      for (std::size_t k = 0; k < count; ++k) {
+        if (!put_object(k, PySequence_Fast_ITEMS(object)[k])) return false;
+      }
+      return true;
+    }
+    if (Py_TYPE(object) != py::detail::npy_api::get().PyArray_Type_) {
+      return count == 1 && put_object(0, object);
+    }
+    if (!Array::check_(value)) return false;
+    const auto array = py::reinterpret_borrow<Array>(value);
+    if (array.ndim() != 1 || extent(array, 0) != count) return false;
+    for (std::size_t k = 0; k < count; ++k) put(k, array.data()[k]);
+    return true;
+  }
+
+  UserFunctions functions_;
+  Argument xu_;
+  Argument xl_;
+};
+
+class CompiledEvaluator final : public Evaluator {
+ public:
+  CompiledEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions)
+      : Evaluator(std::move(upper), std::move(lower)), functions_(std::move(functions)) {}
+
+ private:
+  // Returns how many points it got through.
+  using Loop = std::size_t (*)(const double* xu, std::size_t xu_stride, const double* xl,
+                               std::size_t xl_stride, double* outputs, std::size_t outputs_stride,
+                               std::size_t size);
+
+  void compute(Level level, std::span<const Batch> batches) override {
+    for (const Batch& batch : batches) {
+      count(level, batch.size);
+      for (const UserFunction& user : functions_[level]) {
+        const std::size_t done = std::bit_cast<Loop>(user.address)(
+            batch.xu.data, batch.xu.stride, batch.xl.data, batch.xl.stride, batch.outputs.data,
+            batch.outputs.stride, batch.size);
+        if (done >= batch.size) continue;
+        throw CompiledFailure(user, column_of(batch.xu, shape(kUpper).variables(), done),
+                              column_of(batch.xl, shape(kLower).variables(), done));
+      }
+    }
+  }
+
+  UserFunctions functions_;
+};
+
+}  // namespace
+
+std::unique_ptr<Evaluator> make_batch_evaluator(LevelShape upper, LevelShape lower,
+                                                py::object evaluate) {
+  return std::make_unique<BatchEvaluator>(std::move(upper), std::move(lower), std::move(evaluate));
+}
+
+std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape lower,
+                                                UserFunctions functions) {
+  return std::make_unique<PointEvaluator>(std::move(upper), std::move(lower), std::move(functions));
+}
+
+std::unique_ptr<Evaluator> make_compiled_evaluator(LevelShape upper, LevelShape lower,
+                                                   UserFunctions functions) {
+  return std::make_unique<CompiledEvaluator>(std::move(upper), std::move(lower),
+                                             std::move(functions));
+}
+
+void CompiledFailure::raise() const {
+  function->explain(py::none(), to_array(xu), to_array(xl));
+  throw std::logic_error("a compiled function failed without a report");
+}
+
+}  // namespace blemo

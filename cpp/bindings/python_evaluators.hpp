@@ -1,0 +1,45 @@
+#pragma once
+
+#include "bindings/bindings.hpp"
+
+namespace blemo {
+
+// One of the user's functions, and where its values go.
+struct UserFunction {
+  py::object function;
+  // read(value) turns any return value into a flat list, or raises.
+  py::object read;
+  // explain(error, xu, xl) notes the point on an error; for a compiled function it raises one.
+  py::object explain;
+  std::vector<std::size_t> rows;  // The output that each value belongs to.
+  Vector signs;
+  bool returns_plain_values;
+  std::uintptr_t address;  // Of the compiled function, or 0.
+};
+using UserFunctions = std::array<std::vector<UserFunction>, 2>;
+
+// Calls evaluate(level, xu, xl) once for all the points at hand, a column each.
+std::unique_ptr<Evaluator> make_batch_evaluator(LevelShape upper, LevelShape lower,
+                                                py::object evaluate);
+
+// Calls each function with one point at a time.
+std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape lower,
+                                                UserFunctions functions);
+
+// Calls each function's compiled loop, from any thread and without the GIL.
+std::unique_ptr<Evaluator> make_compiled_evaluator(LevelShape upper, LevelShape lower,
+                                                   UserFunctions functions);
+
+// A compiled function raised. It is reported by `raise` once the threads have ended.
+struct CompiledFailure : std::exception {
+  CompiledFailure(const UserFunction& failed, Vector leader, Vector follower)
+      : function(&failed), xu(std::move(leader)), xl(std::move(follower)) {}
+
+  [[noreturn]] void raise() const;
+
+  const UserFunction* function;
+  Vector xu;
+  Vector xl;
+};
+
+}  // namespace blemo

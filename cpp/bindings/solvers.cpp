@@ -1,0 +1,126 @@
+#include "bilevel/blemo.hpp"
+#include "bilevel/hybrid.hpp"
+#include "bilevel/verify.hpp"
+#include "bindings/interrupt.hpp"
+#include "bindings/python_evaluators.hpp"
+
+namespace blemo {
+namespace {
+
+// Runs `work` without the GIL. Returns nothing if time ran out, or if Ctrl-C came and Python's
+// handler chose not to raise.
+template <class Work>
+auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_main_thread,
+                  const Work& work) -> std::optional<decltype(work())> {
+  std::optional<Evaluator::Clock::time_point> deadline;
+  if (seconds) {
+    deadline =
+        Evaluator::Clock::now() + std::chrono::duration_cast<Evaluator::Clock::duration>(
+                                      std::chrono::duration<double>(std::min(*seconds, 1e9)));
+  }
+  try {
+    // A Python model notices Ctrl-C by itself.
+    std::optional<InterruptWatch> watch;
+    if (on_main_thread && problem.concurrent()) watch.emplace();
+    problem.stop_at(deadline, watch ? &InterruptWatch::flag : nullptr);
+    const py::gil_scoped_release released;
+    return work();
+  } catch (const Stopped&) {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    return std::nullopt;
+  } catch (const CompiledFailure& failure) {
+    failure.raise();
+  }
+}
+
+const char* status_name(Status status) {
+  switch (status) {
+    case Status::kRunning: return "running";
+    case Status::kCompleted: return "completed";
+    case Status::kConverged: return "converged";
+    case Status::kUpperCap: return "upper_cap";
+    default: return "lower_cap";
+  }
+}
+
+RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threads,
+                         const std::array<std::optional<std::int64_t>, 2>& caps,
+                         const Array& initial) {
+  return {seed,
+          threads,
+          {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap)},
+          to_table(initial, Layout(problem).upper)};
+}
+
+}  // namespace
+
+void bind_solvers(py::module_& module) {
+  py::class_<RunSettings>(module, "RunSettings").def(py::init(&run_settings));
+
+  py::class_<Solver>(module, "Solver")
+      .def("step",
+           [](Solver& self, std::optional<double> seconds, bool on_main_thread) {
+             const auto status =
+                 run_released(self.problem(), seconds, on_main_thread, [&] { return self.step(); });
+             return status ? status_name(*status) : "stopped";
+           })
+      .def("generations", &Solver::generations)
+      .def("front", [](const Solver& self) { return to_array(self.front()); })
+      .def("history", [](const Solver& self) { return to_array(self.history()); })
+      .def("least_violation", &Solver::least_violation)
+      .def("snapshot",
+           [](const Solver& self) {
+             py::dict entries;
+             for (const auto& [name, values] : self.snapshot())
+               entries[name.c_str()] = to_array(values);
+             return entries;
+           })
+      .def("restore", [](Solver& self, const std::map<std::string, Array>& entries) {
+        Snapshot snapshot;
+        for (const auto& [name, array] : entries) {
+          snapshot[name].assign(array.data(), array.data() + array.size());
+        }
+        self.restore(snapshot);
+      });
+
+  module.def(
+      "blemo_solver",
+      [](Evaluator& problem, const RunSettings& run, std::size_t upper_size, std::size_t lower_size,
+         std::size_t upper_generations, std::size_t lower_generations, double crossover_probability,
+         double crossover_eta, double mutation_probability, double mutation_eta,
+         std::size_t archive_size) -> std::unique_ptr<Solver> {
+        const VariationSettings variation{crossover_probability, crossover_eta,
+                                          mutation_probability, mutation_eta};
+        return std::make_unique<Blemo>(problem, run,
+                                       BlemoSettings{upper_size, lower_size, upper_generations,
+                                                     lower_generations, archive_size, variation});
+      },
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("upper_size"),
+      py::arg("lower_size"), py::arg("upper_generations"), py::arg("lower_generations"),
+      py::arg("crossover_probability"), py::arg("crossover_eta"), py::arg("mutation_probability"),
+      py::arg("mutation_eta"), py::arg("archive_size"));
+
+  module.def(
+      "hybrid_solver",
+      [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
+         std::size_t archive_size, std::size_t max_generations,
+         std::size_t patience) -> std::unique_ptr<Solver> {
+        return std::make_unique<Hybrid>(
+            problem, run, HybridSettings{population_size, archive_size, max_generations, patience});
+      },
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
+      py::arg("archive_size"), py::arg("max_generations"), py::arg("patience"));
+
+  module.def("measure_gaps", [](Evaluator& problem, const Array& solutions, std::uint64_t seed,
+                                int threads, bool on_main_thread) {
+    const Table table = to_table(solutions, Layout(problem).upper);
+    std::optional<Vector> gaps;
+    while (!gaps) {
+      gaps = run_released(problem, std::nullopt, on_main_thread,
+                          [&] { return measure_gaps(problem, table, seed, threads); });
+    }
+    return to_array(*gaps);
+  });
+}
+
+}  // namespace blemo

@@ -1,0 +1,36 @@
+"""Bilevel multi-objective optimisation.
+
+A leader picks ``xu``; a follower answers with an ``xl`` that is Pareto-optimal for its own
+objectives; `minimize` finds the leader's Pareto front.
+"""
+
+from blemo._algorithms import BLEMO, Hybrid
+from blemo._catalogue import get_problem
+from blemo._minimize import Interrupted, State, minimize
+from blemo._problem import Evaluation, Level, Problem
+from blemo._result import Result, load
+from blemo._study import Study, study
+from blemo._verify import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BLEMO",
+    "Evaluation",
+    "Hybrid",
+    "Interrupted",
+    "Level",
+    "Problem",
+    "Result",
+    "State",
+    "Study",
+    "get_problem",
+    "load",
+    "minimize",
+    "study",
+    "verify",
+]
+
+# Pickles and tracebacks then name the public home, which stays when private modules move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,111 @@
+"""Saves a run as it goes, and resumes it."""
+
+import base64
+import dataclasses
+import math
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blemo import _checks as checks
+from blemo._algorithms import Algorithm, algorithm_name
+from blemo._checks import Array
+from blemo._connection import Connection
+from blemo._files import PathLike, read_document, require_writable, write_document
+from blemo._native import core
+
+FORMAT_VERSION = 1
+
+# These only say when to stop, so a finished run can be taken further.
+_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience"}
+
+
+def _encode(values: ArrayLike) -> str:
+    return base64.b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()
+
+
+def _decode(text: str) -> Array:
+    return np.frombuffer(base64.b64decode(text, validate=True), dtype="<f8").astype(float)
+
+
+class Checkpoint:
+    """Reads the file if it is there, and checks at once that it can be written."""
+
+    def __init__(self, path: PathLike, interval: float) -> None:
+        self._path = Path(path).expanduser().absolute()
+        self._interval = interval
+        self._saved_at = -math.inf
+        self._header: dict[str, Any] = {}
+        require_writable(self._path)
+        exists = self._path.exists()
+        self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
+
+    def seed(self, seed: int | None) -> int | None:
+        """The seed to run with: the stored one, if there is one."""
+        if self._stored is None:
+            return seed
+        try:
+            stored = checks.whole_number("seed", self._stored.get("seed"), 0, checks.MAX_SEED)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error}") from None
+        if seed not in (None, stored):
+            raise self._mismatch(f"seed {stored}, not {seed}")
+        return stored
+
+    def attach(
+        self, solver: core.Solver, connection: Connection, algorithm: Algorithm, seed: int
+    ) -> None:
+        """Restores the solver from the file, if there was one and it belongs to this run."""
+        self._header = {
+            "seed": seed,
+            "algorithm": {"name": algorithm_name(algorithm), **dataclasses.asdict(algorithm)},
+            "problem": connection.identity(),
+            "fingerprints": [_encode(values) for values in connection.fingerprints()],
+        }
+        if self._stored is None:
+            return
+        try:
+            stored = {part: dict(self._stored[part]) for part in ("algorithm", "problem")}
+            fingerprints = [_decode(text).tolist() for text in self._stored["fingerprints"]]
+            state = {str(name): _decode(text) for name, text in self._stored["state"].items()}
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error!r}") from None
+        for part, before in stored.items():
+            now = self._header[part]
+            for key in {**now, **before}:
+                if key not in _EXTENDABLE_SETTINGS and now.get(key) != before.get(key):
+                    change = f"{key} {before.get(key)!r:.80}, not {now.get(key)!r:.80}"
+                    raise self._mismatch(f"another {part}, with {change}")
+        if not connection.has_values(fingerprints):
+            raise self._mismatch("another problem: its functions gave other values at a test point")
+        try:
+            solver.restore(state)
+        except ValueError as error:
+            raise ValueError(f"{self._path} is damaged: {error}") from None
+
+    def save_if_due(self, solver: core.Solver) -> None:
+        if time.monotonic() - self._saved_at >= self._interval:
+            self.save(solver)
+
+    def save(self, solver: core.Solver) -> None:
+        """A failure is a warning: the run in memory is worth more than its checkpoint."""
+        state = {name: _encode(values) for name, values in solver.snapshot().items()}
+        try:
+            write_document(
+                self._path, "checkpoint", FORMAT_VERSION, {**self._header, "state": state}
+            )
+        except OSError as error:
+            warnings.warn(
+                f"the checkpoint was not saved, and the run goes on: {error}", stacklevel=2
+            )
+        self._saved_at = time.monotonic()
+
+    def _mismatch(self, difference: str) -> ValueError:
+        return ValueError(
+            f"the checkpoint {self._path} is of a run with {difference}. "
+            "It was left as it is; choose another path to start afresh."
+        )

@@ -1,0 +1,74 @@
+"""Limits, and checks whose errors name the cause and the value."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+MAX_VARIABLES = 10_000
+MAX_HYBRID_LOWER_VARIABLES = 1_000
+MAX_OBJECTIVES = 50
+MAX_CONSTRAINTS = 10_000
+MAX_POPULATION = 1_000_000
+MAX_HYBRID_POPULATION = 10_000
+MAX_ARCHIVE = 100_000
+MAX_GENERATIONS = 10_000_000
+MAX_STORED_NUMBERS = 100_000_000
+MAX_EVALUATIONS = 10**15
+MAX_THREADS = 1_024
+MAX_SEED = 2**64 - 1
+MAX_BOUND = 1e150
+MAX_INTEGER = 2**53
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Floats such as 1e5 pass if they are whole."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    number: Any = value
+    if not low <= number <= high or number != int(number):
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}")
+    return int(number)
+
+
+def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number: Any = value
+    if not low <= number <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be {allowed}, not {value}")
+    return float(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown word."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f"did you mean {by_lower_case[close[0]]!r}?"
+    return f"the choices are {', '.join(by_lower_case.values()) or 'none'}"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, which the extra blemo[{extra}] brings: "
+            f"run pip install '.[{extra}]' in blemo's source folder ({error})"
+        ) from error

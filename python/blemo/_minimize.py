@@ -1,0 +1,163 @@
+"""The entry point: drives a solver a generation at a time."""
+
+import secrets
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from blemo import _checks as checks
+from blemo._algorithms import Algorithm, Hybrid
+from blemo._checkpoint import Checkpoint
+from blemo._checks import Array
+from blemo._connection import Connection, on_main_thread, thread_count
+from blemo._files import PathLike
+from blemo._problem import Problem, require_problem
+from blemo._progress import open_bar
+from blemo._result import Result
+from blemo._run import Run
+from blemo._solutions import warm_starts
+from blemo._verify import require_local_solver_fits
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State:
+    """What a callback sees. The arrays are the front so far, as in `Result`, and its to keep."""
+
+    generation: int
+    n_upper_evals: int
+    n_lower_evals: int
+    elapsed: float
+    xu: Array
+    xl: Array
+    F: Array
+    f: Array
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `minimize`. `result` holds the best so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "the best so far is in this exception's result"
+
+
+def minimize(
+    problem: Problem,
+    algorithm: Algorithm | None = None,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    max_upper_evals: int | None = None,
+    max_lower_evals: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[[State], bool | None] | None = None,
+    progress: bool | None = None,
+    initial: tuple[ArrayLike, ArrayLike] | Result | PathLike | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 10.0,
+    executor: Executor | None = None,
+) -> Result:
+    """Finds the leader's Pareto front.
+
+    Args:
+        problem: A `Problem`, or one from `get_problem`.
+        algorithm: `Hybrid`, the default, or `BLEMO`.
+        seed: The same seed gives the same bits, on any number of threads. None draws one.
+        threads: For native and jit problems. None takes OpenMP's default, normally every core.
+        max_upper_evals: A hard cap on the points given to the leader's functions.
+        max_lower_evals: The same for the follower's. Both cover set-up and verification.
+        max_time: Seconds after which no further evaluation starts.
+        callback: Called with a `State` after every generation. Returning True stops the run.
+        progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
+        initial: Solutions to start from: ``(xu, xl)``, a `Result`, or a result or CSV file.
+        checkpoint: A file that the run is saved to as it goes, and resumed from if it is there.
+        checkpoint_interval: The least number of seconds between two saves.
+        executor: Spreads each batch of a Python model over its workers, with the same result.
+
+    Raises:
+        Interrupted: On Ctrl-C, with the best so far.
+    """
+    started = time.monotonic()
+    require_problem(problem)
+    algorithm = Hybrid() if algorithm is None else algorithm
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")
+    if isinstance(algorithm, Hybrid):
+        require_local_solver_fits(problem)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the state, not {callback!r}")
+    seed = None if seed is None else checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    threads = thread_count(threads)
+    caps = _cap("max_upper_evals", max_upper_evals), _cap("max_lower_evals", max_lower_evals)
+    deadline = None if max_time is None else started + checks.real_number("max_time", max_time, 0)
+    progress = None if progress is None else checks.flag("progress", progress)
+    interval = checks.real_number("checkpoint_interval", checkpoint_interval, 0)
+    starts = warm_starts(problem, initial)
+
+    store = None if checkpoint is None else Checkpoint(checkpoint, interval)
+    seed = store.seed(seed) if store else seed
+    seed = secrets.randbits(32) if seed is None else seed
+    connection = Connection(problem, starts, caps, executor)
+    run = Run(connection, algorithm, seed, threads, caps, starts)
+    if store:
+        store.attach(run.solver, connection, algorithm, seed)
+
+    bar = open_bar(progress, algorithm, run.solver.generations())
+
+    def after_generation() -> bool:
+        if store:
+            store.save_if_due(run.solver)
+        if bar is not None:
+            bar.set_postfix_str(f"{run.evaluator.evaluations()[1]:,} lower evaluations", False)
+            bar.update()
+        return callback is not None and bool(callback(_state(run, started)))
+
+    try:
+        return run.result(_drive(run, deadline, after_generation))
+    except KeyboardInterrupt:
+        raise Interrupted(run.result("interrupted")) from None
+    finally:
+        if bar is not None:
+            bar.close()
+        if store:
+            store.save(run.solver)
+
+
+def _cap(name: str, value: int | None) -> int | None:
+    return None if value is None else checks.whole_number(name, value, 1, checks.MAX_EVALUATIONS)
+
+
+def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:
+    """Returns why the run ended."""
+    is_main_thread = on_main_thread()
+    while True:
+        seconds = None if deadline is None else deadline - time.monotonic()
+        if seconds is not None and seconds <= 0:
+            return "time"
+        status = run.solver.step(seconds, is_main_thread)
+        if status == "running":
+            if after_generation():
+                return "callback"
+        elif status != "stopped":
+            return status
+
+
+def _state(run: Run, started: float) -> State:
+    xu, xl, upper, lower, _ = run.front()
+    n_upper_evals, n_lower_evals = run.evaluator.evaluations()
+    return State(
+        generation=run.solver.generations() - 1,
+        n_upper_evals=n_upper_evals,
+        n_lower_evals=n_lower_evals,
+        elapsed=time.monotonic() - started,
+        xu=xu,
+        xl=xl,
+        F=upper,
+        f=lower,
+    )

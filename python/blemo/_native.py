@@ -1,0 +1,17 @@
+"""Loads the C++ core with a suitable OpenMP waiting policy."""
+
+import os
+
+# GNU OpenMP reads this once, as it loads. By default its idle threads spin for milliseconds, which
+# takes a core from Python callbacks and stalls runs that share their cores.
+_SPIN_COUNT = "GOMP_SPINCOUNT"
+_is_users_choice = _SPIN_COUNT in os.environ or "OMP_WAIT_POLICY" in os.environ
+if not _is_users_choice:
+    os.environ[_SPIN_COUNT] = "10000"
+try:
+    from blemo import _core as core
+finally:
+    if not _is_users_choice:
+        del os.environ[_SPIN_COUNT]
+
+__all__ = ["core"]

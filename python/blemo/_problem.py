@@ -1,0 +1,185 @@
+"""How a user states a problem."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence, Sized
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from blemo._checks import MAX_BOUND, MAX_INTEGER, MAX_VARIABLES, Array, flag
+
+ModelFunction = Callable[[Array, Array], Any]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What `objectives` returns when one call yields the constraints too."""
+
+    objectives: Any
+    _: KW_ONLY
+    le: Any = None
+    ge: Any = None
+    eq: Any = None
+
+
+class Level:
+    """The leader's or the follower's part of a problem.
+
+    Every function is called as ``function(xu, xl)`` and returns a number, a sequence or an array.
+    NaN, an infinity or None marks a failed evaluation, which counts as infeasible.
+
+    Args:
+        objectives: The values to minimise, or an `Evaluation`.
+        bounds: A finite (low, high) pair for each of this level's variables, or a
+            ``scipy.optimize.Bounds``. Equal bounds fix a variable.
+        le: Values that must be at most 0.
+        ge: Values that must be at least 0.
+        eq: Values that must be 0.
+        maximize: One flag, or one per objective. Results keep your sign.
+        integrality: A flag per variable, true for whole numbers.
+        names: A name per variable, for exports, plots and messages.
+    """
+
+    def __init__(
+        self,
+        objectives: ModelFunction,
+        bounds: Any,
+        *,
+        le: ModelFunction | None = None,
+        ge: ModelFunction | None = None,
+        eq: ModelFunction | None = None,
+        maximize: bool | Sequence[bool] = False,
+        integrality: bool | Sequence[bool | int] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        for role, function in ("objectives", objectives), ("le", le), ("ge", ge), ("eq", eq):
+            if not callable(function) and (function is not None or role == "objectives"):
+                raise TypeError(f"{role} must be one function of (xu, xl), not {function!r}")
+        self.objectives = objectives
+        self.le = le
+        self.ge = ge
+        self.eq = eq
+        self.maximize = _flags("maximize", maximize)
+        pairs = _bound_pairs(bounds)
+        self.names = None if names is None else _names(names, len(pairs))
+        whole = _flags("integrality", False if integrality is None else integrality)
+        self.integrality = (whole,) * len(pairs) if isinstance(whole, bool) else whole
+        if len(self.integrality) != len(pairs):
+            raise ValueError(
+                f"integrality has {len(self.integrality)} flags for {len(pairs)} variables"
+            )
+        self.bounds = tuple(
+            _checked_bounds(pair, self.integrality[index], self._describe(index))
+            for index, pair in enumerate(pairs)
+        )
+
+    def _describe(self, index: int) -> str:
+        return (
+            f"variable {self.names[index]!r}"
+            if self.names
+            else f"variable {index} (bounds[{index}])"
+        )
+
+
+class Problem:
+    """A leader and a follower.
+
+    Args:
+        upper: The leader, who picks ``xu``.
+        lower: The follower, who answers with ``xl``.
+        vectorized: Call the functions with arrays of shape (n_variables, n_points), so that
+            ``xl[0]`` is a row. Otherwise they get one point, as 1-D arrays.
+        jit: Compile the one-point functions with Numba, and call them from all threads.
+    """
+
+    def __init__(
+        self, upper: Level, lower: Level, *, vectorized: bool = False, jit: bool = False
+    ) -> None:
+        for role, level in ("upper", upper), ("lower", lower):
+            if not isinstance(level, Level):
+                raise TypeError(f"{role} must be a blemo.Level, not {level!r}")
+        self.upper = upper
+        self.lower = lower
+        self.vectorized = flag("vectorized", vectorized)
+        self.jit = flag("jit", jit)
+        if self.vectorized and self.jit:
+            raise ValueError("choose vectorized=True or jit=True: jit compiles one-point functions")
+        xu_names, xl_names = variable_names(self)
+        for name, count in Counter(xu_names + xl_names).items():
+            if count > 1:
+                raise ValueError(f"{count} variables are named {name!r}; names must differ")
+
+
+def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def of(level: Level, prefix: str) -> tuple[str, ...]:
+        return level.names or tuple(f"{prefix}{i + 1}" for i in range(len(level.bounds)))
+
+    return of(problem.upper, "xu"), of(problem.lower, "xl")
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        hint = (
+            f"; for a test problem use get_problem({problem!r})" if isinstance(problem, str) else ""
+        )
+        raise TypeError(f"problem must be a blemo.Problem, not {problem!r}{hint}")
+
+
+def _flags(name: str, value: Any) -> bool | tuple[bool, ...]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(flag(f"{name}[{index}]", item) for index, item in enumerate(value))
+    return flag(name, value)
+
+
+def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
+    if isinstance(names, str) or len(names) != count:
+        raise ValueError(f"names must be a list of {count} names, one per variable, not {names!r}")
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f"a variable's name must be text that is not blank, not {name!r}")
+    return tuple(str(name) for name in names)
+
+
+def _bound_pairs(bounds: Any) -> list[Any]:
+    def check_count(count: int) -> None:
+        if not 1 <= count <= MAX_VARIABLES:
+            raise ValueError(f"bounds must cover 1 to {MAX_VARIABLES:,} variables, not {count:,}")
+
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
+        check_count(len(lows))
+        return list(zip(lows.tolist(), highs.tolist(), strict=True))
+    if not isinstance(bounds, Iterable) or isinstance(bounds, str):
+        raise TypeError(f"bounds must be a list of (low, high) pairs, not {bounds!r}")
+    if isinstance(bounds, Sized):
+        check_count(len(bounds))
+    pairs = [pair for pair, _ in zip(bounds, range(MAX_VARIABLES + 1), strict=False)]
+    check_count(len(pairs))
+    return pairs
+
+
+def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
+    try:
+        low, high = pair
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{variable} needs a (low, high) pair, not {pair!r}; "
+            "a single variable's bounds are written [(low, high)]"
+        ) from None
+    limit = MAX_INTEGER if whole else MAX_BOUND
+    for value in low, high:
+        if not isinstance(value, numbers.Real) or not abs(value) <= limit:  # type: ignore[operator]
+            raise ValueError(
+                f"{variable} has the bounds ({low}, {high}); both must be finite numbers, "
+                f"at most {limit:g} in size"
+            )
+    if low > high:
+        raise ValueError(f"{variable} has the bounds ({low}, {high}), with low above high")
+    if not whole:
+        return float(low), float(high)
+    if math.ceil(low) > high:
+        raise ValueError(f"{variable} is an integer, but none lies in its bounds ({low}, {high})")
+    return float(math.ceil(low)), float(math.floor(high))

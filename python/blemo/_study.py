@@ -1,0 +1,4 @@
+Study = type("Study", (), {})
+
+
+def study(): ...
