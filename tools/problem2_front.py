@@ -28,7 +28,8 @@ def respond(y, w):
         return w * (x1 - 2) / 2 + (1 - w) * (x1 - y) / 40
 
     def slope_in_x2(x2):
-        return w * ((x2 - 1) / 2 + y / 16 + np.cos(x2 / 10) / 10) + (1 - w) * (x2 - 6) ** 3 / 20
+        gap = x2 - 6
+        return w * ((x2 - 1) / 2 + y / 16 + np.cos(x2 / 10) / 10) + (1 - w) * gap * gap**2 / 20
 
     free_x2 = bisect(slope_in_x2, np.zeros_like(y), 5 - y / 6)
 
@@ -63,10 +64,10 @@ def main():
     random = np.random.default_rng(0)
     y, w = np.meshgrid(np.linspace(0, 10, 700), np.linspace(0, 1, 700))
     rows = front_of(y.ravel(), w.ravel())
-    for reach in np.geomspace(1e-2, 1e-5, 14):
-        around = np.repeat(spread(rows, 4000)[:, 2:], 50, axis=0)
+    for reach in np.geomspace(1e-2, 1e-5, 10):
+        around = np.repeat(spread(rows, 4000)[:, 2:], 20, axis=0)
         around += reach * np.array([10, 1]) * random.normal(size=around.shape)
-        both = np.concatenate([rows[:, 2:], around.clip(0, [10, 1])])
+        both = np.concatenate([spread(rows, 20_000)[:, 2:], around.clip(0, [10, 1])])
         rows = front_of(*both.T)
     np.savetxt(TARGET, spread(rows, ROWS)[:, :2], "%.6f", ",", header="F1,F2", comments="")
 
