@@ -36,11 +36,13 @@ def problem2(y, x):
             (b + u / 6 - 5, [0, 1]),
             (-a, [-1, 0]),
         ]
-        normals = [[*normal, 0] for value, normal in constraints if value > -1e-7]
+        distances = [(value / np.hypot(*normal), normal) for value, normal in constraints]
+        near = [(value, normal) for value, normal in distances if value > -5e-5]
+        normals = [[*normal, 0] for _, normal in near]
         columns = np.array([[*slope, 1] for slope in slopes] + normals).T
         weights, residual = nnls(columns, [0, 0, 1])
         least_curvature = weights[0] * 0.49 + weights[1] / 40
-        errors.append(max(residual / least_curvature, *(value for value, _ in constraints)))
+        errors.append(max(residual / least_curvature, 0, *(abs(value) for value, _ in near)))
     return np.array(errors)
 
 

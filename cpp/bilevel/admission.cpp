@@ -10,6 +10,8 @@ constexpr std::size_t kDoubtedNeighbours = 8;
 constexpr int kMostRounds = 200;
 // Above this share of successful global challenges, every entrant faces one.
 constexpr double kWorryingSurprise = 0.04;
+// Above this share of successful challenges by rivals, the population faces them too.
+constexpr double kWorryingRivalry = 0.1;
 
 // The indices of the `count` records nearest to `xu`, the nearest first.
 template <class Records>
@@ -74,6 +76,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
       recall_reserve();
     }
     rank_pool();
+    choose_survivors();
     if (!challenge_where_due(round >= kMostRounds)) break;
   }
 
@@ -83,7 +86,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
   for (const Index i : order_) {
     if (survives_[i] == 0) continue;
     state_.population.append(pool_[i]);
-    if (entries_[i].tag != kNoTag) fates[entries_[i].tag].survived = true;
+    if (entries_[i].tag != kNoTag) fates[entries_[i].tag].survived = !entries_[i].displaced_twin;
   }
   return fates;
 }
@@ -105,20 +108,37 @@ void Admission::rank_pool() {
   std::stable_sort(order_.begin(), order_.end(), [&](Index a, Index b) {
     return crowded_better(rank_.data(), crowding.data(), a, b);
   });
+}
 
-  // Copies of one point, as descents leave them, would crowd out all variety.
-  survives_.assign(size, 0);
+// Near-copies of one point, as small mutations and descents leave them, would crowd out all
+// variety. What is near depends on how widely the population is spread.
+void Admission::choose_survivors() {
+  const Table& population = state_.population;
+  const auto radius = [&](const Space& space, std::size_t offset) {
+    Vector distances = {0};
+    for (std::size_t i = 1; i < population.size(); ++i) {
+      distances.push_back(space.distance(population[i] + offset, population[i - 1] + offset));
+    }
+    std::ranges::sort(distances);
+    return std::max(0.02 * distances[distances.size() / 2], 1e-7);
+  };
+  const double upper_radius = radius(upper_, 0);
+  const double lower_radius = radius(lower_, record_.xl);
+  survives_.assign(pool_.size(), 0);
   std::vector<Index> survivors;
   for (const Index i : order_) {
     if (survivors.size() == settings_.population_size) break;
-    const auto is_twin = [&](Index other) {
-      return std::abs(pool_[i][0] - pool_[other][0]) <= 1e-7 * upper_.width(0) &&
-             upper_.distance(pool_[i], pool_[other]) < 1e-7 &&
-             lower_.distance(pool_[i] + record_.xl, pool_[other] + record_.xl) < 1e-7;
-    };
-    if (entries_[i].dropped || std::ranges::any_of(survivors, is_twin)) continue;
-    survivors.push_back(i);
-    survives_[i] = 1;
+    if (entries_[i].dropped) continue;
+    const auto twin = std::ranges::find_if(survivors, [&](Index other) {
+      return upper_.is_within(upper_radius, pool_[i], pool_[other]) &&
+             lower_.is_within(lower_radius, pool_[i] + record_.xl, pool_[other] + record_.xl);
+    });
+    if (twin == survivors.end()) {
+      survivors.push_back(i);
+      survives_[i] = 1;
+    } else if (entries_[i].tag == kNoTag) {
+      entries_[*twin].displaced_twin = true;
+    }
   }
 }
 
@@ -133,7 +153,8 @@ Depth Admission::required_depth(std::size_t i) const {
   if (is_entrant(i) && (state_.counters.surprise > kWorryingSurprise || state_.archive.empty())) {
     return kGlobal;
   }
-  const bool matters = survives_[i] != 0 || is_entrant(i);
+  const bool matters =
+      is_entrant(i) || (survives_[i] != 0 && state_.counters.rivalry > kWorryingRivalry);
   return std::max(entries_[i].due, matters && suspects_follower() ? kAgainstRivals : kLocal);
 }
 
@@ -164,7 +185,11 @@ bool Admission::challenge_where_due(bool last_round) {
     entries_[i].due = kLocal;
     entries_[i].dropped = !reports[d].finished;
     if (entries_[i].dropped) continue;
-    if (depth == kGlobal) note_global_challenge(fell[d] != 0, reports[d].spent);
+    if (depth == kGlobal) {
+      note_global_challenge(fell[d] != 0, reports[d].spent);
+    } else {
+      state_.counters.rivalry += 0.05 * (fell[d] - state_.counters.rivalry);
+    }
     if (fell[d] != 0) {
       const bool was_trusted =
           record_.has_faced(pool_[i], kAgainstRivals) || entries_[i].tag == kNoTag;
@@ -199,7 +224,10 @@ void Admission::note_global_challenge(bool fell, const Counts& spent) {
 }
 
 void Admission::note_fall(const double* fallen, const double* winner) {
-  doubts_everything_ |= state_.counters.falls++ == 0;
+  if (state_.counters.falls++ == 0) {
+    doubts_everything_ = true;
+    state_.counters.rivalry = 1;
+  }
   // The reserve must not bring the same response back.
   for (std::size_t i = 0; i < state_.reserve.size(); ++i) {
     double* shelved = state_.reserve[i];

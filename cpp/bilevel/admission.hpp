@@ -18,7 +18,7 @@ class Admission {
   // What became of a tagged candidate.
   struct Fate {
     double advance = 0;
-    bool survived = false;
+    bool survived = false;  // And not merely in place of a member much like it.
   };
 
   Admission(const Evaluator& problem, const HybridSettings& settings, HybridState& state,
@@ -43,10 +43,12 @@ class Admission {
     std::size_t tag;
     Depth due;
     bool dropped = false;
+    bool displaced_twin = false;
   };
 
   bool suspects_follower() const { return has_integers_ || state_.counters.falls > 0; }
   void rank_pool();
+  void choose_survivors();
   bool is_entrant(std::size_t i) const;
   Depth required_depth(std::size_t i) const;
   bool challenge_where_due(bool last_round);

@@ -10,9 +10,15 @@ constexpr double kSamePoint = 1e-5;
 constexpr double kSameBasin = 0.02;
 constexpr double kEnumerationLimit = 4096;
 
+struct Champions {
+  Point best;
+  Point
+      boldest;  // The best if constraints are ignored, which may lie near a small feasible island.
+};
+
 // Runs a subpopulation from random members. Its elite set is the best point so far by the goal,
 // which draws it towards the part of the follower's front that is in question.
-Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
+Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
   const std::size_t variables = follower.shape.variables();
   VariationSettings settings;
   settings.mutation_probability = std::min(1.0 / static_cast<double>(variables), 0.5);
@@ -25,6 +31,7 @@ Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
   Probe probe;
   probe.x.reshape(variables, search.size());
   Point best;
+  Point boldest;
   Point candidate;
   for (std::size_t generation = 0; generation <= generations; ++generation) {
     const std::size_t first = generation == 0 ? 0 : search.size();
@@ -41,9 +48,12 @@ Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
     for (std::size_t i = 0; i < probe.size(); ++i) {
       probe.read(i, candidate);
       if (best.x.empty() || goal.prefers(follower, candidate, best)) best = candidate;
+      if (candidate.failed()) continue;
+      if (boldest.x.empty() || goal.change(follower.units, boldest.outputs, candidate.outputs) < 0)
+        boldest = candidate;
     }
   }
-  co_return best;
+  co_return Champions{best, boldest};
 }
 
 }  // namespace
@@ -129,12 +139,27 @@ Task<> Challenge::try_globally() {
   std::vector<Task<>> searches;
   searches.push_back(evolve_subpopulation(Random(random_.bits())));
   searches.push_back(scan_axes(Random(random_.bits())));
+  searches.push_back(restart(Random(random_.bits())));
   return all_of(std::move(searches));
 }
 
 Task<> Challenge::evolve_subpopulation(Random random) {
-  Point best = co_await evolve(follower_, goal_, random.fork(0));
-  co_await solve_from(std::move(best), random.fork(1), kEnumerationLimit);
+  const Champions found = co_await evolve(follower_, goal_, random.fork(0));
+  std::vector<Task<>> solves;
+  solves.push_back(solve_from(found.best, random.fork(1), kEnumerationLimit));
+  if (!found.boldest.x.empty() && follower_.violation(found.boldest) > 0) {
+    solves.push_back(solve_from(found.boldest, random.fork(2), 0));
+  }
+  co_await all_of(std::move(solves));
+}
+
+// A population is drawn to wide basins; a start from anywhere also finds steep ones.
+Task<> Challenge::restart(Random random) {
+  Point start;
+  Probe probe;
+  start.x = follower_.shape.space.sample(random);
+  co_await follower_.evaluate_point(start, probe);
+  co_await solve_from(std::move(start), random.fork(0), 0);
 }
 
 // A point that is wrong in one variable only is hard for a population to tell from a right one.
@@ -177,8 +202,8 @@ Task<> Challenge::scan_axes(Random random) {
 
 Task<LocalResult> search_for_feasibility(Function& follower, Random random) {
   const Goal goal = Goal::weighted(Vector(follower.shape.objectives, 1.0));
-  Point best = co_await evolve(follower, goal, random.fork(0));
-  co_return co_await solve_locally(follower, goal, std::move(best), random.fork(1));
+  const Champions found = co_await evolve(follower, goal, random.fork(0));
+  co_return co_await solve_locally(follower, goal, found.best, random.fork(1));
 }
 
 }  // namespace blemo

@@ -25,7 +25,7 @@ class Challenge {
   // Starts from responses found at other xu, the nearest first.
   Task<> try_rivals(const std::vector<Vector>& rivals);
 
-  // Starts from what a fresh subpopulation, and a scan along each axis, can find.
+  // Starts from what a fresh subpopulation, and a scan along each axis, can find, and at random.
   Task<> try_globally();
 
   const Verdict& verdict() const { return verdict_; }
@@ -34,6 +34,7 @@ class Challenge {
   Task<> solve_from(Point start, Random random, double enumeration_limit);
   Task<> evolve_subpopulation(Random random);
   Task<> scan_axes(Random random);
+  Task<> restart(Random random);
   void judge(LocalResult challenger);
   std::optional<Point> best_of(const Probe& probe, double least_distance) const;
 

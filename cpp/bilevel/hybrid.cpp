@@ -91,11 +91,11 @@ bool Hybrid::seed(std::size_t count) {
   };
   // Under a tight cap most of it is kept for the search itself.
   Counts budget = remaining();
-  if (first > 0) budget = {budget[kUpper] / 2, budget[kLower] / 3};
+  if (first > 0) budget = {budget[kUpper] / 2, budget[kLower] / 4};
   const auto reports = run_wave(std::vector(count, draft_.portfolio.cost(0)), budget, make_seed);
   note_violations(seeds, reports);
 
-  Admission admission = open_admission();
+  Admission admission = open_admission(first > 0 ? remaining()[kLower] / 4 * 3 : 0);
   const bool can_audit = static_cast<double>(remaining()[kLower]) > 50 * draft_.counters.audit_cost;
   for (std::size_t i = 0; i < count; ++i) {
     const Depth due = first + i < kAuditedSeeds && can_audit ? kGlobal : kLocal;
@@ -157,7 +157,7 @@ void Hybrid::evolve(std::size_t children, std::size_t audits, const Counts& budg
   note_progress(fates, admission.deepening());
 }
 
-Task<> Hybrid::make_child(Job& job, const Proposer& proposer, const Arm& arm, const Vector& spans,
+Task<> Hybrid::make_child(Job& job, const Proposer& proposer, Arm arm, const Vector& spans,
                           double* child) const {
   const Random random(job.random.bits());
   proposer.propose(arm.move, arm.by_weights, child, job.random);
@@ -175,12 +175,16 @@ Task<> Hybrid::make_child(Job& job, const Proposer& proposer, const Arm& arm, co
   if (!record_.is_response(child) || child[record_.raw_violation] == kInfinity) co_return;
 
   if (!arm.descends()) {
-    // No random move meets an equality by luck.
-    const bool has_equalities = problem_.shape(kUpper).equalities > 0;
-    if (record_.is_feasible(child) || !(has_equalities || arm.move == Move::kRepair)) co_return;
+    // No random move meets an equality by luck, nor inequalities that leave as little room.
+    const bool needs_help =
+        problem_.shape(kUpper).equalities > 0 ||
+        (draft_.archive.empty() && generations() > kDearGenerations && job.random.chance(0.15));
+    if (record_.is_feasible(child) || !(needs_help || arm.move == Move::kRepair)) co_return;
     plan.aim = LeaderPlan::kRepair;
-    plan.steer_xl |= has_equalities && job.random.chance(0.5);
+    plan.steer_xl |= job.random.chance(needs_help ? 0.5 : 0.2);
   }
+  // A descent is drawn to where responses jump, which is also where they cost the most.
+  if (arm.descends()) job.spend_at_most(kLower, 3 * draft_.portfolio.cost(arm.index)[kLower]);
   co_await descend_as_leader(job, responder_, child, plan);
 }
 
@@ -282,7 +286,7 @@ void Hybrid::note_progress(const std::vector<Admission::Fate>& fates, double dee
   const auto dimensions = static_cast<double>(record_.upper_objectives() - 1);
   const auto members = static_cast<double>(draft_.archive.size());
   double spacing =
-      std::max(1e-10, 4 * draft_.units[kUpper].noise[0] / draft_.units[kUpper].scale[0]);
+      std::max(2e-9, 4 * draft_.units[kUpper].noise[0] / draft_.units[kUpper].scale[0]);
   double depth = spacing;
   if (members > 1) {
     spacing = std::pow(static_cast<double>(settings_.archive_size), -1 / dimensions);
@@ -291,6 +295,17 @@ void Hybrid::note_progress(const std::vector<Admission::Fate>& fates, double dee
   HybridState::Counters& counters = draft_.counters;
   counters.progress += deepening / depth;
   for (const Admission::Fate& fate : fates) counters.progress += fate.advance > spacing ? 0.4 : 0;
+  // A population that is still closing in on one optimum may yet pass its best member.
+  const Table& population = draft_.population;
+  if (dimensions == 0 && members == 1 && record_.is_feasible(population[population.size() / 4])) {
+    const double lag = std::abs(population[population.size() / 4][record_.upper] -
+                                draft_.archive.objectives(0)[0]) /
+                       draft_.units[kUpper].scale[0];
+    if (lag > spacing && (counters.population_lag == 0 || lag < counters.population_lag / 3)) {
+      counters.population_lag = std::min(lag, 1.0);
+      counters.progress = 1;
+    }
+  }
   if (counters.progress >= 1) {
     counters.last_progress = static_cast<double>(generations());
     counters.progress = 0;
@@ -329,10 +344,12 @@ std::vector<JobReport> Hybrid::run_wave(const std::vector<Cost>& costs, const Co
   return run_jobs(problem_, run_.threads, next_streams(), costs, budget, work);
 }
 
-Admission Hybrid::open_admission() {
-  return {problem_, settings_, draft_, [this](const auto& costs, const auto& work) {
-            return run_wave(costs, remaining(), work);
-          }};
+Admission Hybrid::open_admission(std::int64_t kept) {
+  const auto run = [this, kept](const auto& costs, const auto& work) {
+    const Counts left = remaining();
+    return run_wave(costs, {left[kUpper], std::max<std::int64_t>(left[kLower] - kept, 0)}, work);
+  };
+  return {problem_, settings_, draft_, run};
 }
 
 }  // namespace blemo

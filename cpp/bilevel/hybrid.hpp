@@ -22,7 +22,7 @@ class Hybrid final : public Solver {
   bool calibrate();
   bool seed(std::size_t count);
   void evolve(std::size_t children, std::size_t audits, const Counts& budget);
-  Task<> make_child(Job& job, const Proposer& proposer, const Arm& arm, const Vector& spans,
+  Task<> make_child(Job& job, const Proposer& proposer, Arm arm, const Vector& spans,
                     double* child) const;
 
   Counts spendable() const;
@@ -38,7 +38,8 @@ class Hybrid final : public Solver {
   Random next_streams();
   std::vector<JobReport> run_wave(const std::vector<Cost>& costs, const Counts& budget,
                                   const std::function<Task<>(Job&, std::size_t)>& work);
-  Admission open_admission();
+  // It leaves `kept` of the lower evaluations unspent.
+  Admission open_admission(std::int64_t kept = 0);
 
   void save_state(Snapshot& snapshot) const override { state_.save(snapshot); }
   void load_state(const SnapshotReader& reader) override { state_.load(reader, problem_); }

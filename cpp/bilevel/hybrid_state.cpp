@@ -14,6 +14,8 @@ double base_share(const Evaluator& problem, const Arm& arm) {
     case Move::kFillGap: return leader.objectives > 1 ? 2 : 0;
     case Move::kNearDifference: return leader.objectives > 1 ? 1 : 0;
     case Move::kDifference: return 2;
+    case Move::kHop: return leader.objectives > 1 ? 1 : 3;
+    case Move::kBlend: return leader.objectives > 1 ? 0 : 3;
     case Move::kRestart: return 0.3;
     case Move::kRepair: return leader.inequalities > 0 ? 1 : 0;
     default: return 1;

@@ -16,11 +16,12 @@ struct HybridSettings {
 
 // A portfolio's arm: a move, and whether the follower responds by weights or by projection.
 struct Arm {
-  explicit Arm(std::size_t index)
-      : move(static_cast<Move>(index / 2)), by_weights(index % 2 == 1) {}
+  explicit Arm(std::size_t number)
+      : index(number), move(static_cast<Move>(number / 2)), by_weights(number % 2 == 1) {}
 
   bool descends() const { return move >= Move::kDescend; }
 
+  std::size_t index;
   Move move;
   bool by_weights;
 };
@@ -47,11 +48,13 @@ struct HybridState {
     double waves = 0;  // Of jobs; numbers their random streams.
     double seeded = 0;
     double falls = 0;
-    double surprise = 0;       // The recent share of global challenges that refuted a response.
-    double audit_cost = 0;     // Lower evaluations per global challenge.
-    double audit_savings = 0;  // Lower evaluations set aside for them.
-    double last_progress = 0;  // The generation.
-    double progress = 0;       // Since then, in units of what counts as progress.
+    double surprise = 0;        // The recent share of global challenges that refuted a response.
+    double rivalry = 0;         // The same for challenges by rivals.
+    double audit_cost = 0;      // Lower evaluations per global challenge.
+    double audit_savings = 0;   // Lower evaluations set aside for them.
+    double last_progress = 0;   // The generation.
+    double progress = 0;        // Since then, in units of what counts as progress.
+    double population_lag = 0;  // Behind its best member, when it last counted as progress.
     double closing_rounds = 0;
   } counters;
 };

@@ -44,6 +44,11 @@ class Job {
   const Evaluator& problem() const { return dispatcher_->problem; }
   const Counts& spent() const { return spent_; }
 
+  void spend_at_most(Level level, double evaluations) {
+    if (evaluations < static_cast<double>(allowance_[level]))
+      allowance_[level] = static_cast<std::int64_t>(evaluations);
+  }
+
   // To be awaited. A concurrent model is called on the spot; for any other the search pauses.
   auto evaluate(Level level, const Batch& batch) {
     struct Request {

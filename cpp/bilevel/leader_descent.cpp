@@ -156,14 +156,18 @@ Task<> descend_as_leader(Job& job, const Responder& responder, double* solution,
   const Goal goal = choose_goal(plan, point, job.random);
   DescentLimits limits;
   limits.iterations = 6;
+  limits.axis_rounds = 5;
   limits.hessian_variables = 5;
   limits.tolerance = 0.01;
   Descent descent(problem, goal, shape.space.movable(false), limits);
-  co_await descent.run(point);
-  if (problem.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
-    const Goal feasibility = Goal::feasibility();
-    Descent repair(problem, feasibility, shape.space.movable(false), limits);
-    co_await repair.run(point);
+  try {
+    co_await descent.run(point);
+    if (problem.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
+      const Goal feasibility = Goal::feasibility();
+      Descent repair(problem, feasibility, shape.space.movable(false), limits);
+      co_await repair.run(point);
+    }
+  } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   std::copy_n(problem.nearest_solution(point.x), record.width, solution);
 }

@@ -56,7 +56,7 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
 }
 
 void Portfolio::learn(const std::vector<Trial>& trials) {
-  double advance = 1e-300;
+  double advance = 0;
   double survivors = 1;
   double spent = 1;
   for (const Trial& trial : trials) {
@@ -64,10 +64,12 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
     survivors += trial.survived ? 1 : 0;
     spent += static_cast<double>(trial.spent[kUpper] + trial.spent[kLower]);
   }
+  // A generation that gains next to nothing has little credit to give.
+  recent_advance_ = std::max({advance, 0.7 * recent_advance_, 1e-7});
   for (double& value : credit_) value *= kMemory;
   for (double& value : outlay_) value *= kMemory;
   for (const auto& [arm, used, advanced, survived] : trials) {
-    credit_[arm] += advanced / advance + (survived ? kSurvivalCredit / survivors : 0);
+    credit_[arm] += advanced / recent_advance_ + (survived ? kSurvivalCredit / survivors : 0);
     outlay_[arm] += static_cast<double>(used[kUpper] + used[kLower]) / spent;
     for (const Level level : {kUpper, kLower}) {
       costs_[arm][level] +=
@@ -79,6 +81,7 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
 void Portfolio::save(Snapshot& snapshot) const {
   Vector& costs = snapshot["move_costs"];
   for (const Cost& cost : costs_) costs.insert(costs.end(), cost.begin(), cost.end());
+  snapshot["recent_advance"] = {recent_advance_};
   snapshot["move_credit"] = credit_;
   snapshot["move_outlay"] = outlay_;
   snapshot["move_savings"] = savings_;
@@ -88,6 +91,7 @@ void Portfolio::load(const SnapshotReader& reader) {
   const std::size_t arms = costs_.size();
   const Vector& costs = reader.numbers("move_costs", 2 * arms, 0.5, 1e18);
   for (std::size_t arm = 0; arm < arms; ++arm) costs_[arm] = {costs[2 * arm], costs[2 * arm + 1]};
+  recent_advance_ = reader.numbers("recent_advance", 1, 0, 1e18)[0];
   credit_ = reader.numbers("move_credit", arms, 0, 100);
   outlay_ = reader.numbers("move_outlay", arms, 0, 100);
   savings_ = reader.numbers("move_savings", arms, 0, 1e6);

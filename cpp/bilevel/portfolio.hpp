@@ -40,6 +40,7 @@ class Portfolio {
   Vector base_shares_;
   Vector credit_;
   Vector outlay_;
+  double recent_advance_ = 0;
   Vector savings_;  // In trials.
 };
 

@@ -39,19 +39,19 @@ void Proposer::propose(Move move, bool by_weights, double* child, Random& random
     case Move::kFillGap: fill_gap(child, random); break;
     case Move::kNearDifference: move_among_neighbours(child, random); break;
     case Move::kDifference: move_across_population(child, random); break;
+    case Move::kBlend: blend(child, random); break;
     case Move::kRestart: restart(child, random); break;
-    case Move::kRepair:
-      if (random.chance(0.5)) {
-        fill_gap(child, random);
-      } else {
-        move_among_neighbours(child, random);
-      }
-      break;
+    case Move::kRepair: {
+      constexpr std::array kFirstMoves = {Move::kFillGap, Move::kFillGap, Move::kNearDifference,
+                                          Move::kMutateLeader, Move::kMutateFollower};
+      return propose(kFirstMoves[random.below(kFirstMoves.size())], by_weights, child, random);
+    }
     case Move::kMutateLeader:
       copy_parent();
       do {
         nudge(upper_, child, any_reach(random), random);
       } while (random.chance(0.2));
+      if (random.chance(0.15)) nudge(lower_, child + record_.xl, any_reach(random), random);
       break;
     case Move::kMutateFollower:
       copy_parent();
@@ -63,7 +63,9 @@ void Proposer::propose(Move move, bool by_weights, double* child, Random& random
       break;
     case Move::kHop:
       copy_parent();
-      nudge(upper_, child, random.log_uniform(0.01, 0.5), random);
+      do {
+        nudge(upper_, child, random.log_uniform(0.02, 0.6), random);
+      } while (random.chance(0.4));
       break;
     case Move::kDescend:
     case Move::kDescendTies: copy_parent(); break;
@@ -165,6 +167,22 @@ void Proposer::move_across_population(double* child, Random& random) const {
   const std::size_t moved = random.below(upper_.size());
   for (std::size_t j = 0; j < record_.upper; ++j) {
     if (j >= record_.xl || (j != moved && random.chance(0.8))) child[j] = base[j];
+  }
+}
+
+// A normal sample with the covariance of the leading members, which follows a ridge or an edge.
+void Proposer::blend(double* child, Random& random) const {
+  const std::size_t leading = 1 + population_.size() / 3 + random.below(1 + population_.size() / 6);
+  const double share = 1 / static_cast<double>(leading);
+  const double* best = population_[0];
+  Vector centre(best, best + record_.width);
+  for (std::size_t i = 1; i < leading; ++i)
+    add_difference(centre.data(), share, population_[i], best);
+  std::ranges::copy(centre, child);
+  add_difference(child, random.uniform(0, 1.2), best, centre.data());
+  const double spread = random.log_uniform(1, 2) * std::sqrt(share);
+  for (std::size_t i = 0; i < leading; ++i) {
+    add_difference(child, spread * random.normal(), population_[i], centre.data());
   }
 }
 

@@ -10,15 +10,16 @@ enum class Move : std::uint8_t {
   kFillGap,         // Between, or just beyond, two neighbours on the front.
   kNearDifference,  // Differential evolution among neighbours on the front.
   kDifference,      // Differential evolution over the population.
+  kBlend,           // Around the best members, along the directions in which they differ.
   kMutateLeader,    // One of the leader's variables, at any scale.
   kMutateFollower,  // One of the follower's variables or weights, at any scale.
   kRestart,         // Anywhere.
-  kRepair,          // A differential move, then back onto the leader's constraints.
+  kRepair,          // One of the above, then back onto the leader's constraints.
   kDescend,         // The leader's local descent.
   kDescendTies,     // The same, also choosing among the follower's ties.
-  kHop,             // A long jump in one variable, then descent.
+  kHop,             // A long jump in a few variables, then descent.
 };
-constexpr std::size_t kMoves = 10;
+constexpr std::size_t kMoves = 11;
 
 // Reads a generation's parents, and never changes them, so that threads can share it.
 class Proposer {
@@ -40,6 +41,7 @@ class Proposer {
   void fill_gap(double* child, Random& random) const;
   void move_among_neighbours(double* child, Random& random) const;
   void move_across_population(double* child, Random& random) const;
+  void blend(double* child, Random& random) const;
   void mutate_weights(double* child, Random& random) const;
   void restart(double* child, Random& random) const;
   void make_valid(double* child) const;

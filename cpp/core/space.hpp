@@ -56,6 +56,13 @@ struct Space {
     return largest;
   }
 
+  bool is_within(double reach, const double* a, const double* b) const {
+    for (std::size_t j = 0; j < size(); ++j) {
+      if (std::abs(a[j] - b[j]) > reach * width(j)) return false;
+    }
+    return true;
+  }
+
   // The variables of one kind that are not fixed.
   std::vector<Index> movable(bool whole) const {
     std::vector<Index> variables;

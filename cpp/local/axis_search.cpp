@@ -3,8 +3,6 @@
 namespace blemo {
 namespace {
 
-constexpr int kMostRounds = 24;
-
 // The merit's change, and its slope, at some distance along a line.
 struct Sample {
   double distance = 0;
@@ -94,9 +92,9 @@ class AxisSearch {
     }
   }
 
-  Task<> narrow_lines() {
+  Task<> narrow_lines(int rounds) {
     std::vector<Line*> open;
-    for (int round = 0; round < kMostRounds; ++round) {
+    for (int round = 0; round < rounds; ++round) {
       open.clear();
       for (Line& line : lines_) {
         if (!line.done) open.push_back(&line);
@@ -172,10 +170,10 @@ class AxisSearch {
 }  // namespace
 
 Task<bool> search_axes(Function& function, const Merit& merit, const Stencil& stencil,
-                       const Vector& hints, Point& point) {
+                       const Vector& hints, int rounds, Point& point) {
   AxisSearch search(function, merit, stencil, point);
   co_await search.open_lines(hints);
-  co_await search.narrow_lines();
+  co_await search.narrow_lines(rounds);
   co_return co_await search.move(point);
 }
 

@@ -36,11 +36,15 @@ Task<Ending> Descent::run(Point& point) {
       moved = co_await advance(point);
     } else if (step_size(true) > 1e-3 * spacing ||
                has_better_neighbour(merit_, stencil_, point, trial_)) {
-      moved = co_await search_axes(function_, merit_, stencil_, newton_.step, point);
+      moved = co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds,
+                                   point);
     }
 
     const double distance = function_.shape.space.distance(before_.x.data(), point.x.data());
-    idle = merit_.change(before_, point) < -merit_.error(point) ? 0 : idle + 1;
+    const bool gained = merit_.change(before_, point) < -merit_.error(point);
+    // Along a ridge, steps go on gaining without getting anywhere.
+    const bool crept = distance <= 100 * spacing && matters(stencil_.ridged);
+    idle = gained && !crept ? 0 : idle + 1;
     if (moved && idle < 4 && !(at_kinks && distance <= spacing)) {
       last_step_size_ = distance;
       continue;
@@ -96,7 +100,7 @@ Task<bool> Descent::plan(const Point& point, bool may_skip_hessian) {
     const bool planned = newton_.plan_with_hessian(point, hessian_);
     if (planned && step_size(false) <= 0.2 * last_step_size_) co_return true;
   }
-  co_await stencil_.measure_hessian(point, newton_.multipliers, hessian_);
+  co_await stencil_.measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
   hessian_origin_ = point.x;
   co_return newton_.plan_with_hessian(point, hessian_) || newton_.plan_separably(point);
 }
@@ -112,7 +116,7 @@ Task<> Descent::try_step(const Point& point, double share) {
 }
 
 Task<bool> Descent::advance(Point& point) {
-  const double error = merit_.error(point);
+  const double error = merit_.error(point) + 2 * newton_.cost_of_margins();
   const double predicted =
       std::min(newton_.predicted_change(point) - merit_.penalty(point.outputs), 0.0);
   const bool constrained = is_constrained();
@@ -149,12 +153,14 @@ Task<bool> Descent::advance(Point& point) {
     if (moved) {
       // So short a step suggests a kink ahead, which the axes may get past.
       Point alternative = before_;
-      co_await search_axes(function_, merit_, stencil_, newton_.step, alternative);
+      co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds,
+                           alternative);
       if (merit_.change(point, alternative) < 0) point = alternative;
       co_return true;
     }
   }
-  if (co_await search_axes(function_, merit_, stencil_, newton_.step, point)) co_return true;
+  if (co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds, point))
+    co_return true;
   if (!separable) co_return false;
   co_return co_await backtrack(point, predicted, change);
 }
@@ -207,6 +213,10 @@ Task<> Descent::take_last_step(Point& point) {
   const double missed = function_.raw_violation(point);
   if (missed == 0 && step_size(false) < 1e-10) co_return;
   co_await try_step(point, 1);
+  if (!trial_.failed() && function_.raw_violation(trial_) > missed &&
+      newton_.correct(point, trial_)) {
+    co_await try_step(point, 1);
+  }
   const double still_missed = function_.raw_violation(trial_);
   const bool no_worse =
       still_missed <= missed && merit_.change(point, trial_) <= merit_.error(point);

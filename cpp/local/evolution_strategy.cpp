@@ -34,7 +34,6 @@ class Distribution {
 
   double reach() const { return sigma_ * lengths_.back(); }
 
-  // Draws offspring i, and returns its coordinate j through `coordinate`.
   void draw(std::size_t i, Random& random) {
     Vector scaled(n_);
     for (std::size_t e = 0; e < n_; ++e)
@@ -112,11 +111,12 @@ double reflect(double share) { return std::abs(std::remainder(share, 2.0)); }
 }  // namespace
 
 Task<> run_evolution_strategy(Function& function, const Merit& merit,
-                              const std::vector<Index>& variables, Point& point, Random random) {
+                              const std::vector<Index>& variables, Point& point, double spread,
+                              Random random) {
   const Space& space = function.shape.space;
   Vector start;
   for (const Index v : variables) start.push_back((point.x[v] - space.low[v]) / space.width(v));
-  Distribution distribution(start, std::max(1e-3, 3 * function.units.step));
+  Distribution distribution(start, std::max(spread, 3 * function.units.step));
   const Point origin = point;
   double best = 0;
   Probe probe;

@@ -41,9 +41,14 @@ struct Goal {
     return worst;
   }
 
-  // Subtracts before it weighs, so that a lightly weighted objective is not lost in rounding.
+  // Subtracts first, so that neither a light weight nor a far reference loses it in rounding.
   double change(const Units& units, const Vector& from, const Vector& to) const {
-    double total = worst_lag(units, to) - worst_lag(units, from);
+    const double worst = worst_lag(units, from);
+    double total = reference.empty() ? 0 : -kInfinity;
+    for (std::size_t k = 0; k < reference.size(); ++k) {
+      const double lead = worst - (from[k] - reference[k]) / units.scale[k];
+      total = std::max(total, (to[k] - from[k]) / units.scale[k] - lead);
+    }
     for (std::size_t k = 0; k < weights.size(); ++k) {
       total += weights[k] * (to[k] - from[k]) / units.scale[k];
     }

@@ -35,7 +35,8 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   for (int round = 0; round < kMostRounds; ++round) {
     Point found = point;
     const std::vector<Index> variables = influential_variables(descent.stencil());
-    co_await run_evolution_strategy(function, merit, variables, found, random.fork(round));
+    co_await run_evolution_strategy(function, merit, variables, found, round == 1 ? 1e-5 : 1e-3,
+                                    random.fork(round));
     Point polished = found;
     const Ending ending = co_await descent.run(polished);
     const double margin = 4 * merit.error(point);

@@ -13,11 +13,36 @@ QuadraticProgram& workspace(std::size_t variables, std::size_t constraints) {
   return qp;
 }
 
+// Cuts the curvature that links the directions along the normals with those across them. Making
+// the matrix positive definite then leaves alone the part that matters at a constrained optimum.
+void separate_normals(Matrix& hessian, std::vector<Vector> normals) {
+  const std::size_t n = hessian.rows();
+  Vector image(n);
+  for (std::size_t a = 0; a < normals.size(); ++a) {
+    Vector& q = normals[a];
+    const double original = std::sqrt(dot(q.data(), q.data(), n));
+    for (std::size_t b = 0; b < a; ++b) {
+      const double along = dot(q.data(), normals[b].data(), n);
+      for (std::size_t j = 0; j < n; ++j) q[j] -= along * normals[b][j];
+    }
+    const double length = std::sqrt(dot(q.data(), q.data(), n));
+    for (double& entry : q) entry = length > 1e-6 * original ? entry / length : 0;
+    for (std::size_t i = 0; i < n; ++i) image[i] = dot(hessian[i], q.data(), n);
+    const double own = dot(q.data(), image.data(), n);
+    for (std::size_t i = 0; i < n; ++i) {
+      for (std::size_t j = 0; j < n; ++j) {
+        hessian[i][j] += (own + std::abs(own)) * q[i] * q[j] - q[i] * image[j] - image[i] * q[j];
+      }
+    }
+  }
+}
+
 }  // namespace
 
 NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil)
     : step(stencil.size()),
       multipliers(function.shape.outputs()),
+      pinned(stencil.size()),
       function_(function),
       goal_(goal),
       stencil_(stencil),
@@ -98,6 +123,10 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
   }
   Vector values;
   if (!eigensystem(balanced, values, dense_)) return false;
+  if (values[0] < -1e-6) {
+    separate_normals(balanced, active_normals());
+    if (!eigensystem(balanced, values, dense_)) return false;
+  }
   for (std::size_t e = 0; e < n; ++e) {
     double length = 0;
     double slope = 0;
@@ -121,6 +150,48 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
   }
   is_dense_ = true;
   return true;
+}
+
+// The directions that the last plan's active bounds, constraints and lags fix, scaled by diagonal_.
+std::vector<Vector> NewtonStep::active_normals() const {
+  const std::size_t n = stencil_.size();
+  const Vector& scale = function_.units.scale;
+  std::vector<Vector> normals;
+  for (std::size_t j = 0; j < n; ++j) {
+    if (pinned[j] != 0) normals.emplace_back(n)[j] = 1;
+  }
+  std::optional<std::size_t> first_lag;
+  for (std::size_t k = 0; k < multipliers.size(); ++k) {
+    const bool is_objective = k < function_.shape.objectives;
+    const bool is_lag =
+        k < goal_.reference.size() && multipliers[k] * scale[k] > 2 * goal_.weights[k];
+    if (is_objective ? !is_lag : multipliers[k] == 0) continue;
+    if (is_lag && !first_lag) {
+      first_lag = k;
+      continue;
+    }
+    Vector& normal = normals.emplace_back(n);
+    for (std::size_t j = 0; j < n; ++j) {
+      const double shared =
+          is_lag && first_lag ? stencil_.slope[*first_lag][j] / scale[*first_lag] : 0;
+      normal[j] = (stencil_.slope[k][j] / scale[k] - shared) * diagonal_[j];
+    }
+  }
+  return normals;
+}
+
+// Aiming a hair inside makes the point strictly feasible.
+double NewtonStep::margin(std::size_t output) const {
+  if (function_.shape.is_equality(output)) return 0;
+  return 1e-12 * slope_size(output) + 2 * function_.units.noise[output];
+}
+
+double NewtonStep::cost_of_margins() const {
+  double cost = 0;
+  for (std::size_t k = function_.shape.objectives; k < multipliers.size(); ++k) {
+    if (multipliers[k] != 0) cost += std::abs(multipliers[k]) * margin(k);
+  }
+  return cost;
 }
 
 // Adds factor * T^T slopes to `row`.
@@ -160,6 +231,7 @@ void NewtonStep::read_step(const QuadraticProgram& qp) {
     const std::size_t row = first_bound + j;
     step[j] = is_dense_ ? dot(dense_[j], qp.solution.data(), n) : diagonal_[j] * qp.solution[j];
     if (qp.multipliers[row] != 0) step[j] = qp.multipliers[row] > 0 ? qp.high[row] : qp.low[row];
+    pinned[j] = static_cast<char>(qp.multipliers[row] != 0 && step[j] == 0);
   }
 }
 
@@ -198,11 +270,10 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
     const std::size_t k = shape.objectives + c;
     const std::size_t row = lags + c;
     transform(stencil_.slope[k], 1, qp.rows[row]);
-    // Aiming a hair inside makes the point strictly feasible.
-    const double margin = shape.is_equality(k) ? 0 : 1e-12 * slope_size(k) + 2 * units.noise[k];
-    qp.high[row] = -outputs[k] - margin;
+    const double inside = margin(k);
+    qp.high[row] = -outputs[k] - inside;
     qp.low[row] = shape.is_equality(k) ? qp.high[row] : -kInfinity;
-    qp.slack[row] = function_.tolerance(k) + 4 * margin;
+    qp.slack[row] = function_.tolerance(k) + 4 * inside;
   }
   add_bounds(qp, lags + constraints, point);
   if (!qp.solve()) return false;

@@ -28,13 +28,20 @@ class NewtonStep {
   // The goal's change along the step, to first order.
   double predicted_change(const Point& point);
 
+  // What it costs the goal that steps aim a hair inside the constraints.
+  double cost_of_margins() const;
+
   Vector step;         // Per free variable, as a share of its range.
   Vector multipliers;  // Per output, in the model's units.
+  std::vector<char>
+      pinned;  // Per free variable: whether it is on a bound and the step keeps it there.
 
  private:
   bool solve(const Point& point, const Vector& outputs);
   void set_floors();
   bool factorise(const Matrix& hessian, double entry_error, double slope_error);
+  std::vector<Vector> active_normals() const;
+  double margin(std::size_t output) const;
   void transform(const double* slopes, double factor, double* row) const;
   void add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const;
   void read_step(const QuadraticProgram& qp);

@@ -177,20 +177,31 @@ double Stencil::hessian_error(const Point& centre, const Vector& multipliers) co
   return 4 * error / square(hessian_step());
 }
 
-Task<> Stencil::measure_hessian(const Point& centre, const Vector& multipliers, Matrix& hessian) {
+Task<> Stencil::measure_hessian(const Point& centre, const Vector& multipliers,
+                                const std::vector<char>& pinned, Matrix& hessian) {
   const Space& space = function_.shape.space;
-  const std::size_t n = size();
   const double step = hessian_step();
+  hessian.reshape(size(), size());
+  std::vector<std::size_t> measured;
   Vector middle = centre.x;
-  for (std::size_t j = 0; j < n; ++j) {
+  for (std::size_t j = 0; j < size(); ++j) {
+    std::fill_n(hessian[j], size(), 0.0);
+    for (std::size_t k = 0; k < multipliers.size(); ++k) {
+      hessian[j][j] += multipliers[k] * curvature[k][j];
+    }
+    if (pinned[j] != 0 || kinked[j] != 0 || inert[j] != 0) continue;
+    measured.push_back(j);
     const Index v = variables[j];
     middle[v] =
         std::clamp(middle[v], space.low[v] + step * width(j), space.high[v] - step * width(j));
   }
-  const auto shift = [&](std::size_t j, std::size_t column) {
-    const Index v = variables[j];
-    extra_.x[v][column] = space.snap(v, middle[v] + step * width(j));
-    extra_.x[v][column + 1] = space.snap(v, middle[v] - step * width(j));
+  const std::size_t n = measured.size();
+  if (n < 2) co_return;
+
+  const auto shift = [&](std::size_t i, std::size_t column) {
+    const Index v = variables[measured[i]];
+    extra_.x[v][column] = space.snap(v, middle[v] + step * space.width(v));
+    extra_.x[v][column + 1] = space.snap(v, middle[v] - step * space.width(v));
   };
   Point base;
   const auto bend = [&](std::size_t column) {
@@ -202,12 +213,15 @@ Task<> Stencil::measure_hessian(const Point& centre, const Vector& multipliers, 
     return total / square(step);
   };
 
-  hessian.reshape(n, n);
   extra_.around(middle, 2 * n + 1);
-  for (std::size_t j = 0; j < n; ++j) shift(j, 2 * j);
+  for (std::size_t i = 0; i < n; ++i) shift(i, 2 * i);
   co_await function_.evaluate(extra_);
   extra_.read(2 * n, base);
-  for (std::size_t j = 0; j < n; ++j) hessian[j][j] = bend(2 * j);
+  Vector own(n);
+  for (std::size_t i = 0; i < n; ++i) {
+    own[i] = bend(2 * i);
+    if (std::isfinite(own[i])) hessian[measured[i]][measured[i]] = own[i];
+  }
 
   for (std::size_t i = 1; i < n; ++i) {
     extra_.around(middle, 2 * i);
@@ -217,16 +231,9 @@ Task<> Stencil::measure_hessian(const Point& centre, const Vector& multipliers, 
     }
     co_await function_.evaluate(extra_);
     for (std::size_t j = 0; j < i; ++j) {
-      const double entry = (bend(2 * j) - hessian[i][i] - hessian[j][j]) / 2;
-      const bool usable = std::isfinite(entry) && kinked[i] == 0 && kinked[j] == 0;
-      hessian[i][j] = hessian[j][i] = usable ? entry : 0;
-    }
-  }
-  for (std::size_t j = 0; j < n; ++j) {
-    if (kinked[j] == 0 && std::isfinite(hessian[j][j])) continue;
-    hessian[j][j] = 0;
-    for (std::size_t k = 0; k < multipliers.size(); ++k) {
-      hessian[j][j] += multipliers[k] * curvature[k][j];
+      const double entry = (bend(2 * j) - own[i] - own[j]) / 2;
+      if (!std::isfinite(entry)) continue;
+      hessian[measured[i]][measured[j]] = hessian[measured[j]][measured[i]] = entry;
     }
   }
 }

@@ -14,8 +14,10 @@ class Stencil {
 
   Task<> measure(const Point& centre);
 
-  // The Hessian of sum_k multipliers_k output_k, from n (n + 1) + 1 further points.
-  Task<> measure_hessian(const Point& centre, const Vector& multipliers, Matrix& hessian);
+  // The Hessian of sum_k multipliers_k output_k, from up to n (n + 1) + 1 further points. Variables
+  // that are `pinned` to a bound, or at a kink, get their own curvature alone.
+  Task<> measure_hessian(const Point& centre, const Vector& multipliers,
+                         const std::vector<char>& pinned, Matrix& hessian);
   // The error that noise leaves in an entry of that Hessian.
   double hessian_error(const Point& centre, const Vector& multipliers) const;
 
