@@ -224,7 +224,9 @@ HARD_FOLLOWERS = {
     "curved equality": curved_equality,
     "knapsack": knapsack,
     **{
-        f"{leaders} by {followers} objectives": lambda a=leaders, b=followers: three_objectives(a, b)
+        f"{leaders} by {followers} objectives": lambda a=leaders, b=followers: three_objectives(
+            a, b
+        )
         for leaders, followers in [(3, 3), (3, 1), (1, 3), (2, 3), (3, 2), (1, 2)]
     },
 }

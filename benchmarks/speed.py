@@ -1,0 +1,205 @@
+"""Measures blemo and its peers in turn, and prints ratios with their range over the rounds."""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import peers
+from python_problem1 import follower, follower_ge, problem1
+from timing import in_turn, per_evaluation, report, seconds_of
+
+import blemo
+from blemo import BLEMO, Hybrid, get_problem, minimize
+
+# A fresh process, since the peak of resident memory never falls.
+MEMORY_PROBE = """
+import json, pathlib, re, sys, blemo
+def peak():
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+name, parameters, settings = json.loads(sys.argv[1])
+problem = blemo.get_problem(name, **parameters)
+before = peak()
+blemo.minimize(problem, blemo.BLEMO(**settings), seed=1, threads=2)
+print(peak(), peak() - before)
+"""
+
+
+def megabytes(size):
+    return f"{size / 1e6:.1f} MB"
+
+
+def memory(name, parameters, settings):
+    """The process's peak, and the part of it that the run added."""
+    command = [sys.executable, "-c", MEMORY_PROBE, json.dumps([name, parameters, settings])]
+    return [int(size) for size in subprocess.check_output(command).split()]
+
+
+def native(rounds):
+    for name, variables in ("problem1", 2), ("problem4", 14):
+        times = in_turn(
+            rounds,
+            pygmo=peers.pygmo_nsga2(variables),
+            one=per_evaluation(get_problem(name), BLEMO(), threads=1),
+            two=per_evaluation(get_problem(name), BLEMO(), threads=2),
+            pymoo=peers.pymoo_nsga2(variables),
+        )
+        report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 30")
+        report(f"pygmo / {name}, two threads", times["pygmo"], times["two"], "at least 20")
+        report(f"pymoo / {name}, one thread", times["pymoo"], times["one"])
+        target = "at least 1.7" if name == "problem4" else ""
+        report(f"{name}, one thread / two", times["one"], times["two"], target)
+    report(
+        "peak memory, problem1 / 100 MB", memory("problem1", {}, {})[0], 1e8, "below 1", megabytes
+    )
+
+
+def python_models(rounds):
+    points = [(np.random.default_rng(i).random(1), np.zeros(2)) for i in range(1000)] * 200
+
+    def bare_loop(_seed):
+        for xu, xl in points:
+            follower(xu, xl)
+            follower_ge(xu, xl)
+
+    times = in_turn(
+        rounds,
+        native=per_evaluation(get_problem("problem1"), BLEMO(), threads=1),
+        jit=per_evaluation(problem1(jit=True), BLEMO(), threads=1),
+        pygmo=peers.pygmo_nsga2(2),
+        vectorised=per_evaluation(problem1(vectorized=True), BLEMO()),
+        bare=seconds_of(bare_loop),
+        pointwise=per_evaluation(problem1(), BLEMO(upper_generations=20)),
+    )
+    report("problem 1 with jit / native", times["jit"], times["native"], "at most 1.5")
+    report("pygmo / problem 1 vectorised", times["pygmo"], times["vectorised"], "at least 15")
+    bare = times["bare"] / len(points)
+    report("problem 1 a point a call / bare loop", times["pointwise"], bare, "at most 1.5")
+
+
+def scaling(rounds):
+    base = {"K": 13}, {"upper_generations": 20}
+    larger = {
+        "population": ({"K": 13}, {"upper_generations": 20, "upper_size": 4000}),
+        "population and subpopulations": (
+            {"K": 13},
+            {"upper_generations": 20, "upper_size": 4000, "lower_size": 400},
+        ),
+        "variables": ({"K": 139}, base[1]),
+    }
+
+    def timed(parameters, settings):
+        problem = get_problem("problem4", **parameters)
+        return seconds_of(lambda seed: minimize(problem, BLEMO(**settings), seed=seed, threads=1))
+
+    used = memory("problem4", *base)[1]
+    for name, case in larger.items():
+        times = in_turn(rounds, base=timed(*base), larger=timed(*case))
+        report(f"time, ten times the {name}", times["larger"], times["base"], "at most 13")
+        grown = memory("problem4", *case)[1]
+        report(f"added memory, ten times the {name}", grown, used, "at most 10", megabytes)
+    long, short = (memory("problem4", {}, {"upper_generations": n})[0] for n in (2000, 200))
+    report("peak memory, ten times the generations", long, short, "flat", megabytes)
+
+
+def hybrid(rounds):
+    def run(problem, algorithm, threads):
+        return seconds_of(lambda seed: minimize(problem, algorithm, seed=seed, threads=threads))
+
+    for label, problem in (
+        ("problem1", get_problem("problem1")),
+        (
+            "problem4 with 100 follower variables",
+            get_problem("problem4", K=99),
+        ),
+    ):
+        times = in_turn(
+            rounds,
+            blemo=run(problem, BLEMO(), 1),
+            one=run(problem, Hybrid(), 1),
+            blemo_two=run(problem, BLEMO(), 2),
+            two=run(problem, Hybrid(), 2),
+        )
+        target = "above 1" if label == "problem1" else ""
+        report(f"BLEMO / Hybrid, {label}, one thread", times["blemo"], times["one"], target)
+        report(f"BLEMO / Hybrid, {label}, two threads", times["blemo_two"], times["two"], target)
+        report(f"Hybrid, {label}, one thread / two", times["one"], times["two"], target)
+
+    batches = []
+
+    def counted(xu, xl):
+        batches.append(xl.shape[1])
+        return follower(xu, xl)
+
+    minimize(problem1(counted, vectorized=True), seed=1)
+    label = "Hybrid, problem 1 vectorised: points / calls"
+    report(label, sum(batches), len(batches), "at least 30", "{:,.0f}".format)
+
+
+def time_to_reach(problem, igd, seed):
+    """A first run finds the generation, and a second times it without the cost of measuring IGD."""
+    front = problem.pareto_front(1000)
+
+    def is_there(state):
+        return len(state.F) > 0 and peers.moocore.igd(state.F, ref=front) <= igd
+
+    last = minimize(problem, seed=seed, callback=is_there).history[-1]["generation"]
+    started = time.perf_counter()
+    result = minimize(problem, Hybrid(max_generations=last), seed=seed, threads=1)
+    return time.perf_counter() - started if result.igd(front) <= igd else np.inf
+
+
+def nested(rounds):
+    for name in "problem1", "problem4":
+        problem, seeds = get_problem(name), range(min(rounds, 3))
+        igds, theirs = np.transpose([peers.nested_pymoo(problem, seed) for seed in seeds])
+        ours = [time_to_reach(problem, igds[seed], seed) for seed in seeds]
+        report(f"nested pymoo / Hybrid, {name}, time to IGD {np.median(igds):.2g}", theirs, ours)
+
+
+def slow_problem(seconds):
+    def busy_follower(xu, xl):
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+        return follower(xu, xl)
+
+    return problem1(busy_follower)
+
+
+def executors(rounds):
+    from distributed import Client, LocalCluster
+
+    def compare(label, executor, cost, algorithm, target=""):
+        problem, options = slow_problem(cost), {"max_lower_evals": int(min(12 / cost, 8000))}
+        times = in_turn(
+            min(rounds, 2),
+            serial=per_evaluation(problem, algorithm, **options),
+            spread=per_evaluation(problem, algorithm, executor=executor, **options),
+        )
+        name = f"{type(algorithm).__name__}, {1e3 * cost:g} ms model"
+        report(f"serial / two {label}, {name}", times["serial"], times["spread"], target)
+
+    with ProcessPoolExecutor(2) as pool:
+        compare("processes", pool, 5e-3, BLEMO(), "at least 1.7")
+        compare("processes", pool, 5e-3, Hybrid(), "at least 1.7")
+    local = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **local) as cluster, Client(cluster) as client:
+        for cost in 2e-4, 1e-3, 5e-3:
+            compare("Dask workers", client.get_executor(), cost, Hybrid())
+
+
+SECTIONS = {f.__name__: f for f in (native, python_models, scaling, hybrid, nested, executors)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--rounds", type=int, default=7)
+    arguments = parser.parse_args()
+    print(f"blemo {blemo.__version__}, pygmo {peers.pygmo.__version__}\n")
+    print("| ratio | median | range | sides | target |\n|---|---|---|---|---|")
+    for section in arguments.sections or SECTIONS:
+        SECTIONS[section](arguments.rounds)

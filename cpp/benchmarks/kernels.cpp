@@ -1,0 +1,115 @@
+// Times the parts of the solvers, and whole runs, in nanoseconds an item.
+#include <cstdio>
+#include <string>
+
+#include "benchmarks/clock.hpp"
+#include "bilevel/blemo.hpp"
+#include "bilevel/follower.hpp"
+#include "bilevel/hybrid.hpp"
+#include "problems/native.hpp"
+
+namespace blemo {
+namespace {
+
+// Enough different inputs that the branch predictor cannot learn them.
+constexpr std::size_t kInputs = 200;
+constexpr std::size_t kSize = 40;
+
+template <class Work>
+void print(const std::string& name, const char* item, const Work& work) {
+  std::printf("| %s | %.1f | %s |\n", name.c_str(), nanoseconds_per_item(work), item);
+}
+
+// Members of a single front are ranked by one scan, so their time is that of crowding.
+void time_ranking(std::size_t size, std::size_t objectives, bool one_front) {
+  Random random;
+  std::vector<Matrix> inputs(kInputs, Matrix(objectives, size));
+  for (Matrix& values : inputs) {
+    std::generate_n(values[0], objectives * size, [&] { return random.uniform(); });
+    for (std::size_t i = 0; i < size && one_front; ++i) values[1][i] = 1 - values[0][i];
+  }
+  const Vector violation(size);
+  Vector crowding(size);
+  std::vector<Index> rank(size);
+  Ranker ranker(size);
+  const std::string what = one_front ? "crowding one front of " : "sorting and crowding ";
+  print(what + std::to_string(size) + ", " + std::to_string(objectives) + " objectives", "member", [&] {
+    for (const Matrix& values : inputs) {
+      ranker.select({values.from(0), objectives, violation.data(), size}, size / 2, rank.data(), crowding.data());
+    }
+    return kInputs * size;
+  });
+}
+
+void time_operators(const std::string& name, Evaluator& problem) {
+  const LevelShape& shape = problem.shape(kLower);
+  Random random;
+  Subpopulation followers(problem, {}, kSize);
+  followers.set_xu(problem.shape(kUpper).space.sample(random).data());
+  followers.search.sample_members(random);
+  Matrix& variables = followers.search.population().variables;
+  std::vector<Index> parents(kSize);
+  for (Index& parent : parents) parent = static_cast<Index>(random.below(kSize));
+  Variation variation(shape.space, {}, kSize);
+  const auto repeated = [](std::size_t items, auto work) {
+    return [=] {
+      for (std::size_t i = 0; i < kInputs; ++i) work();
+      return kInputs * items;
+    };
+  };
+  const std::size_t genes = kSize * shape.variables();
+  print("SBX, " + name, "child's gene", repeated(genes, [&] {
+    variation.cross({variables.from(0), parents.data()}, {variables.from(0), &parents[kSize / 2]}, variables.from(kSize), random);
+  }));
+  print("mutation, " + name, "child's gene", repeated(genes, [&] { variation.mutate(variables.from(kSize), random); }));
+  print("evaluation, " + name, "point", repeated(kSize, [&] { problem.evaluate(kLower, followers.members()); }));
+}
+
+void time_local_solve(const std::string& name, Evaluator& problem) {
+  print("local solve from a random point, " + name, "solve", [&] {
+    run_jobs(problem, 1, Random(), {Cost{1, 1}}, {kNoCap, kNoCap}, [&](Job& job, std::size_t /*index*/) -> Task<> {
+      Table xus(problem.shape(kUpper).variables());
+      for (int i = 0; i < 3; ++i) xus.append(problem.shape(kUpper).space.sample(job.random).data());
+      const Units units = co_await calibrate_follower(job, xus);
+      Follower follower(job, units, xus[0]);
+      for (std::size_t i = 0; i < kInputs; ++i) {
+        co_await follower.respond(follower.shape.space.sample(job.random), nullptr, job.random);
+      }
+    });
+    return kInputs;
+  });
+}
+
+template <class Algorithm, class Settings>
+void time_run(const std::string& name, Evaluator& problem) {
+  for (const int threads : {1, 2}) {
+    print(name + ", threads: " + std::to_string(threads), "lower evaluation", [&] {
+      problem.set_usage({});
+      RunSettings run;
+      run.threads = threads;
+      Algorithm solver(problem, run, Settings{});
+      while (solver.step() == Status::kRunning) {
+      }
+      return problem.usage().evaluations[kLower];
+    });
+  }
+}
+
+}  // namespace
+}  // namespace blemo
+
+int main() {
+  using namespace blemo;
+  std::printf("| part | ns | per |\n|---|---|---|\n");
+  time_ranking(80, 2, false);
+  time_ranking(80, 2, true);
+  time_ranking(800, 2, false);
+  time_ranking(80, 3, false);
+  for (const std::string name : {"problem1", "problem4"}) {
+    const auto problem = make_problem(name, {.k = 13});
+    time_operators(name, *problem);
+    time_local_solve(name, *problem);
+    time_run<Blemo, BlemoSettings>("BLEMO, " + name, *problem);
+    time_run<Hybrid, HybridSettings>("Hybrid, " + name, *problem);
+  }
+}
