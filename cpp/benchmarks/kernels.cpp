@@ -33,12 +33,14 @@ void time_ranking(std::size_t size, std::size_t objectives, bool one_front) {
   std::vector<Index> rank(size);
   Ranker ranker(size);
   const std::string what = one_front ? "crowding one front of " : "sorting and crowding ";
-  print(what + std::to_string(size) + ", " + std::to_string(objectives) + " objectives", "member", [&] {
-    for (const Matrix& values : inputs) {
-      ranker.select({values.from(0), objectives, violation.data(), size}, size / 2, rank.data(), crowding.data());
-    }
-    return kInputs * size;
-  });
+  print(what + std::to_string(size) + ", " + std::to_string(objectives) + " objectives", "member",
+        [&] {
+          for (const Matrix& values : inputs) {
+            ranker.select({values.from(0), objectives, violation.data(), size}, size / 2,
+                          rank.data(), crowding.data());
+          }
+          return kInputs * size;
+        });
 }
 
 void time_operators(const std::string& name, Evaluator& problem) {
@@ -59,23 +61,29 @@ void time_operators(const std::string& name, Evaluator& problem) {
   };
   const std::size_t genes = kSize * shape.variables();
   print("SBX, " + name, "child's gene", repeated(genes, [&] {
-    variation.cross({variables.from(0), parents.data()}, {variables.from(0), &parents[kSize / 2]}, variables.from(kSize), random);
-  }));
-  print("mutation, " + name, "child's gene", repeated(genes, [&] { variation.mutate(variables.from(kSize), random); }));
-  print("evaluation, " + name, "point", repeated(kSize, [&] { problem.evaluate(kLower, followers.members()); }));
+          variation.cross({variables.from(0), parents.data()},
+                          {variables.from(0), &parents[kSize / 2]}, variables.from(kSize), random);
+        }));
+  print("mutation, " + name, "child's gene",
+        repeated(genes, [&] { variation.mutate(variables.from(kSize), random); }));
+  print("evaluation, " + name, "point",
+        repeated(kSize, [&] { problem.evaluate(kLower, followers.members()); }));
 }
 
 void time_local_solve(const std::string& name, Evaluator& problem) {
   print("local solve from a random point, " + name, "solve", [&] {
-    run_jobs(problem, 1, Random(), {Cost{1, 1}}, {kNoCap, kNoCap}, [&](Job& job, std::size_t /*index*/) -> Task<> {
-      Table xus(problem.shape(kUpper).variables());
-      for (int i = 0; i < 3; ++i) xus.append(problem.shape(kUpper).space.sample(job.random).data());
-      const Units units = co_await calibrate_follower(job, xus);
-      Follower follower(job, units, xus[0]);
-      for (std::size_t i = 0; i < kInputs; ++i) {
-        co_await follower.respond(follower.shape.space.sample(job.random), nullptr, job.random);
-      }
-    });
+    run_jobs(problem, 1, Random(), {Cost{1, 1}}, {kNoCap, kNoCap},
+             [&](Job& job, std::size_t /*index*/) -> Task<> {
+               Table xus(problem.shape(kUpper).variables());
+               for (int i = 0; i < 3; ++i)
+                 xus.append(problem.shape(kUpper).space.sample(job.random).data());
+               const Units units = co_await calibrate_follower(job, xus);
+               Follower follower(job, units, xus[0]);
+               for (std::size_t i = 0; i < kInputs; ++i) {
+                 co_await follower.respond(follower.shape.space.sample(job.random), nullptr,
+                                           job.random);
+               }
+             });
     return kInputs;
   });
 }

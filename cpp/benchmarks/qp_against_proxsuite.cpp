@@ -31,7 +31,8 @@ void compare(std::size_t variables, std::size_t constraints) {
   Random random;
   std::vector<QuadraticProgram> programs;
   programs.reserve(kInputs);
-  for (std::size_t i = 0; i < kInputs; ++i) programs.push_back(random_program(variables, constraints, random));
+  for (std::size_t i = 0; i < kInputs; ++i)
+    programs.push_back(random_program(variables, constraints, random));
   const double ours = nanoseconds_per_item([&] {
     for (QuadraticProgram& qp : programs) qp.solve();
     return kInputs;
@@ -43,26 +44,31 @@ void compare(std::size_t variables, std::size_t constraints) {
   proxsuite::proxqp::dense::QP<double> rival(n, 0, m);
   rival.settings.eps_abs = 1e-10;
   const auto view = [](const Vector& values) {
-    return Eigen::Map<const Eigen::VectorXd>(values.data(), static_cast<Eigen::Index>(values.size()));
+    return Eigen::Map<const Eigen::VectorXd>(values.data(),
+                                             static_cast<Eigen::Index>(values.size()));
   };
   double difference = 0;
   const double theirs = nanoseconds_per_item([&] {
     for (const QuadraticProgram& qp : programs) {
       const Eigen::Map<const RowMajor> rows(qp.rows[0], m, n);
-      rival.init(identity, view(qp.linear), proxsuite::nullopt, proxsuite::nullopt, rows, view(qp.low), view(qp.high));
+      rival.init(identity, view(qp.linear), proxsuite::nullopt, proxsuite::nullopt, rows,
+                 view(qp.low), view(qp.high));
       rival.solve();
-      difference = std::max(difference, (rival.results.x - view(qp.solution)).cwiseAbs().maxCoeff());
+      difference =
+          std::max(difference, (rival.results.x - view(qp.solution)).cwiseAbs().maxCoeff());
     }
     return kInputs;
   });
-  std::printf("| %zu | %zu | %.0f | %.0f | %.0f | %.0e |\n", variables, constraints, ours, theirs, theirs / ours, difference);
+  std::printf("| %zu | %zu | %.0f | %.0f | %.0f | %.0e |\n", variables, constraints, ours, theirs,
+              theirs / ours, difference);
 }
 
 }  // namespace
 }  // namespace blemo
 
 int main() {
-  std::printf("| variables | constraints | ours, ns | ProxSuite, ns | ratio | largest difference |\n");
+  std::printf(
+      "| variables | constraints | ours, ns | ProxSuite, ns | ratio | largest difference |\n");
   std::printf("|---|---|---|---|---|---|\n");
   blemo::compare(3, 3);
   blemo::compare(15, 2);

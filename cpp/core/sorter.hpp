@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -21,7 +22,8 @@ class Sorter {
       : keys_(padded(capacity) + kBlock),
         places_(keys_.size()),
         sorted_keys_(keys_.size()),
-        indices_(keys_.size()) {}
+        indices_(keys_.size()),
+        gathered_(keys_.size()) {}
 
   // `less` is a strict total order on indices that agrees with `values`, which hold no NaN.
   template <class Less>
@@ -39,44 +41,55 @@ class Sorter {
  private:
   static constexpr int kIndexBits = 7;
   static constexpr std::size_t kShortList = 1 << kIndexBits;
-  static constexpr std::size_t kBlock = 16;
+  static constexpr std::size_t kBlock = 40;
 
   // The top 24 bits of a non-negative float, which order as the float does.
   void make_keys(const Index* indices, std::size_t count, const double* values) {
-    std::array<double, 2> lowest = {values[indices[0]], values[indices[count - 1]]};
-    for (std::size_t i = 0; i + 1 < count; i += 2) {
-      lowest[0] = lesser(lowest[0], values[indices[i]]);
-      lowest[1] = lesser(lowest[1], values[indices[i + 1]]);
-    }
-    const double origin = lesser(lesser(lowest[0], lowest[1]), 1e300);
-    std::int32_t* keys = keys_.data();
-#pragma omp simd
+    double* gathered = gathered_.data();
+    double origin = 1e300;
+#pragma omp simd reduction(min : origin)
     for (std::size_t i = 0; i < count; ++i) {
-      const auto offset = static_cast<float>(lesser(values[indices[i]] - origin, 1e38));
-      keys[i] = (std::bit_cast<std::int32_t>(offset) & 0x7fffffff) >> kIndexBits;
+      gathered[i] = values[indices[i]];
+      origin = lesser(origin, gathered[i]);
     }
+    std::int32_t* keys = keys_.data();
+    const std::size_t lanes = padded(count);
+#pragma omp simd
+    for (std::size_t i = 0; i < lanes; ++i) {
+      const auto offset = static_cast<float>(lesser(std::abs(gathered[i] - origin), 1e38));
+      keys[i] = std::bit_cast<std::int32_t>(offset) >> kIndexBits;
+    }
+  }
+
+  // For kLanes keys from `start`, how many of all the keys are smaller.
+  template <std::size_t kLanes>
+  void count_smaller(std::size_t start, std::size_t count) {
+    const std::int32_t* keys = keys_.data();
+    std::array<std::int32_t, kLanes> smaller{};
+    for (std::size_t other = 0; other < count; ++other) {
+      const std::int32_t key = keys[other];
+#pragma omp simd
+      for (std::size_t lane = 0; lane < kLanes; ++lane) smaller[lane] += keys[start + lane] > key;
+    }
+    std::copy(smaller.begin(), smaller.end(), places_.data() + start);
   }
 
   void order_by_counting(Index* indices, std::size_t count) {
     std::int32_t* keys = keys_.data();
-    std::int32_t* places = places_.data();
+    const std::int32_t* places = places_.data();
+    const auto lanes = static_cast<std::int32_t>(padded(count));
 #pragma omp simd
-    for (std::int32_t i = 0; i < static_cast<std::int32_t>(count); ++i) {
-      keys[i] = (keys[i] << kIndexBits) | i;
-    }
-    for (std::size_t start = 0; start < count; start += kBlock) {
-      std::array<std::int32_t, kBlock> smaller{};
-      for (std::size_t other = 0; other < count; ++other) {
-        const std::int32_t key = keys[other];
-#pragma omp simd
-        for (std::size_t lane = 0; lane < kBlock; ++lane) smaller[lane] += keys[start + lane] > key;
-      }
-      std::copy(smaller.begin(), smaller.end(), places + start);
-    }
-    std::copy_n(indices, count, indices_.data());
+    for (std::int32_t i = 0; i < lanes; ++i) keys[i] = (keys[i] << kIndexBits) | i;
+    std::size_t start = 0;
+    for (; start + 24 < count; start += kBlock) count_smaller<kBlock>(start, count);
+    if (start < count) count_smaller<24>(start, count);
+    Index* unsorted = indices_.data();
+    std::int32_t* sorted_keys = sorted_keys_.data();
+    std::copy_n(indices, count, unsorted);
     for (std::size_t i = 0; i < count; ++i) {
-      indices[places[i]] = indices_[i];
-      sorted_keys_[places[i]] = keys[i] >> kIndexBits;
+      const std::int32_t place = places[i];
+      indices[place] = unsorted[i];
+      sorted_keys[place] = keys[i] >> kIndexBits;
     }
   }
 
@@ -136,6 +149,7 @@ class Sorter {
   std::vector<std::int32_t> places_;
   std::vector<std::int32_t> sorted_keys_;
   std::vector<Index> indices_;
+  Vector gathered_;
 };
 
 }  // namespace blemo

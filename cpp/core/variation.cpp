@@ -8,19 +8,17 @@ namespace blemo {
 namespace {
 
 constexpr std::size_t kBlockGenes = 320;
-enum GeneRow : std::uint8_t { kMother, kFather, kLow, kHigh, kGeneRows };
 
-// The default indices make eta + 1 a whole number, whose powers need only a few products.
+// The default index makes eta + 1 a whole number, whose power needs only a few products.
 // Requires 0 <= base <= 1.
 void raise(float* bases, std::size_t count, double exponent) {
-  if (exponent == 16 || exponent == 21) {
-    const bool is_sixteen = exponent == 16;
+  if (exponent == 21) {
 #pragma omp simd
     for (std::size_t i = 0; i < count; ++i) {
       const float base = greater(bases[i], 0x1p-4F);
       const float fourth = (base * base) * (base * base);
       const float sixteenth = (fourth * fourth) * (fourth * fourth);
-      bases[i] = is_sixteen ? sixteenth : sixteenth * (fourth * base);
+      bases[i] = sixteenth * (fourth * base);
     }
     return;
   }
@@ -54,46 +52,31 @@ Variation::Variation(const Space& space, const VariationSettings& settings, std:
   mutant_block_ = padded(
       std::min(kBlockGenes, static_cast<std::size_t>(expected + 1.5 * std::sqrt(expected)) + 1));
   const std::size_t capacity = std::max(padded(block_variables_ * pairs_), mutant_block_);
-  genes_ = Matrix(kGeneRows, capacity);
   floats_.resize(2 * capacity);
-  crosses_.resize(capacity);
+  coins_.resize(capacity);
   mutant_variable_.resize(mutant_block_);
   mutant_child_.resize(mutant_block_);
+  for (std::size_t v = 0; v < space.size(); ++v)
+    per_width_.push_back(1 / (space.width(v) + 1e-300));
 }
 
 void Variation::cross(Parents mothers, Parents fathers, Rows<double> children, Random& random) {
   vectorised([&] {
-    const std::size_t pairs = pairs_;
-    const std::size_t second_children = children_ - pairs;
     const RandomWords words = random.words();
     const auto probability = static_cast<float>(settings_.crossover_probability);
-    std::int32_t* couple_crosses = couple_crosses_.data();
-    const auto couples = static_cast<Index>(padded(pairs));
+    double* couple_crosses = couple_crosses_.data();
+    const auto couples = static_cast<Index>(padded(pairs_));
 #pragma omp simd
-    for (Index i = 0; i < couples; ++i) couple_crosses[i] = unit_float(words[i]) < probability;
+    for (Index i = 0; i < couples; ++i)
+      couple_crosses[i] = unit_float(words[i]) < probability ? 1.0F : 0.0F;
 
     for (std::size_t start = 0; start < space_->size(); start += block_variables_) {
       const std::size_t variables = std::min(block_variables_, space_->size() - start);
-      for (std::size_t v = 0; v < variables; ++v) {
-        const double* mother_row = mothers.variables[start + v];
-        const double* father_row = fathers.variables[start + v];
-        const double low = space_->low[start + v];
-        const double high = space_->high[start + v];
-        const Rows<double> genes = genes_.from(v * pairs);
-        std::int32_t* crosses = crosses_.data() + v * pairs;
-#pragma omp simd simdlen(4)
-        for (std::size_t i = 0; i < pairs; ++i) {
-          genes[kMother][i] = mother_row[mothers.columns[i]];
-          genes[kFather][i] = father_row[fathers.columns[i]];
-          genes[kLow][i] = low;
-          genes[kHigh][i] = high;
-          crosses[i] = couple_crosses[i];
+      draw_shares(padded(variables * pairs_), random);
+      for (std::size_t v = start; v < start + variables; ++v) {
+        if (cross_row(v, mothers, fathers, &floats_[(v - start) * pairs_], children[v])) {
+          redraw_outside(v, mothers, fathers, children[v], random);
         }
-      }
-      cross_block(padded(variables * pairs), random);
-      for (std::size_t v = 0; v < variables; ++v) {
-        std::copy_n(genes_[kMother] + v * pairs, pairs, children[start + v]);
-        std::copy_n(genes_[kFather] + v * pairs, second_children, children[start + v] + pairs);
       }
     }
   });
@@ -102,60 +85,87 @@ void Variation::cross(Parents mothers, Parents fathers, Rows<double> children, R
   }
 }
 
-// Replaces the parents' genes by the children's. Several short loops run faster than one long
-// one, whose chain of dependent steps outgrows the processor's window.
-inline void Variation::cross_block(std::size_t genes, Random& random) {
-  double* mother = genes_[kMother];
-  double* father = genes_[kFather];
-  const double* low = genes_[kLow];
-  const double* high = genes_[kHigh];
-  float* below = floats_.data();
-  float* above = below + genes;
-  std::int32_t* crosses = crosses_.data();
-  const auto count = static_cast<Index>(genes);
-
-  // 1 / beta on either side: the parents' gap over the gap of children that touch the bound.
-#pragma omp simd
-  for (Index i = 0; i < count; ++i) {
-    const double gap = std::abs(mother[i] - father[i]);
-    const double sum = mother[i] + father[i];
-    below[i] = static_cast<float>(gap / greater(sum - 2 * low[i], gap + 1e-300));
-    above[i] = static_cast<float>(gap / greater(2 * high[i] - sum, gap + 1e-300));
-  }
-  raise(below, 2 * genes, settings_.crossover_eta + 1);
-
-  // Inverts the spread's distribution, cut off at the bound. The word's two lowest bits decide
-  // whether the gene is crossed and whether the children swap it.
+// Draws how far each gene moves towards the other parent's, as a share of their gap: (1 -+ beta) /
+// 2 for the spread beta of unbounded SBX, or 0 for the half of the genes that are not crossed.
+inline void Variation::draw_shares(std::size_t genes, Random& random) {
   const RandomWords words = random.words();
-#pragma omp simd
-  for (Index i = 0; i < count; ++i) {
-    const std::uint32_t word = words[i];
-    const float u = unit_float(word);
-    const float mass_below = u * (2 - below[i]);
-    const float mass_above = u * (2 - above[i]);
-    below[i] = mass_below <= 1 ? mass_below : 1 / (2 - mass_below);
-    above[i] = mass_above <= 1 ? mass_above : 1 / (2 - mass_above);
-    crosses[i] = static_cast<std::int32_t>(word) & (crosses[i] | 2) & 3;
-  }
   const auto root = static_cast<float>(1 / (settings_.crossover_eta + 1));
-#pragma omp simd
-  for (Index i = 0; i < 2 * count; ++i) below[i] = root * fast_log2(below[i]);
-#pragma omp simd
-  for (Index i = 0; i < 2 * count; ++i) below[i] = fast_exp2(below[i]);
-
+  const auto count = static_cast<Index>(genes);
+  float* shares = floats_.data();
+  std::uint32_t* coins = coins_.data();
+  // Two short loops run faster than one long one, whose dependent steps outgrow the processor's
+  // window.
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
-    const double a = mother[i];
-    const double b = father[i];
-    const double middle = 0.5 * (a + b);
-    const double half_gap = 0.5 * std::abs(a - b);
-    const double lower = greater(middle - below[i] * half_gap, low[i]);
-    const double upper = lesser(middle + above[i] * half_gap, high[i]);
-    const std::int64_t choice = crosses[i];
-    const double first = (choice & 2) != 0 ? upper : lower;
-    const double second = (choice & 2) != 0 ? lower : upper;
-    mother[i] = (choice & 1) != 0 ? first : a;
-    father[i] = (choice & 1) != 0 ? second : b;
+    coins[i] = words[i];
+    shares[i] = root * fast_log2(unit_float(coins[i]));
+  }
+  const auto negated_if_odd = [](float value, std::uint32_t coin) {
+    return std::bit_cast<float>(std::bit_cast<std::uint32_t>(value) ^ (coin << 31));
+  };
+  // Three coins decide whether the children spread out, whether they swap, and whether they cross.
+#pragma omp simd
+  for (Index i = 0; i < count; ++i) {
+    const float beta = fast_exp2(negated_if_odd(shares[i], coins[i]));
+    const float share = 0.5F - 0.5F * negated_if_odd(beta, coins[i] >> 1);
+    shares[i] = (coins[i] & 4) != 0 ? share : 0;
+  }
+}
+
+// Returns whether any child lies outside the bounds.
+inline bool Variation::cross_row(std::size_t variable, Parents mothers, Parents fathers,
+                                 const float* shares, double* row) const {
+  const double* mother_row = mothers.variables[variable];
+  const double* father_row = fathers.variables[variable];
+  const double* couple_crosses = couple_crosses_.data();
+  const double low = space_->low[variable];
+  const double high = space_->high[variable];
+  // A difference that is negative leaves its sign bit in here.
+  std::int64_t signs = 0;
+  const auto room = [&](double a, double b) {
+    return std::bit_cast<std::int64_t>(lesser(lesser(a, b) - low, high - greater(a, b)));
+  };
+  const std::size_t pairs = pairs_;
+  const std::size_t whole_pairs = children_ - pairs;
+#pragma omp simd simdlen(4) reduction(| : signs)
+  for (std::size_t i = 0; i < whole_pairs; ++i) {
+    const double mother = mother_row[mothers.columns[i]];
+    const double father = father_row[fathers.columns[i]];
+    const double move = shares[i] * couple_crosses[i] * (father - mother);
+    row[i] = mother + move;
+    row[pairs + i] = father - move;
+    signs |= room(mother + move, father - move);
+  }
+  if (whole_pairs < pairs) {
+    const std::size_t i = whole_pairs;
+    const double mother = mother_row[mothers.columns[i]];
+    row[i] = mother + shares[i] * couple_crosses[i] * (father_row[fathers.columns[i]] - mother);
+    signs |= room(row[i], row[i]);
+  }
+  return signs < 0;
+}
+
+// Bounded SBX is the unbounded distribution cut off at the bound. Keeping the children that fall
+// inside, and drawing the rare others from the cut-off distribution, gives just that.
+inline void Variation::redraw_outside(std::size_t variable, Parents mothers, Parents fathers,
+                                      double* row, Random& random) const {
+  const double low = space_->low[variable];
+  const double high = space_->high[variable];
+  const auto exponent = static_cast<float>(settings_.crossover_eta + 1);
+  for (std::size_t child = 0; child < children_; ++child) {
+    if (row[child] >= low && row[child] <= high) continue;
+    const std::size_t couple = child < pairs_ ? child : child - pairs_;
+    const double mother = mothers.variables[variable][mothers.columns[couple]];
+    const double father = fathers.variables[variable][fathers.columns[couple]];
+    const double middle = 0.5 * (mother + father);
+    const double bound = row[child] < low ? low : high;
+    const double half_gap = std::copysign(0.5 * (mother - father), bound - middle);
+    const auto closeness =
+        static_cast<float>(lesser(greater(half_gap / (bound - middle), 1e-30), 1.0));
+    const float mass =
+        unit_float(static_cast<std::uint32_t>(random.bits())) * (2 - fast_pow(closeness, exponent));
+    const float beta = fast_pow(mass <= 1 ? mass : 1 / (2 - mass), 1 / exponent);
+    row[child] = lesser(greater(middle + beta * half_gap, low), high);
   }
 }
 
@@ -173,22 +183,30 @@ inline std::size_t Variation::pick_mutants(std::size_t& position, Random& random
   const RandomWords words = random.words();
   const auto per_log = static_cast<float>(
       std::max(std::numbers::ln2 / std::log1p(-settings_.mutation_probability), -1e30));
-  std::int32_t* gaps = crosses_.data();
+  std::uint32_t* gaps = coins_.data();
   const auto block = static_cast<Index>(mutant_block_);
 #pragma omp simd
   for (Index i = 0; i < block; ++i) {
     gaps[i] = static_cast<std::int32_t>(lesser(fast_log2(unit_float(words[i])) * per_log, 2e9F));
   }
   const std::size_t total = children_ * space_->size();
-  const double per_child = 1 / static_cast<double>(children_);
+  Index* variables = mutant_variable_.data();
+  Index* children = mutant_child_.data();
   std::size_t count = 0;
+  std::size_t next = position;
   for (Index i = 0; i < block; ++i) {
-    position += static_cast<std::size_t>(gaps[i]);
-    const auto gene = static_cast<std::int64_t>(lesser(position, total));
-    const auto variable = static_cast<std::int64_t>((static_cast<double>(gene) + 0.5) * per_child);
-    mutant_variable_[i] = static_cast<Index>(variable);
-    mutant_child_[i] = static_cast<Index>(gene - variable * static_cast<std::int64_t>(children_));
-    count += position++ < total;
+    next += gaps[i];
+    children[i] = static_cast<Index>(lesser(next, total));
+    count += next++ < total;
+  }
+  position = next;
+  const auto per_variable = static_cast<Index>(children_);
+  const double per_child = 1 / static_cast<double>(per_variable);
+#pragma omp simd
+  for (Index i = 0; i < block; ++i) {
+    variables[i] =
+        static_cast<std::int32_t>((static_cast<std::int32_t>(children[i]) + 0.5) * per_child);
+    children[i] -= variables[i] * per_variable;
   }
   return count;
 }
@@ -205,13 +223,14 @@ inline void Variation::mutate_picked(std::size_t count, Rows<double> children, R
     draws[i] = 2 * unit_float(words[i]) - 1;
     steps[i] = 1;
   }
-  // One minus the room towards the bound that the draw's sign points at.
+  const double* per_width = per_width_.data();
   for (std::size_t i = 0; i < count; ++i) {
     const Index v = mutant_variable_[i];
-    const double value = children[v][mutant_child_[i]];
-    const std::array<double, 2> behind = {value - low[v], high[v] - value};
-    steps[i] = static_cast<float>(behind[draws[i] < 0] / (high[v] - low[v] + 1e-300));
+    steps[i] = static_cast<float>((children[v][mutant_child_[i]] - low[v]) * per_width[v]);
   }
+  // One minus the room towards the bound that the draw's sign points at.
+#pragma omp simd
+  for (Index i = 0; i < lanes; ++i) steps[i] = draws[i] < 0 ? 1 - steps[i] : steps[i];
   raise(steps, lanes, settings_.mutation_eta + 1);
   const auto root = static_cast<float>(1 / (settings_.mutation_eta + 1));
 #pragma omp simd
@@ -219,16 +238,18 @@ inline void Variation::mutate_picked(std::size_t count, Rows<double> children, R
     const float reach = std::abs(draws[i]);
     steps[i] = std::copysign(1 - fast_pow(1 - reach + reach * steps[i], root), draws[i]);
   }
-  const bool has_integers = !integers_.empty();
-  for (std::size_t i = 0; i < count; ++i) {
-    const Index v = mutant_variable_[i];
-    double step = steps[i] * (high[v] - low[v]);
-    if (has_integers && space_->integer[v]) {
-      step = std::copysign(std::max(1.0, std::round(std::abs(step))), step);
+  const auto take_steps = [&](const auto& adjusted) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const Index v = mutant_variable_[i];
+      double& gene = children[v][mutant_child_[i]];
+      gene = lesser(greater(gene + adjusted(v, steps[i] * (high[v] - low[v])), low[v]), high[v]);
     }
-    double& gene = children[v][mutant_child_[i]];
-    gene = lesser(greater(gene + step, low[v]), high[v]);
-  }
+  };
+  if (integers_.empty()) return take_steps([](Index /*variable*/, double step) { return step; });
+  take_steps([&](Index v, double step) {
+    return space_->integer[v] ? std::copysign(std::max(1.0, std::round(std::abs(step))), step)
+                              : step;
+  });
 }
 
 }  // namespace blemo

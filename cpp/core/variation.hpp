@@ -26,8 +26,8 @@ struct Parents {
   const Index* columns;
 };
 
-// Makes a fixed number of children from parents that lie in `space`. Never allocates after
-// construction.
+// Makes a fixed number of children from parents that lie in `space`. Requires fewer than 2^31 genes
+// in all. Never allocates after construction.
 class Variation {
  public:
   Variation(const Space& space, const VariationSettings& settings, std::size_t children);
@@ -42,7 +42,11 @@ class Variation {
   void mutate(Rows<double> children, Random& random);
 
  private:
-  void cross_block(std::size_t genes, Random& random);
+  void draw_shares(std::size_t genes, Random& random);
+  bool cross_row(std::size_t variable, Parents mothers, Parents fathers, const float* shares,
+                 double* row) const;
+  void redraw_outside(std::size_t variable, Parents mothers, Parents fathers, double* row,
+                      Random& random) const;
   std::size_t pick_mutants(std::size_t& position, Random& random);
   void mutate_picked(std::size_t count, Rows<double> children, Random& random);
 
@@ -53,10 +57,10 @@ class Variation {
   std::vector<Index> integers_;
   std::size_t block_variables_;  // Crossed together, as many as stay in the first-level cache.
   std::size_t mutant_block_;
-  Matrix genes_;
+  Vector per_width_;
   std::vector<float> floats_;
-  std::vector<std::int32_t> crosses_;
-  std::vector<std::int32_t> couple_crosses_;
+  std::vector<std::uint32_t> coins_;
+  Vector couple_crosses_;  // 1 or 0.
   std::vector<Index> mutant_variable_;
   std::vector<Index> mutant_child_;
 };
