@@ -208,7 +208,7 @@ Status Hybrid::reason_to_stop() const {
   if (generations() > settings_.max_generations) return Status::kCompleted;
   // A search that took long to get here is given longer to go on.
   const auto now = static_cast<double>(generations());
-  const double patience = std::max(static_cast<double>(settings_.patience), now / 4);
+  const double patience = std::max(static_cast<double>(settings_.patience), now / 8);
   return now - state_.counters.last_progress > patience ? Status::kConverged : Status::kRunning;
 }
 
@@ -280,7 +280,7 @@ void Hybrid::note_violations(const Table& solutions, const std::vector<JobReport
   }
 }
 
-// Progress is a new point that reaches further beyond the front than the spacing of a full
+// Progress is a few new points that reach well further beyond the front than the spacing of a full
 // archive, or many small gains in depth.
 void Hybrid::note_progress(const std::vector<Admission::Fate>& fates, double deepening) {
   const auto dimensions = static_cast<double>(record_.upper_objectives() - 1);
@@ -289,8 +289,8 @@ void Hybrid::note_progress(const std::vector<Admission::Fate>& fates, double dee
       std::max(2e-9, 4 * draft_.units[kUpper].noise[0] / draft_.units[kUpper].scale[0]);
   double depth = spacing;
   if (members > 1) {
-    spacing = std::pow(static_cast<double>(settings_.archive_size), -1 / dimensions);
-    depth = std::min(0.1 * spacing, 5e-4) * members;
+    spacing = 1.8 * std::pow(static_cast<double>(settings_.archive_size), -1 / dimensions);
+    depth = std::min(0.1 * spacing, 1e-3) * members;
   }
   HybridState::Counters& counters = draft_.counters;
   counters.progress += deepening / depth;
