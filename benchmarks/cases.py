@@ -5,10 +5,10 @@ import time
 from dataclasses import dataclass, field
 
 import numpy as np
-from hard_followers import HARD_FOLLOWERS, Known
-from responses import response_errors
 
 import blemo
+from hard_followers import HARD_FOLLOWERS, Known
+from responses import response_errors
 
 
 @dataclass

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from responses import beyond_segment, largest
 
 from blemo import Level, Problem
+from responses import beyond_segment, largest
 
 SHARES = np.linspace(0, 1, 500)
 

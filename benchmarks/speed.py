@@ -8,18 +8,19 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-import peers
-from python_problem1 import follower, follower_ge, problem1
-from timing import in_turn, per_evaluation, report, seconds_of
 
 import blemo
+import peers
 from blemo import BLEMO, Hybrid, get_problem, minimize
+from python_problem1 import follower, follower_ge, problem1
+from timing import in_turn, per_evaluation, report, seconds_of
 
 # A fresh process, since the peak of resident memory never falls.
 MEMORY_PROBE = """
 import json, pathlib, re, sys, blemo
 def peak():
-    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+    status = pathlib.Path("/proc/self/status").read_text()
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status)[1])
 name, parameters, settings = json.loads(sys.argv[1])
 problem = blemo.get_problem(name, **parameters)
 before = peak()

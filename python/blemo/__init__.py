@@ -9,7 +9,8 @@ from blemo._catalogue import get_problem
 from blemo._minimize import Interrupted, State, minimize
 from blemo._problem import Evaluation, Level, Problem
 from blemo._result import Result, load
-from blemo._study import Study, study
+from blemo._study import study
+from blemo._study_table import Study
 from blemo._verify import verify
 
 __version__ = "0.1.0"

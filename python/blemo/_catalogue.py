@@ -37,6 +37,12 @@ class NativeProblem(Problem):
             levels.append(Level(objectives, bounds, le=le if shape.inequalities else None))
         super().__init__(*levels, vectorized=True)
 
+    @property
+    def label(self) -> str:
+        """The name, and any parameters that are not the default."""
+        changed = self.parameters.items() - PROBLEMS[self.name].items()
+        return " ".join([self.name, *(f"{key}={value:g}" for key, value in sorted(changed))])
+
     def pareto_front(self, n: int = 500) -> Array:
         """Up to `n` evenly spread points of the leader's true front, sorted, a row each.
 

@@ -1,6 +1,5 @@
 """Saves a run as it goes, and resumes it."""
 
-import base64
 import dataclasses
 import math
 import time
@@ -8,28 +7,23 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from blemo import _checks as checks
 from blemo._algorithms import Algorithm, algorithm_name
-from blemo._checks import Array
 from blemo._connection import Connection
-from blemo._files import PathLike, read_document, require_writable, write_document
+from blemo._files import (
+    PathLike,
+    decode_numbers,
+    encode_numbers,
+    read_document,
+    require_writable,
+    write_document,
+)
 from blemo._native import core
 
 FORMAT_VERSION = 1
 
 # These only say when to stop, so a finished run can be taken further.
 _EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience"}
-
-
-def _encode(values: ArrayLike) -> str:
-    return base64.b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()
-
-
-def _decode(text: str) -> Array:
-    return np.frombuffer(base64.b64decode(text, validate=True), dtype="<f8").astype(float)
 
 
 class Checkpoint:
@@ -64,22 +58,23 @@ class Checkpoint:
             "seed": seed,
             "algorithm": {"name": algorithm_name(algorithm), **dataclasses.asdict(algorithm)},
             "problem": connection.identity(),
-            "fingerprints": [_encode(values) for values in connection.fingerprints()],
+            "fingerprints": connection.fingerprints(),
         }
         if self._stored is None:
             return
         try:
             stored = {part: dict(self._stored[part]) for part in ("algorithm", "problem")}
-            fingerprints = [_decode(text).tolist() for text in self._stored["fingerprints"]]
-            state = {str(name): _decode(text) for name, text in self._stored["state"].items()}
+            fingerprints = [decode_numbers(text) for text in self._stored["fingerprints"]]
+            state = {
+                str(name): decode_numbers(text) for name, text in self._stored["state"].items()
+            }
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
         for part, before in stored.items():
             now = self._header[part]
-            for key in {**now, **before}:
-                if key not in _EXTENDABLE_SETTINGS and now.get(key) != before.get(key):
-                    change = f"{key} {before.get(key)!r:.80}, not {now.get(key)!r:.80}"
-                    raise self._mismatch(f"another {part}, with {change}")
+            extended = {key: now[key] for key in _EXTENDABLE_SETTINGS & now.keys()}
+            if change := checks.first_difference(before | extended, now):
+                raise self._mismatch(f"another {part}, with {change}")
         if not connection.has_values(fingerprints):
             raise self._mismatch("another problem: its functions gave other values at a test point")
         try:
@@ -93,7 +88,7 @@ class Checkpoint:
 
     def save(self, solver: core.Solver) -> None:
         """A failure is a warning: the run in memory is worth more than its checkpoint."""
-        state = {name: _encode(values) for name, values in solver.snapshot().items()}
+        state = {name: encode_numbers(values) for name, values in solver.snapshot().items()}
         try:
             write_document(
                 self._path, "checkpoint", FORMAT_VERSION, {**self._header, "state": state}

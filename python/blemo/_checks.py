@@ -4,7 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any
 
@@ -24,6 +24,7 @@ MAX_GENERATIONS = 10_000_000
 MAX_STORED_NUMBERS = 100_000_000
 MAX_EVALUATIONS = 10**15
 MAX_THREADS = 1_024
+MAX_SEEDS = 10_000
 MAX_SEED = 2**64 - 1
 MAX_BOUND = 1e150
 MAX_INTEGER = 2**53
@@ -49,6 +50,10 @@ def real_number(name: str, value: Any, low: float, high: float = math.inf) -> fl
     return float(number)
 
 
+def evaluation_cap(name: str, value: Any) -> int | None:
+    return None if value is None else whole_number(name, value, 1, MAX_EVALUATIONS)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
@@ -62,6 +67,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if close:
         return f"did you mean {by_lower_case[close[0]]!r}?"
     return f"the choices are {', '.join(by_lower_case.values()) or 'none'}"
+
+
+def first_difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
+    """Says, for a message, how stored settings differ from the present ones."""
+    for key in {**now, **before}:
+        if now.get(key) != before.get(key):
+            return f"{key} {before.get(key)!r:.80}, not {now.get(key)!r:.80}"
+    return None
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -11,6 +11,7 @@ from blemo import _checks as checks
 from blemo._catalogue import NativeProblem
 from blemo._checks import Array
 from blemo._executors import SpreadModel, as_executor
+from blemo._files import encode_numbers
 from blemo._model import LevelModel
 from blemo._native import core
 from blemo._probe import Probe, alike
@@ -60,10 +61,10 @@ class Connection:
             identity[f"{side} constraints"] = [shape.inequalities, shape.equalities]
         return identity
 
-    def fingerprints(self) -> list[list[float]]:
-        return [probe.fingerprint for probe in self._probes]
+    def fingerprints(self) -> list[str]:
+        return [encode_numbers(probe.fingerprint) for probe in self._probes]
 
-    def has_values(self, fingerprints: list[list[float]]) -> bool:
+    def has_values(self, fingerprints: list[Array]) -> bool:
         """Whether the model gives these values still. A noisy one gets the benefit of the doubt."""
         return len(fingerprints) == len(self._probes) and all(
             alike(probe.fingerprint, stored, 1e-9)

@@ -1,5 +1,6 @@
 """Writing files atomically, and decoding the text files that people bring."""
 
+import base64
 import codecs
 import contextlib
 import csv
@@ -13,6 +14,11 @@ import stat
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blemo._checks import Array
 
 PathLike = str | os.PathLike[str]
 
@@ -101,6 +107,15 @@ def read_text(path: PathLike, legacy_encoding: str | None = None) -> str:
             raise ValueError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8") from None
         text = content.decode(legacy_encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def encode_numbers(values: ArrayLike) -> str:
+    """Every bit of each double, NaN and infinities included, as text for JSON."""
+    return base64.b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()
+
+
+def decode_numbers(text: str) -> Array:
+    return np.frombuffer(base64.b64decode(text, validate=True), dtype="<f8").astype(float)
 
 
 def _digest(body: Any) -> str:

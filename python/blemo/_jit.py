@@ -258,7 +258,8 @@ def _captured_values(function: Any) -> list[Any]:
     function = getattr(function, "py_func", function)
     if not isinstance(function, python_types.FunctionType):
         return []
-    names, pending = [], [function.__code__]
+    names: list[str] = []
+    pending = [function.__code__]
     while pending:
         code = pending.pop()
         names += code.co_names

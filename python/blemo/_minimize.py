@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
-from blemo._algorithms import Algorithm, Hybrid
+from blemo._algorithms import Algorithm, Hybrid, algorithm_name
 from blemo._checkpoint import Checkpoint
 from blemo._checks import Array
 from blemo._connection import Connection, on_main_thread, thread_count
@@ -94,9 +94,11 @@ def minimize(
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     seed = None if seed is None else checks.whole_number("seed", seed, 0, checks.MAX_SEED)
     threads = thread_count(threads)
-    caps = _cap("max_upper_evals", max_upper_evals), _cap("max_lower_evals", max_lower_evals)
+    caps = (
+        checks.evaluation_cap("max_upper_evals", max_upper_evals),
+        checks.evaluation_cap("max_lower_evals", max_lower_evals),
+    )
     deadline = None if max_time is None else started + checks.real_number("max_time", max_time, 0)
-    progress = None if progress is None else checks.flag("progress", progress)
     interval = checks.real_number("checkpoint_interval", checkpoint_interval, 0)
     starts = warm_starts(problem, initial)
 
@@ -108,7 +110,10 @@ def minimize(
     if store:
         store.attach(run.solver, connection, algorithm, seed)
 
-    bar = open_bar(progress, algorithm, run.solver.generations())
+    total = None if isinstance(algorithm, Hybrid) else algorithm.upper_generations + 1
+    bar = open_bar(
+        progress, algorithm_name(algorithm), " generations", run.solver.generations(), total
+    )
 
     def after_generation() -> bool:
         if store:
@@ -127,10 +132,6 @@ def minimize(
             bar.close()
         if store:
             store.save(run.solver)
-
-
-def _cap(name: str, value: int | None) -> int | None:
-    return None if value is None else checks.whole_number(name, value, 1, checks.MAX_EVALUATIONS)
 
 
 def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:

@@ -83,7 +83,7 @@ class Probe:
             if 1 <= number <= min(len(self._starts), 20):
                 return np.asarray(self._starts[number - 1])
             x = np.minimum(low + (0.31 + (number + 1) * strides) % 1 * (high - low), high)
-            return np.where(whole, np.round(x) + 0.0, x)
+            return np.asarray(np.where(whole, np.round(x) + 0.0, x))
 
         for first in range(0, self._budget - self._batch + 1, self._batch):
             yield np.column_stack([point(first + i) for i in range(self._batch)])

@@ -145,9 +145,8 @@ class Result:
 
     def __repr__(self) -> str:
         count = len(self.F)
-        lines = [
-            f"{self.algorithm}, seed {self.seed}: {count} solution{'s' * (count != 1)}. {self.message}"
-        ]
+        solutions = f"{count} solution{'s' * (count != 1)}"
+        lines = [f"{self.algorithm}, seed {self.seed}: {solutions}. {self.message}"]
         for k, values in enumerate(self.F.T if count else []):
             span = f"{values[0]:.8g}" if count == 1 else f"{values.min():.6g} to {values.max():.6g}"
             lines.append(f"F{k + 1}: {span}")

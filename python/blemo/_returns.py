@@ -32,7 +32,7 @@ def parts_of(value: Any, role: str, label: str) -> dict[str, Any]:
 def as_floats(value: Any, role: str, label: str) -> Array:
     """None becomes NaN. Raises ValueError for ragged input."""
     if isinstance(value, np.ma.MaskedArray):
-        return np.asarray(value.astype(float).filled(np.nan))
+        return np.asarray(np.where(value.mask, np.nan, value.data), dtype=float)
     array = np.asarray(value)
     if array.dtype.kind == "b" and role != "objectives":
         raise TypeError(

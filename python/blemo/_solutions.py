@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import MAX_POPULATION, Array
+from blemo._files import PathLike
 from blemo._problem import Problem, variable_names
 from blemo._result import Result, load
 from blemo._solutions_csv import read_columns
@@ -15,11 +16,15 @@ from blemo._solutions_csv import read_columns
 _BOUNDS_TOLERANCE = 1e-6
 
 
+def is_result_file(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".json"
+
+
 def gather(problem: Problem, source: Any, what: str) -> Array:
     """Rows of xu then xl, from a pair of arrays, a Result, or a result or CSV file."""
     xu_names, xl_names = variable_names(problem)
     if isinstance(source, str | os.PathLike):
-        if Path(source).suffix.lower() != ".json":
+        if not is_result_file(source):
             rows = read_columns(source, xu_names + xl_names)
             source = rows[:, : len(xu_names)], rows[:, len(xu_names) :]
         else:
@@ -52,7 +57,7 @@ def _as_rows(value: Any, width: int, what: str) -> Array:
 
 
 def snapped(problem: Problem, rows: Array) -> tuple[Array, np.ndarray[Any, np.dtype[np.bool_]]]:
-    """The nearest values that the variables may take, and which entries were further than rounding."""
+    """The nearest allowed values, and which entries were further off than rounding explains."""
     low, high = np.array(problem.upper.bounds + problem.lower.bounds).T
     whole = np.array(problem.upper.integrality + problem.lower.integrality)
     valid = np.clip(np.where(whole, np.round(rows) + 0.0, rows), low, high)

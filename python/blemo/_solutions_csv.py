@@ -53,6 +53,17 @@ def read_columns(path: PathLike, names: Sequence[str]) -> Array:
     return table
 
 
+def read_objectives(path: PathLike) -> tuple[Array, list[str]]:
+    """The columns F1, F2 and so on, and their names."""
+    _, header, _ = _find_table(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
+    names = [cell for cell in header if re.fullmatch(r"F\d+", cell)] or ["F1"]
+    names.sort(key=lambda name: int(name[1:]))
+    values = read_columns(path, names)
+    if len(values) == 0:
+        raise ValueError(f"{path} holds no solutions")
+    return values, names
+
+
 def _tidy(cell: str) -> str:
     cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
@@ -93,7 +104,7 @@ def _find_table(
             fewest_missing = min(fewest_missing, missing, key=len)
     raise ValueError(
         f"{path} has no column for {', '.join(fewest_missing[:8])}; it needs a header row that "
-        f"names every variable ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
+        f"names the columns ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
     )
 
 
