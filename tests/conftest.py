@@ -1,0 +1,25 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import blemo
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(
+    params=[blemo.Hybrid(archive_size=100, patience=6), blemo.BLEMO(100, 20, 20, 15)],
+    ids=["Hybrid", "BLEMO"],
+)
+def algorithm(request):
+    """Each solver, at settings for a short run."""
+    return request.param
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

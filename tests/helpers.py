@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+
+from blemo import Level, Problem
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def leader(xu, xl):
+    return [(xl[0] - 1) ** 2 + xu[0] ** 2, (xl[0] - 1) ** 2 + (xu[0] - 1) ** 2]
+
+
+def follower(xu, xl):
+    return (xl[0] - xu[0]) ** 2
+
+
+def tracking(upper=None, lower=None, **mode):
+    """The follower answers xl = xu, and the front has xu in [0.5, 1]. Dicts alter the levels."""
+    return Problem(
+        Level(**{"objectives": leader, "bounds": [(-1, 2)], **(upper or {})}),
+        Level(**{"objectives": follower, "bounds": [(-1, 2)], **(lower or {})}),
+        **mode,
+    )
+
+
+def assert_same_points(first, second):
+    assert first.success
+    for name in "xu", "xl", "F", "f":
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+
+
+def assert_same_run(first, second):
+    assert_same_points(first, second)
+    np.testing.assert_array_equal(first.lower_gap, second.lower_gap)
+    assert first.history == second.history
+    assert repr(first) == repr(second)
+
+
+def start_python(code, *arguments, **environment):
+    paths = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "benchmarks"))
+    return subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        text=True,
+        env={**os.environ, "PYTHONPATH": paths, **environment},
+    )
+
+
+def output_of(process):
+    try:
+        output, _ = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    assert process.returncode == 0
+    return output.strip()
+
+
+def run_python(code, *arguments, **environment):
+    return output_of(start_python(code, *arguments, **environment))
