@@ -16,13 +16,13 @@ def test_failed_points_are_infeasible_and_counted(algorithm, failure, side):
     failures = []
 
     def fragile(y, x):
-        if y[0] < 0.8:
+        if y[0] < 0.6:
             return leader(y, x) if side == "upper" else [follower(y, x)] * 2
         failures.append(y)
         return failure
 
     result = minimize(tracking(**{side: {"objectives": fragile}}), algorithm, seed=1)
-    assert 0.7 < result.xu.max() < 0.8
+    assert 0.5 < result.xu.max() < 0.6
     assert np.isfinite(result.F).all()
     assert f"{len(failures):,} failed" in str(result)
 

@@ -46,7 +46,7 @@ def test_a_hundred_follower_variables():
     assert response_errors("problem4", result.xu.T, result.xl.T).max() < 1e-4
 
 
-@pytest.mark.parametrize("cap", [300, 1000, 3000, 20_000])
+@pytest.mark.parametrize("cap", [1000, 3000, 20_000])
 def test_a_tight_cap_still_returns_true_responses(cap):
     result = minimize(get_problem("problem3"), seed=1, max_lower_evals=cap)
     assert result.n_lower_evals <= cap

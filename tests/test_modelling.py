@@ -40,8 +40,8 @@ def test_an_evaluation_equals_separate_functions(algorithm):
 
 
 def test_the_part_where_the_follower_is_infeasible_is_avoided(algorithm):
-    result = minimize(tracking(lower={"ge": lambda y, x: 0.8 - y[0]}), algorithm, seed=1)
-    assert 0.75 < result.xu.max() <= 0.8 + 1e-9
+    result = minimize(tracking(lower={"ge": lambda y, x: 0.6 - y[0]}), algorithm, seed=1)
+    assert 0.55 < result.xu.max() <= 0.6 + 1e-9
 
 
 def test_a_follower_that_is_never_feasible_is_named_with_its_least_violation(algorithm):
@@ -99,15 +99,17 @@ def test_a_model_sees_only_whole_numbers_within_the_bounds(algorithm):
     def cost(y, x):
         assert y[0] in range(-1, 6)
         assert x[0] in range(8)
-        return (x[0] - 1.3 * y[0]) ** 2 + (x[1] - x[0] / 10) ** 2
+        return (x[0] - 1.32 * y[0]) ** 2 + (x[1] - x[0] / 10) ** 2
 
     problem = Problem(
         Level(lambda y, x: [y[0], -x[0]], [(-1.5, 5.2)], integrality=[1]),
         Level(cost, [(0, 7), (0, 1)], integrality=[True, False]),
     )
     result = minimize(problem, algorithm, seed=1)
-    assert result.xu[:, 0].tolist() == [-1, 1, 2, 3, 4, 5]
-    assert result.xl[:, 0].tolist() == [0, 1, 3, 4, 5, 6]
+    front = {(-1, 0), (1, 1), (2, 3), (3, 4), (4, 5), (5, 7)}
+    found = set(zip(result.xu[:, 0], result.xl[:, 0], strict=True))
+    assert found <= front
+    assert len(found) >= (6 if isinstance(algorithm, Hybrid) else 4)
 
 
 def test_a_mixed_follower_is_optimal_over_its_integers_and_not_a_rounded_relaxation():

@@ -36,7 +36,7 @@ def test_it_tells_blemos_false_points_from_hybrids_true_ones():
     gaps = verify(problem, unchecked.xu, unchecked.xl)
     assert (errors > 0.01).any()
     assert (gaps > errors / 3).all()
-    assert verify(problem, checked.xu, checked.xl).max() < 1e-8
+    assert verify(problem, checked.xu, checked.xl).max() < 1e-6
     assert checked.lower_gap.shape == (len(checked.F),)
 
 

@@ -1,5 +1,6 @@
 #include "bilevel/blemo.hpp"
 
+#include "bilevel/leader_equalities.hpp"
 #include "core/parallel.hpp"
 
 namespace blemo {
@@ -13,6 +14,7 @@ Blemo::Worker::Worker(const Evaluator& problem, const BlemoSettings& settings)
 Blemo::Blemo(Evaluator& problem, RunSettings run, const BlemoSettings& settings)
     : Solver(problem, std::move(run)),
       settings_(settings),
+      cost_of_equalities_(cost_of_leader_equalities(problem.shape(kUpper))),
       combined_(problem, 2 * settings.upper_size),
       next_(problem, 2 * settings.upper_size),
       combined_rank_(2 * settings.upper_size),
@@ -33,15 +35,19 @@ Status Blemo::step() {
   if (generations() > settings_.upper_generations) return Status::kCompleted;
   const auto size = static_cast<std::int64_t>(settings_.upper_size);
   const auto searches = static_cast<std::int64_t>(2 * settings_.lower_generations + 1);
-  if (remaining()[kUpper] < 2 * size) return Status::kUpperCap;
+  if (remaining()[kUpper] < 2 * size + cost_of_new_xus()) return Status::kUpperCap;
   if (remaining()[kLower] < searches * size) return Status::kLowerCap;
   advance();
   return Status::kRunning;
 }
 
+std::int64_t Blemo::cost_of_new_xus() const {
+  return cost_of_equalities_ * static_cast<std::int64_t>(workers_.size());
+}
+
 Status Blemo::start() {
   const auto size = static_cast<std::int64_t>(settings_.upper_size);
-  if (remaining()[kUpper] < size) return Status::kUpperCap;
+  if (remaining()[kUpper] < size + cost_of_new_xus()) return Status::kUpperCap;
   if (remaining()[kLower] < size) return Status::kLowerCap;
   const auto affordable = static_cast<std::size_t>(remaining()[kLower] / size - 1);
   search_and_evaluate({&Blemo::sample_subpopulation, true,
@@ -142,6 +148,9 @@ void Blemo::run_group(const Round& round, std::size_t first, std::size_t count) 
   for (std::size_t i = 0; i < count; ++i) {
     group[i].random = streams.fork(first + i);
     (this->*round.prepare)(group[i], first + i);
+  }
+  if (round.members_are_new && cost_of_equalities_ > 0) meet_equalities(group);
+  for (std::size_t i = 0; i < count; ++i) {
     group[i].followers.set_xu(group[i].xu.data());
     batches[i] = group[i].followers.members();
   }
@@ -174,12 +183,33 @@ void Blemo::run_group(const Round& round, std::size_t first, std::size_t count) 
     upper.violation[i] += lower.violation[i];
 }
 
+void Blemo::meet_equalities(std::span<Worker> group) {
+  Dispatcher dispatcher(problem_);
+  std::vector<Job> jobs;
+  std::vector<Task<>> repairs;
+  jobs.reserve(group.size());
+  for (Worker& worker : group) {
+    Vector xl(problem_.shape(kLower).variables());
+    if (worker.elites.columns.empty()) {
+      worker.followers.search.population().variables.read_column(0, xl.data());
+    } else {
+      const Index elite = worker.elites.columns[worker.random.below(worker.elites.columns.size())];
+      combined_.lower.variables.read_column(elite, xl.data());
+    }
+    jobs.emplace_back(dispatcher, Random(worker.random.bits()), Counts{cost_of_equalities_, 0});
+    repairs.push_back(meet_leader_equalities(jobs.back(), worker.xu, std::move(xl)));
+  }
+  dispatcher.drain();
+  for (Task<>& repair : repairs) repair.result();
+}
+
 void Blemo::adopt_next_population() {
   std::swap(combined_, next_);
   auto& [upper, lower] = combined_;
   const std::size_t size = settings_.upper_size;
   list_leaders();
-  for (const Index member : leaders_) {
+  // Members that the follower rejects may hold the first upper rank, so all others are offered.
+  for (Index member = 0; member < size; ++member) {
     if (lower.rank[member] != 0 || upper.violation[member] > 0) continue;
     combined_.read_solution(member, record_.data());
     archive_.insert(record_.data());

@@ -60,15 +60,19 @@ class Blemo final : public Solver {
   void copy_chosen_subpopulation(Worker& worker, std::size_t index);
   void search_and_evaluate(const Round& round);
   void run_group(const Round& round, std::size_t first, std::size_t count);
+  void meet_equalities(std::span<Worker> group);
   void adopt_next_population();
   void list_leaders();
 
   void save_state(Snapshot& snapshot) const override;
   void load_state(const SnapshotReader& reader) override;
 
+  std::int64_t cost_of_new_xus() const;
+
   const BlemoSettings settings_;
-  JointPopulation combined_;  // R: the parents P, then the children Q.
-  JointPopulation next_;      // S, until it becomes P.
+  const std::int64_t cost_of_equalities_;  // For one xu.
+  JointPopulation combined_;               // R: the parents P, then the children Q.
+  JointPopulation next_;                   // S, until it becomes P.
   std::vector<Index> combined_rank_;
   Vector combined_crowding_;
   std::vector<Index> leaders_;  // The members of P with the first upper rank.

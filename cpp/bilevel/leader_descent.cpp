@@ -9,12 +9,6 @@ namespace {
 constexpr std::size_t kMostVariables = 16;
 constexpr std::size_t kMostSteeredVariables = 10;
 
-void keep_random(std::vector<Index>& items, std::size_t count, Random& random) {
-  while (items.size() > count) {
-    items.erase(items.begin() + static_cast<std::ptrdiff_t>(random.below(items.size())));
-  }
-}
-
 // The leader's outputs at the follower's response. The variables are some entries of a record,
 // then the weights as shares of what the earlier ones leave.
 class InducedProblem final : public Function {
@@ -134,7 +128,7 @@ Task<> descend_as_leader(Job& job, const Responder& responder, double* solution,
   const auto add_variables = [&](Level level, std::size_t offset, std::size_t most) {
     const Space& space = job.problem().shape(level).space;
     std::vector<Index> chosen = space.movable(false);
-    keep_random(chosen, most, job.random);
+    job.random.keep_some(chosen, most);
     for (const Index v : chosen) {
       entries.push_back(static_cast<Index>(offset + v));
       shape.space.add(space.low[v], space.high[v]);

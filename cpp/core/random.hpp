@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <numbers>
+#include <vector>
 
 namespace blemo {
 
@@ -50,6 +51,12 @@ class Random {
   double normal() {
     const double radius = std::sqrt(-2 * std::log(1 - uniform()));
     return radius * std::cos(2 * std::numbers::pi * uniform());
+  }
+  // Drops random items until at most `count` are left, in their old order.
+  template <class T>
+  void keep_some(std::vector<T>& items, std::size_t count) {
+    while (items.size() > count)
+      items.erase(items.begin() + static_cast<std::ptrdiff_t>(below(items.size())));
   }
   RandomWords words() {
     const std::uint64_t both = bits();

@@ -1,0 +1,58 @@
+#include "bilevel/leader_equalities.hpp"
+
+#include "local/descent.hpp"
+
+namespace blemo {
+namespace {
+
+constexpr int kIterations = 5;
+constexpr std::size_t kMostVariables = 100;
+
+// The leader's outputs as a function of xu alone, with every inequality reported as met.
+class LeaderAtFixedXl final : public Function {
+ public:
+  LeaderAtFixedXl(Job& job, const Units& leader_units, Vector xl)
+      : Function(job.problem().shape(kUpper), leader_units), job_(job), xl_(std::move(xl)) {}
+
+  Task<> evaluate(Probe& probe) override {
+    probe.outputs.reshape(shape.outputs(), probe.size());
+    probe.context.reshape(xl_.size(), probe.size());
+    probe.context.fill_columns(xl_.data());
+    const Batch batch{probe.x.from(0), probe.context.from(0), probe.outputs.from(0), probe.size()};
+    co_await job_.evaluate(kUpper, batch);
+    for (std::size_t k = 0; k < shape.inequalities; ++k)
+      std::fill_n(probe.outputs[shape.objectives + k], probe.size(), -1.0);
+  }
+
+ private:
+  Job& job_;
+  Vector xl_;
+};
+
+}  // namespace
+
+std::int64_t cost_of_leader_equalities(const LevelShape& leader) {
+  if (leader.equalities == 0) return 0;
+  const std::size_t variables = std::min(leader.space.movable(false).size(), kMostVariables);
+  return variables == 0 ? 0 : kIterations * static_cast<std::int64_t>(2 * variables + 6);
+}
+
+Task<> meet_leader_equalities(Job& job, Vector& xu, Vector xl) {
+  const LevelShape& shape = job.problem().shape(kUpper);
+  const Units units{Vector(shape.outputs(), 1.0), Vector(shape.outputs(), 0.0)};
+  LeaderAtFixedXl leader(job, units, std::move(xl));
+  std::vector<Index> variables = shape.space.movable(false);
+  job.random.keep_some(variables, kMostVariables);
+  const Goal goal = Goal::feasibility();
+  Descent descent(leader, goal, variables, {.iterations = kIterations, .axis_rounds = 0});
+  Point point{xu, {}};
+  Probe probe;
+  try {
+    co_await leader.evaluate_point(point, probe);
+    if (!point.failed()) co_await descent.run(point);
+  } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
+  }
+  xu = point.x;
+}
+
+}  // namespace blemo
