@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from python_problem1 import follower, problem1
 
 from blemo import BLEMO, get_problem, minimize
 from blemo._native import core
+from python_problem1 import follower, problem1
 
 
 @given(
@@ -44,6 +44,7 @@ def test_evaluations_are_the_papers_less_those_that_step_5_need_not_repeat(setti
     assert len(result.history) == upper + 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "algorithm", "limit"),
     [

@@ -6,12 +6,12 @@ import time
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, assert_same_run, follower, start_python, tracking
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from blemo import BLEMO, Hybrid, get_problem, minimize
 from blemo._files import decode_numbers, encode_numbers, read_document, write_document
+from helpers import FIXTURES, assert_same_run, follower, start_python, tracking
 
 SAMPLES = {"hybrid": Hybrid(population_size=8, archive_size=10), "blemo": BLEMO(12, 4, 9, 3)}
 
@@ -147,7 +147,7 @@ def test_a_checkpoint_of_format_1_resumes(name, workdir):
 @pytest.mark.parametrize("path", ["missing/c", "."])
 def test_an_unwritable_path_is_found_before_any_evaluation(path, workdir):
     with pytest.raises(OSError, match="cannot write"):
-        minimize(tracking(lower={"objectives": lambda y, x: pytest.fail()}), checkpoint=path)
+        minimize(tracking(lower={"objectives": lambda y, x: 1 / 0}), checkpoint=path)
 
 
 def test_a_full_disk_costs_neither_the_last_file_nor_the_result(algorithm, workdir, monkeypatch):

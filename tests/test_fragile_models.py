@@ -5,9 +5,9 @@ import traceback
 
 import numpy as np
 import pytest
-from helpers import assert_same_points, follower, leader, tracking
 
 from blemo import Evaluation, Level, Problem, minimize
+from helpers import assert_same_points, follower, leader, tracking
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf, None, [None, 0], Evaluation(None)])

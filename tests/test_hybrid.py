@@ -1,13 +1,13 @@
 """A quick subset of benchmarks/quality.py, and Hybrid's promises."""
 
-import cases
 import numpy as np
 import pytest
+
+import cases
+from blemo import Hybrid, Level, Problem, get_problem, minimize
 from helpers import tracking
 from python_problem1 import follower, problem1
 from responses import response_errors
-
-from blemo import Hybrid, Level, Problem, get_problem, minimize
 
 # What 1,000 points can reach on each of our own problems, with room to spare.
 OWN_LIMITS = {"knapsack": 0.3, "kinks across axes": 0.05, "feasible edge": 1e-4}

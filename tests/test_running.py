@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, follower, leader, output_of, run_python, start_python, tracking
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import blemo
 from blemo import get_problem, minimize
+from helpers import assert_same_run, follower, leader, output_of, run_python, start_python, tracking
 
 
 @pytest.mark.parametrize("name", ["problem1", "problem4", "ds5", "smd9", "smd11"])
@@ -30,7 +30,8 @@ def test_the_portable_kernels_give_the_same_bits():
         digest = hashlib.sha256()
         for name in "problem1", "problem4", "problem5", "ds3":
             for algorithm in blemo.Hybrid(max_generations=9), blemo.BLEMO(upper_generations=9):
-                digest.update(blemo.minimize(blemo.get_problem(name), algorithm, seed=1).xl.tobytes())
+                result = blemo.minimize(blemo.get_problem(name), algorithm, seed=1)
+                digest.update(result.xl.tobytes())
         print(blemo._core.avx2_enabled(), digest.hexdigest())
     """
     assert run_python(code, BLEMO_NO_AVX2="1").split() == ["False", run_python(code).split()[1]]
@@ -107,7 +108,8 @@ def test_a_forked_child_can_run_after_its_parent():
     code = """
         import multiprocessing, blemo
         def solve(algorithm):
-            return blemo.minimize(blemo.get_problem("problem3"), algorithm, seed=1, threads=2).F.sum()
+            problem = blemo.get_problem("problem3")
+            return blemo.minimize(problem, algorithm, seed=1, threads=2).F.sum()
         algorithms = [blemo.Hybrid(), blemo.BLEMO(upper_generations=5)]
         before = list(map(solve, algorithms))
         with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -122,7 +124,8 @@ def test_ctrl_c_stops_a_native_generation_half_way():
         signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
             print("started", flush=True)
-            blemo.minimize(blemo.get_problem("problem4"), blemo.BLEMO(4000, lower_generations=10**7))
+            endless = blemo.BLEMO(4000, lower_generations=10**7)
+            blemo.minimize(blemo.get_problem("problem4"), endless)
         except KeyboardInterrupt as interruption:
             print(interruption.result.n_lower_evals > 0, interruption.result.message[-12:])
     """

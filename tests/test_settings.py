@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import follower, tracking
 
 from blemo import BLEMO, Hybrid, Level, Problem, get_problem, minimize
+from helpers import follower, tracking
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from helpers import tracking
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from responses import response_errors
 
 from blemo import BLEMO, get_problem, minimize, verify
+from helpers import tracking
+from responses import response_errors
 
 
 @settings(max_examples=30)

@@ -1,47 +1,28 @@
 """Compiles one-point functions, with Numba, into loops that the core calls without the GIL."""
 
-import dis
 import re
 import types as python_types
 import weakref
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic, is_jitted, overload
+from numba.extending import intrinsic, is_jitted
 
 from blemo._checks import Array
+from blemo._jit_functions import captured_values, jit_with_helpers, returning_tuples
+from blemo._jit_returns import store
 from blemo._model import LevelModel
 from blemo._native import core
-from blemo._problem import Evaluation
 from blemo._returns import ROLES, Reader
 
-# NumPy's rules for division match what the same function does on NumPy's numbers uncompiled.
-_OPTIONS = {"error_model": "numpy", "boundscheck": True}
 _VECTOR = types.float64[::1]
 _ROWS = types.CPointer(types.float64), types.intp
 _LOOP_SIGNATURE = types.intp(*_ROWS, *_ROWS, *_ROWS, types.intp)
-
-
-class _Parts(NamedTuple):
-    """An Evaluation, in compiled code."""
-
-    objectives: Any
-    le: Any
-    ge: Any
-    eq: Any
-
-
-@overload(Evaluation)
-def _compiled_evaluation(objectives: Any, le: Any = None, ge: Any = None, eq: Any = None) -> Any:
-    def implementation(objectives: Any, le: Any = None, ge: Any = None, eq: Any = None) -> Any:
-        return _Parts(objectives, le, ge, eq)
-
-    return implementation
 
 
 @intrinsic
@@ -57,119 +38,6 @@ def _stack_doubles(_typing_context: Any, count: Any) -> Any:
     return types.CPointer(types.float64)(count), generate
 
 
-def _flatten(value: Any, values: Any, start: int, end: int) -> int:
-    """Writes into values[start:end], and returns where a longer array would have got to."""
-    raise NotImplementedError("only compiled code calls this")
-
-
-@overload(_flatten, strict=False)
-def _compiled_flatten(value: Any, values: Any, start: Any, end: Any) -> Any:
-    def number(value: Any, values: Any, start: int, end: int) -> int:
-        if start < end:
-            values[start] = np.nan if value is None else value
-        return start + 1
-
-    def optional(value: Any, values: Any, start: int, end: int) -> int:
-        if value is None:
-            return _flatten(np.nan, values, start, end)
-        return _flatten(_unwrap(value), values, start, end)
-
-    def mixed_tuple(value: Any, values: Any, start: int, end: int) -> int:
-        return _flatten(value[1:], values, _flatten(value[0], values, start, end), end)
-
-    def sequence(value: Any, values: Any, start: int, end: int) -> int:
-        for item in value:
-            start = _flatten(item, values, start, end)
-        return start
-
-    def array(value: Any, values: Any, start: int, end: int) -> int:
-        for item in value.flat:
-            start = _flatten(item, values, start, end)
-        return start
-
-    if isinstance(value, types.BaseTuple) and len(value) == 0:
-        return lambda value, values, start, end: start
-    for kinds, implementation in (
-        ((types.Float, types.Integer, types.Boolean, types.NoneType), number),
-        (types.Optional, optional),
-        ((types.UniTuple, types.List), sequence),
-        (types.BaseTuple, mixed_tuple),
-        (types.Array, array),
-    ):
-        if isinstance(value, kinds):
-            return implementation
-    return None
-
-
-@intrinsic
-def _unwrap(_typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        content = context.cast(builder, arguments[0], value, value.type)
-        context.nrt.incref(builder, value.type, content)
-        return content
-
-    return value.type(value), generate
-
-
-@numba.njit(inline="always")
-def _store_part(part: Any, values: Any, start: int, end: int) -> bool:
-    """As in uncompiled runs, a failure may have any length, and anything else only its own."""
-    if start < end:
-        values[start] = 0.0
-    if _flatten(part, values, start, end) == end:
-        return True
-    if start == end:
-        return part is None
-    failed = not np.isfinite(values[start])
-    for k in range(start, end):
-        values[k] = np.nan
-    return failed
-
-
-def _store(value: Any, values: Any, ends: tuple[int, ...]) -> bool:
-    """Flattens a return value. `ends` says where each role's values end."""
-    raise NotImplementedError("only compiled code calls this")
-
-
-@overload(_store, strict=False)
-def _compiled_store(value: Any, values: Any, ends: Any) -> Any:
-    def optional(value: Any, values: Any, ends: Any) -> bool:
-        if value is None:
-            return _store(np.nan, values, ends)
-        return _store(_unwrap(value), values, ends)
-
-    def parts(value: Any, values: Any, ends: Any) -> Any:
-        return (
-            _store_part(value.objectives, values, 0, ends[0])
-            and _store_part(value.le, values, ends[0], ends[1])
-            and _store_part(value.ge, values, ends[1], ends[2])
-            and _store_part(value.eq, values, ends[2], ends[3])
-        )
-
-    def plain(value: Any, values: Any, ends: Any) -> Any:
-        return _store_part(value, values, 0, ends[3])
-
-    if isinstance(value, types.Optional):
-        return optional
-    return parts if getattr(value, "instance_class", None) is _Parts else plain
-
-
-def _returning_tuples(function: Any) -> Any:
-    """A copy in which ``return [a, b]`` builds a tuple: a list costs more than a small model."""
-    code = bytearray(function.__code__.co_code)
-    instructions = list(dis.get_instructions(function))
-    for this, following in zip(instructions, instructions[1:], strict=False):  # noqa: RUF007
-        if this.opname == "BUILD_LIST" and following.opname == "RETURN_VALUE":
-            code[this.offset] = dis.opmap["BUILD_TUPLE"]
-    return python_types.FunctionType(
-        function.__code__.replace(co_code=bytes(code)),
-        function.__globals__,
-        function.__name__,
-        function.__defaults__,
-        function.__closure__,
-    )
-
-
 def _compile_point(reader: Reader) -> Any:
     function: Any = reader.function
     if is_jitted(function):
@@ -179,8 +47,8 @@ def _compile_point(reader: Reader) -> Any:
             f"jit=True cannot compile {reader.label}: it must be a plain function or lambda, "
             f"not {function!r}"
         )
-    for variant in _returning_tuples(function), function:
-        compiled = numba.njit(**_OPTIONS)(variant)
+    for variant in returning_tuples(function), function:
+        compiled = jit_with_helpers(variant)
         omitted = tuple(types.Omitted(default) for default in function.__defaults__ or ())
         try:
             compiled.compile((_VECTOR, _VECTOR, *omitted)[: function.__code__.co_argcount])
@@ -196,7 +64,7 @@ def _does_not_compile(reader: Reader, error: Exception) -> TypeError:
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
     return TypeError(
         f"jit=True cannot compile {reader.label} ({reader.function.__name__}): {reason.strip()}. "
-        "It must keep to what Numba supports, and functions that it calls need @numba.njit."
+        "It, and any function that it calls, must keep to what Numba supports."
     )
 
 
@@ -216,7 +84,7 @@ def _compile_loop(point: Any, reader: Reader, rows: Any, signs: Any, sizes: tupl
                 xu[v] = xus[v * xu_stride + i]
             for v in range(n_lower):
                 xl[v] = xls[v * xl_stride + i]
-            if not _store(point(xu, xl), values, ends):
+            if not store(point(xu, xl), values, ends):
                 return
             for k in range(size):
                 outputs[rows[k] * stride + i] = signs[k] * values[k]
@@ -253,30 +121,6 @@ def _replay(reader: Reader, point: Any) -> Callable[[None, Array, Array], None]:
     return replay
 
 
-def _captured_values(function: Any) -> list[Any]:
-    """What Numba freezes into a function as it compiles, with arrays by their content."""
-    function = getattr(function, "py_func", function)
-    if not isinstance(function, python_types.FunctionType):
-        return []
-    names: list[str] = []
-    pending = [function.__code__]
-    while pending:
-        code = pending.pop()
-        names += code.co_names
-        pending += [item for item in code.co_consts if isinstance(item, python_types.CodeType)]
-    values = [function.__globals__.get(name) for name in names]
-    modules = [value for value in values if isinstance(value, python_types.ModuleType)]
-    values += [vars(module).get(name) for module in modules for name in names]
-    values += [cell.cell_contents for cell in function.__closure__ or ()]
-
-    def frozen(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [frozen(item) for item in value]
-        return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
-
-    return [frozen(value) for value in (*values, function.__defaults__)]
-
-
 _compiled: "weakref.WeakKeyDictionary[Any, tuple[Any, Any, Any]]" = weakref.WeakKeyDictionary()
 
 
@@ -285,7 +129,7 @@ def compile_level(model: LevelModel, sizes: tuple[int, int]) -> list[core.UserFu
     functions = []
     for reader, rows in zip(model.readers, model.rows, strict=True):
         signs = model.signs[rows].tolist()
-        key = sizes, rows, signs, reader.counts, _captured_values(reader.function)
+        key = sizes, rows, signs, reader.counts, captured_values(reader.function)
         is_plain = isinstance(reader.function, python_types.FunctionType)
         entry = _compiled.get(reader.function) if is_plain else None
         if entry is None or entry[0] != key:
