@@ -34,10 +34,8 @@ if __name__ == "__main__":
     result = blemo.minimize(problem, blemo.Hybrid(archive_size=40), seed=1)
     q = np.linspace(50, 80, 200)
     profit, share = (50 - q / 2) * q, 2 * q / (80 + q)
-    print(result)
-    print(
-        f"largest error in the follower's answer: {abs(result.xl - (80 - result.xu) / 2).max():.1g}"
-    )
+    error = abs(result.xl - np.maximum(80 - result.xu, 0) / 2).max()
+    print(f"{result}\nlargest error in the follower's answer: {error:.1g}")
 
     plt.plot(profit, share, color="0.6", label="known answer")
     plt.plot(*result.F.T, "o", markersize=4, label="blemo")

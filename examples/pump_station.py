@@ -29,8 +29,9 @@ def simulate(diameter, running, speed):
 
 def designer(xu, xl):
     installed, diameter = xu
-    _, power = simulate(diameter, *xl)
-    return [25 * installed + 400 * diameter**1.5, power]
+    if (outcome := simulate(diameter, *xl)) is None:
+        return None
+    return [25 * installed + 400 * diameter**1.5, outcome[1]]
 
 
 def operator(xu, xl):

@@ -3,7 +3,7 @@
 Drivers go from home to work by a motorway, through the town, or by the town's first street and a
 ramp onto the motorway's second half; some stay at home if the trip costs too much. Each takes the
 cheapest choice, and the resulting equilibrium is the flow that minimises Beckmann's potential. So
-that is the follower's objective. The road authority leads, with a toll on each half of the motorway.
+that is the follower's objective. The road authority leads, and tolls each half of the motorway.
 """
 
 import matplotlib.pyplot as plt

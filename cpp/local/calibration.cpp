@@ -1,5 +1,7 @@
 #include "local/calibration.hpp"
 
+#include <array>
+
 namespace blemo {
 namespace {
 
@@ -40,11 +42,15 @@ struct Findings {
   std::vector<Vector> noises;
 };
 
-Task<> measure_noise(Function& function, Vector centre, Vector spreads, Findings& findings) {
+Task<> measure_noise(Function& function, Vector lowest, Vector middling, Vector spreads, Findings& findings) {
   const Space& space = function.shape.space;
   Probe line;
-  // Coarsely rounded outputs look constant on the shortest line.
-  for (const double spacing : {1e-6, 1e-4, 3e-3}) {
+  // An output looks constant on the first line if it has a flat bottom, and on the second too if it
+  // is coarsely rounded.
+  constexpr std::array kSpacings = {1e-6, 1e-6, 1e-4, 3e-3};
+  for (std::size_t attempt = 0; attempt < kSpacings.size(); ++attempt) {
+    const double spacing = kSpacings[attempt];
+    const Vector& centre = attempt == 0 ? lowest : middling;
     line.around(centre, kLinePoints);
     for (const Index v : space.movable(false)) {
       const double inward = centre[v] - space.low[v] < space.width(v) / 2 ? 1 : -1;
@@ -88,12 +94,13 @@ Task<> measure(Function& function, Random random, Findings& findings) {
   }
   if (shape.space.movable(false).empty()) co_return;
   // The point of least objective is the likeliest to resemble those that the search will visit.
-  Point centre;
+  std::vector<Point> points;
   for (std::size_t i = 0; i < kSamples; ++i) {
-    if (sample.failed(i)) continue;
-    if (centre.x.empty() || sample.outputs[0][i] < centre.outputs[0]) sample.read(i, centre);
+    if (!sample.failed(i)) sample.read(i, points.emplace_back());
   }
-  if (!centre.x.empty()) co_await measure_noise(function, centre.x, spreads, findings);
+  if (points.empty()) co_return;
+  std::ranges::stable_sort(points, {}, [](const Point& point) { return point.outputs[0]; });
+  co_await measure_noise(function, points[0].x, points[points.size() / 2].x, spreads, findings);
 }
 
 }  // namespace

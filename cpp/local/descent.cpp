@@ -124,6 +124,11 @@ Task<bool> Descent::advance(Point& point) {
   co_await try_step(point, 1);
   double change = merit_.change(point, trial_);
 
+  // Along an edge that is nearly level, steps gain all that they promise, and are still short.
+  const bool timid = constrained && change <= std::min(0.9 * predicted, -4 * error) &&
+                     step_size(false) < 0.05 && function_.violation(point) == 0;
+  newton_.boldness = timid ? std::min(30 * newton_.boldness, 1e6) : 1;
+
   // On a parabola the step gains half of what its slope promises, and on flatter ground more.
   if (change <= 0.2 * predicted + error) {
     if (!constrained && !has_lags && change < 0.56 * predicted - 4 * error) {

@@ -16,18 +16,22 @@ class IntegerSearch {
         random_(random) {}
 
   Task<> run(double enumeration_limit) {
-    double combinations = is_mixed_ ? 16 : 1;
-    for (const Index v : integers_) combinations *= space_.width(v) + 1;
-    if (combinations <= enumeration_limit) {
-      list_all();
+    const double most = enumeration_limit / (is_mixed_ ? 16 : 1);
+    if (box_size(integers_, kInfinity) <= most) {
+      list_box(integers_, kInfinity);
       co_await try_listed();
       co_return;
     }
     for (int round = 0; round < 10000; ++round) {
       const Vector before = best_.point.x;
       list_single_moves();
-      if (!co_await try_listed()) {
+      bool improved = co_await try_listed();
+      if (!improved) {
         list_pair_moves();
+        improved = co_await try_listed();
+      }
+      if (!improved) {
+        list_largest_box(most);
         if (!co_await try_listed()) co_return;
       }
       list_repeats(before);
@@ -42,17 +46,38 @@ class IntegerSearch {
     if (x != best_.point.x) listed_.push_back(std::move(x));
   }
 
-  void list_all() {
+  double lowest(Index v, double reach) const { return space_.snap(v, best_.point.x[v] - reach); }
+  double highest(Index v, double reach) const { return space_.snap(v, best_.point.x[v] + reach); }
+
+  double box_size(const std::vector<Index>& variables, double reach) const {
+    double size = 1;
+    for (const Index v : variables) size *= highest(v, reach) - lowest(v, reach) + 1;
+    return size;
+  }
+
+  // Every combination of these variables within `reach` of the best point.
+  void list_box(const std::vector<Index>& variables, double reach) {
     Vector x = best_.point.x;
-    for (const Index v : integers_) x[v] = space_.low[v];
-    for (std::size_t digit = 0; digit < integers_.size();) {
+    for (const Index v : variables) x[v] = lowest(v, reach);
+    for (std::size_t digit = 0; digit < variables.size();) {
       list(x);
-      for (digit = 0; digit < integers_.size(); ++digit) {
-        const Index v = integers_[digit];
-        if (++x[v] <= space_.high[v]) break;
-        x[v] = space_.low[v];
+      for (digit = 0; digit < variables.size(); ++digit) {
+        const Index v = variables[digit];
+        if (++x[v] <= highest(v, reach)) break;
+        x[v] = lowest(v, reach);
       }
     }
+  }
+
+  // For moves in many variables at once. If even the smallest box is too large, a random few move.
+  void list_largest_box(double most) {
+    std::vector<Index> variables = integers_;
+    while (!variables.empty() && box_size(variables, 1) > most)
+      random_.keep_some(variables, std::min<std::size_t>(variables.size() - 1, 12));
+    if (variables.size() < 2) return;
+    double reach = 1;
+    while (reach < 16 && box_size(variables, reach + 1) <= most) ++reach;
+    list_box(variables, reach);
   }
 
   void list_move(Index first, double first_change, Index second, double second_change) {

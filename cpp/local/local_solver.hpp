@@ -19,7 +19,7 @@ Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point s
 
 // The same over all variables. Every combination of the integers is tried if there are at most
 // `enumeration_limit`, or a sixteenth of that where each needs a continuous solve; otherwise
-// integers move singly and in pairs.
+// integers move singly, in pairs, and over a box of that many combinations.
 Task<LocalResult> solve_locally(Function& function, const Goal& goal, Point start, Random random,
                                 double enumeration_limit = 128);
 

@@ -72,7 +72,7 @@ void NewtonStep::set_floors() {
   }
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     if (floors_[j] == 0) floors_[j] = largest > 0 ? 1e-2 * largest : 1e-9;
-    floors_[j] = std::max(floors_[j], 1e-7 * largest);
+    floors_[j] = std::max(floors_[j], 1e-7 * largest) / boldness;
   }
 }
 
@@ -140,7 +140,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
       steepness += std::abs(multipliers[k] * along);
     }
     const double error = entry_error * square(length) + 1e-11;
-    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length, error});
+    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length / boldness, error});
     // A direction that is flat within error is a tie. It stays put, for the leader to choose.
     const bool is_tie =
         std::abs(values[e]) <= 4 * error &&

@@ -31,6 +31,8 @@ class NewtonStep {
   // What it costs the goal that steps aim a hair inside the constraints.
   double cost_of_margins() const;
 
+  double boldness = 1;  // Divides the curvature that is assumed where none is measured.
+
   Vector step;         // Per free variable, as a share of its range.
   Vector multipliers;  // Per output, in the model's units.
   std::vector<char>

@@ -157,13 +157,15 @@ void Stencil::compare_with_sum_of_parts(const Point& centre, const Probe& probe,
                                         std::size_t pattern) {
   for (std::size_t k = 0; k < slope.rows(); ++k) {
     double surplus = probe.outputs[k][column] - centre.outputs[k];
+    double terms = 0;  // The size of those that may have cancelled inside the function.
     for (std::size_t j = 0; j < size(); ++j) {
       if (wall[j] == 2) continue;
       surplus -= probe_.outputs[k][2 * j + side_in_corner(j, pattern)] - centre.outputs[k];
+      terms += std::abs(slope[k][j]) + std::abs(curvature[k][j]);
     }
     const double error =
-        static_cast<double>(size() + 2) *
-        (function_.units.error(k, centre.outputs[k]) + kRounding * function_.units.scale[k]);
+        static_cast<double>(size() + 2) * (function_.units.error(k, centre.outputs[k]) +
+                                           kRounding * std::min(terms, function_.units.scale[k]));
     if (!(std::abs(surplus) <= 1e-3 * bending_[k] + error)) coupled[k] = 1;
     if (std::abs(surplus) > kink_size(k) + static_cast<double>(size()) * bending_[k]) ridged[k] = 1;
   }
