@@ -20,10 +20,11 @@ Task<LocalResult> Follower::respond(Vector start, const double* weights, Random 
   point.x = std::move(start);
   co_await evaluate_point(point, probe);
   // A start that fails says little about this xu, so others are tried, ever further away.
-  for (double reach = 1e-3; point.failed() && reach < 10; reach *= 5) {
+  for (int attempt = 0; point.failed() && attempt < 6; ++attempt) {
+    const double reach = std::min(1e-3 * std::pow(5, attempt), 1.0);
     for (std::size_t v = 0; v < point.x.size(); ++v) {
       const double target = shape.space.at(v, random.uniform());
-      point.x[v] = shape.space.snap(v, point.x[v] + std::min(reach, 1.0) * (target - point.x[v]));
+      point.x[v] = shape.space.snap(v, point.x[v] + reach * (target - point.x[v]));
     }
     co_await evaluate_point(point, probe);
   }

@@ -42,7 +42,8 @@ struct Findings {
   std::vector<Vector> noises;
 };
 
-Task<> measure_noise(Function& function, Vector lowest, Vector middling, Vector spreads, Findings& findings) {
+Task<> measure_noise(Function& function, Vector lowest, Vector middling, Vector spreads,
+                     Findings& findings) {
   const Space& space = function.shape.space;
   Probe line;
   // An output looks constant on the first line if it has a flat bottom, and on the second too if it

@@ -49,7 +49,7 @@ Task<Ending> Descent::run(Point& point) {
       last_step_size_ = distance;
       continue;
     }
-    if (at_kinks && !moved) co_await take_last_step(point);
+    if (at_kinks && !moved && co_await take_last_step(point) && idle < 4) continue;
     const bool explained = std::max(step_size(false), step_size(true)) <= 4 * spacing ||
                            std::abs(newton_.predicted_change(before_)) <= 100 * merit_.error(point);
     if (at_kinks && function_.violation(point) > 0 && ++restorations <= 3) continue;
@@ -89,6 +89,12 @@ double Descent::step_size(bool kinked) const {
 
 Task<bool> Descent::plan(const Point& point, bool may_skip_hessian) {
   if (!newton_.plan_separably(point)) co_return false;
+  // Along an edge that is nearly level, as near a linear problem's tie, steps would only creep.
+  const double length = step_size(false);
+  if (length > 3e-6 && length < 0.05 && is_constrained() && !matters(stencil_.coupled) &&
+      function_.violation(point) == 0 && newton_.rests_on_assumed_curvature(point)) {
+    co_return newton_.plan_separably(point, 0.5 / length) || newton_.plan_separably(point);
+  }
   if (!matters(stencil_.coupled) || matters(stencil_.ridged) ||
       stencil_.size() > limits_.hessian_variables || merit_.goal.wants_feasibility_only()) {
     co_return true;
@@ -123,11 +129,6 @@ Task<bool> Descent::advance(Point& point) {
   const bool has_lags = !merit_.goal.reference.empty();
   co_await try_step(point, 1);
   double change = merit_.change(point, trial_);
-
-  // Along an edge that is nearly level, steps gain all that they promise, and are still short.
-  const bool timid = constrained && change <= std::min(0.9 * predicted, -4 * error) &&
-                     step_size(false) < 0.05 && function_.violation(point) == 0;
-  newton_.boldness = timid ? std::min(30 * newton_.boldness, 1e6) : 1;
 
   // On a parabola the step gains half of what its slope promises, and on flatter ground more.
   if (change <= 0.2 * predicted + error) {
@@ -213,11 +214,18 @@ Task<bool> Descent::restore_feasibility(Point& point) {
   co_return false;
 }
 
-// The step is within tolerance, but taking it still squares the error for one evaluation.
-Task<> Descent::take_last_step(Point& point) {
+// The step is within tolerance, but taking it still squares the error for one evaluation. Returns
+// whether the ground proved flatter than the model, so that the search is not over after all.
+Task<bool> Descent::take_last_step(Point& point) {
   const double missed = function_.raw_violation(point);
-  if (missed == 0 && step_size(false) < 1e-10) co_return;
+  if (missed == 0 && step_size(false) < 1e-10) co_return false;
   co_await try_step(point, 1);
+  const double change = merit_.change(point, trial_);
+  if (missed == 0 && !is_constrained() && change < -20 * merit_.error(point) &&
+      change < 0.7 * newton_.predicted_change(point)) {
+    co_await extrapolate(point, change);
+    co_return true;
+  }
   if (!trial_.failed() && function_.raw_violation(trial_) > missed &&
       newton_.correct(point, trial_)) {
     co_await try_step(point, 1);
@@ -226,6 +234,7 @@ Task<> Descent::take_last_step(Point& point) {
   const bool no_worse =
       still_missed <= missed && merit_.change(point, trial_) <= merit_.error(point);
   if (still_missed < missed || no_worse) std::swap(point, trial_);
+  co_return false;
 }
 
 }  // namespace blemo

@@ -39,7 +39,7 @@ class Descent {
   Task<bool> backtrack(Point& point, double predicted, double change);
   Task<> extrapolate(Point& point, double change);
   Task<bool> restore_feasibility(Point& point);
-  Task<> take_last_step(Point& point);
+  Task<bool> take_last_step(Point& point);
   Task<> try_step(const Point& point, double share);
 
   bool matters(const std::vector<char>& per_output) const;

@@ -72,11 +72,11 @@ void NewtonStep::set_floors() {
   }
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     if (floors_[j] == 0) floors_[j] = largest > 0 ? 1e-2 * largest : 1e-9;
-    floors_[j] = std::max(floors_[j], 1e-7 * largest) / boldness;
+    floors_[j] = std::max(floors_[j], 1e-7 * largest);
   }
 }
 
-bool NewtonStep::plan_separably(const Point& point) {
+bool NewtonStep::plan_separably(const Point& point, double boldness) {
   is_dense_ = false;
   // Curvature depends on the multipliers, so a plan that changes them much is made again.
   for (int pass = 0; pass < 3; ++pass) {
@@ -87,8 +87,9 @@ bool NewtonStep::plan_separably(const Point& point) {
       for (std::size_t k = 0; k < multipliers.size(); ++k) {
         bend += multipliers[k] * stencil_.curvature[k][j];
       }
-      const double entry =
-          goal_.wants_feasibility_only() ? 1 : 1 / std::sqrt(std::max(std::abs(bend), floors_[j]));
+      const double entry = goal_.wants_feasibility_only()
+                               ? 1
+                               : 1 / std::sqrt(std::max(std::abs(bend), floors_[j] / boldness));
       changed |= std::abs(entry - diagonal_[j]) > 0.05 * entry;
       diagonal_[j] = entry;
     }
@@ -96,6 +97,13 @@ bool NewtonStep::plan_separably(const Point& point) {
     if (!solve(point, point.outputs)) return false;
   }
   return true;
+}
+
+bool NewtonStep::rests_on_assumed_curvature(const Point& point) {
+  double assumed = 0;
+  for (std::size_t j = 0; j < step.size(); ++j) assumed += floors_[j] * square(step[j]);
+  const double gain = -predicted_change(point);
+  return gain > 0 && assumed > 0.5 * gain;
 }
 
 bool NewtonStep::plan_with_hessian(const Point& point, const Matrix& hessian) {
@@ -140,7 +148,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
       steepness += std::abs(multipliers[k] * along);
     }
     const double error = entry_error * square(length) + 1e-11;
-    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length / boldness, error});
+    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length, error});
     // A direction that is flat within error is a tie. It stays put, for the leader to choose.
     const bool is_tie =
         std::abs(values[e]) <= 4 * error &&

@@ -12,8 +12,12 @@ class NewtonStep {
   NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil);
 
   // Plans with each variable's own curvature, which is exact where variables do not interact.
-  // False if the linearised constraints cannot be met.
-  bool plan_separably(const Point& point);
+  // False if the linearised constraints cannot be met. `boldness` divides the curvature that is
+  // assumed where none is measured.
+  bool plan_separably(const Point& point, double boldness = 1);
+
+  // Whether that assumed curvature is all that ended the separable step.
+  bool rests_on_assumed_curvature(const Point& point);
 
   bool plan_with_hessian(const Point& point, const Matrix& hessian);
 
@@ -31,12 +35,10 @@ class NewtonStep {
   // What it costs the goal that steps aim a hair inside the constraints.
   double cost_of_margins() const;
 
-  double boldness = 1;  // Divides the curvature that is assumed where none is measured.
-
   Vector step;         // Per free variable, as a share of its range.
   Vector multipliers;  // Per output, in the model's units.
-  std::vector<char>
-      pinned;  // Per free variable: whether it is on a bound and the step keeps it there.
+  // Per free variable: whether it is on a bound and the step keeps it there.
+  std::vector<char> pinned;
 
  private:
   bool solve(const Point& point, const Vector& outputs);

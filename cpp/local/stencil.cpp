@@ -148,6 +148,13 @@ void Stencil::differentiate(const Point& centre) {
       kinked[j] = 1;
       if (second_difference > 1e3 * units.step * units.scale[k]) ridged[k] = 1;
     }
+    // A linear constraint's value is near zero, but is rounded like the terms that cancel in it.
+    double terms = 0;
+    for (std::size_t j = 0; j < size(); ++j) terms += std::abs(slope[k][j]);
+    for (std::size_t j = 0; j < size(); ++j) {
+      if (std::abs(curvature[k][j]) * square(units.step) < 4 * kRounding * terms)
+        curvature[k][j] = 0;
+    }
   }
 }
 
@@ -157,15 +164,13 @@ void Stencil::compare_with_sum_of_parts(const Point& centre, const Probe& probe,
                                         std::size_t pattern) {
   for (std::size_t k = 0; k < slope.rows(); ++k) {
     double surplus = probe.outputs[k][column] - centre.outputs[k];
-    double terms = 0;  // The size of those that may have cancelled inside the function.
     for (std::size_t j = 0; j < size(); ++j) {
       if (wall[j] == 2) continue;
       surplus -= probe_.outputs[k][2 * j + side_in_corner(j, pattern)] - centre.outputs[k];
-      terms += std::abs(slope[k][j]) + std::abs(curvature[k][j]);
     }
     const double error =
-        static_cast<double>(size() + 2) * (function_.units.error(k, centre.outputs[k]) +
-                                           kRounding * std::min(terms, function_.units.scale[k]));
+        static_cast<double>(size() + 2) *
+        (function_.units.error(k, centre.outputs[k]) + kRounding * function_.units.scale[k]);
     if (!(std::abs(surplus) <= 1e-3 * bending_[k] + error)) coupled[k] = 1;
     if (std::abs(surplus) > kink_size(k) + static_cast<double>(size()) * bending_[k]) ridged[k] = 1;
   }

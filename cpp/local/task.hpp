@@ -54,6 +54,7 @@ class [[nodiscard]] Task {
   // Requires that the task has ended. Throws what it threw.
   T result() {
     if (handle_.promise().error) std::rethrow_exception(handle_.promise().error);
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): a task ends with a value or an error.
     if constexpr (!std::is_void_v<T>) return std::move(*handle_.promise().value);
   }
 
