@@ -59,7 +59,8 @@ def native(rounds):
 
 
 def python_models(rounds):
-    points = [(np.random.default_rng(i).random(1), np.zeros(2)) for i in range(1000)] * 200
+    random = np.random.default_rng(0)
+    points = [(random.random(1), random.uniform(-1, 1, 2)) for _ in range(400)] * 1600
 
     def bare_loop(_seed):
         for xu, xl in points:
@@ -110,13 +111,11 @@ def hybrid(rounds):
     def run(problem, algorithm, threads):
         return seconds_of(lambda seed: minimize(problem, algorithm, seed=seed, threads=threads))
 
-    for label, problem in (
-        ("problem1", get_problem("problem1")),
-        (
-            "problem4 with 100 follower variables",
-            get_problem("problem4", K=99),
-        ),
-    ):
+    problems = {
+        "problem1": get_problem("problem1"),
+        "problem4 with 100 follower variables": get_problem("problem4", K=99),
+    }
+    for label, problem in problems.items():
         times = in_turn(
             rounds,
             blemo=run(problem, BLEMO(), 1),

@@ -168,6 +168,6 @@ def test_huge_values_do_no_harm(algorithm):
         Level(lambda y, x: [1.7e308 * y[0], -1.7e308 * y[0]], [(-1, 1)]),
         Level(lambda y, x: 1e308 if x[0] > 0.5 else (x[0] - y[0] / 4) ** 2, [(-1, 1)]),
     )
-    result = minimize(problem, algorithm, seed=1)
+    result = minimize(problem, algorithm, seed=1, max_lower_evals=100_000)
     np.testing.assert_allclose(result.xl, result.xu / 4, atol=0.05)
     assert len(result.F) > 5

@@ -55,6 +55,7 @@ void bind_evaluators(py::module_& module) {
       py::arg("name"), py::arg("K") = 0, py::arg("L") = 0, py::arg("tau") = 1,
       py::arg("n_upper") = 0, py::arg("n_lower") = 0);
   module.def("batch_evaluator", make_batch_evaluator);
+  module.def("vectorised_evaluator", make_vectorised_evaluator);
   module.def("point_evaluator", make_point_evaluator);
   module.def("compiled_evaluator", make_compiled_evaluator);
 }

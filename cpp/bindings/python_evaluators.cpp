@@ -11,6 +11,53 @@ Vector column_of(Rows<const double> rows, std::size_t size, std::size_t column) 
   return values;
 }
 
+std::size_t points_in(std::span<const Batch> batches) {
+  std::size_t points = 0;
+  for (const Batch& batch : batches) points += batch.size;
+  return points;
+}
+
+// One level's variables from all the batches, side by side in a new array.
+Array joined(std::span<const Batch> batches, Rows<const double> Batch::* part, std::size_t rows) {
+  const std::size_t points = points_in(batches);
+  Array array({rows, points});
+  double* column = array.mutable_data();
+  for (const Batch& batch : batches) {
+    copy_block(batch.*part, {column, points}, rows, batch.size);
+    column += batch.size;
+  }
+  return array;
+}
+
+// Deals a row of values out to the batches. A `stride` of 0 repeats one value.
+void deal(const double* values, std::size_t stride, double sign, std::span<const Batch> batches,
+          std::size_t output) {
+  for (const Batch& batch : batches) {
+    double* row = batch.outputs[output];
+    for (std::size_t i = 0; i < batch.size; ++i) row[i] = sign * values[i * stride];
+    values += batch.size * stride;
+  }
+}
+
+// Null unless `value` is a plain, contiguous array of doubles with this shape.
+const double* doubles_of(py::handle value, std::initializer_list<std::size_t> shape) {
+  if (Py_TYPE(value.ptr()) != py::detail::npy_api::get().PyArray_Type_ || !Array::check_(value))
+    return nullptr;
+  const auto array = py::reinterpret_borrow<Array>(value);
+  const auto same = [](std::size_t a, py::ssize_t b) { return a == static_cast<std::size_t>(b); };
+  const bool fits =
+      std::equal(shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim(), same);
+  return fits ? array.data() : nullptr;
+}
+
+// Null unless `value` is a list or tuple of this length.
+PyObject** items_of(py::handle value, std::size_t count) {
+  PyObject* object = value.ptr();
+  if (!PyList_CheckExact(object) && !PyTuple_CheckExact(object)) return nullptr;
+  const bool fits = static_cast<std::size_t>(PySequence_Fast_GET_SIZE(object)) == count;
+  return fits ? PySequence_Fast_ITEMS(object) : nullptr;
+}
+
 class BatchEvaluator final : public Evaluator {
  public:
   BatchEvaluator(LevelShape upper, LevelShape lower, py::object evaluate)
@@ -21,29 +68,72 @@ class BatchEvaluator final : public Evaluator {
  private:
   void compute(Level level, std::span<const Batch> batches) override {
     const py::gil_scoped_acquire gil;
-    std::size_t points = 0;
-    for (const Batch& batch : batches) points += batch.size;
-    Array xu({shape(kUpper).variables(), points});
-    Array xl({shape(kLower).variables(), points});
-    std::size_t first = 0;
-    for (const Batch& batch : batches) {
-      copy_block(batch.xu, {xu.mutable_data() + first, points}, extent(xu, 0), batch.size);
-      copy_block(batch.xl, {xl.mutable_data() + first, points}, extent(xl, 0), batch.size);
-      first += batch.size;
-    }
+    const std::size_t points = points_in(batches);
+    const std::size_t outputs = shape(level).outputs();
     count(level, points);
-    const auto outputs = evaluate_(static_cast<int>(level), xu, xl).cast<Array>();
-    require_shape(outputs.ndim() == 2 && extent(outputs, 0) == shape(level).outputs() &&
-                      extent(outputs, 1) == points,
-                  "the batch's result");
-    first = 0;
-    for (const Batch& batch : batches) {
-      copy_block({outputs.data() + first, points}, batch.outputs, extent(outputs, 0), batch.size);
-      first += batch.size;
-    }
+    const py::object value =
+        evaluate_(static_cast<int>(level), joined(batches, &Batch::xu, shape(kUpper).variables()),
+                  joined(batches, &Batch::xl, shape(kLower).variables()));
+    const auto array = value.cast<Array>();
+    const double* values = doubles_of(array, {outputs, points});
+    require_shape(values != nullptr, "the batch's result");
+    for (std::size_t k = 0; k < outputs; ++k) deal(values + k * points, 1, 1, batches, k);
   }
 
   py::object evaluate_;
+};
+
+class VectorisedEvaluator final : public Evaluator {
+ public:
+  VectorisedEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions)
+      : Evaluator(std::move(upper), std::move(lower)), functions_(std::move(functions)) {}
+
+  bool concurrent() const override { return false; }
+
+ private:
+  void compute(Level level, std::span<const Batch> batches) override {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const std::size_t points = points_in(batches);
+    const auto xu = [&] { return joined(batches, &Batch::xu, shape(kUpper).variables()); };
+    const auto xl = [&] { return joined(batches, &Batch::xl, shape(kLower).variables()); };
+    count(level, points);
+    for (const UserFunction& user : functions_[level]) {
+      try {
+        const py::object value = user.function(xu(), xl());
+        if (user.returns_plain_values && store(user, value, batches, points)) continue;
+        const auto values = user.read(value, points).cast<Array>();
+        require_shape(store(user, values, batches, points), "the value read");
+      } catch (const py::error_already_set& error) {
+        user.explain(error.value(), xu(), xl());
+        throw;
+      }
+    }
+  }
+
+  // Takes the usual forms: a plain array of doubles, or a list or tuple of rows and floats.
+  static bool store(const UserFunction& user, py::handle value, std::span<const Batch> batches,
+                    std::size_t points) {
+    const std::size_t count = user.rows.size();
+    const double* table = doubles_of(value, {count, points});
+    if (table == nullptr && count == 1) table = doubles_of(value, {points});
+    PyObject** items = items_of(value, count);
+    if (table == nullptr && items == nullptr) return false;
+    for (std::size_t k = 0; k < count; ++k) {
+      if (const double* row =
+              items == nullptr ? table + k * points : doubles_of(items[k], {points})) {
+        deal(row, 1, user.signs[k], batches, user.rows[k]);
+      } else if (PyFloat_Check(items[k])) {
+        const double constant = PyFloat_AS_DOUBLE(items[k]);
+        deal(&constant, 0, user.signs[k], batches, user.rows[k]);
+      } else {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  UserFunctions functions_;
 };
 
 // An array to pass to the model. Making one costs as much as a small model does, so it is filled
@@ -91,11 +181,18 @@ class PointEvaluator final : public Evaluator {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     for (const Batch& batch : batches) {
-      for (std::size_t i = 0; i < batch.size; ++i) {
-        throw_if_stopped();
-        count(level, 1);
-        for (const UserFunction& function : functions_[level]) call(function, batch, i);
+      std::size_t seen = 0;
+      try {
+        while (seen < batch.size) {
+          throw_if_stopped();
+          const std::size_t i = seen++;
+          for (const UserFunction& function : functions_[level]) call(function, batch, i);
+        }
+      } catch (...) {
+        count(level, seen);
+        throw;
       }
+      count(level, seen);
     }
   }
 
@@ -128,21 +225,16 @@ class PointEvaluator final : public Evaluator {
       put(k, PyFloat_AS_DOUBLE(item));
       return true;
     };
-    PyObject* object = value.ptr();
-    if (PyList_CheckExact(object) || PyTuple_CheckExact(object)) {
-      if (static_cast<std::size_t>(PySequence_Fast_GET_SIZE(object)) != count) return false;
+    if (PyObject** items = items_of(value, count)) {
       for (std::size_t k = 0; k < count; ++k) {
-        if (!put_object(k, PySequence_Fast_ITEMS(object)[k])) return false;
+        if (!put_object(k, items[k])) return false;
       }
       return true;
     }
-    if (Py_TYPE(object) != py::detail::npy_api::get().PyArray_Type_) {
-      return count == 1 && put_object(0, object);
-    }
-    if (!Array::check_(value)) return false;
-    const auto array = py::reinterpret_borrow<Array>(value);
-    if (array.ndim() != 1 || extent(array, 0) != count) return false;
-    for (std::size_t k = 0; k < count; ++k) put(k, array.data()[k]);
+    if (count == 1 && put_object(0, value.ptr())) return true;
+    const double* values = doubles_of(value, {count});
+    if (values == nullptr) return false;
+    for (std::size_t k = 0; k < count; ++k) put(k, values[k]);
     return true;
   }
 
@@ -184,6 +276,12 @@ class CompiledEvaluator final : public Evaluator {
 std::unique_ptr<Evaluator> make_batch_evaluator(LevelShape upper, LevelShape lower,
                                                 py::object evaluate) {
   return std::make_unique<BatchEvaluator>(std::move(upper), std::move(lower), std::move(evaluate));
+}
+
+std::unique_ptr<Evaluator> make_vectorised_evaluator(LevelShape upper, LevelShape lower,
+                                                     UserFunctions functions) {
+  return std::make_unique<VectorisedEvaluator>(std::move(upper), std::move(lower),
+                                               std::move(functions));
 }
 
 std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape lower,

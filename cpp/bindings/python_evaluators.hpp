@@ -7,7 +7,8 @@ namespace blemo {
 // One of the user's functions, and where its values go.
 struct UserFunction {
   py::object function;
-  // read(value) turns any return value into a flat list, or raises.
+  // read(value) turns any return value into a flat list, and read(value, points) into a row per
+  // output, or they raise.
   py::object read;
   // explain(error, xu, xl) notes the point on an error; for a compiled function it raises one.
   py::object explain;
@@ -21,6 +22,10 @@ using UserFunctions = std::array<std::vector<UserFunction>, 2>;
 // Calls evaluate(level, xu, xl) once for all the points at hand, a column each.
 std::unique_ptr<Evaluator> make_batch_evaluator(LevelShape upper, LevelShape lower,
                                                 py::object evaluate);
+
+// Calls each function once for all the points at hand.
+std::unique_ptr<Evaluator> make_vectorised_evaluator(LevelShape upper, LevelShape lower,
+                                                     UserFunctions functions);
 
 // Calls each function with one point at a time.
 std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape lower,

@@ -84,14 +84,14 @@ def _evaluator(
 
         sizes = len(problem.upper.bounds), len(problem.lower.bounds)
         return core.compiled_evaluator(upper, lower, [compile_level(m, sizes) for m in models])
-    if executor is not None or problem.vectorized:
-        targets = [model if executor is None else SpreadModel(model, executor) for model in models]
+    if executor is not None:
+        targets = [SpreadModel(model, executor) for model in models]
         return core.batch_evaluator(upper, lower, lambda i, xu, xl: targets[i].evaluate(xu, xl))
     functions = [
         [
             core.UserFunction(
                 reader.function,
-                reader.read_point,
+                reader.read if problem.vectorized else reader.read_point,
                 reader.note_point,
                 rows,
                 model.signs[rows].tolist(),
@@ -102,7 +102,8 @@ def _evaluator(
         ]
         for model in models
     ]
-    return core.point_evaluator(upper, lower, functions)
+    make = core.vectorised_evaluator if problem.vectorized else core.point_evaluator
+    return make(upper, lower, functions)
 
 
 def thread_count(threads: int | None) -> int:

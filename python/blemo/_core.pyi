@@ -34,7 +34,7 @@ class UserFunction:
     def __init__(
         self,
         function: Callable[..., Any],
-        read: Callable[[Any], list[float]],
+        read: Callable[..., Any],
         explain: Callable[..., None],
         rows: Sequence[int],
         signs: Sequence[float],
@@ -78,6 +78,9 @@ def default_threads() -> int: ...
 def native_evaluator(name: str, **parameters: float) -> Evaluator: ...
 def batch_evaluator(
     upper: Shape, lower: Shape, evaluate: Callable[[int, _Array, _Array], _Array], /
+) -> Evaluator: ...
+def vectorised_evaluator(
+    upper: Shape, lower: Shape, functions: Sequence[Sequence[UserFunction]], /
 ) -> Evaluator: ...
 def point_evaluator(
     upper: Shape, lower: Shape, functions: Sequence[Sequence[UserFunction]], /
