@@ -5,7 +5,9 @@ option(BLEMO_BENCHMARKS "Build the native benchmarks" OFF)
 option(BLEMO_TESTS "Build the native tests" OFF)
 option(BLEMO_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 
-if(NOT CMAKE_BUILD_TYPE)
+if(BLEMO_SANITIZE)
+  set(CMAKE_BUILD_TYPE None)
+elseif(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 set(CMAKE_CXX_STANDARD 20)
@@ -26,9 +28,19 @@ endif()
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(OpenMP COMPONENTS CXX)
 
-file(GLOB core_sources CONFIGURE_DEPENDS
-  cpp/core/*.cpp cpp/problems/*.cpp cpp/local/*.cpp cpp/bilevel/*.cpp)
-add_library(blemo STATIC ${core_sources})
+# Most of the compile time goes on headers, so each folder is compiled as one unit.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
+endif()
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
+add_library(blemo STATIC)
+set_target_properties(blemo PROPERTIES UNITY_BUILD_MODE GROUP)
+foreach(folder bilevel local core problems)
+  file(GLOB sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
+  target_sources(blemo PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 target_include_directories(blemo PUBLIC cpp)
 target_link_libraries(blemo PRIVATE Eigen3::Eigen)
 target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE)
@@ -36,6 +48,8 @@ target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE)
 # square roots and choices vectorise, and change no value.
 target_compile_options(blemo PUBLIC
   -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+# GCC takes the files of a unit for headers, and then objects to local types in coroutines.
+target_compile_options(blemo PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 if(OpenMP_CXX_FOUND)
   target_link_libraries(blemo PUBLIC OpenMP::OpenMP_CXX)
@@ -46,8 +60,11 @@ endif()
 
 if(BLEMO_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(blemo PUBLIC ${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  target_compile_options(blemo PUBLIC ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS)
+  target_compile_options(blemo PRIVATE -O1)
   target_link_options(blemo PUBLIC ${sanitizers})
+  # This file is one call into Eigen, which takes a minute to instrument.
+  set_source_files_properties(cpp/local/eigensystem.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
 endif()
 
 if(SKBUILD)

@@ -6,7 +6,7 @@ namespace blemo {
 namespace {
 
 constexpr int kIterations = 5;
-constexpr std::size_t kMostVariables = 100;
+constexpr std::size_t kMostRepairedVariables = 100;
 
 // The leader's outputs as a function of xu alone, with every inequality reported as met.
 class LeaderAtFixedXl final : public Function {
@@ -33,7 +33,8 @@ class LeaderAtFixedXl final : public Function {
 
 std::int64_t cost_of_leader_equalities(const LevelShape& leader) {
   if (leader.equalities == 0) return 0;
-  const std::size_t variables = std::min(leader.space.movable(false).size(), kMostVariables);
+  const std::size_t variables =
+      std::min(leader.space.movable(false).size(), kMostRepairedVariables);
   return variables == 0 ? 0 : kIterations * static_cast<std::int64_t>(2 * variables + 6);
 }
 
@@ -42,7 +43,7 @@ Task<> meet_leader_equalities(Job& job, Vector& xu, Vector xl) {
   const Units units{Vector(shape.outputs(), 1.0), Vector(shape.outputs(), 0.0)};
   LeaderAtFixedXl leader(job, units, std::move(xl));
   std::vector<Index> variables = shape.space.movable(false);
-  job.random.keep_some(variables, kMostVariables);
+  job.random.keep_some(variables, kMostRepairedVariables);
   const Goal goal = Goal::feasibility();
   Descent descent(leader, goal, variables, {.iterations = kIterations, .axis_rounds = 0});
   Point point{xu, {}};

@@ -78,7 +78,7 @@ class Function {
   // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
   // those that leave no room.
   double tolerance(std::size_t output) const {
-    return (shape.is_equality(output) ? 1e-8 : 1e-11) * units.scale[output] +
+    return (shape.is_equality(output) ? 1e-8 : 1e-12) * units.scale[output] +
            4 * units.noise[output] * shape.is_equality(output);
   }
 
