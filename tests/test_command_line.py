@@ -1,5 +1,6 @@
 import dataclasses
 import re
+import signal
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 
 from blemo import BLEMO, Hybrid, _reproduce, get_problem, load, minimize
 from blemo._cli import main
-from helpers import FIXTURES, assert_same_run, tracking
+from helpers import FIXTURES, assert_same_run, output_of, start_python, tracking
 
 MODEL = """
 import blemo
@@ -167,6 +168,21 @@ def test_an_error_in_the_model_shows_its_traceback(blemo, workdir, old, new, exp
     assert status == 1
     assert re.search(expected, error, re.DOTALL)
     assert "_cli.py" not in error
+
+
+def test_ctrl_c_ends_a_study_without_waiting_for_its_workers(blemo, workdir):
+    stuck = "import time\ndef follower(xu, xl):\n    if parent_process():\n"
+    stuck += "        print(flush=True)\n        time.sleep(600)\n    return 0\nmarket = build()"
+    (workdir / "model.py").write_text(f"from multiprocessing import parent_process{MODEL}{stuck}")
+    code = """
+        import signal, sys, blemo._cli
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        print(blemo._cli.main(sys.argv[1:]))
+    """
+    process = start_python(code, "study", "model.py", "--workers", 2)
+    process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    assert output_of(process) == "130"
 
 
 def test_no_solution_is_a_failure_with_its_reason(blemo, workdir):

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import blemo
 from blemo import _checks as checks
 from blemo._catalogue import PROBLEMS, NativeProblem
 from blemo._config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
+from blemo._executors import process_pool
 from blemo._files import require_writable, write_csv
 from blemo._model_file import load_problem
 from blemo._problem import variable_names
@@ -175,7 +176,7 @@ def _executor(arguments: Namespace) -> Iterator[Executor | None]:
             yield client.get_executor(pure=False)
     elif arguments.workers is not None:
         workers = checks.whole_number("--workers", arguments.workers, 1, checks.MAX_THREADS)
-        with ProcessPoolExecutor(workers) as pool:
+        with process_pool(workers) as pool:
             yield pool
     else:
         yield None

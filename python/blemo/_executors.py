@@ -1,11 +1,14 @@
 """Spreads a model's batches over an executor."""
 
+import contextlib
 import functools
 import math
 import os
 import pickle
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, Generic, TypeVar
 
@@ -28,6 +31,29 @@ def as_executor(executor: Any) -> Executor | None:
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     return executor  # type: ignore[no-any-return]
+
+
+@contextlib.contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Workers that leave Ctrl-C to this process, and are not waited for once it is done."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, None, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+
+    def terminate() -> None:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+
+    try:
+        yield pool
+    finally:
+        # A pool that breaks before it has dropped its cancelled tasks prints a traceback.
+        timer = threading.Timer(0.2, terminate)
+        timer.start()
+        pool.shutdown(cancel_futures=True)
+        timer.cancel()
 
 
 class Parcel(Generic[T]):
