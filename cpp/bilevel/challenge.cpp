@@ -1,6 +1,7 @@
 #include "bilevel/challenge.hpp"
 
 #include "core/nsga2.hpp"
+#include "local/axis_scan.hpp"
 
 namespace blemo {
 namespace {
@@ -96,14 +97,14 @@ void Challenge::judge(LocalResult challenger) {
   if (scaled_gain > precision && elsewhere) verdict_.better = std::move(challenger);
 }
 
-std::optional<Point> Challenge::best_of(const Probe& probe, double least_distance) const {
+std::optional<Point> Challenge::best_elsewhere(const Probe& probe) const {
   std::optional<Point> best;
   Point candidate;
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.read(i, candidate);
     if (candidate.failed()) continue;
     const bool near =
-        follower_.shape.space.distance(candidate.x.data(), incumbent_.x.data()) < least_distance;
+        follower_.shape.space.distance(candidate.x.data(), incumbent_.x.data()) < kSameBasin;
     if (near && !goal_.prefers(follower_, candidate, incumbent_)) continue;
     if (!best || goal_.prefers(follower_, candidate, *best)) best = candidate;
   }
@@ -122,7 +123,7 @@ Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
   co_await follower_.evaluate(probe);
 
   const Space& space = follower_.shape.space;
-  const std::optional<Point> best = best_of(probe, kSameBasin);
+  const std::optional<Point> best = best_elsewhere(probe);
   if (!best) co_return;
   std::vector<Task<>> solves;
   solves.push_back(solve_from(*best, Random(random_.bits()), 0));
@@ -162,42 +163,10 @@ Task<> Challenge::restart(Random random) {
   co_await solve_from(std::move(start), random.fork(0), 0);
 }
 
-// A point that is wrong in one variable only is hard for a population to tell from a right one.
 Task<> Challenge::scan_axes(Random random) {
-  const Space& space = follower_.shape.space;
-  const std::size_t samples = std::clamp<std::size_t>(120 / space.size(), 8, 32);
-  Probe probe;
-  probe.around(incumbent_.x, samples * space.size());
-  for (std::size_t v = 0; v < space.size(); ++v) {
-    for (std::size_t i = 0; i < samples; ++i) {
-      // The last two look close by, for a narrow neighbouring basin or a false stop.
-      const double stratum =
-          (static_cast<double>(i) + random.uniform()) / static_cast<double>(samples - 2);
-      const double nearby = (i % 2 == 0 ? 1 : -1) * random.log_uniform(1e-4, 0.1) * space.width(v);
-      probe.x[v][v * samples + i] =
-          i + 2 < samples ? space.at(v, stratum) : space.snap(v, incumbent_.x[v] + nearby);
-    }
-  }
-  co_await follower_.evaluate(probe);
-
-  // The start is a point that is better outright, or else the lowest dip beyond a rise.
-  std::optional<Point> start = best_of(probe, kInfinity);
-  const bool outright = start.has_value();
-  Point inner;
-  Point outer;
-  for (std::size_t column = 0; column < probe.size() && !outright; ++column) {
-    const std::size_t v = column / samples;
-    const std::size_t i = column % samples;
-    if (i + 2 >= samples) continue;
-    probe.read(column, outer);
-    const double side = outer.x[v] > incumbent_.x[v] ? 1 : -1;
-    if (side > 0 ? i == 0 : i + 3 == samples) continue;
-    probe.read(side > 0 ? column - 1 : column + 1, inner);
-    const bool beyond_rise =
-        (inner.x[v] - incumbent_.x[v]) * side > 0 && goal_.prefers(follower_, outer, inner, 1e-12);
-    if (beyond_rise && (!start || goal_.prefers(follower_, outer, *start))) start = outer;
-  }
-  if (start) co_await solve_from(std::move(*start), random.fork(0), 0);
+  std::optional<Point> start =
+      co_await best_start_on_axes(follower_, goal_, incumbent_, random.fork(0));
+  if (start) co_await solve_from(std::move(*start), random.fork(1), 0);
 }
 
 Task<LocalResult> search_for_feasibility(Function& follower, Random random) {

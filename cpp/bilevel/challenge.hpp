@@ -36,7 +36,7 @@ class Challenge {
   Task<> scan_axes(Random random);
   Task<> restart(Random random);
   void judge(LocalResult challenger);
-  std::optional<Point> best_of(const Probe& probe, double least_distance) const;
+  std::optional<Point> best_elsewhere(const Probe& probe) const;
 
   Function& follower_;
   const Point incumbent_;

@@ -33,7 +33,9 @@ Status Hybrid::step() {
     const std::size_t audits = closing_audits();
     if (audits == 0) return reason;
     ++draft_.counters.closing_rounds;
-    evolve(0, audits, remaining());
+    const Counts before = remaining();
+    evolve(0, audits, before);
+    draft_.counters.closing_outlay += static_cast<double>(before[kLower] - remaining()[kLower]);
   }
   end_generation();
   return Status::kRunning;
@@ -229,12 +231,22 @@ std::size_t Hybrid::background_audits() {
 }
 
 // Before the run ends, the front as it now stands must have withstood a few global challenges.
+// More members face one while that adds a quarter to the cost of the search, or doubles it for a
+// follower that has proved treacherous.
 std::size_t Hybrid::closing_audits() const {
   const Archive& archive = state_.archive;
   const HybridState::Counters& counters = state_.counters;
   if (counters.closing_rounds >= kMostClosingRounds || remaining()[kUpper] < 2) return 0;
   double missing = counters.falls > 0 ? 8 : 3;
-  for (std::size_t i = 0; i < archive.size(); ++i) missing -= archive[i][record_.audits];
+  double unaudited = 0;
+  for (std::size_t i = 0; i < archive.size(); ++i) {
+    missing -= archive[i][record_.audits];
+    unaudited += archive[i][record_.audits] == 0 ? 1 : 0;
+  }
+  const double search =
+      static_cast<double>(run_.caps[kLower] - remaining()[kLower]) - counters.closing_outlay;
+  const double allowance = (counters.falls > 0 ? 1 : 0.25) * search - counters.closing_outlay;
+  missing = std::max(missing, std::min(unaudited, allowance / counters.audit_cost));
   const double affordable = static_cast<double>(remaining()[kLower]) / counters.audit_cost - 2;
   return static_cast<std::size_t>(
       std::clamp(std::min(missing, affordable), 0.0, static_cast<double>(archive.size())));

@@ -56,6 +56,7 @@ struct HybridState {
     double progress = 0;        // Since then, in units of what counts as progress.
     double population_lag = 0;  // Behind its best member, when it last counted as progress.
     double closing_rounds = 0;
+    double closing_outlay = 0;  // Lower evaluations that they have taken.
   } counters;
 };
 

@@ -80,6 +80,33 @@ Task<> measure_noise(Function& function, Vector lowest, Vector middling, Vector 
   }
 }
 
+// Samples that nearly all lie on a plateau say little of the well in it, so this follows the
+// lowest of them downhill for a while. Returns the depth reached, or 0 if there is no plateau.
+Task<double> depth_below_plateau(Function& function, std::vector<Point> points, std::size_t output,
+                                 Random random) {
+  const Space& space = function.shape.space;
+  std::ranges::stable_sort(points, {}, [&](const Point& point) { return point.outputs[output]; });
+  Point lowest = points.front();
+  const double plateau = points[points.size() / 2].outputs[output];
+  if (!(points.back().outputs[output] - plateau < 0.05 * (plateau - lowest.outputs[output])))
+    co_return 0;
+  Probe probe;
+  for (int round = 0; round < 10; ++round) {
+    probe.around(lowest.x, kSamples);
+    for (std::size_t v = 0; v < space.size(); ++v) {
+      const double reach = 0.2 * std::pow(0.8, round) * space.width(v);
+      for (std::size_t i = 0; i < kSamples; ++i)
+        probe.x[v][i] = space.snap(v, lowest.x[v] + random.uniform(-reach, reach));
+    }
+    co_await function.evaluate(probe);
+    for (std::size_t i = 0; i < kSamples; ++i) {
+      if (!probe.failed(i) && probe.outputs[output][i] < lowest.outputs[output])
+        probe.read(i, lowest);
+    }
+  }
+  co_return plateau - lowest.outputs[output];
+}
+
 Task<> measure(Function& function, Random random, Findings& findings) {
   const LevelShape& shape = function.shape;
   Probe sample;
@@ -88,18 +115,21 @@ Task<> measure(Function& function, Random random, Findings& findings) {
     sample.x.write_column(i, shape.space.sample(random).data());
   }
   co_await function.evaluate(sample);
-  Vector spreads(shape.outputs());
-  for (std::size_t k = 0; k < shape.outputs(); ++k) {
-    spreads[k] = spread(sample.outputs[k], kSamples);
-    if (spreads[k] > 0) findings.spreads[k].push_back(spreads[k]);
-  }
-  if (shape.space.movable(false).empty()) co_return;
-  // The point of least objective is the likeliest to resemble those that the search will visit.
   std::vector<Point> points;
   for (std::size_t i = 0; i < kSamples; ++i) {
     if (!sample.failed(i)) sample.read(i, points.emplace_back());
   }
-  if (points.empty()) co_return;
+  Vector spreads(shape.outputs());
+  for (std::size_t k = 0; k < shape.outputs(); ++k) {
+    spreads[k] = spread(sample.outputs[k], kSamples);
+    if (k < shape.objectives && points.size() > 4 && spreads[k] > 0) {
+      const double depth = co_await depth_below_plateau(function, points, k, random.fork(k));
+      if (depth < 1e300) spreads[k] = std::max(spreads[k], depth);
+    }
+    if (spreads[k] > 0) findings.spreads[k].push_back(spreads[k]);
+  }
+  if (shape.space.movable(false).empty() || points.empty()) co_return;
+  // The point of least objective is the likeliest to resemble those that the search will visit.
   std::ranges::stable_sort(points, {}, [](const Point& point) { return point.outputs[0]; });
   co_await measure_noise(function, points[0].x, points[points.size() / 2].x, spreads, findings);
 }
