@@ -74,6 +74,10 @@ def many_wells(z):
     return (z**2 + 1 - np.cos(2 * np.pi * z)).sum(axis=0)
 
 
+def deep_wells(z):
+    return (z**2 + 10 - 10 * np.cos(4 * np.pi * z)).sum(axis=0)
+
+
 def partly_failing(z):
     is_hole = (z[0] > 0.05) | (np.sin(1e9 * z.sum(axis=0)) > 0.99)
     return np.where(is_hole, np.nan, squares(z))
@@ -125,6 +129,38 @@ def switching_wells():
         Level(follower, [(-2, 2)] * 2),
         [-1 - SHARES, SHARES - 1],
         errors,
+    )
+
+
+def broken_front():
+    """The follower's front has gaps, and some points in them are optimal locally."""
+
+    def second(x):
+        return 1 - np.sqrt(x) - x * np.sin(10 * np.pi * x)
+
+    grid = np.linspace(0, 1, 200_001)
+    optimal = grid[second(grid) <= np.minimum.accumulate(second(grid))]
+
+    def errors(y, x):
+        above = np.searchsorted(optimal, x[0]).clip(1, len(optimal) - 1)
+        distance = np.minimum(abs(optimal[above] - x[0]), abs(optimal[above - 1] - x[0]))
+        return largest(distance, x[1] - y[0])
+
+    return solved(
+        Level(lambda y, x: [x[0] + (y[0] - 0.5) ** 2, 1 - x[0] + (y[0] - 0.5) ** 2], [(0, 1)]),
+        Level(lambda y, x: [x[0], second(x[0]) + (x[1] - y[0]) ** 2], [(0, 1), (-1, 2)]),
+        [optimal[::100], 1 - optimal[::100]],
+        errors,
+    )
+
+
+def plateau():
+    """Nearly everywhere the follower's objective is level to many digits."""
+    return solved(
+        Level(lambda y, x: [y[0] - squares(x - y), -y[0] - squares(x - y)], [(0, 1)]),
+        Level(lambda y, x: 1 - np.exp(-squares(x - y)), [(-4, 4)] * 3),
+        [SHARES, -SHARES],
+        lambda y, x: largest(x - y),
     )
 
 
@@ -213,6 +249,9 @@ HARD_FOLLOWERS = {
     "linear": linear,
     "concave front": concave_front,
     "many wells": lambda: with_penalty(many_wells, 3),
+    "deep wells": lambda: with_penalty(deep_wells, 3),
+    "broken front": broken_front,
+    "plateau": plateau,
     "switching wells": switching_wells,
     "ill-conditioned": lambda: with_penalty(ill_conditioned, 5),
     "curved valley": lambda: with_penalty(curved_valley, 3),

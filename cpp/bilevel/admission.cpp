@@ -12,6 +12,7 @@ constexpr int kMostRounds = 200;
 constexpr double kWorryingSurprise = 0.04;
 // Above this share of successful challenges by rivals, the population faces them too.
 constexpr double kWorryingRivalry = 0.1;
+constexpr double kSuspiciousLeap = 0.02;  // As a share of the front's extent.
 
 // The indices of the `count` records nearest to `xu`, the nearest first.
 template <class Records>
@@ -47,7 +48,7 @@ Admission::Admission(const Evaluator& problem, const HybridSettings& settings, H
       fallen_(record_.width) {}
 
 Task<bool> Admission::audit(Job& job, double* solution) const {
-  return responder_.challenge(job, solution, kGlobal, rivals_of(solution, job.random));
+  return responder_.challenge(job, solution, kGlobal, rivals_of(solution));
 }
 
 void Admission::report_audit(std::size_t position, const double* outcome, bool fell,
@@ -77,7 +78,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     }
     rank_pool();
     choose_survivors();
-    if (!challenge_where_due(round >= kMostRounds)) break;
+    if (!challenge_where_due(spans, round >= kMostRounds)) break;
   }
 
   std::vector<Fate> fates(tags);
@@ -147,10 +148,15 @@ bool Admission::is_entrant(std::size_t i) const {
          !state_.archive.covers(pool_[i] + record_.upper);
 }
 
-Depth Admission::required_depth(std::size_t i) const {
+Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
   if (entries_[i].dropped || !record_.is_response(pool_[i])) return kLocal;
   // The very first entrant has no other response to be measured against.
   if (is_entrant(i) && (state_.counters.surprise > kWorryingSurprise || state_.archive.empty())) {
+    return kGlobal;
+  }
+  // Where responses have fallen before, a leap beyond the front is more likely false than lucky.
+  if (is_entrant(i) && state_.counters.falls > 0 &&
+      state_.archive.reach(pool_[i] + record_.upper, spans) > kSuspiciousLeap) {
     return kGlobal;
   }
   const bool matters =
@@ -159,12 +165,12 @@ Depth Admission::required_depth(std::size_t i) const {
 }
 
 // Returns whether any challenge was due. A candidate whose challenge cannot be had is dropped.
-bool Admission::challenge_where_due(bool last_round) {
+bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
   std::vector<std::pair<Index, Depth>> due;
   std::vector<Cost> costs;
   Table outcomes(record_.width);
   for (const Index i : order_) {
-    const Depth depth = required_depth(i);
+    const Depth depth = required_depth(i, spans);
     if (record_.has_faced(pool_[i], depth)) continue;
     due.emplace_back(i, depth);
     costs.push_back({1, state_.counters.audit_cost / (depth == kGlobal ? 1 : 4)});
@@ -175,7 +181,7 @@ bool Admission::challenge_where_due(bool last_round) {
   std::vector<char> fell(due.size());
   std::vector<JobReport> reports(due.size());
   const auto challenge = [&](Job& job, std::size_t d) -> Task<> {
-    std::vector<Vector> rivals = rivals_of(outcomes[d], job.random);
+    std::vector<Vector> rivals = rivals_of(outcomes[d]);
     fell[d] = co_await responder_.challenge(job, outcomes[d], due[d].second, std::move(rivals));
   };
   if (!last_round) reports = run_(costs, challenge);
@@ -201,7 +207,7 @@ bool Admission::challenge_where_due(bool last_round) {
   return true;
 }
 
-std::vector<Vector> Admission::rivals_of(const double* solution, Random& random) const {
+std::vector<Vector> Admission::rivals_of(const double* solution) const {
   std::vector<Vector> rivals;
   const auto enlist = [&](const double* other) {
     if (!record_.is_response(other)) return;
@@ -210,9 +216,12 @@ std::vector<Vector> Admission::rivals_of(const double* solution, Random& random)
   if (!suspects_follower()) return rivals;
   const Table& lessons = state_.lessons;
   const Table& population = state_.population;
-  for (const std::size_t i : nearest(lessons, upper_, solution, 6)) enlist(lessons[i]);
+  for (const std::size_t i : nearest(state_.archive, upper_, solution, 2)) {
+    const double* member = state_.archive[i];
+    if (rivals.empty() && !std::equal(member, member + record_.upper, solution)) enlist(member);
+  }
+  for (const std::size_t i : nearest(lessons, upper_, solution, kMostLessons)) enlist(lessons[i]);
   for (const std::size_t i : nearest(population, upper_, solution, 4)) enlist(population[i]);
-  if (!lessons.empty()) enlist(lessons[random.below(lessons.size())]);
   return rivals;
 }
 

@@ -50,9 +50,9 @@ class Admission {
   void rank_pool();
   void choose_survivors();
   bool is_entrant(std::size_t i) const;
-  Depth required_depth(std::size_t i) const;
-  bool challenge_where_due(bool last_round);
-  std::vector<Vector> rivals_of(const double* solution, Random& random) const;
+  Depth required_depth(std::size_t i, const Vector& spans) const;
+  bool challenge_where_due(const Vector& spans, bool last_round);
+  std::vector<Vector> rivals_of(const double* solution) const;
   void note_global_challenge(bool fell, const Counts& spent);
   void note_fall(const double* fallen, const double* winner);
   void doubt_neighbours();

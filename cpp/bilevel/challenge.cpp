@@ -127,11 +127,16 @@ Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
   if (!best) co_return;
   std::vector<Task<>> solves;
   solves.push_back(solve_from(*best, Random(random_.bits()), 0));
-  Point nearest;
-  probe.read(0, nearest);
-  if (space.distance(nearest.x.data(), best->x.data()) > kSameBasin &&
-      space.distance(nearest.x.data(), incumbent_.x.data()) > kSameBasin) {
-    solves.push_back(solve_from(nearest, Random(random_.bits()), 0));
+  std::vector<Vector> tried = {incumbent_.x, best->x};
+  for (std::size_t i = 0; i < std::min<std::size_t>(rivals.size(), 2); ++i) {
+    const auto is_near = [&](const Vector& x) {
+      return space.distance(x.data(), rivals[i].data()) <= kSameBasin;
+    };
+    if (std::ranges::any_of(tried, is_near)) continue;
+    tried.push_back(rivals[i]);
+    Point start;
+    probe.read(i, start);
+    solves.push_back(solve_from(std::move(start), Random(random_.bits()), 0));
   }
   co_await all_of(std::move(solves));
 }

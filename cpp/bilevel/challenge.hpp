@@ -22,7 +22,7 @@ class Challenge {
   // Starts from the incumbent itself, which must be evaluated in full.
   Task<> try_locally();
 
-  // Starts from responses found at other xu, the nearest first.
+  // Starts from responses found at other xu: the first two, and the best of all.
   Task<> try_rivals(const std::vector<Vector>& rivals);
 
   // Starts from what a fresh subpopulation, and a scan along each axis, can find, and at random.

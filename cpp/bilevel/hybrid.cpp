@@ -8,6 +8,7 @@ namespace {
 constexpr std::size_t kAuditedSeeds = 8;
 constexpr std::size_t kDearGenerations = 4;  // Descents and audits run in one of so many.
 constexpr double kMostClosingRounds = 30;
+constexpr std::size_t kMostLastLooks = 64;
 
 }  // namespace
 
@@ -28,13 +29,17 @@ Status Hybrid::step() {
   if (reason == Status::kRunning) {
     const std::size_t children =
         settings_.population_size * (record_.upper_objectives() > 1 ? 3 : 1);
-    evolve(children, background_audits(), spendable());
+    const bool with_dear = generations() % kDearGenerations == 0;
+    evolve(draft_.portfolio.draw(children, with_dear), background_audits(), spendable());
+  } else if (reason == Status::kConverged &&
+             state_.counters.last_look <= state_.counters.last_progress) {
+    look_elsewhere();
   } else {
     const std::size_t audits = closing_audits();
     if (audits == 0) return reason;
     ++draft_.counters.closing_rounds;
     const Counts before = remaining();
-    evolve(0, audits, before);
+    evolve({}, audits, before);
     draft_.counters.closing_outlay += static_cast<double>(before[kLower] - remaining()[kLower]);
   }
   end_generation();
@@ -108,7 +113,23 @@ bool Hybrid::seed(std::size_t count) {
   return std::ranges::any_of(reports, &JobReport::finished);
 }
 
-void Hybrid::evolve(std::size_t children, std::size_t audits, const Counts& budget) {
+// A population that has settled may have settled in the wrong place, above all if on a single
+// point. Before that is taken for convergence, descents start from far away.
+void Hybrid::look_elsewhere() {
+  const auto search = static_cast<double>(run_.caps[kLower] - remaining()[kLower]);
+  double allowance = (draft_.archive.size() < 4 ? 0.5 : 0.1) * search;
+  std::vector<std::size_t> arms;
+  while (arms.size() < kMostLastLooks && (arms.size() < 4 || allowance > 0)) {
+    const bool by_weights = record_.lower_objectives() > 1 && arms.size() % 4 >= 2;
+    arms.push_back(Arm(arms.size() % 2 == 0 ? Move::kFreshDescent : Move::kHop, by_weights).index);
+    allowance -= draft_.portfolio.cost(arms.back())[kLower];
+  }
+  draft_.counters.progress = 0.6;  // One new point is enough.
+  draft_.counters.last_look = static_cast<double>(generations());
+  evolve(arms, 0, spendable());
+}
+
+void Hybrid::evolve(std::vector<std::size_t> arms, std::size_t audits, const Counts& budget) {
   const Vector spans = objective_spans();
   const Proposer proposer(problem_, record_, draft_.population, draft_.archive, spans);
   Admission admission = open_admission();
@@ -116,8 +137,6 @@ void Hybrid::evolve(std::size_t children, std::size_t audits, const Counts& budg
   // One wave holds the audits of the archive, and then the children.
   const std::vector<std::size_t> audited = least_audited(audits);
   const std::size_t first_child = audited.size();
-  std::vector<std::size_t> arms;
-  if (children > 0) arms = draft_.portfolio.draw(children, generations() % kDearGenerations == 0);
   std::erase_if(arms, [&](std::size_t arm) {
     const Cost& cost = draft_.portfolio.cost(arm);
     return cost[kUpper] > 2 && (10 * cost[kUpper] > static_cast<double>(budget[kUpper]) ||
@@ -166,8 +185,10 @@ Task<> Hybrid::make_child(Job& job, const Proposer& proposer, Arm arm, const Vec
   // A follower with one objective has no trade-off for its start to pick, only ties.
   const bool start_picks_trade_off = !arm.by_weights && record_.lower_objectives() > 1;
   LeaderPlan plan{LeaderPlan::kImprove, arm.by_weights,
-                  start_picks_trade_off || arm.move == Move::kDescendTies, spans};
-  if (arm.move == Move::kRestart) {
+                  start_picks_trade_off || arm.move == Move::kDescendTies ||
+                      (arm.move == Move::kFreshDescent && record_.lower_objectives() > 1),
+                  spans};
+  if (arm.move == Move::kRestart || arm.move == Move::kFreshDescent) {
     co_await responder_.respond_thoroughly(job, child, arm.by_weights);
   } else {
     co_await responder_.respond(job, child, arm.by_weights, random);
@@ -193,8 +214,9 @@ Task<> Hybrid::make_child(Job& job, const Proposer& proposer, Arm arm, const Vec
 // What children may use: the rest is kept for challenging them, and for the closing audits.
 Counts Hybrid::spendable() const {
   const bool suspicious = state_.counters.falls > 0;
-  const double closing = std::min((suspicious ? 15 : 4) * state_.counters.audit_cost,
-                                  static_cast<double>(run_.caps[kLower]) / 5);
+  const double audits = suspicious ? 15 + static_cast<double>(state_.archive.size()) : 4;
+  const double closing =
+      std::min(audits * state_.counters.audit_cost, static_cast<double>(run_.caps[kLower]) / 5);
   const Counts left = remaining();
   const std::int64_t lower = left[kLower] - static_cast<std::int64_t>(closing);
   return {left[kUpper] - std::min<std::int64_t>(20, run_.caps[kUpper] / 10),

@@ -21,7 +21,8 @@ class Hybrid final : public Solver {
   Status start();
   bool calibrate();
   bool seed(std::size_t count);
-  void evolve(std::size_t children, std::size_t audits, const Counts& budget);
+  void look_elsewhere();
+  void evolve(std::vector<std::size_t> arms, std::size_t audits, const Counts& budget);
   Task<> make_child(Job& job, const Proposer& proposer, Arm arm, const Vector& spans,
                     double* child) const;
 

@@ -17,6 +17,7 @@ double base_share(const Evaluator& problem, const Arm& arm) {
     case Move::kHop: return leader.objectives > 1 ? 1 : 3;
     case Move::kBlend: return leader.objectives > 1 ? 0 : 3;
     case Move::kRestart: return 0.3;
+    case Move::kFreshDescent: return 0;
     case Move::kRepair: return leader.inequalities > 0 ? 1 : 0;
     default: return 1;
   }

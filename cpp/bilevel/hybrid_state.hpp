@@ -19,6 +19,8 @@ struct Arm {
   explicit Arm(std::size_t number)
       : index(number), move(static_cast<Move>(number / 2)), by_weights(number % 2 == 1) {}
 
+  Arm(Move kind, bool weighted) : Arm(2 * static_cast<std::size_t>(kind) + weighted) {}
+
   bool descends() const { return move >= Move::kDescend; }
 
   std::size_t index;
@@ -55,6 +57,7 @@ struct HybridState {
     double last_progress = 0;   // The generation.
     double progress = 0;        // Since then, in units of what counts as progress.
     double population_lag = 0;  // Behind its best member, when it last counted as progress.
+    double last_look = 0;       // The generation that last searched far from the population.
     double closing_rounds = 0;
     double closing_outlay = 0;  // Lower evaluations that they have taken.
   } counters;

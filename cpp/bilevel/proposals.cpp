@@ -40,7 +40,8 @@ void Proposer::propose(Move move, bool by_weights, double* child, Random& random
     case Move::kNearDifference: move_among_neighbours(child, random); break;
     case Move::kDifference: move_across_population(child, random); break;
     case Move::kBlend: blend(child, random); break;
-    case Move::kRestart: restart(child, random); break;
+    case Move::kRestart:
+    case Move::kFreshDescent: restart(child, random); break;
     case Move::kRepair: {
       constexpr std::array kFirstMoves = {Move::kFillGap, Move::kFillGap, Move::kNearDifference,
                                           Move::kMutateLeader, Move::kMutateFollower};

@@ -18,8 +18,9 @@ enum class Move : std::uint8_t {
   kDescend,         // The leader's local descent.
   kDescendTies,     // The same, also choosing among the follower's ties.
   kHop,             // A long jump in a few variables, then descent.
+  kFreshDescent,    // Anywhere, then descent.
 };
-constexpr std::size_t kMoves = 11;
+constexpr std::size_t kMoves = 12;
 
 // Reads a generation's parents, and never changes them, so that threads can share it.
 class Proposer {
