@@ -5,7 +5,7 @@ import json
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 
@@ -39,6 +39,17 @@ def memory(name, parameters, settings):
     return [int(size) for size in subprocess.check_output(command).split()]
 
 
+def two_runs_at_once(problem):
+    """Runs that share nothing show the most that a second core can give on this machine."""
+    measure = per_evaluation(problem, BLEMO(upper_generations=100), threads=1)
+
+    def both(seed):
+        with ThreadPoolExecutor(2) as pool:
+            return 1 / sum(1 / seconds for seconds in pool.map(measure, [seed] * 2))
+
+    return both
+
+
 def native(rounds):
     for name, variables in ("problem1", 2), ("problem4", 14):
         times = in_turn(
@@ -46,6 +57,7 @@ def native(rounds):
             pygmo=peers.pygmo_nsga2(variables),
             one=per_evaluation(get_problem(name), BLEMO(), threads=1),
             two=per_evaluation(get_problem(name), BLEMO(), threads=2),
+            apart=two_runs_at_once(get_problem(name)),
             pymoo=peers.pymoo_nsga2(variables),
         )
         report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 30")
@@ -53,6 +65,7 @@ def native(rounds):
         report(f"pymoo / {name}, one thread", times["pymoo"], times["one"])
         target = "at least 1.7" if name == "problem4" else ""
         report(f"{name}, one thread / two", times["one"], times["two"], target)
+        report(f"{name}, one run / two separate runs at once", times["one"], times["apart"])
     report(
         "peak memory, problem1 / 100 MB", memory("problem1", {}, {})[0], 1e8, "below 1", megabytes
     )
@@ -174,7 +187,7 @@ def executors(rounds):
     from distributed import Client, LocalCluster
 
     def compare(label, executor, cost, algorithm, target=""):
-        problem, options = slow_problem(cost), {"max_lower_evals": int(min(12 / cost, 8000))}
+        problem, options = slow_problem(cost), {"max_lower_evals": int(min(10 / cost, 5000))}
         times = in_turn(
             min(rounds, 2),
             serial=per_evaluation(problem, algorithm, **options),

@@ -117,14 +117,15 @@ bool Hybrid::seed(std::size_t count) {
 // point. Before that is taken for convergence, descents start from far away.
 void Hybrid::look_elsewhere() {
   const auto search = static_cast<double>(run_.caps[kLower] - remaining()[kLower]);
-  double allowance = (draft_.archive.size() < 4 ? 0.5 : 0.1) * search;
+  const bool collapsed = draft_.archive.size() < 4;
+  double allowance = (collapsed ? 0.5 : 0.1) * search;
   std::vector<std::size_t> arms;
   while (arms.size() < kMostLastLooks && (arms.size() < 4 || allowance > 0)) {
     const bool by_weights = record_.lower_objectives() > 1 && arms.size() % 4 >= 2;
     arms.push_back(Arm(arms.size() % 2 == 0 ? Move::kFreshDescent : Move::kHop, by_weights).index);
     allowance -= draft_.portfolio.cost(arms.back())[kLower];
   }
-  draft_.counters.progress = 0.6;  // One new point is enough.
+  draft_.counters.progress = collapsed ? 0.6 : 0;  // One new point then counts as progress.
   draft_.counters.last_look = static_cast<double>(generations());
   evolve(arms, 0, spendable());
 }

@@ -19,13 +19,7 @@ struct Ranker::Pass {
 
   void run() {
     Index* infeasible = memory.infeasible_.data();
-    std::size_t infeasible_count = 0;
-    for (Index i = 0; i < scores.size; ++i) {
-      const bool broken = scores.violation[i] > 0;
-      waiting[i - infeasible_count] = i;
-      infeasible[infeasible_count] = i;
-      infeasible_count += broken;
-    }
+    const std::size_t infeasible_count = set_infeasible_apart(infeasible);
     waiting_count = scores.size - infeasible_count;
     sort_lexicographically();
     if (scores.objective_count == 1) {
@@ -35,6 +29,26 @@ struct Ranker::Pass {
       if (placed < keep && waiting_count > 0) sweep_remaining_fronts();
     }
     if (placed < keep) place_infeasible(infeasible, infeasible_count);
+  }
+
+  std::size_t set_infeasible_apart(Index* infeasible) {
+    const auto size = static_cast<Index>(scores.size);
+    const double* violation = scores.violation;
+    Index* feasible = waiting;
+    std::uint64_t any_violation = 0;
+#pragma omp simd reduction(| : any_violation)
+    for (Index i = 0; i < size; ++i) {
+      any_violation |= std::bit_cast<std::uint64_t>(violation[i]);
+      feasible[i] = i;
+    }
+    if (any_violation == 0) return 0;
+    std::size_t count = 0;
+    for (Index i = 0; i < size; ++i) {
+      feasible[i - count] = i;
+      infeasible[count] = i;
+      count += violation[i] > 0;
+    }
+    return count;
   }
 
   void sort_lexicographically() {

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "core/parallel.hpp"
+#include "core/simd.hpp"
 
 namespace blemo {
 namespace {
@@ -11,12 +12,16 @@ std::int64_t count_failures(const Batch& batch, std::size_t outputs) {
   // Adding one to the exponent carries into the sign bit only for infinities and NaN.
   constexpr std::uint64_t kExponent = 0x7ffULL << 52;
   std::uint64_t carries = 0;
-  for (std::size_t k = 0; k < outputs; ++k) {
-    const double* row = batch.outputs[k];
-    for (std::size_t i = 0; i < batch.size; ++i) {
-      carries |= (std::bit_cast<std::uint64_t>(row[i]) & kExponent) + (1ULL << 52);
+  vectorised([&] {
+    std::uint64_t found = 0;
+    for (std::size_t k = 0; k < outputs; ++k) {
+      const double* row = batch.outputs[k];
+      for (std::size_t i = 0; i < batch.size; ++i) {
+        found |= (std::bit_cast<std::uint64_t>(row[i]) & kExponent) + (1ULL << 52);
+      }
     }
-  }
+    carries = found;
+  });
   if (carries >> 63 == 0) return 0;
   std::int64_t failures = 0;
   for (std::size_t i = 0; i < batch.size; ++i) {
