@@ -30,7 +30,13 @@ def test_smd9_is_solved_without_a_cap():
     assert minimize(get_problem("smd9"), seed=1).F[0, 0] == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.parametrize("case", cases.OWN, ids=lambda case: case.label)
+@pytest.mark.thorough
+@pytest.mark.parametrize("case", cases.OWN[1::2], ids=lambda case: case.label)
+def test_more_hard_followers(case):
+    test_hard_followers_give_true_responses(case)
+
+
+@pytest.mark.parametrize("case", cases.OWN[::2], ids=lambda case: case.label)
 def test_hard_followers_give_true_responses(case):
     run = cases.judge(case, Hybrid(), seed=1)
     assert run["error"] <= 1e-4

@@ -112,6 +112,7 @@ def test_a_compiled_model_may_write_into_its_arguments():
     assert_same_run(*results)
 
 
+@pytest.mark.thorough
 def test_problem_1_compiled_meets_the_native_target():
     front = get_problem("problem1").pareto_front(500)
     assert minimize(problem1(jit=True), seed=1).igd(front) < 0.002

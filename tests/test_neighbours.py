@@ -17,6 +17,7 @@ numba.get_num_threads()
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("first", [SOLVE, OTHERS], ids=["blemo first", "others first"])
 def test_it_runs_beside_scipy_numba_and_scikit_learn(first):
     assert set(run_python(first + OTHERS + SOLVE).split()) == {"True"}
