@@ -7,6 +7,7 @@ import numpy as np
 
 import cases
 from blemo import BLEMO, Hybrid
+from blemo._reproduction.experiments import markdown_table
 
 # H-BLEMO's median upper / lower evaluations (Deb and Sinha 2010, table 1), and the better median
 # IGD of the two algorithms whose runs are at github.com/kuntli/SharedBS6G.
@@ -50,9 +51,7 @@ def row(case, seeds, pool):
 
 def print_table(rows):
     columns = [name for name in rows[0] if any(cells[name] for cells in rows)]
-    for line in columns, ["---"] * len(columns), *([cells[c] for c in columns] for cells in rows):
-        print(f"| {' | '.join(line)} |")
-    print(flush=True)
+    print(markdown_table([{c: cells[c] for c in columns} for cells in rows]) + "\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Computes python/blemo/problem2_front.csv, the true front of problem 2, without blemo.
+"""Computes the package's problem2_front.csv, the true front of problem 2, without blemo.
 
 The follower is convex, so weighted sums give its whole Pareto set. With the weight and y fixed,
 its objective is a convex term in x1 plus one in x2, and a bisection in each solves it exactly. A
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-TARGET = Path(__file__).parent.parent / "python" / "blemo" / "problem2_front.csv"
+TARGET = Path(__file__).parent.parent / "python" / "blemo" / "_testproblems" / "problem2_front.csv"
 ROWS = 2000
 
 

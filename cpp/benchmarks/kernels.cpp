@@ -3,10 +3,10 @@
 #include <string>
 
 #include "benchmarks/clock.hpp"
-#include "bilevel/blemo.hpp"
-#include "bilevel/follower.hpp"
-#include "bilevel/hybrid.hpp"
-#include "problems/native.hpp"
+#include "follower/search_responder.hpp"
+#include "solvers/blemo/blemo.hpp"
+#include "solvers/hybrid/hybrid.hpp"
+#include "testproblems/native.hpp"
 
 namespace blemo {
 namespace {
@@ -47,7 +47,7 @@ void time_operators(const std::string& name, Evaluator& problem) {
   const LevelShape& shape = problem.shape(kLower);
   Random random;
   Subpopulation followers(problem, {}, kSize);
-  followers.set_xu(problem.shape(kUpper).space.sample(random).data());
+  followers.set_xu(problem.shape(kUpper).space.sample(random));
   followers.search.sample_members(random);
   Matrix& variables = followers.search.population().variables;
   std::vector<Index> parents(kSize);
@@ -72,16 +72,18 @@ void time_operators(const std::string& name, Evaluator& problem) {
 
 void time_local_solve(const std::string& name, Evaluator& problem) {
   print("local solve from a random point, " + name, "solve", [&] {
-    run_jobs(problem, 1, Random(), {Cost{1, 1}}, {kNoCap, kNoCap},
+    run_jobs(problem, {{Cost{1, 1, 1}}, kNoCaps, Random()},
              [&](Job& job, std::size_t /*index*/) -> Task<> {
                Table xus(problem.shape(kUpper).variables());
                for (int i = 0; i < 3; ++i)
-                 xus.append(problem.shape(kUpper).space.sample(job.random).data());
-               const Units units = co_await calibrate_follower(job, xus);
-               Follower follower(job, units, xus[0]);
+                 xus.append(problem.shape(kUpper).space.sample(job.random));
+               SearchResponder search(problem);
+               co_await search.calibrate(job, xus);
+               const Vector weights(problem.shape(kLower).objectives, 1.0);
                for (std::size_t i = 0; i < kInputs; ++i) {
-                 co_await follower.respond(follower.shape.space.sample(job.random), nullptr,
-                                           job.random);
+                 const Vector start = problem.shape(kLower).space.sample(job.random);
+                 const Query query{xus[0], start, weights, {}};
+                 co_await search.respond(job, query, job.random);
                }
              });
     return kInputs;
@@ -98,7 +100,7 @@ void time_run(const std::string& name, Evaluator& problem) {
       Algorithm solver(problem, run, Settings{});
       while (solver.step() == Status::kRunning) {
       }
-      return problem.usage().evaluations[kLower];
+      return problem.usage().spent[kLower];
     });
   }
 }

@@ -1,5 +1,5 @@
 #include "bindings/python_evaluators.hpp"
-#include "problems/native.hpp"
+#include "testproblems/native.hpp"
 
 namespace blemo {
 namespace {
@@ -42,10 +42,10 @@ void bind_evaluators(py::module_& module) {
       .def("shape", [](const Evaluator& self,
                        int level) { return self.shape(level == 0 ? kUpper : kLower); })
       .def("evaluate", evaluate)
-      .def("evaluations", [](const Evaluator& self) { return self.usage().evaluations; })
-      .def("failures", [](const Evaluator& self) { return self.usage().failures; })
-      .def("set_usage", [](Evaluator& self, Counts evaluations, Counts failures) {
-        self.set_usage({evaluations, failures});
+      .def("spent", [](const Evaluator& self) { return self.usage().spent; })
+      .def("failures", [](const Evaluator& self) { return self.usage().failed; })
+      .def("set_usage", [](Evaluator& self, Counts spent, Counts failures) {
+        self.set_usage({spent, failures});
       });
 
   module.def(

@@ -1,13 +1,13 @@
 // The parts of the solvers, one by one, for the tests to hold against plain versions.
 #include <numeric>
 
-#include "bilevel/archive.hpp"
-#include "bilevel/follower.hpp"
-#include "bilevel/solver.hpp"
-#include "bilevel/subpopulation.hpp"
 #include "bindings/bindings.hpp"
 #include "core/fast_math.hpp"
+#include "follower/search_responder.hpp"
 #include "local/qp.hpp"
+#include "solvers/archive.hpp"
+#include "solvers/blemo/subpopulation.hpp"
+#include "solvers/solver.hpp"
 
 namespace blemo {
 namespace {
@@ -60,7 +60,7 @@ Array mutate(const LevelShape& shape, const Array& parents, double probability, 
 Array mate_with_elites(const LevelShape& shape, const Vector& member, const Array& elites,
                        std::size_t size) {
   Nsga2 search(shape, {1, 1e6, 0, 0}, size);
-  search.population().variables.fill_columns(member.data());
+  search.population().variables.fill_columns(member);
   search.rank_members();
   Indices columns(extent(elites, 1));
   std::iota(columns.begin(), columns.end(), 0);
@@ -89,13 +89,12 @@ Indices subpopulation_order(const Indices& upper_rank, const Vector& upper_crowd
 auto fill_archive(const Array& points, std::size_t limit, const Vector& probe) {
   const std::size_t objectives = extent(points, 1);
   const Table table = to_table(points, objectives);
-  Archive archive(objectives, 0, objectives, limit);
+  Archive archive(objectives, {0, objectives}, limit);
   for (std::size_t i = 0; i < table.size(); ++i) {
     archive.insert(table[i]);
     archive.thin_if_overfull();
   }
-  return std::tuple(to_array(archive.front()),
-                    archive.reach(probe.data(), Vector(objectives, 1.0)));
+  return std::tuple(to_array(archive.front()), archive.reach(probe, Vector(objectives, 1.0)));
 }
 
 std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Array& rows,
@@ -114,15 +113,17 @@ std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Ar
 // The follower's local solver alone, by projection from each start.
 auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& starts) {
   std::vector<std::pair<Vector, bool>> responses;
-  run_jobs(problem, 1, Random(), {Cost{1, 1}}, {kNoCap, kNoCap},
+  run_jobs(problem, {{Cost{1, 1, 1}}, kNoCaps, Random()},
            [&](Job& job, std::size_t /*index*/) -> Task<> {
              Table xus(xu.size());
-             for (int i = 0; i < 3; ++i) xus.append(xu.data());
-             const Units units = co_await calibrate_follower(job, xus);
-             Follower follower(job, units, xu.data());
+             for (int i = 0; i < 3; ++i) xus.append(xu);
+             SearchResponder search(problem);
+             co_await search.calibrate(job, xus);
+             const Vector weights(problem.shape(kLower).objectives, 1.0);
              for (const Vector& start : starts) {
-               const LocalResult result = co_await follower.respond(start, nullptr, job.random);
-               responses.emplace_back(result.point.x, result.optimal);
+               const Query query{xu, start, weights, {}};
+               const Responses found = co_await search.respond(job, query, job.random);
+               responses.emplace_back(found[0].xl, found[0].is_optimal);
              }
            });
   return responses;

@@ -181,18 +181,11 @@ class PointEvaluator final : public Evaluator {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     for (const Batch& batch : batches) {
-      std::size_t seen = 0;
-      try {
-        while (seen < batch.size) {
-          throw_if_stopped();
-          const std::size_t i = seen++;
-          for (const UserFunction& function : functions_[level]) call(function, batch, i);
-        }
-      } catch (...) {
-        count(level, seen);
-        throw;
+      for (std::size_t i = 0; i < batch.size; ++i) {
+        throw_if_stopped();
+        count(level, 1);
+        for (const UserFunction& function : functions_[level]) call(function, batch, i);
       }
-      count(level, seen);
     }
   }
 

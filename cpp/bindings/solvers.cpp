@@ -1,8 +1,8 @@
-#include "bilevel/blemo.hpp"
-#include "bilevel/hybrid.hpp"
-#include "bilevel/verify.hpp"
 #include "bindings/interrupt.hpp"
 #include "bindings/python_evaluators.hpp"
+#include "follower/verify.hpp"
+#include "solvers/blemo/blemo.hpp"
+#include "solvers/hybrid/hybrid.hpp"
 
 namespace blemo {
 namespace {
@@ -39,17 +39,35 @@ const char* status_name(Status status) {
     case Status::kCompleted: return "completed";
     case Status::kConverged: return "converged";
     case Status::kUpperCap: return "upper_cap";
-    default: return "lower_cap";
+    case Status::kLowerCap: return "lower_cap";
+    default: return "response_cap";
   }
 }
 
 RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threads,
-                         const std::array<std::optional<std::int64_t>, 2>& caps,
+                         const std::array<std::optional<std::int64_t>, kResources.size()>& caps,
                          const Array& initial) {
   return {seed,
           threads,
-          {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap)},
-          to_table(initial, Layout(problem).upper)};
+          {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap),
+           caps[kResponses].value_or(kNoCap)},
+          to_table(initial, Layout(problem).variables.size)};
+}
+
+py::tuple read_front(const Solver& solver) {
+  const Front front = solver.front();
+  std::vector<const char*> evidence;
+  for (const Evidence kind : front.evidence)
+    evidence.push_back(kEvidenceNames[static_cast<std::size_t>(kind)]);
+  return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence);
+}
+
+py::dict read_ledger(const Solver& solver) {
+  py::dict entries;
+  for (std::size_t purpose = 0; purpose < kPurposeNames.size(); ++purpose) {
+    entries[kPurposeNames[purpose]] = solver.ledger()[static_cast<Purpose>(purpose)];
+  }
+  return entries;
 }
 
 }  // namespace
@@ -65,7 +83,8 @@ void bind_solvers(py::module_& module) {
              return status ? status_name(*status) : "stopped";
            })
       .def("generations", &Solver::generations)
-      .def("front", [](const Solver& self) { return to_array(self.front()); })
+      .def("front", read_front)
+      .def("spending", read_ledger)
       .def("history", [](const Solver& self) { return to_array(self.history()); })
       .def("least_violation", &Solver::least_violation)
       .def("snapshot",
@@ -113,7 +132,7 @@ void bind_solvers(py::module_& module) {
 
   module.def("measure_gaps", [](Evaluator& problem, const Array& solutions, std::uint64_t seed,
                                 int threads, bool on_main_thread) {
-    const Table table = to_table(solutions, Layout(problem).upper);
+    const Table table = to_table(solutions, Layout(problem).variables.size);
     std::optional<Vector> gaps;
     while (!gaps) {
       gaps = run_released(problem, std::nullopt, on_main_thread,

@@ -1,14 +1,29 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 namespace blemo {
 
 using Vector = std::vector<double>;
+using Span = std::span<double>;
+using ConstSpan = std::span<const double>;
 using Index = std::uint32_t;
+
+inline Vector to_vector(ConstSpan values) { return {values.begin(), values.end()}; }
+
+inline void assign(Span target, ConstSpan values) {
+  assert(target.size() == values.size());
+  std::ranges::copy(values, target.begin());
+}
+
+inline void append(Vector& target, ConstSpan values) {
+  target.insert(target.end(), values.begin(), values.end());
+}
 
 // Rows that lie `stride` apart in somebody else's memory.
 template <class T>
@@ -42,13 +57,16 @@ class Matrix {
   Rows<double> from(std::size_t column) { return {data_.data() + column, columns_}; }
   Rows<const double> from(std::size_t column) const { return {data_.data() + column, columns_}; }
 
-  void read_column(std::size_t column, double* out) const {
+  void read_column(std::size_t column, Span out) const {
+    assert(column < columns_ && out.size() == rows_);
     for (std::size_t row = 0; row < rows_; ++row) out[row] = (*this)[row][column];
   }
-  void write_column(std::size_t column, const double* values) {
+  void write_column(std::size_t column, ConstSpan values) {
+    assert(column < columns_ && values.size() == rows_);
     for (std::size_t row = 0; row < rows_; ++row) (*this)[row][column] = values[row];
   }
-  void fill_columns(const double* values) {
+  void fill_columns(ConstSpan values) {
+    assert(values.size() == rows_);
     for (std::size_t row = 0; row < rows_; ++row) std::fill_n((*this)[row], columns_, values[row]);
   }
 
@@ -64,6 +82,12 @@ inline void copy_block(Rows<const double> from, Rows<double> to, std::size_t row
 }
 
 inline double square(double value) { return value * value; }
+
+inline void normalise_sum(Span values) {
+  double total = 0;
+  for (const double value : values) total += value;
+  for (double& value : values) value /= total;
+}
 
 inline double dot(const double* a, const double* b, std::size_t count) {
   double sum = 0;

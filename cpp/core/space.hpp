@@ -32,7 +32,14 @@ struct Space {
     if (!(value > low[variable])) return low[variable];
     return std::min(integer[variable] ? std::round(value) + 0.0 : value, high[variable]);
   }
-  void snap(double* point) const {
+  bool holds(ConstSpan point) const {
+    for (std::size_t j = 0; j < size(); ++j) {
+      if (point[j] != snap(j, point[j])) return false;
+    }
+    return true;
+  }
+  void snap(Span point) const {
+    assert(point.size() == size());
     for (std::size_t j = 0; j < size(); ++j) point[j] = snap(j, point[j]);
   }
 
@@ -48,7 +55,8 @@ struct Space {
   }
 
   // The largest difference in any variable, as a share of its range.
-  double distance(const double* a, const double* b) const {
+  double distance(ConstSpan a, ConstSpan b) const {
+    assert(a.size() == size() && b.size() == size());
     double largest = 0;
     for (std::size_t j = 0; j < size(); ++j) {
       if (width(j) > 0) largest = std::max(largest, std::abs(a[j] - b[j]) / width(j));
@@ -56,7 +64,7 @@ struct Space {
     return largest;
   }
 
-  bool is_within(double reach, const double* a, const double* b) const {
+  bool is_within(double reach, ConstSpan a, ConstSpan b) const {
     for (std::size_t j = 0; j < size(); ++j) {
       if (std::abs(a[j] - b[j]) > reach * width(j)) return false;
     }

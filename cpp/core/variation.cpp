@@ -60,7 +60,7 @@ Variation::Variation(const Space& space, const VariationSettings& settings, std:
     per_width_.push_back(1 / (space.width(v) + 1e-300));
 }
 
-void Variation::cross(Parents mothers, Parents fathers, Rows<double> children, Random& random) {
+void Variation::cross(Mates mothers, Mates fathers, Rows<double> children, Random& random) {
   vectorised([&] {
     const RandomWords words = random.words();
     const auto probability = static_cast<float>(settings_.crossover_probability);
@@ -113,7 +113,7 @@ inline void Variation::draw_shares(std::size_t genes, Random& random) {
 }
 
 // Returns whether any child lies outside the bounds.
-inline bool Variation::cross_row(std::size_t variable, Parents mothers, Parents fathers,
+inline bool Variation::cross_row(std::size_t variable, Mates mothers, Mates fathers,
                                  const float* shares, double* row) const {
   const double* mother_row = mothers.variables[variable];
   const double* father_row = fathers.variables[variable];
@@ -147,7 +147,7 @@ inline bool Variation::cross_row(std::size_t variable, Parents mothers, Parents 
 
 // Bounded SBX is the unbounded distribution cut off at the bound. Keeping the children that fall
 // inside, and drawing the rare others from the cut-off distribution, gives just that.
-inline void Variation::redraw_outside(std::size_t variable, Parents mothers, Parents fathers,
+inline void Variation::redraw_outside(std::size_t variable, Mates mothers, Mates fathers,
                                       double* row, Random& random) const {
   const double low = space_->low[variable];
   const double high = space_->high[variable];

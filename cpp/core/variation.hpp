@@ -21,7 +21,7 @@ void hold_tournaments(const Index* rank, const double* crowding, std::size_t siz
                       std::size_t count, Random& random);
 
 // Chosen columns of a population.
-struct Parents {
+struct Mates {
   Rows<const double> variables;
   const Index* columns;
 };
@@ -36,16 +36,16 @@ class Variation {
 
   // Bounded simulated binary crossover (Deb and Agrawal, 1995) of `pairs()` couples. Couple i
   // yields children i and pairs() + i; the last is dropped if the number of children is odd.
-  void cross(Parents mothers, Parents fathers, Rows<double> children, Random& random);
+  void cross(Mates mothers, Mates fathers, Rows<double> children, Random& random);
 
   // Bounded polynomial mutation (Deb, 2001). An integer moves by at least one, bounds allowing.
   void mutate(Rows<double> children, Random& random);
 
  private:
   void draw_shares(std::size_t genes, Random& random);
-  bool cross_row(std::size_t variable, Parents mothers, Parents fathers, const float* shares,
+  bool cross_row(std::size_t variable, Mates mothers, Mates fathers, const float* shares,
                  double* row) const;
-  void redraw_outside(std::size_t variable, Parents mothers, Parents fathers, double* row,
+  void redraw_outside(std::size_t variable, Mates mothers, Mates fathers, double* row,
                       Random& random) const;
   std::size_t pick_mutants(std::size_t& position, Random& random);
   void mutate_picked(std::size_t count, Rows<double> children, Random& random);

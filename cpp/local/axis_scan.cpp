@@ -7,6 +7,10 @@ namespace {
 
 constexpr std::size_t kMostDeepenedDips = 32;
 constexpr int kDeepeningRounds = 3;
+// Samples over all axes, and the least and the most on one.
+constexpr std::size_t kScanSamples = 120;
+constexpr std::size_t kLeastPerAxis = 8;
+constexpr std::size_t kMostPerAxis = 32;
 
 // A low sample on an axis, between two higher ones. Infeasible samples are infinitely high.
 struct Dip {
@@ -41,7 +45,7 @@ class AxisScan {
         goal_(goal),
         centre_(centre),
         space_(function.shape.space),
-        strata_(std::clamp<std::size_t>(120 / space_.size(), 8, 32) - 2) {}
+        strata_(std::clamp(kScanSamples / space_.size(), kLeastPerAxis, kMostPerAxis) - 2) {}
 
   Task<> sample(Random random) {
     const std::size_t samples = strata_ + 2;
@@ -78,7 +82,8 @@ class AxisScan {
         probe_.x[dips_[i].variable][i] = space_.snap(dips_[i].variable, dips_[i].bottom());
       co_await function_.evaluate(probe_);
       for (std::size_t i = 0; i < dips_.size(); ++i) {
-        dips_[i].narrow(probe_.x[dips_[i].variable][i], height(i));
+        probe_.read(i, outer_);
+        dips_[i].narrow(outer_.x[dips_[i].variable], height(outer_));
         if (!outer_.failed()) offer(outer_);
       }
     }
@@ -87,11 +92,9 @@ class AxisScan {
   std::optional<Point> best;
 
  private:
-  // Leaves the point in `outer_`.
-  double height(std::size_t column) {
-    probe_.read(column, outer_);
-    if (function_.violation(outer_) > 0) return kInfinity;
-    return goal_.change(function_.units, centre_.outputs, outer_.outputs);
+  double height(const Point& point) const {
+    if (function_.violation(point) > 0) return kInfinity;
+    return goal_.change(function_.units, centre_.outputs, point.outputs);
   }
 
   void offer(const Point& point) {
@@ -109,8 +112,11 @@ class AxisScan {
       if (!same_side || !goal_.prefers(function_, outer_, inner_, 1e-12)) continue;
       offer(outer_);
       if (i == first || i + 1 == first + strata_) continue;
-      const Dip dip{
-          v, {places[i - 1], places[i], places[i + 1]}, {height(i - 1), height(i), height(i + 1)}};
+      Dip dip{v, {places[i - 1], places[i], places[i + 1]}, {}};
+      for (std::size_t j = 0; j < dip.heights.size(); ++j) {
+        probe_.read(i - 1 + j, inner_);
+        dip.heights[j] = height(inner_);
+      }
       if (dip.heights[1] < std::min(dip.heights[0], dip.heights[2])) dips_.push_back(dip);
     }
   }

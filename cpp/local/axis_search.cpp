@@ -3,6 +3,16 @@
 namespace blemo {
 namespace {
 
+// Slopes come from two points a nudge apart: so many errors, and at least this share of a step.
+constexpr double kNudgeInErrors = 1e4;
+constexpr double kLeastNudge = 1e-3;
+constexpr double kLongestFirstTrial = 0.25;
+constexpr double kGrowth = 4;  // Of the trial, until the minimum is bracketed.
+// A bracket that keeps losing the same end is halved instead.
+constexpr int kLongestStreak = 3;
+// Tangents that meet this near the middle belong to a parabola.
+constexpr double kParabolic = 0.02;
+
 // The merit's change, and its slope, at some distance along a line.
 struct Sample {
   double distance = 0;
@@ -33,55 +43,56 @@ struct Line {
   double within_bracket() const {
     const double width = rising.distance - falling.distance;
     const double turn = rising.slope - falling.slope;
-    if (!std::isfinite(rising.value) || !(rising.slope > 0) || std::abs(streak) > 3)
+    if (!std::isfinite(rising.value) || !(rising.slope > 0) || std::abs(streak) > kLongestStreak)
       return width / 2;
     const double meeting = (rising.slope * width - (rising.value - falling.value)) / turn;
     if (!(meeting >= 0 && meeting <= width)) return width / 2;
-    return std::abs(meeting / width - 0.5) < 0.02 ? -falling.slope * width / turn : meeting;
+    return std::abs(meeting / width - 0.5) < kParabolic ? -falling.slope * width / turn : meeting;
   }
 
   void choose_next(double precision) {
     const double last = trial;
     trial = std::isfinite(rising.distance) ? falling.distance + within_bracket()
-                                           : std::min(4 * trial, room);
+                                           : std::min(kGrowth * trial, room);
     done = std::abs(trial - last) <= precision;
   }
 };
 
 class AxisSearch {
  public:
-  AxisSearch(Function& function, const Merit& merit, const Stencil& stencil, const Point& centre)
+  AxisSearch(Function& function, const Merit& merit, const Derivatives& derivatives,
+             const Point& centre)
       : function_(function),
         merit_(merit),
-        stencil_(stencil),
+        derivatives_(derivatives),
         centre_(centre),
         error_(merit.error(centre)),
-        nudge_(std::clamp(1e4 * error_, 1e-3 * function.units.step, function.units.step)) {}
+        nudge_(std::clamp(kNudgeInErrors * error_, kLeastNudge * function.units.step,
+                          function.units.step)) {}
 
-  // At a kink the stencil's points may straddle it, so much nearer ones tell the way down.
+  // At a kink the neighbours may straddle it, so much nearer ones tell the way down.
   Task<> open_lines(const Vector& hints) {
-    const auto kinks = std::count(stencil_.kinked.begin(), stencil_.kinked.end(), 1);
+    const auto kinks = std::count(derivatives_.kinked.begin(), derivatives_.kinked.end(), 1);
     probe_.around(centre_.x, 2 * static_cast<std::size_t>(kinks));
     std::size_t column = 0;
-    for (std::size_t j = 0; j < stencil_.size(); ++j) {
-      if (stencil_.kinked[j] == 0) continue;
-      const Index v = stencil_.variables[j];
-      probe_.x[v][column++] = moved(v, nudge_ * stencil_.width(j));
-      probe_.x[v][column++] = moved(v, -nudge_ * stencil_.width(j));
+    for (std::size_t j = 0; j < derivatives_.size(); ++j) {
+      if (derivatives_.kinked[j] == 0) continue;
+      const Index v = derivatives_.variables[j];
+      probe_.x[v][column++] = moved(v, nudge_ * derivatives_.width(j));
+      probe_.x[v][column++] = moved(v, -nudge_ * derivatives_.width(j));
     }
     if (kinks > 0) co_await function_.evaluate(probe_);
 
     column = 0;
-    for (std::size_t j = 0; j < stencil_.size(); ++j) {
+    for (std::size_t j = 0; j < derivatives_.size(); ++j) {
       double steepest = 0;
       double direction = 0;
       for (std::size_t side = 0; side < 2; ++side) {
         double offset = side == 0 ? nudge_ : -nudge_;
-        if (stencil_.kinked[j] != 0) {
+        if (derivatives_.kinked[j] != 0) {
           probe_.read(column++, scratch_);
         } else {
-          stencil_.read_neighbour(j, side, scratch_);
-          offset = stencil_.offset(j, side);
+          offset = derivatives_.read_neighbour(j, side, scratch_);
         }
         const double change = merit_.change(centre_, scratch_);
         if (change >= -error_ || change / std::abs(offset) >= steepest) continue;
@@ -140,10 +151,11 @@ class AxisSearch {
  private:
   void open_line(std::size_t j, bool upwards, double slope, double hint) {
     const Space& space = function_.shape.space;
-    const Index v = stencil_.variables[j];
+    const Index v = derivatives_.variables[j];
     const double room =
         (upwards ? space.high[v] - centre_.x[v] : centre_.x[v] - space.low[v]) / space.width(v);
-    const double trial = std::min({std::max(hint, 2 * function_.units.step), room, 0.25});
+    const double trial =
+        std::min({std::max(hint, 2 * function_.units.step), room, kLongestFirstTrial});
     lines_.push_back({v, upwards ? space.width(v) : -space.width(v), room, trial, {0, 0, slope}});
   }
 
@@ -158,7 +170,7 @@ class AxisSearch {
 
   Function& function_;
   const Merit& merit_;
-  const Stencil& stencil_;
+  const Derivatives& derivatives_;
   const Point& centre_;
   const double error_;
   const double nudge_;
@@ -169,19 +181,19 @@ class AxisSearch {
 
 }  // namespace
 
-Task<bool> search_axes(Function& function, const Merit& merit, const Stencil& stencil,
+Task<bool> search_axes(Function& function, const Merit& merit, const Derivatives& derivatives,
                        const Vector& hints, int rounds, Point& point) {
-  AxisSearch search(function, merit, stencil, point);
+  AxisSearch search(function, merit, derivatives, point);
   co_await search.open_lines(hints);
   co_await search.narrow_lines(rounds);
   co_return co_await search.move(point);
 }
 
-bool has_better_neighbour(const Merit& merit, const Stencil& stencil, const Point& centre,
+bool has_better_neighbour(const Merit& merit, const Derivatives& derivatives, const Point& centre,
                           Point& scratch) {
   const double error = 2 * merit.error(centre);
-  for (std::size_t column = 0; column < 2 * stencil.size(); ++column) {
-    stencil.read_neighbour(column / 2, column % 2, scratch);
+  for (std::size_t column = 0; column < 2 * derivatives.size(); ++column) {
+    derivatives.read_neighbour(column / 2, column % 2, scratch);
     if (merit.change(centre, scratch) < -error) return true;
   }
   return false;

@@ -1,18 +1,18 @@
 #pragma once
 
+#include "local/derivatives.hpp"
 #include "local/goal.hpp"
-#include "local/stencil.hpp"
 
 namespace blemo {
 
 // Minimises the merit along every promising variable at once, which lands on the kinks that Newton
-// steps jump over and leaves the saddles where they stop. `stencil` was measured at `point`, and
-// `hints` holds a trial distance per free variable. Returns whether `point` improved.
-Task<bool> search_axes(Function& function, const Merit& merit, const Stencil& stencil,
+// steps jump over and leaves the saddles where they stop. `derivatives` were measured at `point`,
+// and `hints` holds a trial distance per free variable. Returns whether `point` improved.
+Task<bool> search_axes(Function& function, const Merit& merit, const Derivatives& derivatives,
                        const Vector& hints, int rounds, Point& point);
 
-// Whether one of the stencil's own points is better than its centre, beyond error.
-bool has_better_neighbour(const Merit& merit, const Stencil& stencil, const Point& centre,
+// Whether one of the centre's neighbours is better than it, beyond error.
+bool has_better_neighbour(const Merit& merit, const Derivatives& derivatives, const Point& centre,
                           Point& scratch);
 
 }  // namespace blemo

@@ -112,7 +112,7 @@ Task<> measure(Function& function, Random random, Findings& findings) {
   Probe sample;
   sample.x.reshape(shape.variables(), kSamples);
   for (std::size_t i = 0; i < kSamples; ++i) {
-    sample.x.write_column(i, shape.space.sample(random).data());
+    sample.x.write_column(i, shape.space.sample(random));
   }
   co_await function.evaluate(sample);
   std::vector<Point> points;
@@ -136,7 +136,7 @@ Task<> measure(Function& function, Random random, Findings& findings) {
 
 }  // namespace
 
-Task<Units> calibrate(std::span<Function* const> functions, Random random) {
+Task<Units> measure_units(std::span<Function* const> functions, Random random) {
   const std::size_t outputs = functions[0]->shape.outputs();
   Findings findings{std::vector<Vector>(outputs), std::vector<Vector>(outputs)};
   std::vector<Task<>> tasks;
@@ -153,7 +153,9 @@ Task<Units> calibrate(std::span<Function* const> functions, Random random) {
     units.scale.push_back(scale);
     units.noise.push_back(beyond_rounding ? noise : 0);
     // The cube root balances noise against the third derivative in a central difference.
-    if (beyond_rounding) units.step = std::clamp(0.3 * std::cbrt(noise / scale), units.step, 0.04);
+    if (beyond_rounding)
+      units.step =
+          std::clamp(0.3 * std::cbrt(noise / scale), units.step, tuning::Differences::kWidestStep);
   }
   co_return units;
 }

@@ -9,6 +9,6 @@ namespace blemo {
 
 // Measures scales and noise from random points of each function, and takes the medians. The
 // functions share a shape; their own units are not read.
-Task<Units> calibrate(std::span<Function* const> functions, Random random);
+Task<Units> measure_units(std::span<Function* const> functions, Random random);
 
 }  // namespace blemo

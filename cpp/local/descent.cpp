@@ -8,61 +8,84 @@ Descent::Descent(Function& function, const Goal& goal, std::vector<Index> variab
                  const DescentLimits& limits)
     : function_(function),
       limits_(limits),
-      stencil_(function, std::move(variables)),
-      newton_(function, goal, stencil_),
-      merit_{function, goal, Vector(function.shape.outputs())} {}
+      derivatives_(function.derivatives(std::move(variables))),
+      newton_(function, goal, *derivatives_),
+      merit_{function, goal, Vector(function.shape.outputs())} {
+  assert(derivatives_->size() > 0);
+}
 
 Task<Ending> Descent::run(Point& point) {
-  const double spacing = function_.units.step;
-  const bool feasibility_only = merit_.goal.wants_feasibility_only();
-  int idle = 0;
+  assert(!point.failed());
+  const auto is_feasible = [&] { return function_.violation(point) == 0; };
+  idle_iterations_ = 0;
   int restorations = 0;
   for (int iteration = 0; iteration < limits_.iterations; ++iteration) {
-    if (feasibility_only && function_.violation(point) == 0) co_return Ending::kOptimal;
-    co_await stencil_.measure(point);
+    if (merit_.goal.wants_feasibility_only() && is_feasible()) co_return Ending::kOptimal;
+    co_await derivatives_->measure(point);
     if (!co_await plan(point, iteration == 0)) {
-      if (function_.violation(point) == 0) co_return Ending::kUnsure;
-      if (++restorations > 12 || !co_await restore_feasibility(point))
-        co_return Ending::kInfeasible;
+      if (is_feasible()) co_return Ending::kUnsure;
+      if (++restorations > tuning::Descent::kMostRestorations) co_return Ending::kInfeasible;
+      if (!co_await restore_feasibility(point)) co_return Ending::kInfeasible;
       continue;
     }
     newton_.update_penalties(merit_.penalties);
     before_ = point;
 
-    const bool smooth_part_settled = step_size(false) <= limits_.tolerance * spacing;
-    const bool at_kinks = smooth_part_settled && step_size(true) <= 2 * spacing;
+    const bool settled = has_settled();
     bool moved = false;
-    if (!at_kinks) {
+    if (!settled) {
       moved = co_await advance(point);
-    } else if (step_size(true) > 1e-3 * spacing ||
-               has_better_neighbour(merit_, stencil_, point, trial_)) {
-      moved = co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds,
-                                   point);
+    } else if (axes_may_gain(point)) {
+      moved = co_await search_axes_from(point);
     }
-
-    const double distance = function_.shape.space.distance(before_.x.data(), point.x.data());
-    const bool gained = merit_.change(before_, point) < -merit_.error(point);
-    // Along a ridge, steps go on gaining without getting anywhere.
-    const bool crept = distance <= 100 * spacing && matters(stencil_.ridged);
-    idle = gained && !crept ? 0 : idle + 1;
-    if (moved && idle < 4 && !(at_kinks && distance <= spacing)) {
-      last_step_size_ = distance;
+    if (note_progress(point, moved, settled)) continue;
+    if (settled && !moved && co_await take_last_step(point) && !is_idle()) continue;
+    if (settled && !is_feasible() && ++restorations <= tuning::Descent::kMostRetriesAtKinks)
       continue;
-    }
-    if (at_kinks && !moved && co_await take_last_step(point) && idle < 4) continue;
-    const bool explained = std::max(step_size(false), step_size(true)) <= 4 * spacing ||
-                           std::abs(newton_.predicted_change(before_)) <= 100 * merit_.error(point);
-    if (at_kinks && function_.violation(point) > 0 && ++restorations <= 3) continue;
-    co_return explained ? verdict(point) : Ending::kUnsure;
+    co_return verdict(point);
   }
   co_return Ending::kUnsure;
 }
 
-Ending Descent::verdict(const Point& point) const {
-  const bool walled = stencil_.size() > 1 && std::any_of(stencil_.wall.begin(), stencil_.wall.end(),
-                                                         [](int side) { return side != 0; });
-  const bool sure = !walled && !matters(stencil_.ridged) && function_.violation(point) == 0;
-  return sure ? Ending::kOptimal : Ending::kUnsure;
+// Whether the plan leaves the smooth variables where they are, and the others at their kinks.
+bool Descent::has_settled() const {
+  const double spacing = function_.units.step;
+  return step_size(false) <= limits_.tolerance * spacing &&
+         step_size(true) <= tuning::Descent::kAtKink * spacing;
+}
+
+bool Descent::axes_may_gain(const Point& point) {
+  return step_size(true) > tuning::Descent::kOnKink * function_.units.step ||
+         has_better_neighbour(merit_, *derivatives_, point, trial_);
+}
+
+Task<bool> Descent::search_axes_from(Point& point) {
+  return search_axes(function_, merit_, *derivatives_, newton_.step, limits_.axis_rounds, point);
+}
+
+// Returns whether the move was one to build on.
+bool Descent::note_progress(const Point& point, bool moved, bool settled) {
+  const double spacing = function_.units.step;
+  const double distance = function_.shape.space.distance(before_.x, point.x);
+  const bool gained = merit_.change(before_, point) < -merit_.error(point);
+  const bool crept = distance <= tuning::Descent::kCreep * spacing && matters(derivatives_->ridged);
+  idle_iterations_ = gained && !crept ? 0 : idle_iterations_ + 1;
+  if (!moved || is_idle() || (settled && distance <= spacing)) return false;
+  last_step_size_ = distance;
+  return true;
+}
+
+bool Descent::is_idle() const { return idle_iterations_ >= tuning::Descent::kMostIdle; }
+
+Ending Descent::verdict(const Point& point) {
+  using Tuning = tuning::Descent;
+  const bool explained =
+      step_size() <= Tuning::kExplainedLength * function_.units.step ||
+      std::abs(newton_.predicted_change(before_)) <= Tuning::kExplainedGain * merit_.error(point);
+  const bool walled = derivatives_->size() > 1 &&
+                      std::ranges::any_of(derivatives_->wall, [](int side) { return side != 0; });
+  const bool sure = explained && !walled && !matters(derivatives_->ridged);
+  return sure && function_.violation(point) == 0 ? Ending::kOptimal : Ending::kUnsure;
 }
 
 // Whether the flag is up for an objective, or for a constraint that binds.
@@ -74,113 +97,123 @@ bool Descent::matters(const std::vector<char>& per_output) const {
 }
 
 bool Descent::is_constrained() const {
-  const Vector& multipliers = newton_.multipliers;
-  return std::any_of(multipliers.data() + function_.shape.objectives,
-                     multipliers.data() + multipliers.size(), [](double m) { return m != 0; });
+  return std::ranges::any_of(ConstSpan(newton_.multipliers).subspan(function_.shape.objectives),
+                             [](double multiplier) { return multiplier != 0; });
 }
 
 double Descent::step_size(bool kinked) const {
   double largest = 0;
-  for (std::size_t j = 0; j < stencil_.size(); ++j) {
-    if ((stencil_.kinked[j] != 0) == kinked) largest = std::max(largest, std::abs(newton_.step[j]));
+  for (std::size_t j = 0; j < derivatives_->size(); ++j) {
+    if ((derivatives_->kinked[j] != 0) == kinked)
+      largest = std::max(largest, std::abs(newton_.step[j]));
   }
   return largest;
 }
 
-Task<bool> Descent::plan(const Point& point, bool may_skip_hessian) {
+Task<bool> Descent::plan(const Point& point, bool is_first) {
   if (!newton_.plan_separably(point)) co_return false;
-  // Along an edge that is nearly level, as near a linear problem's tie, steps would only creep.
-  const double length = step_size(false);
-  if (length > 3e-6 && length < 0.05 && is_constrained() && !matters(stencil_.coupled) &&
-      function_.violation(point) == 0 && newton_.rests_on_assumed_curvature(point)) {
-    co_return newton_.plan_separably(point, 0.5 / length) || newton_.plan_separably(point);
+  if (creeps_along_edge(point)) {
+    const double boldness = tuning::Descent::kBoldLength / step_size(false);
+    co_return newton_.plan_separably(point, boldness) || newton_.plan_separably(point);
   }
-  if (!matters(stencil_.coupled) || matters(stencil_.ridged) ||
-      stencil_.size() > limits_.hessian_variables || merit_.goal.wants_feasibility_only()) {
-    co_return true;
-  }
-  // A long first step is rough anyway. A short one may only mean a narrow valley.
-  if (may_skip_hessian && step_size(false) > 1e-3) co_return true;
-  const Space& space = function_.shape.space;
-  if (!hessian_origin_.empty() && space.distance(hessian_origin_.data(), point.x.data()) < 0.01) {
-    const bool planned = newton_.plan_with_hessian(point, hessian_);
-    if (planned && step_size(false) <= 0.2 * last_step_size_) co_return true;
-  }
-  co_await stencil_.measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
+  if (!needs_hessian(is_first) || old_hessian_serves(point)) co_return true;
+  co_await derivatives_->measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
   hessian_origin_ = point.x;
   co_return newton_.plan_with_hessian(point, hessian_) || newton_.plan_separably(point);
+}
+
+// As on an edge that is nearly level, near a linear problem's tie.
+bool Descent::creeps_along_edge(const Point& point) {
+  const double length = step_size(false);
+  return length > tuning::Descent::kShortestCreep && length < tuning::Descent::kLongestCreep &&
+         is_constrained() && !matters(derivatives_->coupled) && function_.violation(point) == 0 &&
+         newton_.rests_on_assumed_curvature(point);
+}
+
+bool Descent::needs_hessian(bool is_first) const {
+  if (is_first && step_size(false) > tuning::Descent::kRoughLength) return false;
+  return matters(derivatives_->coupled) && !matters(derivatives_->ridged) &&
+         derivatives_->size() <= limits_.hessian_variables && !merit_.goal.wants_feasibility_only();
+}
+
+// Leaves its plan, if it does.
+bool Descent::old_hessian_serves(const Point& point) {
+  return !hessian_origin_.empty() &&
+         function_.shape.space.distance(hessian_origin_, point.x) <
+             tuning::Descent::kHessianReach &&
+         newton_.plan_with_hessian(point, hessian_) &&
+         step_size(false) <= tuning::Descent::kHessianContraction * last_step_size_;
 }
 
 Task<> Descent::try_step(const Point& point, double share) {
   const Space& space = function_.shape.space;
   trial_.x = point.x;
-  for (std::size_t j = 0; j < stencil_.size(); ++j) {
-    const Index v = stencil_.variables[j];
+  for (std::size_t j = 0; j < derivatives_->size(); ++j) {
+    const Index v = derivatives_->variables[j];
     trial_.x[v] = space.snap(v, point.x[v] + share * newton_.step[j] * space.width(v));
   }
   return function_.evaluate_point(trial_, probe_);
 }
 
+// Tries the whole step, then one corrected for curved constraints, then shorter ones and the axes.
 Task<bool> Descent::advance(Point& point) {
+  using Tuning = tuning::LineSearch;
   const double error = merit_.error(point) + 2 * newton_.cost_of_margins();
   const double predicted =
       std::min(newton_.predicted_change(point) - merit_.penalty(point.outputs), 0.0);
-  const bool constrained = is_constrained();
-  const bool has_lags = !merit_.goal.reference.empty();
+  const bool is_free = !is_constrained() && merit_.goal.reference.empty();
   co_await try_step(point, 1);
-  double change = merit_.change(point, trial_);
-
-  // On a parabola the step gains half of what its slope promises, and on flatter ground more.
-  if (change <= 0.2 * predicted + error) {
-    if (!constrained && !has_lags && change < 0.56 * predicted - 4 * error) {
+  const double change = merit_.change(point, trial_);
+  if (change <= Tuning::kFullStep * predicted + error) {
+    if (is_free && change < Tuning::kFlatGround * predicted - 4 * error) {
       co_await extrapolate(point, change);
     } else {
       std::swap(point, trial_);
     }
     co_return true;
   }
-
-  if ((constrained || has_lags) && !trial_.failed()) {
-    const Vector uncorrected = newton_.step;
-    if (newton_.correct(point, trial_)) {
-      co_await try_step(point, 1);
-      if (merit_.change(point, trial_) <= 0.1 * predicted + error) {
-        std::swap(point, trial_);
-        co_return true;
-      }
-    }
-    newton_.step = uncorrected;
+  if (!is_free && !trial_.failed()) {
+    if (co_await try_correction(point, Tuning::kCorrectedStep * predicted + error)) co_return true;
   }
 
-  const bool separable = !constrained && !has_lags && !matters(stencil_.coupled);
-  if (!separable) {
-    const bool moved = co_await backtrack(point, predicted, change);
-    if (moved && merit_.change(before_, point) < 0.02 * predicted) co_return true;
-    if (moved) {
-      // So short a step suggests a kink ahead, which the axes may get past.
-      Point alternative = before_;
-      co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds,
-                           alternative);
-      if (merit_.change(point, alternative) < 0) point = alternative;
+  // The axes suit variables that do not interact, and come first for those.
+  if (is_free && !matters(derivatives_->coupled)) {
+    if (co_await search_axes_from(point)) co_return true;
+    co_return co_await backtrack(point, predicted, change);
+  }
+  if (!co_await backtrack(point, predicted, change)) co_return co_await search_axes_from(point);
+  if (merit_.change(before_, point) < Tuning::kPoorStep * predicted) co_return true;
+  Point alternative = before_;
+  co_await search_axes_from(alternative);
+  if (merit_.change(point, alternative) < 0) point = alternative;
+  co_return true;
+}
+
+Task<bool> Descent::try_correction(Point& point, double wanted) {
+  const Vector uncorrected = newton_.step;
+  if (newton_.correct(point, trial_)) {
+    co_await try_step(point, 1);
+    if (merit_.change(point, trial_) <= wanted) {
+      std::swap(point, trial_);
       co_return true;
     }
   }
-  if (co_await search_axes(function_, merit_, stencil_, newton_.step, limits_.axis_rounds, point))
-    co_return true;
-  if (!separable) co_return false;
-  co_return co_await backtrack(point, predicted, change);
+  newton_.step = uncorrected;
+  co_return false;
 }
 
 Task<bool> Descent::backtrack(Point& point, double predicted, double change) {
-  const double length = std::max(step_size(false), step_size(true));
+  using Tuning = tuning::LineSearch;
+  const double length = step_size();
   double share = 1;
-  while (share * length > 0.01 * function_.units.step) {
+  while (share * length > Tuning::kShortest * function_.units.step) {
     // The minimum of the parabola through the slope and the last trial.
     const double shrink = -0.5 * predicted * share / (change - predicted * share);
-    share *= shrink > 0 ? std::clamp(shrink, 0.1, 0.5) : 0.3;
+    share *= shrink > 0 ? std::clamp(shrink, Tuning::kLeastShrink, Tuning::kMostShrink)
+                        : Tuning::kBlindShrink;
     co_await try_step(point, share);
     change = merit_.change(point, trial_);
-    if (change < 0.05 * share * predicted) {
+    if (change < Tuning::kShortenedStep * share * predicted) {
       std::swap(point, trial_);
       co_return true;
     }
@@ -191,7 +224,7 @@ Task<bool> Descent::backtrack(Point& point, double predicted, double change) {
 // Doubles an accepted step for as long as that gains more.
 Task<> Descent::extrapolate(Point& point, double change) {
   point = trial_;
-  for (int share = 2; share <= 64; share *= 2) {
+  for (int share = 2; share <= tuning::LineSearch::kLongestExtension; share *= 2) {
     co_await try_step(before_, share);
     const double further = merit_.change(before_, trial_);
     if (!(further < change)) break;
@@ -201,15 +234,17 @@ Task<> Descent::extrapolate(Point& point, double change) {
 }
 
 Task<bool> Descent::restore_feasibility(Point& point) {
+  using Tuning = tuning::LineSearch;
   if (!newton_.plan_restoration(point)) co_return false;
   const double violation = function_.violation(point);
   double share = 1;
-  for (int attempt = 0; attempt < 6; ++attempt, share *= 0.3) {
+  for (int attempt = 0; attempt < Tuning::kRestorationTries; ++attempt) {
     co_await try_step(point, share);
-    if (function_.violation(trial_) < (1 - 1e-3) * violation) {
+    if (function_.violation(trial_) < (1 - Tuning::kRestorationGain) * violation) {
       std::swap(point, trial_);
       co_return true;
     }
+    share *= Tuning::kBlindShrink;
   }
   co_return false;
 }
@@ -217,12 +252,13 @@ Task<bool> Descent::restore_feasibility(Point& point) {
 // The step is within tolerance, but taking it still squares the error for one evaluation. Returns
 // whether the ground proved flatter than the model, so that the search is not over after all.
 Task<bool> Descent::take_last_step(Point& point) {
+  using Tuning = tuning::LineSearch;
   const double missed = function_.raw_violation(point);
-  if (missed == 0 && step_size(false) < 1e-10) co_return false;
+  if (missed == 0 && step_size(false) < tuning::Descent::kNegligibleLength) co_return false;
   co_await try_step(point, 1);
   const double change = merit_.change(point, trial_);
-  if (missed == 0 && !is_constrained() && change < -20 * merit_.error(point) &&
-      change < 0.7 * newton_.predicted_change(point)) {
+  if (missed == 0 && !is_constrained() && change < -Tuning::kClearGain * merit_.error(point) &&
+      change < Tuning::kFlatAtTheEnd * newton_.predicted_change(point)) {
     co_await extrapolate(point, change);
     co_return true;
   }

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "local/derivatives.hpp"
 #include "local/goal.hpp"
 #include "local/newton_step.hpp"
-#include "local/stencil.hpp"
 
 namespace blemo {
 
@@ -19,7 +19,7 @@ enum class Ending : std::uint8_t {
   kInfeasible,  // The violation has a local minimum here.
 };
 
-// Sequential quadratic programming on finite differences, with axis searches at kinks.
+// Sequential quadratic programming, with axis searches at kinks.
 class Descent {
  public:
   Descent(Function& function, const Goal& goal, std::vector<Index> variables,
@@ -30,31 +30,44 @@ class Descent {
 
   // These describe the last iteration.
   const Merit& merit() const { return merit_; }
-  const Stencil& stencil() const { return stencil_; }
+  const Derivatives& derivatives() const { return *derivatives_; }
   const Vector& multipliers() const { return newton_.multipliers; }
 
  private:
-  Task<bool> plan(const Point& point, bool may_skip_hessian);
+  // The steps of an iteration. Those that return a bool say whether they succeeded.
+  Task<bool> plan(const Point& point, bool is_first);
+  Task<bool> restore_feasibility(Point& point);
+  bool has_settled() const;
   Task<bool> advance(Point& point);
+  bool axes_may_gain(const Point& point);
+  Task<bool> search_axes_from(Point& point);
+  bool note_progress(const Point& point, bool moved, bool settled);
+  Task<bool> take_last_step(Point& point);
+  Ending verdict(const Point& point);
+
+  bool creeps_along_edge(const Point& point);
+  bool needs_hessian(bool is_first) const;
+  bool old_hessian_serves(const Point& point);
+  Task<> try_step(const Point& point, double share);
+  Task<bool> try_correction(Point& point, double wanted);
   Task<bool> backtrack(Point& point, double predicted, double change);
   Task<> extrapolate(Point& point, double change);
-  Task<bool> restore_feasibility(Point& point);
-  Task<bool> take_last_step(Point& point);
-  Task<> try_step(const Point& point, double share);
 
   bool matters(const std::vector<char>& per_output) const;
   bool is_constrained() const;
+  bool is_idle() const;
   double step_size(bool kinked) const;
-  Ending verdict(const Point& point) const;
+  double step_size() const { return std::max(step_size(false), step_size(true)); }
 
   Function& function_;
   const DescentLimits limits_;
-  Stencil stencil_;
+  const std::unique_ptr<Derivatives> derivatives_;
   NewtonStep newton_;
   Merit merit_;
   Matrix hessian_;
   Vector hessian_origin_;
   double last_step_size_ = kInfinity;
+  int idle_iterations_ = 0;
   Point trial_;
   Point before_;
   Probe probe_;

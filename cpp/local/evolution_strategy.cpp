@@ -138,7 +138,7 @@ Task<> run_evolution_strategy(Function& function, const Merit& merit,
       changes[i] = merit.change(origin, candidate);
       if (!(changes[i] < kInfinity)) {
         // Among failures, those nearer a point that worked lead back to it.
-        changes[i] = 1e200 * (1 + space.distance(candidate.x.data(), point.x.data()));
+        changes[i] = 1e200 * (1 + space.distance(candidate.x, point.x));
       } else if (changes[i] < best) {
         best = changes[i];
         point = candidate;

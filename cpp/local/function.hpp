@@ -1,8 +1,12 @@
 #pragma once
 
+#include <memory>
+
 #include "core/matrix.hpp"
 #include "core/space.hpp"
-#include "local/task.hpp"
+#include "local/tuning.hpp"
+#include "runtime/snapshot.hpp"
+#include "runtime/task.hpp"
 
 namespace blemo {
 
@@ -11,9 +15,17 @@ constexpr double kRounding = 0x1p-52;
 // What makes the local solver blind to units. Variables are measured as shares of their range,
 // and each output against its typical spread.
 struct Units {
-  Vector scale;        // Per output, > 0.
-  Vector noise;        // Per output: error beyond rounding, as in single precision or a simulation.
-  double step = 1e-6;  // For finite differences.
+  Vector scale;  // Per output, > 0.
+  Vector noise;  // Per output: error beyond rounding, as in single precision or a simulation.
+  double step = tuning::Differences::kStep;
+
+  bool is_known() const { return !scale.empty() && !noise.empty(); }
+
+  static void visit(auto& self, const auto& file, const LevelShape& shape) {
+    file.numbers("scale", self.scale, shape.outputs(), {1e-301, 1e301});
+    file.numbers("noise", self.noise, shape.outputs(), {0, 1e301});
+    file.number("step", self.step, {tuning::Differences::kStep, tuning::Differences::kWidestStep});
+  }
 
   double error(std::size_t output, double value) const {
     return noise[output] + 2 * kRounding * std::abs(value);
@@ -40,7 +52,7 @@ struct Probe {
   // Makes `count` copies of `centre`, ready to be altered.
   void around(const Vector& centre, std::size_t count) {
     x.reshape(centre.size(), count);
-    x.fill_columns(centre.data());
+    x.fill_columns(centre);
   }
 
   bool failed(std::size_t column) const {
@@ -53,10 +65,12 @@ struct Probe {
   void read(std::size_t column, Point& point) const {
     point.x.resize(x.rows());
     point.outputs.resize(outputs.rows());
-    x.read_column(column, point.x.data());
-    outputs.read_column(column, point.outputs.data());
+    x.read_column(column, point.x);
+    outputs.read_column(column, point.outputs);
   }
 };
+
+class Derivatives;
 
 // A black box over one level's variables. Solvers ask only for points within the bounds.
 class Function {
@@ -69,6 +83,9 @@ class Function {
   // Shapes and fills probe.outputs.
   virtual Task<> evaluate(Probe& probe) = 0;
 
+  // By finite differences, unless the function knows better.
+  virtual std::unique_ptr<Derivatives> derivatives(std::vector<Index> free_variables);
+
   Task<> evaluate_point(Point& point, Probe& scratch) {
     scratch.around(point.x, 1);
     co_await evaluate(scratch);
@@ -78,8 +95,9 @@ class Function {
   // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
   // those that leave no room.
   double tolerance(std::size_t output) const {
-    return (shape.is_equality(output) ? 1e-8 : 1e-12) * units.scale[output] +
-           4 * units.noise[output] * shape.is_equality(output);
+    using Tuning = tuning::Feasibility;
+    if (!shape.is_equality(output)) return Tuning::kInequality * units.scale[output];
+    return Tuning::kEquality * units.scale[output] + Tuning::kNoiseWidth * units.noise[output];
   }
 
   // The scaled sum of what constraints miss by beyond their tolerance; infinite if failed.

@@ -16,7 +16,7 @@ class IntegerSearch {
         random_(random) {}
 
   Task<> run(double enumeration_limit) {
-    const double most = enumeration_limit / (is_mixed_ ? 16 : 1);
+    const double most = enumeration_limit / (is_mixed_ ? tuning::Integers::kCostOfMixed : 1);
     if (box_size(integers_, kInfinity) <= most) {
       list_box(integers_, kInfinity);
       co_await try_listed();
@@ -42,7 +42,7 @@ class IntegerSearch {
 
  private:
   void list(Vector x) {
-    space_.snap(x.data());
+    space_.snap(x);
     if (x != best_.point.x) listed_.push_back(std::move(x));
   }
 
@@ -97,7 +97,8 @@ class IntegerSearch {
   // Trades between two variables, which a binding constraint or a valley calls for.
   void list_pair_moves() {
     const auto count = static_cast<double>(integers_.size());
-    const double share = (is_mixed_ ? 30 : 500) / (count * (count - 1) / 2 + 1);
+    const double share = (is_mixed_ ? tuning::Integers::kMixedPairs : tuning::Integers::kPairs) /
+                         (count * (count - 1) / 2 + 1);
     const int reach = is_mixed_ || count > 4 ? 1 : 3;
     for (std::size_t i = 0; i < integers_.size(); ++i) {
       for (std::size_t j = 0; j < i; ++j) {
@@ -133,7 +134,7 @@ class IntegerSearch {
     if (listed_.empty()) co_return false;
     Probe probe;
     probe.x.reshape(space_.size(), listed_.size());
-    for (std::size_t i = 0; i < listed_.size(); ++i) probe.x.write_column(i, listed_[i].data());
+    for (std::size_t i = 0; i < listed_.size(); ++i) probe.x.write_column(i, listed_[i]);
     listed_.clear();
     co_await function_.evaluate(probe);
 
@@ -149,7 +150,8 @@ class IntegerSearch {
     bool improved = false;
     for (LocalResult& result : results) {
       // The margin leaves ties as the leader chose them.
-      const double margin = goal_.error(function_.units, best_.point.outputs) + 1e-11 * is_mixed_;
+      const double margin = goal_.error(function_.units, best_.point.outputs) +
+                            tuning::Integers::kMixedTie * is_mixed_;
       if (!goal_.prefers(function_, result.point, best_.point, margin)) continue;
       best_ = std::move(result);
       improved = true;

@@ -18,9 +18,9 @@ Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point s
                                    Random random);
 
 // The same over all variables. Every combination of the integers is tried if there are at most
-// `enumeration_limit`, or a sixteenth of that where each needs a continuous solve; otherwise
+// `enumeration_limit`, or fewer where each needs a continuous solve; otherwise
 // integers move singly, in pairs, and over a box of that many combinations.
 Task<LocalResult> solve_locally(Function& function, const Goal& goal, Point start, Random random,
-                                double enumeration_limit = 128);
+                                double enumeration_limit = tuning::Integers::kEnumerated);
 
 }  // namespace blemo

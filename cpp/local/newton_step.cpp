@@ -26,7 +26,8 @@ void separate_normals(Matrix& hessian, std::vector<Vector> normals) {
       for (std::size_t j = 0; j < n; ++j) q[j] -= along * normals[b][j];
     }
     const double length = std::sqrt(dot(q.data(), q.data(), n));
-    for (double& entry : q) entry = length > 1e-6 * original ? entry / length : 0;
+    for (double& entry : q)
+      entry = length > tuning::Newton::kCancellation * original ? entry / length : 0;
     for (std::size_t i = 0; i < n; ++i) image[i] = dot(hessian[i], q.data(), n);
     const double own = dot(q.data(), image.data(), n);
     for (std::size_t i = 0; i < n; ++i) {
@@ -39,15 +40,15 @@ void separate_normals(Matrix& hessian, std::vector<Vector> normals) {
 
 }  // namespace
 
-NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil)
-    : step(stencil.size()),
+NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Derivatives& derivatives)
+    : step(derivatives.size()),
       multipliers(function.shape.outputs()),
-      pinned(stencil.size()),
+      pinned(derivatives.size()),
       function_(function),
       goal_(goal),
-      stencil_(stencil),
-      diagonal_(stencil.size()),
-      floors_(stencil.size()),
+      derivatives_(derivatives),
+      diagonal_(derivatives.size()),
+      floors_(derivatives.size()),
       scratch_(function.shape.outputs()) {
   const double even_share =
       goal.reference.empty() ? 0 : 1 / static_cast<double>(goal.weights.size());
@@ -57,7 +58,8 @@ NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Stencil
 }
 
 double NewtonStep::slope_size(std::size_t output) const {
-  return std::sqrt(dot(stencil_.slope[output], stencil_.slope[output], stencil_.size()));
+  return std::sqrt(
+      dot(derivatives_.slope[output], derivatives_.slope[output], derivatives_.size()));
 }
 
 // The least curvature that the model assumes: enough to keep a linear problem's step finite.
@@ -66,31 +68,34 @@ void NewtonStep::set_floors() {
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     floors_[j] = 0;
     for (std::size_t k = 0; k < multipliers.size(); ++k) {
-      floors_[j] += 1e-3 * std::abs(multipliers[k] * stencil_.slope[k][j]);
+      floors_[j] +=
+          tuning::Newton::kCurvatureFloor * std::abs(multipliers[k] * derivatives_.slope[k][j]);
     }
     largest = std::max(largest, floors_[j]);
   }
   for (std::size_t j = 0; j < floors_.size(); ++j) {
-    if (floors_[j] == 0) floors_[j] = largest > 0 ? 1e-2 * largest : 1e-9;
-    floors_[j] = std::max(floors_[j], 1e-7 * largest);
+    if (floors_[j] == 0)
+      floors_[j] =
+          largest > 0 ? tuning::Newton::kFlatFloor * largest : tuning::Newton::kFloorOfPlateau;
+    floors_[j] = std::max(floors_[j], tuning::Newton::kLeastFloor * largest);
   }
 }
 
 bool NewtonStep::plan_separably(const Point& point, double boldness) {
   is_dense_ = false;
   // Curvature depends on the multipliers, so a plan that changes them much is made again.
-  for (int pass = 0; pass < 3; ++pass) {
+  for (int pass = 0; pass < tuning::Newton::kMostPasses; ++pass) {
     set_floors();
     bool changed = pass == 0;
     for (std::size_t j = 0; j < diagonal_.size(); ++j) {
       double bend = 0;
       for (std::size_t k = 0; k < multipliers.size(); ++k) {
-        bend += multipliers[k] * stencil_.curvature[k][j];
+        bend += multipliers[k] * derivatives_.curvature[k][j];
       }
       const double entry = goal_.wants_feasibility_only()
                                ? 1
                                : 1 / std::sqrt(std::max(std::abs(bend), floors_[j] / boldness));
-      changed |= std::abs(entry - diagonal_[j]) > 0.05 * entry;
+      changed |= std::abs(entry - diagonal_[j]) > tuning::Newton::kReplanChange * entry;
       diagonal_[j] = entry;
     }
     if (!changed) break;
@@ -108,7 +113,7 @@ bool NewtonStep::rests_on_assumed_curvature(const Point& point) {
 
 bool NewtonStep::plan_with_hessian(const Point& point, const Matrix& hessian) {
   set_floors();
-  const double entry_error = stencil_.hessian_error(point, multipliers);
+  const double entry_error = derivatives_.hessian_error(point, multipliers);
   double output_error = 0;
   for (std::size_t k = 0; k < multipliers.size(); ++k) {
     output_error += std::abs(multipliers[k]) * function_.units.error(k, point.outputs[k]);
@@ -121,7 +126,7 @@ bool NewtonStep::plan_with_hessian(const Point& point, const Matrix& hessian) {
 
 // Makes the Hessian positive definite, eigenvalue by eigenvalue, and sets T from it.
 bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slope_error) {
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   Matrix balanced(n, n);
   for (std::size_t i = 0; i < n; ++i) {
     diagonal_[i] = 1 / std::sqrt(std::max({std::abs(hessian[i][i]), floors_[i], entry_error}));
@@ -131,7 +136,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
   }
   Vector values;
   if (!eigensystem(balanced, values, dense_)) return false;
-  if (values[0] < -1e-6) {
+  if (values[0] < -tuning::Newton::kIndefinite) {
     separate_normals(balanced, active_normals());
     if (!eigensystem(balanced, values, dense_)) return false;
   }
@@ -143,16 +148,17 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
     length = std::sqrt(length);
     for (std::size_t k = 0; k < multipliers.size(); ++k) {
       double along = 0;
-      for (std::size_t j = 0; j < n; ++j) along += stencil_.slope[k][j] * dense_[j][e];
+      for (std::size_t j = 0; j < n; ++j) along += derivatives_.slope[k][j] * dense_[j][e];
       slope += multipliers[k] * along;
       steepness += std::abs(multipliers[k] * along);
     }
-    const double error = entry_error * square(length) + 1e-11;
-    double value = std::max({std::abs(values[e]), 1e-3 * steepness * length, error});
+    const double error = entry_error * square(length) + tuning::Newton::kEigenvalueError;
+    double value = std::max(
+        {std::abs(values[e]), tuning::Newton::kCurvatureFloor * steepness * length, error});
     // A direction that is flat within error is a tie. It stays put, for the leader to choose.
-    const bool is_tie =
-        std::abs(values[e]) <= 4 * error &&
-        std::max(std::abs(slope), 1e-6 * steepness) <= (slope_error + 1e-10) * length;
+    const bool is_tie = std::abs(values[e]) <= 4 * error &&
+                        std::max(std::abs(slope), tuning::Newton::kCancellation * steepness) <=
+                            (slope_error + tuning::Newton::kSlopeError) * length;
     if (is_tie) value = 1;
     for (std::size_t j = 0; j < n; ++j) dense_[j][e] /= std::sqrt(value);
   }
@@ -162,7 +168,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
 
 // The directions that the last plan's active bounds, constraints and lags fix, scaled by diagonal_.
 std::vector<Vector> NewtonStep::active_normals() const {
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   const Vector& scale = function_.units.scale;
   std::vector<Vector> normals;
   for (std::size_t j = 0; j < n; ++j) {
@@ -181,8 +187,8 @@ std::vector<Vector> NewtonStep::active_normals() const {
     Vector& normal = normals.emplace_back(n);
     for (std::size_t j = 0; j < n; ++j) {
       const double shared =
-          is_lag && first_lag ? stencil_.slope[*first_lag][j] / scale[*first_lag] : 0;
-      normal[j] = (stencil_.slope[k][j] / scale[k] - shared) * diagonal_[j];
+          is_lag && first_lag ? derivatives_.slope[*first_lag][j] / scale[*first_lag] : 0;
+      normal[j] = (derivatives_.slope[k][j] / scale[k] - shared) * diagonal_[j];
     }
   }
   return normals;
@@ -191,7 +197,7 @@ std::vector<Vector> NewtonStep::active_normals() const {
 // Aiming a hair inside makes the point strictly feasible.
 double NewtonStep::margin(std::size_t output) const {
   if (function_.shape.is_equality(output)) return 0;
-  return 1e-12 * slope_size(output) + 2 * function_.units.noise[output];
+  return tuning::Newton::kMargin * slope_size(output) + 2 * function_.units.noise[output];
 }
 
 double NewtonStep::cost_of_margins() const {
@@ -204,7 +210,7 @@ double NewtonStep::cost_of_margins() const {
 
 // Adds factor * T^T slopes to `row`.
 void NewtonStep::transform(const double* slopes, double factor, double* row) const {
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   for (std::size_t j = 0; j < n; ++j) {
     const double slope = factor * slopes[j];
     if (is_dense_) {
@@ -217,23 +223,25 @@ void NewtonStep::transform(const double* slopes, double factor, double* row) con
 
 void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const {
   const Space& space = function_.shape.space;
-  for (std::size_t j = 0; j < stencil_.size(); ++j) {
+  for (std::size_t j = 0; j < derivatives_.size(); ++j) {
     const std::size_t row = first_row + j;
-    const Index v = stencil_.variables[j];
-    const int wall = stencil_.wall[j];
+    const Index v = derivatives_.variables[j];
+    const int wall = derivatives_.wall[j];
     if (is_dense_) {
-      std::copy_n(dense_[j], stencil_.size(), qp.rows[row]);
+      std::copy_n(dense_[j], derivatives_.size(), qp.rows[row]);
     } else {
       qp.rows[row][j] = diagonal_[j];
     }
-    qp.low[row] = wall == -1 || wall == 2 ? 0 : (space.low[v] - point.x[v]) / space.width(v);
+    qp.low[row] = wall == -1 || wall == Derivatives::kBothSides
+                      ? 0
+                      : (space.low[v] - point.x[v]) / space.width(v);
     qp.high[row] = wall > 0 ? 0 : (space.high[v] - point.x[v]) / space.width(v);
-    qp.slack[row] = 1e-11;
+    qp.slack[row] = tuning::Newton::kBoundSlack;
   }
 }
 
 void NewtonStep::read_step(const QuadraticProgram& qp) {
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   const std::size_t first_bound = qp.rows.rows() - n;
   for (std::size_t j = 0; j < n; ++j) {
     const std::size_t row = first_bound + j;
@@ -246,12 +254,12 @@ void NewtonStep::read_step(const QuadraticProgram& qp) {
 bool NewtonStep::solve(const Point& point, const Vector& outputs) {
   const LevelShape& shape = function_.shape;
   const Units& units = function_.units;
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   const std::size_t lags = goal_.reference.size();
   const std::size_t constraints = shape.outputs() - shape.objectives;
   QuadraticProgram& qp = workspace(n + (lags > 0), lags + constraints + n);
   for (std::size_t k = 0; k < goal_.weights.size(); ++k) {
-    transform(stencil_.slope[k], goal_.weights[k] / units.scale[k], qp.linear.data());
+    transform(derivatives_.slope[k], goal_.weights[k] / units.scale[k], qp.linear.data());
   }
 
   // The worst lag becomes one more variable, whose slight curvature barely affects a step and
@@ -259,7 +267,7 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
   if (lags > 0) {
     double steepest = 0;
     for (std::size_t k = 0; k < lags; ++k) {
-      transform(stencil_.slope[k], 1 / units.scale[k], qp.rows[k]);
+      transform(derivatives_.slope[k], 1 / units.scale[k], qp.rows[k]);
       steepest = std::max(steepest,
                           std::min(dot(qp.rows[k], qp.rows[k], n), slope_size(k) / units.scale[k]));
     }
@@ -277,7 +285,7 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
   for (std::size_t c = 0; c < constraints; ++c) {
     const std::size_t k = shape.objectives + c;
     const std::size_t row = lags + c;
-    transform(stencil_.slope[k], 1, qp.rows[row]);
+    transform(derivatives_.slope[k], 1, qp.rows[row]);
     const double inside = margin(k);
     qp.high[row] = -outputs[k] - inside;
     qp.low[row] = shape.is_equality(k) ? qp.high[row] : -kInfinity;
@@ -296,7 +304,7 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
 
 bool NewtonStep::correct(const Point& point, const Point& trial) {
   for (std::size_t k = 0; k < scratch_.size(); ++k) {
-    scratch_[k] = trial.outputs[k] - dot(stencil_.slope[k], step.data(), step.size());
+    scratch_[k] = trial.outputs[k] - dot(derivatives_.slope[k], step.data(), step.size());
   }
   return solve(point, scratch_);
 }
@@ -305,7 +313,7 @@ bool NewtonStep::plan_restoration(const Point& point) {
   // Each constraint gets a variable for what it still misses by, at a high price.
   constexpr double kLeeway = 1e-2;
   const LevelShape& shape = function_.shape;
-  const std::size_t n = stencil_.size();
+  const std::size_t n = derivatives_.size();
   const std::size_t constraints = shape.outputs() - shape.objectives;
   is_dense_ = false;
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
@@ -313,7 +321,7 @@ bool NewtonStep::plan_restoration(const Point& point) {
   for (std::size_t c = 0; c < constraints; ++c) {
     const std::size_t k = shape.objectives + c;
     const double scale = function_.units.scale[k];
-    transform(stencil_.slope[k], 1 / scale, qp.rows[c]);
+    transform(derivatives_.slope[k], 1 / scale, qp.rows[c]);
     qp.rows[c][n + c] = -kLeeway;
     qp.high[c] = -point.outputs[k] / scale;
     qp.low[c] = shape.is_equality(k) ? qp.high[c] : -kInfinity;
@@ -333,14 +341,15 @@ void NewtonStep::update_penalties(Vector& penalties) const {
     // A constraint that the step does not touch has no multiplier, yet may be run into.
     const bool untouched = multipliers[k] == 0 || goal_.wants_feasibility_only();
     const double steepness = std::max(slope_size(k), 0.1 * function_.units.scale[k]);
-    const double needed = untouched ? pull / steepness : 1.5 * std::abs(multipliers[k]);
-    penalties[k] = std::max(needed, 0.3 * penalties[k]);
+    const double needed =
+        untouched ? pull / steepness : tuning::Newton::kPenaltyFactor * std::abs(multipliers[k]);
+    penalties[k] = std::max(needed, tuning::Newton::kPenaltyMemory * penalties[k]);
   }
 }
 
 double NewtonStep::predicted_change(const Point& point) {
   for (std::size_t k = 0; k < function_.shape.objectives; ++k) {
-    scratch_[k] = point.outputs[k] + dot(stencil_.slope[k], step.data(), step.size());
+    scratch_[k] = point.outputs[k] + dot(derivatives_.slope[k], step.data(), step.size());
   }
   return goal_.change(function_.units, point.outputs, scratch_);
 }

@@ -1,15 +1,15 @@
 #pragma once
 
+#include "local/derivatives.hpp"
 #include "local/goal.hpp"
 #include "local/qp.hpp"
-#include "local/stencil.hpp"
 
 namespace blemo {
 
-// The quadratic subproblem of sequential quadratic programming, built on a stencil.
+// The quadratic subproblem of sequential quadratic programming.
 class NewtonStep {
  public:
-  NewtonStep(const Function& function, const Goal& goal, const Stencil& stencil);
+  NewtonStep(const Function& function, const Goal& goal, const Derivatives& derivatives);
 
   // Plans with each variable's own curvature, which is exact where variables do not interact.
   // False if the linearised constraints cannot be met. `boldness` divides the curvature that is
@@ -53,7 +53,7 @@ class NewtonStep {
 
   const Function& function_;
   const Goal& goal_;
-  const Stencil& stencil_;
+  const Derivatives& derivatives_;
 
   // step = T y turns the model's Hessian into the identity. T is diagonal_, or dense_ if in use.
   Vector diagonal_;

@@ -4,14 +4,14 @@ A leader picks ``xu``; a follower answers with an ``xl`` that is Pareto-optimal 
 objectives; `minimize` finds the leader's Pareto front.
 """
 
-from blemo._algorithms import BLEMO, Hybrid
-from blemo._catalogue import get_problem
-from blemo._minimize import Interrupted, State, minimize
-from blemo._problem import Evaluation, Level, Problem
-from blemo._result import Result, load
-from blemo._study import study
-from blemo._study_table import Study
-from blemo._verify import verify
+from blemo._results.result import Result, load
+from blemo._running.algorithms import BLEMO, Hybrid
+from blemo._running.minimize import Interrupted, State, minimize
+from blemo._running.verify import verify
+from blemo._stating.problem import Evaluation, Level, Problem
+from blemo._studies.runs import study
+from blemo._studies.table import Study
+from blemo._testproblems.catalogue import get_problem
 
 __version__ = "0.1.0"
 

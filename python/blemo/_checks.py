@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Caps = tuple[int | None, int | None, int | None]  # Upper and lower evaluations, and responses.
 
 MAX_VARIABLES = 10_000
 MAX_HYBRID_LOWER_VARIABLES = 1_000

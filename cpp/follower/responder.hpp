@@ -1,0 +1,106 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "runtime/jobs.hpp"
+#include "runtime/snapshot.hpp"
+
+namespace blemo {
+
+// What backs a response. Files hold these numbers, so a new kind goes at the end.
+enum class Evidence : std::uint8_t { kLocal, kGlobal, kSolver, kExact };
+inline constexpr std::array kEvidenceNames = {"local", "global", "solver", "exact"};
+
+// How hard a response has been, or is to be, challenged.
+enum class Depth : std::uint8_t { kLocal, kAgainstRivals, kGlobal };
+
+// How the leader wants one of the follower's optimal answers to be picked.
+struct Preference {
+  // By the query's weights. If not, a responder that follows hints improves on the hint evenly.
+  bool by_weights = false;
+  // The hint is a blind guess, so that failing from there proves little.
+  bool afresh = false;
+};
+
+// The spans must last until the response is ready.
+struct Query {
+  ConstSpan xu;
+  ConstSpan hint;     // An xl to start from.
+  ConstSpan weights;  // One per objective, in the responder's own scaling; positive, with sum 1.
+  Preference preference;
+};
+
+struct Response {
+  bool is_optimal = false;  // If not, xl is only the best attempt.
+  Evidence evidence = Evidence::kLocal;
+  Vector xl;
+  Vector objectives;
+  Vector weights;  // For which xl is optimal, as in a query.
+  // Of an attempt, scaled and in the model's units. Infinite if nothing is known.
+  double violation = kInfinity;
+  double raw_violation = kInfinity;
+};
+
+// One response, or several that are tied; never none. An attempt stands alone.
+using Responses = std::vector<Response>;
+
+// That xl is an optimal response to xu. The spans must last until it has been judged.
+struct Claim {
+  ConstSpan xu;
+  ConstSpan xl;
+  ConstSpan objectives;
+};
+
+struct Judgement {
+  // The most that any objective gained, in its own units, at a point found to be no worse in all.
+  double gain = 0;
+  std::optional<Response> refutation;
+  Evidence evidence = Evidence::kLocal;  // For the claim, if it stands.
+};
+
+// The follower, as the leader's search knows it. Each kind is one file in this folder. Jobs on
+// different threads share a responder if the problem is concurrent.
+class Responder {
+ public:
+  struct Traits {
+    bool follows_hints = false;     // So the leader can steer among ties and trade-offs by xl.
+    bool can_be_refuted = false;    // So its responses must be challenged.
+    bool is_often_refuted = false;  // So they face rivals before any has fallen.
+    // First guesses, in lower evaluations.
+    double response_cost = 1;
+    double challenge_cost = 1;
+    double numbers_per_job = 1;  // The memory of a paused response.
+  };
+
+  explicit Responder(const Traits& own_traits) : traits(own_traits) {}
+  Responder(const Responder&) = delete;
+  Responder& operator=(const Responder&) = delete;
+  virtual ~Responder() = default;
+
+  // Learns the follower's units at some xu, a row each. It comes before any response.
+  virtual Task<> calibrate(Job& job, Table xus) = 0;
+  virtual bool is_calibrated() const = 0;
+
+  // The finest change of xu, as a share of its range, whose effect a response shows reliably.
+  virtual double resolution() const = 0;
+
+  // Counts itself against the job's responses.
+  virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
+
+  // `rivals` are responses to other xu, the most promising first. Requires traits.can_be_refuted.
+  virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
+                                    std::vector<Vector> rivals) = 0;
+
+  // What it has learnt. A snapshot holds what stood at the last commit, and may lack any of it.
+  virtual void commit() {}
+  virtual void save(const SnapshotWriter& file) const = 0;
+  virtual void load(const SnapshotReader& file) = 0;
+
+  const Traits traits;
+};
+
+// The kind that suits what the problem offers.
+std::unique_ptr<Responder> make_responder(const Evaluator& problem);
+
+}  // namespace blemo

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "follower/responder.hpp"
+#include "local/local_solver.hpp"
+
+namespace blemo {
+
+// For a follower that is a black box: the local solver responds, and searches challenge.
+class SearchResponder final : public Responder {
+ public:
+  explicit SearchResponder(const Evaluator& problem);
+
+  Task<> calibrate(Job& job, Table xus) override;
+  bool is_calibrated() const override { return units_.is_known(); }
+  double resolution() const override { return units_.step; }
+  Task<Responses> respond(Job& job, Query query, Random random) override;
+  Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
+                            std::vector<Vector> rivals) override;
+  void save(const SnapshotWriter& file) const override;
+  void load(const SnapshotReader& file) override;
+
+  const Units& units() const { return units_; }
+
+ private:
+  const LevelShape& shape_;
+  Units units_;
+};
+
+}  // namespace blemo

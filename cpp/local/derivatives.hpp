@@ -1,0 +1,64 @@
+#pragma once
+
+#include <vector>
+
+#include "local/function.hpp"
+
+namespace blemo {
+
+// What a descent knows of a function around one point, along some free variables. It does not care
+// whether that comes from differences or from the model. Distances are shares of a range.
+class Derivatives {
+ public:
+  Derivatives(const LevelShape& shape, std::vector<Index> free_variables)
+      : variables(std::move(free_variables)),
+        slope(shape.outputs(), size()),
+        curvature(slope),
+        kinked(size()),
+        inert(size()),
+        wall(size()),
+        coupled(shape.outputs()),
+        ridged(coupled),
+        space_(shape.space) {}
+  Derivatives(const Derivatives&) = delete;
+  Derivatives& operator=(const Derivatives&) = delete;
+  virtual ~Derivatives() = default;
+
+  // Fills the members below. Requires an evaluated centre that has not failed.
+  virtual Task<> measure(const Point& centre) = 0;
+
+  // The Hessian of sum_k multipliers_k output_k. Variables that are `pinned` to a bound, or at a
+  // kink, need only their own curvature.
+  virtual Task<> measure_hessian(const Point& centre, const Vector& multipliers,
+                                 const std::vector<char>& pinned, Matrix& hessian) = 0;
+  // The error that noise leaves in an entry of that Hessian.
+  virtual double hessian_error(const Point& centre, const Vector& multipliers) const = 0;
+
+  // Gives neighbour 0 or 1 of the centre along free variable j, with its outputs as measured or as
+  // predicted. Returns its signed distance.
+  virtual double read_neighbour(std::size_t j, std::size_t which, Point& point) const = 0;
+
+  std::size_t size() const { return variables.size(); }
+  double width(std::size_t j) const { return space_.width(variables[j]); }
+
+  const std::vector<Index> variables;
+
+  // A row per output, a column per free variable.
+  Matrix slope;
+  Matrix curvature;
+
+  // Per free variable.
+  std::vector<char> kinked;
+  std::vector<char> inert;  // No output moves with it.
+  std::vector<int> wall;    // The side, 1 or -1, on which evaluations fail, or kBothSides.
+  static constexpr int kBothSides = 2;
+
+  // Per output.
+  std::vector<char> coupled;  // Its variables interact.
+  std::vector<char> ridged;   // It has a kink across the axes, or a jump.
+
+ private:
+  const Space& space_;
+};
+
+}  // namespace blemo

@@ -1,0 +1,136 @@
+#pragma once
+
+#include <cstddef>
+
+// The thresholds that the parts of the local solver share, or that decide what it calls optimal.
+// Lengths are shares of a variable's range; a "step" is the finite-difference step.
+namespace blemo::tuning {
+
+struct Feasibility {
+  // What a constraint may miss by, as a share of its scale. Steps aim inside an inequality, so its
+  // allowance is only for those that leave no room. Newton steps square an equality's miss, so the
+  // root of the rounding error is reached in one step fewer and loses nothing.
+  static constexpr double kInequality = 1e-12;
+  static constexpr double kEquality = 1e-8;
+  // Noise is measured as about one deviation; four are seldom exceeded.
+  static constexpr double kNoiseWidth = 4;
+};
+
+struct Differences {
+  // The step where there is no noise. A central difference is then good to about 1e-10, and a kink
+  // is seen only from very near.
+  static constexpr double kStep = 1e-6;
+  // With heavy noise: any wider, and the stencil is no longer local.
+  static constexpr double kWidestStep = 0.04;
+  // Second differences lose twice the digits, so a Hessian takes this many steps, up to a limit.
+  static constexpr double kHessianSteps = 100;
+  static constexpr double kWidestHessianStep = 0.1;
+  // A curvature of this many times the output's scale is taken for a kink, and a change of slope of
+  // as many for a jump. Smooth models that were tried stay well below.
+  static constexpr double kSharpness = 1e3;
+  // Variables interact if moving all at once is off by this share of their own bending.
+  static constexpr double kCoupling = 1e-3;
+};
+
+struct Descent {
+  // Iterations in a row without a gain beyond error, after which it gives up.
+  static constexpr int kMostIdle = 4;
+  // Steps on the violation alone: where the linearised constraints conflict, and at kinks.
+  static constexpr int kMostRestorations = 12;
+  static constexpr int kMostRetriesAtKinks = 3;
+  // A kink within this many steps cannot be placed by the stencil, so the axes are searched, unless
+  // the planned move is next to nothing.
+  static constexpr double kAtKink = 2;
+  static constexpr double kOnKink = 1e-3;
+  // Along a ridge, moves of fewer steps than this go on gaining without getting anywhere.
+  static constexpr double kCreep = 100;
+  // A stall is taken for an optimum if the plan was this short, in steps, or promised no more than
+  // this many errors. Otherwise the derivatives were wrong.
+  static constexpr double kExplainedLength = 4;
+  static constexpr double kExplainedGain = 100;
+
+  // Between these lengths a step along a constraint is only held back by assumed curvature, and is
+  // planned again to reach kBoldLength.
+  static constexpr double kShortestCreep = 3e-6;
+  static constexpr double kLongestCreep = 0.05;
+  static constexpr double kBoldLength = 0.5;
+  // A first step this long is rough anyway, and not worth a Hessian.
+  static constexpr double kRoughLength = 1e-3;
+  // A Hessian serves again within this distance, while steps shrink at least by this factor.
+  static constexpr double kHessianReach = 0.01;
+  static constexpr double kHessianContraction = 0.2;
+  // The last step is not worth an evaluation if it is shorter.
+  static constexpr double kNegligibleLength = 1e-10;
+};
+
+// Shares of the gain that a step's slope promises. On a parabola the full step gains a half.
+struct LineSearch {
+  static constexpr double kFullStep = 0.2;
+  static constexpr double kCorrectedStep = 0.1;
+  static constexpr double kShortenedStep = 0.05;
+  // Less than this, after shortening, suggests a kink ahead.
+  static constexpr double kPoorStep = 0.02;
+  // More than this means flatter ground than a parabola, so the step is doubled. The last step is
+  // tiny and near the noise, so it must show more, and gain this many errors.
+  static constexpr double kFlatGround = 0.56;
+  static constexpr double kFlatAtTheEnd = 0.7;
+  static constexpr double kClearGain = 20;
+  static constexpr int kLongestExtension = 64;
+  // Backtracking shrinks a step by a factor in this range, or blindly, down to a share of a step.
+  static constexpr double kLeastShrink = 0.1;
+  static constexpr double kMostShrink = 0.5;
+  static constexpr double kBlindShrink = 0.3;
+  static constexpr double kShortest = 0.01;
+  // A restoration tries so many lengths for a fall in the violation of this share.
+  static constexpr int kRestorationTries = 6;
+  static constexpr double kRestorationGain = 1e-3;
+};
+
+struct Newton {
+  // The least curvature assumed, as a share of the slope: a linear problem's step then spans its
+  // range a thousand times, and ends at a constraint.
+  static constexpr double kCurvatureFloor = 1e-3;
+  // For a variable with no slope, and for any, as shares of the largest floor; and if all are flat.
+  static constexpr double kFlatFloor = 1e-2;
+  static constexpr double kLeastFloor = 1e-7;
+  static constexpr double kFloorOfPlateau = 1e-9;
+  // A separable plan is made again, so many times, if its multipliers change a curvature this much.
+  static constexpr int kMostPasses = 3;
+  static constexpr double kReplanChange = 0.05;
+  // In the Hessian with a unit diagonal, anything smaller is rounding: a negative eigenvalue, an
+  // eigenvalue, a slope.
+  static constexpr double kIndefinite = 1e-6;
+  static constexpr double kEigenvalueError = 1e-11;
+  static constexpr double kSlopeError = 1e-10;
+  // What is left of slopes that cancel, or of a normal that depends on others.
+  static constexpr double kCancellation = 1e-6;
+  // Steps aim this far inside an inequality, and may miss a bound by this much before clipping.
+  static constexpr double kMargin = 1e-12;
+  static constexpr double kBoundSlack = 1e-11;
+  // A penalty is exact above the multiplier. It falls slowly, so that steps do not cycle.
+  static constexpr double kPenaltyFactor = 1.5;
+  static constexpr double kPenaltyMemory = 0.3;
+};
+
+struct WithoutDerivatives {
+  static constexpr int kMostRounds = 6;
+  // The evolution strategy's first step; the second round looks much nearer, for a narrow ridge.
+  static constexpr double kSpread = 1e-3;
+  static constexpr double kNarrowSpread = 1e-5;
+  // A round that gains less, in scaled objectives, is the last.
+  static constexpr double kLeastGain = 1e-9;
+};
+
+struct Integers {
+  // Combinations that a local solve tries at once, and what a continuous solve for each divides
+  // that by.
+  static constexpr double kEnumerated = 128;
+  static constexpr double kCostOfMixed = 16;
+  // Pairs of variables tried in one round, without and with continuous solves.
+  static constexpr double kPairs = 500;
+  static constexpr double kMixedPairs = 30;
+  // Continuous solves differ by this much, in scaled objectives, where combinations are tied.
+  static constexpr double kMixedTie = 1e-11;
+};
+
+}  // namespace blemo::tuning

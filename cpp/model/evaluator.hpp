@@ -1,0 +1,79 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <exception>
+#include <optional>
+#include <span>
+
+#include "core/matrix.hpp"
+#include "core/space.hpp"
+#include "model/usage.hpp"
+
+namespace blemo {
+
+// Points to evaluate: a row per variable or output, a column per point.
+struct Batch {
+  Rows<const double> xu;
+  Rows<const double> xl;
+  Rows<double> outputs;
+  std::size_t size = 0;
+};
+
+// Thrown in place of an evaluation once the deadline has passed or the interrupt flag is up.
+struct Stopped : std::exception {
+  const char* what() const noexcept override { return "the run was stopped"; }
+};
+
+// All that a solver knows of a problem. One evaluator serves one run, and counts its evaluations.
+class Evaluator {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  Evaluator(LevelShape upper, LevelShape lower) : shapes_{std::move(upper), std::move(lower)} {}
+  Evaluator(const Evaluator&) = delete;
+  Evaluator& operator=(const Evaluator&) = delete;
+  virtual ~Evaluator() = default;
+
+  const LevelShape& shape(Level level) const { return shapes_[level]; }
+
+  // Whether threads may evaluate at once. If not, solvers advance all their searches in
+  // lock-step and hand over their batches together.
+  virtual bool concurrent() const { return true; }
+
+  // An output that is not finite marks a failed evaluation.
+  void evaluate(Level level, std::span<const Batch> batches);
+  void evaluate(Level level, const Batch& batch) { evaluate(level, {&batch, 1}); }
+
+  void count(Resource resource, std::size_t amount);
+  Usage usage() const;
+  void set_usage(const Usage& usage);
+
+  void stop_at(std::optional<Clock::time_point> deadline, const std::atomic<bool>* interrupt) {
+    deadline_ = deadline;
+    interrupt_ = interrupt;
+  }
+
+ protected:
+  // Fills the outputs, and calls `count` for the points that the model has seen.
+  virtual void compute(Level level, std::span<const Batch> batches) = 0;
+
+  void throw_if_stopped() const;
+
+ private:
+  // A cache line per thread: one shared counter would cost as much as a cheap model.
+  struct alignas(64) Tally {
+    std::array<std::atomic<std::int64_t>, kResources.size()> spent{};
+    std::array<std::atomic<std::int64_t>, kResources.size()> failed{};
+  };
+  Tally& own_tally();
+
+  std::array<Tally, 32> tallies_;
+  std::array<LevelShape, 2> shapes_;
+  std::optional<Clock::time_point> deadline_;
+  const std::atomic<bool>* interrupt_ = nullptr;
+};
+
+}  // namespace blemo

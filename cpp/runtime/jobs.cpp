@@ -1,0 +1,101 @@
+#include "runtime/jobs.hpp"
+
+#include "core/parallel.hpp"
+
+namespace blemo {
+namespace {
+
+// A job is started beside others only if this many times its expected cost is left for it.
+constexpr double kHeadroom = 3;
+
+// Bounds the memory of searches that are paused at the same time.
+constexpr double kMostPausedNumbers = 2e7;
+
+JobReport report(Task<>& task, const Job& job) {
+  try {
+    task.result();
+    return {true, job.spent()};
+  } catch (const Job::OutOfBudget&) {
+    return {false, job.spent()};
+  }
+}
+
+// The jobs from `first` on that share what is left of a budget.
+struct Group {
+  Group(const Wave& wave, std::size_t first, const Counts& left)
+      : end(first + 1), total(wave.costs[first]), budget(left) {
+    const auto most_jobs = static_cast<std::size_t>(kMostPausedNumbers / wave.numbers_per_job);
+    for (; end < wave.costs.size() && end - first < most_jobs && fits(wave.costs[end]); ++end) {
+      for (const Resource resource : kResources) total[resource] += wave.costs[end][resource];
+    }
+  }
+
+  bool fits(const Cost& cost) const {
+    return std::ranges::all_of(kResources, [&](Resource resource) {
+      return cost[resource] == 0 || kHeadroom * (total[resource] + cost[resource]) <=
+                                        static_cast<double>(budget[resource]);
+    });
+  }
+
+  Counts allowance(const Cost& cost) const {
+    Counts share{};
+    for (const Resource resource : kResources) {
+      if (cost[resource] == 0) continue;
+      share[resource] = static_cast<std::int64_t>(static_cast<double>(budget[resource]) *
+                                                  (cost[resource] / total[resource]));
+    }
+    return share;
+  }
+
+  std::size_t end;
+  Cost total;
+  Counts budget;
+};
+
+}  // namespace
+
+void Dispatcher::drain() {
+  Queue serving;
+  while (!queues_[kLower].waiters.empty() || !queues_[kUpper].waiters.empty()) {
+    // The leader's requests are few, so they wait and gather while the follower has any.
+    const Level level = queues_[kLower].waiters.empty() ? kUpper : kLower;
+    std::swap(serving, queues_[level]);
+    problem.evaluate(level, serving.batches);
+    for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
+    serving.batches.clear();
+    serving.waiters.clear();
+  }
+}
+
+std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work& work) {
+  std::vector<JobReport> reports(wave.costs.size());
+  Counts left = wave.budget;
+  for (std::size_t first = 0; first < reports.size();) {
+    const Group group(wave, first, left);
+    const auto run_together = [&](std::size_t from, std::size_t to) {
+      Dispatcher dispatcher(problem);
+      std::vector<Job> jobs;
+      std::vector<Task<>> tasks;
+      jobs.reserve(to - from);
+      for (std::size_t i = from; i < to; ++i) {
+        jobs.emplace_back(dispatcher, wave.streams.fork(i), group.allowance(wave.costs[i]));
+        tasks.push_back(work(jobs.back(), i));
+      }
+      dispatcher.drain();
+      for (std::size_t i = from; i < to; ++i) reports[i] = report(tasks[i - from], jobs[i - from]);
+    };
+    if (problem.concurrent()) {
+      parallel_for(group.end - first, wave.threads,
+                   [&](std::size_t i) { run_together(first + i, first + i + 1); });
+    } else {
+      run_together(first, group.end);
+    }
+
+    for (std::size_t i = first; i < group.end; ++i) left = left - reports[i].spent;
+    if (group.end == first + 1 && !reports[first].finished) break;
+    first = group.end;
+  }
+  return reports;
+}
+
+}  // namespace blemo

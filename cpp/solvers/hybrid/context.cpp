@@ -1,0 +1,58 @@
+#include "solvers/hybrid/context.hpp"
+
+namespace blemo {
+
+Context::Context(Evaluator& evaluator, const RunSettings& run_settings,
+                 const HybridSettings& own_settings, Ledger& ledger,
+                 std::unique_ptr<Responder> follower)
+    : problem(evaluator),
+      run(run_settings),
+      settings(own_settings),
+      budget(problem, run.caps),
+      layout(problem),
+      responder(std::move(follower)),
+      state(problem, layout, settings, responder->traits),
+      game(layout, *responder, state.leader_units),
+      ledger_(ledger) {}
+
+Random Context::next_streams() {
+  return Random(run.seed).fork(static_cast<std::uint64_t>(state.waves++));
+}
+
+std::vector<JobReport> Context::run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
+                                         const Work& work) {
+  Wave wave{{}, allowed, next_streams(), run.threads, responder->traits.numbers_per_job};
+  for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
+  std::vector<JobReport> reports = run_jobs(problem, wave, work);
+  for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
+  return reports;
+}
+
+Vector Context::objective_spans() const {
+  Vector spans(layout.upper_objectives.size);
+  for (std::size_t k = 0; k < spans.size(); ++k) {
+    const double scale = state.leader_units.scale[k];
+    const auto [low, high] = state.archive.range(k);
+    spans[k] = state.archive.size() > 1
+                   ? std::clamp(high - low, tuning::Breeding::kLeastSpan * scale, 1e302)
+                   : scale;
+  }
+  return spans;
+}
+
+Counts Context::spendable() const {
+  if (!responder->traits.can_be_refuted) return budget.remaining();
+  return left_for_children(state.archive, state.suspicion, budget);
+}
+
+void Context::note_violation(ConstMember member) {
+  if (member.is_response()) state.least_violation[kLower] = 0;
+  double& least = state.least_violation[member.is_response() ? kUpper : kLower];
+  if (member.raw_violation() < tuning::Convergence::kLessViolation * least &&
+      state.archive.empty()) {
+    state.convergence.note_news();
+  }
+  least = std::min(least, member.raw_violation());
+}
+
+}  // namespace blemo

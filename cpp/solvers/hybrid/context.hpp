@@ -1,0 +1,46 @@
+#pragma once
+
+#include "solvers/hybrid/game.hpp"
+#include "solvers/hybrid/state.hpp"
+
+namespace blemo {
+
+// What the steps of a Hybrid run work on and with.
+class Context {
+ public:
+  struct JobPlan {
+    Purpose purpose;
+    Cost cost;
+  };
+
+  Context(Evaluator& evaluator, const RunSettings& run_settings, const HybridSettings& own_settings,
+          Ledger& ledger, std::unique_ptr<Responder> follower);
+  Context(const Context&) = delete;
+  Context& operator=(const Context&) = delete;
+  ~Context() = default;
+
+  Random next_streams();
+  // As run_jobs, and enters what they spend in the ledger.
+  std::vector<JobReport> run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
+                                  const Work& work);
+
+  bool is_calibrated() const { return state.leader_units.is_known() && responder->is_calibrated(); }
+  // The front's extent, or the objective's own scale where the front has none to speak of.
+  Vector objective_spans() const;
+  Counts spendable() const;
+  void note_violation(ConstMember member);
+
+  Evaluator& problem;
+  const RunSettings& run;
+  const HybridSettings settings;
+  const Budget budget;
+  const MemberLayout layout;
+  const std::unique_ptr<Responder> responder;
+  HybridState state;
+  const Game game;
+
+ private:
+  Ledger& ledger_;
+};
+
+}  // namespace blemo

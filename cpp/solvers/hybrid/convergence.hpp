@@ -1,0 +1,52 @@
+#pragma once
+
+#include "local/function.hpp"
+#include "solvers/hybrid/member.hpp"
+
+namespace blemo {
+
+// Decides when the search has stopped paying. Progress is a few new points that reach well further
+// beyond the front than the spacing of a full archive, or many small gains in depth.
+class Convergence {
+ public:
+  // What a generation did to the archive, as shares of the front's extent.
+  struct Gains {
+    Vector advances;       // How far each child reached beyond it.
+    double deepening = 0;  // By how much its evicted members were dominated, in sum.
+  };
+
+  Convergence(std::size_t archive_size, std::size_t patience)
+      : archive_size_(static_cast<double>(archive_size)),
+        patience_(static_cast<double>(patience)) {}
+
+  // For what counts as progress whatever the front gains: a fallen member, or less violation.
+  void note_news() { progress_ = 1; }
+  void note_generation(std::size_t generation, const Gains& gains, const Members& population,
+                       const MemberArchive& archive, const Units& leader_units);
+  void wait_from(std::size_t generation) { last_progress_ = static_cast<double>(generation); }
+
+  bool has_stalled(std::size_t generation) const;
+
+  // A population that has stalled may have settled in the wrong place, so it looks far away first.
+  bool has_looked_elsewhere() const { return last_look_ > last_progress_; }
+  void note_look(std::size_t generation, const MemberArchive& archive);
+
+  static void visit(auto& self, const auto& file) {
+    file.number("last_progress", self.last_progress_, kCount);
+    file.number("progress", self.progress_, kCount);
+    file.number("population_lag", self.population_lag_, kShare);
+    file.number("last_look", self.last_look_, kCount);
+  }
+
+ private:
+  bool is_closing_in(const Members& population, double best, double scale, double least_gain);
+
+  double archive_size_;
+  double patience_;
+  double last_progress_ = 0;   // The generation.
+  double progress_ = 0;        // Since then, in units of what counts as progress.
+  double population_lag_ = 0;  // Behind its best member, when it last counted as progress.
+  double last_look_ = 0;       // The generation.
+};
+
+}  // namespace blemo

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "local/function.hpp"
+#include "solvers/hybrid/member.hpp"
+
+namespace blemo {
+
+// Turns proposals into solutions: the follower responds, and then the leader evaluates.
+class Game {
+ public:
+  // A proposal, whose xl is the hint.
+  struct Turn {
+    Member member;
+    Random random;
+  };
+
+  Game(const MemberLayout& member_layout, Responder& follower, const Units& units)
+      : layout(member_layout), responder(follower), leader_units(units) {}
+
+  // Makes each member a solution. `outputs` gets all the leader's outputs, a column per turn, and
+  // NaN where there is no response.
+  Task<> play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs) const;
+
+  // Returns whether the response fell. If so, the member now holds the better one, unchallenged.
+  Task<bool> challenge(Job& job, Member member, Depth depth, std::vector<Vector> rivals) const;
+
+  const MemberLayout& layout;
+  Responder& responder;
+  const Units& leader_units;
+
+ private:
+  Task<> respond(Job& job, Turn turn, Preference preference) const;
+  Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;
+};
+
+}  // namespace blemo

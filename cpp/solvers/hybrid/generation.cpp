@@ -1,0 +1,150 @@
+#include "solvers/hybrid/generation.hpp"
+
+#include "solvers/hybrid/admission.hpp"
+#include "solvers/hybrid/moves/list.hpp"
+
+namespace blemo {
+namespace {
+
+class Generation {
+ public:
+  Generation(Context& context, std::size_t number, GenerationPlan plan)
+      : context_(context),
+        state_(context.state),
+        number_(number),
+        plan_(std::move(plan)),
+        spans_(context.objective_spans()),
+        parents_(context.problem, context.responder->traits, state_.population, state_.archive,
+                 spans_),
+        admission_(context),
+        audited_(context.layout),
+        children_(context.layout) {}
+
+  void run() {
+    choose_audited();
+    drop_unaffordable_moves();
+    audit_and_breed();
+    note_violations();
+    report_audits();
+    admit_children();
+    credit_moves();
+    note_progress();
+  }
+
+ private:
+  void choose_audited() {
+    if (plan_.audits == 0) return;
+    positions_ = least_audited(state_.archive, plan_.audits, context_.next_streams());
+    for (const std::size_t position : positions_) audited_.append(state_.archive[position]);
+    fell_.resize(audited_.size());
+  }
+
+  void drop_unaffordable_moves() {
+    std::erase_if(plan_.arms, [&](std::size_t arm) {
+      return state_.portfolio.is_dear(arm) &&
+             std::ranges::any_of(kResources, [&](Resource resource) {
+               return tuning::Breeding::kLeastAffordable * state_.portfolio.cost(arm)[resource] >
+                      static_cast<double>(plan_.budget[resource]);
+             });
+    });
+    children_.resize(plan_.arms.size());
+  }
+
+  // One wave holds both, so that they share batches.
+  void audit_and_breed() {
+    const std::size_t audits = audited_.size();
+    std::vector jobs(audits,
+                     Context::JobPlan{Purpose::kAudit, {1, state_.suspicion.challenge_cost(), 0}});
+    for (const std::size_t arm : plan_.arms) {
+      jobs.push_back({Arm(arm).move().purpose, state_.portfolio.cost(arm)});
+    }
+    audit_reports_ = context_.run_wave(jobs, plan_.budget, [&](Job& job, std::size_t i) {
+      return i < audits ? audit(job, i) : breed(job, i - audits);
+    });
+    child_reports_.assign(audit_reports_.begin() + static_cast<std::ptrdiff_t>(audits),
+                          audit_reports_.end());
+    audit_reports_.resize(audits);
+  }
+
+  Task<> audit(Job& job, std::size_t i) {
+    const bool fell = co_await admission_.audit(job, audited_[i]);
+    fell_[i] = static_cast<char>(fell);
+  }
+
+  Task<> breed(Job& job, std::size_t i) {
+    const Arm arm(plan_.arms[i]);
+    const bool is_stuck = state_.archive.empty() && number_ > tuning::Breeding::kDearGenerations;
+    Child child(job, context_.game, children_[i],
+                {arm.by_weights(), is_stuck, spans_, state_.portfolio.cost(arm.index)});
+    arm.move().propose(parents_, {children_[i], arm.by_weights()}, job.random);
+    parents_.make_valid(children_[i]);
+    co_await arm.move().develop(child);
+  }
+
+  void note_violations() {
+    for (std::size_t i = 0; i < audited_.size(); ++i) {
+      if (audit_reports_[i].finished) context_.note_violation(audited_[i]);
+    }
+    for (std::size_t i = 0; i < children_.size(); ++i) {
+      if (child_reports_[i].finished) context_.note_violation(children_[i]);
+    }
+  }
+
+  void report_audits() {
+    for (std::size_t i = 0; i < audited_.size(); ++i) {
+      if (!audit_reports_[i].finished) continue;
+      admission_.report_audit(positions_[i], audited_[i], fell_[i] != 0, audit_reports_[i].spent);
+      if (fell_[i] != 0) state_.convergence.note_news();
+    }
+  }
+
+  void admit_children() {
+    for (std::size_t i = 0; i < children_.size(); ++i) {
+      if (child_reports_[i].finished) admission_.add(children_[i], i);
+    }
+    fates_ = admission_.settle(spans_, children_.size());
+  }
+
+  void credit_moves() {
+    std::vector<Portfolio::Trial> trials;
+    for (std::size_t i = 0; i < children_.size(); ++i) {
+      const auto& [finished, spent] = child_reports_[i];
+      if (!finished && spent[kLower] == 0) continue;
+      trials.push_back({plan_.arms[i], spent, fates_[i].advance, fates_[i].survived});
+    }
+    state_.portfolio.learn(trials);
+  }
+
+  void note_progress() {
+    if (state_.population.empty()) return;
+    Convergence::Gains gains{{}, admission_.deepening()};
+    for (const Admission::Fate& fate : fates_) gains.advances.push_back(fate.advance);
+    state_.convergence.note_generation(number_, gains, state_.population, state_.archive,
+                                       state_.leader_units);
+  }
+
+  Context& context_;
+  HybridState& state_;
+  const std::size_t number_;
+  GenerationPlan plan_;
+  const Vector spans_;
+  const Parents parents_;
+  Admission admission_;
+
+  std::vector<std::size_t> positions_;  // In the archive, of the audited.
+  Members audited_;
+  std::vector<char> fell_;
+  std::vector<JobReport> audit_reports_;
+  Members children_;
+  std::vector<JobReport> child_reports_;
+  std::vector<Admission::Fate> fates_;
+};
+
+}  // namespace
+
+void run_generation(Context& context, std::size_t number, GenerationPlan plan) {
+  assert(context.is_calibrated() && !context.state.population.empty());
+  Generation(context, number, std::move(plan)).run();
+}
+
+}  // namespace blemo

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "solvers/hybrid/game.hpp"
+
+namespace blemo {
+
+// The leader's outputs at the follower's response. Its variables are some of a member's, and then,
+// if the follower responds by them, the weights as shares of what the earlier ones leave.
+class InducedProblem final : public Function {
+ public:
+  // `entries` are positions among the member's variables. `origin` supplies the others.
+  InducedProblem(Job& job, const Game& game, const LevelShape& induced_shape,
+                 const Units& induced_units, std::vector<Index> entries, bool by_weights,
+                 ConstMember origin);
+
+  Vector start() const { return to_vector(visited_[0]); }
+
+  // The latest solution at the visited point nearest to `point`.
+  ConstMember nearest_solution(ConstSpan point) const;
+
+  Task<> evaluate(Probe& probe) override;
+
+ private:
+  Vector read(ConstMember member) const;
+  void write(const Vector& point, Member member) const;
+
+  Job& job_;
+  const Game& game_;
+  const std::vector<Index> entries_;
+  const bool by_weights_;
+  Table visited_;
+  Members solutions_;
+};
+
+}  // namespace blemo

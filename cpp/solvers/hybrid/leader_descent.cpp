@@ -1,0 +1,90 @@
+#include "solvers/hybrid/leader_descent.hpp"
+
+#include "local/descent.hpp"
+#include "solvers/hybrid/induced_problem.hpp"
+
+namespace blemo {
+namespace {
+
+struct LeaderTuning {
+  // Each variable costs two responses an iteration, so larger problems descend in a random few.
+  static constexpr std::size_t kMostVariables = 16;
+  static constexpr std::size_t kMostSteeredVariables = 10;
+  // Short, since the population takes the result further if it is any good.
+  static constexpr DescentLimits kLimits{
+      .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
+  // Responses carry the follower's own imprecision, so differences take up to so many of its steps.
+  static constexpr double kMostFollowerSteps = 30;
+  // Otherwise a descent stretches the front, by one objective with this weight on the others.
+  static constexpr double kEvenChance = 0.7;
+  static constexpr double kSideWeight = 1e-3;
+};
+
+Units induced_units(const Game& game, const Vector& spans, Random& random) {
+  Units units = game.leader_units;
+  const double resolution = game.responder.resolution();
+  units.step = std::clamp(resolution * random.log_uniform(1, LeaderTuning::kMostFollowerSteps),
+                          units.step, tuning::Differences::kWidestStep);
+  for (std::size_t k = 0; k < units.scale.size(); ++k) {
+    if (k < spans.size()) units.scale[k] = spans[k];
+    units.noise[k] += square(resolution) * units.scale[k];
+  }
+  return units;
+}
+
+Goal choose_goal(const LeaderPlan& plan, const Point& start, Random& random) {
+  if (plan.aim == LeaderPlan::kRepair) return Goal::feasibility();
+  const std::size_t objectives = plan.spans.size();
+  if (objectives == 1 || random.chance(LeaderTuning::kEvenChance))
+    return Goal::projection(start.outputs, objectives);
+  Vector weights(objectives, LeaderTuning::kSideWeight);
+  weights[random.below(objectives)] = 1;
+  return Goal::weighted(weights);
+}
+
+}  // namespace
+
+double responses_per_descent(const LevelShape& leader) {
+  return 20 + 8 * static_cast<double>(std::min(leader.variables(), LeaderTuning::kMostVariables));
+}
+
+Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan) {
+  LevelShape shape = job.problem().shape(kUpper);
+  shape.space = {};
+  std::vector<Index> entries;
+  const auto add_variables = [&](Level level, Part part, std::size_t most) {
+    const Space& space = job.problem().shape(level).space;
+    std::vector<Index> chosen = space.movable(false);
+    job.random.keep_some(chosen, most);
+    for (const Index v : chosen) {
+      entries.push_back(static_cast<Index>(part.first + v));
+      shape.space.add(space.low[v], space.high[v]);
+    }
+  };
+  add_variables(kUpper, game.layout.xu, LeaderTuning::kMostVariables);
+  if (plan.steer_xl) add_variables(kLower, game.layout.xl, LeaderTuning::kMostSteeredVariables);
+  if (plan.by_weights) shape.space.add(0, 1, game.layout.weights.size - 1);
+  if (shape.variables() == 0) co_return;
+
+  const Units units = induced_units(game, plan.spans, job.random);
+  InducedProblem problem(job, game, shape, units, entries, plan.by_weights, member);
+  Point point{problem.start(), {}};
+  Probe probe;
+  co_await problem.evaluate_point(point, probe);
+  if (point.failed()) co_return;
+
+  const Goal goal = choose_goal(plan, point, job.random);
+  Descent descent(problem, goal, shape.space.movable(false), LeaderTuning::kLimits);
+  try {
+    co_await descent.run(point);
+    if (problem.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
+      const Goal feasibility = Goal::feasibility();
+      Descent repair(problem, feasibility, shape.space.movable(false), LeaderTuning::kLimits);
+      co_await repair.run(point);
+    }
+  } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
+  }
+  member.become(problem.nearest_solution(point.x));
+}
+
+}  // namespace blemo

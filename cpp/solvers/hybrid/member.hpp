@@ -1,0 +1,103 @@
+#pragma once
+
+#include "follower/responder.hpp"
+#include "model/solution.hpp"
+#include "solvers/archive.hpp"
+#include "solvers/hybrid/tuning.hpp"
+
+namespace blemo {
+
+// Where Hybrid keeps a solution's standing.
+struct MemberLayout : Layout {
+  using Layout::Layout;
+
+  Part weights = solution.next(lower_objectives.size);
+  Part violation = weights.next(1);
+  Part raw_violation = violation.next(1);
+  Part gap = raw_violation.next(1);
+  Part depth = gap.next(1);
+  Part audits = depth.next(1);
+  Part evidence = audits.next(1);
+  std::size_t width = evidence.end();
+};
+
+// Violations are banded, so that any response ranks before a follower without one.
+constexpr double kFollowerInfeasible = 1e10;
+
+template <class T>
+class MemberView : public SolutionView<T, MemberLayout> {
+ public:
+  using SolutionView<T, MemberLayout>::SolutionView;
+  using SolutionView<T, MemberLayout>::layout;
+  using SolutionView<T, MemberLayout>::row;
+
+  operator MemberView<const double>() const { return {layout(), row()}; }
+
+  // The follower's trade-off at xl, which children inherit.
+  std::span<T> weights() const { return layout().weights.of(row()); }
+  T& violation() const { return at(layout().violation); }
+  // In the model's units, for messages.
+  T& raw_violation() const { return at(layout().raw_violation); }
+  T& gap() const { return at(layout().gap); }
+  // The global challenges that it has withstood.
+  T& audits() const { return at(layout().audits); }
+  Depth depth() const { return static_cast<Depth>(at(layout().depth)); }
+  Evidence evidence() const { return static_cast<Evidence>(at(layout().evidence)); }
+
+  bool is_response() const { return violation() < kFollowerInfeasible; }
+  bool is_feasible() const { return violation() == 0; }
+  bool is_at(MemberView<const double> other) const {
+    return std::ranges::equal(this->variables(), other.variables());
+  }
+
+  void set_depth(Depth depth) const { at(layout().depth) = static_cast<double>(depth); }
+  void set_evidence(Evidence evidence) const {
+    at(layout().evidence) = static_cast<double>(evidence);
+  }
+  void become(MemberView<const double> other) const { assign(row(), other.row()); }
+
+ private:
+  T& at(Part part) const { return row()[part.first]; }
+};
+
+using Member = MemberView<double>;
+using ConstMember = MemberView<const double>;
+
+class Members {
+ public:
+  explicit Members(const MemberLayout& layout, std::size_t count = 0)
+      : layout_(&layout), rows_(layout.width) {
+    resize(count);
+  }
+
+  std::size_t size() const { return rows_.size(); }
+  bool empty() const { return rows_.empty(); }
+  Member operator[](std::size_t i) { return {*layout_, rows_[i]}; }
+  ConstMember operator[](std::size_t i) const { return {*layout_, rows_[i]}; }
+
+  void resize(std::size_t count) { rows_.resize(count); }
+  void append(ConstMember member) { rows_.append(member.row()); }
+
+  Table& rows() { return rows_; }
+  const Table& rows() const { return rows_; }
+
+ private:
+  const MemberLayout* layout_;
+  Table rows_;
+};
+
+class MemberArchive : public Archive {
+ public:
+  MemberArchive(const MemberLayout& layout, std::size_t limit)
+      : Archive(layout.width, layout.upper_objectives, limit), layout_(&layout) {}
+
+  Member operator[](std::size_t position) { return {*layout_, record(position)}; }
+  ConstMember operator[](std::size_t position) const { return {*layout_, record(position)}; }
+
+  bool is_front() const { return size() >= tuning::Breeding::kLeastFront; }
+
+ private:
+  const MemberLayout* layout_;
+};
+
+}  // namespace blemo

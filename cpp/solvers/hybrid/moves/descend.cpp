@@ -1,0 +1,15 @@
+// The leader's local descent.
+#include "solvers/hybrid/moves/list.hpp"
+
+namespace blemo::moves {
+
+const Move kDescend{
+    .name = "descend",
+    .share = [](const Situation& /*situation*/) { return 1.0; },
+    .propose = [](const Parents& parents, Proposal proposal,
+                  Random& random) { proposal.child.become(parents.any(random)); },
+    .develop = respond_and_descend,
+    .purpose = Purpose::kDescent,
+};
+
+}  // namespace blemo::moves

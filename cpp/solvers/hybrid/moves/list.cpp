@@ -1,0 +1,27 @@
+#include "solvers/hybrid/moves/list.hpp"
+
+namespace blemo {
+
+Arm::Arm(const Move& move, bool by_weights)
+    : Arm(2 * static_cast<std::size_t>(std::ranges::find(moves::kAll, &move) -
+                                       moves::kAll.begin()) +
+          by_weights) {}
+
+std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
+  const bool has_trade_offs = situation.follower.objectives > 1;
+  std::vector<Portfolio::Option> options;
+  for (std::size_t index = 0; index < 2 * moves::kAll.size(); ++index) {
+    const Arm arm(index);
+    const Move& move = arm.move();
+    const bool applies =
+        arm.by_weights() ? has_trade_offs : situation.responder.follows_hints || !has_trade_offs;
+    const double responses =
+        move.purpose == Purpose::kDescent ? responses_per_descent(situation.leader) : 1;
+    options.push_back({std::string(move.name) + (arm.by_weights() ? "_by_weights" : ""),
+                       applies ? move.share(situation) : 0,
+                       {responses, responses * situation.responder.response_cost, responses}});
+  }
+  return options;
+}
+
+}  // namespace blemo

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "runtime/ledger.hpp"
+#include "solvers/hybrid/child.hpp"
+#include "solvers/hybrid/parents.hpp"
+
+namespace blemo {
+
+// What is known of a problem before its run.
+struct Situation {
+  const LevelShape& leader;
+  const LevelShape& follower;
+  const Responder::Traits& responder;
+
+  bool has_front() const { return leader.objectives > 1; }
+};
+
+struct Proposal {
+  Member child;
+  bool by_weights;  // How the follower will respond.
+};
+
+// A way to make a child. Each is one file in this folder, and a line in list.hpp.
+struct Move {
+  // Checkpoints keep its statistics under this name.
+  const char* name;
+  // Its share of the evaluations before anything is learnt, against 1 for an ordinary move.
+  double (*share)(const Situation&);
+  // Fills the child's genes, which may be left outside their bounds.
+  void (*propose)(const Parents&, Proposal, Random&);
+  Task<> (*develop)(Child&) = respond_plainly;
+  Purpose purpose = Purpose::kSearch;
+};
+
+}  // namespace blemo

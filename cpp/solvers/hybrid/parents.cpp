@@ -1,0 +1,95 @@
+#include "solvers/hybrid/parents.hpp"
+
+namespace blemo {
+
+double any_reach(Random& random) {
+  constexpr double kExploringChance = 0.6;
+  constexpr double kFinest = 1e-7;
+  constexpr double kFine = 3e-3;
+  constexpr double kWidest = 0.5;
+  return random.chance(kExploringChance) ? random.log_uniform(kFine, kWidest)
+                                         : random.log_uniform(kFinest, kFine);
+}
+
+ConstMember Parents::by_tournament(Random& random) const {
+  assert(!population.empty());
+  const std::size_t first = random.below(population.size());
+  return population[std::min(first, random.below(population.size()))];
+}
+
+ConstMember Parents::any(Random& random) const {
+  constexpr double kFromFront = 0.4;
+  constexpr double kFromBest = 0.2;
+  const bool from_archive =
+      !archive.empty() && random.chance(archive.is_front() ? kFromFront : kFromBest);
+  return from_archive ? archive[random.below(archive.size())] : by_tournament(random);
+}
+
+double Parents::separation(std::size_t a, std::size_t b) const {
+  double total = 0;
+  for (std::size_t k = 0; k < spans.size(); ++k) {
+    total += square((archive.objectives(a)[k] - archive.objectives(b)[k]) / spans[k]);
+  }
+  return total;
+}
+
+std::size_t Parents::neighbour(std::size_t position, double looseness, Random& random) const {
+  assert(archive.is_front() && position < archive.size() && looseness >= 1);
+  const std::size_t size = archive.size();
+  if (spans.size() == 2) {
+    const std::size_t offset =
+        1 + random.below(std::min(static_cast<std::size_t>(looseness), size / 2));
+    const bool forwards = position < offset || (position + offset < size && random.chance(0.5));
+    return forwards ? position + offset : position - offset;
+  }
+  const auto draws = static_cast<std::size_t>(static_cast<double>(size) / (4 * looseness)) + 1;
+  std::size_t nearest = (position + 1) % size;
+  for (std::size_t i = 0; i < draws; ++i) {
+    const std::size_t other = (position + 1 + random.below(size - 1)) % size;
+    if (i == 0 || separation(position, other) < separation(position, nearest)) nearest = other;
+  }
+  return nearest;
+}
+
+void Parents::add_difference(Member child, double factor, ConstMember to, ConstMember from) const {
+  const MemberLayout& layout = child.layout();
+  for (const Part genes : {xl_is_a_gene ? layout.variables : layout.xu, layout.weights}) {
+    for (std::size_t j = genes.first; j < genes.end(); ++j) {
+      child.row()[j] += factor * (to.row()[j] - from.row()[j]);
+    }
+  }
+}
+
+void Parents::nudge(Member child, Level level, double reach, Random& random) const {
+  constexpr int kTriesForAFreeVariable = 20;
+  if (level == kLower && !xl_is_a_gene) return;
+  const Space& space = level == kUpper ? upper : lower;
+  const Span x = level == kUpper ? child.xu() : child.xl();
+  std::size_t v = random.below(space.size());
+  for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(v) == 0; ++attempt)
+    v = random.below(space.size());
+  double step = reach * random.normal() * space.width(v);
+  if (space.integer[v]) {
+    step = std::copysign(std::max(std::abs(step), 1.0), step);
+    if (x[v] == (step > 0 ? space.high[v] : space.low[v])) step = -step;
+  }
+  x[v] += step;
+}
+
+void Parents::sample_anywhere(Member child, Random& random) const {
+  std::ranges::fill(child.row(), 0.0);
+  assign(child.xu(), upper.sample(random));
+  if (xl_is_a_gene) assign(child.xl(), lower.sample(random));
+  for (double& weight : child.weights()) weight = -std::log(1 - random.uniform());
+}
+
+void Parents::make_valid(Member child) const {
+  constexpr double kTiny = 1e-12;
+  constexpr double kHuge = 1e12;
+  upper.snap(child.xu());
+  lower.snap(child.xl());
+  for (double& weight : child.weights()) weight = weight > kTiny ? std::min(weight, kHuge) : kTiny;
+  normalise_sum(child.weights());
+}
+
+}  // namespace blemo

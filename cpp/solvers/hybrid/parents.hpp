@@ -1,0 +1,49 @@
+#pragma once
+
+#include "solvers/hybrid/member.hpp"
+
+namespace blemo {
+
+// What moves breed from, and the steps that they share. A child's genes are xu, the weights and,
+// for a responder that follows hints, xl. Nothing here changes, so threads can share it.
+class Parents {
+ public:
+  // `members` is sorted, the best first. While it is empty, children can only be sampled anywhere.
+  Parents(const Evaluator& problem, const Responder::Traits& traits, const Members& members,
+          const MemberArchive& front, const Vector& objective_spans)
+      : upper(problem.shape(kUpper).space),
+        lower(problem.shape(kLower).space),
+        population(members),
+        archive(front),
+        spans(objective_spans),
+        xl_is_a_gene(traits.follows_hints) {}
+
+  // The better of two members of the population.
+  ConstMember by_tournament(Random& random) const;
+  // The same, or at times a member of the archive.
+  ConstMember any(Random& random) const;
+
+  // Another position in the archive, among about the `looseness` nearest. Requires a front.
+  std::size_t neighbour(std::size_t position, double looseness, Random& random) const;
+  // The squared distance between two positions, in shares of the front's extent.
+  double separation(std::size_t a, std::size_t b) const;
+
+  void add_difference(Member child, double factor, ConstMember to, ConstMember from) const;
+  // Moves a random variable of a level by about `reach` of its range, and an integer by at least
+  // one.
+  void nudge(Member child, Level level, double reach, Random& random) const;
+  void sample_anywhere(Member child, Random& random) const;
+  void make_valid(Member child) const;
+
+  const Space& upper;
+  const Space& lower;
+  const Members& population;
+  const MemberArchive& archive;
+  const Vector& spans;
+  const bool xl_is_a_gene;
+};
+
+// A share of a range on any scale: mostly one that explores, otherwise one that refines.
+double any_reach(Random& random);
+
+}  // namespace blemo

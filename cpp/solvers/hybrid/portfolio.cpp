@@ -1,0 +1,88 @@
+#include "solvers/hybrid/portfolio.hpp"
+
+#include <numeric>
+
+#include "solvers/hybrid/tuning.hpp"
+
+namespace blemo {
+
+Portfolio::Portfolio(const std::vector<Option>& options) {
+  double total = 0;
+  for (const Option& option : options) total += option.base_share;
+  assert(total > 0);
+  for (const Option& option : options) {
+    arms_.push_back({option});
+    arms_.back().base_share /= total;
+  }
+}
+
+// Ties cost the leader several evaluations a response, and an infeasible follower none.
+bool Portfolio::is_dear(std::size_t arm) const {
+  return std::min(cost(arm)[kUpper], cost(arm)[kResponses]) > tuning::Portfolio::kCheap;
+}
+
+double Portfolio::least_cost(Resource resource) const {
+  double least = kInfinity;
+  for (const Standing& arm : arms_) {
+    if (arm.base_share > 0) least = std::min(least, arm.cost[resource]);
+  }
+  return least;
+}
+
+std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
+  using Tuning = tuning::Portfolio;
+  Vector rates;
+  for (const Standing& arm : arms_) {
+    rates.push_back(arm.base_share * (arm.credit + Tuning::kPriorCredit) /
+                    (arm.outlay + Tuning::kPriorOutlay));
+  }
+  const double total_yield = std::accumulate(rates.begin(), rates.end(), 0.0);
+  for (std::size_t i = 0; i < arms_.size(); ++i) {
+    const double share = Tuning::kFixedShare * arms_[i].base_share +
+                         (1 - Tuning::kFixedShare) * rates[i] / total_yield;
+    rates[i] = share / arms_[i].evaluations();
+  }
+  const double total_rate = std::accumulate(rates.begin(), rates.end(), 0.0);
+
+  std::vector<std::size_t> drawn;
+  for (std::size_t i = 0; i < arms_.size(); ++i) {
+    double& savings = arms_[i].savings;
+    savings += static_cast<double>(count) * rates[i] / total_rate;
+    if (arms_[i].base_share == 0 || (!with_dear && is_dear(i))) continue;
+    for (; savings >= 1; --savings) drawn.push_back(i);
+  }
+  // So that threads end together.
+  std::ranges::stable_sort(drawn, std::greater<>(),
+                           [&](std::size_t i) { return arms_[i].evaluations(); });
+  return drawn;
+}
+
+void Portfolio::learn(const std::vector<Trial>& trials) {
+  using Tuning = tuning::Portfolio;
+  double advance = 0;
+  double survivors = 1;
+  double spent = 1;
+  for (const Trial& trial : trials) {
+    advance += trial.advance;
+    survivors += trial.survived ? 1 : 0;
+    spent += static_cast<double>(trial.spent[kUpper] + trial.spent[kLower]);
+  }
+  recent_advance_ =
+      std::max({advance, Tuning::kAdvanceMemory * recent_advance_, Tuning::kLeastAdvance});
+  for (Standing& arm : arms_) {
+    arm.credit *= Tuning::kMemory;
+    arm.outlay *= Tuning::kMemory;
+  }
+  for (const Trial& trial : trials) {
+    Standing& arm = arms_[trial.arm];
+    arm.credit += trial.advance / recent_advance_ +
+                  (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
+    arm.outlay += static_cast<double>(trial.spent[kUpper] + trial.spent[kLower]) / spent;
+    for (const Resource resource : kResources) {
+      const double used = std::max(static_cast<double>(trial.spent[resource]), 1.0);
+      arm.cost[resource] += Tuning::kCostLearningRate * (used - arm.cost[resource]);
+    }
+  }
+}
+
+}  // namespace blemo

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "runtime/jobs.hpp"
+#include "runtime/snapshot.hpp"
+
+namespace blemo {
+
+// Shares evaluations among ways of making a child, by what each has lately gained per evaluation.
+// Every one keeps a small share, since what pays changes in the course of a run.
+class Portfolio {
+ public:
+  struct Option {
+    std::string name;
+    double base_share;  // With none, it is never drawn.
+    Cost cost;          // A first guess.
+  };
+
+  struct Trial {
+    std::size_t arm;
+    Counts spent;
+    double advance;  // How far the child reached beyond the archive.
+    bool survived;   // Whether it joined the population.
+  };
+
+  // An arm is the position of its option.
+  explicit Portfolio(const std::vector<Option>& options);
+
+  // Arms for about `count` children, the dearest first. Each arm saves up its share until it buys a
+  // trial; dear ones spend it only when `with_dear`.
+  std::vector<std::size_t> draw(std::size_t count, bool with_dear);
+  void learn(const std::vector<Trial>& trials);
+
+  const Cost& cost(std::size_t arm) const { return arms_[arm].cost; }
+  bool is_dear(std::size_t arm) const;
+  double least_cost(Resource resource) const;
+
+  static void visit(auto& self, const auto& file) {
+    constexpr Allowed kRecord{0, 100};
+    file.number("recent_advance", self.recent_advance_, kCount);
+    for (auto& arm : self.arms_) {
+      const auto section = file.section(arm.name);
+      for (const Resource resource : kResources) {
+        section.number(kResourceNames[resource], arm.cost[resource], {0.5, kCount.high});
+      }
+      section.number("credit", arm.credit, kRecord);
+      section.number("outlay", arm.outlay, kRecord);
+      section.number("savings", arm.savings, {0, 1e6});
+    }
+  }
+
+ private:
+  struct Standing : Option {
+    double credit = 0;
+    double outlay = 0;
+    double savings = 0.5;  // In trials.
+
+    double evaluations() const { return cost[kUpper] + cost[kLower]; }
+  };
+
+  std::vector<Standing> arms_;
+  double recent_advance_ = 0;
+};
+
+}  // namespace blemo

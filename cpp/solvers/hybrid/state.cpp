@@ -1,0 +1,69 @@
+#include "solvers/hybrid/state.hpp"
+
+#include "solvers/hybrid/moves/list.hpp"
+#include "solvers/stored_solutions.hpp"
+
+namespace blemo {
+namespace {
+
+Fields member_fields(const MemberLayout& layout) {
+  Fields fields = solution_fields(layout);
+  fields.insert(fields.end(),
+                {{"violation", layout.violation, kNotNegative},
+                 {"raw_violation", layout.raw_violation, kNotNegative, 0},
+                 {"weights", layout.weights, {0, 2}, 1 / static_cast<double>(layout.weights.size)},
+                 {"gap", layout.gap, {0, kFinite.high}, 0},
+                 {"depth", layout.depth, {0, static_cast<double>(Depth::kGlobal)}, 0},
+                 {"audits", layout.audits, kCount, 0},
+                 {"evidence", layout.evidence, {0, kEvidenceNames.size() - 1}, 0}});
+  return fields;
+}
+
+void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
+  Units::visit(state.leader_units, file.section("leader.units"), problem.shape(kUpper));
+  Portfolio::visit(state.portfolio, file.section("moves"));
+  Suspicion::visit(state.suspicion, file.section("suspicion"));
+  AuditSchedule::visit(state.audits, file.section("audits"));
+  Convergence::visit(state.convergence, file.section("convergence"));
+  visit_least_violation(state.least_violation, file);
+  file.number("waves", state.waves, kCount);
+  file.number("seeded", state.seeded, kCount);
+}
+
+}  // namespace
+
+HybridState::HybridState(const Evaluator& problem, const MemberLayout& layout,
+                         const HybridSettings& settings, const Responder::Traits& traits)
+    : population(layout),
+      archive(layout, settings.archive_size),
+      reserve(layout),
+      lessons(layout),
+      portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits})),
+      suspicion(traits),
+      convergence(settings.archive_size, settings.patience) {}
+
+void HybridState::save(const SnapshotWriter& file, const Evaluator& problem) const {
+  const Fields fields = member_fields(MemberLayout(problem));
+  const SnapshotWriter learnt = file.section("learnt");
+  file.section("population").table(population.rows(), fields);
+  file.section("archive").table(archive.records(), fields);
+  learnt.section("reserve").table(reserve.rows(), fields);
+  learnt.section("lessons").table(lessons.rows(), fields);
+  visit_learnt(*this, learnt, problem);
+}
+
+void HybridState::load(const SnapshotReader& file, const Evaluator& problem) {
+  const Fields fields = member_fields(MemberLayout(problem));
+  const SnapshotReader learnt = file.optional_section("learnt");
+  Table archived(population.rows().width());
+  read_solutions(file.section("population"), problem, fields, population.rows());
+  read_solutions(file.section("archive"), problem, fields, archived);
+  for (std::size_t i = 0; i < archived.size(); ++i) archive.insert(archived[i]);
+  for (std::size_t i = 0; i < archive.size(); ++i)
+    file.require(archive[i].is_feasible(), "archive.violation");
+  read_solutions(learnt.section("reserve"), problem, fields, reserve.rows());
+  read_solutions(learnt.section("lessons"), problem, fields, lessons.rows());
+  visit_learnt(*this, learnt, problem);
+}
+
+}  // namespace blemo

@@ -1,0 +1,139 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// The thresholds of Hybrid's loop. A move's own are in its file.
+namespace blemo::tuning {
+
+struct Opening {
+  // The follower's units are medians over so many xu.
+  static constexpr int kCalibrationPoints = 3;
+  // The first seeds face a global challenge, to learn early what kind of follower this is, if what
+  // is left of the cap buys so many challenges.
+  static constexpr std::size_t kAuditedSeeds = 8;
+  static constexpr double kChallengesToSpare = 50;
+  // After the first seed, the opening takes at most one part in so many of what is left.
+  static constexpr std::int64_t kUpperParts = 2;
+  static constexpr std::int64_t kLowerParts = 4;
+};
+
+struct Breeding {
+  // A front needs more children a generation, per member of the population, than one optimum.
+  static constexpr std::size_t kChildrenForFront = 3;
+  // Descents and audits run in one of so many generations, so that their long chains of requests
+  // share batches.
+  static constexpr std::size_t kDearGenerations = 4;
+  // A dear move is left out once the budget buys fewer of it.
+  static constexpr double kLeastAffordable = 10;
+  // With fewer members, the archive has no neighbours to move between.
+  static constexpr std::size_t kLeastFront = 4;
+  // While nothing is feasible, this share of children is repaired.
+  static constexpr double kRepairChance = 0.15;
+  // The chance that a repair also moves the follower's start: if it is needed, and if it is a move.
+  static constexpr double kSteerNeededRepair = 0.5;
+  static constexpr double kSteerChosenRepair = 0.2;
+  // A descent is drawn to where responses jump, which is also where they cost the most. It is cut
+  // off at this many times its usual cost.
+  static constexpr double kDescentOverrun = 3;
+  // A front narrower than this share of an objective's scale is measured by that share.
+  static constexpr double kLeastSpan = 1e-7;
+};
+
+struct Portfolio {
+  // Of the evaluations, this share goes by the moves' base shares whatever they have gained.
+  static constexpr double kFixedShare = 0.3;
+  // What a generation keeps of the record of credit and outlay, and of the largest recent advance.
+  static constexpr double kMemory = 0.85;
+  static constexpr double kAdvanceMemory = 0.7;
+  // A generation that gains less than this share of the front has little credit to give.
+  static constexpr double kLeastAdvance = 1e-7;
+  // Joining the population, against 1 for all of a generation's advance.
+  static constexpr double kSurvivalCredit = 0.3;
+  // An untried move counts as having earned this credit for this outlay.
+  static constexpr double kPriorCredit = 1e-3;
+  static constexpr double kPriorOutlay = 0.03;
+  static constexpr double kCostLearningRate = 0.2;
+  // A move that takes more responses than this is dear.
+  static constexpr double kCheap = 2;
+};
+
+struct Admission {
+  // Two members are twins within this share of the population's median spacing, or of a range.
+  static constexpr double kTwinSpacing = 0.02;
+  static constexpr double kLeastTwinDistance = 1e-7;
+  // Rivals come from the archive, from responses that have refuted others, and from the population.
+  static constexpr std::size_t kArchivedRivals = 2;
+  static constexpr std::size_t kMostLessons = 16;
+  static constexpr std::size_t kLivingRivals = 4;
+  // Rivals cost about this share of a global challenge.
+  static constexpr double kCostOfRivals = 0.25;
+  static constexpr std::size_t kDoubtedNeighbours = 8;
+  // Rounds of challenges in a generation: a backstop for a noisy follower, which always falls.
+  static constexpr int kMostRounds = 200;
+  // After any fall, a leap beyond the front by this share of it is more likely false than lucky.
+  static constexpr double kSuspiciousLeap = 0.02;
+  // The reserve holds this many populations, and an archive.
+  static constexpr std::size_t kReservePopulations = 4;
+};
+
+struct Suspicion {
+  // The weight of the latest challenge in each running mean.
+  static constexpr double kSurpriseRate = 0.1;
+  static constexpr double kRivalryRate = 0.05;
+  static constexpr double kCostRate = 0.2;
+  // Above this share of successful global challenges, every entrant faces one. After a single fall
+  // that lasts for nine challenges.
+  static constexpr double kWorryingSurprise = 0.04;
+  // Above this share of successful challenges by rivals, the population faces them too.
+  static constexpr double kWorryingRivalry = 0.1;
+};
+
+// How hard the archive is audited.
+struct AuditEffort {
+  double running_share;  // Of each generation's lower evaluations.
+  double least_closing;  // Global challenges that the final front must have withstood.
+  double closing_share;  // Of the search's cost, for members that have had none.
+  double kept_back;      // Challenges for which a cap keeps room.
+};
+
+struct Audits {
+  static constexpr AuditEffort kTrusting{0.07, 3, 0.25, 4};
+  // Once any response has fallen. A cap then also keeps room for every member.
+  static constexpr AuditEffort kSuspicious{0.15, 8, 1, 15};
+  // Added to the running share if every recent challenge has refuted.
+  static constexpr double kSurpriseShare = 0.3;
+  // The most of a cap that is kept back.
+  static constexpr double kMostKeptBack = 0.2;
+  // A refutation needs the leader's values at the better response.
+  static constexpr std::int64_t kUpperKeptBack = 20;
+  static constexpr double kMostClosingRounds = 30;
+};
+
+struct Convergence {
+  // A run waits for at least one part in so many of its length.
+  static constexpr double kPatienceParts = 8;
+  // A point is new if it reaches beyond the front by this many spacings of a full archive. Three
+  // new points are progress.
+  static constexpr double kNewPointSpacings = 1.8;
+  static constexpr double kNewPointWorth = 0.4;
+  // So is moving every member forward by this share of that reach, or of the front's extent.
+  static constexpr double kDepthPerReach = 0.1;
+  static constexpr double kGreatestDepth = 1e-3;
+  // With one optimum, a gain counts above this share of the objective's scale, and above its noise.
+  static constexpr double kLeastGain = 2e-9;
+  // A population whose first quartile closes in on its best by this factor may yet pass it.
+  static constexpr double kClosingIn = 3;
+  // Without anything feasible, a violation below this share of the least so far is progress.
+  static constexpr double kLessViolation = 0.99;
+  // The last look runs so many descents, for this share of the search's cost; more if the front is
+  // a single point.
+  static constexpr std::size_t kLeastLooks = 4;
+  static constexpr std::size_t kMostLooks = 64;
+  static constexpr double kLookShare = 0.1;
+  static constexpr double kCollapsedLookShare = 0.5;
+  // A run stops at a cap when fewer of its cheapest children are left.
+  static constexpr double kLeastChildren = 8;
+};
+
+}  // namespace blemo::tuning

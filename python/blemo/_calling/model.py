@@ -1,0 +1,70 @@
+"""A user's level, with its counts found by calling it and its values mapped to the core's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blemo._calling.returns import ROLES, Reader
+from blemo._checks import MAX_CONSTRAINTS, MAX_OBJECTIVES, Array
+from blemo._native import core
+from blemo._stating.problem import Level
+
+
+@dataclass
+class LevelModel:
+    """The core wants objectives to minimise, then values <= 0, then values = 0."""
+
+    readers: list[Reader]
+    rows: list[list[int]]  # For each reader, the output that each of its values goes to.
+    signs: Array  # For each output.
+    vectorized: bool
+
+    @classmethod
+    def of(cls, level: Level, readers: list[Reader], vectorized: bool) -> "LevelModel":
+        objectives = readers[0].counts.get("objectives", 0)
+        constraints = sum(reader.size for reader in readers) - objectives
+        if not 1 <= objectives <= MAX_OBJECTIVES:
+            raise ValueError(
+                f"{readers[0].label} must return 1 to {MAX_OBJECTIVES} values, not {objectives:,}"
+            )
+        if constraints > MAX_CONSTRAINTS:
+            raise ValueError(
+                f"a level may have {MAX_CONSTRAINTS:,} constraints, not {constraints:,}"
+            )
+        if not isinstance(level.maximize, bool) and len(level.maximize) != objectives:
+            raise ValueError(
+                f"maximize has {len(level.maximize)} flags, "
+                f"but {readers[0].label} returns {objectives} values"
+            )
+        rows: list[list[int]] = [[] for _ in readers]
+        signs: list[float] = []
+        for role in ROLES:
+            for reader, own_rows in zip(readers, rows, strict=True):
+                count = reader.counts.get(role, 0)
+                own_rows += range(len(signs), len(signs) + count)
+                signs += [-1.0 if role == "ge" else 1.0] * count
+        all_signs = np.array(signs)
+        all_signs[:objectives] = np.where(level.maximize, -1.0, 1.0)
+        return cls(readers, rows, all_signs, vectorized)
+
+    def count(self, *roles: str) -> int:
+        return sum(reader.counts.get(role, 0) for reader in self.readers for role in roles)
+
+    def shape(self, level: Level) -> core.Shape:
+        lows, highs = zip(*level.bounds, strict=True)
+        counts = self.count("objectives"), self.count("le", "ge"), self.count("eq")
+        return core.Shape(lows, highs, level.integrality, *counts)
+
+    def evaluate(self, xu: Array, xl: Array) -> Array:
+        """The core's outputs for points given as columns."""
+        points = xu.shape[1]
+        outputs = np.empty((len(self.signs), points))
+        if self.vectorized:
+            for reader, rows in zip(self.readers, self.rows, strict=True):
+                outputs[rows] = reader.read(reader.call(xu, xl), points)
+        else:
+            for i in range(points):
+                for reader, rows in zip(self.readers, self.rows, strict=True):
+                    outputs[rows, i] = reader.read(reader.call(xu[:, i], xl[:, i]))
+        outputs *= self.signs[:, np.newaxis]
+        return outputs

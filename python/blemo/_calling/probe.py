@@ -1,0 +1,138 @@
+"""The set-up calls that find out how many values each of a user's functions returns."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from blemo._calling.model import LevelModel
+from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
+from blemo._checks import Array
+from blemo._stating.problem import Problem
+
+MOST_POINTS = 1000
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+class Probe:
+    """Calls one level's functions until each has given finite values.
+
+    Attributes:
+        evaluations: The points evaluated so far.
+        failures: Those of them that failed.
+        fingerprint: The values at the first point, which is the same in every run.
+    """
+
+    def __init__(self, problem: Problem, index: int, cap: int | None, starts: Array) -> None:
+        self._problem = problem
+        self._level = (problem.upper, problem.lower)[index]
+        self._budget = min(cap or MOST_POINTS, MOST_POINTS)
+        self._starts = starts
+        self._split = len(problem.upper.bounds)
+        self._readers = [
+            Reader(function, role, f"{('upper', 'lower')[index]}.{role}", {})
+            for role in ROLES
+            if (function := getattr(self._level, role)) is not None
+        ]
+        # A batch size that is no number of variables exposes a transposed model.
+        sizes = {self._split, len(problem.lower.bounds)}
+        self._batch = min(min({7, 11, 13} - sizes) if problem.vectorized else 1, self._budget)
+        self._answered: set[int] = set()  # The functions whose last value was not None.
+        self.evaluations = 0
+        self.failures = 0
+        self.fingerprint: list[float] = []
+
+    def run(self) -> LevelModel:
+        counts: dict[int, dict[str, int]] = {}
+        settled: set[int] = set()
+        for points in self._batches():
+            values = self._call(points)
+            if not self.fingerprint:
+                self.fingerprint = _stacked(values)[:, 0].tolist()
+            for i, parts in enumerate(values):
+                worked = np.isfinite(_stacked([parts])).all(axis=0).any()
+                if i not in settled and (worked or i in self._answered):
+                    counts[i] = {role: len(part) for role, part in parts.items() if len(part)}
+                if worked:
+                    settled.add(i)
+            if len(settled) == len(self._readers):
+                break
+        for i, reader in enumerate(self._readers):
+            if i not in counts:
+                raise ValueError(
+                    f"{reader.label} returned None at all {self.evaluations} points tried, so its "
+                    "number of values is unknown. Is a return missing? If it works only in a "
+                    "small region, pass a point there as initial=(xu, xl)."
+                )
+            reader.counts = counts[i]
+        self._require_independent_points(points, _stacked(values))
+        return LevelModel.of(self._level, self._readers, self._problem.vectorized)
+
+    def repeats_itself(self) -> bool:
+        """Whether the first point gives the same values again, as it will not if they are noisy."""
+        return alike(_stacked(self._call(next(self._batches())))[:, 0], self.fingerprint, 1e-9)
+
+    def _batches(self) -> Iterator[Array]:
+        levels = self._problem.upper, self._problem.lower
+        low, high = np.array([pair for level in levels for pair in level.bounds]).T
+        whole = np.array([whole for level in levels for whole in level.integrality])
+        # A fixed, irregular sequence: the centre and the corners are where models are singular.
+        strides = np.sqrt(_GOLDEN_RATIO + 7 * np.arange(len(low))) % 1
+
+        def point(number: int) -> Array:
+            if 1 <= number <= min(len(self._starts), 20):
+                return np.asarray(self._starts[number - 1])
+            x = np.minimum(low + (0.31 + (number + 1) * strides) % 1 * (high - low), high)
+            return np.asarray(np.where(whole, np.round(x) + 0.0, x))
+
+        for first in range(0, self._budget - self._batch + 1, self._batch):
+            yield np.column_stack([point(first + i) for i in range(self._batch)])
+
+    def _call(self, points: Array) -> list[dict[str, Array]]:
+        """Each function's values by role, with a column per point."""
+        xu, xl = points[: self._split], points[self._split :]
+        self.evaluations += points.shape[1]
+        self._answered = set()
+        values = []
+        for i, reader in enumerate(self._readers):
+            if self._problem.vectorized:
+                try:
+                    value = reader.call(xu, xl)
+                except (IndexError, TypeError, ValueError) as error:
+                    error.add_note(LAYOUT_HELP)
+                    raise
+                values.append(reader.split(value, points.shape[1]))
+            else:
+                value = reader.call(xu[:, 0], xl[:, 0])
+                parts = reader.split(value, None)
+                values.append({role: part[:, np.newaxis] for role, part in parts.items()})
+            if value is not None:
+                self._answered.add(i)
+        self.failures += int((~np.isfinite(_stacked(values))).any(axis=0).sum())
+        return values
+
+    def _require_independent_points(self, points: Array, values: Array) -> None:
+        """A sum over the wrong axis can have the right shape, so two points are tried alone."""
+        if points.shape[1] < 3 or self.evaluations + 4 > self._budget:
+            return
+        alone = _stacked(self._call(points[:, :2]))
+        both_worked = np.isfinite(alone).all() and np.isfinite(values[:, :2]).all()
+        if not both_worked or alike(alone, values[:, :2], 1e-3):
+            return
+        if alike(alone, _stacked(self._call(points[:, :2])), 1e-9):
+            labels = " or ".join(reader.label for reader in self._readers)
+            raise ValueError(
+                f"the values of {labels} at a point change with the other points in the batch. "
+                + LAYOUT_HELP
+            )
+
+
+def _stacked(values: list[dict[str, Array]]) -> Array:
+    return np.concatenate([part for parts in values for part in parts.values()])
+
+
+def alike(first: Array | list[float], second: Array | list[float], tolerance: float) -> bool:
+    if np.shape(first) != np.shape(second):
+        return False
+    size = np.abs(np.nan_to_num(first, posinf=0, neginf=0)).max(initial=0)
+    return bool(np.allclose(first, second, rtol=tolerance, atol=1e-12 * size, equal_nan=True))

@@ -1,0 +1,5 @@
+"""The command line."""
+
+from blemo._cli.grammar import main
+
+__all__ = ["main"]

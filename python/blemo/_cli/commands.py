@@ -1,0 +1,182 @@
+"""What each command does. A function's docstring is its line of help."""
+
+import contextlib
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import blemo
+from blemo import _checks as checks
+from blemo._calling.executors import process_pool
+from blemo._cli.config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
+from blemo._cli.model_file import load_problem
+from blemo._files.solutions_csv import read_objectives
+from blemo._files.writing import require_writable, write_csv
+from blemo._running.solutions import gather, is_result_file
+from blemo._stating.problem import variable_names
+from blemo._studies.table import aligned
+from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
+
+
+def solve(arguments: Namespace) -> int:
+    """Find a problem's front."""
+    config = read_config(arguments.config)
+    algorithm = config.algorithm(arguments.algorithm)
+    options = _options(arguments, config, SOLVE_KEYS, "solve")
+    for path in arguments.out:
+        if path.suffix.lower() not in (".csv", ".json"):
+            raise ValueError(f"--out must end in .csv or .json, not {path}")
+    if arguments.plot:
+        from blemo._results.plots import picture_format
+
+        picture_format(arguments.plot)
+    outputs = [*arguments.out, *[arguments.plot] * bool(arguments.plot)]
+    _require_outputs(outputs, [options.get("checkpoint")])
+    problem = _problem(arguments.problem, arguments, config)
+    status = 0
+    with _executor(arguments) as executor:
+        try:
+            result = blemo.minimize(problem, algorithm, executor=executor, **options)
+        except blemo.Interrupted as interruption:
+            result, status = interruption.result, 130
+    print(result)
+    try:
+        for path in arguments.out:
+            (result.save if is_result_file(path) else result.to_csv)(path)
+        if arguments.plot:
+            result.plot(arguments.plot)
+    except OSError:
+        _rescue(result)
+        raise
+    print(f"wrote {', '.join(map(str, outputs))}" if outputs else "--out FILE saves the solutions")
+    return status or int(not result.success)
+
+
+def problems(_arguments: Namespace) -> int:
+    """List the test problems."""
+    rows = [["name", "variables", "objectives", "constraints", "parameters"]]
+    for name, parameters in PROBLEMS.items():
+        evaluator = blemo.get_problem(name)._evaluator()
+        sizes = [(len(s.low), s.objectives, s.inequalities) for s in map(evaluator.shape, (0, 1))]
+        counts = [f"{upper} + {lower}" for upper, lower in zip(*sizes, strict=True)]
+        rows.append([name, *counts, " ".join(f"{k}={v:g}" for k, v in parameters.items())])
+    print(aligned(rows) + "\n\nCounts are the leader's + the follower's.")
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    """Measure how much the follower could still gain at each solution in a file."""
+    config = read_config(arguments.config)
+    tolerance = arguments.tolerance
+    limit = 1e-6 if tolerance is None else checks.real_number("--tolerance", tolerance, 0)
+    _require_outputs([arguments.out] * bool(arguments.out), [arguments.file])
+    problem = _problem(arguments.problem, arguments, config)
+    rows = gather(problem, arguments.file, str(arguments.file))
+    if len(rows) == 0:
+        raise ValueError(f"{arguments.file} holds no solutions")
+    xu, xl = np.split(rows, [len(problem.upper.bounds)], axis=1)
+    threads = config.options.get("threads") if arguments.threads is None else arguments.threads
+    with _executor(arguments) as executor:
+        gaps = blemo.verify(problem, xu, xl, threads=threads, executor=executor)
+    print(
+        f"{len(gaps)} solutions: {np.sum(gaps > limit)} with a gap above {limit:g}, "
+        f"of which {np.isinf(gaps).sum()} are infeasible for the follower\n"
+        f"largest gap {gaps.max():.6g} (solution {gaps.argmax() + 1}), median {np.median(gaps):.6g}"
+    )
+    if arguments.out:
+        header = [*sum(variable_names(problem), ()), "lower_gap"]
+        write_csv(arguments.out, header, np.column_stack([rows, gaps]).tolist())
+    return int(tolerance is not None and gaps.max() > limit)
+
+
+def plot(arguments: Namespace) -> int:
+    """Draw a saved result."""
+    from blemo._results.plots import plot_objectives
+
+    path = arguments.out or arguments.file.with_suffix(".png")
+    if is_result_file(arguments.file):
+        blemo.load(arguments.file).plot(path, kind=arguments.kind)
+    elif arguments.kind in ("all", "front"):
+        plot_objectives(*read_objectives(arguments.file), path)
+    else:
+        raise ValueError(f"--kind {arguments.kind} needs a .json result, not {arguments.file}")
+    print(f"wrote {path}")
+    return 0
+
+
+def study(arguments: Namespace) -> int:
+    """Run problems by algorithms by seeds, and give medians and quartiles."""
+    config = read_config(arguments.config)
+    names = arguments.algorithm or [None]
+    # Beside another algorithm, the file's settings are for the one that it names.
+    configured = config.algorithm_name or "hybrid"
+    algorithms = [
+        (config if len(names) == 1 or name.lower() == configured.lower() else Config()).algorithm(
+            name
+        )
+        for name in names
+    ]
+    if len(names) > 1 and config.settings and configured.lower() not in map(str.lower, names):
+        raise ValueError(f"{config.path} has settings for {configured}, which is not in the study")
+    options = _options(arguments, config, LIMIT_KEYS, "study")
+    loaded = {name: _problem(name, arguments, config) for name in arguments.problems}
+    labelled = {p.label if isinstance(p, NativeProblem) else name: p for name, p in loaded.items()}
+    with _executor(arguments) as executor:
+        options |= {"out": arguments.out, "executor": executor}
+        print(blemo.study(labelled, algorithms, arguments.seeds, **options))
+    print(f"wrote {arguments.out / 'summary.csv'} and {arguments.out / 'runs.csv'}")
+    return 0
+
+
+def reproduce(arguments: Namespace) -> int:
+    """Rerun the experiments of Deb and Sinha's paper."""
+    from blemo._reproduction.experiments import reproduce_paper
+
+    print(reproduce_paper(arguments.seeds, arguments.out))
+    print(f"wrote the figures, the tables and report.md to {arguments.out}")
+    return 0
+
+
+def _problem(name: str, arguments: Namespace, config: Config) -> blemo.Problem:
+    return load_problem(name, config.parameters | dict(arguments.param))
+
+
+def _options(
+    arguments: Namespace, config: Config, keys: Iterable[str], command: str
+) -> dict[str, Any]:
+    flags = {key: value for key in keys if (value := getattr(arguments, key, None)) is not None}
+    return config.options_among(keys, command) | flags
+
+
+def _require_outputs(outputs: list[Path], precious: list[Path | None]) -> None:
+    for path in outputs:
+        if any(other is not None and other.resolve() == path.resolve() for other in precious):
+            raise ValueError(f"writing {path} would replace a file that this command reads")
+        require_writable(path)
+
+
+def _rescue(result: blemo.Result) -> None:
+    with contextlib.suppress(OSError):
+        path = Path(tempfile.mkdtemp(prefix="blemo-"), "result.json")
+        result.save(path)
+        print(f"blemo: the result was kept in {path}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _executor(arguments: Namespace) -> Iterator[Executor | None]:
+    if arguments.scheduler:
+        distributed = checks.import_extra("distributed", "dask", "--scheduler")
+        with distributed.Client(arguments.scheduler) as client:
+            yield client.get_executor(pure=False)
+    elif arguments.workers is not None:
+        workers = checks.whole_number("--workers", arguments.workers, 1, checks.MAX_THREADS)
+        with process_pool(workers) as pool:
+            yield pool
+    else:
+        yield None

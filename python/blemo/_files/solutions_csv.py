@@ -1,0 +1,136 @@
+"""Reads solutions from a CSV file, as spreadsheets save it, and refuses to guess."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from blemo._checks import Array
+from blemo._files.text import read_text
+from blemo._files.writing import PathLike, as_spreadsheet_text
+
+Row = tuple[int, list[str]]  # With its line number.
+
+_DELIMITERS = ",;\t|"
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+|(?=[{mark}]\d))"
+        rf"([{mark}]\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+def read_columns(path: PathLike, names: Sequence[str]) -> Array:
+    """The named columns, a row per solution. Other columns are passed over."""
+    # A wrong guess at a code page can only garble names, and then they are reported as missing.
+    text = read_text(path, legacy_encoding="cp1252")
+    delimiter, header, rows = _find_table(path, text, names)
+    columns = _match(header, names)
+    for name, found in zip(names, columns, strict=True):
+        if len(found) > 1:
+            raise ValueError(f"{path} has {len(found)} columns named {name!r}")
+    if len({found[0] for found in columns}) < len(names):
+        raise ValueError(f"{path} has one column for names that differ only in letter case")
+    mark = _decimal_mark(path, rows, [found[0] for found in columns], delimiter)
+    table = np.empty((len(rows), len(names)))
+    for index, (line, cells) in enumerate(rows):
+        width = max(i + 1 for i, cell in enumerate(header) if cell)
+        if any(cells[len(header) :]) or len(cells) < width:
+            raise ValueError(
+                f"{path}, line {line} has {len(cells)} cells under a header of {len(header)}; "
+                "remove notes and cut-off rows, and quote numbers with decimal commas"
+            )
+        for position, (name, [column]) in enumerate(zip(names, columns, strict=True)):
+            cell = cells[column]
+            if not _NUMBERS[mark].fullmatch(cell):
+                raise ValueError(f"{path}, line {line}: {name} is {cell!r}, which is not a number")
+            digits = re.sub(rf"[^\d{mark}eE+-]", "", cell)
+            table[index, position] = float(digits.replace(",", "."))
+    return table
+
+
+def read_objectives(path: PathLike) -> tuple[Array, list[str]]:
+    """The columns F1, F2 and so on, and their names."""
+    _, header, _ = _find_table(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
+    names = [cell for cell in header if re.fullmatch(r"F\d+", cell)] or ["F1"]
+    names.sort(key=lambda name: int(name[1:]))
+    values = read_columns(path, names)
+    if len(values) == 0:
+        raise ValueError(f"{path} holds no solutions")
+    return values, names
+
+
+def _tidy(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def _match(header: list[str], names: Sequence[str]) -> list[list[int]]:
+    """The columns that could be each name: exact matches, or else those in another case."""
+    exact: dict[str, list[int]] = {}
+    folded: dict[str, list[int]] = {}
+    for column, cell in enumerate(header):
+        exact.setdefault(cell, []).append(column)
+        folded.setdefault(cell.casefold(), []).append(column)
+    matches = []
+    for name in names:
+        forms = _tidy(as_spreadsheet_text(name)), _tidy(name)
+        candidates = [exact.get(form) for form in forms] + [folded.get(f.casefold()) for f in forms]
+        matches.append(next((found for found in candidates if found), []))
+    return matches
+
+
+def _find_table(
+    path: PathLike, text: str, names: Sequence[str]
+) -> tuple[str, list[str], list[Row]]:
+    """The header is the first row that holds every name, under whichever delimiter has one."""
+    fewest_missing = list(names)
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
+        except csv.Error:
+            continue
+        rows = [row for row in rows if any(row[1])]
+        for index, (_, cells) in enumerate(rows[:100]):
+            matches = _match(cells, names)
+            missing = [name for name, found in zip(names, matches, strict=True) if not found]
+            if not missing:
+                return delimiter, cells, [row for row in rows[index + 1 :] if row[1] != cells]
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise ValueError(
+        f"{path} has no column for {', '.join(fewest_missing[:8])}; it needs a header row that "
+        f"names the columns ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
+    )
+
+
+def _decimal_mark(path: PathLike, rows: list[Row], columns: list[int], delimiter: str) -> str:
+    """Decides from the numbers that can be read in only one way."""
+    proof: dict[str, tuple[int, str]] = {}
+    doubt = None
+    for line, cells in rows:
+        for column, cell in enumerate(cells):
+            marks = [mark for mark, number in _NUMBERS.items() if number.fullmatch(cell)]
+            if len(marks) == 1:
+                proof.setdefault(marks[0], (line, cell))
+            elif (
+                marks and column in columns and ("," in cell or ("." in cell and delimiter == ";"))
+            ):
+                doubt = doubt or (line, cell)
+    if len(proof) > 1:
+        (point_line, point), (comma_line, comma) = proof["."], proof[","]
+        raise ValueError(
+            f"{path} mixes decimal points ({point!r}, line {point_line}) with decimal commas "
+            f"({comma!r}, line {comma_line}); use one"
+        )
+    if doubt and not proof:
+        raise ValueError(
+            f"{path}, line {doubt[0]}: {doubt[1]!r} may have a decimal mark or a thousands "
+            "separator; save the file with commas between cells and decimal points in numbers"
+        )
+    return next(iter(proof), ".")

@@ -1,0 +1,28 @@
+"""Decodes the text files that people bring."""
+
+import codecs
+from pathlib import Path
+
+from blemo._files.writing import PathLike
+
+
+def read_text(path: PathLike, legacy_encoding: str | None = None) -> str:
+    """Decodes UTF-8, UTF-16 and UTF-32, and anything else by `legacy_encoding` if one is given."""
+    content = Path(path).expanduser().read_bytes()
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook or an archive; save it as plain text, such as CSV")
+    encoding = "utf-8-sig"
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif content.count(0) > len(content) // 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if legacy_encoding is None or encoding != "utf-8-sig":
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8") from None
+        text = content.decode(legacy_encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

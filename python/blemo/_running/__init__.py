@@ -1,0 +1,1 @@
+"""Running a solver, and checking its answers."""

@@ -1,0 +1,104 @@
+"""The two solvers' settings."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from blemo import _checks as checks
+
+
+def _check_whole(settings: object, name: str, low: int, high: int) -> None:
+    object.__setattr__(
+        settings, name, checks.whole_number(name, getattr(settings, name), low, high)
+    )
+
+
+def _check_real(settings: object, name: str, high: float) -> None:
+    object.__setattr__(settings, name, checks.real_number(name, getattr(settings, name), 0, high))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hybrid:
+    """The default solver. Every point it returns has been checked as a follower's response.
+
+    Attributes:
+        population_size: The solutions from which the leader's search breeds.
+        archive_size: The most solutions returned. It also sets how fine a front counts as done.
+        max_generations: A backstop for a run that does not converge.
+        patience: The least number of generations without progress that ends a run.
+    """
+
+    population_size: int = 40
+    archive_size: int = 1000
+    max_generations: int = 2000
+    patience: int = 20
+
+    def __post_init__(self) -> None:
+        _check_whole(self, "population_size", 4, checks.MAX_HYBRID_POPULATION)
+        _check_whole(self, "archive_size", 2, checks.MAX_ARCHIVE)
+        _check_whole(self, "max_generations", 0, checks.MAX_GENERATIONS)
+        _check_whole(self, "patience", 1, checks.MAX_GENERATIONS)
+
+
+@dataclass(frozen=True)
+class BLEMO:
+    """Deb and Sinha's algorithm, at the paper's settings. Its answers are not verified.
+
+    Attributes:
+        upper_size: N_u, the whole population; a multiple of `lower_size`.
+        lower_size: N_l, the members of a subpopulation, which share one ``xu``.
+        upper_generations: T_u.
+        lower_generations: T_l, for each of the two lower searches in an upper generation.
+        crossover_probability: Per couple.
+        crossover_eta: The distribution index of simulated binary crossover.
+        mutation_probability: Per variable.
+        mutation_eta: The distribution index of polynomial mutation.
+        archive_size: The most solutions returned.
+    """
+
+    upper_size: int = 400
+    lower_size: int = 40
+    upper_generations: int = 200
+    lower_generations: int = 40
+    crossover_probability: float = 0.9
+    crossover_eta: float = 15
+    mutation_probability: float = 0.1
+    mutation_eta: float = 20
+    archive_size: int = 1000
+
+    def __post_init__(self) -> None:
+        _check_whole(self, "upper_size", 2, checks.MAX_POPULATION)
+        _check_whole(self, "lower_size", 2, checks.MAX_POPULATION)
+        _check_whole(self, "upper_generations", 0, checks.MAX_GENERATIONS)
+        _check_whole(self, "lower_generations", 0, checks.MAX_GENERATIONS)
+        _check_whole(self, "archive_size", 2, checks.MAX_ARCHIVE)
+        _check_real(self, "crossover_probability", 1)
+        _check_real(self, "mutation_probability", 1)
+        _check_real(self, "crossover_eta", 10_000)
+        _check_real(self, "mutation_eta", 10_000)
+        if self.upper_size % self.lower_size:
+            below = self.upper_size // self.lower_size * self.lower_size
+            nearest = " or ".join(str(size) for size in (below, below + self.lower_size) if size)
+            raise ValueError(
+                f"upper_size must be a multiple of lower_size ({self.lower_size}), "
+                f"not {self.upper_size}; try upper_size={nearest}"
+            )
+
+
+Algorithm = Hybrid | BLEMO
+ALGORITHMS: dict[str, type[Hybrid] | type[BLEMO]] = {"hybrid": Hybrid, "blemo": BLEMO}
+
+
+def algorithm_class(name: str) -> type[Hybrid] | type[BLEMO]:
+    if str(name).lower() not in ALGORITHMS:
+        raise ValueError(f"unknown algorithm {name!r}; {checks.suggestion(str(name), ALGORITHMS)}")
+    return ALGORITHMS[name.lower()]
+
+
+def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
+    """A file from before a setting existed stands for that setting's default."""
+    return {**stored, **{k: v for k, v in asdict(type(algorithm)()).items() if k not in stored}}
+
+
+def algorithm_name(algorithm: Algorithm) -> str:
+    return "Hybrid" if isinstance(algorithm, Hybrid) else "BLEMO"

@@ -1,0 +1,121 @@
+"""Saves a run as it goes, and resumes it."""
+
+import dataclasses
+import math
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from blemo import _checks as checks
+from blemo._calling.connection import Connection
+from blemo._checks import Array
+from blemo._files.documents import (
+    Document,
+    decode_numbers,
+    encode_numbers,
+    read_document,
+    write_document,
+)
+from blemo._files.writing import PathLike, require_writable
+from blemo._native import core
+from blemo._running.algorithms import Algorithm, algorithm_name, with_defaults
+from blemo._running.checkpoint_version_1 import upgraded_state
+
+FORMAT_VERSION = 2
+_LEARNT = "learnt."
+
+# These only say when to stop, so a finished run can be taken further.
+_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience"}
+
+
+class Checkpoint:
+    """Reads the file if it is there, and checks at once that it can be written."""
+
+    def __init__(self, path: PathLike, interval: float) -> None:
+        self._path = Path(path).expanduser().absolute()
+        self._interval = interval
+        self._saved_at = -math.inf
+        self._header: dict[str, Any] = {}
+        require_writable(self._path)
+        exists = self._path.exists()
+        self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
+
+    def seed(self, seed: int | None) -> int | None:
+        """The seed to run with: the stored one, if there is one."""
+        if self._stored is None:
+            return seed
+        try:
+            stored = checks.whole_number("seed", self._stored.body.get("seed"), 0, checks.MAX_SEED)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error}") from None
+        if seed not in (None, stored):
+            raise self._mismatch(f"seed {stored}, not {seed}")
+        return stored
+
+    def attach(
+        self, solver: core.Solver, connection: Connection, algorithm: Algorithm, seed: int
+    ) -> None:
+        """Restores the solver from the file, if there was one and it belongs to this run."""
+        self._header = {
+            "seed": seed,
+            "algorithm": {"name": algorithm_name(algorithm), **dataclasses.asdict(algorithm)},
+            "problem": connection.identity(),
+            "fingerprints": connection.fingerprints(),
+        }
+        if self._stored is None:
+            return
+        try:
+            stored = {
+                "algorithm": with_defaults(self._stored.body["algorithm"], algorithm),
+                "problem": dict(self._stored.body["problem"]),
+            }
+            fingerprints = [decode_numbers(text) for text in self._stored.body["fingerprints"]]
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error!r}") from None
+        for part, before in stored.items():
+            now = self._header[part]
+            extended = {key: now[key] for key in _EXTENDABLE_SETTINGS & now.keys()}
+            if change := checks.first_difference(before | extended, now):
+                raise self._mismatch(f"another {part}, with {change}")
+        if not connection.has_values(fingerprints):
+            raise self._mismatch("another problem: its functions gave other values at a test point")
+        try:
+            solver.restore(_state_of(self._stored, connection))
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error!r}") from None
+        self._stored = None
+
+    def save_if_due(self, solver: core.Solver) -> None:
+        if time.monotonic() - self._saved_at >= self._interval:
+            self.save(solver)
+
+    def save(self, solver: core.Solver) -> None:
+        """A failure is a warning: the run in memory is worth more than its checkpoint."""
+        body = {**self._header, "state": {}, "learnt": {}}
+        for name, values in solver.snapshot().items():
+            part = "learnt" if name.startswith(_LEARNT) else "state"
+            body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)
+        try:
+            write_document(self._path, "checkpoint", FORMAT_VERSION, body)
+        except OSError as error:
+            warnings.warn(
+                f"the checkpoint was not saved, and the run goes on: {error}", stacklevel=2
+            )
+        self._saved_at = time.monotonic()
+
+    def _mismatch(self, difference: str) -> ValueError:
+        return ValueError(
+            f"the checkpoint {self._path} is of a run with {difference}. "
+            "It was left as it is; choose another path to start afresh."
+        )
+
+
+def _state_of(stored: Document, connection: Connection) -> dict[str, Array]:
+    """The solver's entries, under today's names."""
+    state = {str(name): decode_numbers(text) for name, text in stored.body["state"].items()}
+    if stored.version == 1:
+        shapes = connection.evaluator.shape(0), connection.evaluator.shape(1)
+        return upgraded_state(state, stored.body["algorithm"]["name"], *shapes)
+    learnt = stored.body.get("learnt", {})
+    return state | {_LEARNT + name: decode_numbers(text) for name, text in learnt.items()}

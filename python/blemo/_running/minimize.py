@@ -1,0 +1,166 @@
+"""The entry point: drives a solver a generation at a time."""
+
+import secrets
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from blemo import _checks as checks
+from blemo._calling.connection import Connection, on_main_thread, thread_count
+from blemo._checks import Array
+from blemo._files.writing import PathLike
+from blemo._results.result import Result
+from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
+from blemo._running.checkpoint import Checkpoint
+from blemo._running.progress import open_bar
+from blemo._running.run import Run
+from blemo._running.solutions import warm_starts
+from blemo._running.verify import require_local_solver_fits
+from blemo._stating.problem import Problem, require_problem
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State:
+    """What a callback sees. The arrays are the front so far, as in `Result`, and its to keep."""
+
+    generation: int
+    n_upper_evals: int
+    n_lower_evals: int
+    elapsed: float
+    xu: Array
+    xl: Array
+    F: Array
+    f: Array
+    n_responses: int = 0
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `minimize`. `result` holds the best so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "the best so far is in this exception's result"
+
+
+def minimize(
+    problem: Problem,
+    algorithm: Algorithm | None = None,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    max_upper_evals: int | None = None,
+    max_lower_evals: int | None = None,
+    max_responses: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[[State], bool | None] | None = None,
+    progress: bool | None = None,
+    initial: tuple[ArrayLike, ArrayLike] | Result | PathLike | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 10.0,
+    executor: Executor | None = None,
+) -> Result:
+    """Finds the leader's Pareto front.
+
+    Args:
+        problem: A `Problem`, or one from `get_problem`.
+        algorithm: `Hybrid`, the default, or `BLEMO`.
+        seed: The same seed gives the same bits, on any number of threads. None draws one.
+        threads: For native and jit problems. None takes OpenMP's default, normally every core.
+        max_upper_evals: A hard cap on the points given to the leader's functions.
+        max_lower_evals: The same for the follower's. Both cover set-up and verification.
+        max_responses: A hard cap on the times that the follower's problem is solved.
+        max_time: Seconds after which no further evaluation starts.
+        callback: Called with a `State` after every generation. Returning True stops the run.
+        progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
+        initial: Solutions to start from: ``(xu, xl)``, a `Result`, or a result or CSV file.
+        checkpoint: A file that the run is saved to as it goes, and resumed from if it is there.
+        checkpoint_interval: The least number of seconds between two saves.
+        executor: Spreads each batch of a Python model over its workers, with the same result.
+
+    Raises:
+        Interrupted: On Ctrl-C, with the best so far.
+    """
+    started = time.monotonic()
+    require_problem(problem)
+    algorithm = Hybrid() if algorithm is None else algorithm
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")
+    if isinstance(algorithm, Hybrid):
+        require_local_solver_fits(problem)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the state, not {callback!r}")
+    seed = None if seed is None else checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    threads = thread_count(threads)
+    caps = (
+        checks.evaluation_cap("max_upper_evals", max_upper_evals),
+        checks.evaluation_cap("max_lower_evals", max_lower_evals),
+        checks.evaluation_cap("max_responses", max_responses),
+    )
+    deadline = None if max_time is None else started + checks.real_number("max_time", max_time, 0)
+    interval = checks.real_number("checkpoint_interval", checkpoint_interval, 0)
+    starts = warm_starts(problem, initial)
+
+    store = None if checkpoint is None else Checkpoint(checkpoint, interval)
+    seed = store.seed(seed) if store else seed
+    seed = secrets.randbits(32) if seed is None else seed
+    connection = Connection(problem, starts, caps, executor)
+    run = Run(connection, algorithm, seed, threads, caps, starts)
+    if store:
+        store.attach(run.solver, connection, algorithm, seed)
+
+    total = None if isinstance(algorithm, Hybrid) else algorithm.upper_generations + 1
+    bar = open_bar(
+        progress, algorithm_name(algorithm), " generations", run.solver.generations(), total
+    )
+
+    def after_generation() -> bool:
+        if store:
+            store.save_if_due(run.solver)
+        if bar is not None:
+            bar.set_postfix_str(f"{run.evaluator.spent()[1]:,} lower evaluations", False)
+            bar.update()
+        return callback is not None and bool(callback(_state(run, started)))
+
+    try:
+        return run.result(_drive(run, deadline, after_generation))
+    except KeyboardInterrupt:
+        raise Interrupted(run.result("interrupted")) from None
+    finally:
+        if bar is not None:
+            bar.close()
+        if store:
+            store.save(run.solver)
+
+
+def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:
+    """Returns why the run ended."""
+    is_main_thread = on_main_thread()
+    while True:
+        seconds = None if deadline is None else deadline - time.monotonic()
+        if seconds is not None and seconds <= 0:
+            return "time"
+        status = run.solver.step(seconds, is_main_thread)
+        if status == "running":
+            if after_generation():
+                return "callback"
+        elif status != "stopped":
+            return status
+
+
+def _state(run: Run, started: float) -> State:
+    front = run.front()
+    return State(
+        generation=run.solver.generations() - 1,
+        **run.counts(),
+        elapsed=time.monotonic() - started,
+        xu=front.xu,
+        xl=front.xl,
+        F=front.F,
+        f=front.f,
+    )

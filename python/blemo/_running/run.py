@@ -1,0 +1,170 @@
+"""A solver in the core, and the reading of its state in the user's terms."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blemo import _checks as checks
+from blemo._calling.connection import Connection
+from blemo._checks import Array
+from blemo._native import core
+from blemo._results.result import Result
+from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
+from blemo._stating.problem import variable_names
+from blemo._testproblems.catalogue import NativeProblem
+
+_ENDINGS = {
+    "completed": "Completed all generations.",
+    "converged": "Converged.",
+    "upper_cap": "Stopped at max_upper_evals.",
+    "lower_cap": "Stopped at max_lower_evals.",
+    "response_cap": "Stopped at max_responses.",
+    "time": "Stopped at max_time.",
+    "callback": "Stopped by the callback.",
+    "interrupted": "Interrupted.",
+}
+_RESOURCES = "n_upper_evals", "n_lower_evals", "n_responses"
+
+
+class Front(NamedTuple):
+    """In the user's signs, and sorted by F."""
+
+    xu: Array
+    xl: Array
+    F: Array
+    f: Array
+    lower_gap: Array | None
+    evidence: NDArray[np.str_] | None
+
+
+class Run:
+    def __init__(
+        self,
+        connection: Connection,
+        algorithm: Algorithm,
+        seed: int,
+        threads: int,
+        caps: checks.Caps,
+        starts: Array,
+    ) -> None:
+        self._connection = connection
+        self._algorithm = algorithm
+        self._seed = seed
+        self.evaluator = connection.evaluator
+        self._require_room()
+        settings = core.RunSettings(self.evaluator, seed, threads, caps, starts)
+        make = core.hybrid_solver if isinstance(algorithm, Hybrid) else core.blemo_solver
+        self.solver = make(self.evaluator, settings, **dataclasses.asdict(algorithm))
+
+    def _require_room(self) -> None:
+        shapes = self.evaluator.shape(0), self.evaluator.shape(1)
+        width = sum(len(s.low) + s.objectives + s.inequalities + s.equalities for s in shapes)
+        population = "population_size" if isinstance(self._algorithm, Hybrid) else "upper_size"
+        for name in population, "archive_size":
+            size = getattr(self._algorithm, name)
+            if size * width > checks.MAX_STORED_NUMBERS:
+                raise ValueError(
+                    f"{name} times the number of variables and outputs may be "
+                    f"{checks.MAX_STORED_NUMBERS:,}, not {size:,} x {width:,}"
+                )
+
+    def front(self) -> Front:
+        problem, signs = self._connection.problem, self._connection.signs
+        solutions, gaps, evidence = self.solver.front()
+        sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
+        xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
+        upper, lower = upper * signs[0], lower * signs[1]
+        order = np.lexsort(upper.T[::-1])
+        parts = xu[order], xl[order], upper[order], lower[order]
+        if not isinstance(self._algorithm, Hybrid):
+            return Front(*parts, None, None)
+        return Front(*parts, gaps[order], np.array(evidence, dtype=str)[order])
+
+    def counts(self) -> dict[str, int]:
+        return dict(zip(_RESOURCES, self.evaluator.spent(), strict=True))
+
+    def _spending(self) -> dict[str, dict[str, int]]:
+        """Under "other" is a generation that was cut short, or what an older checkpoint held."""
+        spending = self.solver.spending()
+        other = np.subtract(self.evaluator.spent(), np.sum(list(spending.values()), axis=0))
+        return {
+            purpose: dict(zip(_RESOURCES, spent, strict=True))
+            for purpose, spent in (spending | {"other": other.tolist()}).items()
+        }
+
+    def result(self, ending: str) -> Result:
+        problem = self._connection.problem
+        front = self.front()
+        xu_names, xl_names = variable_names(problem)
+        n_upper_evals, n_lower_evals, n_responses = self.evaluator.spent()
+        test_problem = None
+        if isinstance(problem, NativeProblem):
+            test_problem = {"name": problem.name, **problem.parameters}
+        return Result(
+            **front._asdict(),
+            success=len(front.F) > 0,
+            message=_ENDINGS[ending] if len(front.F) else self._diagnosis(ending),
+            seed=self._seed,
+            n_upper_evals=n_upper_evals,
+            n_lower_evals=n_lower_evals,
+            n_responses=n_responses,
+            spending=self._spending(),
+            n_failed_evals=sum(self.evaluator.failures()),
+            history=self._history(),
+            algorithm=algorithm_name(self._algorithm),
+            xu_names=xu_names,
+            xl_names=xl_names,
+            maximize=tuple((self._connection.signs[0] < 0).tolist()),
+            _test_problem=test_problem,
+        )
+
+    def _history(self) -> list[dict[str, Any]]:
+        signs = self._connection.signs[0]
+        table = self.solver.history()
+        counts = table[:, :3].astype(int).tolist()
+        bests, means = ((part * signs).tolist() for part in np.split(table[:, 3:], 2, axis=1))
+
+        def if_known(values: list[float]) -> list[float] | None:
+            return values if all(map(math.isfinite, values)) else None
+
+        return [
+            {
+                "generation": generation,
+                "n_upper_evals": upper,
+                "n_lower_evals": lower,
+                "n_solutions": solutions,
+                "best": if_known(bests[generation]),
+                "mean": if_known(means[generation]),
+            }
+            for generation, (upper, lower, solutions) in enumerate(counts)
+        ]
+
+    def _diagnosis(self, ending: str) -> str:
+        """Why there are no rows."""
+        upper, lower = self.solver.least_violation()
+        upper_failures, lower_failures, _ = self.evaluator.failures()
+        stop = "" if ending in ("converged", "completed") else f" {_ENDINGS[ending]}"
+        if self.solver.generations() == 0 and lower == math.inf:
+            cause = "the run ended before its first population was complete"
+        elif lower == math.inf and lower_failures:
+            cause = "the follower's (lower level) functions failed wherever they were tried"
+        elif lower == math.inf:
+            cause = "the follower's (lower level) problem could not be solved at any xu"
+        elif lower > 0:
+            cause = (
+                "the follower's (lower level) constraints were never met; "
+                f"the least violation was {lower:.6g}"
+            )
+        elif upper == math.inf and upper_failures:
+            cause = "the leader's (upper level) functions failed at every response"
+        elif 0 < upper < math.inf:
+            cause = (
+                "no response met the leader's (upper level) constraints; "
+                f"the least violation was {upper:.6g}"
+            )
+        else:
+            cause = "no response that met the leader's (upper level) constraints could be confirmed"
+        return f"No feasible solution: {cause}.{stop}"

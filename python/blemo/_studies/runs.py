@@ -1,0 +1,252 @@
+"""Runs problems by algorithms by seeds."""
+
+import dataclasses
+import hashlib
+import re
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blemo import _checks as checks
+from blemo._calling.connection import Connection
+from blemo._calling.executors import Parcel, as_executor, cancel_all
+from blemo._files.documents import decode_numbers, read_document, write_document
+from blemo._files.writing import PathLike, require_writable
+from blemo._results.result import Result, load
+from blemo._running.algorithms import (
+    Algorithm,
+    Hybrid,
+    algorithm_class,
+    algorithm_name,
+    with_defaults,
+)
+from blemo._running.minimize import minimize
+from blemo._running.progress import open_bar
+from blemo._running.verify import verify
+from blemo._stating.problem import Problem, require_problem
+from blemo._studies.table import Outcome, Study, tabulate
+from blemo._testproblems.catalogue import NativeProblem, get_problem, known_front
+
+FORMAT_VERSION = 1
+_VERIFIED_ROWS = 50
+
+
+@dataclass
+class _Task:
+    problem: str
+    algorithm: str
+    seed: int
+    setup: dict[str, Any]  # What must be unchanged for a stored run to stand.
+
+    def path(self, folder: Path, suffix: str) -> Path:
+        return (
+            folder / _file_name(self.problem) / _file_name(self.algorithm) / f"{self.seed}{suffix}"
+        )
+
+
+def study(
+    problems: Problem | str | Iterable[Problem | str] | Mapping[str, Problem | str],
+    algorithms: Algorithm
+    | str
+    | Iterable[Algorithm | str]
+    | Mapping[str, Algorithm | str]
+    | None = None,
+    seeds: int | Iterable[int] = 11,
+    *,
+    out: PathLike | None = None,
+    executor: Executor | None = None,
+    threads: int | None = None,
+    max_upper_evals: int | None = None,
+    max_lower_evals: int | None = None,
+    max_responses: int | None = None,
+    max_time: float | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Runs every algorithm on every problem with every seed.
+
+    Args:
+        problems: Problems or names of test problems. A mapping gives each a label.
+        algorithms: Algorithms, or "hybrid" and "blemo", likewise. The default is `Hybrid` alone.
+        seeds: The seeds, or a number n for the seeds 1 to n.
+        out: A folder that keeps each run as it ends, and the tables. Runs found there are skipped.
+        executor: Spreads whole runs over its workers.
+        threads: For each run. The default is one with an executor, and otherwise all.
+        max_upper_evals: For each run, as in `minimize`.
+        max_lower_evals: Likewise.
+        max_responses: Likewise.
+        max_time: Likewise.
+        progress: Whether to show a bar of runs.
+    """
+    models = _labelled("problems", problems, _as_problem)
+    solvers = _labelled("algorithms", Hybrid() if algorithms is None else algorithms, _as_algorithm)
+    seeds = _seed_list(seeds)
+    executor = as_executor(executor)
+    folder = None if out is None else Path(out).expanduser()
+    limits = {
+        "max_upper_evals": checks.evaluation_cap("max_upper_evals", max_upper_evals),
+        "max_lower_evals": checks.evaluation_cap("max_lower_evals", max_lower_evals),
+        "max_responses": checks.evaluation_cap("max_responses", max_responses),
+        "max_time": None if max_time is None else checks.real_number("max_time", max_time, 0),
+    }
+    options = {**limits, "threads": 1 if executor and threads is None else threads}
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        require_writable(folder / "runs.csv")
+
+    tasks: list[_Task] = []
+    outcomes: dict[int, Outcome] = {}
+    for label, problem in models.items():
+        connection = Connection(problem, np.empty((0, 0))) if folder else None
+        identity = connection.identity() if connection else {}
+        for name, solver in solvers.items():
+            settings = {"algorithm": algorithm_name(solver), **dataclasses.asdict(solver)}
+            for seed in seeds:
+                task = _Task(label, name, seed, {**identity, **settings, **limits})
+                if folder and connection and (kept := _recall(task, folder, connection, solver)):
+                    outcomes[len(tasks)] = kept
+                task.setup["fingerprints"] = connection.fingerprints() if connection else []
+                tasks.append(task)
+
+    bar = open_bar(progress, "study", " runs", len(outcomes), len(tasks))
+
+    def finish(index: int, result: Result, gap: float, seconds: float) -> None:
+        task = tasks[index]
+        outcomes[index] = Outcome(task.problem, task.algorithm, result, gap, seconds)
+        if folder:
+            _keep(task, folder, outcomes[index])
+        if bar is not None:
+            bar.update()
+
+    parcels = {label: Parcel(problem) for label, problem in models.items()}
+    pending = {
+        index: (parcels[task.problem], solvers[task.algorithm], task.seed, options)
+        for index, task in enumerate(tasks)
+        if index not in outcomes
+    }
+    try:
+        _run_all(pending, finish, executor)
+    finally:
+        if bar is not None:
+            bar.close()
+    fronts = {label: known_front(problem) for label, problem in models.items()}
+    finished = tabulate([outcomes[index] for index in range(len(tasks))], fronts)
+    if folder:
+        finished.to_csv(folder / "summary.csv")
+        finished.to_csv(folder / "runs.csv", runs=True)
+    return finished
+
+
+def _run(
+    parcel: Parcel[Problem], algorithm: Algorithm, seed: int, options: dict[str, Any]
+) -> tuple[Result, float, float]:
+    started = time.perf_counter()
+    result = minimize(parcel.content, algorithm, seed=seed, progress=False, **options)
+    seconds = time.perf_counter() - started
+    gaps = result.lower_gap
+    if gaps is None:
+        rows = np.linspace(0, len(result.F) - 1, min(len(result.F), _VERIFIED_ROWS)).astype(int)
+        gaps = verify(parcel.content, result.xu[rows], result.xl[rows], threads=options["threads"])
+    return result, float(gaps.max()) if result.success else np.nan, seconds
+
+
+def _run_all(pending: dict[int, Any], finish: Any, executor: Executor | None) -> None:
+    if executor is None:
+        for index, arguments in pending.items():
+            finish(index, *_run(*arguments))
+        return
+    futures = {executor.submit(_run, *arguments): index for index, arguments in pending.items()}
+    try:
+        for future in as_completed(list(futures)):
+            finish(futures.pop(future), *future.result())
+    except Exception:
+        # Runs that are already under way are worth keeping.
+        for future in [future for future in futures if not future.cancel()]:
+            if future.exception() is None:
+                finish(futures[future], *future.result())
+        raise
+    finally:
+        cancel_all(list(futures))
+
+
+def _keep(task: _Task, folder: Path, outcome: Outcome) -> None:
+    """The record is written last, so a run counts as finished only with its result in place."""
+    task.path(folder, "").parent.mkdir(parents=True, exist_ok=True)
+    outcome.result.save(task.path(folder, ".json"))
+    record = {"setup": task.setup, "gap": repr(outcome.gap), "seconds": outcome.seconds}
+    write_document(task.path(folder, ".run.json"), "run", FORMAT_VERSION, record)
+
+
+def _recall(
+    task: _Task, folder: Path, connection: Connection, algorithm: Algorithm
+) -> Outcome | None:
+    path = task.path(folder, ".run.json")
+    if not path.exists() or not task.path(folder, ".json").exists():
+        return None
+    record = read_document(path, "run", FORMAT_VERSION).body
+    try:
+        setup, gap, seconds = dict(record["setup"]), float(record["gap"]), float(record["seconds"])
+        fingerprints = [decode_numbers(text) for text in setup.pop("fingerprints")]
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None
+    difference = checks.first_difference(with_defaults(setup, algorithm), task.setup)
+    if difference or not connection.has_values(fingerprints):
+        raise ValueError(
+            f"{path} is of a run with {difference or 'other values from the model'}. It was left "
+            "as it is; choose another folder or another label."
+        )
+    return Outcome(task.problem, task.algorithm, load(task.path(folder, ".json")), gap, seconds)
+
+
+def _file_name(label: str) -> str:
+    """A label as it is if that is safe on any file system, and otherwise with a hash."""
+    safe = re.sub(r"[^A-Za-z0-9_=-]+", "_", label)[:80]
+    return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"
+
+
+def _as_problem(item: Any) -> tuple[str, Problem]:
+    problem = get_problem(item) if isinstance(item, str) else item
+    require_problem(problem)
+    return problem.label if isinstance(problem, NativeProblem) else "problem", problem
+
+
+def _as_algorithm(item: Any) -> tuple[str, Algorithm]:
+    algorithm = algorithm_class(item)() if isinstance(item, str) else item
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"an algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {item!r}")
+    defaults = dataclasses.asdict(type(algorithm)())
+    changes = [f"{k}={v}" for k, v in dataclasses.asdict(algorithm).items() if v != defaults[k]]
+    return " ".join([algorithm_name(algorithm), *changes]), algorithm
+
+
+def _labelled(what: str, items: Any, convert: Any) -> dict[str, Any]:
+    if isinstance(items, Mapping):
+        pairs = [(str(label), convert(item)[1]) for label, item in items.items()]
+    else:
+        is_many = isinstance(items, Iterable) and not isinstance(items, str)
+        pairs = [convert(item) for item in (items if is_many else [items])]
+    labels = [label for label, _ in pairs]
+    if not labels or not all(labels) or len(set(labels)) < len(labels):
+        raise ValueError(
+            f"{what} must be one or more, with different labels, not {labels}; "
+            "a dict gives each a label"
+        )
+    return dict(pairs)
+
+
+def _seed_list(seeds: int | Iterable[int]) -> list[int]:
+    if not isinstance(seeds, Iterable):
+        return list(range(1, checks.whole_number("seeds", seeds, 1, checks.MAX_SEEDS) + 1))
+    listed = [
+        checks.whole_number("a seed", seed, 0, checks.MAX_SEED)
+        for seed, _ in zip(seeds, range(checks.MAX_SEEDS + 1), strict=False)
+    ]
+    if not 1 <= len(listed) <= checks.MAX_SEEDS or len(set(listed)) < len(listed):
+        raise ValueError(
+            f"seeds must be 1 to {checks.MAX_SEEDS:,} different numbers, not {seeds!r:.80}"
+        )
+    return listed

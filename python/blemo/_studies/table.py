@@ -1,0 +1,129 @@
+"""The measures of a study's runs, and their medians and quartiles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blemo import _checks as checks
+from blemo._checks import Array
+from blemo._files.writing import PathLike, write_csv
+from blemo._results.result import Result
+
+MEASURES = ("igd", "hypervolume", "lower_gap", "n_upper_evals", "n_lower_evals", "seconds")
+
+
+@dataclass
+class Outcome:
+    problem: str
+    algorithm: str
+    result: Result
+    gap: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Study:
+    """What `study` returns. It prints its medians and quartiles.
+
+    Attributes:
+        table: A dict per problem, algorithm and measure, with ``median``, ``q1``, ``q3`` and the
+            number of ``runs`` that have the measure.
+        runs: A dict per run, with its ``seed`` and its measures.
+        results: Each run's `Result`, by (problem, algorithm, seed).
+    """
+
+    table: list[dict[str, Any]]
+    runs: list[dict[str, Any]]
+    results: dict[tuple[str, str, int], Result]
+
+    def to_csv(self, path: PathLike, *, runs: bool = False) -> None:
+        """Writes `table`, or `runs`."""
+        rows = self.runs if runs else self.table
+        write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+
+    def to_dataframe(self, *, runs: bool = False) -> Any:
+        """`table`, or `runs`, as a pandas DataFrame."""
+        pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
+        return pandas.DataFrame(self.runs if runs else self.table)
+
+    def __repr__(self) -> str:
+        cells = [
+            [f"{v:.6g}" if isinstance(v, float) else str(v) for v in row.values()]
+            for row in self.table
+        ]
+        return aligned([list(self.table[0]), *cells])
+
+
+def aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)) for row in rows]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def tabulate(outcomes: list[Outcome], fronts: Mapping[str, Array | None]) -> Study:
+    runs: list[dict[str, Any]] = []
+    for problem, true_front in fronts.items():
+        own = [outcome for outcome in outcomes if outcome.problem == problem]
+        front = _pooled_front([o.result for o in own]) if true_front is None else true_front
+        reference = "pooled" if true_front is None else "true"
+        runs += [
+            _measures(o, front)
+            | {"reference_front": reference, "n_responses": o.result.n_responses}
+            for o in own
+        ]
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for run in runs:
+        groups.setdefault((run["problem"], run["algorithm"]), []).append(run)
+    table = [
+        {"problem": problem, "algorithm": algorithm, "measure": measure}
+        | _quartiles([run[measure] for run in group])
+        for (problem, algorithm), group in groups.items()
+        for measure in MEASURES
+    ]
+    results = {(o.problem, o.algorithm, o.result.seed): o.result for o in outcomes}
+    return Study(table=table, runs=runs, results=results)
+
+
+def _pooled_front(results: list[Result]) -> Array:
+    """Unverified points count only if there are no others, since false ones would win."""
+    import moocore
+
+    verified = [result for result in results if result.success and result.lower_gap is not None]
+    signs = np.where(results[0].maximize, -1.0, 1.0)
+    points = np.vstack([result.F for result in verified or results]) * signs
+    if len(points) == 0 or len(signs) == 1:
+        return np.asarray(np.sort(points, axis=0)[:1] * signs)
+    return np.asarray(moocore.filter_dominated(points) * signs)
+
+
+def _measures(outcome: Outcome, front: Array) -> dict[str, Any]:
+    result, igd, hypervolume = outcome.result, np.inf, 0.0
+    if len(front):
+        signs = np.where(result.maximize, -1.0, 1.0)
+        worst, spans = (front * signs).max(axis=0), np.ptp(front, axis=0)
+        corner = worst + 0.1 * np.where(spans > 0, spans, np.maximum(np.abs(worst), 1))
+        igd, hypervolume = result.igd(front), result.hypervolume(corner * signs)
+    values = igd, hypervolume, outcome.gap, result.n_upper_evals, result.n_lower_evals
+    return {
+        "problem": outcome.problem,
+        "algorithm": outcome.algorithm,
+        "seed": result.seed,
+        "n_solutions": len(result.F),
+        **dict(zip(MEASURES, (*values, outcome.seconds), strict=True)),
+    }
+
+
+def _quartiles(values: list[float]) -> dict[str, Any]:
+    """Interpolates as NumPy does, but lets a run without solutions keep its infinite IGD."""
+    known = sorted(float(value) for value in values if not np.isnan(value))
+
+    def quantile(share: float) -> float:
+        if not known:
+            return np.nan
+        index, rest = divmod(share * (len(known) - 1), 1)
+        low = known[int(index)]
+        return (1 - rest) * low + rest * known[int(index) + 1] if rest else low
+
+    return {"median": quantile(0.5), "q1": quantile(0.25), "q3": quantile(0.75), "runs": len(known)}
