@@ -38,6 +38,8 @@ def assert_same_points(first, second):
 def assert_same_run(first, second):
     assert_same_points(first, second)
     np.testing.assert_array_equal(first.lower_gap, second.lower_gap)
+    np.testing.assert_array_equal(first.evidence, second.evidence)
+    assert first.spending == second.spending
     assert first.history == second.history
     assert repr(first) == repr(second)
 

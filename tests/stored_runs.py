@@ -52,7 +52,18 @@ def integers():
     return Problem(leader, follower)
 
 
-PROBLEMS = {"objectives": objectives, "constraints": constraints, "integers": integers}
+def own_solver():
+    def solve(u, weights, start):
+        return [weights[1] * u[0], 0]
+
+    plain = objectives()
+    follower = Level(
+        plain.lower.objectives, plain.lower.bounds, maximize=[False, True], solve=solve
+    )
+    return Problem(plain.upper, follower)
+
+
+PROBLEMS = {make.__name__: make for make in (objectives, constraints, integers, own_solver)}
 
 
 def store_an_unfinished_opening(path):

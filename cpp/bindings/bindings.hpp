@@ -25,7 +25,7 @@ inline void require_shape(bool holds, const std::string& what) {
 
 inline Rows<const double> rows_of(const Array& array) { return {array.data(), extent(array, 1)}; }
 
-inline Array to_array(const Vector& values) {
+inline Array to_array(ConstSpan values) {
   return Array(static_cast<py::ssize_t>(values.size()), values.data());
 }
 

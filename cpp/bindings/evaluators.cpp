@@ -1,4 +1,5 @@
 #include "bindings/python_evaluators.hpp"
+#include "bindings/python_solver.hpp"
 #include "testproblems/native.hpp"
 
 namespace blemo {
@@ -42,6 +43,10 @@ void bind_evaluators(py::module_& module) {
       .def("shape", [](const Evaluator& self,
                        int level) { return self.shape(level == 0 ? kUpper : kLower); })
       .def("evaluate", evaluate)
+      .def("set_solver",
+           [](Evaluator& self, py::object adapter) {
+             self.set_solver(std::make_unique<PythonSolver>(std::move(adapter)));
+           })
       .def("spent", [](const Evaluator& self) { return self.usage().spent; })
       .def("failures", [](const Evaluator& self) { return self.usage().failed; })
       .def("set_usage", [](Evaluator& self, Counts spent, Counts failures) {

@@ -63,9 +63,9 @@ class BatchEvaluator final : public Evaluator {
   BatchEvaluator(LevelShape upper, LevelShape lower, py::object evaluate)
       : Evaluator(std::move(upper), std::move(lower)), evaluate_(std::move(evaluate)) {}
 
-  bool concurrent() const override { return false; }
-
  private:
+  bool is_thread_safe() const override { return false; }
+
   void compute(Level level, std::span<const Batch> batches) override {
     const py::gil_scoped_acquire gil;
     const std::size_t points = points_in(batches);
@@ -88,9 +88,9 @@ class VectorisedEvaluator final : public Evaluator {
   VectorisedEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions)
       : Evaluator(std::move(upper), std::move(lower)), functions_(std::move(functions)) {}
 
-  bool concurrent() const override { return false; }
-
  private:
+  bool is_thread_safe() const override { return false; }
+
   void compute(Level level, std::span<const Batch> batches) override {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
@@ -174,9 +174,9 @@ class PointEvaluator final : public Evaluator {
         xu_(shape(kUpper).variables()),
         xl_(shape(kLower).variables()) {}
 
-  bool concurrent() const override { return false; }
-
  private:
+  bool is_thread_safe() const override { return false; }
+
   void compute(Level level, std::span<const Batch> batches) override {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();

@@ -1,5 +1,6 @@
 #include "bindings/interrupt.hpp"
 #include "bindings/python_evaluators.hpp"
+#include "bindings/python_solver.hpp"
 #include "follower/verify.hpp"
 #include "solvers/blemo/blemo.hpp"
 #include "solvers/hybrid/hybrid.hpp"
@@ -19,7 +20,7 @@ auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_mai
                                       std::chrono::duration<double>(std::min(*seconds, 1e9)));
   }
   try {
-    // A Python model notices Ctrl-C by itself.
+    // Python code notices Ctrl-C by itself.
     std::optional<InterruptWatch> watch;
     if (on_main_thread && problem.concurrent()) watch.emplace();
     problem.stop_at(deadline, watch ? &InterruptWatch::flag : nullptr);
@@ -30,6 +31,8 @@ auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_mai
     return std::nullopt;
   } catch (const CompiledFailure& failure) {
     failure.raise();
+  } catch (const BadAnswer& answer) {
+    dynamic_cast<const PythonSolver&>(*problem.solver()).reject(answer);
   }
 }
 

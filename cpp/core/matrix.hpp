@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -82,6 +83,16 @@ inline void copy_block(Rows<const double> from, Rows<double> to, std::size_t row
 }
 
 inline double square(double value) { return value * value; }
+
+inline bool all_finite(ConstSpan values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+}
+
+inline double median(Vector values, double if_empty) {
+  if (values.empty()) return if_empty;
+  std::ranges::sort(values);
+  return values[values.size() / 2];
+}
 
 inline void normalise_sum(Span values) {
   double total = 0;

@@ -12,7 +12,8 @@ namespace blemo {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-// One level's variables. Bounds are finite, and whole where the variable is an integer.
+// One level's variables. Bounds are whole where the variable is an integer. They are finite,
+// unless only a solver that the model brings sets the variables.
 struct Space {
   Vector low;
   Vector high;
@@ -96,6 +97,14 @@ struct LevelShape {
   // By how much a constraint's value misses.
   double excess(std::size_t output, double value) const {
     return is_equality(output) ? std::abs(value) : std::max(value, 0.0);
+  }
+
+  // The sum of what constraints miss by, in the model's own units; infinite if failed.
+  double raw_violation(ConstSpan values) const {
+    if (!all_finite(values)) return kInfinity;
+    double total = 0;
+    for (std::size_t k = objectives; k < outputs(); ++k) total += excess(k, values[k]);
+    return total;
   }
 };
 

@@ -83,7 +83,11 @@ class Responder {
   virtual bool is_calibrated() const = 0;
 
   // The finest change of xu, as a share of its range, whose effect a response shows reliably.
-  virtual double resolution() const = 0;
+  struct Resolution {
+    double finest;
+    double doubt;  // It may be this many times coarser.
+  };
+  virtual Resolution resolution() const = 0;
 
   // Counts itself against the job's responses.
   virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
@@ -94,6 +98,7 @@ class Responder {
 
   // What it has learnt. A snapshot holds what stood at the last commit, and may lack any of it.
   virtual void commit() {}
+  virtual void roll_back() {}
   virtual void save(const SnapshotWriter& file) const = 0;
   virtual void load(const SnapshotReader& file) = 0;
 

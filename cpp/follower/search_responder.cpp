@@ -70,6 +70,9 @@ Task<> SearchResponder::calibrate(Job& job, Table xus) {
   units_ = co_await measure_units(functions, Random(job.random.bits()));
 }
 
+// The local solver stops within a few of its steps.
+Responder::Resolution SearchResponder::resolution() const { return {units_.step, 30}; }
+
 Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   assert(is_calibrated());
   job.begin_response();

@@ -12,7 +12,7 @@ class SearchResponder final : public Responder {
 
   Task<> calibrate(Job& job, Table xus) override;
   bool is_calibrated() const override { return units_.is_known(); }
-  double resolution() const override { return units_.step; }
+  Resolution resolution() const override;
   Task<Responses> respond(Job& job, Query query, Random random) override;
   Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
                             std::vector<Vector> rivals) override;

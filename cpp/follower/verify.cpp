@@ -2,6 +2,7 @@
 
 #include "follower/challenge.hpp"
 #include "follower/search_responder.hpp"
+#include "follower/verify_solver.hpp"
 #include "local/level_function.hpp"
 #include "model/solution.hpp"
 #include "runtime/budget.hpp"
@@ -26,6 +27,7 @@ bool is_feasible_enough(const Function& follower, const Point& point) {
 }  // namespace
 
 Vector measure_gaps(Evaluator& problem, const Table& solutions, std::uint64_t seed, int threads) {
+  if (problem.solver() != nullptr) return measure_gaps_of_solver(problem, solutions, seed);
   const Layout layout(problem);
   const std::size_t count = solutions.size();
   Vector gaps(count);

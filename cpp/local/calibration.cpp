@@ -8,12 +8,6 @@ namespace {
 constexpr std::size_t kSamples = 12;
 constexpr std::size_t kLinePoints = 6;
 
-double median(Vector values, double if_empty) {
-  if (values.empty()) return if_empty;
-  std::sort(values.begin(), values.end());
-  return values[values.size() / 2];
-}
-
 // From the least value to the median, which a few huge values leave alone. Zero if unknown.
 double spread(const double* row, std::size_t count) {
   Vector values;
@@ -38,6 +32,8 @@ double fourth_difference(const double* row) {
 }
 
 struct Findings {
+  explicit Findings(std::size_t outputs) : spreads(outputs), noises(outputs) {}
+
   std::vector<Vector> spreads;
   std::vector<Vector> noises;
 };
@@ -107,18 +103,32 @@ Task<double> depth_below_plateau(Function& function, std::vector<Point> points, 
   co_return plateau - lowest.outputs[output];
 }
 
+std::vector<Point> working_points(const Probe& sample) {
+  std::vector<Point> points;
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    if (!sample.failed(i)) sample.read(i, points.emplace_back());
+  }
+  return points;
+}
+
+Task<> note_findings(Function& function, std::vector<Point> points, Vector spreads,
+                     Findings& findings) {
+  for (std::size_t k = 0; k < spreads.size(); ++k) {
+    if (spreads[k] > 0) findings.spreads[k].push_back(spreads[k]);
+  }
+  if (function.shape.space.movable(false).empty() || points.empty()) co_return;
+  // The point of least objective is the likeliest to resemble those that the search will visit.
+  std::ranges::stable_sort(points, {}, [](const Point& point) { return point.outputs[0]; });
+  co_await measure_noise(function, points[0].x, points[points.size() / 2].x, spreads, findings);
+}
+
 Task<> measure(Function& function, Random random, Findings& findings) {
   const LevelShape& shape = function.shape;
   Probe sample;
   sample.x.reshape(shape.variables(), kSamples);
-  for (std::size_t i = 0; i < kSamples; ++i) {
-    sample.x.write_column(i, shape.space.sample(random));
-  }
+  for (std::size_t i = 0; i < kSamples; ++i) sample.x.write_column(i, shape.space.sample(random));
   co_await function.evaluate(sample);
-  std::vector<Point> points;
-  for (std::size_t i = 0; i < kSamples; ++i) {
-    if (!sample.failed(i)) sample.read(i, points.emplace_back());
-  }
+  const std::vector<Point> points = working_points(sample);
   Vector spreads(shape.outputs());
   for (std::size_t k = 0; k < shape.outputs(); ++k) {
     spreads[k] = spread(sample.outputs[k], kSamples);
@@ -126,27 +136,13 @@ Task<> measure(Function& function, Random random, Findings& findings) {
       const double depth = co_await depth_below_plateau(function, points, k, random.fork(k));
       if (depth < 1e300) spreads[k] = std::max(spreads[k], depth);
     }
-    if (spreads[k] > 0) findings.spreads[k].push_back(spreads[k]);
   }
-  if (shape.space.movable(false).empty() || points.empty()) co_return;
-  // The point of least objective is the likeliest to resemble those that the search will visit.
-  std::ranges::stable_sort(points, {}, [](const Point& point) { return point.outputs[0]; });
-  co_await measure_noise(function, points[0].x, points[points.size() / 2].x, spreads, findings);
+  co_await note_findings(function, points, spreads, findings);
 }
 
-}  // namespace
-
-Task<Units> measure_units(std::span<Function* const> functions, Random random) {
-  const std::size_t outputs = functions[0]->shape.outputs();
-  Findings findings{std::vector<Vector>(outputs), std::vector<Vector>(outputs)};
-  std::vector<Task<>> tasks;
-  for (std::size_t i = 0; i < functions.size(); ++i) {
-    tasks.push_back(measure(*functions[i], random.fork(i), findings));
-  }
-  co_await all_of(std::move(tasks));
-
+Units conclude(const Findings& findings) {
   Units units;
-  for (std::size_t k = 0; k < outputs; ++k) {
+  for (std::size_t k = 0; k < findings.spreads.size(); ++k) {
     const double scale = std::max(median(findings.spreads[k], 1), 1e-300);
     const double noise = median(findings.noises[k], 0);
     const bool beyond_rounding = noise > 1e-14 * scale;
@@ -157,7 +153,28 @@ Task<Units> measure_units(std::span<Function* const> functions, Random random) {
       units.step =
           std::clamp(0.3 * std::cbrt(noise / scale), units.step, tuning::Differences::kWidestStep);
   }
-  co_return units;
+  return units;
+}
+
+}  // namespace
+
+Task<Units> measure_units(std::span<Function* const> functions, Random random) {
+  Findings findings(functions[0]->shape.outputs());
+  std::vector<Task<>> tasks;
+  for (std::size_t i = 0; i < functions.size(); ++i) {
+    tasks.push_back(measure(*functions[i], random.fork(i), findings));
+  }
+  co_await all_of(std::move(tasks));
+  co_return conclude(findings);
+}
+
+Units units_of_sample(const Matrix& outputs) {
+  Findings findings(outputs.rows());
+  for (std::size_t k = 0; k < outputs.rows(); ++k) {
+    if (const double value = spread(outputs[k], outputs.columns()); value > 0)
+      findings.spreads[k].push_back(value);
+  }
+  return conclude(findings);
 }
 
 }  // namespace blemo

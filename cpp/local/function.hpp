@@ -27,6 +27,24 @@ struct Units {
     file.number("step", self.step, {tuning::Differences::kStep, tuning::Differences::kWidestStep});
   }
 
+  // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
+  // those that leave no room.
+  double tolerance(const LevelShape& shape, std::size_t output) const {
+    using Tuning = tuning::Feasibility;
+    if (!shape.is_equality(output)) return Tuning::kInequality * scale[output];
+    return Tuning::kEquality * scale[output] + Tuning::kNoiseWidth * noise[output];
+  }
+
+  // The scaled sum of what constraints miss by beyond their tolerance; infinite if failed.
+  double violation(const LevelShape& shape, ConstSpan outputs) const {
+    if (!all_finite(outputs)) return kInfinity;
+    double total = 0;
+    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+      total += std::max(shape.excess(k, outputs[k]) - tolerance(shape, k), 0.0) / scale[k];
+    }
+    return total;
+  }
+
   double error(std::size_t output, double value) const {
     return noise[output] + 2 * kRounding * std::abs(value);
   }
@@ -36,9 +54,7 @@ struct Point {
   Vector x;
   Vector outputs;
 
-  bool failed() const {
-    return !std::all_of(outputs.begin(), outputs.end(), [](double v) { return std::isfinite(v); });
-  }
+  bool failed() const { return !all_finite(outputs); }
 };
 
 // Points to evaluate together, a column each.
@@ -92,33 +108,9 @@ class Function {
     scratch.read(0, point);
   }
 
-  // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
-  // those that leave no room.
-  double tolerance(std::size_t output) const {
-    using Tuning = tuning::Feasibility;
-    if (!shape.is_equality(output)) return Tuning::kInequality * units.scale[output];
-    return Tuning::kEquality * units.scale[output] + Tuning::kNoiseWidth * units.noise[output];
-  }
-
-  // The scaled sum of what constraints miss by beyond their tolerance; infinite if failed.
-  double violation(const Point& point) const {
-    if (point.failed()) return kInfinity;
-    double total = 0;
-    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
-      total += std::max(shape.excess(k, point.outputs[k]) - tolerance(k), 0.0) / units.scale[k];
-    }
-    return total;
-  }
-
-  // The sum of what constraints miss by, in the model's own units.
-  double raw_violation(const Point& point) const {
-    if (point.failed()) return kInfinity;
-    double total = 0;
-    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
-      total += shape.excess(k, point.outputs[k]);
-    }
-    return total;
-  }
+  double tolerance(std::size_t output) const { return units.tolerance(shape, output); }
+  double violation(const Point& point) const { return units.violation(shape, point.outputs); }
+  double raw_violation(const Point& point) const { return shape.raw_violation(point.outputs); }
 
   const LevelShape& shape;
   const Units& units;

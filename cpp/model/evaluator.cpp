@@ -43,6 +43,16 @@ void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
   }
 }
 
+void Evaluator::solve(std::span<SolveRequest* const> requests) {
+  assert(solver_ != nullptr);
+  throw_if_stopped();
+  solver_->solve(requests, *this);
+  for (const SolveRequest* request : requests) {
+    const Table& answers = request->answers;
+    if (answers.empty() || !all_finite(answers.values())) ++own_tally().failed[kResponses];
+  }
+}
+
 Usage Evaluator::usage() const {
   Usage usage;
   for (const Tally& tally : tallies_) {

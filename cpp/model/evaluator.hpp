@@ -5,11 +5,13 @@
 #include <chrono>
 #include <cstdint>
 #include <exception>
+#include <memory>
 #include <optional>
 #include <span>
 
 #include "core/matrix.hpp"
 #include "core/space.hpp"
+#include "model/follower_solver.hpp"
 #include "model/usage.hpp"
 
 namespace blemo {
@@ -41,7 +43,12 @@ class Evaluator {
 
   // Whether threads may evaluate at once. If not, solvers advance all their searches in
   // lock-step and hand over their batches together.
-  virtual bool concurrent() const { return true; }
+  bool concurrent() const { return solver_ == nullptr && is_thread_safe(); }
+
+  // The follower's own solver, or null.
+  FollowerSolver* solver() const { return solver_.get(); }
+  void set_solver(std::unique_ptr<FollowerSolver> solver) { solver_ = std::move(solver); }
+  void solve(std::span<SolveRequest* const> requests);
 
   // An output that is not finite marks a failed evaluation.
   void evaluate(Level level, std::span<const Batch> batches);
@@ -56,11 +63,13 @@ class Evaluator {
     interrupt_ = interrupt;
   }
 
+  void throw_if_stopped() const;
+
  protected:
+  virtual bool is_thread_safe() const { return true; }
+
   // Fills the outputs, and calls `count` for the points that the model has seen.
   virtual void compute(Level level, std::span<const Batch> batches) = 0;
-
-  void throw_if_stopped() const;
 
  private:
   // A cache line per thread: one shared counter would cost as much as a cheap model.
@@ -72,6 +81,7 @@ class Evaluator {
 
   std::array<Tally, 32> tallies_;
   std::array<LevelShape, 2> shapes_;
+  std::unique_ptr<FollowerSolver> solver_;
   std::optional<Clock::time_point> deadline_;
   const std::atomic<bool>* interrupt_ = nullptr;
 };

@@ -54,17 +54,30 @@ struct Group {
 
 }  // namespace
 
+// The leader's requests are few and solves are dear, so they wait and gather while there are
+// others.
 void Dispatcher::drain() {
   Queue serving;
-  while (!queues_[kLower].waiters.empty() || !queues_[kUpper].waiters.empty()) {
-    // The leader's requests are few, so they wait and gather while the follower has any.
-    const Level level = queues_[kLower].waiters.empty() ? kUpper : kLower;
-    std::swap(serving, queues_[level]);
-    problem.evaluate(level, serving.batches);
-    for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
-    serving.batches.clear();
-    serving.waiters.clear();
+  while (serve(kLower, serving) || serve(kUpper, serving) || serve_solves()) {
   }
+}
+
+bool Dispatcher::serve(Level level, Queue& serving) {
+  if (queues_[level].waiters.empty()) return false;
+  std::swap(serving, queues_[level]);
+  problem.evaluate(level, serving.batches);
+  for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
+  serving.batches.clear();
+  serving.waiters.clear();
+  return true;
+}
+
+bool Dispatcher::serve_solves() {
+  if (solve_waiters_.empty()) return false;
+  const std::vector<std::coroutine_handle<>> waiters = std::exchange(solve_waiters_, {});
+  if (!solves_.empty()) problem.solve(std::exchange(solves_, {}));
+  for (const std::coroutine_handle<> waiter : waiters) waiter.resume();
+  return true;
 }
 
 std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work& work) {

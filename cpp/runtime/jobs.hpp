@@ -20,6 +20,12 @@ class Dispatcher {
     queues_[level].waiters.push_back(waiter);
   }
 
+  // Without a request, the search only waits until all that is queued has been served.
+  void enqueue(SolveRequest* request, std::coroutine_handle<> waiter) {
+    if (request != nullptr) solves_.push_back(request);
+    solve_waiters_.push_back(waiter);
+  }
+
   // Returns once no search is waiting.
   void drain();
 
@@ -30,7 +36,13 @@ class Dispatcher {
     std::vector<Batch> batches;
     std::vector<std::coroutine_handle<>> waiters;
   };
+
+  bool serve(Level level, Queue& serving);
+  bool serve_solves();
+
   std::array<Queue, 2> queues_;
+  std::vector<SolveRequest*> solves_;
+  std::vector<std::coroutine_handle<>> solve_waiters_;
 };
 
 // One independent piece of search, with its own random stream and share of the caps.
@@ -75,6 +87,24 @@ class Job {
     spend(level, batch.size);
     return Request{*dispatcher_, level, batch};
   }
+
+  struct SolveWait : std::suspend_always {
+    Dispatcher& dispatcher;
+    SolveRequest* request;
+
+    void await_suspend(std::coroutine_handle<> waiter) const {
+      dispatcher.enqueue(request, waiter);
+    }
+  };
+
+  // To be awaited. It is refused unless the answer can be evaluated at both levels.
+  SolveWait solve(SolveRequest& request) {
+    if (spent_[kUpper] >= allowance_[kUpper] || spent_[kLower] >= allowance_[kLower])
+      throw OutOfBudget();
+    spend(kResponses, 1);
+    return {{}, *dispatcher_, &request};
+  }
+  SolveWait wait_for_solves() { return {{}, *dispatcher_, nullptr}; }
 
   Random random;
 

@@ -7,10 +7,6 @@ namespace {
 
 constexpr double kDropped = -1;
 
-bool no_worse(ConstSpan a, ConstSpan b) {
-  return std::equal(a.begin(), a.end(), b.begin(), std::less_equal<>());
-}
-
 }  // namespace
 
 Archive::Archive(std::size_t width, Part objectives, std::size_t limit)
@@ -41,7 +37,7 @@ bool Archive::covers(ConstSpan values) const {
 
 bool Archive::insert(ConstSpan added, Table* evicted) {
   const ConstSpan values = part_.of(added);
-  assert(std::ranges::all_of(values, [](double value) { return std::isfinite(value); }));
+  assert(all_finite(values));
   if (covers(values)) return false;
   std::size_t place = count_not_above(values[0]);
   while (place > 0 && objectives(place - 1)[0] == values[0]) --place;

@@ -1,11 +1,16 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "core/space.hpp"
 #include "core/table.hpp"
 
 namespace blemo {
+
+inline bool no_worse(ConstSpan a, ConstSpan b) {
+  return std::equal(a.begin(), a.end(), b.begin(), std::less_equal<>());
+}
 
 // Records that do not dominate or equal one another in the leader's objectives, in the order of
 // the first objective. It allocates only while it grows beyond any size it has had.

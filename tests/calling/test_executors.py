@@ -56,6 +56,20 @@ def test_any_executor_gives_the_result_of_a_serial_run(algorithm, processes, vec
     assert 0 < counting.tasks < serial.n_lower_evals
 
 
+@pytest.mark.parametrize("mode", [{}, {"vectorized": True}], ids=str)
+def test_a_followers_own_solver_is_spread_with_the_same_result(processes, client, mode):
+    problem = portable(**mode)
+    lower = blemo.Level(
+        problem.lower.objectives,
+        [(None, None)],
+        solve=lambda xu, start: xu + (0 if start is None else 1e-9 * start),
+    )
+    problem = blemo.Problem(problem.upper, lower, **mode)
+    serial = minimize(problem, seed=1, max_responses=100)
+    for executor in processes, client, Counting():
+        assert_same_run(serial, minimize(problem, seed=1, max_responses=100, executor=executor))
+
+
 def test_verify_takes_an_executor(processes):
     assert blemo.verify(portable(), [0.5], [1.0], executor=processes) == pytest.approx(0.25)
 

@@ -56,6 +56,14 @@ def test_python_m_blemo_lists_the_problems():
     assert len(re.findall(r"^(problem|ds|smd)\d", listing, re.MULTILINE)) == 22
 
 
+def test_a_follower_with_its_own_solver_is_solved_and_verified(blemo, workdir):
+    model = MODEL.replace("follower, [(-1, 2)]", "follower, [(None, None)], solve=lambda xu: xu")
+    (workdir / "model.py").write_text(model)
+    status, output, _ = blemo("solve model.py --max-responses 50 --out a.csv")
+    assert (status, "responses: 50" in output) == (0, True)
+    assert blemo("verify model.py a.csv --tolerance 1e-9")[0] == 0
+
+
 def test_solve_verify_and_plot_hand_their_files_on(blemo, workdir):
     assert blemo("solve problem3 --seed 1 --out a.csv --out a.json --plot a.svg")[0] == 0
     assert_same_run(load("a.json"), minimize(get_problem("problem3"), seed=1))

@@ -35,12 +35,13 @@ def assert_resumes_whole(problem, algorithm, stored):
         assert blemo.verify(problem, further.xu, further.xl).max() < 1e-6
 
 
-@every_version
-@pytest.mark.parametrize("kind", PROBLEMS)
-@pytest.mark.parametrize("name", ALGORITHMS)
-def test_a_checkpoint_resumes_with_its_front_counts_and_history(folder, kind, name, workdir):
-    shutil.copy(folder / f"{kind}-{name}.checkpoint.json", "c")
-    stored = load(folder / f"{kind}-{name}.result.json")
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("version-*/*.result.json")), ids=lambda p: p.parent.name + p.stem
+)
+def test_a_checkpoint_resumes_with_its_front_counts_and_history(path, workdir):
+    kind, name = path.name.split(".")[0].split("-")
+    shutil.copy(path.with_name(f"{kind}-{name}.checkpoint.json"), "c")
+    stored = load(path)
     assert_resumes_whole(PROBLEMS[kind](), ALGORITHMS[name], stored)
 
 

@@ -124,7 +124,11 @@ void Admission::rank_pool() {
 // variety.
 void Admission::choose_survivors() {
   const Likeness same_choice(state_.population, upper_, context_.layout.xu);
-  const Likeness same_answer(state_.population, lower_, context_.layout.xl);
+  Space weights;
+  weights.add(0, 1, context_.layout.weights.size);
+  const bool by_xl = context_.responder->traits.follows_hints;
+  const Likeness same_answer(state_.population, by_xl ? lower_ : weights,
+                             by_xl ? context_.layout.xl : context_.layout.weights);
   survives_.assign(pool_.size(), 0);
   std::vector<Index> survivors;
   for (const Index i : order_) {

@@ -6,7 +6,7 @@ Task<> Child::play(bool afresh) {
   const Game::Turn turn{member_, afresh ? Random(job_.random.bits()) : random_};
   const Preference preference{brief_.by_weights, afresh};
   Matrix outputs;
-  co_await game_.play(job_, std::vector(1, turn), preference, outputs);
+  co_await game_.play(job_, std::vector(1, turn), preference, outputs, &ties_);
 }
 
 // A follower with one objective has no trade-off for its start to pick, only ties.

@@ -14,8 +14,14 @@ class Child {
     const Cost& usual_cost;
   };
 
-  Child(Job& job, const Game& game, Member member, const Brief& brief)
-      : job_(job), game_(game), member_(member), brief_(brief), random_(job.random.bits()) {}
+  // `ties` gets other answers to its xu that are as good for the leader.
+  Child(Job& job, const Game& game, Member member, Members& ties, const Brief& brief)
+      : job_(job),
+        game_(game),
+        member_(member),
+        ties_(ties),
+        brief_(brief),
+        random_(job.random.bits()) {}
 
   // One of these comes first. The other steps do nothing unless both levels then have values.
   Task<> respond() { return play(false); }
@@ -39,6 +45,7 @@ class Child {
   Job& job_;
   const Game& game_;
   const Member member_;
+  Members& ties_;
   const Brief brief_;
   const Random random_;
 };

@@ -19,21 +19,63 @@ void adopt(Member member, const Response& response) {
 
 }  // namespace
 
-Task<> Game::respond(Job& job, Turn turn, Preference preference) const {
+Task<> Game::respond(Job& job, Turn turn, Preference preference, Members& others) const {
   const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference};
   const Responses responses = co_await responder.respond(job, query, turn.random);
   adopt(turn.member, responses.front());
+  for (std::size_t i = 1; i < responses.size(); ++i) {
+    others.append(turn.member);
+    adopt(others[i - 1], responses[i]);
+  }
 }
 
-Task<> Game::play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs) const {
+Task<> Game::play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs,
+                  Members* ties) const {
+  std::vector<Members> others(turns.size(), Members(layout));
   std::vector<Task<>> responses;
   std::vector<Member> members;
-  for (const Turn& turn : turns) {
-    responses.push_back(respond(job, turn, preference));
-    members.push_back(turn.member);
+  for (std::size_t i = 0; i < turns.size(); ++i) {
+    responses.push_back(respond(job, turns[i], preference, others[i]));
+    members.push_back(turns[i].member);
   }
   co_await all_of(std::move(responses));
-  co_await evaluate_leader(job, std::move(members), outputs);
+  for (Members& tied : others) {
+    for (std::size_t j = 0; j < tied.size(); ++j) members.push_back(tied[j]);
+  }
+  Matrix all;
+  co_await evaluate_leader(job, members, all);
+
+  outputs.reshape(all.rows(), turns.size());
+  for (std::size_t i = 0, column = turns.size(); i < turns.size(); ++i) {
+    std::size_t best = i;
+    for (std::size_t j = 0; j < others[i].size(); ++j, ++column) {
+      if (!prefers(members[column], members[i])) continue;
+      std::ranges::swap_ranges(members[column].row(), members[i].row());
+      best = column;
+    }
+    copy_block(all.from(best), outputs.from(i), all.rows(), 1);
+    for (std::size_t j = 0; j < others[i].size() && ties != nullptr; ++j) {
+      const ConstMember tie = others[i][j];
+      if (tie.is_feasible() && !no_worse(members[i].upper_objectives(), tie.upper_objectives()))
+        ties->append(tie);
+    }
+  }
+}
+
+bool Game::prefers(ConstMember a, ConstMember b) const {
+  if (a.violation() != b.violation()) return a.violation() < b.violation();
+  double change = 0;
+  for (std::size_t k = 0; k < layout.upper_objectives.size; ++k) {
+    change += (a.upper_objectives()[k] - b.upper_objectives()[k]) / leader_units.scale[k];
+  }
+  return change < 0;
+}
+
+void Game::score(Member member, const LevelShape& leader, ConstSpan outputs) const {
+  // Still a response where only the leader's model fails, but the worst of them.
+  member.violation() = std::min(leader_units.violation(leader, outputs), kFollowerInfeasible / 2);
+  member.raw_violation() = leader.raw_violation(outputs);
+  if (all_finite(outputs)) assign(member.upper_objectives(), outputs.first(leader.objectives));
 }
 
 Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const {
@@ -53,16 +95,11 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
   }
   JointFunction leader(job, kUpper, shape, leader_units);
   co_await leader.evaluate(probe);
-  Point point{{}, Vector(shape.outputs())};
+  Vector values(shape.outputs());
   for (std::size_t i = 0; i < responses.size(); ++i) {
-    const Member member = members[responses[i]];
-    probe.outputs.read_column(i, point.outputs);
-    outputs.write_column(responses[i], point.outputs);
-    // Still a response where only the leader's model fails, but the worst of them.
-    member.violation() = std::min(leader.violation(point), kFollowerInfeasible / 2);
-    member.raw_violation() = leader.raw_violation(point);
-    if (!point.failed())
-      assign(member.upper_objectives(), ConstSpan(point.outputs).first(shape.objectives));
+    probe.outputs.read_column(i, values);
+    outputs.write_column(responses[i], values);
+    score(members[responses[i]], shape, values);
   }
 }
 

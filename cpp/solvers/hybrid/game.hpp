@@ -18,8 +18,13 @@ class Game {
       : layout(member_layout), responder(follower), leader_units(units) {}
 
   // Makes each member a solution. `outputs` gets all the leader's outputs, a column per turn, and
-  // NaN where there is no response.
-  Task<> play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs) const;
+  // NaN where there is no response. Among tied answers the leader takes its best, and `ties`, if
+  // given, gets the others that it does not dominate.
+  Task<> play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs,
+              Members* ties = nullptr) const;
+
+  // Sets a response's objectives and violation from all the leader's outputs there.
+  void score(Member member, const LevelShape& leader, ConstSpan outputs) const;
 
   // Returns whether the response fell. If so, the member now holds the better one, unchallenged.
   Task<bool> challenge(Job& job, Member member, Depth depth, std::vector<Vector> rivals) const;
@@ -29,7 +34,8 @@ class Game {
   const Units& leader_units;
 
  private:
-  Task<> respond(Job& job, Turn turn, Preference preference) const;
+  Task<> respond(Job& job, Turn turn, Preference preference, Members& others) const;
+  bool prefers(ConstMember a, ConstMember b) const;
   Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;
 };
 

@@ -48,6 +48,7 @@ class Generation {
              });
     });
     children_.resize(plan_.arms.size());
+    ties_.resize(plan_.arms.size(), Members(context_.layout));
   }
 
   // One wave holds both, so that they share batches.
@@ -74,7 +75,7 @@ class Generation {
   Task<> breed(Job& job, std::size_t i) {
     const Arm arm(plan_.arms[i]);
     const bool is_stuck = state_.archive.empty() && number_ > tuning::Breeding::kDearGenerations;
-    Child child(job, context_.game, children_[i],
+    Child child(job, context_.game, children_[i], ties_[i],
                 {arm.by_weights(), is_stuck, spans_, state_.portfolio.cost(arm.index)});
     arm.move().propose(parents_, {children_[i], arm.by_weights()}, job.random);
     parents_.make_valid(children_[i]);
@@ -101,6 +102,7 @@ class Generation {
   void admit_children() {
     for (std::size_t i = 0; i < children_.size(); ++i) {
       if (child_reports_[i].finished) admission_.add(children_[i], i);
+      for (std::size_t j = 0; j < ties_[i].size(); ++j) admission_.add(ties_[i][j], i);
     }
     fates_ = admission_.settle(spans_, children_.size());
   }
@@ -136,6 +138,7 @@ class Generation {
   std::vector<char> fell_;
   std::vector<JobReport> audit_reports_;
   Members children_;
+  std::vector<Members> ties_;  // For each child.
   std::vector<JobReport> child_reports_;
   std::vector<Admission::Fate> fates_;
 };

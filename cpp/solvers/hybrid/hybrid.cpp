@@ -12,7 +12,10 @@ Hybrid::Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settin
       committed_(context_.state) {}
 
 Status Hybrid::step() {
-  if (!std::exchange(is_committed_, false)) context_.state = committed_;
+  if (!std::exchange(is_committed_, false)) {
+    context_.state = committed_;
+    context_.responder->roll_back();
+  }
   if (!context_.is_calibrated()) {
     if (!calibrate(context_)) return tightest_cap();
     commit();
@@ -57,7 +60,8 @@ void Hybrid::look_elsewhere() {
   double allowance = share * static_cast<double>(budget_.spent()[kLower]);
   std::vector<std::size_t> arms;
   while (arms.size() < Tuning::kMostLooks && (arms.size() < Tuning::kLeastLooks || allowance > 0)) {
-    const bool by_weights = layout_.lower_objectives.size > 1 && arms.size() % 4 >= 2;
+    const bool by_weights = layout_.lower_objectives.size > 1 &&
+                            (arms.size() % 4 >= 2 || !context_.responder->traits.follows_hints);
     arms.push_back(
         Arm(arms.size() % 2 == 0 ? moves::kFreshDescent : moves::kHop, by_weights).index);
     allowance -= state.portfolio.cost(arms.back())[kLower];

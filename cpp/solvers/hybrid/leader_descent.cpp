@@ -13,18 +13,17 @@ struct LeaderTuning {
   // Short, since the population takes the result further if it is any good.
   static constexpr DescentLimits kLimits{
       .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
-  // Responses carry the follower's own imprecision, so differences take up to so many of its steps.
-  static constexpr double kMostFollowerSteps = 30;
   // Otherwise a descent stretches the front, by one objective with this weight on the others.
   static constexpr double kEvenChance = 0.7;
   static constexpr double kSideWeight = 1e-3;
 };
 
+// Responses carry the follower's own imprecision, so the leader differences more widely.
 Units induced_units(const Game& game, const Vector& spans, Random& random) {
   Units units = game.leader_units;
-  const double resolution = game.responder.resolution();
-  units.step = std::clamp(resolution * random.log_uniform(1, LeaderTuning::kMostFollowerSteps),
-                          units.step, tuning::Differences::kWidestStep);
+  const auto [resolution, doubt] = game.responder.resolution();
+  units.step = std::clamp(resolution * random.log_uniform(1, doubt), units.step,
+                          tuning::Differences::kWidestStep);
   for (std::size_t k = 0; k < units.scale.size(); ++k) {
     if (k < spans.size()) units.scale[k] = spans[k];
     units.noise[k] += square(resolution) * units.scale[k];

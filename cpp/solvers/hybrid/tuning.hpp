@@ -9,6 +9,8 @@ namespace blemo::tuning {
 struct Opening {
   // The follower's units are medians over so many xu.
   static constexpr int kCalibrationPoints = 3;
+  // Where a solver sets xl, the leader's units come from so many seeds.
+  static constexpr std::size_t kMeasuredSeeds = 12;
   // The first seeds face a global challenge, to learn early what kind of follower this is, if what
   // is left of the cap buys so many challenges.
   static constexpr std::size_t kAuditedSeeds = 8;

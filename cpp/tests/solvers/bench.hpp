@@ -13,7 +13,7 @@ class ScriptedResponder final : public Responder {
 
   Task<> calibrate(Job& /*job*/, Table /*xus*/) override { co_return; }
   bool is_calibrated() const override { return true; }
-  double resolution() const override { return tuning::Differences::kStep; }
+  Resolution resolution() const override { return {tuning::Differences::kStep, 1}; }
   void save(const SnapshotWriter& /*file*/) const override {}
   void load(const SnapshotReader& /*file*/) override {}
 

@@ -1,5 +1,6 @@
 """Connects a problem to the core, in whichever way its functions are to be called."""
 
+import math
 import threading
 import warnings
 from concurrent.futures import Executor
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from blemo import _checks as checks
-from blemo._calling.executors import SpreadModel, as_executor
+from blemo._calling.executors import Spread, as_executor
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe, alike
+from blemo._calling.solver import SolverAdapter
 from blemo._checks import Array
 from blemo._files.documents import encode_numbers
 from blemo._native import core
@@ -27,11 +29,14 @@ class Connection:
         starts: Array,
         caps: checks.Caps = (None, None, None),
         executor: Executor | None = None,
+        uses_solve: bool = True,
     ) -> None:
         self.problem = problem
         self._probes: list[Probe] = []
         executor = as_executor(executor)
-        if executor is not None and (problem.jit or isinstance(problem, NativeProblem)):
+        solve = problem.lower.solve if uses_solve else None
+        is_compiled = problem.jit or isinstance(problem, NativeProblem)
+        if executor is not None and is_compiled and solve is None:
             warnings.warn(
                 "executor is not used: native and jit problems run on threads", stacklevel=3
             )
@@ -43,6 +48,8 @@ class Connection:
         models = [probe.run() for probe in self._probes]
         self.signs = [model.signs[: model.count("objectives")] for model in models]
         self.evaluator = _evaluator(problem, models, executor)
+        if solve is not None:
+            self.evaluator.set_solver(SolverAdapter(solve, problem, models[1], executor))
         self.evaluator.set_usage(
             [*(probe.evaluations for probe in self._probes), 0],
             [*(probe.failures for probe in self._probes), 0],
@@ -55,10 +62,14 @@ class Connection:
             identity["name"] = [self.problem.name, self.problem.parameters]
         for index, side in enumerate(("upper", "lower")):
             level, shape = getattr(self.problem, side), self.evaluator.shape(index)
-            identity[f"{side} bounds"] = [list(pair) for pair in level.bounds]
+            identity[f"{side} bounds"] = [
+                [end if math.isfinite(end) else None for end in pair] for pair in level.bounds
+            ]
             identity[f"{side} integrality"] = list(level.integrality)
             identity[f"{side} objectives"] = self.signs[index].tolist()
             identity[f"{side} constraints"] = [shape.inequalities, shape.equalities]
+        if self.problem.lower.solve is not None:
+            identity["lower solve"] = True
         return identity
 
     def fingerprints(self) -> list[str]:
@@ -85,8 +96,13 @@ def _evaluator(
         sizes = len(problem.upper.bounds), len(problem.lower.bounds)
         return core.compiled_evaluator(upper, lower, [compile_level(m, sizes) for m in models])
     if executor is not None:
-        targets = [SpreadModel(model, executor) for model in models]
-        return core.batch_evaluator(upper, lower, lambda i, xu, xl: targets[i].evaluate(xu, xl))
+        targets = [Spread(model.evaluate, executor) for model in models]
+
+        def evaluate(level: int, xu: Array, xl: Array) -> Array:
+            chunks = targets[level].map(xu.shape[1], lambda part: (xu[:, part], xl[:, part]))
+            return np.concatenate(chunks, axis=1)
+
+        return core.batch_evaluator(upper, lower, evaluate)
     functions = [
         [
             core.UserFunction(

@@ -12,11 +12,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
-from blemo._calling.model import LevelModel
-from blemo._checks import Array
-
 T = TypeVar("T")
 
 # A chunk should outlast the cost of sending it many times over, yet leave work for every worker.
@@ -82,9 +77,9 @@ def _unpack(pickled: bytes) -> Parcel[Any]:
     return Parcel(pickle.loads(pickled))
 
 
-def _evaluate_chunk(parcel: Parcel[LevelModel], xu: Array, xl: Array) -> tuple[Array, float]:
+def _run_chunk(parcel: Parcel[Callable[..., T]], *arguments: Any) -> tuple[T, float]:
     started = time.perf_counter()
-    return parcel.content.evaluate(xu, xl), time.perf_counter() - started
+    return parcel.content(*arguments), time.perf_counter() - started
 
 
 def cancel_all(futures: list[Future[T]]) -> None:
@@ -92,28 +87,28 @@ def cancel_all(futures: list[Future[T]]) -> None:
         future.cancel()
 
 
-class SpreadModel:
-    """Evaluates as the model does, a chunk of columns per task."""
+class Spread(Generic[T]):
+    """Calls a function on the workers, a chunk of points per task."""
 
-    def __init__(self, model: LevelModel, executor: Executor) -> None:
-        self._parcel = Parcel(model)
+    def __init__(self, function: Callable[..., T], executor: Executor) -> None:
+        self._parcel = Parcel(function)
         self._executor = executor
         # Executors have no public word for their size; the standard ones keep it here.
         self._workers: int = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self._seconds_per_point = 0.0
 
-    def evaluate(self, xu: Array, xl: Array) -> Array:
-        points = xu.shape[1]
+    def map(self, points: int, arguments: Callable[[slice], tuple[Any, ...]]) -> list[T]:
+        """The function's value for each chunk, in order."""
         rounds = math.ceil(points * self._seconds_per_point / _CHUNK_SECONDS / self._workers)
         chunks = min(self._workers * max(rounds, 1), _MOST_CHUNKS, points)
-        futures: list[Future[tuple[Array, float]]] = []
+        futures: list[Future[tuple[T, float]]] = []
         try:
-            for columns in np.array_split(np.arange(points), chunks):
-                task = _evaluate_chunk, self._parcel, xu[:, columns], xl[:, columns]
-                futures.append(self._executor.submit(*task))
-            outputs, seconds = zip(*[future.result() for future in futures], strict=True)
+            for i in range(chunks):
+                part = slice(i * points // chunks, (i + 1) * points // chunks)
+                futures.append(self._executor.submit(_run_chunk, self._parcel, *arguments(part)))
+            values, seconds = zip(*[future.result() for future in futures], strict=True)
         except BaseException:
             cancel_all(futures)
             raise
         self._seconds_per_point = sum(seconds) / points
-        return np.concatenate(outputs, axis=1)
+        return list(values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blemo._calling.returns import ROLES, Reader
-from blemo._checks import MAX_CONSTRAINTS, MAX_OBJECTIVES, Array
+from blemo._checks import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_SOLVED_CONSTRAINTS, Array
 from blemo._native import core
 from blemo._stating.problem import Level
 
@@ -27,10 +27,9 @@ class LevelModel:
             raise ValueError(
                 f"{readers[0].label} must return 1 to {MAX_OBJECTIVES} values, not {objectives:,}"
             )
-        if constraints > MAX_CONSTRAINTS:
-            raise ValueError(
-                f"a level may have {MAX_CONSTRAINTS:,} constraints, not {constraints:,}"
-            )
+        most = MAX_CONSTRAINTS if level.solve is None else MAX_SOLVED_CONSTRAINTS
+        if constraints > most:
+            raise ValueError(f"a level may have {most:,} constraints, not {constraints:,}")
         if not isinstance(level.maximize, bool) and len(level.maximize) != objectives:
             raise ValueError(
                 f"maximize has {len(level.maximize)} flags, "
@@ -49,6 +48,16 @@ class LevelModel:
 
     def count(self, *roles: str) -> int:
         return sum(reader.counts.get(role, 0) for reader in self.readers for role in roles)
+
+    def describe_output(self, output: int, value: float) -> tuple[str, float]:
+        """What the user calls one of the core's outputs, and its value in the user's sign."""
+        for reader, rows in zip(self.readers, self.rows, strict=True):
+            places = [(role, i) for role in ROLES for i in range(reader.counts.get(role, 0))]
+            if output in rows:
+                role, index = places[rows.index(output)]
+                source = reader.label if role == reader.role else f"{reader.label}'s {role}"
+                return f"{source}[{index}]", value * self.signs[output]
+        raise IndexError(output)
 
     def shape(self, level: Level) -> core.Shape:
         lows, highs = zip(*level.bounds, strict=True)

@@ -75,6 +75,9 @@ class Probe:
     def _batches(self) -> Iterator[Array]:
         levels = self._problem.upper, self._problem.lower
         low, high = np.array([pair for level in levels for pair in level.bounds]).T
+        # Without a bound, a unit range near zero is the likeliest to suit the model.
+        low = np.where(np.isinf(low), np.minimum(high - 1, 0), low)
+        high = np.where(np.isinf(high), np.maximum(low + 1, 1), high)
         whole = np.array([whole for level in levels for whole in level.integrality])
         # A fixed, irregular sequence: the centre and the corners are where models are singular.
         strides = np.sqrt(_GOLDEN_RATIO + 7 * np.arange(len(low))) % 1

@@ -1,5 +1,6 @@
 """The entry point: drives a solver a generation at a time."""
 
+import math
 import secrets
 import time
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from blemo._running.progress import open_bar
 from blemo._running.run import Run
 from blemo._running.solutions import warm_starts
 from blemo._running.verify import require_local_solver_fits
-from blemo._stating.problem import Problem, require_problem
+from blemo._stating.problem import Problem, require_problem, variable_names
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,6 +94,8 @@ def minimize(
         raise TypeError(f"algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")
     if isinstance(algorithm, Hybrid):
         require_local_solver_fits(problem)
+    else:
+        _require_searchable(problem)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     seed = None if seed is None else checks.whole_number("seed", seed, 0, checks.MAX_SEED)
@@ -109,7 +112,7 @@ def minimize(
     store = None if checkpoint is None else Checkpoint(checkpoint, interval)
     seed = store.seed(seed) if store else seed
     seed = secrets.randbits(32) if seed is None else seed
-    connection = Connection(problem, starts, caps, executor)
+    connection = Connection(problem, starts, caps, executor, isinstance(algorithm, Hybrid))
     run = Run(connection, algorithm, seed, threads, caps, starts)
     if store:
         store.attach(run.solver, connection, algorithm, seed)
@@ -136,6 +139,22 @@ def minimize(
             bar.close()
         if store:
             store.save(run.solver)
+
+
+def _require_searchable(problem: Problem) -> None:
+    """BLEMO samples the follower's bounds, whether or not it has a solver."""
+    bounds = problem.lower.bounds
+    if len(bounds) > checks.MAX_VARIABLES:
+        raise ValueError(
+            f"BLEMO does not use solve, and searches up to {checks.MAX_VARIABLES:,} follower "
+            f"variables, not {len(bounds):,}; use Hybrid"
+        )
+    for name, (low, high) in zip(variable_names(problem)[1], bounds, strict=True):
+        if math.isinf(high - low):
+            raise ValueError(
+                f"BLEMO does not use solve, and searches within finite bounds, but {name} has "
+                f"({low:g}, {high:g}); bound it, or use Hybrid"
+            )
 
 
 def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:

@@ -61,14 +61,19 @@ class Run:
 
     def _require_room(self) -> None:
         shapes = self.evaluator.shape(0), self.evaluator.shape(1)
-        width = sum(len(s.low) + s.objectives + s.inequalities + s.equalities for s in shapes)
-        population = "population_size" if isinstance(self._algorithm, Hybrid) else "upper_size"
-        for name in population, "archive_size":
+        is_hybrid = isinstance(self._algorithm, Hybrid)
+        width = sum(len(s.low) + s.objectives for s in shapes)
+        constraints = 0 if is_hybrid else sum(s.inequalities + s.equalities for s in shapes)
+        population = "population_size" if is_hybrid else "upper_size"
+        for name, numbers, limit in (
+            (population, width + constraints, checks.MAX_STORED_NUMBERS),
+            ("archive_size", width, checks.MAX_ARCHIVED_NUMBERS),
+        ):
             size = getattr(self._algorithm, name)
-            if size * width > checks.MAX_STORED_NUMBERS:
+            if size * numbers > limit:
                 raise ValueError(
-                    f"{name} times the number of variables and outputs may be "
-                    f"{checks.MAX_STORED_NUMBERS:,}, not {size:,} x {width:,}"
+                    f"{name} times the number of variables and outputs may be {limit:,}, "
+                    f"not {size:,} x {numbers:,}"
                 )
 
     def front(self) -> Front:
@@ -145,9 +150,11 @@ class Run:
     def _diagnosis(self, ending: str) -> str:
         """Why there are no rows."""
         upper, lower = self.solver.least_violation()
-        upper_failures, lower_failures, _ = self.evaluator.failures()
+        upper_failures, lower_failures, unanswered = self.evaluator.failures()
         stop = "" if ending in ("converged", "completed") else f" {_ENDINGS[ending]}"
-        if self.solver.generations() == 0 and lower == math.inf:
+        if unanswered and unanswered == self.evaluator.spent()[2]:
+            cause = "the follower's (lower level) solve gave no answer at any xu tried"
+        elif self.solver.generations() == 0 and lower == math.inf:
             cause = "the run ended before its first population was complete"
         elif lower == math.inf and lower_failures:
             cause = "the follower's (lower level) functions failed wherever they were tried"

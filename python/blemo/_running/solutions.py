@@ -62,6 +62,7 @@ def snapped(problem: Problem, rows: Array) -> tuple[Array, np.ndarray[Any, np.dt
     whole = np.array(problem.upper.integrality + problem.lower.integrality)
     valid = np.clip(np.where(whole, np.round(rows) + 0.0, rows), low, high)
     size = np.where(whole, 1, np.where(high > low, high - low, np.abs(high)))
+    size = np.where(np.isinf(size), np.maximum(np.abs(valid), 1), size)
     with np.errstate(invalid="ignore"):
         return valid, ~(np.abs(valid - rows) <= _BOUNDS_TOLERANCE * size)
 

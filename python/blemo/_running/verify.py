@@ -52,8 +52,9 @@ def verify(
 
 def require_local_solver_fits(problem: Problem) -> None:
     variables = len(problem.lower.bounds)
-    if variables > checks.MAX_HYBRID_LOWER_VARIABLES:
+    if problem.lower.solve is None and variables > checks.MAX_HYBRID_LOWER_VARIABLES:
         raise ValueError(
             f"Hybrid and verify take up to {checks.MAX_HYBRID_LOWER_VARIABLES:,} follower "
-            f"variables, not {variables:,}; BLEMO takes more"
+            f"variables, not {variables:,}; "
+            f"with Level(solve=...) they take {checks.MAX_SOLVED_VARIABLES:,}"
         )

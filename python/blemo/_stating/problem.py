@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from blemo._checks import MAX_BOUND, MAX_INTEGER, MAX_VARIABLES, Array, flag
+from blemo._checks import MAX_BOUND, MAX_INTEGER, MAX_SOLVED_VARIABLES, MAX_VARIABLES, Array, flag
+from blemo._stating.solve import SolveFunction, optional_parameters
 
 ModelFunction = Callable[[Array, Array], Any]
 
@@ -34,14 +35,21 @@ class Level:
     Args:
         objectives: The values to minimise, or an `Evaluation`.
         bounds: A finite (low, high) pair for each of this level's variables, or a
-            ``scipy.optimize.Bounds``. Equal bounds fix a variable.
+            ``scipy.optimize.Bounds``. Equal bounds fix a variable. With `solve`, a bound may be
+            None or infinite.
         le: Values that must be at most 0.
         ge: Values that must be at least 0.
         eq: Values that must be 0.
         maximize: One flag, or one per objective. Results keep your sign.
         integrality: A flag per variable, true for whole numbers.
         names: A name per variable, for exports, plots and messages.
+        solve: For a follower, its own solver. ``solve(xu)`` returns an optimal ``xl``, or a row
+            for each of several tied ones, or None if there is none. A parameter named ``start``
+            gets the answer at the nearest solved ``xu``, or None. With several objectives, one
+            named ``weights`` gets theirs: positive, with sum 1, in the objectives' own units.
     """
+
+    solve: SolveFunction | None = None
 
     def __init__(
         self,
@@ -54,16 +62,20 @@ class Level:
         maximize: bool | Sequence[bool] = False,
         integrality: bool | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
+        solve: SolveFunction | None = None,
     ) -> None:
         for role, function in ("objectives", objectives), ("le", le), ("ge", ge), ("eq", eq):
             if not callable(function) and (function is not None or role == "objectives"):
                 raise TypeError(f"{role} must be one function of (xu, xl), not {function!r}")
+        if solve is not None:
+            optional_parameters(solve)
+        self.solve = solve
         self.objectives = objectives
         self.le = le
         self.ge = ge
         self.eq = eq
         self.maximize = _flags("maximize", maximize)
-        pairs = _bound_pairs(bounds)
+        pairs = _bound_pairs(bounds, MAX_VARIABLES if solve is None else MAX_SOLVED_VARIABLES)
         self.names = None if names is None else _names(names, len(pairs))
         whole = _flags("integrality", False if integrality is None else integrality)
         self.integrality = (whole,) * len(pairs) if isinstance(whole, bool) else whole
@@ -72,7 +84,7 @@ class Level:
                 f"integrality has {len(self.integrality)} flags for {len(pairs)} variables"
             )
         self.bounds = tuple(
-            _checked_bounds(pair, self.integrality[index], self._describe(index))
+            _checked_bounds(pair, self.integrality[index], self._describe(index), solve is not None)
             for index, pair in enumerate(pairs)
         )
 
@@ -101,6 +113,8 @@ class Problem:
         for role, level in ("upper", upper), ("lower", lower):
             if not isinstance(level, Level):
                 raise TypeError(f"{role} must be a blemo.Level, not {level!r}")
+        if upper.solve is not None:
+            raise ValueError("solve is for the follower (lower), and the leader (upper) has one")
         self.upper = upper
         self.lower = lower
         self.vectorized = flag("vectorized", vectorized)
@@ -143,10 +157,10 @@ def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
     return tuple(str(name) for name in names)
 
 
-def _bound_pairs(bounds: Any) -> list[Any]:
+def _bound_pairs(bounds: Any, most: int) -> list[Any]:
     def check_count(count: int) -> None:
-        if not 1 <= count <= MAX_VARIABLES:
-            raise ValueError(f"bounds must cover 1 to {MAX_VARIABLES:,} variables, not {count:,}")
+        if not 1 <= count <= most:
+            raise ValueError(f"bounds must cover 1 to {most:,} variables, not {count:,}")
 
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
@@ -156,12 +170,14 @@ def _bound_pairs(bounds: Any) -> list[Any]:
         raise TypeError(f"bounds must be a list of (low, high) pairs, not {bounds!r}")
     if isinstance(bounds, Sized):
         check_count(len(bounds))
-    pairs = [pair for pair, _ in zip(bounds, range(MAX_VARIABLES + 1), strict=False)]
+    pairs = [pair for pair, _ in zip(bounds, range(most + 1), strict=False)]
     check_count(len(pairs))
     return pairs
 
 
-def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
+def _checked_bounds(
+    pair: Any, whole: bool, variable: str, may_be_open: bool
+) -> tuple[float, float]:
     try:
         low, high = pair
     except (TypeError, ValueError):
@@ -170,16 +186,23 @@ def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float
             "a single variable's bounds are written [(low, high)]"
         ) from None
     limit = MAX_INTEGER if whole else MAX_BOUND
-    for value in low, high:
-        if not isinstance(value, numbers.Real) or not abs(value) <= limit:  # type: ignore[operator]
+    ends = []
+    for value, missing in (low, -math.inf), (high, math.inf):
+        if may_be_open and (
+            value is None or (isinstance(value, numbers.Real) and value == missing)
+        ):
+            ends.append(missing)
+        elif isinstance(value, numbers.Real) and abs(value) <= limit:  # type: ignore[operator]
+            ends.append(float(value))
+        else:
             raise ValueError(
                 f"{variable} has the bounds ({low}, {high}); both must be finite numbers, "
-                f"at most {limit:g} in size"
+                f"at most {limit:g} in size{', or None' * may_be_open}"
             )
-    if low > high:
+    if ends[0] > ends[1]:
         raise ValueError(f"{variable} has the bounds ({low}, {high}), with low above high")
-    if not whole:
-        return float(low), float(high)
-    if math.ceil(low) > high:
+    if whole:
+        ends = [float(np.ceil(ends[0])) + 0.0, float(np.floor(ends[1])) + 0.0]
+    if ends[0] > ends[1]:
         raise ValueError(f"{variable} is an integer, but none lies in its bounds ({low}, {high})")
-    return float(math.ceil(low)), float(math.floor(high))
+    return ends[0], ends[1]

@@ -101,7 +101,7 @@ def study(
     tasks: list[_Task] = []
     outcomes: dict[int, Outcome] = {}
     for label, problem in models.items():
-        connection = Connection(problem, np.empty((0, 0))) if folder else None
+        connection = Connection(problem, np.empty((0, 0)), uses_solve=False) if folder else None
         identity = connection.identity() if connection else {}
         for name, solver in solvers.items():
             settings = {"algorithm": algorithm_name(solver), **dataclasses.asdict(solver)}

@@ -1,0 +1,109 @@
+#include "follower/verify_solver.hpp"
+
+#include <numeric>
+
+#include "follower/challenge.hpp"
+#include "follower/leeway.hpp"
+#include "follower/solver_responder.hpp"
+#include "local/block.hpp"
+#include "local/calibration.hpp"
+#include "local/level_function.hpp"
+#include "model/solution.hpp"
+#include "runtime/budget.hpp"
+
+namespace blemo {
+namespace {
+
+struct BlockTuning {
+  // A follower of at most this size is one block, and gets so many global searches.
+  static constexpr std::size_t kWhole = 100;
+  static constexpr int kGlobalSearches = 3;
+  // A larger one gets a local solve in so many random blocks of this size. All the Hessians then
+  // take as many evaluations as that of one whole follower.
+  static constexpr std::size_t kSize = 20;
+  static constexpr std::size_t kMostBlocks = 25;
+  // A variable without a bound is searched to this many times the row's largest value.
+  static constexpr double kReach = 4;
+};
+
+std::vector<std::vector<Index>> choose_blocks(std::size_t variables, Random& random) {
+  std::vector<Index> order(variables);
+  std::iota(order.begin(), order.end(), 0);
+  if (variables <= BlockTuning::kWhole) return {order};
+  std::vector<std::vector<Index>> blocks;
+  for (std::size_t i = 0; i < std::min(variables, BlockTuning::kSize * BlockTuning::kMostBlocks);
+       ++i) {
+    std::swap(order[i], order[i + random.below(variables - i)]);
+    if (i % BlockTuning::kSize == 0) blocks.emplace_back();
+    blocks.back().push_back(order[i]);
+  }
+  return blocks;
+}
+
+Task<double> gain_in_block(Function& follower, const Point& row, std::vector<Index> variables,
+                           Random random) {
+  const Space& space = follower.shape.space;
+  const auto [least, most] = std::ranges::minmax(row.x);
+  const double reach = BlockTuning::kReach * (least == 0 && most == 0 ? 1 : std::max(-least, most));
+  LevelShape shape{
+      {}, follower.shape.objectives, follower.shape.inequalities, follower.shape.equalities};
+  Point start{{}, row.outputs};
+  for (const Index v : variables) {
+    const double span = std::ceil(reach);
+    shape.space.add(std::isinf(space.low[v]) ? row.x[v] - span : space.low[v],
+                    std::isinf(space.high[v]) ? row.x[v] + span : space.high[v], 1,
+                    space.integer[v]);
+    start.x.push_back(row.x[v]);
+  }
+  Units units;
+  Block block(follower, shape, units, variables, row.x);
+  const std::vector<Function*> functions(1, &block);
+  units = co_await measure_units(functions, random.fork(0));
+  Challenge challenge(block, start, random.fork(1));
+  co_await challenge.try_locally();
+  for (int search = 0; search < BlockTuning::kGlobalSearches && variables.size() == space.size();
+       ++search) {
+    co_await challenge.try_globally();
+  }
+  co_return challenge.verdict().gain;
+}
+
+Task<double> gap_of_row(Job& job, SolverResponder& solver, ConstSolution row) {
+  const Units unknown;
+  LevelFunction follower(job, kLower, unknown, row.xu());
+  Point point{to_vector(row.xl()), {}};
+  Probe probe;
+  co_await follower.evaluate_point(point, probe);
+  if (point.failed()) co_return kInfinity;
+  const Vector leeway =
+      co_await measure_leeway(job, row.xu(), point.x, point.outputs, SolverTuning::kTolerance);
+  if (first_broken(follower.shape, point.outputs, leeway)) co_return kInfinity;
+
+  double gap = 0;
+  if (follower.shape.objectives == 1) {
+    const AnswerMemory::Entry answers = co_await solver.answer(job, row.xu(), Vector(1, 1.0));
+    for (const double value : answers.objectives.values())
+      gap = std::max(gap, point.outputs[0] - value);
+  }
+  for (const std::vector<Index>& block : choose_blocks(point.x.size(), job.random)) {
+    const double gain = co_await gain_in_block(follower, point, block, Random(job.random.bits()));
+    gap = std::max(gap, gain);
+  }
+  co_return gap;
+}
+
+}  // namespace
+
+Vector measure_gaps_of_solver(Evaluator& problem, const Table& solutions, std::uint64_t seed) {
+  const Layout layout(problem);
+  SolverResponder solver(problem);
+  Vector gaps(solutions.size());
+  Wave wave{std::vector(gaps.size(), Cost{1, 1, 1}), kNoCaps, Random(seed)};
+  wave.numbers_per_job = 4 * static_cast<double>(BlockTuning::kWhole * layout.xl.size);
+  run_jobs(problem, wave, [&](Job& job, std::size_t i) -> Task<> {
+    gaps[i] = co_await gap_of_row(job, solver, ConstSolution(layout, solutions[i]));
+  });
+  return gaps;
+}
+
+}  // namespace blemo

@@ -1,0 +1,120 @@
+"""Calls the follower's own solver, and words what is wrong with an answer."""
+
+import inspect
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from blemo._calling.executors import Spread
+from blemo._calling.model import LevelModel
+from blemo._calling.returns import POINT_NOTE, as_floats
+from blemo._checks import Array
+from blemo._stating.problem import Problem, variable_names
+from blemo._stating.solve import SolveFunction, optional_parameters
+
+_LABEL = "lower.solve"
+_MOST_SHOWN = 60
+
+Call = tuple[Array, Array, Array | None]  # xu, weights and start.
+
+
+@dataclass
+class _Solve:
+    """The part that travels to workers."""
+
+    function: SolveFunction
+    variables: int
+    takes_start: bool
+    takes_weights: bool
+
+    def __call__(self, xu: Array, weights: Array, start: Array | None) -> Array:
+        """The answers, a row each."""
+        keywords: dict[str, Any] = {"start": start} if self.takes_start else {}
+        if self.takes_weights:
+            keywords["weights"] = weights.copy()
+        try:
+            return self._read(self.function(xu.copy(), **keywords), xu, weights)
+        except Exception as error:
+            error.add_note(f"{POINT_NOTE} {_LABEL} at {_place(xu, weights)}")
+            raise
+
+    def solve_all(self, calls: list[Call]) -> list[Array]:
+        return [self(*call) for call in calls]
+
+    def _read(self, value: Any, xu: Array, weights: Array) -> Array:
+        if value is None:
+            return np.empty((0, self.variables))
+        try:
+            answers = as_floats(value, "objectives", _LABEL)
+        except ValueError:
+            found = f"{value!r:.80}"
+        else:
+            is_one = answers.ndim < 2 and answers.size in (0, self.variables)
+            if is_one or answers.shape[1:] == (self.variables,):
+                return answers.reshape(-1, self.variables).copy()  # It may reuse its array.
+            found = f"shape {answers.shape}"
+        raise ValueError(
+            f"{_LABEL} returned {found} at {_place(xu, weights)}; it must return xl, of shape "
+            f"({self.variables},), or (n_answers, {self.variables}) for ties, or None"
+        )
+
+
+class SolverAdapter:
+    """What the core calls."""
+
+    def __init__(
+        self,
+        function: SolveFunction,
+        problem: Problem,
+        model: LevelModel,
+        executor: Executor | None,
+    ) -> None:
+        self._problem = problem
+        self._model = model
+        objectives = model.count("objectives")
+        named = optional_parameters(function)
+        if objectives > 1 and "weights" not in named:
+            raise TypeError(
+                f"the follower has {objectives} objectives, so {_LABEL} needs a parameter named "
+                "weights: solve(xu, weights) must return an optimum of their weighted sum"
+            )
+        # With one objective, a default is the user's own data, such as a knapsack's weights.
+        takes_weights = "weights" in named and (
+            objectives > 1 or named["weights"].default is inspect.Parameter.empty
+        )
+        self.takes_start = "start" in named
+        self.is_spread = executor is not None
+        self.solve = _Solve(function, len(problem.lower.bounds), self.takes_start, takes_weights)
+        self._spread = None if executor is None else Spread(self.solve.solve_all, executor)
+
+    def solve_all(self, calls: list[Call]) -> list[Array]:
+        assert self._spread is not None
+        chunks = self._spread.map(len(calls), lambda part: (calls[part],))
+        return [answers for chunk in chunks for answers in chunk]
+
+    def reject(
+        self, cause: str, index: int, value: float, xu: Array, weights: Array, xl: Array
+    ) -> NoReturn:
+        if cause == "constraint":
+            label, own_value = self._model.describe_output(index, value)
+            fault = f"is infeasible: {label} is {own_value:.6g} there"
+        else:
+            low, high = self._problem.lower.bounds[index]
+            rule = f"is outside its bounds ({low:g}, {high:g})"
+            rule = "is not a whole number" if cause == "whole" else rule
+            fault = f"has {variable_names(self._problem)[1][index]} = {value!r}, which {rule}"
+        raise ValueError(
+            f"the answer of {_LABEL} at {_place(xu, weights)} {fault}. It was xl={_shown(xl)}. "
+            "Return None where the follower has no answer."
+        )
+
+
+def _shown(values: Array) -> str:
+    listed = str(values[:_MOST_SHOWN].tolist())
+    return listed if len(values) <= _MOST_SHOWN else f"{listed[:-1]}, ...]"
+
+
+def _place(xu: Array, weights: Array) -> str:
+    return f"xu={xu.tolist()}" + f", weights={weights.tolist()}" * (len(weights) > 1)

@@ -1,0 +1,27 @@
+"""What a user's ``solve`` asks for, by its signature."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+SolveFunction = Callable[..., Any]
+
+
+def optional_parameters(solve: SolveFunction) -> dict[str, inspect.Parameter]:
+    """Its parameters named start and weights. Raises TypeError if we could not call it."""
+    if not callable(solve):
+        raise TypeError(f"solve must be a function of xu, not {solve!r:.80}")
+    try:
+        signature = inspect.signature(solve)
+    except ValueError:  # Compiled functions may not tell.
+        return {}
+    after_xu = list(signature.parameters.values())[1:]
+    named = {p.name: p for p in after_xu if p.name in ("start", "weights")}
+    try:
+        signature.bind(None, **dict.fromkeys(named))
+    except TypeError as error:
+        raise TypeError(
+            "solve is called with xu, and by keyword with start and weights if it has parameters "
+            f"of those names; its signature {signature} does not fit ({error})"
+        ) from None
+    return named
