@@ -66,8 +66,8 @@ if(BLEMO_SANITIZE)
   target_compile_options(blemo PUBLIC ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS)
   target_compile_options(blemo PRIVATE -O1)
   target_link_options(blemo PUBLIC ${sanitizers})
-  # This file is one call into Eigen, which takes a minute to instrument.
-  set_source_files_properties(cpp/local/eigensystem.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
+  # This file only calls Eigen, which takes a minute to instrument.
+  set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
 endif()
 
 if(SKBUILD)

@@ -24,10 +24,10 @@ void bind_evaluators(py::module_& module) {
       .def(py::init([](Vector low, Vector high, std::vector<bool> integer, std::size_t objectives,
                        std::size_t inequalities, std::size_t equalities) {
         require_shape(high.size() == low.size() && integer.size() == low.size(), "the space");
-        return LevelShape{{std::move(low), std::move(high), std::move(integer)},
-                          objectives,
-                          inequalities,
-                          equalities};
+        LevelShape shape{{}, objectives, inequalities, equalities};
+        for (std::size_t v = 0; v < low.size(); ++v)
+          shape.space.add(low[v], high[v], 1, integer[v]);
+        return shape;
       }))
       .def_property_readonly("low", [](const LevelShape& shape) { return shape.space.low; })
       .def_property_readonly("high", [](const LevelShape& shape) { return shape.space.high; })

@@ -110,8 +110,9 @@ std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Ar
   return std::pair(qp.solution, qp.multipliers);
 }
 
-// The follower's local solver alone, by projection from each start.
-auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& starts) {
+// The follower's local solver alone, from each start: by any weights, or by projection.
+auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& starts,
+             const Vector& weights) {
   std::vector<std::pair<Vector, bool>> responses;
   run_jobs(problem, {{Cost{1, 1, 1}}, kNoCaps, Random()},
            [&](Job& job, std::size_t /*index*/) -> Task<> {
@@ -119,9 +120,10 @@ auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& st
              for (int i = 0; i < 3; ++i) xus.append(xu);
              SearchResponder search(problem);
              co_await search.calibrate(job, xus);
-             const Vector weights(problem.shape(kLower).objectives, 1.0);
+             const Vector even(problem.shape(kLower).objectives, 1.0);
              for (const Vector& start : starts) {
-               const Query query{xu, start, weights, {}};
+               const Query query{
+                   xu, start, weights.empty() ? even : weights, {.by_weights = !weights.empty()}};
                const Responses found = co_await search.respond(job, query, job.random);
                responses.emplace_back(found[0].xl, found[0].is_optimal);
              }

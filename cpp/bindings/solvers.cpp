@@ -62,7 +62,8 @@ py::tuple read_front(const Solver& solver) {
   std::vector<const char*> evidence;
   for (const Evidence kind : front.evidence)
     evidence.push_back(kEvidenceNames[static_cast<std::size_t>(kind)]);
-  return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence);
+  return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence, front.unchecked,
+                        front.lacks_audits, front.withheld);
 }
 
 py::dict read_ledger(const Solver& solver) {
@@ -76,6 +77,8 @@ py::dict read_ledger(const Solver& solver) {
 }  // namespace
 
 void bind_solvers(py::module_& module) {
+  module.attr("RUNAWAY") = std::pair(Space::kRunawayShare * Space::kLeadersFarthest,
+                                     square(Space::kRunawayShare) * Space::kFollowersFarthest);
   py::class_<RunSettings>(module, "RunSettings").def(py::init(&run_settings));
 
   py::class_<Solver>(module, "Solver")
@@ -89,7 +92,22 @@ void bind_solvers(py::module_& module) {
       .def("front", read_front)
       .def("spending", read_ledger)
       .def("history", [](const Solver& self) { return to_array(self.history()); })
-      .def("least_violation", &Solver::least_violation)
+      .def("findings",
+           [](const Solver& self) {
+             const Findings findings = self.findings();
+             return std::tuple(findings.least_violation, findings.is_follower_unbounded,
+                               findings.noise);
+           })
+      .def("cost_of_concluding", &Solver::cost_of_concluding)
+      .def("conclude",
+           [](Solver& self, std::optional<double> seconds, bool on_main_thread) {
+             return run_released(self.problem(), seconds, on_main_thread,
+                                 [&] {
+                                   self.conclude();
+                                   return true;
+                                 })
+                 .has_value();
+           })
       .def("snapshot",
            [](const Solver& self) {
              py::dict entries;

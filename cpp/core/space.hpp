@@ -12,74 +12,104 @@ namespace blemo {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-// One level's variables. Bounds are whole where the variable is an integer. They are finite,
-// unless only a solver that the model brings sets the variables.
+// One level's variables. Bounds are whole where the variable is an integer, and may be infinite.
+//
+// Where bounds are far wider than anything that happens within them, their width says nothing. Such
+// a variable is "wide": it has a reach, within which of its anchor the model has its features.
 struct Space {
+  // Where a search stops if there is no bound. The follower's is much further, so that it can
+  // follow the leader; integers stop where doubles hold them no more.
+  static constexpr double kLeadersFarthest = 0x1p53;
+  static constexpr double kFollowersFarthest = 1e30;
+  static constexpr double kRunawayShare = 0.01;  // Of that, beyond which a variable has run away.
+
   Vector low;
   Vector high;
   std::vector<bool> integer;
+  Vector centre;  // Zero, unless its optima are known to lie elsewhere.
+  Vector grain;   // Half its least length; at most its reach.
+  Vector reach;   // Infinite for a variable that is not wide.
 
-  void add(double lowest, double highest, std::size_t count = 1, bool whole = false) {
-    low.insert(low.end(), count, lowest);
-    high.insert(high.end(), count, highest);
-    integer.insert(integer.end(), count, whole);
-  }
+  void add(double lowest, double highest, std::size_t count = 1, bool whole = false);
+  void add_from(const Space& other, std::size_t variable);
+
+  void set_reaches(ConstSpan reaches);
 
   std::size_t size() const { return low.size(); }
   double width(std::size_t variable) const { return high[variable] - low[variable]; }
+  bool is_wide(std::size_t variable) const { return reach[variable] < kInfinity; }
+  bool has_wide() const { return std::ranges::min(reach) < kInfinity; }
+  double anchor(std::size_t variable) const { return snap(variable, centre[variable]); }
+
+  // The unit in which a search measures a variable at this value: its range, unless its grain is
+  // finer.
+  double length(std::size_t variable, double value) const {
+    return std::min(width(variable),
+                    2 * std::max(grain[variable], std::abs(value - centre[variable])));
+  }
 
   // The nearest value that the variable may take; the lower bound for NaN.
   double snap(std::size_t variable, double value) const {
     if (!(value > low[variable])) return low[variable];
     return std::min(integer[variable] ? std::round(value) + 0.0 : value, high[variable]);
   }
-  bool holds(ConstSpan point) const {
-    for (std::size_t j = 0; j < size(); ++j) {
-      if (point[j] != snap(j, point[j])) return false;
-    }
-    return true;
-  }
-  void snap(Span point) const {
-    assert(point.size() == size());
-    for (std::size_t j = 0; j < size(); ++j) point[j] = snap(j, point[j]);
-  }
+  void snap(Span point) const;
+  bool holds(ConstSpan point) const;
 
-  // The value a `fraction` of the way along the range, with equal shares for whole numbers.
+  // The value a `fraction` of the way along a finite range, with equal shares for whole numbers.
   double at(std::size_t variable, double fraction) const {
     const double margin = integer[variable] ? 0.5 : 0.0;
     return snap(variable, low[variable] - margin + fraction * (width(variable) + 2 * margin));
   }
-  Vector sample(Random& random) const {
-    Vector point(size());
-    for (std::size_t j = 0; j < size(); ++j) point[j] = at(j, random.uniform());
-    return point;
-  }
 
-  // The largest difference in any variable, as a share of its range.
+  // These narrow the wide variables' bounds: to `zoom` reaches from the anchor, to half a grain
+  // from it, and to a length from a point. The result has no wide variable.
+  Space zoomed(double zoom) const;
+  Space heart() const;
+  Space around(ConstSpan point) const;
+  // Mostly about 1, but at times anything up to the bounds.
+  double any_zoom(Random& random) const;
+
+  // Uniform within the bounds; for wide variables, within those of any zoom.
+  Vector sample(Random& random) const;
+
+  // The largest difference in any variable, as a share of its length.
   double distance(ConstSpan a, ConstSpan b) const {
     assert(a.size() == size() && b.size() == size());
     double largest = 0;
     for (std::size_t j = 0; j < size(); ++j) {
-      if (width(j) > 0) largest = std::max(largest, std::abs(a[j] - b[j]) / width(j));
+      if (a[j] != b[j])
+        largest = std::max(largest, std::abs(a[j] - b[j]) / length_between(j, a[j], b[j]));
     }
     return largest;
   }
 
-  bool is_within(double reach, ConstSpan a, ConstSpan b) const {
+  bool is_within(double share, ConstSpan a, ConstSpan b) const {
     for (std::size_t j = 0; j < size(); ++j) {
-      if (std::abs(a[j] - b[j]) > reach * width(j)) return false;
+      if (std::abs(a[j] - b[j]) > share * length_between(j, a[j], b[j])) return false;
     }
     return true;
   }
 
+  // Replaces missing bounds by the farthest that a search goes.
+  void close(double farthest);
+  // Whether a variable is on its way to such a bound.
+  bool runs_away(ConstSpan point) const;
+
   // The variables of one kind that are not fixed.
-  std::vector<Index> movable(bool whole) const {
-    std::vector<Index> variables;
-    for (Index j = 0; j < size(); ++j) {
-      if (integer[j] == whole && width(j) > 0) variables.push_back(j);
-    }
-    return variables;
+  std::vector<Index> movable(bool whole) const;
+
+ private:
+  double length_between(std::size_t variable, double a, double b) const {
+    return grain[variable] < kInfinity ? std::max(length(variable, a), length(variable, b))
+                                       : width(variable);
   }
+  void narrow(std::size_t variable, double middle, double radius);
+  double farthest_for(std::size_t variable) const {
+    return integer[variable] ? std::min(farthest_, kLeadersFarthest) : farthest_;
+  }
+
+  double farthest_ = kInfinity;
 };
 
 // One level of a problem. Its outputs come in this order: objectives to minimise, inequalities
@@ -93,6 +123,9 @@ struct LevelShape {
   std::size_t variables() const { return space.size(); }
   std::size_t outputs() const { return objectives + inequalities + equalities; }
   bool is_equality(std::size_t output) const { return output >= objectives + inequalities; }
+  LevelShape over(Space other) const {
+    return {std::move(other), objectives, inequalities, equalities};
+  }
 
   // By how much a constraint's value misses.
   double excess(std::size_t output, double value) const {

@@ -38,9 +38,17 @@ struct StoredAnswer {
 }  // namespace
 
 AnswerMemory::AnswerMemory(const Space& upper, const LevelShape& lower)
-    : lower_(lower), keys_(upper.size() + lower.objectives), places_(upper.size()) {
-  for (std::size_t v = 0; v < upper.size(); ++v)
-    per_width_.push_back(upper.width(v) > 0 ? 1 / upper.width(v) : 0);
+    : upper_(upper),
+      per_length_(per_length()),
+      lower_(lower),
+      keys_(upper.size() + lower.objectives),
+      places_(upper.size()) {}
+
+Vector AnswerMemory::per_length() const {
+  Vector factors;
+  for (std::size_t v = 0; v < upper_.size(); ++v)
+    factors.push_back(upper_.width(v) > 0 ? 1 / upper_.length(v, 0) : 0);
+  return factors;
 }
 
 std::optional<std::size_t> AnswerMemory::find(ConstSpan key) const {
@@ -65,7 +73,7 @@ bool AnswerMemory::was_answered_by(ConstSpan key, ConstSpan xl) const {
 }
 
 Vector AnswerMemory::place_of(ConstSpan key) const {
-  Vector place = per_width_;
+  Vector place = per_length_;
   for (std::size_t v = 0; v < place.size(); ++v) place[v] *= key[v];
   return place;
 }
@@ -81,7 +89,7 @@ ConstSpan AnswerMemory::nearest(ConstSpan key) const {
   if (positions.empty()) return {};
   const auto by_weights = [&](std::size_t i) {
     double distance = 0;
-    for (std::size_t j = per_width_.size(); j < key.size(); ++j)
+    for (std::size_t j = per_length_.size(); j < key.size(); ++j)
       distance += square(keys_[i][j] - key[j]);
     return std::pair(distance, i);
   };
@@ -97,6 +105,7 @@ void AnswerMemory::commit() {
     numbers_ += keys_.width() + numbers_in(entry);
   }
   if (numbers_ > kMostNumbers) forget_oldest();
+  if (per_length_ != per_length()) index_keys();
 }
 
 void AnswerMemory::forget_oldest() {
@@ -121,8 +130,9 @@ void AnswerMemory::roll_back() {
 }
 
 void AnswerMemory::index_keys() {
+  per_length_ = per_length();
   positions_.clear();
-  places_ = PointIndex(per_width_.size());
+  places_ = PointIndex(per_length_.size());
   for (std::size_t i = 0; i < keys_.size(); ++i) {
     positions_.emplace(hash_of(keys_[i]), i);
     if (!entries_[i].xl.empty()) places_.add(place_of(keys_[i]), i);

@@ -45,9 +45,11 @@ class AnswerMemory {
  private:
   void forget_oldest();
   void index_keys();
+  Vector per_length() const;
   Vector place_of(ConstSpan key) const;
 
-  Vector per_width_;  // Of each of xu.
+  const Space& upper_;
+  Vector per_length_;  // Of each of xu, when the places were indexed.
   const LevelShape& lower_;
   Table keys_;
   std::vector<Entry> entries_;

@@ -2,6 +2,7 @@
 
 #include "core/nsga2.hpp"
 #include "local/axis_scan.hpp"
+#include "local/basin_search.hpp"
 
 namespace blemo {
 namespace {
@@ -16,12 +17,15 @@ struct ChallengeTuning {
   // Shares of a range within which two solves have found one point, and two starts would.
   static constexpr double kSamePoint = 1e-5;
   static constexpr double kSameBasin = 0.02;
-  // Scaled gains that the local solver's own imprecision explains: at a smooth optimum, on a
-  // constraint and at a kink. The last one refutes however near the point is.
-  static constexpr double kSmoothTie = 1e-13;
-  static constexpr double kConstrainedTie = 1e-9;
-  static constexpr double kKinkedTie = 1e-8;
-  static constexpr double kPlainGain = 1e-4;
+  static constexpr double kSameStart = 0.005;  // Rivals that are not both worth an evaluation.
+  // A gain of this many times a solve's imprecision refutes, however near the point is.
+  static constexpr double kPlainGain = 1e3;
+  static constexpr double kPlainTrade = 1e-4;
+  // Along a wide axis, points are tried at distances that grow by this factor.
+  static constexpr double kOutwardGrowth = 8;
+  static constexpr std::size_t kMostOutward = 24;
+  static constexpr double kLeastZoom = 0.01;
+  static constexpr double kWholeZoom = 1e15;  // Reaches any bound that is meant.
   // The goal's least weight trades a loss of about its square for any real gain.
   static constexpr double kLossPerGain = 1e-8;
 };
@@ -38,7 +42,10 @@ Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
   const std::size_t variables = follower.shape.variables();
   VariationSettings settings;
   settings.mutation_probability = std::min(1.0 / static_cast<double>(variables), 0.5);
-  Nsga2 search(follower.shape, settings, ChallengeTuning::kSubpopulationSize);
+  const Space& space = follower.shape.space;
+  const LevelShape box =
+      follower.shape.over(space.has_wide() ? space.zoomed(space.any_zoom(random)) : space);
+  Nsga2 search(box, settings, ChallengeTuning::kSubpopulationSize);
   Population& population = search.population();
   search.sample_members(random);
 
@@ -84,32 +91,52 @@ Challenge::Challenge(Function& follower, Point incumbent, Random random)
 Task<> Challenge::solve_from(Point start, Random random, double enumeration_limit) {
   LocalResult result =
       co_await solve_locally(follower_, goal_, std::move(start), random, enumeration_limit);
+  // A linear model rules out only what dominates its own start.
+  if (goal_.reference.empty() || result.coverage == Coverage::kComplete ||
+      result.point.x == incumbent_.x)
+    verdict_.coverage = std::max(verdict_.coverage, result.coverage);
   judge(std::move(result));
 }
 
 void Challenge::judge(LocalResult challenger) {
-  if (follower_.violation(challenger.point) > 0) return;
+  if (challenger.violation > 0) return;
   const Units& units = follower_.units;
   double gain = 0;
   double scaled_gain = 0;
   double scaled_loss = 0;
+  bool is_gain_real = false;
+  bool is_gain_plain = false;
+  bool is_loss_plain = false;
   for (std::size_t k = 0; k < follower_.shape.objectives; ++k) {
     const double fall = incumbent_.outputs[k] - challenger.point.outputs[k];
-    const double error = 4 * units.error(k, incumbent_.outputs[k]);
+    const double error = tuning::Feasibility::kNoiseWidth * units.error(k, incumbent_.outputs[k]);
+    const double precision = challenger.precision[k];
     gain = std::max(gain, fall);
     scaled_gain = std::max(scaled_gain, (fall - error) / units.scale[k]);
-    scaled_loss = std::max(scaled_loss, (-fall - error) / units.scale[k]);
+    scaled_loss =
+        std::max(scaled_loss,
+                 (-fall - error - tuning::Precision::kMarginShare * precision) / units.scale[k]);
+    is_gain_real |= fall > error + precision;
+    // Along a front, a step too short to matter trades one objective for another at first order.
+    const double trade =
+        goal_.reference.empty()
+            ? 0
+            : ChallengeTuning::kPlainTrade * std::min(units.scale[k], challenger.variation[k]);
+    is_gain_plain |= fall > error + ChallengeTuning::kPlainGain * precision + trade;
+    is_loss_plain |= -fall > error + ChallengeTuning::kPlainGain * precision;
   }
-  if (scaled_loss > ChallengeTuning::kLossPerGain * scaled_gain || gain <= verdict_.gain) return;
-  verdict_.gain = gain;
-
-  const bool constrained = follower_.shape.outputs() > follower_.shape.objectives;
-  double precision = constrained ? ChallengeTuning::kConstrainedTie : ChallengeTuning::kSmoothTie;
-  if (!challenger.smooth) precision = ChallengeTuning::kKinkedTie;
   const double distance = follower_.shape.space.distance(challenger.point.x, incumbent_.x);
-  const bool elsewhere = distance > std::max(ChallengeTuning::kSamePoint, 3 * units.step) ||
-                         scaled_gain > ChallengeTuning::kPlainGain;
-  if (scaled_gain > precision && elsewhere) verdict_.better = std::move(challenger);
+  if (is_loss_plain && challenger.optimal && distance > ChallengeTuning::kSameBasin &&
+      (!verdict_.runner_up ||
+       goal_.prefers(follower_, challenger.point, verdict_.runner_up->point))) {
+    verdict_.runner_up = challenger;
+  }
+  if (scaled_loss > ChallengeTuning::kLossPerGain * scaled_gain) return;
+  const bool is_elsewhere = distance > std::max(ChallengeTuning::kSamePoint, 3 * units.step);
+  const bool refutes = is_gain_plain || (is_gain_real && is_elsewhere);
+  if (refutes && (!verdict_.better || gain > verdict_.gain))
+    verdict_.better = std::move(challenger);
+  verdict_.gain = std::max(verdict_.gain, gain);
 }
 
 std::optional<Point> Challenge::best_elsewhere(const Probe& probe) const {
@@ -127,10 +154,21 @@ std::optional<Point> Challenge::best_elsewhere(const Probe& probe) const {
 }
 
 Task<> Challenge::try_locally() {
-  return solve_from(incumbent_, Random(random_.bits()), ChallengeTuning::kEnumerated);
+  if (std::exchange(has_tried_locally_, true)) co_return;
+  Point start = incumbent_;
+  Probe probe;
+  co_await follower_.evaluate_point(start, probe);
+  co_await solve_from(std::move(start), Random(random_.bits()), ChallengeTuning::kEnumerated);
 }
 
-Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
+Task<> Challenge::try_rivals(const std::vector<Vector>& offered) {
+  std::vector<Vector> rivals;
+  for (const Vector& rival : offered) {
+    const auto is_like = [&](const Vector& other) {
+      return follower_.shape.space.is_within(ChallengeTuning::kSameStart, rival, other);
+    };
+    if (std::ranges::none_of(rivals, is_like)) rivals.push_back(rival);
+  }
   Probe probe;
   probe.x.reshape(incumbent_.x.size(), rivals.size());
   for (std::size_t i = 0; i < rivals.size(); ++i) probe.x.write_column(i, rivals[i]);
@@ -143,7 +181,7 @@ Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
   std::vector<Task<>> solves;
   solves.push_back(solve_from(*best, Random(random_.bits()), 0));
   std::vector<Vector> tried = {incumbent_.x, best->x};
-  for (std::size_t i = 0; i < std::min<std::size_t>(rivals.size(), 2); ++i) {
+  for (std::size_t i = 0; i < std::min<std::size_t>(rivals.size(), 3); ++i) {
     const auto is_near = [&](const Vector& x) {
       return space.distance(x, rivals[i]) <= ChallengeTuning::kSameBasin;
     };
@@ -156,12 +194,81 @@ Task<> Challenge::try_rivals(const std::vector<Vector>& rivals) {
   co_await all_of(std::move(solves));
 }
 
-Task<> Challenge::try_globally() {
+Task<> Challenge::try_globally(Breadth breadth) {
+  const Space& space = follower_.shape.space;
+  const std::size_t continuous = space.movable(false).size();
+  const bool has_integers = !space.movable(true).empty();
+  if (continuous == 0) co_await try_locally();
+  if (verdict_.coverage != Coverage::kLocal) co_return;
+  const bool is_line = continuous == 1 && !has_integers;
+  if (breadth != kEvolving || is_line) co_await sample_boxes(breadth != kEvolving);
+  const bool samples_suffice =
+      continuous <= kWellSampledDimensions && !has_integers && !verdict_.runner_up;
+  if (breadth == kSampling && (verdict_.better || samples_suffice)) co_return;
+
   std::vector<Task<>> searches;
-  searches.push_back(evolve_subpopulation(Random(random_.bits())));
   searches.push_back(scan_axes(Random(random_.bits())));
-  searches.push_back(restart(Random(random_.bits())));
+  if (space.has_wide() && breadth == kEvolving)
+    searches.push_back(scan_outwards(Random(random_.bits())));
+  if (!is_line) {
+    searches.push_back(evolve_subpopulation(Random(random_.bits())));
+    searches.push_back(restart(Random(random_.bits())));
+  }
+  co_await all_of(std::move(searches));
+}
+
+Task<> Challenge::sample_boxes(bool on_every_scale) {
+  const Space& space = follower_.shape.space;
+  std::vector<Task<>> searches;
+  searches.push_back(sample_basins(space.zoomed(1), Random(random_.bits())));
+  if (space.has_wide() && on_every_scale) {
+    // Other basins may lie on any scale from this one, so each search tries another.
+    Space near = space;
+    near.centre = incumbent_.x;
+    const double zoom =
+        random_.log_uniform(ChallengeTuning::kLeastZoom, ChallengeTuning::kOutwardGrowth);
+    searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
+    searches.push_back(
+        sample_basins(space.zoomed(ChallengeTuning::kWholeZoom), Random(random_.bits())));
+    searches.push_back(scan_outwards(Random(random_.bits())));
+  }
   return all_of(std::move(searches));
+}
+
+Task<> Challenge::sample_basins(Space box, Random random) {
+  std::vector<Point> starts =
+      co_await starts_in_other_basins(follower_, goal_, incumbent_, std::move(box), random.fork(0));
+  std::vector<Task<>> solves;
+  for (Point& start : starts)
+    solves.push_back(solve_from(std::move(start), Random(random.bits()), 0));
+  co_await all_of(std::move(solves));
+}
+
+// Finds an optimum far beyond the features, such as one at a wide bound.
+Task<> Challenge::scan_outwards(Random random) {
+  const Space& space = follower_.shape.space;
+  std::optional<Point> best;
+  Probe probe;
+  for (std::size_t v = 0; v < space.size(); ++v) {
+    if (!space.is_wide(v)) continue;
+    Vector places;
+    for (double distance = space.reach[v] * random.uniform(1, 2);
+         distance < ChallengeTuning::kOutwardGrowth * space.width(v) &&
+         places.size() < 2 * ChallengeTuning::kMostOutward;
+         distance *= ChallengeTuning::kOutwardGrowth) {
+      for (const double side : {-1.0, 1.0})
+        places.push_back(space.snap(v, space.anchor(v) + side * distance));
+    }
+    std::ranges::sort(places);
+    places.erase(std::ranges::unique(places).begin(), places.end());
+    if (places.empty()) continue;
+    probe.around(incumbent_.x, places.size());
+    std::ranges::copy(places, probe.x[v]);
+    co_await follower_.evaluate(probe);
+    const std::optional<Point> found = best_elsewhere(probe);
+    if (found && goal_.prefers(follower_, *found, best ? *best : incumbent_)) best = found;
+  }
+  if (best) co_await solve_from(std::move(*best), random.fork(0), 0);
 }
 
 Task<> Challenge::evolve_subpopulation(Random random) {
@@ -184,8 +291,8 @@ Task<> Challenge::restart(Random random) {
 }
 
 Task<> Challenge::scan_axes(Random random) {
-  std::optional<Point> start =
-      co_await best_start_on_axes(follower_, goal_, incumbent_, random.fork(0));
+  std::optional<Point> start = co_await best_start_on_axes(
+      follower_, goal_, incumbent_, follower_.shape.space.zoomed(1), random.fork(0));
   if (start) co_await solve_from(std::move(*start), random.fork(1), 0);
 }
 

@@ -9,8 +9,11 @@ namespace blemo {
 struct Verdict {
   // The most that any objective gained, in its own units, at a point found to be no worse in all.
   double gain = 0;
-  // That point, if it is far enough away and better by enough to refute the incumbent.
+  // That point, if it is better by more than the solves' own imprecision.
   std::optional<LocalResult> better;
+  // The best local optimum in another basin that is worse here, and may be better at another xu.
+  std::optional<LocalResult> runner_up;
+  Coverage coverage = Coverage::kLocal;
 };
 
 // Attempts to refute that a feasible `incumbent`, of which x and the objectives are read, is a
@@ -19,21 +22,31 @@ class Challenge {
  public:
   Challenge(Function& follower, Point incumbent, Random random);
 
-  // Starts from the incumbent itself, which must be evaluated in full.
+  // Starts from the incumbent itself.
   Task<> try_locally();
 
-  // Starts from responses found at other xu: the first two, and the best of all.
-  Task<> try_rivals(const std::vector<Vector>& rivals);
+  // Starts from responses found at other xu: the first three, and the best of all.
+  Task<> try_rivals(const std::vector<Vector>& offered);
 
-  // Starts from what a fresh subpopulation, and a scan along each axis, can find, and at random.
-  Task<> try_globally();
+  enum Breadth : std::uint8_t {
+    // Starts from what a fresh subpopulation and a scan along each axis can find, and at random.
+    kEvolving,
+    // Starts from the basins that even samples show. Where they show any, or are too thin for the
+    // dimension, it evolves too.
+    kSampling,
+    kBoth,
+  };
+  Task<> try_globally(Breadth breadth);
 
   const Verdict& verdict() const { return verdict_; }
 
  private:
   Task<> solve_from(Point start, Random random, double enumeration_limit);
+  Task<> sample_boxes(bool on_every_scale);
+  Task<> sample_basins(Space box, Random random);
   Task<> evolve_subpopulation(Random random);
   Task<> scan_axes(Random random);
+  Task<> scan_outwards(Random random);
   Task<> restart(Random random);
   void judge(LocalResult challenger);
   std::optional<Point> best_elsewhere(const Probe& probe) const;
@@ -43,6 +56,7 @@ class Challenge {
   const Goal goal_;
   Random random_;
   Verdict verdict_;
+  bool has_tried_locally_ = false;
 };
 
 // The follower's best effort at an xu where a local solve found nothing feasible.

@@ -3,12 +3,18 @@
 namespace blemo {
 namespace {
 
+// The change is measured over this share, which is well above rounding, and scaled.
+constexpr double kShake = 1e-5;
+constexpr int kShakes = 8;
+
 // Irregular lengths and signs, so that terms do not cancel. Integers move by whole steps.
-Vector shaken(const Space& space, ConstSpan x, bool whole, double share, Random& random) {
+Vector shaken(const Space& space, ConstSpan x, bool whole, const Latitude& latitude,
+              Random& random) {
   Vector moved = to_vector(x);
   for (std::size_t v = 0; v < x.size(); ++v) {
     if (space.integer[v] != whole) continue;
-    const double length = whole ? 1 : random.uniform(0.5, 1.5) * share * size_of(space, v, x[v]);
+    const double length =
+        whole ? 1 : random.uniform(0.5, 1.5) * kShake * latitude.size_of(space, v, x[v]);
     const double step = random.chance(0.5) ? length : -length;
     moved[v] = space.snap(v, x[v] + step);
     if (moved[v] == x[v]) moved[v] = space.snap(v, x[v] - step);
@@ -26,26 +32,27 @@ std::optional<std::size_t> first_broken(const LevelShape& shape, ConstSpan outpu
   return std::nullopt;
 }
 
-Task<Vector> measure_leeway(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan outputs, double share) {
-  constexpr int kShakes = 8;
-  const Space& upper = job.problem().shape(kUpper).space;
-  const LevelShape& shape = job.problem().shape(kLower);
-  Vector leeway(shape.outputs());
+Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSpan outputs,
+                      Latitude latitude, Vector& leeway) {
+  // Whole numbers are exact, so they only tell the size of the terms that were rounded.
+  constexpr double kShareOfAWholeStep = 1e-9;
+  const LevelShape& shape = job.problem().shape(level);
   Vector values(shape.outputs());
   Random random;
   for (int shake = 0; shake < kShakes && first_broken(shape, outputs, leeway); ++shake) {
     const bool whole = shake % 2 == 1;
-    const Vector leader = shaken(upper, xu, whole, share, random);
-    const Vector follower = shaken(shape.space, xl, whole, share, random);
+    const Vector leader = shaken(job.problem().shape(kUpper).space, xu, whole, latitude, random);
+    const Vector follower = shaken(job.problem().shape(kLower).space, xl, whole, latitude, random);
     if (std::ranges::equal(leader, xu) && std::ranges::equal(follower, xl)) continue;
     const Batch batch{{leader.data(), 1}, {follower.data(), 1}, {values.data(), 1}, 1};
-    co_await job.evaluate(kLower, batch);
-    for (std::size_t k = 0; k < values.size(); ++k) {
-      const double change = std::abs(values[k] - outputs[k]) * (whole ? share : 1);
+    co_await job.evaluate(level, batch);
+    for (std::size_t k = shape.objectives; k < values.size(); ++k) {
+      const double share = shape.is_equality(k) ? latitude.equality : latitude.inequality;
+      const double change = std::abs(values[k] - outputs[k]) *
+                            (whole ? std::min(share, kShareOfAWholeStep) : share / kShake);
       if (std::isfinite(change)) leeway[k] = std::max(leeway[k], change);
     }
   }
-  co_return leeway;
 }
 
 }  // namespace blemo

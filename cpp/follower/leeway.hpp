@@ -4,17 +4,24 @@
 
 namespace blemo {
 
-// The size against which a solver's tolerance in a variable is measured. Solvers' tolerances are
-// absolute near zero, so it is at least 1, or the variable's range if that is less.
-inline double size_of(const Space& space, std::size_t variable, double value) {
-  return std::max(std::abs(value), std::min(space.high[variable] - space.low[variable], 1.0));
-}
+// How far from a feasible point another may lie and count as feasible, in shares of each variable's
+// size. A size is the variable's absolute value, but at least its length or `least_size`.
+struct Latitude {
+  double inequality;
+  double equality;
+  double least_size;
 
-// How far each of the follower's constraints moves when every variable of both levels moves by
-// `share` of its size. A point that misses by less is as good as feasible, however steep or flat
-// the constraints are elsewhere. It takes a few evaluations, and stops once all misses are
-// explained. The result has an entry per output.
-Task<Vector> measure_leeway(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan outputs, double share);
+  double size_of(const Space& space, std::size_t variable, double value) const {
+    return std::max(std::abs(value), std::min(space.length(variable, value), least_size));
+  }
+};
+
+// How far each of a level's constraints moves when every variable of both levels moves by that
+// latitude. A point that misses by less is as good as feasible, however steep or flat the
+// constraints are elsewhere. It takes a few evaluations, and stops once all misses are explained.
+// `leeway` has an entry per output for what is allowed anyway, and is raised.
+Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSpan outputs,
+                      Latitude latitude, Vector& leeway);
 
 // The first constraint that misses by more than its leeway, if any.
 std::optional<std::size_t> first_broken(const LevelShape& shape, ConstSpan outputs,

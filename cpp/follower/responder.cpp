@@ -5,7 +5,7 @@
 
 namespace blemo {
 
-std::unique_ptr<Responder> make_responder(const Evaluator& problem) {
+std::unique_ptr<Responder> make_responder(Evaluator& problem) {
   if (problem.solver() != nullptr) return std::make_unique<SolverResponder>(problem);
   return std::make_unique<SearchResponder>(problem);
 }

@@ -13,7 +13,20 @@ enum class Evidence : std::uint8_t { kLocal, kGlobal, kSolver, kExact };
 inline constexpr std::array kEvidenceNames = {"local", "global", "solver", "exact"};
 
 // How hard a response has been, or is to be, challenged.
-enum class Depth : std::uint8_t { kLocal, kAgainstRivals, kGlobal };
+enum class Depth : std::uint8_t {
+  kLocal,
+  kAgainstRivals,
+  kGlobal,
+  kAudit,     // A global search that also samples for narrow basins.
+  kThorough,  // As verify tries one of many rows.
+  kUtmost,    // As it tries one of a few.
+};
+
+constexpr std::size_t kFewRows = 10;
+
+inline int global_searches(Depth depth) {
+  return std::array{0, 0, 1, 1, 3, 12}[static_cast<std::size_t>(depth)];
+}
 
 // How the leader wants one of the follower's optimal answers to be picked.
 struct Preference {
@@ -32,7 +45,8 @@ struct Query {
 };
 
 struct Response {
-  bool is_optimal = false;  // If not, xl is only the best attempt.
+  bool is_optimal = false;    // If not, xl is only the best attempt.
+  bool is_unbounded = false;  // The attempt kept gaining, with no bound in its way.
   Evidence evidence = Evidence::kLocal;
   Vector xl;
   Vector objectives;
@@ -56,7 +70,9 @@ struct Judgement {
   // The most that any objective gained, in its own units, at a point found to be no worse in all.
   double gain = 0;
   std::optional<Response> refutation;
+  std::optional<Response> runner_up;     // Another local optimum, which may win at another xu.
   Evidence evidence = Evidence::kLocal;  // For the claim, if it stands.
+  bool fell_to_rivals = false;           // So no global search was needed.
 };
 
 // The follower, as the leader's search knows it. Each kind is one file in this folder. Jobs on
@@ -67,6 +83,7 @@ class Responder {
     bool follows_hints = false;     // So the leader can steer among ties and trade-offs by xl.
     bool can_be_refuted = false;    // So its responses must be challenged.
     bool is_often_refuted = false;  // So they face rivals before any has fallen.
+    bool needs_every_row_checked = false;  // A sample of its responses says little of the others.
     // First guesses, in lower evaluations.
     double response_cost = 1;
     double challenge_cost = 1;
@@ -89,6 +106,9 @@ class Responder {
   };
   virtual Resolution resolution() const = 0;
 
+  // The deviation of each objective's noise, if it knows of any.
+  virtual Vector noise() const { return {}; }
+
   // Counts itself against the job's responses.
   virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
 
@@ -106,6 +126,6 @@ class Responder {
 };
 
 // The kind that suits what the problem offers.
-std::unique_ptr<Responder> make_responder(const Evaluator& problem);
+std::unique_ptr<Responder> make_responder(Evaluator& problem);
 
 }  // namespace blemo

@@ -4,7 +4,9 @@
 
 #include "follower/challenge.hpp"
 #include "local/calibration.hpp"
+#include "local/grain.hpp"
 #include "local/level_function.hpp"
+#include "local/noise.hpp"
 
 namespace blemo {
 namespace {
@@ -14,11 +16,16 @@ constexpr int kOtherStarts = 6;
 constexpr double kNearestOtherStart = 1e-3;
 constexpr double kOtherStartGrowth = 5;
 
+// The grain is refined if the cap buys so many responses.
+constexpr double kResponsesToRefine = 300;
+constexpr int kMostRefinements = 3;
+
 Responder::Traits search_traits(const LevelShape& shape) {
   const auto variables = static_cast<double>(shape.variables());
   return {.follows_hints = true,
           .can_be_refuted = true,
           .is_often_refuted = !shape.space.movable(true).empty(),
+          .needs_every_row_checked = !are_integers_enumerated(shape.space),
           .response_cost = 10 + 8 * variables,  // Four stencils, and their line searches.
           .challenge_cost = 300 + 40 * variables,
           .numbers_per_job = 4 * square(variables)};
@@ -30,9 +37,9 @@ Task<> find_working_start(Function& follower, Point& point, Random& random) {
   co_await follower.evaluate_point(point, probe);
   for (int attempt = 0; point.failed() && attempt < kOtherStarts; ++attempt) {
     const double reach = std::min(kNearestOtherStart * std::pow(kOtherStartGrowth, attempt), 1.0);
+    const Vector target = space.sample(random);
     for (std::size_t v = 0; v < point.x.size(); ++v) {
-      const double target = space.at(v, random.uniform());
-      point.x[v] = space.snap(v, point.x[v] + reach * (target - point.x[v]));
+      point.x[v] = space.snap(v, point.x[v] + reach * (target[v] - point.x[v]));
     }
     co_await follower.evaluate_point(point, probe);
   }
@@ -44,10 +51,17 @@ Goal goal_of(const Query& query, const Point& start) {
   return Goal::projection(start.outputs, query.weights.size());
 }
 
+Challenge::Breadth breadth_of(Depth depth) {
+  if (depth == Depth::kGlobal) return Challenge::kEvolving;
+  return depth == Depth::kAudit ? Challenge::kSampling : Challenge::kBoth;
+}
+
 Response as_response(const Function& follower, LocalResult result) {
   Response response;
-  response.is_optimal = result.optimal;
-  response.violation = follower.violation(result.point);
+  response.is_unbounded = result.violation == 0 && follower.shape.space.runs_away(result.point.x);
+  response.is_optimal = result.optimal && !response.is_unbounded;
+  response.evidence = result.coverage == Coverage::kComplete ? Evidence::kExact : Evidence::kLocal;
+  response.violation = result.violation;
   response.raw_violation = follower.raw_violation(result.point);
   response.xl = std::move(result.point.x);
   response.objectives = std::move(result.point.outputs);
@@ -58,16 +72,49 @@ Response as_response(const Function& follower, LocalResult result) {
 
 }  // namespace
 
-SearchResponder::SearchResponder(const Evaluator& problem)
-    : Responder(search_traits(problem.shape(kLower))), shape_(problem.shape(kLower)) {}
+SearchResponder::SearchResponder(Evaluator& problem)
+    : Responder(search_traits(problem.shape(kLower))),
+      shape_(problem.shape(kLower)),
+      space_(problem.space(kLower)) {}
 
 Task<> SearchResponder::calibrate(Job& job, Table xus) {
+  co_await measure(job, xus);
+  for (int round = 0; round < kMostRefinements && !space_.movable(false).empty(); ++round) {
+    if (job.left(kLower) < kResponsesToRefine * traits.response_cost ||
+        !co_await refine_grain(job, xus))
+      break;
+    co_await measure(job, xus);
+  }
+}
+
+Task<bool> SearchResponder::refine_grain(Job& job, const Table& xus) {
+  GrainFinder finder(space_.size());
+  for (std::size_t i = 0; i < xus.size(); ++i) {
+    LevelFunction follower(job, kLower, units_, xus[i]);
+    Point start{space_.heart().sample(job.random), {}};
+    co_await find_working_start(follower, start, job.random);
+    const Goal goal = Goal::weighted(Vector(shape_.objectives, 1.0));
+    LocalResult found =
+        co_await solve_continuous(follower, goal, std::move(start), Random(job.random.bits()));
+    if (found.violation > 0)
+      found = co_await search_for_feasibility(follower, Random(job.random.bits()));
+    if (found.violation == 0 && !space_.runs_away(found.point.x))
+      co_await finder.add(follower, found.point);
+  }
+  co_return finder.refine(space_);
+}
+
+Task<> SearchResponder::measure(Job& job, const Table& xus) {
   std::deque<LevelFunction> followers;
   std::vector<Function*> functions;
   for (std::size_t i = 0; i < xus.size(); ++i) {
     functions.push_back(&followers.emplace_back(job, kLower, units_, xus[i]));
   }
-  units_ = co_await measure_units(functions, Random(job.random.bits()));
+  units_ = co_await measure_units(functions, Random(job.random.bits()), {job.left(kLower), true});
+}
+
+Vector SearchResponder::noise() const {
+  return is_calibrated() ? units_.limiting_noise(shape_.objectives) : Vector();
 }
 
 // The local solver stops within a few of its steps.
@@ -76,12 +123,13 @@ Responder::Resolution SearchResponder::resolution() const { return {units_.step,
 Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   assert(is_calibrated());
   job.begin_response();
-  LevelFunction follower(job, kLower, units_, query.xu);
+  LevelFunction model(job, kLower, units_, query.xu);
+  Averaged follower(model);
   Point start{to_vector(query.hint), {}};
   co_await find_working_start(follower, start, random);
   const Goal goal = goal_of(query, start);
   LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
-  if (!result.optimal && query.preference.afresh) {
+  if (!result.optimal && query.preference.afresh && result.coverage == Coverage::kLocal) {
     LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
     if (found.optimal ||
         follower.raw_violation(found.point) < follower.raw_violation(result.point)) {
@@ -95,17 +143,24 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
 
 Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
                                            std::vector<Vector> rivals) {
-  LevelFunction follower(job, kLower, units_, claim.xu);
+  LevelFunction model(job, kLower, units_, claim.xu);
+  Averaged follower(model);
   Point incumbent{to_vector(claim.xl), to_vector(claim.objectives)};
   incumbent.outputs.resize(shape_.outputs());
   Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
   co_await attempt.try_rivals(rivals);
-  if (depth == Depth::kGlobal && !attempt.verdict().better) co_await attempt.try_globally();
+  const bool fell_to_rivals = attempt.verdict().better.has_value();
+  if (depth > Depth::kAudit && !attempt.verdict().better) co_await attempt.try_locally();
+  for (int search = 0; search < global_searches(depth) && !attempt.verdict().better; ++search)
+    co_await attempt.try_globally(breadth_of(depth));
 
   const Verdict& verdict = attempt.verdict();
   Judgement judgement;
+  judgement.fell_to_rivals = fell_to_rivals;
   judgement.gain = verdict.gain;
-  judgement.evidence = depth == Depth::kGlobal ? Evidence::kGlobal : Evidence::kLocal;
+  if (depth >= Depth::kGlobal) judgement.evidence = Evidence::kGlobal;
+  if (verdict.coverage == Coverage::kComplete) judgement.evidence = Evidence::kExact;
+  if (verdict.runner_up) judgement.runner_up = as_response(follower, *verdict.runner_up);
   if (verdict.better) judgement.refutation = as_response(follower, *verdict.better);
   co_return judgement;
 }

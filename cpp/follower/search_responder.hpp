@@ -8,7 +8,7 @@ namespace blemo {
 // For a follower that is a black box: the local solver responds, and searches challenge.
 class SearchResponder final : public Responder {
  public:
-  explicit SearchResponder(const Evaluator& problem);
+  explicit SearchResponder(Evaluator& problem);
 
   Task<> calibrate(Job& job, Table xus) override;
   bool is_calibrated() const override { return units_.is_known(); }
@@ -16,13 +16,18 @@ class SearchResponder final : public Responder {
   Task<Responses> respond(Job& job, Query query, Random random) override;
   Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
                             std::vector<Vector> rivals) override;
+  Vector noise() const override;
   void save(const SnapshotWriter& file) const override;
   void load(const SnapshotReader& file) override;
 
   const Units& units() const { return units_; }
 
  private:
+  Task<> measure(Job& job, const Table& xus);
+  Task<bool> refine_grain(Job& job, const Table& xus);
+
   const LevelShape& shape_;
+  Space& space_;
   Units units_;
 };
 

@@ -61,12 +61,12 @@ Task<Responses> SolverResponder::respond(Job& job, Query query, Random /*random*
   const AnswerMemory::Entry entry = co_await answer(job, query.xu, std::move(weights), query.hint);
   Responses responses;
   for (std::size_t i = 0; i < entry.xl.size(); ++i) {
-    responses.push_back({true, Evidence::kSolver, to_vector(entry.xl[i]),
+    responses.push_back({true, false, Evidence::kSolver, to_vector(entry.xl[i]),
                          to_vector(entry.objectives[i]), to_vector(query.weights), 0, 0});
   }
   if (responses.empty())
     responses.push_back(
-        {false, Evidence::kSolver, to_vector(query.hint), {}, to_vector(query.weights)});
+        {false, false, Evidence::kSolver, to_vector(query.hint), {}, to_vector(query.weights)});
   co_return responses;
 }
 
@@ -139,7 +139,9 @@ bool SolverResponder::snap_to_bounds(const SolveRequest& request, Span xl) const
   if (!all_finite(xl)) return false;
   for (std::size_t v = 0; v < xl.size(); ++v) {
     const double allowed = space.snap(v, xl[v]);
-    const double size = space.integer[v] || space.width(v) == 0 ? 1 : size_of(space, v, allowed);
+    const double size = space.integer[v] || space.width(v) == 0
+                            ? 1
+                            : SolverTuning::kLatitude.size_of(space, v, allowed);
     if (std::abs(allowed - xl[v]) > SolverTuning::kTolerance * size) {
       const bool is_inside = xl[v] > space.low[v] && xl[v] < space.high[v];
       throw BadAnswer(is_inside ? BadAnswer::kNotWhole : BadAnswer::kOutsideBounds, v, xl[v],
@@ -157,19 +159,20 @@ Task<> SolverResponder::require_feasible(Job& job, const SolveRequest& request, 
   for (double& value : leeway)
     value = std::min(SolverTuning::kShareOfKnownLeeway * value, SolverTuning::kUnmeasuredMiss);
   if (!first_broken(shape_, outputs, leeway)) co_return;
-  leeway = co_await measure_leeway(job, request.xu, xl, outputs, SolverTuning::kTolerance);
+  co_await measure_leeway(job, kLower, request.xu, xl, outputs, SolverTuning::kLatitude, leeway);
   if (const auto broken = first_broken(shape_, outputs, leeway)) {
     throw BadAnswer(BadAnswer::kInfeasible, *broken, outputs[*broken], request, xl);
   }
   for (std::size_t k = 0; k < leeway.size(); ++k) {
     double& least = learnt_.leeway[k];
-    if (leeway[k] > 0) least = least > 0 ? std::min(least, leeway[k]) : leeway[k];
+    if (leeway[k] > SolverTuning::kShareOfKnownLeeway * least)
+      least = least > 0 ? std::min(least, leeway[k]) : leeway[k];
   }
 }
 
 Task<Judgement> SolverResponder::challenge(Job& /*job*/, Claim /*claim*/, Depth /*depth*/,
                                            std::vector<Vector> /*rivals*/) {
-  co_return Judgement{0, std::nullopt, Evidence::kSolver};
+  co_return Judgement{0, std::nullopt, std::nullopt, Evidence::kSolver};
 }
 
 void SolverResponder::commit() {

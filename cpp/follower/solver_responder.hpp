@@ -1,6 +1,7 @@
 #pragma once
 
 #include "follower/answer_memory.hpp"
+#include "follower/leeway.hpp"
 #include "follower/responder.hpp"
 
 namespace blemo {
@@ -9,6 +10,8 @@ struct SolverTuning {
   // What a solver's answer may miss a bound, a whole number or a constraint by, as a share of the
   // variables' sizes. It covers the defaults of common solvers, first-order ones included.
   static constexpr double kTolerance = 1e-4;
+  // Their tolerances are absolute near zero.
+  static constexpr Latitude kLatitude{kTolerance, kTolerance, 1};
   // A miss is accepted without measuring if it is below both this share of the least leeway yet
   // measured for its constraint, and an absolute limit, which no steep start can widen.
   static constexpr double kShareOfKnownLeeway = 0.01;

@@ -1,85 +1,127 @@
 #include "follower/verify.hpp"
 
+#include <numeric>
+
 #include "follower/challenge.hpp"
+#include "follower/leeway.hpp"
 #include "follower/search_responder.hpp"
 #include "follower/verify_solver.hpp"
 #include "local/level_function.hpp"
+#include "local/noise.hpp"
+#include "local/survey.hpp"
 #include "model/solution.hpp"
 #include "runtime/budget.hpp"
 
 namespace blemo {
 namespace {
 
-constexpr int kGlobalChallenges = 3;
+// Rows come from files with six digits, and from solvers that meet equalities less closely, such as
+// BLEMO.
+constexpr Latitude kRounded{.inequality = 1e-5, .equality = 3e-4, .least_size = 1};
 constexpr std::size_t kRivals = 8;
 
-// Rows come from other solvers and from rounded files, so this is looser than our own tolerance.
-bool is_feasible_enough(const Function& follower, const Point& point) {
-  if (point.failed()) return false;
-  const LevelShape& shape = follower.shape;
-  for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
-    const double allowed = (shape.is_equality(k) ? 1e-4 : 1e-6) * follower.units.scale[k];
-    if (shape.excess(k, point.outputs[k]) > allowed + 4 * follower.units.noise[k]) return false;
+class Verification {
+ public:
+  Verification(Evaluator& problem, const Table& solutions)
+      : problem_(problem),
+        layout_(problem),
+        solutions_(solutions),
+        search_(problem),
+        gaps_(solutions.size()),
+        points_(gaps_.size()),
+        rivals_(gaps_.size()) {}
+
+  Vector run(std::uint64_t seed, int threads) {
+    std::uint64_t waves = 0;
+    const auto for_each = [&](std::size_t jobs, Task<> (Verification::*step)(Job&, std::size_t)) {
+      const Wave wave{.costs = std::vector(jobs, Cost{1, 1}),
+                      .budget = kNoCaps,
+                      .streams = Random(seed).fork(waves++),
+                      .threads = threads,
+                      .numbers_per_job = search_.traits.numbers_per_job};
+      run_jobs(problem_, wave, [&](Job& job, std::size_t i) { return (this->*step)(job, i); });
+    };
+    for_each(1, &Verification::calibrate);
+    for_each(gaps_.size(), &Verification::search_alone);
+    for_each(gaps_.size(), &Verification::try_other_rows);
+    return gaps_;
   }
-  return true;
-}
+
+ private:
+  ConstSolution row(std::size_t i) const { return {layout_, solutions_[i]}; }
+
+  Task<> calibrate(Job& job, std::size_t /*index*/) {
+    Space& space = problem_.space(kLower);
+    space.close(Space::kFollowersFarthest);
+    std::vector<Index> axes(space.size());
+    std::iota(axes.begin(), axes.end(), 0);
+    Survey survey(space);
+    Table xus(layout_.xu.size);
+    for (std::size_t i = 0; i < 3; ++i) {
+      xus.append(row(i * (gaps_.size() - 1) / 2).xu());
+      LevelFunction follower(job, kLower, search_.units(), xus[i]);
+      co_await survey.walk(follower, axes);
+    }
+    space.set_reaches(survey.reaches());
+    co_await search_.calibrate(job, xus);
+  }
+
+  Task<> search_alone(Job& job, std::size_t i) {
+    LevelFunction model(job, kLower, search_.units(), row(i).xu());
+    Averaged follower(model);
+    Point& point = points_[i];
+    rivals_[i] = point.x = to_vector(row(i).xl());
+    Probe probe;
+    co_await follower.evaluate_point(point, probe);
+    gaps_[i] = kInfinity;
+    if (point.failed()) co_return;
+    Vector leeway = search_.units().noise;
+    for (double& value : leeway) value *= tuning::Feasibility::kNoiseWidth;
+    co_await measure_leeway(job, kLower, row(i).xu(), point.x, point.outputs, kRounded, leeway);
+    if (first_broken(follower.shape, point.outputs, leeway)) co_return;
+
+    Challenge challenge(follower, point, job.random);
+    co_await challenge.try_locally();
+    const int searches =
+        global_searches(gaps_.size() < kFewRows ? Depth::kUtmost : Depth::kThorough);
+    for (int search = 0; search < searches; ++search)
+      co_await challenge.try_globally(Challenge::kBoth);
+    const Verdict& verdict = challenge.verdict();
+    gaps_[i] = verdict.gain;
+    if (const auto& found = verdict.better ? verdict.better : verdict.runner_up)
+      rivals_[i] = found->point.x;
+  }
+
+  Task<> try_other_rows(Job& job, std::size_t i) {
+    const std::size_t count = gaps_.size();
+    if (gaps_[i] == kInfinity) co_return;
+    std::vector<Vector> rivals;
+    for (std::size_t r = 0; r < std::min(kRivals, count - 1); ++r) {
+      const std::size_t adjacent = (r == 0 ? i + 1 : i + count - 1) % count;
+      rivals.push_back(rivals_[r < 2 ? adjacent : job.random.below(count)]);
+    }
+    LevelFunction model(job, kLower, search_.units(), row(i).xu());
+    Averaged follower(model);
+    Challenge challenge(follower, points_[i], job.random);
+    co_await challenge.try_rivals(rivals);
+    gaps_[i] = std::max(gaps_[i], challenge.verdict().gain);
+  }
+
+  Evaluator& problem_;
+  const Layout layout_;
+  const Table& solutions_;
+  SearchResponder search_;
+  Vector gaps_;
+  std::vector<Point> points_;
+  std::vector<Vector> rivals_;  // What each row has to offer the others.
+};
 
 }  // namespace
 
 Vector measure_gaps(Evaluator& problem, const Table& solutions, std::uint64_t seed, int threads) {
+  if (solutions.empty()) return {};
   if (problem.solver() != nullptr) return measure_gaps_of_solver(problem, solutions, seed);
-  const Layout layout(problem);
-  const std::size_t count = solutions.size();
-  Vector gaps(count);
-  if (count == 0) return gaps;
-  SearchResponder search(problem);
-  std::uint64_t waves = 0;
-  const auto run = [&](std::size_t jobs, const Work& work) {
-    run_jobs(problem,
-             {std::vector(jobs, Cost{1, 1}), kNoCaps, Random(seed).fork(waves++), threads,
-              search.traits.numbers_per_job},
-             work);
-  };
-  const auto row = [&](std::size_t i) { return ConstSolution(layout, solutions[i]); };
-
-  run(1, [&](Job& job, std::size_t /*index*/) {
-    Table xus(layout.xu.size);
-    for (std::size_t i = 0; i < 3; ++i) xus.append(row(i * (count - 1) / 2).xu());
-    return search.calibrate(job, xus);
-  });
-
-  // The first pass searches each row alone. In the second, rows try each other's best responses.
-  std::vector<Point> points(count);
-  std::vector<Vector> responses(count);
-  run(count, [&](Job& job, std::size_t i) -> Task<> {
-    LevelFunction follower(job, kLower, search.units(), row(i).xu());
-    points[i].x = to_vector(row(i).xl());
-    responses[i] = points[i].x;
-    Probe probe;
-    co_await follower.evaluate_point(points[i], probe);
-    gaps[i] = kInfinity;
-    if (!is_feasible_enough(follower, points[i])) co_return;
-    Challenge challenge(follower, points[i], job.random);
-    co_await challenge.try_locally();
-    const int searches = count < 10 ? 4 * kGlobalChallenges : kGlobalChallenges;
-    for (int round = 0; round < searches; ++round) co_await challenge.try_globally();
-    const Verdict& verdict = challenge.verdict();
-    gaps[i] = verdict.gain;
-    if (verdict.better) responses[i] = verdict.better->point.x;
-  });
-  run(count, [&](Job& job, std::size_t i) -> Task<> {
-    LevelFunction follower(job, kLower, search.units(), row(i).xu());
-    if (gaps[i] == kInfinity) co_return;
-    std::vector<Vector> rivals;
-    for (std::size_t r = 0; r < std::min(kRivals, count - 1); ++r) {
-      const std::size_t adjacent = (r == 0 ? i + 1 : i + count - 1) % count;
-      rivals.push_back(responses[r < 2 ? adjacent : job.random.below(count)]);
-    }
-    Challenge challenge(follower, points[i], job.random);
-    co_await challenge.try_rivals(rivals);
-    gaps[i] = std::max(gaps[i], challenge.verdict().gain);
-  });
-  return gaps;
+  return Verification(problem, solutions).run(seed, threads);
 }
 
 }  // namespace blemo

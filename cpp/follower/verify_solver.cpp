@@ -22,8 +22,9 @@ struct BlockTuning {
   // take as many evaluations as that of one whole follower.
   static constexpr std::size_t kSize = 20;
   static constexpr std::size_t kMostBlocks = 25;
-  // A variable without a bound is searched to this many times the row's largest value.
+  // A variable's reach is this many times the row's largest value, if its bounds are far wider.
   static constexpr double kReach = 4;
+  static constexpr double kWide = 50;
 };
 
 std::vector<std::vector<Index>> choose_blocks(std::size_t variables, Random& random) {
@@ -45,16 +46,15 @@ Task<double> gain_in_block(Function& follower, const Point& row, std::vector<Ind
   const Space& space = follower.shape.space;
   const auto [least, most] = std::ranges::minmax(row.x);
   const double reach = BlockTuning::kReach * (least == 0 && most == 0 ? 1 : std::max(-least, most));
-  LevelShape shape{
-      {}, follower.shape.objectives, follower.shape.inequalities, follower.shape.equalities};
+  LevelShape shape = follower.shape.over({});
   Point start{{}, row.outputs};
   for (const Index v : variables) {
-    const double span = std::ceil(reach);
-    shape.space.add(std::isinf(space.low[v]) ? row.x[v] - span : space.low[v],
-                    std::isinf(space.high[v]) ? row.x[v] + span : space.high[v], 1,
-                    space.integer[v]);
+    shape.space.add_from(space, v);
+    if (space.width(v) > BlockTuning::kWide * reach)
+      shape.space.reach.back() = shape.space.grain.back() = reach;
     start.x.push_back(row.x[v]);
   }
+  shape.space.close(Space::kFollowersFarthest);
   Units units;
   Block block(follower, shape, units, variables, row.x);
   const std::vector<Function*> functions(1, &block);
@@ -63,7 +63,7 @@ Task<double> gain_in_block(Function& follower, const Point& row, std::vector<Ind
   co_await challenge.try_locally();
   for (int search = 0; search < BlockTuning::kGlobalSearches && variables.size() == space.size();
        ++search) {
-    co_await challenge.try_globally();
+    co_await challenge.try_globally(Challenge::kBoth);
   }
   co_return challenge.verdict().gain;
 }
@@ -75,8 +75,9 @@ Task<double> gap_of_row(Job& job, SolverResponder& solver, ConstSolution row) {
   Probe probe;
   co_await follower.evaluate_point(point, probe);
   if (point.failed()) co_return kInfinity;
-  const Vector leeway =
-      co_await measure_leeway(job, row.xu(), point.x, point.outputs, SolverTuning::kTolerance);
+  Vector leeway(point.outputs.size());
+  co_await measure_leeway(job, kLower, row.xu(), point.x, point.outputs, SolverTuning::kLatitude,
+                          leeway);
   if (first_broken(follower.shape, point.outputs, leeway)) co_return kInfinity;
 
   double gap = 0;

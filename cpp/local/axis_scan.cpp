@@ -40,11 +40,11 @@ struct Dip {
 
 class AxisScan {
  public:
-  AxisScan(Function& function, const Goal& goal, const Point& centre)
+  AxisScan(Function& function, const Goal& goal, const Point& centre, Space box)
       : function_(function),
         goal_(goal),
         centre_(centre),
-        space_(function.shape.space),
+        space_(std::move(box)),
         strata_(std::clamp(kScanSamples / space_.size(), kLeastPerAxis, kMostPerAxis) - 2) {}
 
   Task<> sample(Random random) {
@@ -57,9 +57,10 @@ class AxisScan {
             v, (static_cast<double>(i) + random.uniform()) / static_cast<double>(strata_));
       }
       // The last two look close by, for a narrow neighbouring basin or a false stop.
-      row[strata_] = space_.snap(v, centre_.x[v] + random.log_uniform(1e-4, 0.1) * space_.width(v));
+      const Space& bounds = function_.shape.space;
+      row[strata_] = bounds.snap(v, centre_.x[v] + random.log_uniform(1e-4, 0.1) * space_.width(v));
       row[strata_ + 1] =
-          space_.snap(v, centre_.x[v] - random.log_uniform(1e-4, 0.1) * space_.width(v));
+          bounds.snap(v, centre_.x[v] - random.log_uniform(1e-4, 0.1) * space_.width(v));
     }
     co_await function_.evaluate(probe_);
     for (std::size_t column = 0; column < probe_.size(); ++column) {
@@ -124,7 +125,7 @@ class AxisScan {
   Function& function_;
   const Goal& goal_;
   const Point& centre_;
-  const Space& space_;
+  const Space space_;
   const std::size_t strata_;
   std::vector<Dip> dips_;
   Probe probe_;
@@ -135,8 +136,8 @@ class AxisScan {
 }  // namespace
 
 Task<std::optional<Point>> best_start_on_axes(Function& function, const Goal& goal,
-                                              const Point& centre, Random random) {
-  AxisScan scan(function, goal, centre);
+                                              const Point& centre, Space box, Random random) {
+  AxisScan scan(function, goal, centre, std::move(box));
   co_await scan.sample(random);
   co_await scan.deepen_dips();
   co_return scan.best;

@@ -20,7 +20,7 @@ struct Sample {
   double slope = 0;
 };
 
-// The search along one variable. Distances are positive shares of its range.
+// The search along one variable. Distances are positive shares of its length.
 struct Line {
   Index variable;
   double unit;  // The variable's signed change per unit of distance.
@@ -78,8 +78,8 @@ class AxisSearch {
     for (std::size_t j = 0; j < derivatives_.size(); ++j) {
       if (derivatives_.kinked[j] == 0) continue;
       const Index v = derivatives_.variables[j];
-      probe_.x[v][column++] = moved(v, nudge_ * derivatives_.width(j));
-      probe_.x[v][column++] = moved(v, -nudge_ * derivatives_.width(j));
+      probe_.x[v][column++] = moved(v, nudge_ * derivatives_.length(j));
+      probe_.x[v][column++] = moved(v, -nudge_ * derivatives_.length(j));
     }
     if (kinks > 0) co_await function_.evaluate(probe_);
 
@@ -152,11 +152,15 @@ class AxisSearch {
   void open_line(std::size_t j, bool upwards, double slope, double hint) {
     const Space& space = function_.shape.space;
     const Index v = derivatives_.variables[j];
-    const double room =
-        (upwards ? space.high[v] - centre_.x[v] : centre_.x[v] - space.low[v]) / space.width(v);
+    const double room = (upwards ? space.high[v] - centre_.x[v] : centre_.x[v] - space.low[v]) /
+                        derivatives_.length(j);
     const double trial =
         std::min({std::max(hint, 2 * function_.units.step), room, kLongestFirstTrial});
-    lines_.push_back({v, upwards ? space.width(v) : -space.width(v), room, trial, {0, 0, slope}});
+    lines_.push_back({v,
+                      upwards ? derivatives_.length(j) : -derivatives_.length(j),
+                      room,
+                      trial,
+                      {0, 0, slope}});
   }
 
   double moved(Index variable, double change) const {

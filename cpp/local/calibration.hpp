@@ -7,11 +7,17 @@
 
 namespace blemo {
 
+struct CalibrationOptions {
+  double budget = kInfinity;  // Evaluations. Under a tight one, only the first samples are taken.
+  bool may_average = false;   // The functions will be called through Averaged.
+};
+
 // Measures scales and noise from random points of each function, and takes the medians. The
 // functions share a shape; their own units are not read.
-Task<Units> measure_units(std::span<Function* const> functions, Random random);
+Task<Units> measure_units(std::span<Function* const> functions, Random random,
+                          CalibrationOptions options = {});
 
 // Scales alone, from values that are at hand: a row per output, a column per point.
-Units units_of_sample(const Matrix& outputs);
+Units units_of_sample(const Matrix& outputs, std::size_t objectives);
 
 }  // namespace blemo

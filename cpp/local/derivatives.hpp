@@ -7,7 +7,7 @@
 namespace blemo {
 
 // What a descent knows of a function around one point, along some free variables. It does not care
-// whether that comes from differences or from the model. Distances are shares of a range.
+// whether that comes from differences or from the model. Distances are shares of a length.
 class Derivatives {
  public:
   Derivatives(const LevelShape& shape, std::vector<Index> free_variables)
@@ -19,13 +19,19 @@ class Derivatives {
         wall(size()),
         coupled(shape.outputs()),
         ridged(coupled),
-        space_(shape.space) {}
+        steepness(shape.outputs()),
+        space_(shape.space),
+        lengths_(size()) {}
   Derivatives(const Derivatives&) = delete;
   Derivatives& operator=(const Derivatives&) = delete;
   virtual ~Derivatives() = default;
 
   // Fills the members below. Requires an evaluated centre that has not failed.
-  virtual Task<> measure(const Point& centre) = 0;
+  Task<> measure(const Point& centre) {
+    for (std::size_t j = 0; j < size(); ++j)
+      lengths_[j] = space_.length(variables[j], centre.x[variables[j]]);
+    return differentiate_at(centre);
+  }
 
   // The Hessian of sum_k multipliers_k output_k. Variables that are `pinned` to a bound, or at a
   // kink, need only their own curvature.
@@ -39,7 +45,15 @@ class Derivatives {
   virtual double read_neighbour(std::size_t j, std::size_t which, Point& point) const = 0;
 
   std::size_t size() const { return variables.size(); }
-  double width(std::size_t j) const { return space_.width(variables[j]); }
+  double length(std::size_t j) const { return lengths_[j]; }
+
+  // How much an output bends over one length, kinks aside.
+  double bending(std::size_t output) const {
+    double total = 0;
+    for (std::size_t j = 0; j < size(); ++j)
+      total += kinked[j] != 0 ? 0 : std::abs(curvature[output][j]) / 2;
+    return total;
+  }
 
   const std::vector<Index> variables;
 
@@ -56,9 +70,14 @@ class Derivatives {
   // Per output.
   std::vector<char> coupled;  // Its variables interact.
   std::vector<char> ridged;   // It has a kink across the axes, or a jump.
+  Vector
+      steepness;  // The sum of its slopes' sizes, each on its gentler side, so that no jump counts.
 
  private:
+  virtual Task<> differentiate_at(const Point& centre) = 0;
+
   const Space& space_;
+  Vector lengths_;
 };
 
 }  // namespace blemo

@@ -22,6 +22,7 @@ Task<Ending> Descent::run(Point& point) {
   for (int iteration = 0; iteration < limits_.iterations; ++iteration) {
     if (merit_.goal.wants_feasibility_only() && is_feasible()) co_return Ending::kOptimal;
     co_await derivatives_->measure(point);
+    function_.note_derivatives(*derivatives_, point);
     if (!co_await plan(point, iteration == 0)) {
       if (is_feasible()) co_return Ending::kUnsure;
       if (++restorations > tuning::Descent::kMostRestorations) co_return Ending::kInfeasible;
@@ -150,7 +151,7 @@ Task<> Descent::try_step(const Point& point, double share) {
   trial_.x = point.x;
   for (std::size_t j = 0; j < derivatives_->size(); ++j) {
     const Index v = derivatives_->variables[j];
-    trial_.x[v] = space.snap(v, point.x[v] + share * newton_.step[j] * space.width(v));
+    trial_.x[v] = space.snap(v, point.x[v] + share * newton_.step[j] * derivatives_->length(j));
   }
   return function_.evaluate_point(trial_, probe_);
 }
@@ -165,7 +166,10 @@ Task<bool> Descent::advance(Point& point) {
   co_await try_step(point, 1);
   const double change = merit_.change(point, trial_);
   if (change <= Tuning::kFullStep * predicted + error) {
-    if (is_free && change < Tuning::kFlatGround * predicted - 4 * error) {
+    const double missed = function_.violation(point);
+    const bool is_steep = missed > Tuning::kRestorationGain &&
+                          function_.violation(trial_) > Tuning::kSteepRemainder * missed;
+    if (is_steep || (is_free && change < Tuning::kFlatGround * predicted - 4 * error)) {
       co_await extrapolate(point, change);
     } else {
       std::swap(point, trial_);
@@ -227,7 +231,10 @@ Task<> Descent::extrapolate(Point& point, double change) {
   for (int share = 2; share <= tuning::LineSearch::kLongestExtension; share *= 2) {
     co_await try_step(before_, share);
     const double further = merit_.change(before_, trial_);
-    if (!(further < change)) break;
+    // What is left of a steep violation soon drowns in the change's rounding.
+    const bool is_nearer =
+        function_.violation(point) > 0 && !trial_.failed() && merit_.change(point, trial_) < 0;
+    if (!(further < change) && !is_nearer) break;
     change = further;
     point = trial_;
   }

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "local/eigensystem.hpp"
+#include "local/linear_algebra.hpp"
 
 namespace blemo {
 namespace {
@@ -113,7 +113,7 @@ double reflect(double share) { return std::abs(std::remainder(share, 2.0)); }
 Task<> run_evolution_strategy(Function& function, const Merit& merit,
                               const std::vector<Index>& variables, Point& point, double spread,
                               Random random) {
-  const Space& space = function.shape.space;
+  const Space space = function.shape.space.around(point.x);
   Vector start;
   for (const Index v : variables) start.push_back((point.x[v] - space.low[v]) / space.width(v));
   Distribution distribution(start, std::max(spread, 3 * function.units.step));

@@ -24,20 +24,22 @@ FiniteDifferences::FiniteDifferences(Function& function, std::vector<Index> free
       offsets_(2 * size()),
       bending_(function.shape.outputs()) {}
 
-Task<> FiniteDifferences::measure(const Point& centre) {
+Task<> FiniteDifferences::differentiate_at(const Point& centre) {
   const Space& space = function_.shape.space;
   const std::size_t n = size();
   probe_.around(centre.x, 2 * n + (n > 1));
+  stretch_ = 1;
   for (std::size_t j = 0; j < n; ++j) {
     const Index v = variables[j];
     // Unequal steps keep interactions from cancelling in the corner.
     const double step = function_.units.step * (1 + static_cast<double>(j * 37 % 64) / 128);
-    const bool up = centre.x[v] + step * width(j) <= space.high[v];
-    const bool down = centre.x[v] - step * width(j) >= space.low[v];
+    const bool up = centre.x[v] + step * length(j) <= space.high[v];
+    const bool down = centre.x[v] - step * length(j) >= space.low[v];
     const double first = up ? step : -step;
     place(2 * j, centre, first);
     place(2 * j + 1, centre, up && down ? -step : 2 * first);
     wall[j] = 0;
+    stretch_ = std::max(stretch_, length(j) / (2 * space.grain[v]));
   }
   if (n > 1) place_corner(probe_, 2 * n, 0);
   co_await function_.evaluate(probe_);
@@ -63,8 +65,8 @@ Task<> FiniteDifferences::measure(const Point& centre) {
 void FiniteDifferences::place(std::size_t column, const Point& centre, double offset) {
   const std::size_t j = column / 2;
   const Index v = variables[j];
-  probe_.x[v][column] = function_.shape.space.snap(v, centre.x[v] + offset * width(j));
-  offsets_[column] = (probe_.x[v][column] - centre.x[v]) / width(j);
+  probe_.x[v][column] = function_.shape.space.snap(v, centre.x[v] + offset * length(j));
+  offsets_[column] = (probe_.x[v][column] - centre.x[v]) / length(j);
 }
 
 void FiniteDifferences::place_corner(Probe& probe, std::size_t column, std::size_t pattern) const {
@@ -106,10 +108,14 @@ Task<> FiniteDifferences::replace_failures(const Point& centre) {
   }
 }
 
+// Over one length. Far from its features, or on a steep flank, it is more than the output's scale.
+double FiniteDifferences::usual_change(std::size_t output) const {
+  return std::max(function_.units.scale[output] * square(stretch_), steepness[output]);
+}
+
 // A second difference beyond this is too large for a smooth function of the output's scale.
 double FiniteDifferences::kink_size(std::size_t output) const {
-  const Units& units = function_.units;
-  return tuning::Differences::kSharpness * square(units.step) * units.scale[output];
+  return tuning::Differences::kSharpness * square(function_.units.step) * usual_change(output);
 }
 
 void FiniteDifferences::differentiate(const Point& centre) {
@@ -124,7 +130,13 @@ void FiniteDifferences::differentiate(const Point& centre) {
   for (std::size_t k = 0; k < slope.rows(); ++k) {
     const double error = units.error(k, centre.outputs[k]);
     coupled[k] = ridged[k] = 0;
-    bending_[k] = 0;
+    bending_[k] = steepness[k] = 0;
+    for (std::size_t j = 0; j < size(); ++j) {
+      const auto side = [&](std::size_t column) {
+        return std::abs((probe_.outputs[k][column] - centre.outputs[k]) / offsets_[column]);
+      };
+      if (wall[j] != kBothSides) steepness[k] += std::min(side(2 * j), side(2 * j + 1));
+    }
     for (std::size_t j = 0; j < size(); ++j) {
       slope[k][j] = curvature[k][j] = 0;
       if (wall[j] == kBothSides) continue;
@@ -140,12 +152,16 @@ void FiniteDifferences::differentiate(const Point& centre) {
       const double gradient = rise_a / a - 0.5 * bend * a;
       if (std::abs(gradient * a) > 0.25 * error) slope[k][j] = gradient;
       if (second_difference > 2 * error) curvature[k][j] = bend;
-      if (second_difference <= kink_size(k)) {
+      // A steep constraint bends much, and yet its two slopes nearly agree.
+      const bool is_flank =
+          k >= function_.shape.objectives &&
+          second_difference < tuning::Differences::kFlank * std::abs(gradient * a);
+      if (second_difference <= kink_size(k) || is_flank) {
         bending_[k] += second_difference;
         continue;
       }
       kinked[j] = 1;
-      if (second_difference > tuning::Differences::kSharpness * units.step * units.scale[k])
+      if (second_difference > tuning::Differences::kSharpness * units.step * usual_change(k))
         ridged[k] = 1;
     }
     // A linear constraint's value is near zero, but is rounded like the terms that cancel in it.
@@ -170,7 +186,7 @@ void FiniteDifferences::compare_with_sum_of_parts(const Point& centre, const Pro
     }
     const double error =
         static_cast<double>(size() + 2) *
-        (function_.units.error(k, centre.outputs[k]) + kRounding * function_.units.scale[k]);
+        (function_.units.error(k, centre.outputs[k]) + kRounding * usual_change(k));
     if (!(std::abs(surplus) <= tuning::Differences::kCoupling * bending_[k] + error))
       coupled[k] = 1;
     if (std::abs(surplus) > kink_size(k) + static_cast<double>(size()) * bending_[k]) ridged[k] = 1;
@@ -206,15 +222,15 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
     measured.push_back(j);
     const Index v = variables[j];
     middle[v] =
-        std::clamp(middle[v], space.low[v] + step * width(j), space.high[v] - step * width(j));
+        std::clamp(middle[v], space.low[v] + step * length(j), space.high[v] - step * length(j));
   }
   const std::size_t n = measured.size();
   if (n < 2) co_return;
 
   const auto shift = [&](std::size_t i, std::size_t column) {
     const Index v = variables[measured[i]];
-    extra_.x[v][column] = space.snap(v, middle[v] + step * space.width(v));
-    extra_.x[v][column + 1] = space.snap(v, middle[v] - step * space.width(v));
+    extra_.x[v][column] = space.snap(v, middle[v] + step * length(measured[i]));
+    extra_.x[v][column + 1] = space.snap(v, middle[v] - step * length(measured[i]));
   };
   Point base;
   const auto bend = [&](std::size_t column) {

@@ -10,7 +10,6 @@ class FiniteDifferences final : public Derivatives {
  public:
   FiniteDifferences(Function& function, std::vector<Index> free_variables);
 
-  Task<> measure(const Point& centre) override;
   Task<> measure_hessian(const Point& centre, const Vector& multipliers,
                          const std::vector<char>& pinned, Matrix& hessian) override;
   double hessian_error(const Point& centre, const Vector& multipliers) const override;
@@ -21,12 +20,14 @@ class FiniteDifferences final : public Derivatives {
   }
 
  private:
+  Task<> differentiate_at(const Point& centre) override;
   void place(std::size_t column, const Point& centre, double offset);
   Task<> replace_failures(const Point& centre);
   void differentiate(const Point& centre);
   void compare_with_sum_of_parts(const Point& centre, const Probe& probe, std::size_t column,
                                  std::size_t pattern);
   void place_corner(Probe& probe, std::size_t column, std::size_t pattern) const;
+  double usual_change(std::size_t output) const;
   double kink_size(std::size_t output) const;
   double hessian_step() const;
 
@@ -34,7 +35,8 @@ class FiniteDifferences final : public Derivatives {
   Probe probe_;
   Probe extra_;
   Vector offsets_;
-  Vector bending_;  // Per output, the summed second differences of the smooth variables.
+  double stretch_ = 1;  // The most that a length exceeds its grain.
+  Vector bending_;      // Per output, the summed second differences of the smooth variables.
 };
 
 }  // namespace blemo

@@ -12,12 +12,27 @@ namespace blemo {
 
 constexpr double kRounding = 0x1p-52;
 
-// What makes the local solver blind to units. Variables are measured as shares of their range,
-// and each output against its typical spread.
+// What makes the local solver blind to units. Variables are measured as shares of their length,
+// and each output against its spread where the answers lie.
 struct Units {
+  static constexpr double kDeviationsInNoise = 2.5;
+
   Vector scale;  // Per output, > 0.
   Vector noise;  // Per output: error beyond rounding, as in single precision or a simulation.
   double step = tuning::Differences::kStep;
+  double repeats = 1;  // Evaluations that are averaged into one value, whose noise is given.
+
+  // The deviation of a single evaluation of each objective, or 0 where it is too slight to blur an
+  // optimum by a thousandth of a length.
+  Vector limiting_noise(std::size_t objectives) const {
+    constexpr double kLimiting = 1e-6;
+    Vector deviations;
+    for (std::size_t k = 0; k < objectives; ++k) {
+      const double deviation = noise[k] * std::sqrt(repeats) / kDeviationsInNoise;
+      deviations.push_back(deviation > kLimiting * scale[k] ? deviation : 0);
+    }
+    return deviations;
+  }
 
   bool is_known() const { return !scale.empty() && !noise.empty(); }
 
@@ -25,6 +40,7 @@ struct Units {
     file.numbers("scale", self.scale, shape.outputs(), {1e-301, 1e301});
     file.numbers("noise", self.noise, shape.outputs(), {0, 1e301});
     file.number("step", self.step, {tuning::Differences::kStep, tuning::Differences::kWidestStep});
+    file.number("repeats", self.repeats, {1, 100});
   }
 
   // How far a constraint may miss. The solver aims to meet inequalities strictly; this is for
@@ -101,6 +117,9 @@ class Function {
 
   // By finite differences, unless the function knows better.
   virtual std::unique_ptr<Derivatives> derivatives(std::vector<Index> free_variables);
+
+  // A descent calls this at each point that it measures.
+  virtual void note_derivatives(const Derivatives& /*measured*/, const Point& /*centre*/) {}
 
   Task<> evaluate_point(Point& point, Probe& scratch) {
     scratch.around(point.x, 1);

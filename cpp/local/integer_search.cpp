@@ -1,3 +1,4 @@
+#include "local/linear_model.hpp"
 #include "local/local_solver.hpp"
 
 namespace blemo {
@@ -20,12 +21,16 @@ class IntegerSearch {
     if (box_size(integers_, kInfinity) <= most) {
       list_box(integers_, kInfinity);
       co_await try_listed();
+      if (!is_mixed_) best_.coverage = Coverage::kComplete;
       co_return;
     }
-    for (int round = 0; round < 10000; ++round) {
+    if (!is_mixed_) co_await try_linear_model();
+    for (int round = 0; round < tuning::Integers::kMostRounds; ++round) {
+      if (best_.coverage == Coverage::kLinear) co_return;
       const Vector before = best_.point.x;
       list_single_moves();
       bool improved = co_await try_listed();
+      if (!improved && !is_mixed_ && round > 0) improved = co_await try_linear_model();
       if (!improved) {
         list_pair_moves();
         improved = co_await try_listed();
@@ -41,6 +46,16 @@ class IntegerSearch {
   }
 
  private:
+  Task<bool> try_linear_model() {
+    const Vector before = best_.point.x;
+    const bool is_settled =
+        co_await follow_linear_model(function_, goal_, best_.point, Random(random_.bits()));
+    if (is_settled) best_.coverage = Coverage::kLinear;
+    best_.violation = function_.violation(best_.point);
+    best_.optimal = best_.violation == 0;
+    co_return best_.point.x != before;
+  }
+
   void list(Vector x) {
     space_.snap(x);
     if (x != best_.point.x) listed_.push_back(std::move(x));
@@ -142,7 +157,8 @@ class IntegerSearch {
     std::vector<Task<>> solves;
     for (std::size_t i = 0; i < results.size(); ++i) {
       probe.read(i, results[i].point);
-      results[i].optimal = function_.violation(results[i].point) == 0;
+      results[i].violation = function_.violation(results[i].point);
+      results[i].optimal = results[i].violation == 0;
       if (is_mixed_) solves.push_back(solve_into(results[i], Random(random_.bits())));
     }
     co_await all_of(std::move(solves));
@@ -150,9 +166,14 @@ class IntegerSearch {
     bool improved = false;
     for (LocalResult& result : results) {
       // The margin leaves ties as the leader chose them.
-      const double margin = goal_.error(function_.units, best_.point.outputs) +
-                            tuning::Integers::kMixedTie * is_mixed_;
-      if (!goal_.prefers(function_, result.point, best_.point, margin)) continue;
+      double margin = goal_.error(function_.units, best_.point.outputs);
+      for (std::size_t k = 0; k < result.precision.size(); ++k)
+        margin += result.weights[k] * result.precision[k] / function_.units.scale[k];
+      const bool is_better =
+          result.violation > 0 || best_.violation > 0
+              ? result.violation < best_.violation
+              : goal_.change(function_.units, best_.point.outputs, result.point.outputs) < -margin;
+      if (!is_better) continue;
       best_ = std::move(result);
       improved = true;
     }
@@ -178,6 +199,12 @@ Task<LocalResult> solve_with_integers(Function& function, const Goal& goal, Poin
 }
 
 }  // namespace
+
+bool are_integers_enumerated(const Space& space) {
+  double combinations = space.movable(false).empty() ? 1 : tuning::Integers::kCostOfMixed;
+  for (const Index v : space.movable(true)) combinations *= space.width(v) + 1;
+  return combinations <= tuning::Integers::kEnumerated;
+}
 
 Task<LocalResult> solve_locally(Function& function, const Goal& goal, Point start, Random random,
                                 double enumeration_limit) {

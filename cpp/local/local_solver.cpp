@@ -2,6 +2,7 @@
 
 #include "local/descent.hpp"
 #include "local/evolution_strategy.hpp"
+#include "local/local_view.hpp"
 
 namespace blemo {
 namespace {
@@ -49,26 +50,48 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   co_return false;
 }
 
-}  // namespace
+void note_precision(const Descent& descent, const Function& function, bool is_smooth,
+                    LocalResult& result) {
+  using Tuning = tuning::Precision;
+  const Derivatives& measured = descent.derivatives();
+  double share =
+      function.shape.outputs() > function.shape.objectives ? Tuning::kConstrained : Tuning::kSmooth;
+  if (!is_smooth) share = Tuning::kKinked;
+  for (std::size_t k = 0; k < function.shape.objectives; ++k) {
+    const double bending = measured.bending(k);
+    // Without derivatives to go by, only the scale tells.
+    const double slope = is_smooth ? measured.steepness[k]
+                                   : std::max(measured.steepness[k], function.units.scale[k]);
+    result.precision[k] = share * slope + Tuning::kSmooth * bending;
+    result.variation[k] = slope + bending;
+  }
+}
 
-Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point start,
-                                   Random random) {
-  LocalResult result{std::move(start), false, true, goal.weights};
+Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start, Random random) {
+  LocalResult result{.point = std::move(start),
+                     .precision = Vector(whole.shape.objectives),
+                     .variation = Vector(whole.shape.objectives),
+                     .weights = goal.weights};
   normalise_sum(result.weights);
-  std::vector<Index> variables = function.shape.space.movable(false);
+  std::vector<Index> variables = whole.shape.space.movable(false);
   if (variables.empty() || result.point.failed()) {
-    result.optimal = function.violation(result.point) == 0;
+    result.violation = whole.violation(result.point);
+    result.optimal = result.violation == 0;
     co_return result;
   }
+  LocalView function(whole);
   Descent descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
   result.optimal = ending == Ending::kOptimal;
-  if (ending == Ending::kUnsure) {
+  if (ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x)) {
     result.optimal =
         co_await solve_without_derivatives(function, goal, descent, result.point, random);
   }
-  const std::vector<char>& kinked = descent.derivatives().kinked;
-  result.smooth = ending == Ending::kOptimal && std::count(kinked.begin(), kinked.end(), 1) == 0;
+  result.violation = function.violation(result.point);
+  result.optimal &= result.violation == 0;
+  const bool is_smooth =
+      ending == Ending::kOptimal && std::ranges::count(descent.derivatives().kinked, 1) == 0;
+  note_precision(descent, function, is_smooth, result);
   if (!goal.reference.empty()) {
     for (std::size_t k = 0; k < result.weights.size(); ++k) {
       result.weights[k] = std::max(descent.multipliers()[k] * function.units.scale[k], 1e-12);
@@ -76,6 +99,42 @@ Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point s
     normalise_sum(result.weights);
   }
   co_return result;
+}
+
+// On a constraint, what an objective of next to no weight can still gain drowns in the others'
+// errors. So it gets more weight for another descent, whose end is kept if it costs them nothing.
+Task<LocalResult> solve_beyond_weak_faces(Function& function, const Goal& goal, Point start,
+                                          Random random) {
+  using Tuning = tuning::WeakFaces;
+  LocalResult result = co_await solve_for_goal(function, goal, std::move(start), random);
+  if (!result.optimal || std::ranges::min(result.weights) > Tuning::kNextToNone) co_return result;
+  Goal raised = Goal::weighted(result.weights);
+  for (double& weight : raised.weights) weight = std::max(weight, Tuning::kRaised);
+  LocalView view(function);
+  Descent descent(view, raised, function.shape.space.movable(false),
+                  {.iterations = Tuning::kIterations});
+  Point moved = result.point;
+  co_await descent.run(moved);
+  bool dominates = view.violation(moved) == 0;
+  for (std::size_t k = 0; k < result.weights.size(); ++k) {
+    const double before = result.point.outputs[k];
+    dominates &= moved.outputs[k] <= before +
+                                         tuning::Precision::kMarginShare * result.precision[k] +
+                                         function.units.error(k, before);
+  }
+  if (dominates) result.point = std::move(moved);
+  co_return result;
+}
+
+}  // namespace
+
+Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point start,
+                                   Random random) {
+  const LevelShape& shape = function.shape;
+  const bool may_have_faces = shape.objectives > 1 && shape.outputs() > shape.objectives &&
+                              !shape.space.movable(false).empty();
+  return (may_have_faces ? solve_beyond_weak_faces : solve_for_goal)(function, goal,
+                                                                     std::move(start), random);
 }
 
 }  // namespace blemo

@@ -5,11 +5,21 @@
 
 namespace blemo {
 
+// What a solve has ruled out.
+enum class Coverage : std::uint8_t {
+  kLocal,
+  kLinear,    // Every point, if the function is as linear as it was wherever it was tried.
+  kComplete,  // Every point: each was evaluated.
+};
+
 struct LocalResult {
   Point point;
-  bool optimal = false;  // Feasible, and no better point is near.
-  bool smooth = true;    // No kink limits its precision.
-  Vector weights;        // Scaled weights, summing to 1, for which the point is stationary.
+  double violation = kInfinity;  // Beyond the tolerance that holds at the point.
+  bool optimal = false;          // Feasible, and no better point is near.
+  Coverage coverage = Coverage::kLocal;
+  Vector precision;  // What each objective may be off by, beyond rounding and noise.
+  Vector variation;  // How much each changes over one length from here.
+  Vector weights;    // Scaled weights, summing to 1, for which the point is stationary.
 };
 
 // Finds a local optimum of the goal over the continuous variables, from an evaluated point.
@@ -17,9 +27,12 @@ struct LocalResult {
 Task<LocalResult> solve_continuous(Function& function, const Goal& goal, Point start,
                                    Random random);
 
-// The same over all variables. Every combination of the integers is tried if there are at most
-// `enumeration_limit`, or fewer where each needs a continuous solve; otherwise
-// integers move singly, in pairs, and over a box of that many combinations.
+// Whether an ordinary solve tries every combination of the integers, as it does if there are none.
+bool are_integers_enumerated(const Space& space);
+
+// Finds a local optimum over all variables. Every combination of the integers is tried if there are
+// at most `enumeration_limit`, or fewer where each needs a continuous solve; otherwise integers
+// follow a linear model, and move singly, in pairs, and over a box of that many combinations.
 Task<LocalResult> solve_locally(Function& function, const Goal& goal, Point start, Random random,
                                 double enumeration_limit = tuning::Integers::kEnumerated);
 

@@ -1,6 +1,6 @@
 #include "local/newton_step.hpp"
 
-#include "local/eigensystem.hpp"
+#include "local/linear_algebra.hpp"
 
 namespace blemo {
 namespace {
@@ -234,8 +234,11 @@ void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const P
     }
     qp.low[row] = wall == -1 || wall == Derivatives::kBothSides
                       ? 0
-                      : (space.low[v] - point.x[v]) / space.width(v);
-    qp.high[row] = wall > 0 ? 0 : (space.high[v] - point.x[v]) / space.width(v);
+                      : std::max((space.low[v] - point.x[v]) / derivatives_.length(j),
+                                 -tuning::Newton::kLongestStep);
+    qp.high[row] = wall > 0 ? 0
+                            : std::min((space.high[v] - point.x[v]) / derivatives_.length(j),
+                                       tuning::Newton::kLongestStep);
     qp.slack[row] = tuning::Newton::kBoundSlack;
   }
 }

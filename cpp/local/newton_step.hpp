@@ -35,7 +35,7 @@ class NewtonStep {
   // What it costs the goal that steps aim a hair inside the constraints.
   double cost_of_margins() const;
 
-  Vector step;         // Per free variable, as a share of its range.
+  Vector step;         // Per free variable, as a share of its length.
   Vector multipliers;  // Per output, in the model's units.
   // Per free variable: whether it is on a bound and the step keeps it there.
   std::vector<char> pinned;

@@ -3,7 +3,7 @@
 #include <cstddef>
 
 // The thresholds that the parts of the local solver share, or that decide what it calls optimal.
-// Lengths are shares of a variable's range; a "step" is the finite-difference step.
+// Lengths are shares of Space::length; a "step" is the finite-difference step.
 namespace blemo::tuning {
 
 struct Feasibility {
@@ -12,7 +12,9 @@ struct Feasibility {
   // root of the rounding error is reached in one step fewer and loses nothing.
   static constexpr double kInequality = 1e-12;
   static constexpr double kEquality = 1e-8;
-  // Noise is measured as about one deviation; four are seldom exceeded.
+  // A descent keeps each constraint's scale within this factor of its size at the point.
+  static constexpr double kScaleLatitude = 10;
+  // Margins for noise are this many times its measured reach.
   static constexpr double kNoiseWidth = 4;
 };
 
@@ -28,6 +30,8 @@ struct Differences {
   // A curvature of this many times the output's scale is taken for a kink, and a change of slope of
   // as many for a jump. Smooth models that were tried stay well below.
   static constexpr double kSharpness = 1e3;
+  // A constraint has no kink if its slope changes by less than this share within a step.
+  static constexpr double kFlank = 0.1;
   // Variables interact if moving all at once is off by this share of their own bending.
   static constexpr double kCoupling = 1e-3;
 };
@@ -81,12 +85,34 @@ struct LineSearch {
   static constexpr double kMostShrink = 0.5;
   static constexpr double kBlindShrink = 0.3;
   static constexpr double kShortest = 0.01;
+  // A step that leaves this share of the violation has met a steep constraint, and is doubled too.
+  static constexpr double kSteepRemainder = 0.25;
   // A restoration tries so many lengths for a fall in the violation of this share.
   static constexpr int kRestorationTries = 6;
   static constexpr double kRestorationGain = 1e-3;
 };
 
+// What a local solve's objectives may be off by, as shares of their change over one length.
+struct Precision {
+  // It stops within a tenth of a step, and the bottom of a bowl rises with the square of that.
+  static constexpr double kSmooth = 1e-13;
+  // It aims a hair inside inequalities, and meets equalities within their tolerance.
+  static constexpr double kConstrained = 1e-9;
+  static constexpr double kKinked = 1e-8;
+  // Of that, this share is what aiming inside a constraint may cost.
+  static constexpr double kMarginShare = 0.01;
+};
+
+// Scaled weights. A gain at the raised one is a thousand times the error of a constrained solve.
+struct WeakFaces {
+  static constexpr double kNextToNone = 1e-4;
+  static constexpr double kRaised = 1e-3;
+  static constexpr int kIterations = 6;
+};
+
 struct Newton {
+  // Where bounds are wide, a step spans at most so many lengths.
+  static constexpr double kLongestStep = 100;
   // The least curvature assumed, as a share of the slope: a linear problem's step then spans its
   // range a thousand times, and ends at a constraint.
   static constexpr double kCurvatureFloor = 1e-3;
@@ -129,8 +155,7 @@ struct Integers {
   // Pairs of variables tried in one round, without and with continuous solves.
   static constexpr double kPairs = 500;
   static constexpr double kMixedPairs = 30;
-  // Continuous solves differ by this much, in scaled objectives, where combinations are tied.
-  static constexpr double kMixedTie = 1e-11;
+  static constexpr int kMostRounds = 10000;  // A backstop.
 };
 
 }  // namespace blemo::tuning

@@ -76,11 +76,6 @@ void Evaluator::count(Resource resource, std::size_t amount) {
   own_tally().spent[resource] += static_cast<std::int64_t>(amount);
 }
 
-void Evaluator::throw_if_stopped() const {
-  if (interrupt_ != nullptr && interrupt_->load(std::memory_order_relaxed)) throw Stopped();
-  if (deadline_ && Clock::now() >= *deadline_) throw Stopped();
-}
-
 Evaluator::Tally& Evaluator::own_tally() { return tallies_[thread_index() % tallies_.size()]; }
 
 }  // namespace blemo

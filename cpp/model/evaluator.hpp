@@ -41,6 +41,9 @@ class Evaluator {
 
   const LevelShape& shape(Level level) const { return shapes_[level]; }
 
+  // For a search that has found out where the model's features lie, before any job relies on it.
+  Space& space(Level level) { return shapes_[level].space; }
+
   // Whether threads may evaluate at once. If not, solvers advance all their searches in
   // lock-step and hand over their batches together.
   bool concurrent() const { return solver_ == nullptr && is_thread_safe(); }
@@ -63,7 +66,13 @@ class Evaluator {
     interrupt_ = interrupt;
   }
 
-  void throw_if_stopped() const;
+  bool is_interrupted() const {
+    return interrupt_ != nullptr && interrupt_->load(std::memory_order_relaxed);
+  }
+  bool is_out_of_time() const { return deadline_ && Clock::now() >= *deadline_; }
+  void throw_if_stopped() const {
+    if (is_interrupted() || is_out_of_time()) throw Stopped();
+  }
 
  protected:
   virtual bool is_thread_safe() const { return true; }

@@ -11,12 +11,16 @@ constexpr double kHeadroom = 3;
 // Bounds the memory of searches that are paused at the same time.
 constexpr double kMostPausedNumbers = 2e7;
 
-JobReport report(Task<>& task, const Job& job) {
+// Returns whether the action ran to its end.
+bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
   try {
-    task.result();
-    return {true, job.spent()};
+    action();
+    return true;
   } catch (const Job::OutOfBudget&) {
-    return {false, job.spent()};
+    return false;
+  } catch (const Stopped&) {
+    if (!wave.ends_softly || problem.is_interrupted()) throw;
+    return false;
   }
 }
 
@@ -94,8 +98,12 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
         jobs.emplace_back(dispatcher, wave.streams.fork(i), group.allowance(wave.costs[i]));
         tasks.push_back(work(jobs.back(), i));
       }
-      dispatcher.drain();
-      for (std::size_t i = from; i < to; ++i) reports[i] = report(tasks[i - from], jobs[i - from]);
+      attempt(wave, problem, [&] { dispatcher.drain(); });
+      for (std::size_t i = from; i < to; ++i) {
+        Task<>& task = tasks[i - from];
+        reports[i] = {task.is_done() && attempt(wave, problem, [&] { task.result(); }),
+                      jobs[i - from].spent()};
+      }
     };
     if (problem.concurrent()) {
       parallel_for(group.end - first, wave.threads,

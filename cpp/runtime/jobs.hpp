@@ -56,6 +56,10 @@ class Job {
   const Evaluator& problem() const { return dispatcher_->problem; }
   const Counts& spent() const { return spent_; }
 
+  double left(Resource resource) const {
+    return static_cast<double>(allowance_[resource] - spent_[resource]);
+  }
+
   void spend_at_most(Resource resource, double amount) {
     if (amount < static_cast<double>(allowance_[resource]))
       allowance_[resource] = static_cast<std::int64_t>(amount);
@@ -136,6 +140,7 @@ struct Wave {
   Counts budget;
   Random streams;
   int threads = 1;
+  bool ends_softly = false;    // At the deadline jobs are left unfinished, and nothing is thrown.
   double numbers_per_job = 1;  // The memory of one that is paused.
 };
 

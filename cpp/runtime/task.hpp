@@ -49,7 +49,8 @@ class [[nodiscard]] Task {
     if (handle_) handle_.destroy();
   }
 
-  bool await_ready() const { return handle_.done(); }
+  bool is_done() const { return handle_.done(); }
+  bool await_ready() const { return is_done(); }
   void await_suspend(std::coroutine_handle<> waiter) { handle_.promise().waiter = waiter; }
   T await_resume() { return result(); }
 

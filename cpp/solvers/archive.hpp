@@ -38,6 +38,10 @@ class Archive {
   // Thins to the limit once a quarter over it, so that thinning costs little per insertion.
   void thin_if_overfull();
 
+  void thin_to_limit() {
+    if (size() > limit_) thin();
+  }
+
   // The members, thinned to the limit.
   Table front() const;
   std::size_t front_size() const { return std::min(size(), limit_); }

@@ -41,6 +41,16 @@ struct Front {
   Table solutions;
   Vector gaps;
   std::vector<Evidence> evidence;
+  std::size_t unchecked = 0;  // Rows that have not had the check that every row is due.
+  bool lacks_audits = false;  // The front as a whole has not.
+  std::size_t withheld = 0;   // Rows left out for lack of a check.
+};
+
+// What a run has seen that bears on how its result is read.
+struct Findings {
+  Violations least_violation;
+  bool is_follower_unbounded = false;  // At some xu.
+  std::array<Vector, 2> noise{};  // For each level, the deviation of each objective that it limits.
 };
 
 // A run that its caller advances a generation at a time.
@@ -59,8 +69,14 @@ class Solver {
   // state remains that of the last whole generation.
   virtual Status step() = 0;
 
+  // Checks the front before it is returned, within the caps and the deadline. It works on a copy:
+  // only `front` shows the outcome, until the next step.
+  virtual void conclude() {}
+  // The lower evaluations that this is expected to take.
+  virtual double cost_of_concluding() const { return 0; }
+
   virtual Front front() const = 0;
-  virtual Violations least_violation() const = 0;
+  virtual Findings findings() const = 0;
 
   Evaluator& problem() const { return problem_; }
   const Ledger& ledger() const { return ledger_; }

@@ -13,10 +13,10 @@ from blemo._native import core
 SEEDS = st.integers(0, 10_000)
 
 
-def respond(follower, start):
+def respond(follower, start, weights=()):
     problem = Problem(Level(lambda y, x: 0, [(0, 1)]), follower)
     evaluator = Connection(problem, np.empty((0, 0))).evaluator
-    [(x, is_optimal)] = core.kernels.respond(evaluator, [0], [start])
+    [(x, is_optimal)] = core.kernels.respond(evaluator, [0], [start], weights)
     assert is_optimal
     return np.array(x)
 

@@ -25,7 +25,7 @@ class Blemo final : public Solver {
 
   Status step() override;
   Front front() const override { return {archive_.front(), {}, {}}; }
-  Violations least_violation() const override { return least_violation_; }
+  Findings findings() const override { return {least_violation_}; }
 
  private:
   // A subpopulation with all that one thread needs to make and improve it.

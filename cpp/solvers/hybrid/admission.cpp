@@ -5,18 +5,22 @@
 namespace blemo {
 namespace {
 
-// The indices of the `count` members nearest to `xu`, the nearest first.
-std::vector<std::size_t> nearest(const auto& members, const Space& space, ConstSpan xu,
-                                 std::size_t count) {
-  std::vector<std::pair<double, std::size_t>> distances;
-  for (std::size_t i = 0; i < members.size(); ++i) {
-    distances.emplace_back(space.distance(members[i].xu(), xu), i);
-  }
+// The indices with the `count` least distances, in order.
+std::vector<std::size_t> least(std::vector<std::pair<double, std::size_t>> distances,
+                               std::size_t count) {
   count = std::min(count, distances.size());
   std::ranges::partial_sort(distances, distances.begin() + static_cast<std::ptrdiff_t>(count));
   std::vector<std::size_t> indices;
   for (std::size_t i = 0; i < count; ++i) indices.push_back(distances[i].second);
   return indices;
+}
+
+std::vector<std::size_t> nearest(const auto& members, const Space& space, ConstSpan xu,
+                                 std::size_t count) {
+  std::vector<std::pair<double, std::size_t>> distances;
+  for (std::size_t i = 0; i < members.size(); ++i)
+    distances.emplace_back(space.distance(members[i].xu(), xu), i);
+  return least(std::move(distances), count);
 }
 
 // Tells near-copies in one part of the members. What is near depends on the population's spread.
@@ -55,18 +59,46 @@ Admission::Admission(Context& context, std::int64_t kept_back)
       entries_(pool_.size(), {kNoTag, Depth::kLocal}),
       fallen_(context.layout) {}
 
-Task<bool> Admission::audit(Job& job, Member copy) const {
-  return context_.game.challenge(job, copy, Depth::kGlobal, rivals_of(copy));
+std::vector<Context::JobPlan> Admission::plan_audits(Audits audits) {
+  for (const std::size_t position : audits.positions)
+    audits_.emplace_back(position, audits.depth, state_.archive[position]);
+  return std::vector(
+      audits_.size(),
+      Context::JobPlan{Purpose::kAudit, {0.1, state_.suspicion.cost(audits.depth), 0}});
 }
 
-void Admission::report_audit(std::size_t position, ConstMember outcome, bool fell,
-                             const Counts& spent) {
-  note_challenge(Depth::kGlobal, fell, spent);
-  if (!fell) return state_.archive[position].become(outcome);
-  fallen_.append(state_.archive[position]);
-  note_fall(state_.archive[position], outcome);
-  state_.archive.erase(position);
-  add(outcome);
+Task<> Admission::audit(Job& job, std::size_t i) {
+  Trial& trial = audits_[i];
+  return run_trial(
+      job, trial,
+      suspects_follower() ? rivals_of(trial.outcome[0]) : neighbours_of(trial.position));
+}
+
+Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> rivals) const {
+  const std::optional<Depth> fell_at = co_await context_.game.challenge(
+      job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up);
+  trial.fell = fell_at.has_value();
+  trial.depth = fell_at.value_or(trial.depth);
+}
+
+std::size_t Admission::report_audits(std::span<const JobReport> reports) {
+  std::vector<std::size_t> fallen;
+  for (std::size_t i = 0; i < audits_.size(); ++i) {
+    if (!reports[i].finished) continue;
+    const Trial& trial = audits_[i];
+    const Member member = state_.archive[trial.position];
+    note_trial(trial, member, reports[i].spent);
+    if (trial.fell) {
+      fallen.push_back(trial.position);
+      fallen_.append(member);
+      add(trial.outcome[0]);
+    } else {
+      member.become(trial.outcome[0]);
+    }
+  }
+  std::ranges::sort(fallen, std::greater<>());
+  for (const std::size_t position : fallen) state_.archive.erase(position);
+  return fallen.size();
 }
 
 void Admission::add(ConstMember candidate, std::size_t tag, Depth due) {
@@ -77,7 +109,8 @@ void Admission::add(ConstMember candidate, std::size_t tag, Depth due) {
 std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t tags) {
   Random random = context_.next_streams();
   for (int round = 1;; ++round) {
-    if (!fallen_.empty() || doubts_everything_) {
+    if (std::exchange(has_first_rival_, false)) doubt_everyone();
+    if (!fallen_.empty()) {
       doubt_neighbours();
       recall_reserve();
     }
@@ -86,6 +119,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     if (!challenge_where_due(spans, round >= tuning::Admission::kMostRounds)) break;
   }
 
+  
   std::vector<Fate> fates(tags);
   enter_archive(spans, fates, random);
   state_.population.resize(0);
@@ -98,7 +132,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
 }
 
 bool Admission::suspects_follower() const {
-  return context_.responder->traits.is_often_refuted || state_.suspicion.has_seen_a_fall();
+  return context_.responder->traits.is_often_refuted || state_.knows_other_basins();
 }
 
 void Admission::rank_pool() {
@@ -152,11 +186,13 @@ bool Admission::is_entrant(std::size_t i) const {
 }
 
 Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
-  if (entries_[i].dropped || !pool_[i].is_response()) return Depth::kLocal;
+  if (entries_[i].dropped || !pool_[i].is_response() || pool_[i].evidence() == Evidence::kExact)
+    return Depth::kLocal;
   const Suspicion& suspicion = state_.suspicion;
   const bool enters = is_entrant(i);
   // The very first entrant has no other response to be measured against.
-  if (enters && (suspicion.doubts_every_entrant() || state_.archive.empty())) return Depth::kGlobal;
+  if (enters && (suspicion.doubts_every_entrant() || state_.archive.empty()))
+    return std::max(entries_[i].due, Depth::kGlobal);
   if (enters && suspicion.has_seen_a_fall() &&
       state_.archive.reach(pool_[i].upper_objectives(), spans) >
           tuning::Admission::kSuspiciousLeap) {
@@ -170,44 +206,54 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
 // Returns whether any challenge was due. A candidate whose challenge cannot be had is dropped.
 bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
   if (!context_.responder->traits.can_be_refuted) return false;
-  std::vector<std::pair<Index, Depth>> due;
+  std::vector<Trial> trials;
   std::vector<Context::JobPlan> jobs;
-  Members outcomes(context_.layout);
   for (const Index i : order_) {
     const Depth depth = required_depth(i, spans);
-    if (pool_[i].depth() >= depth) continue;
-    due.emplace_back(i, depth);
-    const double share = depth == Depth::kGlobal ? 1 : tuning::Admission::kCostOfRivals;
-    jobs.push_back({Purpose::kChallenge, {1, share * state_.suspicion.challenge_cost(), 0}});
-    outcomes.append(pool_[i]);
+    if (pool_[i].depth() >= std::min(depth, Depth::kGlobal)) continue;
+    trials.emplace_back(i, depth, pool_[i]);
+    jobs.push_back({Purpose::kChallenge, {0.1, state_.suspicion.cost(depth), 0}});
   }
-  if (due.empty()) return false;
+  if (trials.empty()) return false;
 
-  std::vector<char> fell(due.size());
-  std::vector<JobReport> reports(due.size());
-  const auto challenge = [&](Job& job, std::size_t d) -> Task<> {
-    std::vector<Vector> rivals = rivals_of(outcomes[d]);
-    fell[d] = co_await context_.game.challenge(job, outcomes[d], due[d].second, std::move(rivals));
-  };
+  std::vector<JobReport> reports(trials.size());
   Counts allowed = context_.budget.remaining();
   allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
-  if (!last_round) reports = context_.run_wave(jobs, allowed, challenge);
-
-  for (std::size_t d = 0; d < due.size(); ++d) {
-    const auto [i, depth] = due[d];
-    entries_[i].due = Depth::kLocal;
-    entries_[i].dropped = !reports[d].finished;
-    if (entries_[i].dropped) continue;
-    note_challenge(depth, fell[d] != 0, reports[d].spent);
-    if (fell[d] != 0) {
-      const bool was_trusted =
-          pool_[i].depth() >= Depth::kAgainstRivals || entries_[i].tag == kNoTag;
-      if (was_trusted) fallen_.append(pool_[i]);
-      note_fall(pool_[i], outcomes[d]);
-    }
-    pool_[i].become(outcomes[d]);
+  if (!last_round) {
+    reports = context_.run_wave(jobs, allowed, [&](Job& job, std::size_t t) {
+      return run_trial(job, trials[t], rivals_of(trials[t].outcome[0]));
+    });
+  }
+  for (std::size_t t = 0; t < trials.size(); ++t) {
+    const Member member = pool_[trials[t].position];
+    Entry& entry = entries_[trials[t].position];
+    entry.due = Depth::kLocal;
+    entry.dropped = !reports[t].finished;
+    if (entry.dropped) continue;
+    note_trial(trials[t], member, reports[t].spent);
+    const bool was_trusted = member.depth() >= Depth::kAgainstRivals || entry.tag == kNoTag;
+    if (trials[t].fell && was_trusted) fallen_.append(member);
+    member.become(trials[t].outcome[0]);
   }
   return true;
+}
+
+// The responses of the two nearest on the front, unless they are all but this one's own.
+std::vector<Vector> Admission::neighbours_of(std::size_t position) const {
+  const MemberArchive& archive = state_.archive;
+  const Vector spans = archive.spans();
+  const std::size_t window = spans.size() == 2 ? 1 : archive.size();
+  std::vector<std::pair<double, std::size_t>> others;
+  for (std::size_t i = position - std::min(position, window);
+       i < std::min(position + window + 1, archive.size()); ++i) {
+    if (i != position) others.emplace_back(archive.separation(i, position, spans), i);
+  }
+  std::vector<Vector> rivals;
+  for (const std::size_t i : least(std::move(others), 2)) {
+    if (!lower_.is_within(tuning::Admission::kSameOptimum, archive[i].xl(), archive[position].xl()))
+      rivals.push_back(to_vector(archive[i].xl()));
+  }
+  return rivals;
 }
 
 std::vector<Vector> Admission::rivals_of(ConstMember member) const {
@@ -221,41 +267,56 @@ std::vector<Vector> Admission::rivals_of(ConstMember member) const {
   for (const std::size_t i : nearest(state.archive, upper_, member.xu(), Tuning::kArchivedRivals)) {
     if (rivals.empty() && !state.archive[i].is_at(member)) enlist(state.archive[i]);
   }
-  for (const std::size_t i : nearest(state.lessons, upper_, member.xu(), Tuning::kMostLessons)) {
-    enlist(state.lessons[i]);
+  // The nearest of each kind come first.
+  for (const std::size_t count : {std::size_t{1}, Tuning::kMostLessons}) {
+    for (const Members* kind : {&state.lessons, &state.runners_up}) {
+      for (const std::size_t i : nearest(*kind, upper_, member.xu(), count)) enlist((*kind)[i]);
+    }
   }
-  for (const std::size_t i :
-       nearest(state.population, upper_, member.xu(), Tuning::kLivingRivals)) {
+  for (const std::size_t i : nearest(state.population, upper_, member.xu(), Tuning::kLivingRivals))
     enlist(state.population[i]);
-  }
   return rivals;
 }
 
-// Until the first fall, members have entered with little challenge.
-void Admission::note_challenge(Depth depth, bool fell, const Counts& spent) {
-  if (fell && !state_.suspicion.has_seen_a_fall()) doubts_everything_ = true;
-  state_.suspicion.note_challenge(depth, fell, spent);
-}
-
-void Admission::note_fall(ConstMember fallen, ConstMember winner) {
+void Admission::note_trial(const Trial& trial, ConstMember before, const Counts& spent) {
+  if ((trial.fell || !trial.runners_up.empty()) && !state_.knows_other_basins()) {
+    has_first_rival_ = true;
+    state_.suspicion.expect_rivals(context_.responder->traits);
+  }
+  state_.suspicion.note_challenge(trial.depth, trial.fell, spent);
+  for (std::size_t i = 0; i < trial.runners_up.size(); ++i)
+    learn(trial.runners_up[i], state_.runners_up);
+  if (!trial.fell) return;
   // The reserve must not bring the same response back.
   for (std::size_t i = 0; i < state_.reserve.size(); ++i) {
-    if (state_.reserve[i].is_at(fallen)) state_.reserve[i].violation() = kInfinity;
+    if (state_.reserve[i].is_at(before)) state_.reserve[i].violation() = kInfinity;
   }
-  if (!winner.is_response()) return;
+  learn(trial.outcome[0], state_.lessons);
+}
 
-  // When the lessons are full, the new one replaces the one most like it.
-  Members& lessons = state_.lessons;
-  if (lessons.size() < tuning::Admission::kMostLessons) return lessons.append(winner);
+// When the lessons are full, the new one replaces the one most like it.
+void Admission::learn(ConstMember lesson, Members& lessons) {
+  if (lower_.runs_away(lesson.xl())) ++state_.unbounded;
+  if (!lesson.is_response()) return;
+  if (lessons.size() < tuning::Admission::kMostLessons) return lessons.append(lesson);
   const auto unlikeness = [&](std::size_t i) {
-    return upper_.distance(lessons[i].xu(), winner.xu()) +
-           lower_.distance(lessons[i].xl(), winner.xl());
+    return upper_.distance(lessons[i].xu(), lesson.xu()) +
+           lower_.distance(lessons[i].xl(), lesson.xl());
   };
   std::size_t replaced = 0;
   for (std::size_t i = 1; i < lessons.size(); ++i) {
     if (unlikeness(i) < unlikeness(replaced)) replaced = i;
   }
-  lessons[replaced].become(winner);
+  lessons[replaced].become(lesson);
+}
+
+// Until another basin was known, members entered with little challenge. Those in the archive keep
+// their place for now, and face it before the run ends.
+void Admission::doubt_everyone() {
+  for (std::size_t i = 0; i < state_.archive.size(); ++i) state_.archive[i].set_depth(Depth::kLocal);
+  for (std::size_t i = 0; i < pool_.size(); ++i) {
+    if (pool_[i].depth() == Depth::kAgainstRivals) pool_[i].set_depth(Depth::kLocal);
+  }
 }
 
 // The neighbours of the fallen leave the archive and must win their place again. Those that fall
@@ -263,7 +324,7 @@ void Admission::note_fall(ConstMember fallen, ConstMember winner) {
 void Admission::doubt_neighbours() {
   constexpr std::size_t kNear = tuning::Admission::kDoubtedNeighbours;
   MemberArchive& archive = state_.archive;
-  std::vector<char> doubted(archive.size(), static_cast<char>(doubts_everything_));
+  std::vector<char> doubted(archive.size());
   for (std::size_t f = 0; f < fallen_.size(); ++f) {
     for (const std::size_t i : nearest(archive, upper_, fallen_[f].xu(), kNear)) doubted[i] = 1;
     for (std::size_t i = 0; i < pool_.size(); ++i) {
@@ -280,7 +341,6 @@ void Admission::doubt_neighbours() {
     archive.erase(i);
   }
   fallen_.resize(0);
-  doubts_everything_ = false;
 }
 
 void Admission::recall_reserve() {

@@ -20,10 +20,12 @@ class Admission {
   // Its challenges leave `kept_back` of the lower evaluations unspent.
   explicit Admission(Context& context, std::int64_t kept_back = 0);
 
-  // A global challenge of a copy of a member of the archive, to run among the caller's own jobs.
-  Task<bool> audit(Job& job, Member copy) const;
-  // `outcome` is the copy as that challenge left it. Reports must come in descending position.
-  void report_audit(std::size_t position, ConstMember outcome, bool fell, const Counts& spent);
+  // Challenges members of the archive, in jobs that the caller runs among its own: the one with
+  // index i is `audit(job, i)`.
+  std::vector<Context::JobPlan> plan_audits(Audits audits);
+  Task<> audit(Job& job, std::size_t i);
+  // Returns how many fell.
+  std::size_t report_audits(std::span<const JobReport> reports);
 
   // `due` is a depth of challenge that the candidate must face whatever its prospects.
   void add(ConstMember candidate, std::size_t tag = kNoTag, Depth due = Depth::kLocal);
@@ -42,6 +44,24 @@ class Admission {
     bool displaced_twin = false;
   };
 
+  // A challenge of a copy of a member, and what came of it.
+  struct Trial {
+    Trial(std::size_t where, Depth how_hard, ConstMember member)
+        : position(where), depth(how_hard), outcome(member.layout()), runners_up(member.layout()) {
+      outcome.append(member);
+    }
+
+    std::size_t position;
+    Depth depth;
+    Members outcome;
+    Members runners_up;
+    bool fell = false;
+  };
+
+  Task<> run_trial(Job& job, Trial& trial, std::vector<Vector> rivals) const;
+  void note_trial(const Trial& trial, ConstMember before, const Counts& spent);
+  void learn(ConstMember lesson, Members& lessons);
+  std::vector<Vector> neighbours_of(std::size_t position) const;
   bool suspects_follower() const;
   void rank_pool();
   void choose_survivors();
@@ -49,8 +69,7 @@ class Admission {
   Depth required_depth(std::size_t i, const Vector& spans) const;
   bool challenge_where_due(const Vector& spans, bool last_round);
   std::vector<Vector> rivals_of(ConstMember member) const;
-  void note_challenge(Depth depth, bool fell, const Counts& spent);
-  void note_fall(ConstMember fallen, ConstMember winner);
+  void doubt_everyone();
   void doubt_neighbours();
   void recall_reserve();
   void shelve(ConstMember member, Random& random);
@@ -62,13 +81,14 @@ class Admission {
   const Space& lower_;
   const std::int64_t kept_back_;
 
+  std::vector<Trial> audits_;
   Members pool_;  // The population, then the candidates.
   std::vector<Entry> entries_;
   std::vector<Index> rank_;
   std::vector<Index> order_;  // Of the pool, the best first.
   std::vector<char> survives_;
   Members fallen_;  // Those that had passed a challenge, or were in the archive.
-  bool doubts_everything_ = false;
+  bool has_first_rival_ = false;
   double deepening_ = 0;
 };
 

@@ -3,8 +3,118 @@
 namespace blemo {
 namespace {
 
+using Scene = AuditSchedule::Scene;
+
 const tuning::AuditEffort& effort(const Suspicion& suspicion) {
   return suspicion.has_seen_a_fall() ? tuning::Audits::kSuspicious : tuning::Audits::kTrusting;
+}
+
+// How far each member of the front is from the nearest that has been chosen.
+class Cover {
+ public:
+  explicit Cover(const MemberArchive& archive)
+      : archive_(archive), spans_(archive.spans()), distances_(archive.size(), kInfinity) {}
+
+  void choose(std::size_t position) {
+    for (std::size_t i = 0; i < distances_.size(); ++i) {
+      distances_[i] =
+          std::min(distances_[i], i == position ? -1 : archive_.separation(i, position, spans_));
+    }
+  }
+  bool has(std::size_t position) const { return distances_[position] < 0; }
+  std::size_t farthest() const {
+    return static_cast<std::size_t>(std::ranges::max_element(distances_) - distances_.begin());
+  }
+  // Negative once all are chosen.
+  double radius() const { return distances_[farthest()]; }
+
+ private:
+  const MemberArchive& archive_;
+  Vector spans_;
+  Vector distances_;
+};
+
+// Among those that have had fewer than `wanted` global searches: each objective's best, and then
+// the farthest from any other, down to `radius`.
+std::vector<std::size_t> spread_over_front(const MemberArchive& archive, double wanted,
+                                           std::size_t most, double radius) {
+  Cover cover(archive);
+  for (std::size_t i = 0; i < archive.size(); ++i) {
+    if (archive[i].audits() >= wanted || archive[i].evidence() == Evidence::kExact) cover.choose(i);
+  }
+  std::vector<std::size_t> positions;
+  const auto take = [&](std::size_t position) {
+    positions.push_back(position);
+    cover.choose(position);
+  };
+  for (std::size_t k = 0; k < archive.objectives(0).size() && positions.size() < most; ++k) {
+    std::size_t best = 0;
+    for (std::size_t i = 1; i < archive.size(); ++i)
+      best = archive.objectives(i)[k] < archive.objectives(best)[k] ? i : best;
+    if (!cover.has(best)) take(best);
+  }
+  while (positions.size() < most && cover.radius() > radius) take(cover.farthest());
+  return positions;
+}
+
+constexpr double kEveryone = -0.5;  // As a radius.
+
+// What so many well placed audits would leave uncovered.
+double radius_of(const MemberArchive& archive, double stations) {
+  if (stations >= static_cast<double>(archive.size())) return kEveryone;
+  Cover cover(archive);
+  for (std::size_t i = 0; i < static_cast<std::size_t>(stations); ++i)
+    cover.choose(cover.farthest());
+  return cover.radius();
+}
+
+double least_stations(const MemberArchive& archive) {
+  return archive.objectives(0).size() > 2 ? tuning::Audits::kStationsOnSurface
+                                          : tuning::Audits::kStationsOnCurve;
+}
+
+// One more round for those that have had the fewest.
+std::vector<std::size_t> least_audited(const MemberArchive& archive, std::size_t most) {
+  double fewest = kInfinity;
+  for (std::size_t i = 0; i < archive.size(); ++i) {
+    if (archive[i].evidence() != Evidence::kExact) fewest = std::min(fewest, archive[i].audits());
+  }
+  return spread_over_front(archive, fewest + 1, most, kEveryone);
+}
+
+std::size_t count_within(double amount, double cost, const MemberArchive& archive) {
+  return static_cast<std::size_t>(
+      std::clamp(amount / cost, 0.0, static_cast<double>(archive.size())));
+}
+
+// In an order that is evenly spread wherever it is cut off.
+Audits audits_of_unfaced(const Scene& scene) {
+  Audits audits{{}, Depth::kAgainstRivals};
+  for (std::size_t i = 0; i < scene.archive.size(); ++i) {
+    if (!is_checked(scene.archive[i], scene.responder)) audits.positions.push_back(i);
+  }
+  std::ranges::stable_sort(audits.positions, {}, [&](std::size_t i) {
+    return i + 1 == scene.archive.size() ? 0
+                                         : std::fmod(std::numbers::phi * static_cast<double>(i), 1);
+  });
+  return audits;
+}
+
+Audits audits_of_every_row(const Scene& scene, double left) {
+  const MemberArchive& archive = scene.archive;
+  std::size_t rows = count_within(left, scene.suspicion.cost(Depth::kThorough), archive);
+  for (std::size_t i = 0; i < archive.size(); ++i)
+    rows += is_checked(archive[i], scene.responder) ? 1 : 0;
+  const bool are_few = std::min(rows, archive.front_size()) < kFewRows;
+  const Depth depth = are_few ? Depth::kUtmost : Depth::kThorough;
+  // One is always tried, since without it there may be no row at all.
+  const std::size_t most =
+      std::max<std::size_t>(count_within(left, scene.suspicion.cost(depth), archive), 1);
+  Audits audits{spread_over_front(archive, global_searches(Depth::kThorough), most, kEveryone),
+                Depth::kThorough};
+  if (audits.empty() && are_few)
+    audits = {spread_over_front(archive, global_searches(depth), most, kEveryone), depth};
+  return audits;
 }
 
 }  // namespace
@@ -15,63 +125,80 @@ void AuditSchedule::save_up(double spent, const Suspicion& suspicion) {
   savings_ += share * std::max(spent, 0.0);
 }
 
-std::size_t AuditSchedule::withdraw(const MemberArchive& archive, const Suspicion& suspicion) {
-  const double cost = suspicion.challenge_cost();
-  const double audits = std::min(std::floor(savings_ / cost), static_cast<double>(archive.size()));
-  savings_ = std::clamp(savings_ - audits * cost, 0.0, cost);
-  return static_cast<std::size_t>(audits);
+Audits AuditSchedule::withdraw(const Scene& scene) {
+  const double cost = scene.suspicion.cost(Depth::kAudit);
+  const std::size_t count = count_within(savings_, cost, scene.archive);
+  savings_ = std::clamp(savings_ - static_cast<double>(count) * cost, 0.0, cost);
+  return count == 0 ? Audits{} : Audits{least_audited(scene.archive, count)};
 }
 
-std::size_t AuditSchedule::closing_audits(const MemberArchive& archive, const Suspicion& suspicion,
-                                          const Budget& budget) const {
-  const Counts left = budget.remaining();
-  if (closing_rounds_ >= tuning::Audits::kMostClosingRounds || left[kUpper] < 2) return 0;
-  double missing = effort(suspicion).least_closing;
-  double unaudited = 0;
-  for (std::size_t i = 0; i < archive.size(); ++i) {
-    missing -= archive[i].audits();
-    unaudited += archive[i].audits() == 0 ? 1 : 0;
+Audits closing_audits(const Scene& scene, double searched, double left) {
+  const MemberArchive& archive = scene.archive;
+  if (archive.empty()) return {};
+  if (scene.responder.needs_every_row_checked) return audits_of_every_row(scene, left);
+
+  // The cheaper kind comes first, so that a cap leaves some of each.
+  const Audits unfaced = audits_of_unfaced(scene);
+  const bool is_cheap =
+      4 * static_cast<double>(unfaced.positions.size()) * scene.suspicion.cost(unfaced.depth) <
+      left;
+  if (!unfaced.empty() && (is_cheap || scene.knows_other_basins)) return unfaced;
+
+  double audits = 0;
+  for (std::size_t i = 0; i < archive.size(); ++i) audits += archive[i].audits();
+  const double cost = scene.suspicion.cost(Depth::kAudit);
+  const std::size_t most = count_within(left - cost / 2, cost, archive);
+  const double stations =
+      std::max(least_stations(archive), effort(scene.suspicion).closing_share * searched / cost);
+  Audits due{spread_over_front(archive, 1, most, radius_of(archive, stations))};
+  if (due.empty() && audits < effort(scene.suspicion).least_closing) {
+    due = {least_audited(archive, most), most >= kFewRows ? Depth::kThorough : Depth::kAudit};
   }
-  const double cost = suspicion.challenge_cost();
-  const double search = static_cast<double>(budget.spent()[kLower]) - closing_outlay_;
-  const double allowance = effort(suspicion).closing_share * search - closing_outlay_;
-  missing = std::max(missing, std::min(unaudited, allowance / cost));
-  const double affordable = static_cast<double>(left[kLower]) / cost - 2;
-  return static_cast<std::size_t>(
-      std::clamp(std::min(missing, affordable), 0.0, static_cast<double>(archive.size())));
+  return due.empty() ? unfaced : due;
 }
 
-void AuditSchedule::note_closing_round(double spent) {
-  ++closing_rounds_;
-  closing_outlay_ += spent;
-}
-
-std::vector<std::size_t> least_audited(const MemberArchive& archive, std::size_t count,
-                                       Random random) {
-  assert(count > 0 && count <= archive.size());
-  std::vector<std::pair<double, std::size_t>> members;
-  for (std::size_t i = 0; i < archive.size(); ++i) {
-    members.emplace_back(archive[i].audits() + random.uniform(), i);
+double cost_of_closing(const Scene& scene) {
+  const auto rows = static_cast<double>(scene.archive.size());
+  if (rows == 0) return 0;
+  if (scene.responder.needs_every_row_checked) {
+    return std::max(rows * scene.suspicion.cost(Depth::kThorough),
+                    std::min<double>(rows, kFewRows) * scene.suspicion.cost(Depth::kUtmost));
   }
-  std::ranges::nth_element(members, members.begin() + static_cast<std::ptrdiff_t>(count - 1));
-  std::vector<std::size_t> positions;
-  for (std::size_t i = 0; i < count; ++i) positions.push_back(members[i].second);
-  std::ranges::sort(positions, std::greater<>());
-  return positions;
+  double unfaced = 0;
+  double inexact = 0;
+  for (std::size_t i = 0; i < scene.archive.size(); ++i) {
+    unfaced += is_checked(scene.archive[i], scene.responder) ? 0 : 1;
+    inexact += scene.archive[i].evidence() == Evidence::kExact ? 0 : 1;
+  }
+  const double stations = scene.suspicion.has_seen_a_fall()
+                              ? inexact
+                              : std::min(inexact, least_stations(scene.archive));
+  return unfaced * scene.suspicion.cost(Depth::kAgainstRivals) +
+         (stations + effort(scene.suspicion).least_closing) * scene.suspicion.cost(Depth::kAudit);
 }
 
-Counts left_for_children(const MemberArchive& archive, const Suspicion& suspicion,
-                         const Budget& budget) {
+bool is_checked(ConstMember member, const Responder::Traits& responder) {
+  if (!responder.can_be_refuted || member.evidence() == Evidence::kExact) return true;
+  if (responder.needs_every_row_checked)
+    return member.audits() >= global_searches(Depth::kThorough);
+  return member.depth() >= Depth::kAgainstRivals;
+}
+
+bool is_covered(const Scene& scene) {
+  const MemberArchive& archive = scene.archive;
+  return archive.empty() ||
+         spread_over_front(archive, 1, 1, radius_of(archive, least_stations(archive))).empty();
+}
+
+Counts left_for_children(const Scene& scene, const Budget& budget) {
   using Tuning = tuning::Audits;
-  const bool is_suspicious = suspicion.has_seen_a_fall();
-  const double audits =
-      effort(suspicion).kept_back + (is_suspicious ? static_cast<double>(archive.size()) : 0);
+  const double share = scene.responder.needs_every_row_checked ? Tuning::kKeptForEveryRow
+                                                               : effort(scene.suspicion).kept_back;
   Counts left = budget.remaining();
   left[kUpper] -= std::min(Tuning::kUpperKeptBack, budget.caps()[kUpper] / 10);
   left[kLower] -= static_cast<std::int64_t>(
-      std::min(audits * suspicion.challenge_cost(),
-               Tuning::kMostKeptBack * static_cast<double>(budget.caps()[kLower])));
-  if (is_suspicious) left[kLower] /= 2;
+      std::min(cost_of_closing(scene), share * static_cast<double>(budget.caps()[kLower])));
+  if (scene.suspicion.has_seen_a_fall()) left[kLower] /= 2;
   return left;
 }
 

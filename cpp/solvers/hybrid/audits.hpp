@@ -6,37 +6,51 @@
 
 namespace blemo {
 
-// When members of the archive face a global challenge, and which.
+// Challenges of members of the archive, the most telling first.
+struct Audits {
+  std::vector<std::size_t> positions;
+  Depth depth = Depth::kAudit;
+
+  bool empty() const { return positions.empty(); }
+};
+
+// When members of the archive are challenged, which, and how hard. False responses come in
+// stretches of the front, so audits take its ends and spread evenly between them.
 class AuditSchedule {
  public:
-  // Audits get a share of the lower evaluations that grows with what they have been finding.
+  // What the schedule goes by.
+  struct Scene {
+    const MemberArchive& archive;
+    const Suspicion& suspicion;
+    const Responder::Traits& responder;
+    bool knows_other_basins;  // Rows that have not faced them are then not to be returned.
+  };
+
+  // During the search, audits get a share of the lower evaluations that grows with what they have
+  // been finding.
   void save_up(double spent, const Suspicion& suspicion);
-  // The number of audits that the savings buy, which are then spent.
-  std::size_t withdraw(const MemberArchive& archive, const Suspicion& suspicion);
+  Audits withdraw(const Scene& scene);
 
-  // The number due before the run may end.
-  std::size_t closing_audits(const MemberArchive& archive, const Suspicion& suspicion,
-                             const Budget& budget) const;
-  void note_closing_round(double spent);
-
-  static void visit(auto& self, const auto& file) {
-    file.number("savings", self.savings_, kCount);
-    file.number("closing_rounds", self.closing_rounds_, kCount);
-    file.number("closing_outlay", self.closing_outlay_, kCount);
-  }
+  static void visit(auto& self, const auto& file) { file.number("savings", self.savings_, kCount); }
 
  private:
   double savings_ = 0;
-  double closing_rounds_ = 0;
-  double closing_outlay_ = 0;  // Lower evaluations that those have taken.
 };
 
-// Positions in the archive, descending. Requires 0 < count <= archive.size().
-std::vector<std::size_t> least_audited(const MemberArchive& archive, std::size_t count,
-                                       Random random);
+// The next audits that are due before the front is returned, as far as `left` lower evaluations go.
+// `searched` were spent on finding it.
+Audits closing_audits(const AuditSchedule::Scene& scene, double searched, double left);
+
+// The lower evaluations of those that are sure to be due.
+double cost_of_closing(const AuditSchedule::Scene& scene);
+
+// Whether a member has had what every returned row is due.
+bool is_checked(ConstMember member, const Responder::Traits& responder);
+
+// Whether global searches cover the front as closely as every ending is due.
+bool is_covered(const AuditSchedule::Scene& scene);
 
 // What children may use of the caps. The rest is for challenging them, and for the closing audits.
-Counts left_for_children(const MemberArchive& archive, const Suspicion& suspicion,
-                         const Budget& budget);
+Counts left_for_children(const AuditSchedule::Scene& scene, const Budget& budget);
 
 }  // namespace blemo

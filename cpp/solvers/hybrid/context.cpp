@@ -21,7 +21,8 @@ Random Context::next_streams() {
 
 std::vector<JobReport> Context::run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
                                          const Work& work) {
-  Wave wave{{}, allowed, next_streams(), run.threads, responder->traits.numbers_per_job};
+  Wave wave{{},          allowed,    next_streams(),
+            run.threads, is_closing, responder->traits.numbers_per_job};
   for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
   std::vector<JobReport> reports = run_jobs(problem, wave, work);
   for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
@@ -42,10 +43,14 @@ Vector Context::objective_spans() const {
 
 Counts Context::spendable() const {
   if (!responder->traits.can_be_refuted) return budget.remaining();
-  return left_for_children(state.archive, state.suspicion, budget);
+  return left_for_children(scene(), budget);
 }
 
 void Context::note_violation(ConstMember member) {
+  if (!member.is_response() && member.raw_violation() == 0) {
+    state.unbounded += problem.shape(kLower).space.runs_away(member.xl()) ? 1 : 0;
+    return;
+  }
   if (member.is_response()) state.least_violation[kLower] = 0;
   double& least = state.least_violation[member.is_response() ? kUpper : kLower];
   if (member.raw_violation() < tuning::Convergence::kLessViolation * least &&

@@ -27,6 +27,7 @@ class Context {
   bool is_calibrated() const { return state.leader_units.is_known() && responder->is_calibrated(); }
   // The front's extent, or the objective's own scale where the front has none to speak of.
   Vector objective_spans() const;
+  AuditSchedule::Scene scene() const { return state.scene(responder->traits); }
   Counts spendable() const;
   void note_violation(ConstMember member);
 
@@ -38,6 +39,7 @@ class Context {
   const std::unique_ptr<Responder> responder;
   HybridState state;
   const Game game;
+  bool is_closing = false;  // The deadline then leaves jobs unfinished, as a cap does.
 
  private:
   Ledger& ledger_;

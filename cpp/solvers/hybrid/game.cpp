@@ -1,5 +1,6 @@
 #include "solvers/hybrid/game.hpp"
 
+#include "follower/leeway.hpp"
 #include "local/level_function.hpp"
 
 namespace blemo {
@@ -71,11 +72,37 @@ bool Game::prefers(ConstMember a, ConstMember b) const {
   return change < 0;
 }
 
-void Game::score(Member member, const LevelShape& leader, ConstSpan outputs) const {
-  // Still a response where only the leader's model fails, but the worst of them.
-  member.violation() = std::min(leader_units.violation(leader, outputs), kFollowerInfeasible / 2);
-  member.raw_violation() = leader.raw_violation(outputs);
-  if (all_finite(outputs)) assign(member.upper_objectives(), outputs.first(leader.objectives));
+Task<> Game::score(Job& job, std::vector<Member> members, const Matrix& outputs) const {
+  const LevelShape& leader = job.problem().shape(kUpper);
+  Vector values(leader.outputs());
+  std::vector<Task<>> confirmations;
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    const Member member = members[i];
+    if (!member.is_response()) continue;
+    outputs.read_column(i, values);
+    // Still a response where only the leader's model fails, but the worst of them.
+    member.violation() = std::min(leader_units.violation(leader, values), kFollowerInfeasible / 2);
+    member.raw_violation() = leader.raw_violation(values);
+    if (all_finite(values))
+      assign(member.upper_objectives(), ConstSpan(values).first(leader.objectives));
+    if (member.is_feasible() && member.raw_violation() > 0)
+      confirmations.push_back(confirm_feasibility(job, member, values));
+  }
+  if (!confirmations.empty()) co_await all_of(std::move(confirmations));
+}
+
+// A miss that is slight by the constraint's scale must also be slight by its slope at the point.
+Task<> Game::confirm_feasibility(Job& job, Member member, Vector outputs) const {
+  constexpr Latitude kLatitude{tuning::LeaderFeasibility::kInequality,
+                               tuning::LeaderFeasibility::kEquality, kInfinity};
+  const LevelShape& leader = job.problem().shape(kUpper);
+  Vector leeway = leader_units.noise;
+  for (double& value : leeway) value *= tuning::Feasibility::kNoiseWidth;
+  member.violation() = kFollowerInfeasible / 2;  // If the cap comes first.
+  co_await measure_leeway(job, kUpper, member.xu(), member.xl(), outputs, kLatitude, leeway);
+  const std::optional<std::size_t> broken = first_broken(leader, outputs, leeway);
+  member.violation() =
+      broken ? std::max(std::abs(outputs[*broken]) / leader_units.scale[*broken], 1e-300) : 0;
 }
 
 Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const {
@@ -95,33 +122,42 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
   }
   JointFunction leader(job, kUpper, shape, leader_units);
   co_await leader.evaluate(probe);
-  Vector values(shape.outputs());
-  for (std::size_t i = 0; i < responses.size(); ++i) {
-    probe.outputs.read_column(i, values);
-    outputs.write_column(responses[i], values);
-    score(members[responses[i]], shape, values);
-  }
+  for (std::size_t i = 0; i < responses.size(); ++i)
+    copy_block(probe.outputs.from(i), outputs.from(responses[i]), shape.outputs(), 1);
+  co_await score(job, std::move(members), outputs);
 }
 
-Task<bool> Game::challenge(Job& job, Member member, Depth depth, std::vector<Vector> rivals) const {
+Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
+                                           std::vector<Vector> rivals, Members& runners_up) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
   const Claim claim{member.xu(), member.xl(), member.lower_objectives()};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));
+  if (judgement.runner_up) {
+    runners_up.append(member);
+    adopt(runners_up[runners_up.size() - 1], *judgement.runner_up);
+  }
   if (!judgement.refutation) {
     member.gap() = std::max(member.gap(), judgement.gain);
-    member.set_depth(std::max(member.depth(), depth));
+    member.set_depth(std::clamp(depth, member.depth(), Depth::kGlobal));
     member.set_evidence(std::max(member.evidence(), judgement.evidence));
-    member.audits() += depth == Depth::kGlobal ? 1 : 0;
-    co_return false;
+    member.audits() += depth >= Depth::kAudit ? global_searches(depth) : 0;
+    co_return std::nullopt;
   }
-  // The member stays as it is if the leader's evaluation cannot be had.
+  if (judgement.fell_to_rivals) depth = Depth::kAgainstRivals;
+  adopt(member, *judgement.refutation);
+  // It has fallen even if the leader's values at the better response cannot be had.
   Members replacement(layout);
   replacement.append(member);
-  adopt(replacement[0], *judgement.refutation);
+  member.raw_violation() = kInfinity;
+  member.violation() = std::max(member.violation(), kFollowerInfeasible / 2);
+  if (job.problem().is_out_of_time()) co_return depth;
   Matrix outputs;
-  co_await evaluate_leader(job, std::vector(1, replacement[0]), outputs);
-  member.become(replacement[0]);
-  co_return true;
+  try {
+    co_await evaluate_leader(job, std::vector(1, replacement[0]), outputs);
+    member.become(replacement[0]);
+  } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): it stays as a lesson.
+  }
+  co_return depth;
 }
 
 }  // namespace blemo

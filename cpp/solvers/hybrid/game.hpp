@@ -23,11 +23,13 @@ class Game {
   Task<> play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs,
               Members* ties = nullptr) const;
 
-  // Sets a response's objectives and violation from all the leader's outputs there.
-  void score(Member member, const LevelShape& leader, ConstSpan outputs) const;
+  // Sets each response's objectives and violation from its column of the leader's outputs.
+  Task<> score(Job& job, std::vector<Member> members, const Matrix& outputs) const;
 
-  // Returns whether the response fell. If so, the member now holds the better one, unchallenged.
-  Task<bool> challenge(Job& job, Member member, Depth depth, std::vector<Vector> rivals) const;
+  // Returns the depth at which the response fell, if it did. The member then holds the better one.
+  // `runners_up` gets any other local optimum that came to light, without the leader's values.
+  Task<std::optional<Depth>> challenge(Job& job, Member member, Depth depth,
+                                       std::vector<Vector> rivals, Members& runners_up) const;
 
   const MemberLayout& layout;
   Responder& responder;
@@ -35,6 +37,7 @@ class Game {
 
  private:
   Task<> respond(Job& job, Turn turn, Preference preference, Members& others) const;
+  Task<> confirm_feasibility(Job& job, Member member, Vector outputs) const;
   bool prefers(ConstMember a, ConstMember b) const;
   Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;
 };

@@ -16,29 +16,22 @@ class Generation {
         spans_(context.objective_spans()),
         parents_(context.problem, context.responder->traits, state_.population, state_.archive,
                  spans_),
-        admission_(context),
-        audited_(context.layout),
+        admission_(context, context.is_closing ? context.budget.remaining()[kLower] / 4 *
+                                                     tuning::Audits::kQuartersForAudits
+                                               : 0),
         children_(context.layout) {}
 
-  void run() {
-    choose_audited();
+  bool run() {
     drop_unaffordable_moves();
     audit_and_breed();
-    note_violations();
     report_audits();
     admit_children();
     credit_moves();
     note_progress();
+    return std::ranges::any_of(audit_reports_, &JobReport::finished);
   }
 
  private:
-  void choose_audited() {
-    if (plan_.audits == 0) return;
-    positions_ = least_audited(state_.archive, plan_.audits, context_.next_streams());
-    for (const std::size_t position : positions_) audited_.append(state_.archive[position]);
-    fell_.resize(audited_.size());
-  }
-
   void drop_unaffordable_moves() {
     std::erase_if(plan_.arms, [&](std::size_t arm) {
       return state_.portfolio.is_dear(arm) &&
@@ -53,23 +46,16 @@ class Generation {
 
   // One wave holds both, so that they share batches.
   void audit_and_breed() {
-    const std::size_t audits = audited_.size();
-    std::vector jobs(audits,
-                     Context::JobPlan{Purpose::kAudit, {1, state_.suspicion.challenge_cost(), 0}});
-    for (const std::size_t arm : plan_.arms) {
+    std::vector<Context::JobPlan> jobs = admission_.plan_audits(plan_.audits);
+    const std::size_t audits = jobs.size();
+    for (const std::size_t arm : plan_.arms)
       jobs.push_back({Arm(arm).move().purpose, state_.portfolio.cost(arm)});
-    }
     audit_reports_ = context_.run_wave(jobs, plan_.budget, [&](Job& job, std::size_t i) {
-      return i < audits ? audit(job, i) : breed(job, i - audits);
+      return i < audits ? admission_.audit(job, i) : breed(job, i - audits);
     });
     child_reports_.assign(audit_reports_.begin() + static_cast<std::ptrdiff_t>(audits),
                           audit_reports_.end());
     audit_reports_.resize(audits);
-  }
-
-  Task<> audit(Job& job, std::size_t i) {
-    const bool fell = co_await admission_.audit(job, audited_[i]);
-    fell_[i] = static_cast<char>(fell);
   }
 
   Task<> breed(Job& job, std::size_t i) {
@@ -82,26 +68,16 @@ class Generation {
     co_await arm.move().develop(child);
   }
 
-  void note_violations() {
-    for (std::size_t i = 0; i < audited_.size(); ++i) {
-      if (audit_reports_[i].finished) context_.note_violation(audited_[i]);
-    }
-    for (std::size_t i = 0; i < children_.size(); ++i) {
-      if (child_reports_[i].finished) context_.note_violation(children_[i]);
-    }
-  }
-
   void report_audits() {
-    for (std::size_t i = 0; i < audited_.size(); ++i) {
-      if (!audit_reports_[i].finished) continue;
-      admission_.report_audit(positions_[i], audited_[i], fell_[i] != 0, audit_reports_[i].spent);
-      if (fell_[i] != 0) state_.convergence.note_news();
-    }
+    if (admission_.report_audits(audit_reports_) > 0) state_.convergence.note_news();
   }
 
   void admit_children() {
     for (std::size_t i = 0; i < children_.size(); ++i) {
-      if (child_reports_[i].finished) admission_.add(children_[i], i);
+      if (child_reports_[i].finished) {
+        context_.note_violation(children_[i]);
+        admission_.add(children_[i], i);
+      }
       for (std::size_t j = 0; j < ties_[i].size(); ++j) admission_.add(ties_[i][j], i);
     }
     fates_ = admission_.settle(spans_, children_.size());
@@ -114,7 +90,7 @@ class Generation {
       if (!finished && spent[kLower] == 0) continue;
       trials.push_back({plan_.arms[i], spent, fates_[i].advance, fates_[i].survived});
     }
-    state_.portfolio.learn(trials);
+    if (!children_.empty()) state_.portfolio.learn(trials);
   }
 
   void note_progress() {
@@ -133,9 +109,6 @@ class Generation {
   const Parents parents_;
   Admission admission_;
 
-  std::vector<std::size_t> positions_;  // In the archive, of the audited.
-  Members audited_;
-  std::vector<char> fell_;
   std::vector<JobReport> audit_reports_;
   Members children_;
   std::vector<Members> ties_;  // For each child.
@@ -145,9 +118,9 @@ class Generation {
 
 }  // namespace
 
-void run_generation(Context& context, std::size_t number, GenerationPlan plan) {
-  assert(context.is_calibrated() && !context.state.population.empty());
-  Generation(context, number, std::move(plan)).run();
+bool run_generation(Context& context, std::size_t number, GenerationPlan plan) {
+  assert(context.is_calibrated() && (plan.arms.empty() || !context.state.population.empty()));
+  return Generation(context, number, std::move(plan)).run();
 }
 
 }  // namespace blemo

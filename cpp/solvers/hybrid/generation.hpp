@@ -6,10 +6,11 @@ namespace blemo {
 
 struct GenerationPlan {
   std::vector<std::size_t> arms;  // Of the portfolio, a child each.
-  std::size_t audits = 0;
+  Audits audits;
   Counts budget{};  // For both.
 };
 
-void run_generation(Context& context, std::size_t number, GenerationPlan plan);
+// Returns whether the caps allowed any of the audits.
+bool run_generation(Context& context, std::size_t number, GenerationPlan plan);
 
 }  // namespace blemo

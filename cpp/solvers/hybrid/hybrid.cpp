@@ -3,19 +3,48 @@
 #include "solvers/hybrid/generation.hpp"
 #include "solvers/hybrid/moves/list.hpp"
 #include "solvers/hybrid/opening.hpp"
+#include "solvers/hybrid/redraw.hpp"
 
 namespace blemo {
+
+namespace {
+
+void visit_reaches(Evaluator& problem, const auto& file) {
+  for (const Level level : {kUpper, kLower}) {
+    Space& space = problem.space(level);
+    const auto section = file.section(level == kUpper ? "leader" : "follower");
+    const auto visit = [&](const char* name, Vector& values, Allowed allowed) {
+      Vector stored = values;
+      section.numbers(name, stored, space.size(), allowed);
+      if (!stored.empty()) values = stored;
+    };
+    visit("centre", space.centre, kFinite);
+    visit("grain", space.grain, {1e-300, kInfinity});
+    visit("reach", space.reach, {1e-300, kInfinity});
+  }
+}
+
+}  // namespace
 
 Hybrid::Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings)
     : Solver(problem, std::move(run)),
       context_(problem, run_, settings, ledger_, make_responder(problem)),
-      committed_(context_.state) {}
+      committed_(context_.state) {
+  problem.space(kUpper).close(Space::kLeadersFarthest);
+  if (context_.responder->traits.follows_hints)
+    problem.space(kLower).close(Space::kFollowersFarthest);
+}
+
+void Hybrid::restore_draft() {
+  concluded_.reset();
+  context_.is_closing = false;
+  if (std::exchange(is_committed_, false)) return;
+  context_.state = committed_;
+  context_.responder->roll_back();
+}
 
 Status Hybrid::step() {
-  if (!std::exchange(is_committed_, false)) {
-    context_.state = committed_;
-    context_.responder->roll_back();
-  }
+  restore_draft();
   if (!context_.is_calibrated()) {
     if (!calibrate(context_)) return tightest_cap();
     commit();
@@ -26,9 +55,12 @@ Status Hybrid::step() {
   const Status reason = reason_to_stop();
   if (reason == Status::kRunning) {
     search();
-  } else if (reason == Status::kConverged && !context_.state.convergence.has_looked_elsewhere()) {
+  } else if (reason != Status::kConverged) {
+    return reason;
+  } else if (!context_.state.convergence.has_looked_elsewhere()) {
     look_elsewhere();
-  } else if (!audit_before_ending()) {
+  } else if (!audit(audits_due(context_.state, static_cast<double>(budget_.remaining()[kLower])))) {
+    // A fall is news, after which the search goes on.
     return reason;
   }
   end_generation();
@@ -67,19 +99,47 @@ void Hybrid::look_elsewhere() {
     allowance -= state.portfolio.cost(arms.back())[kLower];
   }
   state.convergence.note_look(generations(), state.archive);
-  run_generation(context_, generations(), {arms, 0, context_.spendable()});
+  run_generation(context_, generations(), {arms, {}, context_.spendable()});
 }
 
-// Returns whether any audit was due.
-bool Hybrid::audit_before_ending() {
-  if (!context_.responder->traits.can_be_refuted) return false;
-  HybridState& state = context_.state;
-  const std::size_t audits = state.audits.closing_audits(state.archive, state.suspicion, budget_);
-  if (audits == 0) return false;
-  const std::int64_t before = budget_.spent()[kLower];
-  run_generation(context_, generations(), {{}, audits, budget_.remaining()});
-  state.audits.note_closing_round(static_cast<double>(budget_.spent()[kLower] - before));
-  return true;
+Audits Hybrid::audits_due(const HybridState& state, double left) const {
+  const Responder::Traits& traits = context_.responder->traits;
+  if (!traits.can_be_refuted) return {};
+  const std::int64_t searched =
+      ledger_[Purpose::kSearch][kLower] + ledger_[Purpose::kDescent][kLower];
+  return closing_audits(state.scene(traits), static_cast<double>(searched), left);
+}
+
+// Returns whether any could be had.
+bool Hybrid::audit(Audits audits) {
+  return !audits.empty() &&
+         run_generation(context_, generations(), {{}, std::move(audits), budget_.remaining()});
+}
+
+// Audits come in growing waves, so that a deadline leaves some finished and evenly spread.
+void Hybrid::conclude() {
+  restore_draft();
+  if (!context_.is_calibrated()) return;
+  context_.is_closing = true;
+  redraw_if_noisy(context_);
+  std::array<std::size_t, 2> waves = {32, 2};  // For rivals, and for global searches.
+  for (int round = 0; round < tuning::Audits::kMostClosingRounds; ++round) {
+    Audits audits = audits_due(context_.state, static_cast<double>(budget_.remaining()[kLower]));
+    std::size_t& wave = waves[audits.depth >= Depth::kGlobal ? 1 : 0];
+    if (audits.positions.size() > wave) {
+      audits.positions.resize(wave);
+      wave *= 2;
+    }
+    if (!audit(std::move(audits))) break;
+    concluded_ = front_of(context_.state, false);
+  }
+  concluded_ = front_of(context_.state, context_.responder->traits.needs_every_row_checked ||
+                                            context_.state.knows_other_basins());
+}
+
+double Hybrid::cost_of_concluding() const {
+  const Responder::Traits& traits = context_.responder->traits;
+  return traits.can_be_refuted ? cost_of_closing(committed_.scene(traits)) : 0;
 }
 
 Status Hybrid::reason_to_stop() const {
@@ -103,14 +163,14 @@ Status Hybrid::tightest_cap() const {
   return left[kUpper] < tuning::Audits::kUpperKeptBack ? Status::kUpperCap : Status::kLowerCap;
 }
 
-std::size_t Hybrid::running_audits() {
-  if (!context_.responder->traits.can_be_refuted) return 0;
+Audits Hybrid::running_audits() {
+  if (!context_.responder->traits.can_be_refuted) return {};
   HybridState& state = context_.state;
   const std::size_t last = generations() - 1;
   const double before = last > 0 ? history_[last - 1][kLowerEvaluations] : 0;
   state.audits.save_up(history_[last][kLowerEvaluations] - before, state.suspicion);
-  if (generations() % tuning::Breeding::kDearGenerations != 0) return 0;
-  return state.audits.withdraw(state.archive, state.suspicion);
+  if (generations() % tuning::Breeding::kDearGenerations != 0) return {};
+  return state.audits.withdraw(context_.scene());
 }
 
 void Hybrid::commit() {
@@ -133,27 +193,46 @@ void Hybrid::end_generation() {
                     {objectives.from(0), objectives.rows(), violation.data(), violation.size()});
 }
 
-Front Hybrid::front() const {
-  const Table records = committed_.archive.front();
+Front Hybrid::front_of(const HybridState& state, bool withholds) const {
+  const Responder::Traits& traits = context_.responder->traits;
+  MemberArchive archive = state.archive;
   Front front{Table(layout_.solution.size), {}, {}};
-  front.solutions.reserve(records.size());
-  for (std::size_t i = 0; i < records.size(); ++i) {
-    const ConstMember member(context_.layout, records[i]);
-    front.solutions.append(layout_.solution.of(member.row()));
-    front.gaps.push_back(member.gap());
-    front.evidence.push_back(member.evidence());
+  for (std::size_t i = archive.size(); withholds && i-- > 0;) {
+    if (!is_checked(archive[i], traits)) archive.erase(i);
   }
+  front.withheld = state.archive.front_size() - archive.front_size();
+  archive.thin_to_limit();
+  front.solutions.reserve(archive.size());
+  for (std::size_t i = 0; i < archive.size(); ++i) {
+    front.solutions.append(layout_.solution.of(archive.record(i)));
+    front.gaps.push_back(archive[i].gap());
+    front.evidence.push_back(archive[i].evidence());
+    front.unchecked += is_checked(archive[i], traits) ? 0 : 1;
+  }
+  front.lacks_audits =
+      traits.can_be_refuted && !traits.needs_every_row_checked && !is_covered(state.scene(traits));
   return front;
+}
+
+Findings Hybrid::findings() const {
+  Findings findings{committed_.least_violation,
+                    std::max(committed_.unbounded, context_.state.unbounded) > 0};
+  if (committed_.leader_units.is_known())
+    findings.noise[kUpper] = committed_.leader_units.limiting_noise(layout_.upper_objectives.size);
+  findings.noise[kLower] = context_.responder->noise();
+  return findings;
 }
 
 void Hybrid::save_state(const SnapshotWriter& file) const {
   committed_.save(file, problem_);
+  visit_reaches(problem_, file.section("learnt"));
   context_.responder->save(file.section("learnt.follower"));
 }
 
 void Hybrid::load_state(const SnapshotReader& file) {
   committed_.convergence.wait_from(generations());
   committed_.load(file, problem_);
+  visit_reaches(problem_, file.optional_section("learnt"));
   context_.responder->load(file.optional_section("learnt.follower"));
   is_committed_ = false;
 }

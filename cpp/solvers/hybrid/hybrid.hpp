@@ -11,18 +11,23 @@ class Hybrid final : public Solver {
   Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings);
 
   Status step() override;
-  Front front() const override;
-  Violations least_violation() const override { return committed_.least_violation; }
+  void conclude() override;
+  double cost_of_concluding() const override;
+  Front front() const override { return concluded_ ? *concluded_ : front_of(committed_, false); }
+  Findings findings() const override;
 
  private:
   Status open();
   void search();
   void look_elsewhere();
-  bool audit_before_ending();
+  bool audit(Audits audits);
+  Audits audits_due(const HybridState& state, double left) const;
+  Front front_of(const HybridState& state, bool withholds) const;
+  void restore_draft();
 
   Status reason_to_stop() const;
   Status tightest_cap() const;
-  std::size_t running_audits();
+  Audits running_audits();
   void commit();
   void end_generation();
 
@@ -32,6 +37,7 @@ class Hybrid final : public Solver {
   Context context_;  // Its state is that of the generation under way.
   HybridState committed_;
   bool is_committed_ = true;
+  std::optional<Front> concluded_;
 };
 
 }  // namespace blemo

@@ -1,6 +1,7 @@
 #include "solvers/hybrid/leader_descent.hpp"
 
 #include "local/descent.hpp"
+#include "local/local_view.hpp"
 #include "solvers/hybrid/induced_problem.hpp"
 
 namespace blemo {
@@ -57,7 +58,7 @@ Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan p
     job.random.keep_some(chosen, most);
     for (const Index v : chosen) {
       entries.push_back(static_cast<Index>(part.first + v));
-      shape.space.add(space.low[v], space.high[v]);
+      shape.space.add_from(space, v);
     }
   };
   add_variables(kUpper, game.layout.xu, LeaderTuning::kMostVariables);
@@ -73,12 +74,13 @@ Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan p
   if (point.failed()) co_return;
 
   const Goal goal = choose_goal(plan, point, job.random);
-  Descent descent(problem, goal, shape.space.movable(false), LeaderTuning::kLimits);
+  LocalView view(problem);
+  Descent descent(view, goal, shape.space.movable(false), LeaderTuning::kLimits);
   try {
     co_await descent.run(point);
-    if (problem.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
+    if (view.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
       const Goal feasibility = Goal::feasibility();
-      Descent repair(problem, feasibility, shape.space.movable(false), LeaderTuning::kLimits);
+      Descent repair(view, feasibility, shape.space.movable(false), LeaderTuning::kLimits);
       co_await repair.run(point);
     }
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.

@@ -39,7 +39,7 @@ class MemberView : public SolutionView<T, MemberLayout> {
   // In the model's units, for messages.
   T& raw_violation() const { return at(layout().raw_violation); }
   T& gap() const { return at(layout().gap); }
-  // The global challenges that it has withstood.
+  // The global searches of audits that it has withstood.
   T& audits() const { return at(layout().audits); }
   Depth depth() const { return static_cast<Depth>(at(layout().depth)); }
   Evidence evidence() const { return static_cast<Evidence>(at(layout().evidence)); }
@@ -93,6 +93,14 @@ class MemberArchive : public Archive {
 
   Member operator[](std::size_t position) { return {*layout_, record(position)}; }
   ConstMember operator[](std::size_t position) const { return {*layout_, record(position)}; }
+
+  // The squared distance between two positions, in units of `spans`.
+  double separation(std::size_t a, std::size_t b, const Vector& spans) const {
+    double total = 0;
+    for (std::size_t k = 0; k < spans.size(); ++k)
+      total += square((objectives(a)[k] - objectives(b)[k]) / spans[k]);
+    return total;
+  }
 
   bool is_front() const { return size() >= tuning::Breeding::kLeastFront; }
 

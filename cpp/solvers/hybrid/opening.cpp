@@ -4,21 +4,18 @@
 #include "local/level_function.hpp"
 #include "solvers/hybrid/admission.hpp"
 #include "solvers/hybrid/parents.hpp"
+#include "solvers/hybrid/reaches.hpp"
 
 namespace blemo {
 namespace {
 
 // Over all variables, as if the leader could set the follower's too.
 Task<Units> measure_leader_jointly(Job& job) {
-  LevelShape joint = job.problem().shape(kUpper);
-  const Space& lower = job.problem().shape(kLower).space;
-  for (std::size_t v = 0; v < lower.size(); ++v) {
-    joint.space.add(lower.low[v], lower.high[v], 1, lower.integer[v]);
-  }
+  const LevelShape joint = joint_shape(job.problem(), kUpper);
   const Units unknown;
   JointFunction leader(job, kUpper, joint, unknown);
   const std::vector<Function*> functions(1, &leader);
-  co_return co_await measure_units(functions, Random(job.random.bits()));
+  co_return co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
 }
 
 // Under a tight cap most of it is kept for the search itself.
@@ -55,6 +52,11 @@ struct Sample {
 // Only responses tell of the leader where xl is not ours to set. They are too dear to throw away.
 Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
   const LevelShape& leader = context.problem.shape(kUpper);
+  context.state.leader_units = {Vector(leader.outputs(), 1.0), Vector(leader.outputs(), 0.0)};
+  Members origin(context.layout, 1);
+  propose_seed(context, 0, origin[0], job.random);
+  co_await survey_at_responses(job, context.problem, context.game, origin[0]);
+
   const Counts left = context.budget.remaining();
   const auto affordable =
       static_cast<std::size_t>(std::ranges::min(left) / tuning::Opening::kUpperParts);
@@ -62,16 +64,13 @@ Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
   std::vector<Game::Turn> turns;
   for (std::size_t i = 0; i < sample.seeds.size(); ++i)
     turns.push_back(propose_seed(context, i, sample.seeds[i], job.random));
-  context.state.leader_units = {Vector(leader.outputs(), 1.0), Vector(leader.outputs(), 0.0)};
   const Preference preference{.by_weights = true, .afresh = true};
   Matrix outputs;
   co_await context.game.play(job, std::move(turns), preference, outputs, &sample.ties);
-  context.state.leader_units = units_of_sample(outputs);
-  Vector values(leader.outputs());
-  for (std::size_t i = 0; i < sample.seeds.size(); ++i) {
-    outputs.read_column(i, values);
-    if (sample.seeds[i].is_response()) context.game.score(sample.seeds[i], leader, values);
-  }
+  context.state.leader_units = units_of_sample(outputs, leader.objectives);
+  std::vector<Member> members;
+  for (std::size_t i = 0; i < sample.seeds.size(); ++i) members.push_back(sample.seeds[i]);
+  co_await context.game.score(job, std::move(members), outputs);
 }
 
 }  // namespace
@@ -79,14 +78,20 @@ Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
 bool calibrate(Context& context) {
   Sample sample{Members(context.layout), Members(context.layout)};
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
+    const bool sets_xl = context.responder->traits.follows_hints;
+    assume_reaches(context.problem.space(kUpper));
+    if (sets_xl) co_await survey_jointly(job, context.problem);
+    const Space features = context.problem.shape(kUpper).space.zoomed(1);
     Table xus(context.layout.xu.size);
     for (int i = 0; i < tuning::Opening::kCalibrationPoints; ++i) {
-      xus.append(context.problem.shape(kUpper).space.sample(job.random));
+      xus.append(features.sample(job.random));
     }
-    const bool sets_xl = context.responder->traits.follows_hints;
-    if (sets_xl) context.state.leader_units = co_await measure_leader_jointly(job);
     co_await context.responder->calibrate(job, xus);
-    if (!sets_xl) co_await measure_leader_at_responses(job, context, sample);
+    if (sets_xl) {
+      context.state.leader_units = co_await measure_leader_jointly(job);
+    } else {
+      co_await measure_leader_at_responses(job, context, sample);
+    }
   };
   if (!context.run_wave({{Purpose::kSetup, {1, 1, 1}}}, context.budget.remaining(), measure)[0]
            .finished)
@@ -135,13 +140,14 @@ bool sow(Context& context, std::size_t count) {
   Admission admission(context,
                       first > 0 ? left / Tuning::kLowerParts * (Tuning::kLowerParts - 1) : 0);
   const bool can_audit =
-      static_cast<double>(left) > Tuning::kChallengesToSpare * state.suspicion.challenge_cost();
+      static_cast<double>(left) > Tuning::kChallengesToSpare * state.suspicion.cost(Depth::kGlobal);
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     context.note_violation(seeds[i]);
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
+    const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
     admission.add(seeds[i], i,
-                  first + i < Tuning::kAuditedSeeds && can_audit ? Depth::kGlobal : Depth::kLocal);
+                  first + i < Tuning::kAuditedSeeds && can_audit ? either : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);

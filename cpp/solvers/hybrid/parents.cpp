@@ -25,14 +25,6 @@ ConstMember Parents::any(Random& random) const {
   return from_archive ? archive[random.below(archive.size())] : by_tournament(random);
 }
 
-double Parents::separation(std::size_t a, std::size_t b) const {
-  double total = 0;
-  for (std::size_t k = 0; k < spans.size(); ++k) {
-    total += square((archive.objectives(a)[k] - archive.objectives(b)[k]) / spans[k]);
-  }
-  return total;
-}
-
 std::size_t Parents::neighbour(std::size_t position, double looseness, Random& random) const {
   assert(archive.is_front() && position < archive.size() && looseness >= 1);
   const std::size_t size = archive.size();
@@ -68,7 +60,7 @@ void Parents::nudge(Member child, Level level, double reach, Random& random) con
   std::size_t v = random.below(space.size());
   for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(v) == 0; ++attempt)
     v = random.below(space.size());
-  double step = reach * random.normal() * space.width(v);
+  double step = reach * random.normal() * space.length(v, x[v]);
   if (space.integer[v]) {
     step = std::copysign(std::max(std::abs(step), 1.0), step);
     if (x[v] == (step > 0 ? space.high[v] : space.low[v])) step = -step;

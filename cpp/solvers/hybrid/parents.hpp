@@ -26,10 +26,10 @@ class Parents {
   // Another position in the archive, among about the `looseness` nearest. Requires a front.
   std::size_t neighbour(std::size_t position, double looseness, Random& random) const;
   // The squared distance between two positions, in shares of the front's extent.
-  double separation(std::size_t a, std::size_t b) const;
+  double separation(std::size_t a, std::size_t b) const { return archive.separation(a, b, spans); }
 
   void add_difference(Member child, double factor, ConstMember to, ConstMember from) const;
-  // Moves a random variable of a level by about `reach` of its range, and an integer by at least
+  // Moves a random variable of a level by about `reach` of its length, and an integer by at least
   // one.
   void nudge(Member child, Level level, double reach, Random& random) const;
   void sample_anywhere(Member child, Random& random) const;
@@ -43,7 +43,7 @@ class Parents {
   const bool xl_is_a_gene;
 };
 
-// A share of a range on any scale: mostly one that explores, otherwise one that refines.
+// A share of a length on any scale: mostly one that explores, otherwise one that refines.
 double any_reach(Random& random);
 
 }  // namespace blemo

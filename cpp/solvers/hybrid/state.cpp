@@ -26,6 +26,7 @@ void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   AuditSchedule::visit(state.audits, file.section("audits"));
   Convergence::visit(state.convergence, file.section("convergence"));
   visit_least_violation(state.least_violation, file);
+  file.number("unbounded", state.unbounded, kCount);
   file.number("waves", state.waves, kCount);
   file.number("seeded", state.seeded, kCount);
 }
@@ -38,6 +39,7 @@ HybridState::HybridState(const Evaluator& problem, const MemberLayout& layout,
       archive(layout, settings.archive_size),
       reserve(layout),
       lessons(layout),
+      runners_up(layout),
       portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits})),
       suspicion(traits),
       convergence(settings.archive_size, settings.patience) {}
@@ -49,6 +51,7 @@ void HybridState::save(const SnapshotWriter& file, const Evaluator& problem) con
   file.section("archive").table(archive.records(), fields);
   learnt.section("reserve").table(reserve.rows(), fields);
   learnt.section("lessons").table(lessons.rows(), fields);
+  learnt.section("runners_up").table(runners_up.rows(), fields);
   visit_learnt(*this, learnt, problem);
 }
 
@@ -63,6 +66,7 @@ void HybridState::load(const SnapshotReader& file, const Evaluator& problem) {
     file.require(archive[i].is_feasible(), "archive.violation");
   read_solutions(learnt.section("reserve"), problem, fields, reserve.rows());
   read_solutions(learnt.section("lessons"), problem, fields, lessons.rows());
+  read_solutions(learnt.section("runners_up"), problem, fields, runners_up.rows());
   visit_learnt(*this, learnt, problem);
 }
 

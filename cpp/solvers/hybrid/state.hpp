@@ -23,18 +23,25 @@ struct HybridState {
   void save(const SnapshotWriter& file, const Evaluator& problem) const;
   void load(const SnapshotReader& file, const Evaluator& problem);
 
+  bool knows_other_basins() const { return suspicion.has_seen_a_fall() || !runners_up.empty(); }
+  AuditSchedule::Scene scene(const Responder::Traits& traits) const {
+    return {archive, suspicion, traits, knows_other_basins()};
+  }
+
   Members population;  // The best first.
   MemberArchive archive;
 
   Units leader_units;
-  Members reserve;  // Dominated solutions, which return if what dominates them falls.
-  Members lessons;  // Responses that refuted another.
+  Members reserve;     // Dominated solutions, which return if what dominates them falls.
+  Members lessons;     // Responses that refuted another.
+  Members runners_up;  // Local optima that may do so at another xu.
   Portfolio portfolio;
   Suspicion suspicion;
   AuditSchedule audits;
   Convergence convergence;
   Violations least_violation = {kInfinity, kInfinity};
-  double waves = 0;  // Of jobs; numbers their random streams.
+  double unbounded = 0;  // Responses that ran away.
+  double waves = 0;      // Of jobs; numbers their random streams.
   double seeded = 0;
 };
 

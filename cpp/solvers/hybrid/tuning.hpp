@@ -64,12 +64,12 @@ struct Admission {
   // Two members are twins within this share of the population's median spacing, or of a range.
   static constexpr double kTwinSpacing = 0.02;
   static constexpr double kLeastTwinDistance = 1e-7;
+  // A neighbour's response within this share of a length is the same optimum, moved with xu.
+  static constexpr double kSameOptimum = 0.01;
   // Rivals come from the archive, from responses that have refuted others, and from the population.
   static constexpr std::size_t kArchivedRivals = 2;
   static constexpr std::size_t kMostLessons = 16;
   static constexpr std::size_t kLivingRivals = 4;
-  // Rivals cost about this share of a global challenge.
-  static constexpr double kCostOfRivals = 0.25;
   static constexpr std::size_t kDoubtedNeighbours = 8;
   // Rounds of challenges in a generation: a backstop for a noisy follower, which always falls.
   static constexpr int kMostRounds = 200;
@@ -79,7 +79,16 @@ struct Admission {
   static constexpr std::size_t kReservePopulations = 4;
 };
 
+// What a leader's constraint may miss by, as shares of each variable's length.
+struct LeaderFeasibility {
+  // Ten times what a descent allows, which measures it by other means.
+  static constexpr double kInequality = 1e-11;
+  static constexpr double kEquality = 1e-7;
+};
+
 struct Suspicion {
+  // A challenge by neighbours, until more is known.
+  static constexpr double kFirstRivalsCost = 1;
   // The weight of the latest challenge in each running mean.
   static constexpr double kSurpriseRate = 0.1;
   static constexpr double kRivalryRate = 0.05;
@@ -94,22 +103,30 @@ struct Suspicion {
 // How hard the archive is audited.
 struct AuditEffort {
   double running_share;  // Of each generation's lower evaluations.
-  double least_closing;  // Global challenges that the final front must have withstood.
-  double closing_share;  // Of the search's cost, for members that have had none.
-  double kept_back;      // Challenges for which a cap keeps room.
+  double least_closing;  // Global searches that the final front must have withstood.
+  double closing_share;  // Of the search's cost, if that buys more than the least stations.
+  double kept_back;      // The most of a cap that is kept for the closing audits.
 };
 
 struct Audits {
-  static constexpr AuditEffort kTrusting{0.07, 3, 0.25, 4};
-  // Once any response has fallen. A cap then also keeps room for every member.
-  static constexpr AuditEffort kSuspicious{0.15, 8, 1, 15};
+  static constexpr AuditEffort kTrusting{0.04, 3, 0, 0.25};
+  // Once any response has fallen.
+  static constexpr AuditEffort kSuspicious{0.15, 8, 1, 0.25};
+  // Of a cap, where rows that have not been checked are dropped.
+  static constexpr double kKeptForEveryRow = 0.6;
   // Added to the running share if every recent challenge has refuted.
   static constexpr double kSurpriseShare = 0.3;
-  // The most of a cap that is kept back.
-  static constexpr double kMostKeptBack = 0.2;
+  // Audits of the final front. Halving a curve six times leaves no stretch of 2% without one.
+  static constexpr double kStationsOnCurve = 65;
+  static constexpr double kStationsOnSurface = 130;
+  // A noisy response is drawn again from up to this many of its resolutions away.
+  static constexpr double kRedrawDistance = 3;
+  // In the closing check, admitting what replaces the fallen leaves this much of the cap.
+  static constexpr std::int64_t kQuartersForAudits = 3;
   // A refutation needs the leader's values at the better response.
   static constexpr std::int64_t kUpperKeptBack = 20;
-  static constexpr double kMostClosingRounds = 30;
+  // A backstop for a noisy follower, which always falls.
+  static constexpr int kMostClosingRounds = 100;
 };
 
 struct Convergence {

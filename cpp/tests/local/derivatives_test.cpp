@@ -10,7 +10,7 @@ class BowlDerivatives final : public Derivatives {
  public:
   using Derivatives::Derivatives;
 
-  Task<> measure(const Point& centre) override {
+  Task<> differentiate_at(const Point& centre) override {
     centre_ = centre;
     for (std::size_t j = 0; j < size(); ++j) {
       slope[0][j] = 2 * (centre.x[j] - 0.3);

@@ -34,23 +34,20 @@ TEST(one_fall_clears_the_archive_of_the_whole_mistake) {
   bench.fill(101);
   bench.follower.threshold = 0.505;
   Admission admission(bench.context);
-  const Member copy = bench.member_at(1);
-  bool fell = false;
-  const auto reports = bench.context.run_wave({{Purpose::kAudit, {1, 1, 0}}}, kNoCaps,
-                                              [&](Job& job, std::size_t /*index*/) -> Task<> {
-                                                fell = co_await admission.audit(job, copy);
-                                              });
-  admission.report_audit(100, copy, fell, reports[0].spent);
+  const auto reports =
+      bench.context.run_wave(admission.plan_audits({{100}}), kNoCaps,
+                             [&](Job& job, std::size_t i) { return admission.audit(job, i); });
+  const bool fell = admission.report_audits(reports) == 1;
   admission.settle(bench.spans, 0);
   CHECK(fell && bench.state.archive.size() == 51);
   CHECK(bench.state.archive[50].xu()[0] == 0.5);
 }
 
-TEST(a_candidate_whose_challenge_cannot_be_finished_is_dropped) {
+TEST(a_refuted_candidate_stays_out_even_if_the_leader_cannot_evaluate_the_winner) {
   Bench bench(true, {0, kNoCap, kNoCap});
   bench.follower.threshold = 0.5;
   admit(bench, {0.75});
-  CHECK(bench.state.archive.empty() && bench.state.population.empty());
+  CHECK(bench.state.archive.empty() && bench.state.lessons.size() == 1);
 }
 
 TEST(a_follower_that_cannot_be_refuted_is_never_challenged) {

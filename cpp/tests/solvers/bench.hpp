@@ -35,7 +35,9 @@ class ScriptedResponder final : public Responder {
   int challenges = 0;
 
  private:
-  static Response answer(double xl) { return {true, Evidence::kLocal, {xl}, {-xl}, {1}, 0, 0}; }
+  static Response answer(double xl) {
+    return {true, false, Evidence::kLocal, {xl}, {-xl}, {1}, 0, 0};
+  }
 };
 
 // Hybrid's context on F = (xu + 2 xl, 2 xl - xu), where every xl = 0 is non-dominated.

@@ -11,6 +11,7 @@ from blemo._checks import Array
 from blemo._stating.problem import Problem
 
 MOST_POINTS = 1000
+_MOST_UNIFORM = 20
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -86,6 +87,9 @@ class Probe:
             if 1 <= number <= min(len(self._starts), 20):
                 return np.asarray(self._starts[number - 1])
             x = np.minimum(low + (0.31 + (number + 1) * strides) % 1 * (high - low), high)
+            if number > _MOST_UNIFORM:  # Within wide bounds a model may work only near zero.
+                anchor = np.clip(0, low, high)
+                x = anchor + (x - anchor) * 0.1 ** (number % 16)
             return np.asarray(np.where(whole, np.round(x) + 0.0, x))
 
         for first in range(0, self._budget - self._batch + 1, self._batch):

@@ -29,12 +29,19 @@ def parts_of(value: Any, role: str, label: str) -> dict[str, Any]:
     return {name: part for name, part in parts.items() if part is not None or name == role}
 
 
+def _holds_truth_value(value: Any) -> bool:
+    """Beside a number in a list, NumPy would read one as 0 or 1."""
+    if isinstance(value, list | tuple):
+        return any(map(_holds_truth_value, value))
+    return not isinstance(value, float) and np.asarray(value).dtype.kind == "b"
+
+
 def as_floats(value: Any, role: str, label: str) -> Array:
     """None becomes NaN. Raises ValueError for ragged input."""
     if isinstance(value, np.ma.MaskedArray):
         return np.asarray(np.where(value.mask, np.nan, value.data), dtype=float)
     array = np.asarray(value)
-    if array.dtype.kind == "b" and role != "objectives":
+    if role != "objectives" and _holds_truth_value(value):
         raise TypeError(
             f"{label} returned True or False; a constraint must return the number that is "
             "compared with 0, such as x - 1 for x <= 1"

@@ -48,7 +48,10 @@ def solve(arguments: Namespace) -> int:
     print(result)
     try:
         for path in arguments.out:
-            (result.save if is_result_file(path) else result.to_csv)(path)
+            if is_result_file(path):
+                result.save(path)
+            else:
+                result.to_csv(path, evidence=arguments.evidence)
         if arguments.plot:
             result.plot(arguments.plot)
     except OSError:

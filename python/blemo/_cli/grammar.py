@@ -79,6 +79,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a .csv or .json file; may be repeated",
     )
+    solve.add_argument("--evidence", action="store_true", help="add that column to a .csv file")
     solve.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf file")
     solve.add_argument("--checkpoint", type=Path, metavar="FILE", help="save here, and resume")
     solve.add_argument("--initial", type=Path, metavar="FILE", help="solutions to start from")

@@ -85,16 +85,25 @@ class Result:
             path, "result", FORMAT_VERSION, {**body, "n_lower_objectives": self.f.shape[1]}
         )
 
-    def to_csv(self, path: PathLike) -> None:
-        """Writes a row per solution: the variables, F1..., f1..., and lower_gap if verified."""
-        names, table = self._table()
-        write_csv(path, names, table.tolist())
+    def to_csv(self, path: PathLike, *, evidence: bool = False) -> None:
+        """Writes a row per solution: the variables, F1..., f1..., and lower_gap if verified.
 
-    def to_dataframe(self) -> Any:
+        With `evidence`, a last column has that text. Without, every cell is a number.
+        """
+        names, table = self._table()
+        rows = table.tolist()
+        if evidence:
+            rows = [[*row, text] for row, text in zip(rows, self._evidence_texts(), strict=True)]
+        write_csv(path, names + [self._free_name("evidence")] * evidence, rows)
+
+    def to_dataframe(self, *, evidence: bool = False) -> Any:
         """The table of `to_csv` as a pandas DataFrame."""
         names, table = self._table()
         pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
-        return pandas.DataFrame(table, columns=names)
+        frame = pandas.DataFrame(table, columns=names)
+        if evidence:
+            frame[self._free_name("evidence")] = self._evidence_texts()
+        return frame
 
     def plot(
         self,
@@ -160,9 +169,14 @@ class Result:
         if self.lower_gap is not None:
             others.append("lower_gap")
             columns.append(self.lower_gap[:, np.newaxis])
-        # A variable keeps its name if that is also the name of an objective's column.
-        others = [f"{name} (result)" if name in variables else name for name in others]
-        return variables + others, np.hstack(columns)
+        return variables + [self._free_name(name) for name in others], np.hstack(columns)
+
+    def _free_name(self, name: str) -> str:
+        """A variable keeps its name if that is also the name of another column."""
+        return f"{name} (result)" if name in self.xu_names + self.xl_names else name
+
+    def _evidence_texts(self) -> list[str]:
+        return [""] * len(self.F) if self.evidence is None else list(map(str, self.evidence))
 
     def __repr__(self) -> str:
         count = len(self.F)

@@ -22,6 +22,10 @@ from blemo._running.solutions import warm_starts
 from blemo._running.verify import require_local_solver_fits
 from blemo._stating.problem import Problem, require_problem, variable_names
 
+# The check's batches are small, and it has more to do if it refutes.
+_CHECK_TIME_MARGIN = 8
+_MOST_KEPT = 0.25
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
@@ -142,34 +146,59 @@ def minimize(
 
 
 def _require_searchable(problem: Problem) -> None:
-    """BLEMO samples the follower's bounds, whether or not it has a solver."""
-    bounds = problem.lower.bounds
-    if len(bounds) > checks.MAX_VARIABLES:
+    """BLEMO samples the bounds, whether or not the follower has a solver."""
+    if len(problem.lower.bounds) > checks.MAX_VARIABLES:
         raise ValueError(
             f"BLEMO does not use solve, and searches up to {checks.MAX_VARIABLES:,} follower "
-            f"variables, not {len(bounds):,}; use Hybrid"
+            f"variables, not {len(problem.lower.bounds):,}; use Hybrid"
         )
-    for name, (low, high) in zip(variable_names(problem)[1], bounds, strict=True):
+    bounds = problem.upper.bounds + problem.lower.bounds
+    for name, (low, high) in zip(sum(variable_names(problem), ()), bounds, strict=True):
         if math.isinf(high - low):
             raise ValueError(
-                f"BLEMO does not use solve, and searches within finite bounds, but {name} has "
-                f"({low:g}, {high:g}); bound it, or use Hybrid"
+                f"BLEMO searches within finite bounds, but {name} has ({low:g}, {high:g}); "
+                "bound it, or use Hybrid"
             )
 
 
 def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:
-    """Returns why the run ended."""
+    """Searches, checks the front, and returns why the run ended."""
     is_main_thread = on_main_thread()
-    while True:
-        seconds = None if deadline is None else deadline - time.monotonic()
+    clock = _Clock(run, deadline)
+    status = "stopped"
+    while status in ("running", "stopped"):
+        seconds = clock.left_for_search()
         if seconds is not None and seconds <= 0:
-            return "time"
-        status = run.solver.step(seconds, is_main_thread)
-        if status == "running":
-            if after_generation():
-                return "callback"
-        elif status != "stopped":
-            return status
+            status = "time"
+        else:
+            status = run.solver.step(seconds, is_main_thread)
+        if status == "running" and after_generation():
+            status = "callback"
+    while clock.had_time and not run.solver.conclude(clock.left(), is_main_thread):
+        pass  # Ctrl-C came, and its handler chose not to raise.
+    return status
+
+
+class _Clock:
+    """Keeps back from a time limit what the closing check is expected to take."""
+
+    def __init__(self, run: Run, deadline: float | None) -> None:
+        self._run = run
+        self._deadline = deadline
+        self._started = time.monotonic()
+        self._spent_before = run.evaluator.spent()[1]
+        self.had_time = deadline is None or deadline > self._started
+
+    def left(self) -> float | None:
+        return None if self._deadline is None else self._deadline - time.monotonic()
+
+    def left_for_search(self) -> float | None:
+        if self._deadline is None:
+            return None
+        now = time.monotonic()
+        pace = (now - self._started) / max(self._run.evaluator.spent()[1] - self._spent_before, 1)
+        needed = _CHECK_TIME_MARGIN * pace * self._run.solver.cost_of_concluding()
+        return self._deadline - now - min(needed, _MOST_KEPT * (self._deadline - self._started))
 
 
 def _state(run: Run, started: float) -> State:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +14,10 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._results.result import Result
 from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
+from blemo._running.messages import Observations, message_of, noise_warnings
 from blemo._stating.problem import variable_names
 from blemo._testproblems.catalogue import NativeProblem
 
-_ENDINGS = {
-    "completed": "Completed all generations.",
-    "converged": "Converged.",
-    "upper_cap": "Stopped at max_upper_evals.",
-    "lower_cap": "Stopped at max_lower_evals.",
-    "response_cap": "Stopped at max_responses.",
-    "time": "Stopped at max_time.",
-    "callback": "Stopped by the callback.",
-    "interrupted": "Interrupted.",
-}
 _RESOURCES = "n_upper_evals", "n_lower_evals", "n_responses"
 
 
@@ -77,8 +69,10 @@ class Run:
                 )
 
     def front(self) -> Front:
+        return self._arranged(*self.solver.front()[:3])
+
+    def _arranged(self, solutions: Array, gaps: Array, evidence: list[str]) -> Front:
         problem, signs = self._connection.problem, self._connection.signs
-        solutions, gaps, evidence = self.solver.front()
         sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
         xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
         upper, lower = upper * signs[0], lower * signs[1]
@@ -87,6 +81,16 @@ class Run:
         if not isinstance(self._algorithm, Hybrid):
             return Front(*parts, None, None)
         return Front(*parts, gaps[order], np.array(evidence, dtype=str)[order])
+
+    def _runaway(self, solutions: Array) -> str | None:
+        """The name of a variable that the leader's search has driven towards a missing bound."""
+        problem = self._connection.problem
+        low, high = np.array(problem.upper.bounds + problem.lower.bounds).T
+        x = solutions[:, : len(low)]
+        far = np.repeat(core.RUNAWAY, [len(problem.upper.bounds), len(problem.lower.bounds)])
+        is_far = np.where(x > 0, np.isinf(high), np.isinf(low)) & (np.abs(x) > far)
+        columns = np.flatnonzero(is_far.any(axis=0))
+        return str(sum(variable_names(problem), ())[columns[0]]) if len(columns) else None
 
     def counts(self) -> dict[str, int]:
         return dict(zip(_RESOURCES, self.evaluator.spent(), strict=True))
@@ -102,7 +106,26 @@ class Run:
 
     def result(self, ending: str) -> Result:
         problem = self._connection.problem
-        front = self.front()
+        solutions, gaps, evidence, unchecked, lacks_audits, withheld = self.solver.front()
+        least_violation, is_follower_unbounded, noise = self.solver.findings()
+        seen = Observations(
+            ending=ending,
+            rows=len(solutions),
+            least_violation=least_violation,
+            failures=self.evaluator.failures(),
+            responses=self.evaluator.spent()[2],
+            is_follower_unbounded=is_follower_unbounded,
+            runaway=self._runaway(solutions),
+            noise=noise,
+            unchecked=unchecked,
+            lacks_audits=lacks_audits,
+            withheld=withheld,
+        )
+        for warning in noise_warnings(seen):
+            warnings.warn(warning, stacklevel=3)
+        # With one objective there is then no optimum to show.
+        rows = slice(0 if seen.runaway and len(self._connection.signs[0]) == 1 else None)
+        front = self._arranged(solutions[rows], gaps[rows], evidence[rows])
         xu_names, xl_names = variable_names(problem)
         n_upper_evals, n_lower_evals, n_responses = self.evaluator.spent()
         test_problem = None
@@ -111,7 +134,7 @@ class Run:
         return Result(
             **front._asdict(),
             success=len(front.F) > 0,
-            message=_ENDINGS[ending] if len(front.F) else self._diagnosis(ending),
+            message=message_of(seen),
             seed=self._seed,
             n_upper_evals=n_upper_evals,
             n_lower_evals=n_lower_evals,
@@ -146,32 +169,3 @@ class Run:
             }
             for generation, (upper, lower, solutions) in enumerate(counts)
         ]
-
-    def _diagnosis(self, ending: str) -> str:
-        """Why there are no rows."""
-        upper, lower = self.solver.least_violation()
-        upper_failures, lower_failures, unanswered = self.evaluator.failures()
-        stop = "" if ending in ("converged", "completed") else f" {_ENDINGS[ending]}"
-        if unanswered and unanswered == self.evaluator.spent()[2]:
-            cause = "the follower's (lower level) solve gave no answer at any xu tried"
-        elif self.solver.generations() == 0 and lower == math.inf:
-            cause = "the run ended before its first population was complete"
-        elif lower == math.inf and lower_failures:
-            cause = "the follower's (lower level) functions failed wherever they were tried"
-        elif lower == math.inf:
-            cause = "the follower's (lower level) problem could not be solved at any xu"
-        elif lower > 0:
-            cause = (
-                "the follower's (lower level) constraints were never met; "
-                f"the least violation was {lower:.6g}"
-            )
-        elif upper == math.inf and upper_failures:
-            cause = "the leader's (upper level) functions failed at every response"
-        elif 0 < upper < math.inf:
-            cause = (
-                "no response met the leader's (upper level) constraints; "
-                f"the least violation was {upper:.6g}"
-            )
-        else:
-            cause = "no response that met the leader's (upper level) constraints could be confirmed"
-        return f"No feasible solution: {cause}.{stop}"

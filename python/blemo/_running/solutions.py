@@ -12,8 +12,8 @@ from blemo._files.writing import PathLike
 from blemo._results.result import Result, load
 from blemo._stating.problem import Problem, variable_names
 
-# As a share of a variable's range: what rounding in a file can put outside the bounds.
-_BOUNDS_TOLERANCE = 1e-6
+# What rounding to six digits can put outside a bound, as a share of the variable's size.
+_BOUNDS_TOLERANCE = 1e-5
 
 
 def is_result_file(path: PathLike) -> bool:
@@ -61,8 +61,7 @@ def snapped(problem: Problem, rows: Array) -> tuple[Array, np.ndarray[Any, np.dt
     low, high = np.array(problem.upper.bounds + problem.lower.bounds).T
     whole = np.array(problem.upper.integrality + problem.lower.integrality)
     valid = np.clip(np.where(whole, np.round(rows) + 0.0, rows), low, high)
-    size = np.where(whole, 1, np.where(high > low, high - low, np.abs(high)))
-    size = np.where(np.isinf(size), np.maximum(np.abs(valid), 1), size)
+    size = np.where(whole, 0.1, np.maximum(np.abs(valid), np.minimum(high - low, 1) / 10))
     with np.errstate(invalid="ignore"):
         return valid, ~(np.abs(valid - rows) <= _BOUNDS_TOLERANCE * size)
 

@@ -34,9 +34,9 @@ class Level:
 
     Args:
         objectives: The values to minimise, or an `Evaluation`.
-        bounds: A finite (low, high) pair for each of this level's variables, or a
-            ``scipy.optimize.Bounds``. Equal bounds fix a variable. With `solve`, a bound may be
-            None or infinite.
+        bounds: A (low, high) pair for each of this level's variables, or a
+            ``scipy.optimize.Bounds``. Equal bounds fix a variable. A bound may be None or
+            infinite, except for BLEMO.
         le: Values that must be at most 0.
         ge: Values that must be at least 0.
         eq: Values that must be 0.
@@ -84,7 +84,7 @@ class Level:
                 f"integrality has {len(self.integrality)} flags for {len(pairs)} variables"
             )
         self.bounds = tuple(
-            _checked_bounds(pair, self.integrality[index], self._describe(index), solve is not None)
+            _checked_bounds(pair, self.integrality[index], self._describe(index))
             for index, pair in enumerate(pairs)
         )
 
@@ -175,9 +175,7 @@ def _bound_pairs(bounds: Any, most: int) -> list[Any]:
     return pairs
 
 
-def _checked_bounds(
-    pair: Any, whole: bool, variable: str, may_be_open: bool
-) -> tuple[float, float]:
+def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
     try:
         low, high = pair
     except (TypeError, ValueError):
@@ -188,16 +186,14 @@ def _checked_bounds(
     limit = MAX_INTEGER if whole else MAX_BOUND
     ends = []
     for value, missing in (low, -math.inf), (high, math.inf):
-        if may_be_open and (
-            value is None or (isinstance(value, numbers.Real) and value == missing)
-        ):
+        if value is None or (isinstance(value, numbers.Real) and value == missing):
             ends.append(missing)
         elif isinstance(value, numbers.Real) and abs(value) <= limit:  # type: ignore[operator]
             ends.append(float(value))
         else:
             raise ValueError(
-                f"{variable} has the bounds ({low}, {high}); both must be finite numbers, "
-                f"at most {limit:g} in size{', or None' * may_be_open}"
+                f"{variable} has the bounds ({low}, {high}); each must be None, or a number "
+                f"of at most {limit:g} in size"
             )
     if ends[0] > ends[1]:
         raise ValueError(f"{variable} has the bounds ({low}, {high}), with low above high")

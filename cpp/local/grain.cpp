@@ -1,0 +1,66 @@
+#include "local/grain.hpp"
+
+#include "local/derivatives.hpp"
+
+namespace blemo {
+
+Task<> GrainFinder::add(Function& function, Point optimum) {
+  const std::unique_ptr<Derivatives> measured =
+      function.derivatives(function.shape.space.movable(false));
+  if (measured->size() == 0) co_return;
+  co_await measured->measure(optimum);
+  for (std::size_t v = 0; v < least_.size(); ++v) {
+    least_[v] = std::min(least_[v], optimum.x[v]);
+    most_[v] = std::max(most_[v], optimum.x[v]);
+  }
+  for (std::size_t k = 0; k < function.shape.objectives; ++k) {
+    Shape shape{std::abs(optimum.outputs[k]) + function.units.noise[k] / kRounding,
+                Vector(least_.size()), Vector(least_.size())};
+    for (std::size_t j = 0; j < measured->size(); ++j) {
+      // A kink's second difference is a slope.
+      const double bend = std::abs(measured->curvature[k][j]);
+      const bool is_kink = measured->kinked[j] != 0;
+      shape.slope[measured->variables[j]] =
+          (std::abs(measured->slope[k][j]) + (is_kink ? bend * function.units.step / 2 : 0)) /
+          measured->length(j);
+      shape.curvature[measured->variables[j]] = is_kink ? 0 : bend / square(measured->length(j));
+    }
+    shapes_.push_back(std::move(shape));
+  }
+}
+
+// An objective's size includes what the spread of the optima does to it. 0 if unknown.
+double GrainFinder::distance_of_effect(const Shape& shape, std::size_t variable) const {
+  double size = shape.size;
+  for (std::size_t v = 0; v < least_.size(); ++v) {
+    const double spread = most_[v] - least_[v];
+    size += shape.slope[v] * spread + shape.curvature[v] * square(spread);
+  }
+  if (shape.curvature[variable] > 0) return std::sqrt(size / shape.curvature[variable]);
+  return shape.slope[variable] > 0 ? size / shape.slope[variable] : 0;
+}
+
+bool GrainFinder::refine(Space& space) const {
+  // Optima that nearly coincide, at values near 0, would otherwise leave no length at all.
+  constexpr double kMostNarrowing = 1e-4;
+  constexpr double kNoEvidence = 1e-6;
+  constexpr double kLeastNarrowing = 0.25;
+  // Bounds that suit the model are the better guide.
+  constexpr double kLeastNarrowingOfRange = 0.02;
+  bool has_changed = false;
+  for (const Index v : space.movable(false)) {
+    if (shapes_.empty()) continue;
+    const double reach = std::min(space.grain[v], space.width(v));
+    const double coarsest =
+        space.grain[v] < kInfinity ? kLeastNarrowing * reach : kLeastNarrowingOfRange * reach;
+    double grain = 2 * (most_[v] - least_[v]);
+    for (const Shape& shape : shapes_) grain = std::max(grain, distance_of_effect(shape, v));
+    if (grain < kNoEvidence * reach || grain > coarsest) continue;
+    space.centre[v] = (least_[v] + most_[v]) / 2;
+    space.grain[v] = std::max(grain, kMostNarrowing * reach);
+    has_changed = true;
+  }
+  return has_changed;
+}
+
+}  // namespace blemo

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "local/derivatives.hpp"
+
+namespace blemo {
+
+// A function as one descent sees it. Each constraint's scale, and with it its tolerance, follows
+// what the constraint does at the point, however large or small it grows elsewhere.
+class LocalView final : public Function {
+ public:
+  explicit LocalView(Function& function)
+      : Function(function.shape, own_units_), function_(function), own_units_(function.units) {}
+
+  Task<> evaluate(Probe& probe) override { return function_.evaluate(probe); }
+
+  void note_derivatives(const Derivatives& measured, const Point& centre) override {
+    constexpr double kLatitude = tuning::Feasibility::kScaleLatitude;
+    for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+      const double size = std::min(
+          std::abs(centre.outputs[k]) + measured.steepness[k] + units.step * measured.bending(k),
+          1e300);
+      if (size > 1e-300)
+        own_units_.scale[k] =
+            std::clamp(function_.units.scale[k], size / kLatitude, size * kLatitude);
+    }
+  }
+
+ private:
+  Function& function_;
+  Units own_units_;
+};
+
+}  // namespace blemo

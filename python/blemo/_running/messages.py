@@ -1,0 +1,84 @@
+"""Says why a run ended, and what it does and does not know. It names only what was observed."""
+
+import math
+from dataclasses import dataclass
+
+_ENDINGS = {
+    "completed": "Completed all generations.",
+    "converged": "Converged.",
+    "upper_cap": "Stopped at max_upper_evals.",
+    "lower_cap": "Stopped at max_lower_evals.",
+    "response_cap": "Stopped at max_responses.",
+    "time": "Stopped at max_time.",
+    "callback": "Stopped by the callback.",
+    "interrupted": "Interrupted.",
+}
+_LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
+
+
+@dataclass(kw_only=True)
+class Observations:
+    """Pairs are the leader's, then the follower's."""
+
+    ending: str
+    rows: int
+    least_violation: list[float]
+    failures: list[int]  # And then those of solve.
+    responses: int
+    is_follower_unbounded: bool
+    runaway: str | None  # A variable of the leader's that left for a missing bound.
+    noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
+    unchecked: int
+    lacks_audits: bool
+    withheld: int
+
+
+def message_of(seen: Observations) -> str:
+    if seen.runaway:
+        return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
+    if seen.rows == 0:
+        stop = "" if seen.ending in ("converged", "completed") else f" {_ENDINGS[seen.ending]}"
+        return f"No feasible solution: {_cause(seen)}.{stop}"
+    notes = [_ENDINGS[seen.ending]]
+    if seen.is_follower_unbounded:
+        notes.append("At some xu the follower's objective is unbounded below.")
+    if seen.unchecked:
+        notes.append(f"Not checked: {seen.unchecked} of the {seen.rows} rows; see blemo.verify.")
+    elif seen.lacks_audits and seen.ending in ("interrupted", "time"):
+        notes.append("Not checked: parts of the front had no global search; see blemo.verify.")
+    if seen.withheld:
+        notes.append(f"{seen.withheld} more rows were left out, since they could not be checked.")
+    return " ".join(notes + noise_warnings(seen))
+
+
+def noise_warnings(seen: Observations) -> list[str]:
+    return [
+        f"Noise of deviation about {deviation:.2g} in {name}{k + 1} limits the answer's accuracy."
+        for name, deviations in zip("Ff", seen.noise, strict=True)
+        for k, deviation in enumerate(deviations)
+        if deviation > 0
+    ]
+
+
+def _cause(seen: Observations) -> str:
+    upper, lower = seen.least_violation
+    upper_failures, lower_failures, unanswered = seen.failures
+    was_cut_short = seen.ending not in ("converged", "completed")
+    if seen.is_follower_unbounded and (lower > 0 or upper == 0):
+        return f"{_FOLLOWER} objective is unbounded below"
+    if unanswered and unanswered == seen.responses:
+        return f"{_FOLLOWER} solve gave no answer at any xu tried"
+    if 0 < lower < math.inf:
+        return f"{_FOLLOWER} constraints were never met; the least violation was {lower:.6g}"
+    if lower == math.inf and was_cut_short:
+        return "the run ended before the follower's first response was found"
+    if lower == math.inf:
+        failed = f"; its functions failed at {lower_failures:,} points" * (lower_failures > 0)
+        return f"{_FOLLOWER} problem could not be solved at any xu{failed}"
+    if upper == math.inf and upper_failures:
+        return f"{_LEADER} functions failed at every response"
+    if 0 < upper < math.inf:
+        return f"no response met {_LEADER} constraints; the least violation was {upper:.6g}"
+    if was_cut_short:
+        return "the run ended before any response had passed its check"
+    return "every response that suited the leader was refuted by a better one that did not"
