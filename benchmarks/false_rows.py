@@ -1,6 +1,7 @@
 """Counts rows that are no true response, on generated problems under every kind of ending."""
 
 import argparse
+import functools
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -24,10 +25,11 @@ ENDINGS = {
 }
 # Half of the runs have wells, since those are where rows go wrong.
 _KIND_CYCLE = ["wells", "steep constraints", "wells", "weak faces"]
+_BEYOND = "wells in far wider bounds"
 
 
-def continuous_run(seed, endings=tuple(ENDINGS)):
-    kind, ending = _KIND_CYCLE[seed % 4], endings[seed % len(endings)]
+def continuous_run(seed, endings=tuple(ENDINGS), kind=None):
+    kind, ending = kind or _KIND_CYCLE[seed % 4], endings[seed % len(endings)]
     case = Disguised(kind, seed)
     options = ENDINGS[ending](np.random.default_rng(seed))
     result = minimize(case.problem, seed=seed, progress=False, **options)
@@ -64,9 +66,11 @@ if __name__ == "__main__":
     first = arguments.first_seed
     with ProcessPoolExecutor() as pool:
         runs = list(pool.map(continuous_run, range(first, first + arguments.runs)))
+        beyond = functools.partial(continuous_run, kind=_BEYOND)
+        needles = list(pool.map(beyond, range(first, first + arguments.runs // 10)))
         fronts = list(pool.map(interdiction_run, range(first, first + arguments.fronts)))
     groups = {name: [r for r in runs if name in r.values()] for name in (*KINDS, *ENDINGS)}
-    groups |= {"all continuous": runs, "interdiction fronts, 20 items": fronts}
+    groups |= {"all continuous": runs, "interdiction fronts, 20 items": fronts, _BEYOND: needles}
     print(markdown_table([summary(label, group) for label, group in groups.items() if group]))
     for run in runs + fronts:
         if run["false"] or run["infeasible"] or not run["rows"]:

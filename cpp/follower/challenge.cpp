@@ -25,7 +25,7 @@ struct ChallengeTuning {
   static constexpr double kOutwardGrowth = 8;
   static constexpr std::size_t kMostOutward = 24;
   static constexpr double kLeastZoom = 0.01;
-  static constexpr double kWholeZoom = 1e15;  // Reaches any bound that is meant.
+  static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
   // The goal's least weight trades a loss of about its square for any real gain.
   static constexpr double kLossPerGain = 1e-8;
 };
@@ -228,8 +228,9 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
     const double zoom =
         random_.log_uniform(ChallengeTuning::kLeastZoom, ChallengeTuning::kOutwardGrowth);
     searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
-    searches.push_back(
-        sample_basins(space.zoomed(ChallengeTuning::kWholeZoom), Random(random_.bits())));
+    const Space whole = space.zoomed(ChallengeTuning::kWholeZoom);
+    if (whole.low == space.low && whole.high == space.high)
+      searches.push_back(sample_basins(whole, Random(random_.bits())));
     searches.push_back(scan_outwards(Random(random_.bits())));
   }
   return all_of(std::move(searches));

@@ -19,6 +19,7 @@ constexpr double kOtherStartGrowth = 5;
 // The grain is refined if the cap buys so many responses.
 constexpr double kResponsesToRefine = 300;
 constexpr int kMostRefinements = 3;
+constexpr double kStray = 100;
 
 Responder::Traits search_traits(const LevelShape& shape) {
   const auto variables = static_cast<double>(shape.variables());
@@ -88,18 +89,34 @@ Task<> SearchResponder::calibrate(Job& job, Table xus) {
 }
 
 Task<bool> SearchResponder::refine_grain(Job& job, const Table& xus) {
-  GrainFinder finder(space_.size());
-  for (std::size_t i = 0; i < xus.size(); ++i) {
-    LevelFunction follower(job, kLower, units_, xus[i]);
-    Point start{space_.heart().sample(job.random), {}};
-    co_await find_working_start(follower, start, job.random);
+  std::deque<LevelFunction> followers;
+  std::vector<LocalResult> optima(xus.size());
+  const auto solve = [&](Function& follower, LocalResult& found, Random random) -> Task<> {
+    Point start{space_.heart().sample(random), {}};
+    co_await find_working_start(follower, start, random);
     const Goal goal = Goal::weighted(Vector(shape_.objectives, 1.0));
-    LocalResult found =
-        co_await solve_continuous(follower, goal, std::move(start), Random(job.random.bits()));
-    if (found.violation > 0)
-      found = co_await search_for_feasibility(follower, Random(job.random.bits()));
-    if (found.violation == 0 && !space_.runs_away(found.point.x))
-      co_await finder.add(follower, found.point);
+    found = co_await solve_continuous(follower, goal, std::move(start), random.fork(0));
+    if (found.violation > 0) found = co_await search_for_feasibility(follower, random.fork(1));
+  };
+  std::vector<Task<>> solves;
+  for (std::size_t i = 0; i < xus.size(); ++i) {
+    solves.push_back(solve(followers.emplace_back(job, kLower, units_, xus[i]), optima[i],
+                           Random(job.random.bits())));
+  }
+  co_await all_of(std::move(solves));
+
+  // Far beyond the others, a solve may have got lost in rounding.
+  Vector zooms;
+  for (const LocalResult& found : optima) {
+    double zoom = found.violation > 0 || space_.runs_away(found.point.x) ? kInfinity : 1;
+    for (std::size_t v = 0; v < space_.size(); ++v)
+      zoom = std::max(zoom, std::abs(found.point.x[v] - space_.anchor(v)) / space_.reach[v]);
+    zooms.push_back(zoom);
+  }
+  GrainFinder finder(space_.size());
+  for (std::size_t i = 0; i < optima.size(); ++i) {
+    if (zooms[i] < kStray * std::ranges::min(zooms))
+      co_await finder.add(followers[i], optima[i].point);
   }
   co_return finder.refine(space_);
 }

@@ -101,7 +101,11 @@ class Gauge {
     for (std::size_t k = 0; k < shape.outputs(); ++k) {
       const Vector values = sorted_values(sample.outputs[k], sample.size());
       double found = spread(values);
-      if (found == 0 && k >= shape.objectives && !values.empty()) found = std::abs(values[0]);
+      // A constraint that is level over most of the box is measured by its distance from zero.
+      if (k >= shape.objectives && !values.empty()) {
+        found = std::max(found, std::abs(std::ranges::min(
+                                    values, {}, [](double value) { return std::abs(value); })));
+      }
       const bool may_walk = walks >= 1 && !points_.empty() && !values.empty();
       if (may_walk && k < shape.objectives && is_plateau(values)) {
         // Such samples say little of the well in it.
@@ -118,7 +122,7 @@ class Gauge {
           --walks;
         }
         const double size = k < shape.objectives ? foot.spread : std::abs(foot.point.outputs[k]);
-        if (size > 0 && (size < found || found == 0)) found = size;
+        if (size > 0 && (size < found || found == 0 || k >= shape.objectives)) found = size;
         Vector alone(shape.outputs());
         alone[k] = found;
         if (may_walk)
@@ -195,7 +199,8 @@ class Gauge {
     co_return true;
   }
 
-  // For the outputs that have a spread. Less than `rounding` of a value is none.
+  // For the outputs that have a spread. Less than `rounding` of an objective's value is none, and a
+  // constraint may always be steep where it is measured.
   Task<> measure_noise(Vector lowest, Vector middling, Vector spreads, double rounding) {
     using Tuning = CalibrationTuning;
     // An output looks constant on the first line if it has a flat bottom, and on the second too if
@@ -209,8 +214,10 @@ class Gauge {
       bool worked = co_await evaluate_line(centre, kSpacings[attempt], kShortLine);
       bool is_noticeable = false;
       for (std::size_t k = 0; k < spreads.size() && worked; ++k) {
-        is_noticeable |=
-            spreads[k] > 0 && noise_along(values(k)) > Tuning::kNoticeable * spreads[k];
+        // Over a wider spacing, a steep function's own bending passes for noise on a short line.
+        const double share =
+            kSpacings[attempt] > kSpacings[0] ? Tuning::kRoundingShare : Tuning::kNoticeable;
+        is_noticeable |= spreads[k] > 0 && noise_along(values(k)) > share * spreads[k];
       }
       const bool is_careful = is_noticeable && Tuning::kWalkShare * budget_ > kLongLine;
       if (is_careful) worked = co_await evaluate_line(centre, kSpacings[attempt], kLongLine);
@@ -222,7 +229,10 @@ class Gauge {
         // On a short line, anything larger is a step in the function itself.
         if (is_careful || deviation < Tuning::kAveraged * spreads[k])
           findings_.deviations[k].push_back(
-              deviation > rounding * std::abs(values(k)[0]) ? deviation : 0);
+              deviation > (k < function_.shape.objectives ? rounding : Tuning::kSteepRounding) *
+                              std::abs(values(k)[0])
+                  ? deviation
+                  : 0);
         spreads[k] = 0;
       }
     }

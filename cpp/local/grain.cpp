@@ -43,20 +43,22 @@ double GrainFinder::distance_of_effect(const Shape& shape, std::size_t variable)
 bool GrainFinder::refine(Space& space) const {
   // Optima that nearly coincide, at values near 0, would otherwise leave no length at all.
   constexpr double kMostNarrowing = 1e-4;
-  constexpr double kNoEvidence = 1e-6;
+  constexpr double kNoEvidence = 1e-8;
   constexpr double kLeastNarrowing = 0.25;
   // Bounds that suit the model are the better guide.
   constexpr double kLeastNarrowingOfRange = 0.02;
   bool has_changed = false;
   for (const Index v : space.movable(false)) {
     if (shapes_.empty()) continue;
-    const double reach = std::min(space.grain[v], space.width(v));
+    const double middle = (least_[v] + most_[v]) / 2;
+    const double reach = space.grain[v] < kInfinity ? space.length(v, middle) / 2 : space.width(v);
     const double coarsest =
         space.grain[v] < kInfinity ? kLeastNarrowing * reach : kLeastNarrowingOfRange * reach;
     double grain = 2 * (most_[v] - least_[v]);
     for (const Shape& shape : shapes_) grain = std::max(grain, distance_of_effect(shape, v));
     if (grain < kNoEvidence * reach || grain > coarsest) continue;
-    space.centre[v] = (least_[v] + most_[v]) / 2;
+    space.reach[v] += std::abs(middle - space.anchor(v));
+    space.centre[v] = middle;
     space.grain[v] = std::max(grain, kMostNarrowing * reach);
     has_changed = true;
   }

@@ -213,12 +213,15 @@ Vector Survey::base_point() const {
   return point;
 }
 
-Task<> Survey::walk(Function& function, std::vector<Index> axes) {
+Task<> Survey::walk(Function& function, std::vector<Index> axes, bool mirrored) {
   const Vector base = base_point();
   std::vector<Walk> walks;
-  for (const Index v : axes)
-    walks.push_back(
-        {v, space_.anchor(v), axes_[v].room, std::vector<Trace>(function.shape.outputs())});
+  for (const Index v : axes) {
+    const double anchor = space_.anchor(v);
+    const double other = space_.snap(v, anchor - axes_[v].room) - anchor;
+    const double room = mirrored && !is_near(axes_[v], std::abs(other)) ? other : axes_[v].room;
+    walks.push_back({v, anchor, room, std::vector<Trace>(function.shape.outputs())});
+  }
   std::vector<Task<>> tasks;
   for (Walk& walk : walks) tasks.push_back(descend_rungs(function, base, walk));
   co_await all_of(std::move(tasks));
@@ -229,7 +232,8 @@ Task<> Survey::walk(Function& function, std::vector<Index> axes) {
     axis.feature = std::max(axis.feature, walk.feature);
     for (std::size_t k = 0; k < usual.size() && walk.feature > 0; ++k) {
       const Trace& trace = walk.traces[k];
-      const std::size_t rung = is_near(axis, walk.feature) ? trace.changes() - 2 : 0;
+      const std::size_t rung =
+          is_near(axis, walk.feature) && trace.changes() > 1 ? trace.changes() - 2 : 0;
       usual[k] = std::max(usual[k], std::abs(trace.change(rung)));
     }
   }

@@ -26,7 +26,8 @@ class Survey {
   std::vector<Index> unsettled(std::vector<Index> axes) const;
 
   // Other variables are held among their known features, or at their anchors.
-  Task<> walk(Function& function, std::vector<Index> axes);
+  // `mirrored` takes the other side of each anchor, where there is about as much room.
+  Task<> walk(Function& function, std::vector<Index> axes, bool mirrored = false);
 
   bool has_found_wide() const;
 

@@ -107,6 +107,7 @@ void Admission::add(ConstMember candidate, std::size_t tag, Depth due) {
 }
 
 std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t tags) {
+  if (pool_.size() == state_.population.size() && !has_first_rival_) return std::vector<Fate>(tags);
   Random random = context_.next_streams();
   for (int round = 1;; ++round) {
     if (std::exchange(has_first_rival_, false)) doubt_everyone();
@@ -119,7 +120,6 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     if (!challenge_where_due(spans, round >= tuning::Admission::kMostRounds)) break;
   }
 
-  
   std::vector<Fate> fates(tags);
   enter_archive(spans, fates, random);
   state_.population.resize(0);
@@ -313,10 +313,9 @@ void Admission::learn(ConstMember lesson, Members& lessons) {
 // Until another basin was known, members entered with little challenge. Those in the archive keep
 // their place for now, and face it before the run ends.
 void Admission::doubt_everyone() {
-  for (std::size_t i = 0; i < state_.archive.size(); ++i) state_.archive[i].set_depth(Depth::kLocal);
-  for (std::size_t i = 0; i < pool_.size(); ++i) {
-    if (pool_[i].depth() == Depth::kAgainstRivals) pool_[i].set_depth(Depth::kLocal);
-  }
+  for (std::size_t i = 0; i < state_.archive.size(); ++i)
+    state_.archive[i].set_depth(Depth::kLocal);
+  for (std::size_t i = 0; i < pool_.size(); ++i) pool_[i].set_depth(Depth::kLocal);
 }
 
 // The neighbours of the fallen leave the archive and must win their place again. Those that fall

@@ -44,10 +44,10 @@ Task<> survey_jointly(Job& job, Evaluator& problem) {
   const std::vector<Index> all = range_of(0, shapes[0].variables());
   const Units unknown;
   Survey survey(shapes[0].space);
-  const auto walk = [&](Level level, std::vector<Index> axes) -> Task<> {
+  const auto walk = [&](Level level, std::vector<Index> axes, bool mirrored = false) -> Task<> {
     if (survey.cost(axes) > kSurveyShare * job.left(level)) axes = survey.suspect(axes);
     JointFunction function(job, level, shapes[level], unknown);
-    co_await survey.walk(function, std::move(axes));
+    co_await survey.walk(function, std::move(axes), mirrored);
   };
   co_await walk(kLower, xu);
   co_await walk(kUpper, survey.unsettled(xu));
@@ -59,6 +59,8 @@ Task<> survey_jointly(Job& job, Evaluator& problem) {
     axes.insert(axes.begin(), xu.begin(), xu.end());
     co_await walk(kLower, all);
     co_await walk(kUpper, axes);
+    co_await walk(kLower, survey.unsettled(all), true);
+    co_await walk(kUpper, survey.suspect(survey.unsettled(xu)), true);
   }
   const Vector reaches = survey.reaches();
   problem.space(kUpper).set_reaches(ConstSpan(reaches).first(leaders));
@@ -71,10 +73,11 @@ Task<> survey_at_responses(Job& job, Evaluator& problem, const Game& game, Const
   Survey survey(shape.space);
   const std::vector<Index> axes = survey.suspect(all);
   if (axes.empty() ||
-      survey.cost(axes) > 2 * kSurveyShare * std::min(job.left(kResponses), job.left(kUpper)))
+      survey.cost(axes) > kSurveyShare * std::min(job.left(kResponses), job.left(kUpper)))
     co_return;
   InducedProblem induced(job, game, shape, game.leader_units, all, false, origin);
   co_await survey.walk(induced, axes);
+  co_await survey.walk(induced, survey.unsettled(axes), true);
   problem.space(kUpper).set_reaches(survey.reaches());
 }
 

@@ -29,7 +29,9 @@ class Suspicion {
   }
 
   // From now on, facing rivals takes a local solve or two.
-  void expect_rivals(const Responder::Traits& traits) { rivals_cost_ = std::max(rivals_cost_, 2 * traits.response_cost); }
+  void expect_rivals(const Responder::Traits& traits) {
+    rivals_cost_ = std::max(rivals_cost_, 2 * traits.response_cost);
+  }
 
   bool has_seen_a_fall() const { return falls_ > 0; }
   bool doubts_every_entrant() const { return surprise_ > Tuning::kWorryingSurprise; }

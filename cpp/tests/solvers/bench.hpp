@@ -24,9 +24,9 @@ class ScriptedResponder final : public Responder {
   Task<Judgement> challenge(Job& /*job*/, Claim claim, Depth depth,
                             std::vector<Vector> rivals) override {
     ++challenges;
-    const bool finds = depth == Depth::kGlobal || std::ranges::count(rivals, Vector(1, 1.0)) > 0;
+    const bool finds = depth >= Depth::kGlobal || std::ranges::count(rivals, Vector(1, 1.0)) > 0;
     Judgement judgement;
-    judgement.evidence = depth == Depth::kGlobal ? Evidence::kGlobal : Evidence::kLocal;
+    judgement.evidence = depth >= Depth::kGlobal ? Evidence::kGlobal : Evidence::kLocal;
     if (finds && claim.xu[0] > threshold && claim.xl[0] == 0) judgement.refutation = answer(1);
     co_return judgement;
   }

@@ -23,8 +23,8 @@ class Observations:
     ending: str
     rows: int
     least_violation: list[float]
-    failures: list[int]  # And then those of solve.
-    responses: int
+    spent: list[int]  # Evaluations, and then responses.
+    failures: list[int]  # Among those.
     is_follower_unbounded: bool
     runaway: str | None  # A variable of the leader's that left for a missing bound.
     noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
@@ -66,12 +66,14 @@ def _cause(seen: Observations) -> str:
     was_cut_short = seen.ending not in ("converged", "completed")
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
         return f"{_FOLLOWER} objective is unbounded below"
-    if unanswered and unanswered == seen.responses:
+    if unanswered and unanswered == seen.spent[2]:
         return f"{_FOLLOWER} solve gave no answer at any xu tried"
     if 0 < lower < math.inf:
         return f"{_FOLLOWER} constraints were never met; the least violation was {lower:.6g}"
     if lower == math.inf and was_cut_short:
         return "the run ended before the follower's first response was found"
+    if lower == math.inf and lower_failures == seen.spent[1]:
+        return f"{_FOLLOWER} functions failed wherever they were tried"
     if lower == math.inf:
         failed = f"; its functions failed at {lower_failures:,} points" * (lower_failures > 0)
         return f"{_FOLLOWER} problem could not be solved at any xu{failed}"

@@ -113,7 +113,7 @@ class Run:
             rows=len(solutions),
             least_violation=least_violation,
             failures=self.evaluator.failures(),
-            responses=self.evaluator.spent()[2],
+            spent=self.evaluator.spent(),
             is_follower_unbounded=is_follower_unbounded,
             runaway=self._runaway(solutions),
             noise=noise,
