@@ -60,7 +60,8 @@ class Verification {
     for (std::size_t i = 0; i < 3; ++i) {
       xus.append(row(i * (gaps_.size() - 1) / 2).xu());
       LevelFunction follower(job, kLower, search_.units(), xus[i]);
-      co_await survey.walk(follower, i == 0 ? axes : survey.unsettled(axes), i == 1);
+      axes = survey.unsettled(axes);
+      co_await survey.walk(follower, axes, i == 1);
     }
     space.set_reaches(survey.reaches());
     co_await search_.calibrate(job, xus);

@@ -12,7 +12,8 @@ namespace blemo {
 // searches can share a batch. It starts at once and runs to its first pause; to run several side
 // by side, create them all and then `co_await all_of(...)`.
 //
-// GCC 12 miscompiles a co_await in a condition if the coroutine has no local variable.
+// GCC 12 miscompiles a co_await in a condition if the coroutine has no local variable, and one
+// whose operand makes an object with ?:.
 template <class T = void>
 class [[nodiscard]] Task {
   struct ValuePromise {

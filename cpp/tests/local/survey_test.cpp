@@ -1,5 +1,7 @@
 #include "local/survey.hpp"
 
+#include <functional>
+
 #include "testproblems/native.hpp"
 #include "tests/check.hpp"
 
