@@ -253,16 +253,14 @@ Task<> Challenge::scan_outwards(Random random) {
   for (std::size_t v = 0; v < space.size(); ++v) {
     if (!space.is_wide(v)) continue;
     Vector places;
-    for (double distance = space.reach[v] * random.uniform(1, 2);
-         distance < ChallengeTuning::kOutwardGrowth * space.width(v) &&
-         places.size() < 2 * ChallengeTuning::kMostOutward;
-         distance *= ChallengeTuning::kOutwardGrowth) {
+    const double first = space.reach[v] * random.uniform(1, 2);
+    for (std::size_t step = 0; step < ChallengeTuning::kMostOutward; ++step) {
+      const double distance = first * std::pow(ChallengeTuning::kOutwardGrowth, step);
       for (const double side : {-1.0, 1.0})
         places.push_back(space.snap(v, space.anchor(v) + side * distance));
     }
     std::ranges::sort(places);
     places.erase(std::ranges::unique(places).begin(), places.end());
-    if (places.empty()) continue;
     probe.around(incumbent_.x, places.size());
     std::ranges::copy(places, probe.x[v]);
     co_await follower_.evaluate(probe);

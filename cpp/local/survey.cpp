@@ -201,12 +201,14 @@ bool Survey::has_found_wide() const {
       axes_, [&](const Axis& axis) { return axis.feature > 0 && is_near(axis, axis.feature); });
 }
 
-// Irregular shares, since round values are where models are singular.
+// Irregular shares, since round values are where models are singular. A feature shows from a rung
+// or two beyond it.
 Vector Survey::base_point() const {
   Vector point;
   for (std::size_t v = 0; v < space_.size(); ++v) {
     const Axis& axis = axes_[v];
-    const double distance = is_near(axis, axis.feature) ? axis.feature : std::abs(axis.room);
+    const double distance =
+        is_near(axis, axis.feature) ? axis.feature / SurveyTuning::kRungRatio : std::abs(axis.room);
     const double share = 0.3 + 0.4 * std::fmod(std::numbers::phi * static_cast<double>(v + 1), 1);
     point.push_back(space_.snap(v, space_.anchor(v) + std::copysign(share * distance, axis.room)));
   }

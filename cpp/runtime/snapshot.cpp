@@ -89,7 +89,7 @@ void SnapshotReader::table(Table& rows, const Fields& fields) const {
     if (stored == nullptr && !field.fallback) return;
     if (stored == nullptr) {
       for (std::size_t i = 0; i < read.size(); ++i)
-        std::ranges::fill(field.part.of(read[i]), *field.fallback);
+        std::ranges::fill(field.part.of(read[i]), field.fallback.value_or(0));
       continue;
     }
     const std::size_t size = field.part.size;

@@ -169,6 +169,34 @@ def test_ctrl_c_says_what_was_not_checked():
     assert result.n_lower_evals == result.history[-1]["n_lower_evals"]
 
 
+def test_a_row_refuted_just_before_ctrl_c_stays_out():
+    """The well opens in generation 3, and Ctrl-C comes once the leader has seen some of it."""
+    generations, in_well = [], []
+
+    def leader(u, x):
+        if len(in_well) > 5:
+            raise KeyboardInterrupt
+        in_well.extend(u[0][x[0] > 0.5])
+        return [u[0] + x[0], x[0] - u[0]]
+
+    def wells(u, x):
+        return np.minimum(
+            (x[0] - 0.2) ** 2, 300 * (x[0] - 0.9) ** 2 + (-1 if len(generations) > 3 else 9)
+        )
+
+    def note(state):
+        generations.append(state)
+        in_well.clear()
+
+    def watched(u, x):
+        return leader(u, x) if len(generations) > 3 else [u[0] + x[0], x[0] - u[0]]
+
+    with pytest.raises(blemo.Interrupted) as caught:
+        minimize(stated(watched, [(0, 1)], wells, [(0, 1)]), seed=1, callback=note)
+    removed = set(generations[-1].xu[:, 0]) - set(caught.value.result.xu[:, 0])
+    assert removed & set(in_well)
+
+
 def test_a_weakly_dominated_face_holds_no_row():
     problem = stated(
         lambda u, x: [-u[0] * x[0], x[0] + 2 * x[1]],

@@ -75,8 +75,10 @@ Task<> Admission::audit(Job& job, std::size_t i) {
 }
 
 Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> rivals) const {
+  Vector variables = to_vector(trial.outcome[0].variables());
   const std::optional<Depth> fell_at = co_await context_.game.challenge(
       job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up);
+  if (fell_at) context_.note_refuted(std::move(variables));
   trial.fell = fell_at.has_value();
   trial.depth = fell_at.value_or(trial.depth);
 }

@@ -138,7 +138,7 @@ Audits closing_audits(const Scene& scene, double searched, double left) {
   if (scene.responder.needs_every_row_checked) return audits_of_every_row(scene, left);
 
   // The cheaper kind comes first, so that a cap leaves some of each.
-  const Audits unfaced = audits_of_unfaced(scene);
+  Audits unfaced = audits_of_unfaced(scene);
   const bool is_cheap =
       4 * static_cast<double>(unfaced.positions.size()) * scene.suspicion.cost(unfaced.depth) <
       left;

@@ -46,6 +46,11 @@ Counts Context::spendable() const {
   return left_for_children(scene(), budget);
 }
 
+void Context::note_refuted(Vector variables) {
+  const std::scoped_lock lock(refuted_mutex_);
+  refuted_.insert(std::move(variables));
+}
+
 void Context::note_violation(ConstMember member) {
   if (!member.is_response() && member.raw_violation() == 0) {
     state.unbounded += problem.shape(kLower).space.runs_away(member.xl()) ? 1 : 0;

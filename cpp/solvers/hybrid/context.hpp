@@ -1,5 +1,8 @@
 #pragma once
 
+#include <mutex>
+#include <set>
+
 #include "solvers/hybrid/game.hpp"
 #include "solvers/hybrid/state.hpp"
 
@@ -31,6 +34,14 @@ class Context {
   Counts spendable() const;
   void note_violation(ConstMember member);
 
+  // Members that have fallen since the last commit. A generation that is cut short
+  // is undone, but they must stay out of the result. Any thread may note one.
+  void note_refuted(Vector variables);
+  bool is_refuted(ConstMember member) const {
+    return !refuted_.empty() && refuted_.contains(to_vector(member.variables()));
+  }
+  void forget_refuted() { refuted_.clear(); }
+
   Evaluator& problem;
   const RunSettings& run;
   const HybridSettings settings;
@@ -43,6 +54,8 @@ class Context {
 
  private:
   Ledger& ledger_;
+  std::mutex refuted_mutex_;
+  std::set<Vector> refuted_;
 };
 
 }  // namespace blemo

@@ -55,12 +55,7 @@ Status Hybrid::step() {
   const Status reason = reason_to_stop();
   if (reason == Status::kRunning) {
     search();
-  } else if (reason != Status::kConverged) {
-    return reason;
-  } else if (!context_.state.convergence.has_looked_elsewhere()) {
-    look_elsewhere();
-  } else if (!audit(audits_due(context_.state, static_cast<double>(budget_.remaining()[kLower])))) {
-    // A fall is news, after which the search goes on.
+  } else if (reason != Status::kConverged || !test_convergence()) {
     return reason;
   }
   end_generation();
@@ -84,6 +79,13 @@ void Hybrid::search() {
       {context_.state.portfolio.draw(children, with_dear), running_audits(), context_.spendable()});
 }
 
+// Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.
+bool Hybrid::test_convergence() {
+  if (context_.state.convergence.has_looked_elsewhere()) return audit(audits_due());
+  look_elsewhere();
+  return true;
+}
+
 // Descents from far away.
 void Hybrid::look_elsewhere() {
   using Tuning = tuning::Convergence;
@@ -102,12 +104,12 @@ void Hybrid::look_elsewhere() {
   run_generation(context_, generations(), {arms, {}, context_.spendable()});
 }
 
-Audits Hybrid::audits_due(const HybridState& state, double left) const {
-  const Responder::Traits& traits = context_.responder->traits;
-  if (!traits.can_be_refuted) return {};
+Audits Hybrid::audits_due() const {
+  if (!context_.responder->traits.can_be_refuted) return {};
   const std::int64_t searched =
       ledger_[Purpose::kSearch][kLower] + ledger_[Purpose::kDescent][kLower];
-  return closing_audits(state.scene(traits), static_cast<double>(searched), left);
+  return closing_audits(context_.scene(), static_cast<double>(searched),
+                        static_cast<double>(budget_.remaining()[kLower]));
 }
 
 // Returns whether any could be had.
@@ -122,9 +124,14 @@ void Hybrid::conclude() {
   if (!context_.is_calibrated()) return;
   context_.is_closing = true;
   redraw_if_noisy(context_);
+  Audits refuted{{}, Depth::kThorough};  // Their falls must be followed up again.
+  for (std::size_t i = 0; i < context_.state.archive.size(); ++i) {
+    if (context_.is_refuted(context_.state.archive[i])) refuted.positions.push_back(i);
+  }
+  audit(std::move(refuted));
   std::array<std::size_t, 2> waves = {32, 2};  // For rivals, and for global searches.
   for (int round = 0; round < tuning::Audits::kMostClosingRounds; ++round) {
-    Audits audits = audits_due(context_.state, static_cast<double>(budget_.remaining()[kLower]));
+    Audits audits = audits_due();
     std::size_t& wave = waves[audits.depth >= Depth::kGlobal ? 1 : 0];
     if (audits.positions.size() > wave) {
       audits.positions.resize(wave);
@@ -175,6 +182,7 @@ Audits Hybrid::running_audits() {
 
 void Hybrid::commit() {
   committed_ = context_.state;
+  context_.forget_refuted();
   context_.responder->commit();
   commit_usage();
 }
@@ -197,10 +205,16 @@ Front Hybrid::front_of(const HybridState& state, bool withholds) const {
   const Responder::Traits& traits = context_.responder->traits;
   MemberArchive archive = state.archive;
   Front front{Table(layout_.solution.size), {}, {}};
-  for (std::size_t i = archive.size(); withholds && i-- > 0;) {
-    if (!is_checked(archive[i], traits)) archive.erase(i);
-  }
-  front.withheld = state.archive.front_size() - archive.front_size();
+  const auto erase_if = [&](const auto& condition) {
+    const std::size_t before = archive.front_size();
+    for (std::size_t i = archive.size(); i-- > 0;) {
+      if (condition(archive[i])) archive.erase(i);
+    }
+    return before - archive.front_size();
+  };
+  erase_if([&](ConstMember member) { return context_.is_refuted(member); });
+  front.withheld =
+      erase_if([&](ConstMember member) { return withholds && !is_checked(member, traits); });
   archive.thin_to_limit();
   front.solutions.reserve(archive.size());
   for (std::size_t i = 0; i < archive.size(); ++i) {

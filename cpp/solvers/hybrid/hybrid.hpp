@@ -19,9 +19,10 @@ class Hybrid final : public Solver {
  private:
   Status open();
   void search();
+  bool test_convergence();
   void look_elsewhere();
   bool audit(Audits audits);
-  Audits audits_due(const HybridState& state, double left) const;
+  Audits audits_due() const;
   Front front_of(const HybridState& state, bool withholds) const;
   void restore_draft();
 

@@ -49,7 +49,8 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
     double& savings = arms_[i].savings;
     savings += static_cast<double>(count) * rates[i] / total_rate;
     if (arms_[i].base_share == 0 || (!with_dear && is_dear(i))) continue;
-    for (; savings >= 1; --savings) drawn.push_back(i);
+    drawn.insert(drawn.end(), static_cast<std::size_t>(savings), i);
+    savings -= std::floor(savings);
   }
   // So that threads end together.
   std::ranges::stable_sort(drawn, std::greater<>(),

@@ -19,7 +19,7 @@ def _check_real(settings: object, name: str, high: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid:
-    """The default solver. Every point it returns has been checked as a follower's response.
+    """The default solver. It checks its points as responses, and `Result.evidence` says how.
 
     Attributes:
         population_size: The solutions from which the leader's search breeds.

@@ -80,7 +80,7 @@ def minimize(
         max_upper_evals: A hard cap on the points given to the leader's functions.
         max_lower_evals: The same for the follower's. Both cover set-up and verification.
         max_responses: A hard cap on the times that the follower's problem is solved.
-        max_time: Seconds after which no further evaluation starts.
+        max_time: Seconds after which no further evaluation starts, the closing check included.
         callback: Called with a `State` after every generation. Returning True stops the run.
         progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
         initial: Solutions to start from: ``(xu, xl)``, a `Result`, or a result or CSV file.

@@ -25,7 +25,7 @@ void blend(const Parents& parents, Proposal proposal, Random& random) {
 
 }  // namespace
 
-const Move kBlend{
+constexpr Move kBlend{
     .name = "blend",
     .share = [](const Situation& situation) { return situation.has_front() ? 0.0 : 3.0; },
     .propose = blend,

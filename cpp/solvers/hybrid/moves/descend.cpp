@@ -3,7 +3,7 @@
 
 namespace blemo::moves {
 
-const Move kDescend{
+constexpr Move kDescend{
     .name = "descend",
     .share = [](const Situation& /*situation*/) { return 1.0; },
     .propose = [](const Parents& parents, Proposal proposal,

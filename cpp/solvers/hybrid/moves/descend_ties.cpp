@@ -3,7 +3,7 @@
 
 namespace blemo::moves {
 
-const Move kDescendTies{
+constexpr Move kDescendTies{
     .name = "descend_ties",
     .share =
         [](const Situation& situation) { return situation.responder.follows_hints ? 1.0 : 0.0; },

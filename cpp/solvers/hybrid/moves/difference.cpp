@@ -38,7 +38,7 @@ void add_wide_difference(const Parents& parents, Proposal proposal, Random& rand
 
 }  // namespace
 
-const Move kDifference{
+constexpr Move kDifference{
     .name = "difference",
     .share = [](const Situation& /*situation*/) { return 2.0; },
     .propose = add_wide_difference,

@@ -38,7 +38,7 @@ void fill_gap(const Parents& parents, Proposal proposal, Random& random) {
 
 }  // namespace
 
-const Move kFillGap{
+constexpr Move kFillGap{
     .name = "fill_gap",
     .share = [](const Situation& situation) { return situation.has_front() ? 2.0 : 0.0; },
     .propose = fill_gap,

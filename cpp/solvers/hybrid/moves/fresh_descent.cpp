@@ -3,7 +3,7 @@
 
 namespace blemo::moves {
 
-const Move kFreshDescent{
+constexpr Move kFreshDescent{
     .name = "fresh_descent",
     .share = [](const Situation& /*situation*/) { return 0.0; },
     .propose = [](const Parents& parents, Proposal proposal,

@@ -16,7 +16,7 @@ void hop(const Parents& parents, Proposal proposal, Random& random) {
 
 }  // namespace
 
-const Move kHop{
+constexpr Move kHop{
     .name = "hop",
     .share = [](const Situation& situation) { return situation.has_front() ? 1.0 : 3.0; },
     .propose = hop,

@@ -17,7 +17,7 @@ void mutate_follower(const Parents& parents, Proposal proposal, Random& random) 
 
 }  // namespace
 
-const Move kMutateFollower{
+constexpr Move kMutateFollower{
     .name = "mutate_follower",
     .share =
         [](const Situation& situation) {

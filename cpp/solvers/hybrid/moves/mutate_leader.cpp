@@ -17,7 +17,7 @@ void mutate_leader(const Parents& parents, Proposal proposal, Random& random) {
 
 }  // namespace
 
-const Move kMutateLeader{
+constexpr Move kMutateLeader{
     .name = "mutate_leader",
     .share = [](const Situation& /*situation*/) { return 1.0; },
     .propose = mutate_leader,

@@ -18,7 +18,7 @@ void add_near_difference(const Parents& parents, Proposal proposal, Random& rand
 
 }  // namespace
 
-const Move kNearDifference{
+constexpr Move kNearDifference{
     .name = "near_difference",
     .share = [](const Situation& situation) { return situation.has_front() ? 1.0 : 0.0; },
     .propose = add_near_difference,

@@ -3,7 +3,7 @@
 
 namespace blemo::moves {
 
-const Move kRepair{
+constexpr Move kRepair{
     .name = "repair",
     .share =
         [](const Situation& situation) { return situation.leader.inequalities > 0 ? 1.0 : 0.0; },

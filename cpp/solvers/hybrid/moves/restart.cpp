@@ -3,7 +3,7 @@
 
 namespace blemo::moves {
 
-const Move kRestart{
+constexpr Move kRestart{
     .name = "restart",
     .share = [](const Situation& /*situation*/) { return 0.3; },
     .propose = [](const Parents& parents, Proposal proposal,
