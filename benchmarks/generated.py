@@ -41,8 +41,9 @@ def wells(random):
     radius = (volume * math.gamma(size / 2 + 1)) ** (1 / size) / np.sqrt(np.pi)
     stretch = np.exp(random.uniform(-0.2, 0.2, (size, 1)))
     shape = stretch / stretch.prod() ** (1 / size) * rotation(random, size)
+    margin = np.clip(radius, 0.06, 0.4)  # No centre may drift out of the cube.
     while True:
-        bowl, well = random.uniform(min(radius, 0.4), max(1 - radius, 0.6), (2, size, 1))
+        bowl, well = random.uniform(margin, 1 - margin, (2, size, 1))
         if np.linalg.norm(bowl - well) > min(1.5 * radius, 0.3):
             break
     drift = random.uniform(-0.05, 0.05, (size, 1))

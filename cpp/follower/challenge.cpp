@@ -110,7 +110,8 @@ void Challenge::judge(LocalResult challenger) {
   for (std::size_t k = 0; k < follower_.shape.objectives; ++k) {
     const double fall = incumbent_.outputs[k] - challenger.point.outputs[k];
     const double error = tuning::Feasibility::kNoiseWidth * units.error(k, incumbent_.outputs[k]);
-    const double precision = challenger.precision[k];
+    // Far out in wide bounds a solve is so imprecise that it would excuse any gain.
+    const double precision = std::min(challenger.precision[k], units.scale[k]);
     gain = std::max(gain, fall);
     scaled_gain = std::max(scaled_gain, (fall - error) / units.scale[k]);
     scaled_loss =

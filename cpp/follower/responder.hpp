@@ -17,7 +17,7 @@ enum class Depth : std::uint8_t {
   kLocal,
   kAgainstRivals,
   kGlobal,
-  kAudit,     // A global search that also samples for narrow basins.
+  kAudit,     // A local solve, and a global search that also samples for narrow basins.
   kThorough,  // As verify tries one of many rows.
   kUtmost,    // As it tries one of a few.
 };

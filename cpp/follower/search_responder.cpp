@@ -167,7 +167,7 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
   co_await attempt.try_rivals(rivals);
   const bool fell_to_rivals = attempt.verdict().better.has_value();
-  if (depth > Depth::kAudit && !attempt.verdict().better) co_await attempt.try_locally();
+  if (depth >= Depth::kAudit && !attempt.verdict().better) co_await attempt.try_locally();
   for (int search = 0; search < global_searches(depth) && !attempt.verdict().better; ++search)
     co_await attempt.try_globally(breadth_of(depth));
 

@@ -284,3 +284,11 @@ def test_evidence_is_in_a_table_only_on_request(workdir):
 def test_generated_problems_give_true_rows(seed):
     run = false_rows.continuous_run(seed, ("convergence", "lower cap", "callback"))
     assert (run["rows"] > 0, run["false"], run["infeasible"]) == (True, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "seed", [10101, 10161, 10467], ids=["lost far out", "short of a constraint", "on a weak face"]
+)
+def test_a_local_solve_that_stopped_short_is_refuted(seed):
+    run = false_rows.continuous_run(seed)
+    assert (run["false"], run["infeasible"]) == (0, 0)
