@@ -72,8 +72,6 @@ double Space::any_zoom(Random& random) const {
   // A reach is known only within a factor of about ten, and is more often too long.
   constexpr double kLeastZoom = 0.1;
   constexpr double kNearChance = 0.6;
-  // Bounds no wider than this may well be meant, so they get samples of their own.
-  constexpr double kPlausibleZoom = 1e3;
   constexpr double kWholeChance = 0.5;
   double most = 1;
   for (std::size_t j = 0; j < size(); ++j)

@@ -22,6 +22,8 @@ struct Space {
   static constexpr double kLeadersFarthest = 0x1p53;
   static constexpr double kFollowersFarthest = 1e30;
   static constexpr double kRunawayShare = 0.01;  // Of that, beyond which a variable has run away.
+  // Bounds of no more reaches than this may well be meant, so they get samples and steps too.
+  static constexpr double kPlausibleZoom = 1e3;
 
   Vector low;
   Vector high;
@@ -38,6 +40,9 @@ struct Space {
   std::size_t size() const { return low.size(); }
   double width(std::size_t variable) const { return high[variable] - low[variable]; }
   bool is_wide(std::size_t variable) const { return reach[variable] < kInfinity; }
+  bool is_plausibly_wide(std::size_t variable) const {
+    return is_wide(variable) && width(variable) < kPlausibleZoom * reach[variable];
+  }
   bool has_wide() const { return std::ranges::min(reach) < kInfinity; }
   double anchor(std::size_t variable) const { return snap(variable, centre[variable]); }
 

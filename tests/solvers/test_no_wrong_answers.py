@@ -292,3 +292,16 @@ def test_generated_problems_give_true_rows(seed):
 def test_a_local_solve_that_stopped_short_is_refuted(seed):
     run = false_rows.continuous_run(seed)
     assert (run["false"], run["infeasible"]) == (0, 0)
+
+
+def test_a_far_basin_of_the_leader_is_found_beside_features_at_the_origin():
+    """Bard (1998): the follower leaves its bounds only for u from 8 to 12."""
+    box = [(-100, 100)]
+    problem = stated(
+        lambda u, x: (u[0] - 1) ** 2 + (x[0] - 1) ** 2,
+        box,
+        lambda u, x: 0.5 * x[0] ** 2 + 500 * x[0] - 50 * u[0] * x[0],
+        box,
+    )
+    for seed in 1, 24, 56:
+        assert minimize(problem, seed=seed).F[0, 0] == pytest.approx(81.33, abs=0.01)

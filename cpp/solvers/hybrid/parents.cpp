@@ -54,13 +54,17 @@ void Parents::add_difference(Member child, double factor, ConstMember to, ConstM
 
 void Parents::nudge(Member child, Level level, double reach, Random& random) const {
   constexpr int kTriesForAFreeVariable = 20;
+  constexpr double kBoundsChance = 0.5;
   if (level == kLower && !xl_is_a_gene) return;
   const Space& space = level == kUpper ? upper : lower;
   const Span x = level == kUpper ? child.xu() : child.xl();
   std::size_t v = random.below(space.size());
   for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(v) == 0; ++attempt)
     v = random.below(space.size());
-  double step = reach * random.normal() * space.length(v, x[v]);
+  // Features near the origin do not rule out a better basin elsewhere within such bounds.
+  const bool spans_bounds =
+      level == kUpper && space.is_plausibly_wide(v) && random.chance(kBoundsChance);
+  double step = reach * random.normal() * (spans_bounds ? space.width(v) : space.length(v, x[v]));
   if (space.integer[v]) {
     step = std::copysign(std::max(std::abs(step), 1.0), step);
     if (x[v] == (step > 0 ? space.high[v] : space.low[v])) step = -step;
