@@ -27,6 +27,7 @@ struct SurveyTuning {
 };
 
 std::size_t count_rungs(double room, bool is_integer) {
+  if (room <= 0) return 0;
   const double finest =
       is_integer ? 1 : std::min(SurveyTuning::kFinest, SurveyTuning::kFinestShare * room);
   return room < finest ? 0
