@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <span>
 #include <vector>
 
@@ -24,6 +25,12 @@ inline void assign(Span target, ConstSpan values) {
 
 inline void append(Vector& target, ConstSpan values) {
   target.insert(target.end(), values.begin(), values.end());
+}
+
+inline std::vector<Index> range_of(std::size_t first, std::size_t end) {
+  std::vector<Index> indices(end - first);
+  std::iota(indices.begin(), indices.end(), first);
+  return indices;
 }
 
 // Rows that lie `stride` apart in somebody else's memory.

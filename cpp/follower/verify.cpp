@@ -1,7 +1,5 @@
 #include "follower/verify.hpp"
 
-#include <numeric>
-
 #include "follower/challenge.hpp"
 #include "follower/leeway.hpp"
 #include "follower/search_responder.hpp"
@@ -53,8 +51,7 @@ class Verification {
   Task<> calibrate(Job& job, std::size_t /*index*/) {
     Space& space = problem_.space(kLower);
     space.close(Space::kFollowersFarthest);
-    std::vector<Index> axes(space.size());
-    std::iota(axes.begin(), axes.end(), 0);
+    std::vector<Index> axes = range_of(0, space.size());
     Survey survey(space);
     Table xus(layout_.xu.size);
     for (std::size_t i = 0; i < 3; ++i) {
@@ -76,8 +73,7 @@ class Verification {
     co_await follower.evaluate_point(point, probe);
     gaps_[i] = kInfinity;
     if (point.failed()) co_return;
-    Vector leeway = search_.units().noise;
-    for (double& value : leeway) value *= tuning::Feasibility::kNoiseWidth;
+    Vector leeway = search_.units().leeway_for_noise();
     co_await measure_leeway(job, kLower, row(i).xu(), point.x, point.outputs, kRounded, leeway);
     if (first_broken(follower.shape, point.outputs, leeway)) co_return;
 

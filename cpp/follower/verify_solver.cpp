@@ -1,7 +1,5 @@
 #include "follower/verify_solver.hpp"
 
-#include <numeric>
-
 #include "follower/challenge.hpp"
 #include "follower/leeway.hpp"
 #include "follower/solver_responder.hpp"
@@ -28,8 +26,7 @@ struct BlockTuning {
 };
 
 std::vector<std::vector<Index>> choose_blocks(std::size_t variables, Random& random) {
-  std::vector<Index> order(variables);
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<Index> order = range_of(0, variables);
   if (variables <= BlockTuning::kWhole) return {order};
   std::vector<std::vector<Index>> blocks;
   for (std::size_t i = 0; i < std::min(variables, BlockTuning::kSize * BlockTuning::kMostBlocks);

@@ -34,6 +34,13 @@ struct Units {
     return deviations;
   }
 
+  // For each output, the miss that noise alone can explain.
+  Vector leeway_for_noise() const {
+    Vector leeway = noise;
+    for (double& value : leeway) value *= tuning::Feasibility::kNoiseWidth;
+    return leeway;
+  }
+
   bool is_known() const { return !scale.empty() && !noise.empty(); }
 
   static void visit(auto& self, const auto& file, const LevelShape& shape) {

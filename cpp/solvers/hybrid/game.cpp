@@ -96,8 +96,7 @@ Task<> Game::confirm_feasibility(Job& job, Member member, Vector outputs) const 
   constexpr Latitude kLatitude{tuning::LeaderFeasibility::kInequality,
                                tuning::LeaderFeasibility::kEquality, kInfinity};
   const LevelShape& leader = job.problem().shape(kUpper);
-  Vector leeway = leader_units.noise;
-  for (double& value : leeway) value *= tuning::Feasibility::kNoiseWidth;
+  Vector leeway = leader_units.leeway_for_noise();
   member.violation() = kFollowerInfeasible / 2;  // If the cap comes first.
   co_await measure_leeway(job, kUpper, member.xu(), member.xl(), outputs, kLatitude, leeway);
   const std::optional<std::size_t> broken = first_broken(leader, outputs, leeway);

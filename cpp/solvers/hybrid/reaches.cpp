@@ -1,7 +1,5 @@
 #include "solvers/hybrid/reaches.hpp"
 
-#include <numeric>
-
 #include "local/level_function.hpp"
 #include "local/survey.hpp"
 #include "solvers/hybrid/induced_problem.hpp"
@@ -11,12 +9,6 @@ namespace {
 
 // A survey takes up to this share of a cap. Beyond that it tries only the suspect axes.
 constexpr double kSurveyShare = 0.1;
-
-std::vector<Index> range_of(std::size_t first, std::size_t end) {
-  std::vector<Index> indices(end - first);
-  std::iota(indices.begin(), indices.end(), first);
-  return indices;
-}
 
 }  // namespace
 
