@@ -35,6 +35,13 @@ class Ridge:
     def fit(self, xu):
         return self.basis @ (self.moments / (self.spectrum + 10 ** xu[0]))
 
+    def gradient(self, xu, weights):
+        return 2 * ((self.train @ weights - self.targets) @ self.train + 10 ** xu[0] * weights)
+
+    def with_jac(self):
+        bounds = [(None, None)] * self.train.shape[1]
+        return Problem(self.upper, Level(self.loss, bounds, jac=self.gradient))
+
     def with_solve(self):
         bounds = [(None, None)] * len(self.basis)
         return Problem(self.upper, Level(self.loss, bounds, solve=self.fit))

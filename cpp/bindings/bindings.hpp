@@ -29,6 +29,10 @@ inline Array to_array(ConstSpan values) {
   return Array(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+inline py::object array_or_none(ConstSpan values) {
+  return values.empty() ? py::object(py::none()) : to_array(values);
+}
+
 inline Array to_array(const Table& table) {
   return Array({table.size(), table.width()}, table.values().data());
 }

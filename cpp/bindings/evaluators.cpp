@@ -1,4 +1,5 @@
 #include "bindings/python_evaluators.hpp"
+#include "bindings/python_program.hpp"
 #include "bindings/python_solver.hpp"
 #include "testproblems/native.hpp"
 
@@ -13,7 +14,11 @@ Array evaluate(Evaluator& evaluator, int level_number, const Array& xu, const Ar
                 "xl");
   const std::size_t points = extent(xu, 1);
   Array outputs({evaluator.shape(level).outputs(), points});
-  evaluator.evaluate(level, {rows_of(xu), rows_of(xl), {outputs.mutable_data(), points}, points});
+  try {
+    evaluator.evaluate(level, {rows_of(xu), rows_of(xl), {outputs.mutable_data(), points}, points});
+  } catch (const CompiledFailure& failure) {
+    failure.raise();
+  }
   return outputs;
 }
 
@@ -47,6 +52,11 @@ void bind_evaluators(py::module_& module) {
            [](Evaluator& self, py::object adapter) {
              self.set_solver(std::make_unique<PythonSolver>(std::move(adapter)));
            })
+      .def("set_program",
+           [](Evaluator& self, py::object adapter) {
+             self.set_solver(std::make_unique<PythonProgram>(std::move(adapter)));
+           })
+      .def("set_jacobians", &Evaluator::set_jacobians, py::keep_alive<1, 2>())
       .def("spent", [](const Evaluator& self) { return self.usage().spent; })
       .def("failures", [](const Evaluator& self) { return self.usage().failed; })
       .def("set_usage", [](Evaluator& self, Counts spent, Counts failures) {

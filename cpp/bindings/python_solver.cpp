@@ -4,14 +4,14 @@ namespace blemo {
 namespace {
 
 py::tuple arguments_of(const SolveRequest& request) {
-  const py::object start = request.start.empty() ? py::object(py::none()) : to_array(request.start);
-  return py::make_tuple(to_array(request.xu), to_array(request.weights), start);
+  return py::make_tuple(to_array(request.xu), to_array(request.weights),
+                        array_or_none(request.start));
 }
 
 }  // namespace
 
 PythonSolver::PythonSolver(py::object adapter)
-    : FollowerSolver(adapter.attr("takes_start").cast<bool>()),
+    : FollowerSolver({kUsers, adapter.attr("takes_start").cast<bool>()}),
       adapter_(std::move(adapter)),
       is_spread_(adapter_.attr("is_spread").cast<bool>()) {}
 

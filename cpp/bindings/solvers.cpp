@@ -96,7 +96,7 @@ void bind_solvers(py::module_& module) {
            [](const Solver& self) {
              const Findings findings = self.findings();
              return std::tuple(findings.least_violation, findings.is_follower_unbounded,
-                               findings.noise);
+                               findings.noise, findings.outcomes);
            })
       .def("cost_of_concluding", &Solver::cost_of_concluding)
       .def("conclude",

@@ -35,6 +35,23 @@ struct StoredAnswer {
   Part objectives;
 };
 
+// The same for what was asked.
+struct StoredQuestion {
+  explicit StoredQuestion(std::size_t key_size) : key{0, key_size} {}
+
+  Fields fields() const {
+    return {{"key", key, kFinite},
+            {"outcome", outcome, {0, kOutcomes - 1}, static_cast<double>(Outcome::kCutShort)},
+            {"violation", violation, kNotNegative, kInfinity},
+            {"is_final", is_final, kShare, 0}};
+  }
+
+  Part key;
+  Part outcome = key.next(1);
+  Part violation = outcome.next(1);
+  Part is_final = violation.next(1);
+};
+
 }  // namespace
 
 AnswerMemory::AnswerMemory(const Space& upper, const LevelShape& lower)
@@ -141,10 +158,15 @@ void AnswerMemory::index_keys() {
 
 void AnswerMemory::save(const SnapshotWriter& file) const {
   const StoredAnswer stored(keys_.width(), lower_);
-  Table asked = keys_;
+  const StoredQuestion question(keys_.width());
+  Table asked(question.is_final.end());
   asked.resize(committed_);
   Table answers(stored.objectives.end());
   for (std::size_t i = 0; i < committed_; ++i) {
+    assign(question.key.of(asked[i]), keys_[i]);
+    asked[i][question.outcome.first] = static_cast<double>(entries_[i].outcome);
+    asked[i][question.violation.first] = entries_[i].violation;
+    asked[i][question.is_final.first] = entries_[i].is_final ? 1 : 0;
     for (std::size_t tie = 0; tie < entries_[i].xl.size(); ++tie) {
       answers.resize(answers.size() + 1);
       const Span row = answers[answers.size() - 1];
@@ -155,25 +177,34 @@ void AnswerMemory::save(const SnapshotWriter& file) const {
   }
   Vector hashes(forgotten_.begin(), forgotten_.end());
   std::ranges::sort(hashes);
-  file.section("asked").table(asked, {stored.fields().front()});
+  file.section("asked").table(asked, question.fields());
   file.section("answers").table(answers, stored.fields());
   file.section("forgotten").table(Table(1, hashes), {{"hash", {0, 1}, kCount}});
 }
 
 void AnswerMemory::load(const SnapshotReader& file) {
   const StoredAnswer stored(keys_.width(), lower_);
-  Table asked(keys_.width());
+  const StoredQuestion question(keys_.width());
+  Table asked(question.is_final.end());
   Table answers(stored.objectives.end());
   Table hashes;
-  file.section("asked").table(asked, {stored.fields().front()});
+  file.section("asked").table(asked, question.fields());
   file.section("answers").table(answers, stored.fields());
   file.section("forgotten").table(hashes, {{"hash", {0, 1}, kCount}});
   const auto entry_at = [&](ConstSpan key) -> Entry& {
     const std::optional<std::size_t> position = find(key);
     return entries_[position ? *position : add(key)];
   };
-  // Without the answers, keys alone would say that there are none.
-  for (std::size_t i = 0; i < asked.size() && !answers.empty(); ++i) entry_at(asked[i]);
+  for (std::size_t i = 0; i < asked.size(); ++i) {
+    const auto outcome = static_cast<Outcome>(asked[i][question.outcome.first]);
+    const bool has_none = outcome >= Outcome::kInfeasible && outcome <= Outcome::kUndecided;
+    // Without the answers, keys alone would say that there are none.
+    if (answers.empty() && !has_none) continue;
+    Entry& entry = entry_at(question.key.of(ConstSpan(asked[i])));
+    entry.outcome = outcome;
+    entry.violation = asked[i][question.violation.first];
+    entry.is_final = asked[i][question.is_final.first] != 0;
+  }
   for (std::size_t i = 0; i < answers.size(); ++i) {
     const ConstSpan row = answers[i];
     file.require(lower_.space.holds(stored.xl.of(row)), "answers.xl");

@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "core/point_index.hpp"
+#include "model/follower_solver.hpp"
 #include "runtime/snapshot.hpp"
 
 namespace blemo {
@@ -18,6 +19,10 @@ class AnswerMemory {
     Stage stage;
     Table xl;          // A row per tied answer.
     Table objectives;  // Likewise, once checked.
+    // An exact solver tells these too.
+    Outcome outcome = Outcome::kCutShort;
+    double violation = kInfinity;
+    bool is_final = false;  // Asking again, with another hint or allowance, would change nothing.
   };
 
   AnswerMemory(const Space& upper, const LevelShape& lower);

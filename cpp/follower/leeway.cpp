@@ -55,4 +55,16 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
   }
 }
 
+Task<Vector> outputs_if_feasible(Job& job, ConstSpan xu, ConstSpan xl, Latitude latitude) {
+  const LevelShape& shape = job.problem().shape(kLower);
+  Vector outputs(shape.outputs());
+  const Batch batch{{xu.data(), 1}, {xl.data(), 1}, {outputs.data(), 1}, 1};
+  co_await job.evaluate(kLower, batch);
+  if (!all_finite(outputs)) co_return Vector();
+  Vector leeway(outputs.size());
+  co_await measure_leeway(job, kLower, xu, xl, outputs, latitude, leeway);
+  if (first_broken(shape, outputs, leeway)) outputs.clear();
+  co_return outputs;
+}
+
 }  // namespace blemo

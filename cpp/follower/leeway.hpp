@@ -16,6 +16,10 @@ struct Latitude {
   }
 };
 
+// Rows come from files with six digits, and from solvers that meet equalities less closely, such as
+// BLEMO.
+constexpr Latitude kRounded{.inequality = 1e-5, .equality = 3e-4, .least_size = 1};
+
 // How far each of a level's constraints moves when every variable of both levels moves by that
 // latitude. A point that misses by less is as good as feasible, however steep or flat the
 // constraints are elsewhere. It takes a few evaluations, and stops once all misses are explained.
@@ -26,5 +30,8 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
 // The first constraint that misses by more than its leeway, if any.
 std::optional<std::size_t> first_broken(const LevelShape& shape, ConstSpan outputs,
                                         ConstSpan leeway);
+
+// The follower's outputs at a row; empty if its model fails there, or the row is infeasible.
+Task<Vector> outputs_if_feasible(Job& job, ConstSpan xu, ConstSpan xl, Latitude latitude);
 
 }  // namespace blemo

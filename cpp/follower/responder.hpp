@@ -36,12 +36,21 @@ struct Preference {
   bool afresh = false;
 };
 
+// The queries that a job asks together, which share what it has left.
+struct Company {
+  std::size_t size = 1;
+  std::size_t before = 0;  // This query.
+
+  double still_to_come() const { return static_cast<double>(size - before); }
+};
+
 // The spans must last until the response is ready.
 struct Query {
   ConstSpan xu;
   ConstSpan hint;     // An xl to start from.
   ConstSpan weights;  // One per objective, in the responder's own scaling; positive, with sum 1.
   Preference preference;
+  Company company{};
 };
 
 struct Response {
@@ -64,6 +73,7 @@ struct Claim {
   ConstSpan xu;
   ConstSpan xl;
   ConstSpan objectives;
+  ConstSpan weights;
 };
 
 struct Judgement {
@@ -80,9 +90,11 @@ struct Judgement {
 class Responder {
  public:
   struct Traits {
-    bool follows_hints = false;     // So the leader can steer among ties and trade-offs by xl.
-    bool can_be_refuted = false;    // So its responses must be challenged.
-    bool is_often_refuted = false;  // So they face rivals before any has fallen.
+    bool searches_bounds = false;    // So the model's features within them must be surveyed.
+    bool follows_hints = false;      // So the leader can steer among ties and trade-offs by xl.
+    bool starts_from_hints = false;  // So a child's xl is worth predicting.
+    bool can_be_refuted = false;     // So its responses must be challenged.
+    bool is_often_refuted = false;   // So they face rivals before any has fallen.
     bool needs_every_row_checked = false;  // A sample of its responses says little of the others.
     // First guesses, in lower evaluations.
     double response_cost = 1;
@@ -109,12 +121,15 @@ class Responder {
   // The deviation of each objective's noise, if it knows of any.
   virtual Vector noise() const { return {}; }
 
+  // How many of its solves have ended in each way, if it can tell.
+  using Outcomes = std::array<double, kOutcomes>;
+  virtual Outcomes outcomes() const { return {}; }
+
   // Counts itself against the job's responses.
   virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
 
   // `rivals` are responses to other xu, the most promising first. Requires traits.can_be_refuted.
-  virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
-                                    std::vector<Vector> rivals) = 0;
+  virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth, std::vector<Vector> rivals);
 
   // What it has learnt. A snapshot holds what stood at the last commit, and may lack any of it.
   virtual void commit() {}
@@ -127,5 +142,8 @@ class Responder {
 
 // The kind that suits what the problem offers.
 std::unique_ptr<Responder> make_responder(Evaluator& problem);
+
+// For a query without an answer. `violation` is in the model's units, and infinite if unknown.
+Responses no_response(const Query& query, double violation = kInfinity);
 
 }  // namespace blemo

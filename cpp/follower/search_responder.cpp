@@ -6,6 +6,7 @@
 #include "local/calibration.hpp"
 #include "local/grain.hpp"
 #include "local/level_function.hpp"
+#include "local/linearity.hpp"
 #include "local/noise.hpp"
 
 namespace blemo {
@@ -20,10 +21,14 @@ constexpr double kOtherStartGrowth = 5;
 constexpr double kResponsesToRefine = 300;
 constexpr int kMostRefinements = 3;
 constexpr double kStray = 100;
+// The test takes at most half a response.
+constexpr double kResponsesToTestLinearity = 10;
 
 Responder::Traits search_traits(const LevelShape& shape) {
   const auto variables = static_cast<double>(shape.variables());
-  return {.follows_hints = true,
+  return {.searches_bounds = true,
+          .follows_hints = true,
+          .starts_from_hints = true,
           .can_be_refuted = true,
           .is_often_refuted = !shape.space.movable(true).empty(),
           .needs_every_row_checked = !are_integers_enumerated(shape.space),
@@ -86,6 +91,10 @@ Task<> SearchResponder::calibrate(Job& job, Table xus) {
       break;
     co_await measure(job, xus);
   }
+  if (job.left(kLower) < kResponsesToTestLinearity * traits.response_cost) co_return;
+  LevelFunction first(job, kLower, units_, xus[0]);
+  LevelFunction second(job, kLower, units_, xus[xus.size() - 1]);
+  co_await measure_linearity(first, second, job.random.fork(0), units_);
 }
 
 Task<bool> SearchResponder::refine_grain(Job& job, const Table& xus) {
@@ -184,10 +193,19 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
 
 void SearchResponder::save(const SnapshotWriter& file) const {
   Units::visit(units_, file.section("units"), shape_);
+  file.number("may_be_linear", units_.may_be_linear ? 1 : 0, kShare);
+  if (units_.linear_slopes)
+    file.numbers("linear_slopes", *units_.linear_slopes, units_.linear_slopes->size(), kFinite);
 }
 
 void SearchResponder::load(const SnapshotReader& file) {
   Units::visit(units_, file.section("units"), shape_);
+  double may_be_linear = 0;
+  Vector slopes;
+  file.number("may_be_linear", may_be_linear, kShare);
+  file.numbers("linear_slopes", slopes, shape_.outputs() * shape_.variables(), kFinite);
+  units_.may_be_linear = may_be_linear != 0;
+  if (!slopes.empty()) units_.linear_slopes = std::make_shared<const Vector>(std::move(slopes));
 }
 
 }  // namespace blemo

@@ -64,9 +64,7 @@ Task<Responses> SolverResponder::respond(Job& job, Query query, Random /*random*
     responses.push_back({true, false, Evidence::kSolver, to_vector(entry.xl[i]),
                          to_vector(entry.objectives[i]), to_vector(query.weights), 0, 0});
   }
-  if (responses.empty())
-    responses.push_back(
-        {false, false, Evidence::kSolver, to_vector(query.hint), {}, to_vector(query.weights)});
+  if (responses.empty()) co_return no_response(query);
   co_return responses;
 }
 
@@ -84,7 +82,7 @@ Task<AnswerMemory::Entry> SolverResponder::answer(Job& job, ConstSpan xu, Vector
     co_return co_await check(job, request);
   }
   if (!position) {
-    if (job.problem().solver()->takes_start) request.start = memory_.nearest(key);
+    if (job.problem().solver()->abilities.takes_start) request.start = memory_.nearest(key);
     auto solved = job.solve(request);
     position = memory_.add(key);
     co_await solved;
@@ -168,11 +166,6 @@ Task<> SolverResponder::require_feasible(Job& job, const SolveRequest& request, 
     if (leeway[k] > SolverTuning::kShareOfKnownLeeway * least)
       least = least > 0 ? std::min(least, leeway[k]) : leeway[k];
   }
-}
-
-Task<Judgement> SolverResponder::challenge(Job& /*job*/, Claim /*claim*/, Depth /*depth*/,
-                                           std::vector<Vector> /*rivals*/) {
-  co_return Judgement{0, std::nullopt, std::nullopt, Evidence::kSolver};
 }
 
 void SolverResponder::commit() {

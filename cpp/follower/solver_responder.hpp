@@ -32,8 +32,6 @@ class SolverResponder final : public Responder {
   bool is_calibrated() const override { return !learnt_.scales.empty(); }
   Resolution resolution() const override;
   Task<Responses> respond(Job& job, Query query, Random random) override;
-  Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
-                            std::vector<Vector> rivals) override;
 
   void commit() override;
   void roll_back() override;

@@ -3,6 +3,7 @@
 #include "follower/challenge.hpp"
 #include "follower/leeway.hpp"
 #include "follower/search_responder.hpp"
+#include "follower/verify_program.hpp"
 #include "follower/verify_solver.hpp"
 #include "local/level_function.hpp"
 #include "local/noise.hpp"
@@ -13,9 +14,6 @@
 namespace blemo {
 namespace {
 
-// Rows come from files with six digits, and from solvers that meet equalities less closely, such as
-// BLEMO.
-constexpr Latitude kRounded{.inequality = 1e-5, .equality = 3e-4, .least_size = 1};
 constexpr std::size_t kRivals = 8;
 
 class Verification {
@@ -117,8 +115,9 @@ class Verification {
 
 Vector measure_gaps(Evaluator& problem, const Table& solutions, std::uint64_t seed, int threads) {
   if (solutions.empty()) return {};
-  if (problem.solver() != nullptr) return measure_gaps_of_solver(problem, solutions, seed);
-  return Verification(problem, solutions).run(seed, threads);
+  if (problem.solver() == nullptr) return Verification(problem, solutions).run(seed, threads);
+  const bool is_users = problem.solver()->abilities.kind == FollowerSolver::kUsers;
+  return (is_users ? measure_gaps_of_solver : measure_gaps_of_program)(problem, solutions, seed);
 }
 
 }  // namespace blemo

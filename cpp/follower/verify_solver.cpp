@@ -69,13 +69,8 @@ Task<double> gap_of_row(Job& job, SolverResponder& solver, ConstSolution row) {
   const Units unknown;
   LevelFunction follower(job, kLower, unknown, row.xu());
   Point point{to_vector(row.xl()), {}};
-  Probe probe;
-  co_await follower.evaluate_point(point, probe);
-  if (point.failed()) co_return kInfinity;
-  Vector leeway(point.outputs.size());
-  co_await measure_leeway(job, kLower, row.xu(), point.x, point.outputs, SolverTuning::kLatitude,
-                          leeway);
-  if (first_broken(follower.shape, point.outputs, leeway)) co_return kInfinity;
+  point.outputs = co_await outputs_if_feasible(job, row.xu(), row.xl(), SolverTuning::kLatitude);
+  if (point.outputs.empty()) co_return kInfinity;
 
   double gap = 0;
   if (follower.shape.objectives == 1) {

@@ -37,6 +37,7 @@ class Derivatives {
   // kink, need only their own curvature.
   virtual Task<> measure_hessian(const Point& centre, const Vector& multipliers,
                                  const std::vector<char>& pinned, Matrix& hessian) = 0;
+  virtual bool is_hessian_cheap() const { return false; }
   // The error that noise leaves in an entry of that Hessian.
   virtual double hessian_error(const Point& centre, const Vector& multipliers) const = 0;
 

@@ -134,7 +134,8 @@ bool Descent::creeps_along_edge(const Point& point) {
 bool Descent::needs_hessian(bool is_first) const {
   if (is_first && step_size(false) > tuning::Descent::kRoughLength) return false;
   return matters(derivatives_->coupled) && !matters(derivatives_->ridged) &&
-         derivatives_->size() <= limits_.hessian_variables && !merit_.goal.wants_feasibility_only();
+         (derivatives_->size() <= limits_.hessian_variables || derivatives_->is_hessian_cheap()) &&
+         !merit_.goal.wants_feasibility_only();
 }
 
 // Leaves its plan, if it does.

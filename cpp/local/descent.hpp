@@ -9,7 +9,7 @@ namespace blemo {
 struct DescentLimits {
   int iterations = 80;
   int axis_rounds = 24;
-  std::size_t hessian_variables = ~std::size_t{0};  // The most for which one is measured.
+  std::size_t hessian_variables = ~std::size_t{0};  // The most for which one is differenced.
   double tolerance = 0.1;                           // On the step, in finite-difference steps.
 };
 

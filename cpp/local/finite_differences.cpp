@@ -14,10 +14,6 @@ std::size_t side_in_corner(std::size_t j, std::size_t pattern) {
 
 }  // namespace
 
-std::unique_ptr<Derivatives> Function::derivatives(std::vector<Index> free_variables) {
-  return std::make_unique<FiniteDifferences>(*this, std::move(free_variables));
-}
-
 FiniteDifferences::FiniteDifferences(Function& function, std::vector<Index> free_variables)
     : Derivatives(function.shape, std::move(free_variables)),
       function_(function),

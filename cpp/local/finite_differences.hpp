@@ -6,7 +6,7 @@ namespace blemo {
 
 // Two neighbours per variable give every output's slope and curvature, and show kinks; a few more
 // show whether the variables interact. A Hessian takes up to n (n + 1) + 1 further points.
-class FiniteDifferences final : public Derivatives {
+class FiniteDifferences : public Derivatives {
  public:
   FiniteDifferences(Function& function, std::vector<Index> free_variables);
 
@@ -19,8 +19,12 @@ class FiniteDifferences final : public Derivatives {
     return offsets_[2 * j + which];
   }
 
- private:
+ protected:
   Task<> differentiate_at(const Point& centre) override;
+
+  Function& function_;
+
+ private:
   void place(std::size_t column, const Point& centre, double offset);
   Task<> replace_failures(const Point& centre);
   void differentiate(const Point& centre);
@@ -31,7 +35,6 @@ class FiniteDifferences final : public Derivatives {
   double kink_size(std::size_t output) const;
   double hessian_step() const;
 
-  Function& function_;
   Probe probe_;
   Probe extra_;
   Vector offsets_;

@@ -21,6 +21,10 @@ struct Units {
   Vector noise;  // Per output: error beyond rounding, as in single precision or a simulation.
   double step = tuning::Differences::kStep;
   double repeats = 1;  // Evaluations that are averaged into one value, whose noise is given.
+  // Of the outputs that the model does not differentiate: whether all were linear where tried, and
+  // their slopes, per output and variable, if those were the same at another xu.
+  bool may_be_linear = false;
+  std::shared_ptr<const Vector> linear_slopes{};
 
   // The deviation of a single evaluation of each objective, or 0 where it is too slight to blur an
   // optimum by a thousandth of a length.
@@ -122,7 +126,14 @@ class Function {
   // Shapes and fills probe.outputs.
   virtual Task<> evaluate(Probe& probe) = 0;
 
-  // By finite differences, unless the function knows better.
+  // The outputs whose slopes the model gives. `differentiate` fills probe.outputs with a row for
+  // each of them and each variable.
+  virtual std::span<const Index> differentiated() const { return {}; }
+  virtual Task<> differentiate(Probe& /*probe*/) { co_return; }
+  // Whether they leave out an effect, and so hold only where a check says so.
+  virtual bool are_slopes_partial() const { return false; }
+
+  // From those slopes, and otherwise by finite differences.
   virtual std::unique_ptr<Derivatives> derivatives(std::vector<Index> free_variables);
 
   // A descent calls this at each point that it measures.

@@ -17,15 +17,27 @@ class LevelFunction : public Function {
   }
 
   Task<> evaluate(Probe& probe) override {
-    probe.outputs.reshape(shape.outputs(), probe.size());
+    co_await job_.evaluate(level_, batch_of(probe, shape.outputs()));
+  }
+
+  std::span<const Index> differentiated() const override {
+    return job_.problem().differentiated(level_);
+  }
+  Task<> differentiate(Probe& probe) override {
+    co_await job_.differentiate(level_,
+                                batch_of(probe, differentiated().size() * shape.variables()));
+  }
+
+ private:
+  Batch batch_of(Probe& probe, std::size_t outputs) const {
+    probe.outputs.reshape(outputs, probe.size());
     probe.context.reshape(held_.size(), probe.size());
     probe.context.fill_columns(held_);
     Batch batch{probe.x.from(0), probe.context.from(0), probe.outputs.from(0), probe.size()};
     if (level_ == kLower) std::swap(batch.xu, batch.xl);
-    co_await job_.evaluate(level_, batch);
+    return batch;
   }
 
- private:
   Job& job_;
   Level level_;
   Vector held_;

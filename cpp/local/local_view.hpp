@@ -12,6 +12,9 @@ class LocalView final : public Function {
       : Function(function.shape, own_units_), function_(function), own_units_(function.units) {}
 
   Task<> evaluate(Probe& probe) override { return function_.evaluate(probe); }
+  std::span<const Index> differentiated() const override { return function_.differentiated(); }
+  Task<> differentiate(Probe& probe) override { return function_.differentiate(probe); }
+  bool are_slopes_partial() const override { return function_.are_slopes_partial(); }
 
   void note_derivatives(const Derivatives& measured, const Point& centre) override {
     constexpr double kLatitude = tuning::Feasibility::kScaleLatitude;

@@ -20,6 +20,10 @@ class Averaged final : public Function {
   Task<> evaluate(Probe& probe) override {
     return units.repeats > 1 ? average(probe) : noisy_.evaluate(probe);
   }
+  std::span<const Index> differentiated() const override {
+    return units.repeats > 1 ? std::span<const Index>() : noisy_.differentiated();
+  }
+  Task<> differentiate(Probe& probe) override { return noisy_.differentiate(probe); }
 
  private:
   Task<> average(Probe& probe);

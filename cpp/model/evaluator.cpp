@@ -8,7 +8,7 @@
 namespace blemo {
 namespace {
 
-std::int64_t count_failures(const Batch& batch, std::size_t outputs) {
+std::int64_t failures_in(const Batch& batch, std::size_t outputs) {
   // Adding one to the exponent carries into the sign bit only for infinities and NaN.
   constexpr std::uint64_t kExponent = 0x7ffULL << 52;
   std::uint64_t carries = 0;
@@ -38,8 +38,8 @@ void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
   throw_if_stopped();
   compute(level, batches);
   for (const Batch& batch : batches) {
-    const std::int64_t failures = count_failures(batch, shape(level).outputs());
-    if (failures > 0) own_tally().failed[level] += failures;
+    const std::int64_t failures = failures_in(batch, shape(level).outputs());
+    if (failures > 0) count_failures(level, failures);
   }
 }
 
@@ -49,8 +49,18 @@ void Evaluator::solve(std::span<SolveRequest* const> requests) {
   solver_->solve(requests, *this);
   for (const SolveRequest* request : requests) {
     const Table& answers = request->answers;
-    if (answers.empty() || !all_finite(answers.values())) ++own_tally().failed[kResponses];
+    const bool is_response =
+        request->aim != SolveRequest::kRefuteHint && request->outcome != Outcome::kCutShort;
+    if (is_response && (answers.empty() || !all_finite(answers.values())))
+      count_failures(kResponses, 1);
   }
+}
+
+void Evaluator::set_jacobians(Evaluator& jacobians,
+                              std::array<std::vector<Index>, 2> differentiated) {
+  jacobians.counter_ = this;
+  jacobians_ = &jacobians;
+  differentiated_ = std::move(differentiated);
 }
 
 Usage Evaluator::usage() const {
@@ -76,6 +86,8 @@ void Evaluator::count(Resource resource, std::size_t amount) {
   own_tally().spent[resource] += static_cast<std::int64_t>(amount);
 }
 
-Evaluator::Tally& Evaluator::own_tally() { return tallies_[thread_index() % tallies_.size()]; }
+Evaluator::Tally& Evaluator::own_tally() {
+  return counter_->tallies_[thread_index() % tallies_.size()];
+}
 
 }  // namespace blemo

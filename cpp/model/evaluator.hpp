@@ -57,13 +57,27 @@ class Evaluator {
   void evaluate(Level level, std::span<const Batch> batches);
   void evaluate(Level level, const Batch& batch) { evaluate(level, {&batch, 1}); }
 
+  // The model's own derivatives come from a second evaluator, which must outlive this one. For each
+  // level its outputs are, for each of the `differentiated` outputs, the slopes along that level's
+  // variables. A point of it counts as an evaluation.
+  void set_jacobians(Evaluator& jacobians, std::array<std::vector<Index>, 2> differentiated);
+  std::span<const Index> differentiated(Level level) const { return differentiated_[level]; }
+  Evaluator& jacobians() const { return *jacobians_; }
+
   void count(Resource resource, std::size_t amount);
+  void count_failures(Resource resource, std::int64_t amount) {
+    own_tally().failed[resource] += amount;
+  }
   Usage usage() const;
   void set_usage(const Usage& usage);
 
   void stop_at(std::optional<Clock::time_point> deadline, const std::atomic<bool>* interrupt) {
     deadline_ = deadline;
     interrupt_ = interrupt;
+    if (jacobians_ != nullptr) jacobians_->stop_at(deadline, interrupt);
+  }
+  double seconds_left() const {
+    return deadline_ ? std::chrono::duration<double>(*deadline_ - Clock::now()).count() : kInfinity;
   }
 
   bool is_interrupted() const {
@@ -90,7 +104,10 @@ class Evaluator {
 
   std::array<Tally, 32> tallies_;
   std::array<LevelShape, 2> shapes_;
+  Evaluator* counter_ = this;
   std::unique_ptr<FollowerSolver> solver_;
+  Evaluator* jacobians_ = nullptr;
+  std::array<std::vector<Index>, 2> differentiated_;
   std::optional<Clock::time_point> deadline_;
   const std::atomic<bool>* interrupt_ = nullptr;
 };

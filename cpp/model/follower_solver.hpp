@@ -1,24 +1,72 @@
 #pragma once
 
 #include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
 
+#include "core/space.hpp"
 #include "core/table.hpp"
 
 namespace blemo {
 
 class Evaluator;
 
+// How a solve ended. Files hold these numbers, so a new kind goes at the end.
+enum class Outcome : std::uint8_t {
+  kSolved,  // By the solver's word.
+  kProved,
+  kInfeasible,
+  kUnbounded,
+  kUndecided,
+  kCutShort,  // By its allowance.
+};
+constexpr std::size_t kOutcomes = 6;
+
 struct SolveRequest {
+  enum Aim : std::uint8_t {
+    kByWeights,
+    kImproveOnHint,  // In all objectives evenly.
+    kRefuteHint,     // The answers are no worse than the hint in any objective, and better in one.
+  };
+
   ConstSpan xu;
-  ConstSpan weights;  // In the objectives' own units, with sum 1.
+  ConstSpan weights;  // With sum 1. For the user's solver, in the objectives' own units.
   ConstSpan start;    // An earlier answer, or empty.
   Table answers;      // Gets a row of xl for each of the tied answers; none if there is no answer.
+
+  // The user's solver is told none of these,
+  Aim aim = kByWeights;
+  ConstSpan hint{};
+  std::int64_t allowance = 0;  // Of lower evaluations.
+  std::uint64_t seed = 0;
+
+  // and tells none of these.
+  Outcome outcome = Outcome::kSolved;
+  Table objectives{};
+  double violation = kInfinity;  // The least there is, where the follower is infeasible.
+  std::int64_t evaluations = 0;
+  std::shared_ptr<void> ties{};  // The solver's own account of answers that may be as good.
 };
+
+// The leader's outputs for a row of xl each, or nothing once it may evaluate no more.
+using LeaderAtXu = std::function<std::optional<Table>(const Table&)>;
 
 // A solver of the follower's problem that the model brings. It is called from one thread.
 class FollowerSolver {
  public:
-  explicit FollowerSolver(bool wants_start) : takes_start(wants_start) {}
+  enum Kind : std::uint8_t {
+    kUsers,
+    kExact,    // It proves its answers, from the follower's structure.
+    kDescent,  // It finds a local optimum, from the follower's derivatives.
+  };
+  struct Abilities {
+    Kind kind;
+    bool takes_start;
+    bool finds_ties = false;
+  };
+
+  explicit FollowerSolver(const Abilities& own_abilities) : abilities(own_abilities) {}
   FollowerSolver(const FollowerSolver&) = delete;
   FollowerSolver& operator=(const FollowerSolver&) = delete;
   virtual ~FollowerSolver() = default;
@@ -26,7 +74,15 @@ class FollowerSolver {
   // Counts on `problem` each request that it begins.
   virtual void solve(std::span<SolveRequest* const> requests, Evaluator& problem) = 0;
 
-  const bool takes_start;
+  // Replaces the answers by those among `request.ties` that suit the leader best. With several
+  // objectives the leader improves on its values at `hint`. Returns whether any other hint would
+  // give the same.
+  virtual bool break_ties(SolveRequest& /*request*/, ConstSpan /*hint*/,
+                          const LeaderAtXu& /*leader*/, Evaluator& /*problem*/) {
+    return true;
+  }
+
+  const Abilities abilities;
 };
 
 // Such a solver gave an answer that the follower cannot have.

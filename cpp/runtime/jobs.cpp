@@ -62,14 +62,19 @@ struct Group {
 // others.
 void Dispatcher::drain() {
   Queue serving;
-  while (serve(kLower, serving) || serve(kUpper, serving) || serve_solves()) {
+  const auto serve_level = [&](Level level) {
+    const bool served_values = serve(level, false, serving);
+    return serve(level, true, serving) || served_values;
+  };
+  while (serve_level(kLower) || serve_level(kUpper) || serve_solves()) {
   }
 }
 
-bool Dispatcher::serve(Level level, Queue& serving) {
-  if (queues_[level].waiters.empty()) return false;
-  std::swap(serving, queues_[level]);
-  problem.evaluate(level, serving.batches);
+bool Dispatcher::serve(Level level, bool wants_slopes, Queue& serving) {
+  Queue& queue = queues_[wants_slopes ? 1 : 0][level];
+  if (queue.waiters.empty()) return false;
+  std::swap(serving, queue);
+  (wants_slopes ? problem.jacobians() : problem).evaluate(level, serving.batches);
   for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
   serving.batches.clear();
   serving.waiters.clear();

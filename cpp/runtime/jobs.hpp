@@ -15,9 +15,10 @@ class Dispatcher {
  public:
   explicit Dispatcher(Evaluator& evaluator) : problem(evaluator) {}
 
-  void enqueue(Level level, const Batch& batch, std::coroutine_handle<> waiter) {
-    queues_[level].batches.push_back(batch);
-    queues_[level].waiters.push_back(waiter);
+  void enqueue(Level level, bool wants_slopes, const Batch& batch, std::coroutine_handle<> waiter) {
+    Queue& queue = queues_[wants_slopes ? 1 : 0][level];
+    queue.batches.push_back(batch);
+    queue.waiters.push_back(waiter);
   }
 
   // Without a request, the search only waits until all that is queued has been served.
@@ -37,10 +38,10 @@ class Dispatcher {
     std::vector<std::coroutine_handle<>> waiters;
   };
 
-  bool serve(Level level, Queue& serving);
+  bool serve(Level level, bool wants_slopes, Queue& serving);
   bool serve_solves();
 
-  std::array<Queue, 2> queues_;
+  std::array<std::array<Queue, 2>, 2> queues_;  // For values, and for slopes.
   std::vector<SolveRequest*> solves_;
   std::vector<std::coroutine_handle<>> solve_waiters_;
 };
@@ -71,25 +72,39 @@ class Job {
     dispatcher_->problem.count(kResponses, 1);
   }
 
-  // To be awaited. A concurrent model is called on the spot; for any other the search pauses.
-  auto evaluate(Level level, const Batch& batch) {
-    struct Request {
-      Dispatcher& dispatcher;
-      Level level;
-      Batch batch;
+  // A concurrent model is called on the spot; for any other the search pauses.
+  struct EvaluationWait {
+    Dispatcher& dispatcher;
+    Level level;
+    bool wants_slopes;
+    Batch batch;
 
-      bool await_ready() const {
-        if (!dispatcher.problem.concurrent()) return false;
-        dispatcher.problem.evaluate(level, batch);
-        return true;
-      }
-      void await_suspend(std::coroutine_handle<> waiter) const {
-        dispatcher.enqueue(level, batch, waiter);
-      }
-      void await_resume() const {}
-    };
+    bool await_ready() const {
+      Evaluator& problem = dispatcher.problem;
+      if (!problem.concurrent()) return false;
+      (wants_slopes ? problem.jacobians() : problem).evaluate(level, batch);
+      return true;
+    }
+    void await_suspend(std::coroutine_handle<> waiter) const {
+      dispatcher.enqueue(level, wants_slopes, batch, waiter);
+    }
+    void await_resume() const {}
+  };
+
+  // To be awaited.
+  EvaluationWait evaluate(Level level, const Batch& batch) {
     spend(level, batch.size);
-    return Request{*dispatcher_, level, batch};
+    return {*dispatcher_, level, false, batch};
+  }
+  EvaluationWait differentiate(Level level, const Batch& batch) {
+    spend(level, batch.size);
+    return {*dispatcher_, level, true, batch};
+  }
+
+  // For a caller that cannot pause, and so shares no batch.
+  void evaluate_at_once(Level level, const Batch& batch) {
+    spend(level, batch.size);
+    dispatcher_->problem.evaluate(level, batch);
   }
 
   struct SolveWait : std::suspend_always {
@@ -101,12 +116,18 @@ class Job {
     }
   };
 
-  // To be awaited. It is refused unless the answer can be evaluated at both levels.
+  // To be awaited. A response is refused unless it can be evaluated at both levels. The request's
+  // allowance counts as spent until it is settled.
   SolveWait solve(SolveRequest& request) {
-    if (spent_[kUpper] >= allowance_[kUpper] || spent_[kLower] >= allowance_[kLower])
-      throw OutOfBudget();
-    spend(kResponses, 1);
+    const bool is_response = request.aim != SolveRequest::kRefuteHint;
+    if ((is_response && left(kUpper) < 1) || left(kLower) < 1) throw OutOfBudget();
+    spend(kResponses, is_response ? 1 : 0);
+    spend(kLower, request.allowance);
     return {{}, *dispatcher_, &request};
+  }
+  void settle(const SolveRequest& request) {
+    assert(request.evaluations <= request.allowance);
+    spent_[kLower] -= request.allowance - request.evaluations;
   }
   SolveWait wait_for_solves() { return {{}, *dispatcher_, nullptr}; }
 

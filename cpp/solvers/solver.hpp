@@ -51,6 +51,7 @@ struct Findings {
   Violations least_violation;
   bool is_follower_unbounded = false;  // At some xu.
   std::array<Vector, 2> noise{};  // For each level, the deviation of each objective that it limits.
+  Responder::Outcomes outcomes{};
 };
 
 // A run that its caller advances a generation at a time.

@@ -8,6 +8,7 @@ from blemo._results.result import Result, load
 from blemo._running.algorithms import BLEMO, Hybrid
 from blemo._running.minimize import Interrupted, State, minimize
 from blemo._running.verify import verify
+from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, Problem
 from blemo._studies.runs import study
 from blemo._studies.table import Study
@@ -21,6 +22,7 @@ __all__ = [
     "Hybrid",
     "Interrupted",
     "Level",
+    "LinearLevel",
     "Problem",
     "Result",
     "State",

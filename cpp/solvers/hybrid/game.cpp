@@ -20,8 +20,9 @@ void adopt(Member member, const Response& response) {
 
 }  // namespace
 
-Task<> Game::respond(Job& job, Turn turn, Preference preference, Members& others) const {
-  const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference};
+Task<> Game::respond(Job& job, Turn turn, Preference preference, Company company,
+                     Members& others) const {
+  const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference, company};
   const Responses responses = co_await responder.respond(job, query, turn.random);
   adopt(turn.member, responses.front());
   for (std::size_t i = 1; i < responses.size(); ++i) {
@@ -36,7 +37,7 @@ Task<> Game::play(Job& job, std::vector<Turn> turns, Preference preference, Matr
   std::vector<Task<>> responses;
   std::vector<Member> members;
   for (std::size_t i = 0; i < turns.size(); ++i) {
-    responses.push_back(respond(job, turns[i], preference, others[i]));
+    responses.push_back(respond(job, turns[i], preference, {turns.size(), i}, others[i]));
     members.push_back(turns[i].member);
   }
   co_await all_of(std::move(responses));
@@ -129,7 +130,7 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
 Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
                                            std::vector<Vector> rivals, Members& runners_up) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
-  const Claim claim{member.xu(), member.xl(), member.lower_objectives()};
+  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights()};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));
   if (judgement.runner_up) {
     runners_up.append(member);

@@ -36,7 +36,8 @@ class Game {
   const Units& leader_units;
 
  private:
-  Task<> respond(Job& job, Turn turn, Preference preference, Members& others) const;
+  Task<> respond(Job& job, Turn turn, Preference preference, Company company,
+                 Members& others) const;
   Task<> confirm_feasibility(Job& job, Member member, Vector outputs) const;
   bool prefers(ConstMember a, ConstMember b) const;
   Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;

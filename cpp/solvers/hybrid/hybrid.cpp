@@ -234,6 +234,7 @@ Findings Hybrid::findings() const {
   if (committed_.leader_units.is_known())
     findings.noise[kUpper] = committed_.leader_units.limiting_noise(layout_.upper_objectives.size);
   findings.noise[kLower] = context_.responder->noise();
+  findings.outcomes = context_.responder->outcomes();
   return findings;
 }
 

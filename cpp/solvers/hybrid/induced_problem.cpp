@@ -1,5 +1,7 @@
 #include "solvers/hybrid/induced_problem.hpp"
 
+#include "local/level_function.hpp"
+
 namespace blemo {
 
 InducedProblem::InducedProblem(Job& job, const Game& game, const LevelShape& induced_shape,
@@ -71,6 +73,33 @@ Task<> InducedProblem::evaluate(Probe& probe) {
     probe.x.read_column(i, point);
     visited_.append(point);
     solutions_.append(batch[i]);
+  }
+}
+
+std::span<const Index> InducedProblem::differentiated() const {
+  // In fewer variables the stencil takes no more responses than the check of these slopes.
+  const bool pays = entries_.size() == shape.variables() && entries_.size() > 1 &&
+                    std::ranges::max(entries_) < game_.layout.xu.size;
+  return pays ? job_.problem().differentiated(kUpper) : std::span<const Index>();
+}
+
+Task<> InducedProblem::differentiate(Probe& probe) {
+  Vector point(shape.variables());
+  probe.x.read_column(0, point);
+  const ConstMember origin = nearest_solution(point);
+  const Units unknown;
+  LevelFunction leader(job_, kUpper, unknown, origin.xl());
+  Probe whole;
+  whole.around(to_vector(origin.xu()), probe.size());
+  for (std::size_t j = 0; j < entries_.size(); ++j)
+    std::copy_n(probe.x[j], probe.size(), whole.x[entries_[j]]);
+  co_await leader.differentiate(whole);
+  probe.outputs.reshape(differentiated().size() * entries_.size(), probe.size());
+  for (std::size_t row = 0; row < differentiated().size(); ++row) {
+    for (std::size_t j = 0; j < entries_.size(); ++j) {
+      std::copy_n(whole.outputs[row * whole.x.rows() + entries_[j]], probe.size(),
+                  probe.outputs[row * entries_.size() + j]);
+    }
   }
 }
 

@@ -20,6 +20,12 @@ class InducedProblem final : public Function {
 
   Task<> evaluate(Probe& probe) override;
 
+  // The leader's own slopes, with the response held. They are the whole slopes only where the
+  // response stays, or its move does not matter to the leader.
+  std::span<const Index> differentiated() const override;
+  Task<> differentiate(Probe& probe) override;
+  bool are_slopes_partial() const override { return true; }
+
  private:
   Vector read(ConstMember member) const;
   void write(const Vector& point, Member member) const;

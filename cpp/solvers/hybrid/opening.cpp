@@ -78,8 +78,10 @@ Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
 bool calibrate(Context& context) {
   Sample sample{Members(context.layout), Members(context.layout)};
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
-    const bool sets_xl = context.responder->traits.follows_hints;
+    const Responder::Traits& traits = context.responder->traits;
+    const bool sets_xl = traits.searches_bounds;
     assume_reaches(context.problem.space(kUpper));
+    if (traits.starts_from_hints) assume_reaches(context.problem.space(kLower));
     if (sets_xl) co_await survey_jointly(job, context.problem);
     const Space features = context.problem.shape(kUpper).space.zoomed(1);
     Table xus(context.layout.xu.size);

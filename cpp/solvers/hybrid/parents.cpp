@@ -45,7 +45,7 @@ std::size_t Parents::neighbour(std::size_t position, double looseness, Random& r
 
 void Parents::add_difference(Member child, double factor, ConstMember to, ConstMember from) const {
   const MemberLayout& layout = child.layout();
-  for (const Part genes : {xl_is_a_gene ? layout.variables : layout.xu, layout.weights}) {
+  for (const Part genes : {xl_is_predicted ? layout.variables : layout.xu, layout.weights}) {
     for (std::size_t j = genes.first; j < genes.end(); ++j) {
       child.row()[j] += factor * (to.row()[j] - from.row()[j]);
     }

@@ -16,7 +16,8 @@ class Parents {
         population(members),
         archive(front),
         spans(objective_spans),
-        xl_is_a_gene(traits.follows_hints) {}
+        xl_is_a_gene(traits.follows_hints),
+        xl_is_predicted(traits.starts_from_hints) {}
 
   // The better of two members of the population.
   ConstMember by_tournament(Random& random) const;
@@ -41,6 +42,7 @@ class Parents {
   const MemberArchive& archive;
   const Vector& spans;
   const bool xl_is_a_gene;
+  const bool xl_is_predicted;  // It moves with differences, even if it is no gene.
 };
 
 // A share of a length on any scale: mostly one that explores, otherwise one that refines.

@@ -28,7 +28,6 @@ void assume_reaches(Space& space) {
 }
 
 Task<> survey_jointly(Job& job, Evaluator& problem) {
-  assume_reaches(problem.space(kLower));
   const std::array shapes = {joint_shape(problem, kUpper), joint_shape(problem, kLower)};
   const std::size_t leaders = problem.shape(kUpper).variables();
   const std::vector<Index> xu = range_of(0, leaders);

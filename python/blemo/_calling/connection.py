@@ -4,20 +4,32 @@ import math
 import threading
 import warnings
 from concurrent.futures import Executor
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from blemo import _checks as checks
-from blemo._calling.executors import Spread, as_executor
+from blemo._calling.evaluators import make_evaluator, make_jacobian_evaluator
+from blemo._calling.executors import as_executor
+from blemo._calling.jacobian_check import checked_jacobian
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe, alike
+from blemo._calling.programs import ProgramAdapter, exact_solver, smooth_solver
 from blemo._calling.solver import SolverAdapter
 from blemo._checks import Array
 from blemo._files.documents import encode_numbers
 from blemo._native import core
-from blemo._stating.problem import Problem
+from blemo._stating.problem import Problem, has_solver, is_large_and_smooth
 from blemo._testproblems.catalogue import NativeProblem
+
+
+class Use(Enum):
+    """BLEMO takes only values, and verify nothing of the leader."""
+
+    HYBRID = auto()
+    BLEMO = auto()
+    VERIFY = auto()
 
 
 class Connection:
@@ -29,31 +41,62 @@ class Connection:
         starts: Array,
         caps: checks.Caps = (None, None, None),
         executor: Executor | None = None,
-        uses_solve: bool = True,
+        use: Use = Use.HYBRID,
     ) -> None:
         self.problem = problem
         self._probes: list[Probe] = []
         executor = as_executor(executor)
-        solve = problem.lower.solve if uses_solve else None
+        is_solved = has_solver(problem.lower) and use != Use.BLEMO
         is_compiled = problem.jit or isinstance(problem, NativeProblem)
-        if executor is not None and is_compiled and solve is None:
+        if executor is not None and is_compiled and not is_solved:
             warnings.warn(
                 "executor is not used: native and jit problems run on threads", stacklevel=3
             )
+            executor = None
         if isinstance(problem, NativeProblem):
             self.evaluator = problem._evaluator()
             self.signs = [np.ones(self.evaluator.shape(index).objectives) for index in (0, 1)]
             return
+        if problem.lower._structure is not None:
+            problem.lower._structure.begin_run()
         self._probes = [Probe(problem, index, caps[index], starts) for index in (0, 1)]
         models = [probe.run() for probe in self._probes]
         self.signs = [model.signs[: model.count("objectives")] for model in models]
-        self.evaluator = _evaluator(problem, models, executor)
-        if solve is not None:
-            self.evaluator.set_solver(SolverAdapter(solve, problem, models[1], executor))
+        shapes = [models[0].shape(problem.upper), models[1].shape(problem.lower)]
+        self.evaluator = make_evaluator(problem, shapes, models, executor)
+        if use != Use.BLEMO:
+            self._connect_shortcuts(models, caps, executor, use)
         self.evaluator.set_usage(
             [*(probe.evaluations for probe in self._probes), 0],
             [*(probe.failures for probe in self._probes), 0],
         )
+
+    def _connect_shortcuts(
+        self, models: list[LevelModel], caps: checks.Caps, executor: Executor | None, use: Use
+    ) -> None:
+        """Whatever spares the search: a solver of the follower, and either level's derivatives."""
+        problem, lower, probe = self.problem, self.problem.lower, self._probes[1]
+        jacobians = [
+            checked_jacobian(problem, index, models[index], self._probes[index], caps[index])
+            if is_used
+            else None
+            for index, is_used in enumerate([use == Use.HYBRID, not has_solver(lower)])
+        ]
+        solver = None
+        if lower.solve is not None:
+            self.evaluator.set_solver(SolverAdapter(lower.solve, problem, models[1], executor))
+        elif lower._structure is not None:
+            solver = exact_solver(problem, models[1], probe)
+        elif is_large_and_smooth(lower) and jacobians[1] is not None:
+            solver = smooth_solver(problem, models[1], jacobians[1], probe, caps[1])
+            jacobians[1] = None
+        if solver is not None:
+            self.evaluator.set_program(ProgramAdapter(solver, models[0], executor))
+        if any(jacobians):
+            self.evaluator.set_jacobians(
+                make_jacobian_evaluator(problem, jacobians, executor),
+                [jacobian.outputs if jacobian else [] for jacobian in jacobians],
+            )
 
     def identity(self) -> dict[str, Any]:
         """What tells this problem from others, short of its values."""
@@ -70,6 +113,8 @@ class Connection:
             identity[f"{side} constraints"] = [shape.inequalities, shape.equalities]
         if self.problem.lower.solve is not None:
             identity["lower solve"] = True
+        if self.problem.lower._structure is not None:
+            identity["lower exact"] = True
         return identity
 
     def fingerprints(self) -> list[str]:
@@ -83,43 +128,6 @@ class Connection:
             or not probe.repeats_itself()
             for probe, stored in zip(self._probes, fingerprints, strict=True)
         )
-
-
-def _evaluator(
-    problem: Problem, models: list[LevelModel], executor: Executor | None
-) -> core.Evaluator:
-    upper, lower = models[0].shape(problem.upper), models[1].shape(problem.lower)
-    if problem.jit:
-        checks.import_extra("numba", "jit", "jit=True")
-        from blemo._calling.jit import compile_level
-
-        sizes = len(problem.upper.bounds), len(problem.lower.bounds)
-        return core.compiled_evaluator(upper, lower, [compile_level(m, sizes) for m in models])
-    if executor is not None:
-        targets = [Spread(model.evaluate, executor) for model in models]
-
-        def evaluate(level: int, xu: Array, xl: Array) -> Array:
-            chunks = targets[level].map(xu.shape[1], lambda part: (xu[:, part], xl[:, part]))
-            return np.concatenate(chunks, axis=1)
-
-        return core.batch_evaluator(upper, lower, evaluate)
-    functions = [
-        [
-            core.UserFunction(
-                reader.function,
-                reader.read if problem.vectorized else reader.read_point,
-                reader.note_point,
-                rows,
-                model.signs[rows].tolist(),
-                set(reader.counts) == {reader.role},
-                0,
-            )
-            for reader, rows in zip(model.readers, model.rows, strict=True)
-        ]
-        for model in models
-    ]
-    make = core.vectorised_evaluator if problem.vectorized else core.point_evaluator
-    return make(upper, lower, functions)
 
 
 def thread_count(threads: int | None) -> int:

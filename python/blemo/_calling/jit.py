@@ -4,7 +4,8 @@ import re
 import types as python_types
 import weakref
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -14,12 +15,13 @@ from numba.core.errors import NumbaError
 from numba.extending import intrinsic, is_jitted
 
 from blemo._calling.jit_functions import captured_values, jit_with_helpers, returning_tuples
-from blemo._calling.jit_returns import store
+from blemo._calling.jit_returns import as_uncompiled, store
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import ROLES, Reader
 from blemo._checks import Array
 from blemo._native import core
 
+_AnyReader = TypeVar("_AnyReader", bound=Reader)
 _VECTOR = types.float64[::1]
 _ROWS = types.CPointer(types.float64), types.intp
 _LOOP_SIGNATURE = types.intp(*_ROWS, *_ROWS, *_ROWS, types.intp)
@@ -57,6 +59,15 @@ def _compile_point(reader: Reader) -> Any:
         else:
             return compiled
     raise _does_not_compile(reader, failure) from failure
+
+
+def compiled_if_possible(reader: _AnyReader) -> _AnyReader:
+    """For calls from Python. A function that builds a sparse matrix stays as it is."""
+    try:
+        point = _compile_point(reader)
+    except TypeError:
+        return reader
+    return replace(reader, function=lambda xu, xl: as_uncompiled(point(xu, xl)))
 
 
 def _does_not_compile(reader: Reader, error: Exception) -> TypeError:

@@ -19,6 +19,12 @@ class _Parts(NamedTuple):
     eq: Any
 
 
+def as_uncompiled(value: Any) -> Any:
+    if not isinstance(value, _Parts):
+        return value
+    return Evaluation(value.objectives, le=value.le, ge=value.ge, eq=value.eq)
+
+
 @overload(Evaluation)
 def _compiled_evaluation(objectives: Any, le: Any = None, ge: Any = None, eq: Any = None) -> Any:
     def implementation(objectives: Any, le: Any = None, ge: Any = None, eq: Any = None) -> Any:

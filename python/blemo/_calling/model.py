@@ -7,7 +7,7 @@ import numpy as np
 from blemo._calling.returns import ROLES, Reader
 from blemo._checks import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_SOLVED_CONSTRAINTS, Array
 from blemo._native import core
-from blemo._stating.problem import Level
+from blemo._stating.problem import Level, has_solver, is_large_and_smooth
 
 
 @dataclass
@@ -27,7 +27,11 @@ class LevelModel:
             raise ValueError(
                 f"{readers[0].label} must return 1 to {MAX_OBJECTIVES} values, not {objectives:,}"
             )
-        most = MAX_CONSTRAINTS if level.solve is None else MAX_SOLVED_CONSTRAINTS
+        most = (
+            MAX_SOLVED_CONSTRAINTS
+            if has_solver(level) or is_large_and_smooth(level)
+            else MAX_CONSTRAINTS
+        )
         if constraints > most:
             raise ValueError(f"a level may have {most:,} constraints, not {constraints:,}")
         if not isinstance(level.maximize, bool) and len(level.maximize) != objectives:

@@ -21,6 +21,7 @@ class Probe:
     Attributes:
         evaluations: The points evaluated so far.
         failures: Those of them that failed.
+        point: The last one tried, xu then xl; one at which all functions worked, if there was any.
         fingerprint: The values at the first point, which is the same in every run.
     """
 
@@ -41,6 +42,7 @@ class Probe:
         self._answered: set[int] = set()  # The functions whose last value was not None.
         self.evaluations = 0
         self.failures = 0
+        self.point = np.empty(0)
         self.fingerprint: list[float] = []
 
     def run(self) -> LevelModel:
@@ -48,6 +50,7 @@ class Probe:
         settled: set[int] = set()
         for points in self._batches():
             values = self._call(points)
+            self.point = points[:, np.argmax(np.isfinite(_stacked(values)).all(axis=0))]
             if not self.fingerprint:
                 self.fingerprint = _stacked(values)[:, 0].tolist()
             for i, parts in enumerate(values):

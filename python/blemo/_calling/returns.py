@@ -98,6 +98,10 @@ class Reader:
     def size(self) -> int:
         return sum(self.counts.values())
 
+    def returns_plain_values(self) -> bool:
+        """Whether a flat list of the right length needs no reading."""
+        return set(self.counts) == {self.role}
+
     def call(self, xu: Array, xl: Array) -> Any:
         """Hands over copies, which the model may change or keep."""
         try:
@@ -133,7 +137,8 @@ class Reader:
         parts = self.split(value, points)
         counts = {role: len(part) for role, part in parts.items() if len(part)}
         if counts == self.counts:
-            return parts[self.role] if len(parts) == 1 else np.concatenate(list(parts.values()))
+            values = list(parts.values())
+            return values[0] if len(values) == 1 else np.concatenate(values)
         if any(part.size and not np.isfinite(part).any() for part in parts.values()):
             return np.full(self.size if points is None else (self.size, points), math.nan)
         raise ValueError(

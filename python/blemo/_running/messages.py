@@ -26,6 +26,9 @@ class Observations:
     spent: list[int]  # Evaluations, and then responses.
     failures: list[int]  # Among those.
     is_follower_unbounded: bool
+    # Solves in which one of our own solvers found no feasible point, or could not finish.
+    infeasible: int
+    undecided: int
     runaway: str | None  # A variable of the leader's that left for a missing bound.
     noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
     unchecked: int
@@ -42,6 +45,12 @@ def message_of(seen: Observations) -> str:
     notes = [_ENDINGS[seen.ending]]
     if seen.is_follower_unbounded:
         notes.append("At some xu the follower's objective is unbounded below.")
+    if seen.infeasible:
+        notes.append("At some xu the follower's problem is infeasible.")
+    if seen.undecided:
+        notes.append(
+            f"{seen.undecided:,} solves of the follower ended undecided, and were left out."
+        )
     if seen.unchecked:
         notes.append(f"Not checked: {seen.unchecked} of the {seen.rows} rows; see blemo.verify.")
     elif seen.lacks_audits and seen.ending in ("interrupted", "time"):
@@ -65,7 +74,14 @@ def _cause(seen: Observations) -> str:
     upper_failures, lower_failures, unanswered = seen.failures
     was_cut_short = seen.ending not in ("converged", "completed")
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
-        return f"{_FOLLOWER} objective is unbounded below"
+        elsewhere = " at some xu, and its problem is infeasible at others" * bool(seen.infeasible)
+        return f"{_FOLLOWER} objective is unbounded below{elsewhere}"
+    if seen.infeasible and lower > 0:
+        least = f"; the least violation was {lower:.6g}" * (lower < math.inf)
+        where = "wherever it could be solved" if seen.undecided else "at every xu tried"
+        return f"{_FOLLOWER} problem is infeasible {where}: its constraints were never met{least}"
+    if seen.undecided and lower > 0:
+        return f"every solve of {_FOLLOWER} problem ended undecided"
     if unanswered and unanswered == seen.spent[2]:
         return f"{_FOLLOWER} solve gave no answer at any xu tried"
     if 0 < lower < math.inf:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection, on_main_thread, thread_count
+from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.result import Result
@@ -116,7 +116,9 @@ def minimize(
     store = None if checkpoint is None else Checkpoint(checkpoint, interval)
     seed = store.seed(seed) if store else seed
     seed = secrets.randbits(32) if seed is None else seed
-    connection = Connection(problem, starts, caps, executor, isinstance(algorithm, Hybrid))
+    connection = Connection(
+        problem, starts, caps, executor, Use.HYBRID if isinstance(algorithm, Hybrid) else Use.BLEMO
+    )
     run = Run(connection, algorithm, seed, threads, caps, starts)
     if store:
         store.attach(run.solver, connection, algorithm, seed)
@@ -149,8 +151,8 @@ def _require_searchable(problem: Problem) -> None:
     """BLEMO samples the bounds, whether or not the follower has a solver."""
     if len(problem.lower.bounds) > checks.MAX_VARIABLES:
         raise ValueError(
-            f"BLEMO does not use solve, and searches up to {checks.MAX_VARIABLES:,} follower "
-            f"variables, not {len(problem.lower.bounds):,}; use Hybrid"
+            f"BLEMO does not use solve or HiGHS, and searches up to {checks.MAX_VARIABLES:,} "
+            f"follower variables, not {len(problem.lower.bounds):,}; use Hybrid"
         )
     bounds = problem.upper.bounds + problem.lower.bounds
     for name, (low, high) in zip(sum(variable_names(problem), ()), bounds, strict=True):

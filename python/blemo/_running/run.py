@@ -15,6 +15,7 @@ from blemo._native import core
 from blemo._results.result import Result
 from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
 from blemo._running.messages import Observations, message_of, noise_warnings
+from blemo._solving.questions import Outcome
 from blemo._stating.problem import variable_names
 from blemo._testproblems.catalogue import NativeProblem
 
@@ -107,14 +108,16 @@ class Run:
     def result(self, ending: str) -> Result:
         problem = self._connection.problem
         solutions, gaps, evidence, unchecked, lacks_audits, withheld = self.solver.front()
-        least_violation, is_follower_unbounded, noise = self.solver.findings()
+        least_violation, is_follower_unbounded, noise, outcomes = self.solver.findings()
         seen = Observations(
             ending=ending,
             rows=len(solutions),
             least_violation=least_violation,
             failures=self.evaluator.failures(),
             spent=self.evaluator.spent(),
-            is_follower_unbounded=is_follower_unbounded,
+            is_follower_unbounded=is_follower_unbounded or outcomes[Outcome.UNBOUNDED] > 0,
+            infeasible=int(outcomes[Outcome.INFEASIBLE]),
+            undecided=int(outcomes[Outcome.UNDECIDED]),
             runaway=self._runaway(solutions),
             noise=noise,
             unchecked=unchecked,

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection, on_main_thread, thread_count
+from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
 from blemo._checks import Array
 from blemo._native import core
 from blemo._running.solutions import gather, snapped
-from blemo._stating.problem import Problem, require_problem
+from blemo._stating.problem import Problem, has_solver, is_large_and_smooth, require_problem
 
 
 def verify(
@@ -26,8 +26,9 @@ def verify(
 
     The gap is the most that one of the follower's objectives improves, in its own units, at a
     feasible point found to be no worse in any of them. A positive gap proves that the row is no
-    optimal response. A gap of 0 is evidence from a search, and no proof. The gap is infinite
-    where the row breaks the bounds or the follower's constraints, or the follower's model fails.
+    optimal response. A gap of 0 is evidence from a search, and no proof, unless the follower is a
+    `LinearLevel` or from CVXPY. The gap is infinite where the row breaks the bounds or the
+    follower's constraints, or the follower's model fails.
 
     Args:
         problem: The problem that the rows belong to.
@@ -45,16 +46,18 @@ def verify(
     valid = ~wrong.any(axis=1)
     gaps = np.full(len(rows), np.inf)
     if valid.any():
-        evaluator = Connection(problem, rows[valid], executor=executor).evaluator
+        evaluator = Connection(problem, rows[valid], executor=executor, use=Use.VERIFY).evaluator
         gaps[valid] = core.measure_gaps(evaluator, rows[valid], seed, threads, on_main_thread())
     return gaps
 
 
 def require_local_solver_fits(problem: Problem) -> None:
     variables = len(problem.lower.bounds)
-    if problem.lower.solve is None and variables > checks.MAX_HYBRID_LOWER_VARIABLES:
+    is_searched = not has_solver(problem.lower) and not is_large_and_smooth(problem.lower)
+    if is_searched and variables > checks.MAX_HYBRID_LOWER_VARIABLES:
         raise ValueError(
             f"Hybrid and verify take up to {checks.MAX_HYBRID_LOWER_VARIABLES:,} follower "
             f"variables, not {variables:,}; "
-            f"with Level(solve=...) they take {checks.MAX_SOLVED_VARIABLES:,}"
+            f"with Level(solve=...) or a LinearLevel they take {checks.MAX_SOLVED_VARIABLES:,}, "
+            f"and with jac and no integers {checks.MAX_VARIABLES:,}"
         )

@@ -9,7 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from blemo._checks import MAX_BOUND, MAX_INTEGER, MAX_SOLVED_VARIABLES, MAX_VARIABLES, Array, flag
+from blemo._checks import (
+    MAX_BOUND,
+    MAX_INTEGER,
+    MAX_SOLVED_VARIABLES,
+    MAX_VARIABLES,
+    MOST_SEARCHED_WITH_JAC,
+    Array,
+    flag,
+)
+from blemo._stating.coefficients import LinearModel
+from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.solve import SolveFunction, optional_parameters
 
 ModelFunction = Callable[[Array, Array], Any]
@@ -17,7 +27,7 @@ ModelFunction = Callable[[Array, Array], Any]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What `objectives` returns when one call yields the constraints too."""
+    """What `objectives` returns when one call yields the constraints too, or `jac` their slopes."""
 
     objectives: Any
     _: KW_ONLY
@@ -47,9 +57,14 @@ class Level:
             for each of several tied ones, or None if there is none. A parameter named ``start``
             gets the answer at the nearest solved ``xu``, or None. With several objectives, one
             named ``weights`` gets theirs: positive, with sum 1, in the objectives' own units.
+        jac: The objectives' derivatives by this level's own variables, of shape (n,) or
+            (n_objectives, n), or an `Evaluation` of such Jacobians, dense or sparse. What it leaves
+            out is found by differences. A call counts as one evaluation.
     """
 
     solve: SolveFunction | None = None
+    jac: ModelFunction | None = None
+    _structure: LinearModel | CvxpyModel | None = None  # What lets a solver prove its answers.
 
     def __init__(
         self,
@@ -63,19 +78,22 @@ class Level:
         integrality: bool | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
         solve: SolveFunction | None = None,
+        jac: ModelFunction | None = None,
     ) -> None:
-        for role, function in ("objectives", objectives), ("le", le), ("ge", ge), ("eq", eq):
+        functions = {"objectives": objectives, "le": le, "ge": ge, "eq": eq, "jac": jac}
+        for role, function in functions.items():
             if not callable(function) and (function is not None or role == "objectives"):
                 raise TypeError(f"{role} must be one function of (xu, xl), not {function!r}")
         if solve is not None:
             optional_parameters(solve)
         self.solve = solve
+        self.jac = jac
         self.objectives = objectives
         self.le = le
         self.ge = ge
         self.eq = eq
         self.maximize = _flags("maximize", maximize)
-        pairs = _bound_pairs(bounds, MAX_VARIABLES if solve is None else MAX_SOLVED_VARIABLES)
+        pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES if has_solver(self) else MAX_VARIABLES)
         self.names = None if names is None else _names(names, len(pairs))
         whole = _flags("integrality", False if integrality is None else integrality)
         self.integrality = (whole,) * len(pairs) if isinstance(whole, bool) else whole
@@ -87,6 +105,28 @@ class Level:
             _checked_bounds(pair, self.integrality[index], self._describe(index))
             for index, pair in enumerate(pairs)
         )
+
+    @staticmethod
+    def from_cvxpy(problem: Any, *, xu: Any, xl: Any) -> "Level":
+        """A follower whose problem is convex, and stated in CVXPY. It needs the extra ``cvxpy``.
+
+        Args:
+            problem: A ``cvxpy.Problem``. A run solves copies of it, and leaves it as it is.
+            xu: The ``Parameter`` that the leader sets, or a list of them, flattened in order and
+                row by row. All other parameters need a value.
+            xl: The problem's ``Variable``, or a list of them all, likewise.
+        """
+        model = CvxpyModel(problem, xu, xl)
+        level = Level.__new__(Level)
+        level._structure = model
+        Level.__init__(
+            level,
+            bounds=model.bounds(),
+            maximize=model.maximize,
+            integrality=model.integrality(),
+            **model.functions(),
+        )
+        return level
 
     def _describe(self, index: int) -> str:
         return (
@@ -115,6 +155,18 @@ class Problem:
                 raise TypeError(f"{role} must be a blemo.Level, not {level!r}")
         if upper.solve is not None:
             raise ValueError("solve is for the follower (lower), and the leader (upper) has one")
+        if upper._structure is not None:
+            raise ValueError(
+                "LinearLevel and Level.from_cvxpy are for the follower (lower); "
+                "state the leader (upper) as a blemo.Level"
+            )
+        if isinstance(lower._structure, CvxpyModel):
+            entries = sum(parameter.size for parameter in lower._structure.xu)
+            if entries != len(upper.bounds):
+                raise ValueError(
+                    f"the parameters in xu have {entries} entries, "
+                    f"but the leader has {len(upper.bounds)} variables"
+                )
         self.upper = upper
         self.lower = lower
         self.vectorized = flag("vectorized", vectorized)
@@ -125,6 +177,17 @@ class Problem:
         for name, count in Counter(xu_names + xl_names).items():
             if count > 1:
                 raise ValueError(f"{count} variables are named {name!r}; names must differ")
+
+
+def has_solver(level: Level) -> bool:
+    """Whether it brings its own, or has the structure for an exact one."""
+    return level.solve is not None or level._structure is not None
+
+
+def is_large_and_smooth(level: Level) -> bool:
+    """Whether a follower is solved by a limited-memory descent, in place of a search."""
+    is_smooth = level.jac is not None and not any(level.integrality) and not has_solver(level)
+    return is_smooth and len(level.bounds) > MOST_SEARCHED_WITH_JAC
 
 
 def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -157,7 +220,7 @@ def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
     return tuple(str(name) for name in names)
 
 
-def _bound_pairs(bounds: Any, most: int) -> list[Any]:
+def bound_pairs(bounds: Any, most: int) -> list[Any]:
     def check_count(count: int) -> None:
         if not 1 <= count <= most:
             raise ValueError(f"bounds must cover 1 to {most:,} variables, not {count:,}")

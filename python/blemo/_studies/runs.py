@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection
+from blemo._calling.connection import Connection, Use
 from blemo._calling.executors import Parcel, as_executor, cancel_all
 from blemo._files.documents import decode_numbers, read_document, write_document
 from blemo._files.writing import PathLike, require_writable
@@ -101,7 +101,7 @@ def study(
     tasks: list[_Task] = []
     outcomes: dict[int, Outcome] = {}
     for label, problem in models.items():
-        connection = Connection(problem, np.empty((0, 0)), uses_solve=False) if folder else None
+        connection = Connection(problem, np.empty((0, 0)), use=Use.BLEMO) if folder else None
         identity = connection.identity() if connection else {}
         for name, solver in solvers.items():
             settings = {"algorithm": algorithm_name(solver), **dataclasses.asdict(solver)}

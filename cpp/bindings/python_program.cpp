@@ -1,0 +1,78 @@
+#include "bindings/python_program.hpp"
+
+namespace blemo {
+namespace {
+
+FollowerSolver::Abilities abilities_of(const py::object& solver) {
+  return {solver.attr("is_exact").cast<bool>() ? FollowerSolver::kExact : FollowerSolver::kDescent,
+          solver.attr("takes_start").cast<bool>(), solver.attr("finds_ties").cast<bool>()};
+}
+
+// The fields of a `Question`.
+py::tuple question_of(const SolveRequest& request, const Evaluator& problem) {
+  const bool needs_hint = request.aim != SolveRequest::kByWeights;
+  return py::make_tuple(to_array(request.xu), to_array(request.weights),
+                        array_or_none(request.start), static_cast<int>(request.aim),
+                        array_or_none(needs_hint ? request.hint : ConstSpan()), request.allowance,
+                        request.seed, problem.seconds_left());
+}
+
+void read_answers(const py::handle reply, SolveRequest& request, const Evaluator& problem) {
+  request.answers = to_table(reply.attr("xl").cast<Array>(), request.answers.width());
+  request.objectives = to_table(reply.attr("f").cast<Array>(), problem.shape(kLower).objectives);
+}
+
+void read_reply(const py::handle reply, SolveRequest& request, Evaluator& problem) {
+  request.outcome = static_cast<Outcome>(reply.attr("outcome").cast<int>());
+  request.violation = reply.attr("violation").cast<double>();
+  request.evaluations = reply.attr("evaluations").cast<std::int64_t>();
+  problem.count(kLower, request.evaluations);
+  problem.count_failures(kLower, reply.attr("failures").cast<std::int64_t>());
+  if (!reply.attr("xl").is_none()) read_answers(reply, request, problem);
+  py::object ties = reply.attr("ties");
+  if (ties.is_none()) return;
+  request.ties = std::shared_ptr<void>(ties.release().ptr(), [](void* object) {
+    const py::gil_scoped_acquire gil;
+    Py_DECREF(static_cast<PyObject*>(object));
+  });
+}
+
+}  // namespace
+
+PythonProgram::PythonProgram(py::object adapter)
+    : FollowerSolver(abilities_of(adapter.attr("solver"))),
+      adapter_(std::move(adapter)),
+      is_spread_(adapter_.attr("is_spread").cast<bool>()) {}
+
+void PythonProgram::solve(std::span<SolveRequest* const> requests, Evaluator& problem) {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  const std::size_t at_once = is_spread_ ? requests.size() : 1;
+  for (std::size_t first = 0; first < requests.size(); first += at_once) {
+    py::list questions;
+    for (const SolveRequest* request : requests.subspan(first, at_once)) {
+      questions.append(question_of(*request, problem));
+      if (request->aim != SolveRequest::kRefuteHint) problem.count(kResponses, 1);
+    }
+    const py::list replies = adapter_.attr("answer_all")(questions);
+    for (std::size_t i = 0; i < at_once; ++i) read_reply(replies[i], *requests[first + i], problem);
+    // A solve that the deadline has ended must not pass for one without an answer.
+    problem.throw_if_stopped();
+  }
+}
+
+bool PythonProgram::break_ties(SolveRequest& request, ConstSpan hint, const LeaderAtXu& leader,
+                               Evaluator& problem) {
+  const py::gil_scoped_acquire gil;
+  const py::cpp_function evaluate([&](const Array& xls) -> py::object {
+    const std::optional<Table> outputs = leader(to_table(xls, hint.size()));
+    return outputs ? py::object(to_array(*outputs)) : py::none();
+  });
+  const py::tuple choice =
+      adapter_.attr("break_ties")(py::handle(static_cast<PyObject*>(request.ties.get())),
+                                  to_array(hint), evaluate, problem.seconds_left());
+  if (!choice[0].is_none()) read_answers(choice[0], request, problem);
+  return choice[1].cast<bool>();
+}
+
+}  // namespace blemo

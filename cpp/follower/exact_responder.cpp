@@ -1,0 +1,135 @@
+#include "follower/exact_responder.hpp"
+
+#include "local/tuning.hpp"
+
+namespace blemo {
+namespace {
+
+Responder::Traits exact_traits(const Evaluator& problem) {
+  constexpr double kCopiesOfAnAnswer = 8;
+  const LevelShape& follower = problem.shape(kLower);
+  // A hint picks the place on the follower's front, or on the leader's within a tie.
+  const bool follows_hints = problem.solver()->abilities.finds_ties &&
+                             (follower.objectives > 1 || problem.shape(kUpper).objectives > 1);
+  return {.follows_hints = follows_hints,
+          .starts_from_hints = follows_hints,
+          .numbers_per_job = kCopiesOfAnAnswer * static_cast<double>(follower.variables())};
+}
+
+}  // namespace
+
+ExactResponder::ExactResponder(Evaluator& problem)
+    : Responder(exact_traits(problem)),
+      problem_(problem),
+      shape_(problem.shape(kLower)),
+      memory_(problem.shape(kUpper).space, shape_) {}
+
+// A vertex is exact, and an interior-point method's answer is good to about the root of 1e-12.
+Responder::Resolution ExactResponder::resolution() const {
+  constexpr double kInteriorDoubt = 1e3;
+  return {tuning::Differences::kStep, problem_.solver()->abilities.finds_ties ? 1 : kInteriorDoubt};
+}
+
+Task<Responses> ExactResponder::respond(Job& job, Query query, Random /*random*/) {
+  AnswerMemory::Entry entry;
+  if (shape_.objectives > 1 && !query.preference.by_weights) {
+    entry = co_await solve(job, query, SolveRequest::kImproveOnHint, query.hint);
+  } else {
+    entry = co_await recall_or_solve(job, query);
+  }
+  if (entry.xl.empty()) co_return no_response(query, entry.violation);
+  const Evidence evidence =
+      entry.outcome == Outcome::kProved ? Evidence::kExact : Evidence::kSolver;
+  Responses responses;
+  for (std::size_t i = 0; i < entry.xl.size(); ++i) {
+    responses.push_back({true, false, evidence, to_vector(entry.xl[i]),
+                         to_vector(entry.objectives[i]), to_vector(query.weights), 0, 0});
+  }
+  co_return responses;
+}
+
+Task<AnswerMemory::Entry> ExactResponder::recall_or_solve(Job& job, Query query) {
+  using Stage = AnswerMemory::Stage;
+  Vector key = to_vector(query.xu);
+  append(key, query.weights);
+  const std::optional<std::size_t> known = memory_.find(key);
+  if (known && memory_[*known].stage == Stage::kAsked) co_await job.wait_for_solves();
+  if (known && memory_[*known].is_final) co_return memory_[*known];
+
+  ConstSpan start;
+  if (problem_.solver()->abilities.takes_start) start = memory_.nearest(key);
+  const std::size_t position = known ? *known : memory_.add(key);
+  AnswerMemory::Entry entry = co_await solve(job, query, SolveRequest::kByWeights, start);
+  if (memory_[position].stage != Stage::kChecked) memory_.settle(position, entry);
+  co_return entry;
+}
+
+Task<AnswerMemory::Entry> ExactResponder::solve(Job& job, Query query, SolveRequest::Aim aim,
+                                                ConstSpan start) {
+  SolveRequest request{query.xu, query.weights, start, Table(shape_.variables()), aim, query.hint};
+  request.allowance = 1;  // For the objectives at its answer.
+  co_await job.solve(request);
+  job.settle(request);
+  tally_.note(request.outcome);
+  const bool is_final = request.ties == nullptr || break_ties(job, query, request);
+  co_return AnswerMemory::Entry{AnswerMemory::Stage::kChecked,
+                                std::move(request.answers),
+                                std::move(request.objectives),
+                                request.outcome,
+                                request.violation,
+                                is_final};
+}
+
+// Returns whether the choice is final.
+bool ExactResponder::break_ties(Job& job, const Query& query, SolveRequest& request) {
+  constexpr double kKeptToScore = 2;  // Upper evaluations, for each query.
+  double allowance = (job.left(kUpper) - kKeptToScore * static_cast<double>(query.company.size)) /
+                     query.company.still_to_come();
+  const std::size_t outputs = problem_.shape(kUpper).outputs();
+  bool was_cut_short = false;
+  const LeaderAtXu leader = [&](const Table& xls) -> std::optional<Table> {
+    const std::size_t count = xls.size();
+    allowance -= static_cast<double>(count);
+    was_cut_short |= allowance < 0;
+    if (was_cut_short) return std::nullopt;
+    Matrix xu(query.xu.size(), count);
+    Matrix xl(xls.width(), count);
+    Matrix values(outputs, count);
+    xu.fill_columns(query.xu);
+    for (std::size_t i = 0; i < count; ++i) xl.write_column(i, xls[i]);
+    try {
+      job.evaluate_at_once(kUpper, {xu.from(0), xl.from(0), values.from(0), count});
+    } catch (const Stopped&) {
+      was_cut_short = true;
+      return std::nullopt;
+    }
+    Table rows(outputs, Vector(outputs * count));
+    for (std::size_t i = 0; i < count; ++i) values.read_column(i, rows[i]);
+    return rows;
+  };
+  const bool is_final = problem_.solver()->break_ties(request, query.hint, leader, problem_);
+  problem_.throw_if_stopped();
+  return is_final && !was_cut_short;
+}
+
+void ExactResponder::commit() {
+  memory_.commit();
+  tally_.commit();
+}
+
+void ExactResponder::roll_back() {
+  memory_.roll_back();
+  tally_.roll_back();
+}
+
+void ExactResponder::save(const SnapshotWriter& file) const {
+  memory_.save(file);
+  OutcomeTally::visit(tally_, file);
+}
+
+void ExactResponder::load(const SnapshotReader& file) {
+  memory_.load(file);
+  OutcomeTally::visit(tally_, file);
+}
+
+}  // namespace blemo

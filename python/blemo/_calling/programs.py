@@ -1,0 +1,93 @@
+"""Connects one of our own solvers of the follower to the core."""
+
+import time
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from blemo._calling.executors import Spread
+from blemo._calling.jacobians import JacobianModel
+from blemo._calling.model import LevelModel
+from blemo._calling.probe import Probe
+from blemo._checks import Array
+from blemo._solving.questions import Question, Reply, Solver
+from blemo._solving.tie_judge import LeaderCounts
+from blemo._stating.coefficients import LinearModel
+from blemo._stating.problem import Problem
+
+if TYPE_CHECKING:
+    from blemo._solving.linear import Ties
+    from blemo._solving.ties import Leader
+
+
+def exact_solver(problem: Problem, model: LevelModel, probe: Probe) -> Solver:
+    """HiGHS and CVXPY are imported only here, since that takes longer than many runs."""
+    structure = problem.lower._structure
+    assert structure is not None
+    if isinstance(structure, LinearModel):
+        from blemo._solving.linear import LinearSolver
+
+        signs = model.signs[: model.count("objectives")]
+        return LinearSolver(problem, structure, signs, probe.point[: len(problem.upper.bounds)])
+    from blemo._solving.convex import ConvexSolver
+
+    return ConvexSolver(problem, structure)
+
+
+def smooth_solver(
+    problem: Problem,
+    model: LevelModel,
+    jacobian: JacobianModel,
+    probe: Probe,
+    cap: int | None,
+) -> Solver:
+    from blemo._solving.smooth import SmoothSolver
+
+    if problem.jit:
+        from blemo._calling.jit import compiled_if_possible
+
+        model = replace(model, readers=[compiled_if_possible(r) for r in model.readers])
+        jacobian = replace(jacobian, reader=compiled_if_possible(jacobian.reader))
+    return SmoothSolver(problem, model, jacobian, probe, cap)
+
+
+class _Answering:
+    """The part that travels to workers."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+
+    def __call__(self, questions: list[Any]) -> list[Reply]:
+        started = time.monotonic()
+        return [
+            self._solver.answer(Question(*fields, seconds - (time.monotonic() - started)))  # type: ignore[call-arg]
+            for *fields, seconds in questions
+        ]
+
+
+class ProgramAdapter:
+    """What the core calls."""
+
+    def __init__(self, solver: Solver, leader: LevelModel, executor: Executor | None) -> None:
+        self.solver = solver
+        self.is_spread = executor is not None
+        self._answer = _Answering(solver)
+        self._spread = None if executor is None else Spread(self._answer, executor)
+        self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
+
+    def answer_all(self, questions: list[Any]) -> list[Reply]:
+        if self._spread is None:
+            return self._answer(questions)
+        chunks = self._spread.map(len(questions), lambda part: (questions[part],))
+        return [reply for chunk in chunks for reply in chunk]
+
+    def break_ties(
+        self, ties: "Ties", hint: Array, leader: "Leader", seconds: float
+    ) -> tuple[Reply | None, bool]:
+        """In this process, where the leader's evaluations are counted."""
+        from blemo._solving.linear import LinearSolver
+        from blemo._solving.ties import break_ties
+
+        assert isinstance(self.solver, LinearSolver)
+        deadline = time.monotonic() + seconds
+        return break_ties(ties, hint, leader, self._counts, self.solver.highs("ties"), deadline)

@@ -1,0 +1,1 @@
+"""Our own solvers, for followers that are linear, convex, or large and smooth."""

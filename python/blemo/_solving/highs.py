@@ -1,0 +1,203 @@
+"""One HiGHS model, kept between solves."""
+
+import functools
+import math
+import signal
+import threading
+import time
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from blemo._checks import Array
+from blemo._solving.linear_program import LinearProgram
+from blemo._solving.questions import Outcome
+
+TOLERANCE = 1e-9
+# Beyond so many, passing the whole matrix is quicker than a call for each.
+_MOST_CHANGED_ENTRIES = 32
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-7,
+    "small_matrix_value": 1e-12,
+    "mip_heuristic_run_feasibility_jump": False,  # It takes two thirds of a small MILP's time.
+}
+_FIRST_TRY = {
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+    # HiGHS would keep the scaling of an earlier matrix, and the answer would depend on the past.
+    "simplex_scale_strategy": 0,
+}
+
+
+class Solution(NamedTuple):
+    outcome: Outcome
+    x: Array = np.empty(0)
+    duals: Array = np.empty(0)  # An LP's: the variables', then the rows'.
+
+
+class _Watch:
+    """Ends a MILP's solve at a deadline, or on Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.deadline = math.inf
+        self._signals: list[tuple[int, Any]] = []
+
+    def check(self, event: Any) -> None:
+        event.interrupt(bool(self._signals) or time.monotonic() > self.deadline)
+
+    def run(self, highs: Any) -> Any:
+        """HiGHS would swallow an exception from a callback, so the handler waits until it ends."""
+        handler = signal.getsignal(signal.SIGINT)
+        if not callable(handler) or threading.current_thread() is not threading.main_thread():
+            return highs.run()
+        while True:
+            self._signals = []
+            signal.signal(signal.SIGINT, lambda *caught: self._signals.append(caught))
+            try:
+                status = highs.run()
+            finally:
+                signal.signal(signal.SIGINT, handler)
+            if not self._signals:
+                return status
+            handler(*self._signals[0])
+            highs.clearSolver()
+
+
+class Highs:
+    """A solution depends only on the program and the start, since all else that HiGHS has learnt
+    is cleared. It builds its basis from the start, in about as few iterations as from its last.
+    """
+
+    def __init__(self, options: dict[str, Any] = _FIRST_TRY) -> None:
+        self._options = options
+        self._highs: Any = highspy.Highs()
+        # More threads would not survive a fork.
+        for name, value in (_OPTIONS | options | {"threads": 1}).items():
+            self._highs.setOptionValue(name, value)
+        self._loaded: LinearProgram | None = None
+        self._has_integers = False
+        self._watch = _Watch()
+        self._highs.cbMipInterrupt.subscribe(self._watch.check)
+
+    def solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
+        status = self._run(program, start, deadline)
+        if status == _Status.kOptimal:
+            return self._solution(program, deadline)
+        # A MILP's presolve and relaxation may each mistake one of these for the other.
+        is_open = self._has_integers and not np.isfinite(program.high - program.low).all()
+        if status == _Status.kInfeasible and not (is_open and program.cost.any()):
+            return Solution(Outcome.INFEASIBLE)
+        if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            aimless = self._run(program.but(cost=np.zeros_like(program.cost)), None, deadline)
+            if aimless in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+                return Solution(Outcome.INFEASIBLE)
+            if aimless == _Status.kOptimal and status != _Status.kInfeasible:
+                return Solution(Outcome.UNBOUNDED)
+        if not self._options or time.monotonic() > deadline:
+            return Solution(Outcome.UNDECIDED)
+        self._loaded = None
+        return Highs({}).solve(program, None, deadline)  # With HiGHS's own scaling and tolerances.
+
+    def basic_variables(self) -> Any:
+        """Of the last LP, numbered as its duals are; None if its basis is not at hand."""
+        if self._loaded is None or self._loaded.matrix.nnz == 0:
+            return None
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        return np.where(basic >= 0, basic, len(self._loaded.cost) - 1 - basic)
+
+    def solve_with_basis(self, column: Array) -> Array:
+        return np.asarray(self._highs.getBasisSolve(column)[1])
+
+    def _solution(self, program: LinearProgram, deadline: float) -> Solution:
+        found = self._highs.getSolution()
+        x = np.minimum(np.maximum(np.array(found.col_value), program.low), program.high)
+        if not self._has_integers:
+            return Solution(Outcome.PROVED, x + 0.0, np.array(found.col_dual + found.row_dual))
+        x = np.where(program.whole, np.round(x), x) + 0.0
+        if program.whole.all():
+            misses = program.misses(x)
+            holds = not misses.any() or (misses <= TOLERANCE * (abs(program.matrix) @ abs(x))).all()
+            return Solution(Outcome.PROVED, x) if holds else Solution(Outcome.UNDECIDED)
+        # An integer that is off by its tolerance lets much through a big-M constraint.
+        rest = self.solve(program.fixing_integers(x), x, deadline)
+        is_true = rest.outcome == Outcome.PROVED and (
+            program.cost @ (rest.x - x) <= 1e-6 * (1 + np.abs(program.cost) @ np.abs(x))
+        )
+        return Solution(Outcome.PROVED, rest.x) if is_true else Solution(Outcome.UNDECIDED)
+
+    def _run(self, program: LinearProgram, start: Array | None, deadline: float) -> Any:
+        highs = self._highs
+        if not self._load(program):
+            return _Status.kModelError
+        highs.clearSolver()
+        if start is not None and not self._has_integers:
+            guess = highspy.HighsSolution()
+            guess.col_value = start.tolist()
+            highs.setSolution(guess)
+        if min(deadline, self._watch.deadline) < math.inf:
+            # The limit is on the model's time so far, over all its solves.
+            left = max(deadline - time.monotonic(), 0)
+            highs.setOptionValue("time_limit", highs.getRunTime() + left)
+        self._watch.deadline = deadline
+        run = functools.partial(self._watch.run, highs) if self._has_integers else highs.run
+        if run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
+            highs.setOptionValue("threads", 0)  # The user's own use of HiGHS has fixed a number.
+            run()
+        self._loaded = program
+        return highs.getModelStatus()
+
+    def _load(self, new: LinearProgram) -> bool:
+        """Changes only what has moved. Returns whether HiGHS took it."""
+        highs, old = self._highs, self._loaded
+        self._loaded = None
+        if old is None or old.whole is not new.whole or not self._change_entries(old, new):
+            self._has_integers = bool(new.whole.any())
+            wants_presolve = self._has_integers or not self._options
+            highs.setOptionValue("presolve", "choose" if wants_presolve else "off")
+            matrix = new.matrix
+            status = highs.passModel(
+                *(len(new.cost), len(new.row_low), matrix.nnz),
+                *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+                *(new.cost, new.low, new.high, new.row_low, new.row_high),
+                *(matrix.indptr, matrix.indices, matrix.data, new.whole.astype(np.int32)),
+            )
+            return bool(status != highspy.HighsStatus.kError)
+        for change, names in (
+            (highs.changeColsCost, ["cost"]),
+            (highs.changeColsBounds, ["low", "high"]),
+            (highs.changeRowsBounds, ["row_low", "row_high"]),
+        ):
+            pairs = [(getattr(old, name), getattr(new, name)) for name in names]
+            if differences := [before != now for before, now in pairs if before is not now]:
+                moved = np.flatnonzero(differences[0] | differences[-1]).astype(np.int32)
+                status = change(len(moved), moved, *(now[moved] for _, now in pairs))
+                if status == highspy.HighsStatus.kError:
+                    return False
+        return True
+
+    def _change_entries(self, old: LinearProgram, new: LinearProgram) -> bool:
+        """Only in place: an entry that comes or goes would leave HiGHS's own order changed."""
+        before, now = old.matrix, new.matrix
+        if before is now:
+            return True
+        if not (
+            before.shape == now.shape
+            and np.array_equal(before.indptr, now.indptr)
+            and np.array_equal(before.indices, now.indices)
+        ):
+            return False
+        moved = np.flatnonzero(before.data != now.data)
+        least = np.minimum(abs(before.data[moved]), abs(now.data[moved])).min(initial=1)
+        if len(moved) > _MOST_CHANGED_ENTRIES or least <= _OPTIONS["small_matrix_value"]:
+            return False
+        for entry, row in zip(moved, np.searchsorted(now.indptr, moved, "right") - 1, strict=True):
+            self._highs.changeCoeff(int(row), int(now.indices[entry]), now.data[entry])
+        return True

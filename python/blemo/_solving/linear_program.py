@@ -1,0 +1,141 @@
+"""A linear program, and the units in which HiGHS's absolute tolerances suit it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from blemo._checks import Array
+from blemo._stating.coefficients import Matrix
+
+# The smallest entry is scaled to 1, unless the largest would then exceed these. Scaling the largest
+# to 1 would let a big penalty hide all other costs.
+_COST_RANGE = 2.0**20
+_ROW_RANGE = 2.0**14
+# Large variables keep this size, since an estimate that is too high costs accuracy.
+_LARGE_SIZE = 2.0**10
+_WIDEST_MEANT_BOUND = 1e6
+_SIZING_PASSES = 8
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Minimise cost @ x, with matrix @ x and x within their limits."""
+
+    cost: Array
+    matrix: Matrix
+    row_low: Array
+    row_high: Array
+    low: Array
+    high: Array
+    whole: NDArray[np.bool_]
+
+    def but(self, **changes: Any) -> "LinearProgram":
+        return LinearProgram(**(vars(self) | changes))
+
+    def with_rows(self, rows: Array, low: Any, high: Any) -> "LinearProgram":
+        """`rows` is dense, and is scaled here."""
+        if len(rows) == 0:
+            return self
+        added = sparse.csr_array(rows)
+        units = scale_rows(added)
+        return self.but(
+            matrix=stacked(self.matrix, added),
+            row_low=np.append(self.row_low, low / units),
+            row_high=np.append(self.row_high, high / units),
+        )
+
+    def with_free_variable(self) -> "LinearProgram":
+        """It comes last, and is all that has a cost."""
+        matrix = self.matrix
+        shape = matrix.shape[0], matrix.shape[1] + 1
+        return self.but(
+            cost=np.append(np.zeros_like(self.cost), 1),
+            matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape),
+            low=np.append(self.low, -np.inf),
+            high=np.append(self.high, np.inf),
+            whole=np.append(self.whole, False),
+        )
+
+    def fixing_integers(self, x: Array) -> "LinearProgram":
+        low, high = (np.where(self.whole, x, end) for end in (self.low, self.high))
+        return self.but(low=low, high=high, whole=np.zeros_like(self.whole))
+
+    def elastic(self) -> "LinearProgram":
+        """Without integers, and with what each row misses by as further variables and the cost."""
+        rows, variables = self.matrix.shape
+        misses = sparse.identity(rows, format="csr")
+        return self.but(
+            cost=np.append(np.zeros(variables), np.ones(2 * rows)),
+            matrix=sparse.csr_array(sparse.hstack([self.matrix, misses, -misses], format="csr")),
+            low=np.append(self.low, np.zeros(2 * rows)),
+            high=np.append(self.high, np.full(2 * rows, np.inf)),
+            whole=np.zeros(variables + 2 * rows, bool),
+        )
+
+    def misses(self, x: Array) -> Array:
+        values = self.matrix @ x
+        return np.asarray(np.maximum(np.maximum(self.row_low - values, values - self.row_high), 0))
+
+
+def stacked(top: Matrix, bottom: Matrix) -> Matrix:
+    """As sparse.vstack, in a fifth of the time."""
+    parts = (
+        np.append(top.data, bottom.data),
+        np.append(top.indices, bottom.indices),
+        np.append(top.indptr, bottom.indptr[1:] + top.nnz),
+    )
+    return sparse.csr_array(parts, (top.shape[0] + bottom.shape[0], top.shape[1]))
+
+
+def scaled_cost(cost: Array) -> Array:
+    sizes = np.abs(cost[cost != 0])
+    if len(sizes) == 0:
+        return cost
+    return np.asarray(cost / _power_of_two(max(sizes.min(), sizes.max() / _COST_RANGE)))
+
+
+def scale_rows(matrix: Matrix) -> Array:
+    """In place. Returns what each row was divided by."""
+    counts = np.diff(matrix.indptr)
+    units = np.ones(len(counts))
+    if matrix.nnz:
+        sizes, firsts = np.abs(matrix.data), matrix.indptr[:-1][counts > 0]
+        least, most = np.minimum.reduceat(sizes, firsts), np.maximum.reduceat(sizes, firsts)
+        units[counts > 0] = _power_of_two(np.maximum(least, most / _ROW_RANGE))
+        matrix.data /= np.repeat(units, counts)
+    return units
+
+
+def variable_units(matrix: Matrix, limits: Array, bounds: Array, whole: Any) -> Array:
+    """A row's limit tells the size of its terms, and rows with a limit of 0 pass sizes on."""
+    entries = matrix.tocoo()
+    with np.errstate(divide="ignore"):
+        logs, limit_logs, bound_logs = (
+            np.log2(np.abs(values)) for values in (entries.data, limits, np.abs(bounds).max(axis=0))
+        )
+
+    def means(groups: Any, values: Array, count: int) -> Array:
+        known = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            totals = np.bincount(groups[known], values[known], count)
+            return np.asarray(totals / np.bincount(groups[known], minlength=count))
+
+    sizes = np.where(whole, 0.0, np.nan)
+    for done in range(_SIZING_PASSES):
+        if done == _SIZING_PASSES // 2:
+            is_meant = np.isnan(sizes) & (bound_logs <= np.log2(_WIDEST_MEANT_BOUND))
+            sizes = np.where(is_meant, bound_logs, sizes)
+        terms = means(entries.row, logs + sizes[entries.col], len(limits))
+        rows = np.where(np.isfinite(limit_logs), limit_logs, terms)
+        found = np.minimum(means(entries.col, rows[entries.row] - logs, len(sizes)), bound_logs)
+        sizes = np.where(np.isnan(sizes), found, sizes)
+    sizes = np.exp2(np.where(np.isfinite(sizes), sizes, 0))
+    return _power_of_two(np.where(sizes < 1, sizes, np.maximum(sizes / _LARGE_SIZE, 1)))
+
+
+def _power_of_two(sizes: Any) -> Array:
+    """Scaling by these rounds nothing."""
+    return np.asarray(np.ldexp(0.5, np.frexp(sizes)[1]))

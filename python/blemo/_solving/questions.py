@@ -1,0 +1,66 @@
+"""What the core asks of these solvers, and what they reply. The numbers are the core's."""
+
+import math
+import threading
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+from blemo._checks import Array
+
+
+class Aim(IntEnum):
+    BY_WEIGHTS = 0
+    IMPROVE_ON_HINT = 1
+    REFUTE_HINT = 2
+
+
+class Outcome(IntEnum):
+    SOLVED = 0
+    PROVED = 1
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+    UNDECIDED = 4
+    CUT_SHORT = 5
+
+
+class Question(NamedTuple):
+    xu: Array
+    weights: Array  # The solver scales the objectives. Empty where verify asks.
+    start: Array | None
+    aim: int
+    hint: Array | None
+    allowance: int  # Of lower evaluations.
+    seed: int
+    seconds: float
+
+
+@dataclass
+class Reply:
+    outcome: Outcome
+    xl: Array | None = None  # A row per answer.
+    f: Array | None = None  # To be minimised.
+    violation: float = math.inf
+    evaluations: int = 0
+    failures: int = 0
+    ties: Any = None
+
+
+class Solver(Protocol):
+    """A reply depends on its question alone, whatever was asked before and wherever."""
+
+    is_exact: bool
+    takes_start: bool
+    finds_ties: bool
+
+    def answer(self, question: Question) -> Reply: ...
+
+
+class PerThread(threading.local):
+    """What a solver keeps between questions. It does not travel: each worker makes its own."""
+
+    def __init__(self) -> None:
+        self.kept: dict[str, Any] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return PerThread, ()

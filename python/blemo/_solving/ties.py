@@ -1,0 +1,112 @@
+"""Finds the leader's choice on a face of the follower's equally good answers."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from blemo._checks import Array
+from blemo._solving.faces import irregular
+from blemo._solving.highs import Highs
+from blemo._solving.linear import Ties
+from blemo._solving.linear_program import LinearProgram
+from blemo._solving.questions import Reply
+from blemo._solving.tie_judge import Judge, LeaderCounts, OutOfEvaluations, Visit
+from blemo._solving.tie_steps import FaceSearch, sizes_at
+
+# The leader is tried at points of the face's box: of its bounds, or of so many sizes if those are
+# far wider. With integers there are more points, since a product of binaries is mostly 0.
+_NEAR = 16
+_FAR = 1e4
+_SAMPLES = 2
+_INTEGER_SAMPLES = 8
+_EXPLAINED = 1e-10  # Of a change, by a linear model.
+_ROUNDING = 1e-14  # Of a value.
+_MOST_NUMBERS = 1_000_000  # In a batch.
+
+Leader = Callable[[Array], Array | None]
+
+
+def break_ties(
+    ties: Ties, hint: Array, leader: Leader, counts: LeaderCounts, highs: Highs, deadline: float
+) -> tuple[Reply | None, bool]:
+    """The answers, or None to keep the first; and whether another hint would give the same."""
+
+    def evaluate(points: Array) -> Array:
+        most = max(1, _MOST_NUMBERS // len(hint))
+        parts = [leader(ties.answers(points[i : i + most])) for i in range(0, len(points), most)]
+        if any(part is None for part in parts):
+            raise OutOfEvaluations
+        return np.concatenate([part for part in parts if part is not None])
+
+    judge = Judge(evaluate, counts, np.ones(1), np.zeros(counts.objectives), [])
+    face = ties.face
+    is_final = False
+    with contextlib.suppress(OutOfEvaluations), np.errstate(all="ignore"):
+        search = FaceSearch(judge, highs, deadline)
+        is_final = _search(search, face.program, face.answer[face.moving], ties.point(hint))
+    if len(judge.visits) < 2:
+        return None, is_final
+    return ties.reply(judge.best().point[np.newaxis]), is_final
+
+
+def _search(search: FaceSearch, face: LinearProgram, point: Array, hint: Array) -> bool:
+    judge, objectives = search.judge, search.judge.counts.objectives
+    samples, corner = _samples(face, point)
+    outputs = judge.evaluate(np.vstack([point, samples]))
+    first = Visit(point, outputs[0])
+    moves, changes = samples - point, outputs[1:] - outputs[0]
+    if _follows_cost(face, first, moves, changes):
+        return True
+
+    secants = judge.slopes(first, corner)
+    is_linear = _explains(secants, first, moves, changes)
+    slopes = secants if is_linear else search.local_slopes(face, first)
+    scales = np.abs(np.nan_to_num(slopes)) @ sizes_at(face, point)
+    spreads = np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).max(axis=0)
+    judge.scales = np.where(scales > _EXPLAINED * spreads, scales, np.where(spreads, spreads, 1))
+    # Where an objective is level, its bend must tell its scale.
+    reaches = np.maximum(np.abs(moves / sizes_at(face, point)).max(axis=1, keepdims=True), 1)
+    bends = np.nan_to_num(np.abs(changes) / reaches**2, posinf=0).min(axis=0)
+    judge.scales[:objectives] = np.maximum(judge.scales, bends)[:objectives]
+    judge.reference = np.nan_to_num(first.outputs[:objectives])
+    has_trade_offs = np.count_nonzero((spreads + scales)[:objectives]) > 1
+    if has_trade_offs:
+        wished = judge.evaluate(np.clip(hint, face.low, face.high)[np.newaxis])[0, :objectives]
+        judge.reference = np.where(np.isfinite(wished), wished, judge.reference)
+    judge.visits.append(first)
+
+    if np.isfinite(secants).all() and (
+        found := search.linear_step(face, first, secants, is_linear)
+    ):
+        move, change = found.point - point, found.outputs - first.outputs
+        is_linear &= _explains(secants, first, move, change)
+    if not is_linear:
+        search.explore(face)
+    return not has_trade_offs
+
+
+def _samples(face: LinearProgram, point: Array) -> tuple[Array, Array]:
+    """Points of the box, the first of which is its furthest corner; and that corner."""
+    sizes = np.maximum(np.abs(point), 1)
+    reach = np.where(face.high - face.low <= _FAR * sizes, np.inf, np.ceil(_NEAR * sizes))
+    low, high = np.maximum(face.low, point - reach), np.minimum(face.high, point + reach)
+    corner = np.where(high - point >= point - low, high, low)
+    count = _INTEGER_SAMPLES if face.whole.any() else _SAMPLES
+    inside = low + np.array([irregular(len(point), 1 + i) for i in range(count)]) * (high - low)
+    return np.vstack([corner, np.where(face.whole, np.round(inside) + 0.0, inside)]), corner
+
+
+def _follows_cost(face: LinearProgram, first: Visit, moves: Array, changes: Array) -> bool:
+    """Whether the leader's values change only with the follower's, as in a zero-sum game."""
+    costs = moves @ face.cost
+    # A few samples of a few integers could agree by chance.
+    is_telling = len(np.unique(costs)) > 2 and len(np.unique(moves, axis=0)) > _SAMPLES
+    ratios = costs @ changes / (costs @ costs) if is_telling else np.zeros(changes.shape[1])
+    return _explains(np.outer(ratios, face.cost), first, moves, changes)
+
+
+def _explains(slopes: Array, first: Visit, moves: Array, changes: Array) -> bool:
+    misses = np.abs(changes - moves @ slopes.T)
+    rounding = _ROUNDING * slopes.shape[1] * np.abs(first.outputs)
+    return bool((misses <= _EXPLAINED * (np.abs(moves) @ np.abs(slopes.T)) + rounding).all())

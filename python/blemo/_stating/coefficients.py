@@ -1,0 +1,161 @@
+"""A linear follower's arrays, read at an xu."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blemo._checks import MAX_BOUND, Array
+
+Matrix = Any  # A scipy.sparse.csr_array.
+_NO_LIMIT = 1e300  # An infinite b_ub, as a constraint's value sees it.
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A part that does not depend on xu is the same object each time."""
+
+    c: Array  # A row per objective.
+    A_ub: Matrix
+    b_ub: Array
+    A_eq: Matrix
+    b_eq: Array
+
+
+class LinearModel:
+    """Reads the parts, and gives the follower's functions as any other level has them."""
+
+    def __init__(self, variables: int, **parts: Any) -> None:
+        self._variables = variables
+        for kind in "ub", "eq":
+            matrix, limits = f"A_{kind}", f"b_{kind}"
+            if (parts[matrix] is None) != (parts[limits] is None):
+                given, missing = (limits, matrix) if parts[matrix] is None else (matrix, limits)
+                raise ValueError(f"{given} was given without {missing}")
+            if parts[matrix] is None:
+                parts |= {matrix: np.empty((0, variables)), limits: np.empty(0)}
+        self._functions = {name: part for name, part in parts.items() if callable(part)}
+        self._constants = {}
+        for name in parts.keys() - self._functions.keys():
+            self._constants[name] = self._read(name, parts[name])
+            if self._constants[name] is None:
+                raise ValueError(f"{name} must hold finite numbers, not {parts[name]!r:.80}")
+        _require_matching_rows(self._constants)
+        self._first_shapes: dict[str, tuple[int, ...]] = {}
+        self._last: tuple[bytes, Coefficients | None] = b"", None
+
+    def varies(self, name: str) -> bool:
+        return name in self._functions
+
+    def has_rows(self, kind: str) -> bool:
+        return self.varies(f"b_{kind}") or len(self._constants[f"b_{kind}"]) > 0
+
+    def at(self, xu: Array) -> Coefficients | None:
+        """None where a function fails."""
+        key, (last_key, last) = xu.tobytes(), self._last
+        if key != last_key:
+            parts = self._constants | {name: self.call(name, xu) for name in self._functions}
+            last = None
+            if all(part is not None for part in parts.values()):
+                _require_matching_rows(parts)
+                last = Coefficients(**parts)
+            self._last = key, last
+        return last
+
+    def call(self, name: str, xu: Array) -> Any:
+        try:
+            part = self._read(name, self._functions[name](xu.copy()))
+            if part is not None and self._first_shapes.setdefault(name, part.shape) != part.shape:
+                raise ValueError(
+                    f"{name} returned shape {part.shape}, but {self._first_shapes[name]} at first; "
+                    "the shape must not change"
+                )
+        except Exception as error:
+            error.add_note(f"blemo: raised by lower.{name} at xu={xu.tolist()}")
+            raise
+        return part
+
+    def begin_run(self) -> None:
+        """Between runs, the data that the functions read may have changed."""
+        self._first_shapes = {}
+        self._last = b"", None
+
+    def objectives(self, xu: Array, xl: Array) -> Any:
+        return self._values(lambda parts, x: parts.c @ x, xu, xl)
+
+    def inequalities(self, xu: Array, xl: Array) -> Any:
+        return self._values(lambda p, x: p.A_ub @ x - _beside(p.b_ub, x), xu, xl)
+
+    def equalities(self, xu: Array, xl: Array) -> Any:
+        return self._values(lambda p, x: p.A_eq @ x - _beside(p.b_eq, x), xu, xl)
+
+    def _values(self, formula: Callable[[Coefficients, Array], Array], xu: Array, xl: Array) -> Any:
+        if xu.ndim == 1:
+            parts = self.at(xu)
+            return None if parts is None else formula(parts, xl)
+        # Points come in runs that share an xu.
+        starts = [0, *(np.flatnonzero((xu[:, 1:] != xu[:, :-1]).any(axis=0)) + 1)]
+        values = None
+        for first, end in zip(starts, [*starts[1:], xu.shape[1]], strict=True):
+            if (parts := self.at(xu[:, first])) is not None:
+                block = formula(parts, xl[:, first:end])
+                values = np.full((len(block), xu.shape[1]), np.nan) if values is None else values
+                values[:, first:end] = block
+        return values
+
+    def _read(self, name: str, value: Any) -> Any:
+        """A copy, or None if it holds a value that is not finite."""
+        if value is None:
+            return None
+        is_sparse = hasattr(value, "tocsr")
+        if not (is_sparse and name.startswith("A")):
+            value = _as_array(name, value.toarray() if is_sparse else value)
+        if name.startswith("b"):
+            if value.ndim > 1 and value.size not in (0, max(value.shape)):
+                raise ValueError(f"{name} must have a value per row, not shape {value.shape}")
+            is_free = (value == np.inf) & (name == "b_ub")
+            return value.ravel() if ((np.abs(value) <= MAX_BOUND) | is_free).all() else None
+        if not is_sparse and value.size == 1 and not np.isfinite(value).all():
+            return None
+        shape = value.shape
+        if len(shape) < 2:
+            value = value.reshape((1, -1) if shape != (0,) else (0, self._variables))
+        if value.ndim != 2 or value.shape[1] != self._variables:
+            raise ValueError(
+                f"{name} must have a column for each of the {self._variables} variables, "
+                f"not shape {shape}"
+            )
+        if name == "c":
+            return value if np.abs(value).max(initial=0) <= MAX_BOUND else None
+        from scipy import sparse
+
+        matrix = sparse.csr_array(value, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix if np.abs(matrix.data).max(initial=0) <= MAX_BOUND else None
+
+
+def _as_array(name: str, value: Any) -> Array:
+    try:
+        if not np.iscomplexobj(value):
+            return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"{name} must be an array of real numbers, a sparse matrix, or a function of xu that "
+        f"returns one, not {value!r:.80}"
+    )
+
+
+def _beside(limits: Array, xl: Array) -> Array:
+    return np.minimum(limits, _NO_LIMIT).reshape((-1,) + (1,) * (xl.ndim - 1))
+
+
+def _require_matching_rows(parts: dict[str, Any]) -> None:
+    for kind in "ub", "eq":
+        matrix, limits = parts.get(f"A_{kind}"), parts.get(f"b_{kind}")
+        if matrix is not None and limits is not None and matrix.shape[0] != len(limits):
+            raise ValueError(
+                f"A_{kind} has {matrix.shape[0]} rows, but b_{kind} has {len(limits)} values"
+            )
