@@ -48,6 +48,7 @@ Task<> InformedDerivatives::differentiate_with_care(const Point& centre) {
   if (!modelled_.empty() && !is_model_refuted_) used_model_ = co_await ask_model(centre);
   used_stencil_ = !modelled_.empty() && !used_model_;
   if (!used_stencil_ && !others_.empty()) used_stencil_ = !co_await adopt_linear_slopes(centre);
+  centre_ = centre;
   if (used_stencil_) {
     co_await FiniteDifferences::differentiate_at(centre);
     has_linear_slopes_ = !is_linearity_refuted_ && looks_linear();
@@ -65,7 +66,6 @@ Task<> InformedDerivatives::differentiate_with_care(const Point& centre) {
     }
   }
   if (used_model_) adopt_model();
-  centre_ = centre;
   if (!used_model_ || !function_.are_slopes_partial()) co_return;
   if (co_await confirm_partial_slopes(centre)) co_return;
   is_model_refuted_ = is_linearity_refuted_ = used_stencil_ = true;
@@ -96,9 +96,9 @@ double InformedDerivatives::change_along(std::size_t output, const Probe& probe,
   return change;
 }
 
+// A value is rounded like the terms that cancel in it.
 double InformedDerivatives::rounding(std::size_t output, double value) const {
-  return function_.units.error(output, value) +
-         2 * kRounding * (function_.units.scale[output] + steepness[output]);
+  return function_.units.error(output, value) + 4 * kRounding * steepness[output];
 }
 
 double InformedDerivatives::model_slope(const Probe& probe, std::size_t row, std::size_t j,
@@ -166,7 +166,7 @@ void InformedDerivatives::adopt_model() {
 bool InformedDerivatives::looks_linear() const {
   const auto is_straight = [&](Index k) {
     return coupled[k] == 0 && bending(k) * square(function_.units.step) <=
-                                  static_cast<double>(size()) * rounding(k, 0);
+                                  static_cast<double>(size()) * rounding(k, centre_.outputs[k]);
   };
   const auto is_zero = [](int flag) { return flag == 0; };
   return std::ranges::all_of(others_, is_straight) && std::ranges::all_of(kinked, is_zero) &&

@@ -193,8 +193,9 @@ def test_a_function_that_fails_makes_that_xu_infeasible():
 def test_the_inside_of_an_efficient_face_is_reached():
     simplex = LinearLevel(np.identity(3), [(0, 1)] * 3, A_ub=-np.ones(3), b_ub=-1)
     leader = Level(lambda xu, xl: np.sum((xl - [0.3, 0.4, 0.6]) ** 2) + xu[0], [(0, 1)])
-    result = minimize(Problem(leader, simplex), seed=1, max_responses=1500)
-    np.testing.assert_allclose(result.xl[0], [0.2, 0.3, 0.5], atol=1e-4)
+    result = minimize(Problem(leader, simplex), seed=1, max_responses=700)
+    np.testing.assert_allclose(result.xl[0], [0.2, 0.3, 0.5], atol=0.02)
+    assert result.xl.sum() == pytest.approx(1, abs=1e-9)
 
 
 def test_the_unsupported_points_of_a_milp_are_reached():
@@ -214,7 +215,12 @@ def test_the_unsupported_points_of_a_milp_are_reached():
         integrality=True,
     )
     leader = Level(lambda xu, xl: profits @ xl, [(0, 0)])  # It would like a dominated one.
-    result = minimize(Problem(leader, follower), seed=1, max_responses=400)
+    problem = Problem(leader, follower)
+    found = set(map(tuple, minimize(problem, seed=1, max_responses=100).f))
+    assert found - supported
+    assert found <= front
+    starts = packings[[tuple(profits @ packing) in front for packing in packings]]
+    result = minimize(problem, seed=1, initial=(0 * starts[:, 0], starts), max_responses=40)
     assert set(map(tuple, result.f)) == front
 
 

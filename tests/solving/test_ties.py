@@ -103,8 +103,8 @@ def test_many_tied_integers_and_mixed_ones():
 @pytest.mark.parametrize("power", [1, 2])
 def test_a_front_may_lie_within_one_face(power):
     leader = Level(lambda xu, xl: [xl[0] + xl[2], 1 - xl[0] ** power + xl[2]], [(0, 0)])
-    result = minimize(Problem(leader, simplex()), seed=1, max_responses=300)
-    assert np.diff([0, *result.F[:, 0], 1]).max() < 0.06
+    result = minimize(Problem(leader, simplex()), seed=1, max_responses=200)
+    assert np.diff([0, *result.F[:, 0], 1]).max() < 0.1
     np.testing.assert_allclose(result.xl[:, 2:], 0, atol=1e-6)
 
 

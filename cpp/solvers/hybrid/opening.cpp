@@ -49,6 +49,11 @@ struct Sample {
   Members ties;
 };
 
+// The sample responds by weights, so it leaves warm starts for later if their xl matters.
+std::size_t first_sampled(const Context& context) {
+  return context.responder->traits.follows_hints ? context.run.initial.size() : 0;
+}
+
 // Only responses tell of the leader where xl is not ours to set. They are too dear to throw away.
 Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
   const LevelShape& leader = context.problem.shape(kUpper);
@@ -63,7 +68,7 @@ Task<> measure_leader_at_responses(Job& job, Context& context, Sample& sample) {
   sample.seeds.resize(std::clamp<std::size_t>(affordable, 1, tuning::Opening::kMeasuredSeeds));
   std::vector<Game::Turn> turns;
   for (std::size_t i = 0; i < sample.seeds.size(); ++i)
-    turns.push_back(propose_seed(context, i, sample.seeds[i], job.random));
+    turns.push_back(propose_seed(context, first_sampled(context) + i, sample.seeds[i], job.random));
   const Preference preference{.by_weights = true, .afresh = true};
   Matrix outputs;
   co_await context.game.play(job, std::move(turns), preference, outputs, &sample.ties);
@@ -106,7 +111,7 @@ bool calibrate(Context& context) {
   }
   for (std::size_t i = 0; i < sample.ties.size(); ++i) admission.add(sample.ties[i]);
   admission.settle(context.objective_spans(), 0);
-  context.state.seeded = std::max(context.state.seeded, static_cast<double>(sample.seeds.size()));
+  if (first_sampled(context) == 0) context.state.seeded = std::max(context.state.seeded, static_cast<double>(sample.seeds.size()));
   return true;
 }
 

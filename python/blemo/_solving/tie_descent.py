@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from scipy import linalg, optimize
 
 from blemo._checks import Array
 from blemo._solving.highs import TOLERANCE
@@ -30,8 +31,8 @@ def descend_on_face(
     slopes_at: Callable[[LinearProgram, Visit], Array],
 ) -> Visit | None:
     """Its variables are the face's own directions, and then the worst lag."""
-    from scipy import linalg, optimize
-
+    if not np.isfinite(start.outputs).all():
+        return None
     rows = np.vstack([face.matrix.toarray(), np.identity(len(sizes))])
     low, high = np.append(face.row_low, face.low), np.append(face.row_high, face.high)
     is_tight = high - low <= TOLERANCE

@@ -17,6 +17,7 @@ _FAR = 1e4  # Sizes, within which vertices are sought on an open face.
 _RUNAWAY = 1e28  # Where a leader that gains without end is put, so that the run says so.
 _FEW_VARIABLES = 8
 _HULL_SAMPLES = 24
+_INWARD = 0.01
 # Tied choices of the integers that are listed, and those whose other variables are then tuned.
 _MOST_CHOICES = 32
 _MOST_TUNED = 8
@@ -123,9 +124,10 @@ class FaceSearch:
         if not np.isfinite(best.outputs).all():
             return
         if is_small(face):
-            found = descend_on_face(
-                judge, face, best, sizes_at(face, best.point), self.local_slopes
-            )
+            # At a vertex the leader's slope is often 0 without its being an optimum.
+            inside = best.point + _INWARD * (corners.mean(axis=0) - best.point)
+            (start,) = judge.visit(np.clip(inside, face.low, face.high)[np.newaxis])
+            found = descend_on_face(judge, face, start, sizes_at(face, inside), self.local_slopes)
             if found is not None and judge.merit(found)[0] == 0:
                 return
         self._follow_slopes(face, best)
