@@ -71,23 +71,33 @@ class Interdiction:
         return Problem(plain.upper, follower, vectorized=True)
 
     def optimum(self):
-        """A better choice must remove an item of the present response, so it branches on those."""
-        best = np.inf
+        """By branch and bound. The bound is the value of a game in which the follower must take or
+        leave each item before it knows the fate of the next (Weninger and Fukasawa, 2023)."""
+        order = np.argsort(self.weights / self.profits)
 
-        def branch(removed, spared):
-            nonlocal best
-            packed = self.pack(removed)
-            best = min(best, self.profits @ packed)
-            spared = spared | (self.costs > self.budget - self.costs @ removed)
-            for item in sorted(np.flatnonzero(packed), key=lambda i: -self.profits[i]):
-                if self.best_profit(~spared) >= best:
-                    return
-                if not spared[item]:
-                    branch(removed + (np.arange(len(packed)) == item), spared.copy())
-                    spared[item] = True
+        def offered(best, item):
+            weight, more = self.weights[item], best.copy()
+            if weight <= self.capacity:
+                more[..., weight:] = np.maximum(
+                    best[..., weight:], best[..., :-weight] + self.profits[item]
+                )
+            return more
 
-        branch(np.zeros(len(self.costs)), np.zeros(len(self.costs), bool))
-        return best
+        bounds = [np.zeros((self.budget + 1, self.capacity + 1), np.int16)]
+        for item in order[::-1]:
+            later, now, cost = bounds[0], offered(bounds[0], item), self.costs[item]
+            now[cost:] = np.minimum(now[cost:], later[: max(self.budget + 1 - cost, 0)])
+            bounds.insert(0, now)
+
+        def search(depth, budget, packed, best):
+            if budget < 0 or (packed[::-1] + bounds[depth][budget]).max() >= best:
+                return best
+            if depth == len(order):
+                return int(packed[-1])
+            best = search(depth + 1, budget - self.costs[order[depth]], packed, best)
+            return search(depth + 1, budget, offered(packed, order[depth]), best)
+
+        return search(0, self.budget, np.zeros(self.capacity + 1, np.int16), np.inf)
 
     def false_rows(self, result):
         return sum(f[0] != self.best_profit(x) for x, f in zip(result.xu, result.f, strict=True))

@@ -1,7 +1,7 @@
 """A retailer sets hourly prices, and households shift their load or run a battery."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import linalg, optimize
 
 from blemo import Level, LinearLevel, Problem
 
@@ -22,9 +22,7 @@ class Tariff:
         self.base = random.uniform(0.3, 0.6, (households, 24)).sum(axis=0)
         parts = [(_battery if battery else _shifter)(random) for _ in range(households)]
         draws, discomforts, rows, needs, limits = zip(*parts, strict=True)
-        self.draw = sparse.csr_array(np.hstack(draws))
-        self.prices_paid = self.draw.T.tocsr()
-        self.rows = sparse.csr_array(sparse.block_diag(rows))
+        self.draw, self.rows = np.hstack(draws), linalg.block_diag(*rows)
         self.discomfort, self.needs, self.limits = map(np.concatenate, (discomforts, needs, limits))
         self.bounds = [(0, limit) for limit in self.limits]
         self.upper = Level(
@@ -38,7 +36,7 @@ class Tariff:
         return (prices - self.spot) @ (self.base + self.draw @ x)
 
     def costs(self, prices):
-        return self.prices_paid @ prices + self.discomfort
+        return self.draw.T @ prices + self.discomfort
 
     def linprog(self, prices):
         return optimize.linprog(

@@ -4,8 +4,11 @@ namespace blemo {
 namespace {
 
 FollowerSolver::Abilities abilities_of(const py::object& solver) {
-  return {solver.attr("is_exact").cast<bool>() ? FollowerSolver::kExact : FollowerSolver::kDescent,
-          solver.attr("takes_start").cast<bool>(), solver.attr("finds_ties").cast<bool>()};
+  const auto has = [&](const char* name) {
+    return solver.attr("abilities").attr(name).cast<bool>();
+  };
+  return {has("is_exact") ? FollowerSolver::kExact : FollowerSolver::kDescent, has("takes_start"),
+          has("finds_ties"), has("knows_regions"), has("limits_move")};
 }
 
 // The fields of a `Question`.
@@ -14,7 +17,7 @@ py::tuple question_of(const SolveRequest& request, const Evaluator& problem) {
   return py::make_tuple(to_array(request.xu), to_array(request.weights),
                         array_or_none(request.start), static_cast<int>(request.aim),
                         array_or_none(needs_hint ? request.hint : ConstSpan()), request.allowance,
-                        request.seed, problem.seconds_left());
+                        request.seed, request.wants_ties, problem.seconds_left());
 }
 
 void read_answers(const py::handle reply, SolveRequest& request, const Evaluator& problem) {
@@ -73,6 +76,17 @@ bool PythonProgram::break_ties(SolveRequest& request, ConstSpan hint, const Lead
                                   to_array(hint), evaluate, problem.seconds_left());
   if (!choice[0].is_none()) read_answers(choice[0], request, problem);
   return choice[1].cast<bool>();
+}
+
+Vector PythonProgram::best_in_region(const RegionRequest& request, const Evaluator& problem) {
+  problem.throw_if_stopped();
+  const py::gil_scoped_acquire gil;
+  const py::object xu = adapter_.attr("best_in_region")(
+      to_array(request.xu), to_array(request.xl),
+      std::vector(request.entries.begin(), request.entries.end()), to_array(request.slopes),
+      to_array(request.constraints), problem.seconds_left());
+  problem.throw_if_stopped();
+  return xu.is_none() ? Vector() : xu.cast<Vector>();
 }
 
 }  // namespace blemo

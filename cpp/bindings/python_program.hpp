@@ -13,6 +13,8 @@ class PythonProgram final : public FollowerSolver {
   bool break_ties(SolveRequest& request, ConstSpan hint, const LeaderAtXu& leader,
                   Evaluator& problem) override;
 
+  Vector best_in_region(const RegionRequest& request, const Evaluator& problem) override;
+
  private:
   py::object adapter_;
   bool is_spread_;

@@ -42,7 +42,17 @@ class Table {
     values_.insert(values_.end(), row.begin(), row.end());
   }
 
+  void insert(std::size_t position, ConstSpan row) {
+    assert(row.size() == width_ && position <= size());
+    values_.insert(start_of(position), row.begin(), row.end());
+  }
+  void erase(std::size_t position) { values_.erase(start_of(position), start_of(position + 1)); }
+
  private:
+  Vector::iterator start_of(std::size_t row) {
+    return values_.begin() + static_cast<std::ptrdiff_t>(row * width_);
+  }
+
   std::size_t width_;
   Vector values_;
 };

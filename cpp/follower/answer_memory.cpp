@@ -1,6 +1,6 @@
 #include "follower/answer_memory.hpp"
 
-#include <bit>
+#include "core/hash.hpp"
 
 namespace blemo {
 namespace {
@@ -8,14 +8,6 @@ namespace {
 // 40 MB, which a checkpoint writes in about a second. A quarter goes at a time.
 constexpr std::size_t kMostNumbers = 5'000'000;
 constexpr std::size_t kLeastEntries = 16;
-
-// A whole number below 2^53, as a snapshot can hold it.
-double hash_of(ConstSpan values, double seed = 0) {
-  auto hash = static_cast<std::uint64_t>(seed);
-  for (const double value : values)
-    hash = Random(hash ^ std::bit_cast<std::uint64_t>(value + 0.0)).bits();
-  return static_cast<double>(hash >> 11);
-}
 
 std::size_t numbers_in(const AnswerMemory::Entry& entry) {
   return entry.xl.values().size() + entry.objectives.values().size();

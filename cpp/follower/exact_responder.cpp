@@ -13,6 +13,8 @@ Responder::Traits exact_traits(const Evaluator& problem) {
                              (follower.objectives > 1 || problem.shape(kUpper).objectives > 1);
   return {.follows_hints = follows_hints,
           .starts_from_hints = follows_hints,
+          .knows_regions = problem.solver()->abilities.knows_regions,
+          .hidden_cost = kCostOfASolve,
           .numbers_per_job = kCopiesOfAnAnswer * static_cast<double>(follower.variables())};
 }
 
@@ -52,12 +54,17 @@ Task<AnswerMemory::Entry> ExactResponder::recall_or_solve(Job& job, Query query)
   using Stage = AnswerMemory::Stage;
   Vector key = to_vector(query.xu);
   append(key, query.weights);
+  if (query.preference.leaves_ties)
+    co_return co_await solve(job, query, SolveRequest::kByWeights, query.hint);
   const std::optional<std::size_t> known = memory_.find(key);
   if (known && memory_[*known].stage == Stage::kAsked) co_await job.wait_for_solves();
   if (known && memory_[*known].is_final) co_return memory_[*known];
 
+  // A parent's answer also holds the leader's choice among the ties that the child still has.
+  const bool is_inherited = !traits.starts_from_hints && !query.preference.afresh;
   ConstSpan start;
-  if (problem_.solver()->abilities.takes_start) start = memory_.nearest(key);
+  if (problem_.solver()->abilities.takes_start)
+    start = is_inherited ? query.hint : memory_.nearest(key);
   const std::size_t position = known ? *known : memory_.add(key);
   AnswerMemory::Entry entry = co_await solve(job, query, SolveRequest::kByWeights, start);
   if (memory_[position].stage != Stage::kChecked) memory_.settle(position, entry);
@@ -67,11 +74,13 @@ Task<AnswerMemory::Entry> ExactResponder::recall_or_solve(Job& job, Query query)
 Task<AnswerMemory::Entry> ExactResponder::solve(Job& job, Query query, SolveRequest::Aim aim,
                                                 ConstSpan start) {
   SolveRequest request{query.xu, query.weights, start, Table(shape_.variables()), aim, query.hint};
+  request.wants_ties = !query.preference.leaves_ties;
   request.allowance = 1;  // For the objectives at its answer.
   co_await job.solve(request);
   job.settle(request);
   tally_.note(request.outcome);
-  const bool is_final = request.ties == nullptr || break_ties(job, query, request);
+  const bool is_final =
+      request.wants_ties && (request.ties == nullptr || break_ties(job, query, request));
   co_return AnswerMemory::Entry{AnswerMemory::Stage::kChecked,
                                 std::move(request.answers),
                                 std::move(request.objectives),

@@ -55,6 +55,33 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
   }
 }
 
+Task<bool> is_tie(Job& job, Rivalry rivalry) {
+  constexpr double kRoundingOfValues = 2e-15;
+  constexpr int kTries = 2;
+  constexpr double kUnlucky = 1e4;  // By this factor a shake's terms may happen to cancel.
+  const double gain = rivalry.value - rivalry.rivals_value;
+  if (gain <= kRoundingOfValues * std::abs(rivalry.value)) co_return true;
+  Matrix xu(rivalry.xu.size(), 2);
+  Matrix xl(rivalry.xl.size(), 2);
+  Matrix outputs(job.problem().shape(kLower).outputs(), 2);
+  xl.write_column(0, rivalry.xl);
+  xl.write_column(1, rivalry.rival);
+  Random random;
+  for (int attempt = 0; attempt < kTries; ++attempt) {
+    const Vector moved =
+        shaken(job.problem().shape(kUpper).space, rivalry.xu, false, kStrict, random);
+    if (std::ranges::equal(moved, rivalry.xu)) break;
+    xu.fill_columns(moved);
+    const Batch batch{xu.from(0), xl.from(0), outputs.from(0), 2};
+    co_await job.evaluate(kLower, batch);
+    const double explained =
+        std::abs(outputs[0][0] - outputs[0][1] - gain) * kStrict.inequality / kShake;
+    if (gain <= explained && explained < kInfinity) co_return true;
+    if (!(gain < kUnlucky * explained)) break;
+  }
+  co_return false;
+}
+
 Task<Vector> outputs_if_feasible(Job& job, ConstSpan xu, ConstSpan xl, Latitude latitude) {
   const LevelShape& shape = job.problem().shape(kLower);
   Vector outputs(shape.outputs());

@@ -20,6 +20,9 @@ struct Latitude {
 // BLEMO.
 constexpr Latitude kRounded{.inequality = 1e-5, .equality = 3e-4, .least_size = 1};
 
+// Ten times what a descent allows, which measures it by other means.
+constexpr Latitude kStrict{.inequality = 1e-11, .equality = 1e-7, .least_size = kInfinity};
+
 // How far each of a level's constraints moves when every variable of both levels moves by that
 // latitude. A point that misses by less is as good as feasible, however steep or flat the
 // constraints are elsewhere. It takes a few evaluations, and stops once all misses are explained.
@@ -30,6 +33,19 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
 // The first constraint that misses by more than its leeway, if any.
 std::optional<std::size_t> first_broken(const LevelShape& shape, ConstSpan outputs,
                                         ConstSpan leeway);
+
+// Two answers to one xu, and the follower's objective at each.
+struct Rivalry {
+  ConstSpan xu;
+  ConstSpan xl;
+  ConstSpan rival;
+  double value;
+  double rivals_value;
+};
+
+// Whether the rival is better by no more than rounding explains: of the values, and of xu, since no
+// float may lie exactly at a threshold. It takes up to four evaluations.
+Task<bool> is_tie(Job& job, Rivalry rivalry);
 
 // The follower's outputs at a row; empty if its model fails there, or the row is infeasible.
 Task<Vector> outputs_if_feasible(Job& job, ConstSpan xu, ConstSpan xl, Latitude latitude);

@@ -24,6 +24,9 @@ enum class Depth : std::uint8_t {
 
 constexpr std::size_t kFewRows = 10;
 
+// A call of a solver, in evaluations. A small LP takes HiGHS about as long as fifty in Python.
+constexpr double kCostOfASolve = 50;
+
 inline int global_searches(Depth depth) {
   return std::array{0, 0, 1, 1, 3, 12}[static_cast<std::size_t>(depth)];
 }
@@ -34,6 +37,8 @@ struct Preference {
   bool by_weights = false;
   // The hint is a blind guess, so that failing from there proves little.
   bool afresh = false;
+  // Any of the tied answers will do for now, best one like the hint.
+  bool leaves_ties = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -96,6 +101,9 @@ class Responder {
     bool can_be_refuted = false;     // So its responses must be challenged.
     bool is_often_refuted = false;   // So they face rivals before any has fallen.
     bool needs_every_row_checked = false;  // A sample of its responses says little of the others.
+    bool knows_regions = false;  // Its solver can tell where an answer's basis stays optimal.
+    // What a response is taken to cost beyond its evaluations: a solver's work is not counted.
+    double hidden_cost = 0;
     // First guesses, in lower evaluations.
     double response_cost = 1;
     double challenge_cost = 1;

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "follower/challenge.hpp"
+#include "follower/leeway.hpp"
 #include "local/calibration.hpp"
 #include "local/grain.hpp"
 #include "local/level_function.hpp"
@@ -21,6 +22,8 @@ constexpr double kOtherStartGrowth = 5;
 constexpr double kResponsesToRefine = 300;
 constexpr int kMostRefinements = 3;
 constexpr double kStray = 100;
+// Of the objective's scale: a gain that may be due to the rounding of xu.
+constexpr double kNearTie = 1e-8;
 // The test takes at most half a response.
 constexpr double kResponsesToTestLinearity = 10;
 
@@ -175,9 +178,14 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   incumbent.outputs.resize(shape_.outputs());
   Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
   co_await attempt.try_rivals(rivals);
-  const bool fell_to_rivals = attempt.verdict().better.has_value();
-  if (depth >= Depth::kAudit && !attempt.verdict().better) co_await attempt.try_locally();
-  for (int search = 0; search < global_searches(depth) && !attempt.verdict().better; ++search)
+  // A gain that may be a tie's does not end the search.
+  const auto is_refuted = [&] {
+    const Verdict& so_far = attempt.verdict();
+    return so_far.better && (shape_.objectives > 1 || so_far.gain >= kNearTie * units_.scale[0]);
+  };
+  const bool fell_to_rivals = is_refuted();
+  if (depth >= Depth::kAudit && !is_refuted()) co_await attempt.try_locally();
+  for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
 
   const Verdict& verdict = attempt.verdict();
@@ -187,7 +195,13 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   if (depth >= Depth::kGlobal) judgement.evidence = Evidence::kGlobal;
   if (verdict.coverage == Coverage::kComplete) judgement.evidence = Evidence::kExact;
   if (verdict.runner_up) judgement.runner_up = as_response(follower, *verdict.runner_up);
-  if (verdict.better) judgement.refutation = as_response(follower, *verdict.better);
+  if (!verdict.better) co_return judgement;
+  const Point& better = verdict.better->point;
+  if (!is_refuted()) {
+    const Rivalry rivalry{claim.xu, claim.xl, better.x, claim.objectives[0], better.outputs[0]};
+    if (co_await is_tie(job, rivalry)) co_return judgement;
+  }
+  judgement.refutation = as_response(follower, *verdict.better);
   co_return judgement;
 }
 

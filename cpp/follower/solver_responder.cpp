@@ -9,7 +9,8 @@ namespace {
 
 Responder::Traits solver_traits(const LevelShape& shape) {
   constexpr double kCopiesOfAnAnswer = 6;
-  return {.numbers_per_job = kCopiesOfAnAnswer * static_cast<double>(shape.variables())};
+  return {.hidden_cost = kCostOfASolve,
+          .numbers_per_job = kCopiesOfAnAnswer * static_cast<double>(shape.variables())};
 }
 
 }  // namespace

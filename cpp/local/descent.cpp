@@ -18,6 +18,7 @@ Task<Ending> Descent::run(Point& point) {
   assert(!point.failed());
   const auto is_feasible = [&] { return function_.violation(point) == 0; };
   idle_iterations_ = 0;
+  has_run_out_ = false;
   int restorations = 0;
   for (int iteration = 0; iteration < limits_.iterations; ++iteration) {
     if (merit_.goal.wants_feasibility_only() && is_feasible()) co_return Ending::kOptimal;
@@ -45,6 +46,7 @@ Task<Ending> Descent::run(Point& point) {
       continue;
     co_return verdict(point);
   }
+  has_run_out_ = true;
   co_return Ending::kUnsure;
 }
 
@@ -117,6 +119,8 @@ Task<bool> Descent::plan(const Point& point, bool is_first) {
     const double boldness = tuning::Descent::kBoldLength / step_size(false);
     co_return newton_.plan_separably(point, boldness) || newton_.plan_separably(point);
   }
+  if (derivatives_->size() > limits_.hessian_variables && !derivatives_->is_hessian_cheap())
+    co_return plan_by_secants(point);
   if (!needs_hessian(is_first) || old_hessian_serves(point)) co_return true;
   co_await derivatives_->measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
   hessian_origin_ = point.x;
@@ -134,8 +138,18 @@ bool Descent::creeps_along_edge(const Point& point) {
 bool Descent::needs_hessian(bool is_first) const {
   if (is_first && step_size(false) > tuning::Descent::kRoughLength) return false;
   return matters(derivatives_->coupled) && !matters(derivatives_->ridged) &&
-         (derivatives_->size() <= limits_.hessian_variables || derivatives_->is_hessian_cheap()) &&
+
          !merit_.goal.wants_feasibility_only();
+}
+
+// Where a Hessian is too dear to measure, the steps so far tell of it.
+bool Descent::plan_by_secants(const Point& point) {
+  if (!needs_hessian(false) || std::ranges::count(derivatives_->kinked, 1) > 0) {
+    secants_.forget();
+    return true;
+  }
+  return !secants_.learn(*derivatives_, point, newton_.multipliers) ||
+         newton_.plan_with_hessian(point, secants_.matrix()) || newton_.plan_separably(point);
 }
 
 // Leaves its plan, if it does.

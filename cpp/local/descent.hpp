@@ -3,6 +3,7 @@
 #include "local/derivatives.hpp"
 #include "local/goal.hpp"
 #include "local/newton_step.hpp"
+#include "local/secant_hessian.hpp"
 
 namespace blemo {
 
@@ -29,6 +30,7 @@ class Descent {
   Task<Ending> run(Point& point);
 
   // These describe the last iteration.
+  bool has_run_out() const { return has_run_out_; }  // Of iterations.
   const Merit& merit() const { return merit_; }
   const Derivatives& derivatives() const { return *derivatives_; }
   const Vector& multipliers() const { return newton_.multipliers; }
@@ -47,6 +49,7 @@ class Descent {
 
   bool creeps_along_edge(const Point& point);
   bool needs_hessian(bool is_first) const;
+  bool plan_by_secants(const Point& point);
   bool old_hessian_serves(const Point& point);
   Task<> try_step(const Point& point, double share);
   Task<bool> try_correction(Point& point, double wanted);
@@ -66,8 +69,10 @@ class Descent {
   Merit merit_;
   Matrix hessian_;
   Vector hessian_origin_;
+  SecantHessian secants_;
   double last_step_size_ = kInfinity;
   int idle_iterations_ = 0;
+  bool has_run_out_ = false;
   Point trial_;
   Point before_;
   Probe probe_;

@@ -51,7 +51,7 @@ Task<> InformedDerivatives::differentiate_with_care(const Point& centre) {
   centre_ = centre;
   if (used_stencil_) {
     co_await FiniteDifferences::differentiate_at(centre);
-    has_linear_slopes_ = !is_linearity_refuted_ && looks_linear();
+    has_linear_slopes_ = looks_linear();
     linear_slopes_.reshape(slope.rows(), has_linear_slopes_ ? size() : 0);
     for (const Index k : others_) {
       for (std::size_t j = 0; j < linear_slopes_.columns(); ++j)
@@ -169,8 +169,8 @@ bool InformedDerivatives::looks_linear() const {
                                   static_cast<double>(size()) * rounding(k, centre_.outputs[k]);
   };
   const auto is_zero = [](int flag) { return flag == 0; };
-  return std::ranges::all_of(others_, is_straight) && std::ranges::all_of(kinked, is_zero) &&
-         std::ranges::all_of(wall, is_zero);
+  return !is_linearity_refuted_ && std::ranges::all_of(others_, is_straight) &&
+         std::ranges::all_of(kinked, is_zero) && std::ranges::all_of(wall, is_zero);
 }
 
 // Whether the slopes at the last centre explain the values at this one.

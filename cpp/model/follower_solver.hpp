@@ -40,6 +40,7 @@ struct SolveRequest {
   ConstSpan hint{};
   std::int64_t allowance = 0;  // Of lower evaluations.
   std::uint64_t seed = 0;
+  bool wants_ties = false;
 
   // and tells none of these.
   Outcome outcome = Outcome::kSolved;
@@ -47,6 +48,15 @@ struct SolveRequest {
   double violation = kInfinity;  // The least there is, where the follower is infeasible.
   std::int64_t evaluations = 0;
   std::shared_ptr<void> ties{};  // The solver's own account of answers that may be as good.
+};
+
+// Asks for the leader's best xu among those at which an answer's basis stays optimal.
+struct RegionRequest {
+  ConstSpan xu;
+  ConstSpan xl;
+  std::span<const Index> entries;  // Of xu followed by xl: those that may move.
+  Table slopes;                    // Along them: of the leader's cost, then of its constraints.
+  Vector constraints;              // Their values.
 };
 
 // The leader's outputs for a row of xl each, or nothing once it may evaluate no more.
@@ -64,6 +74,8 @@ class FollowerSolver {
     Kind kind;
     bool takes_start;
     bool finds_ties = false;
+    bool knows_regions = false;
+    bool limits_move = false;  // With xu, so that within a region xl moves too.
   };
 
   explicit FollowerSolver(const Abilities& own_abilities) : abilities(own_abilities) {}
@@ -80,6 +92,11 @@ class FollowerSolver {
   virtual bool break_ties(SolveRequest& /*request*/, ConstSpan /*hint*/,
                           const LeaderAtXu& /*leader*/, Evaluator& /*problem*/) {
     return true;
+  }
+
+  // Empty if it finds none.
+  virtual Vector best_in_region(const RegionRequest& /*request*/, const Evaluator& /*problem*/) {
+    return {};
   }
 
   const Abilities abilities;

@@ -54,6 +54,9 @@ class SnapshotWriter {
   void number(const std::string& name, double value, Allowed allowed) const;
   void numbers(const std::string& name, const Vector& values, std::size_t size,
                Allowed allowed) const;
+  void filled(const std::string& name, ConstSpan values, Allowed allowed) const {
+    numbers(name, to_vector(values), values.size(), allowed);
+  }
   void counts(const Counts& values) const;
   void table(const Table& rows, const Fields& fields) const;
 
@@ -75,6 +78,12 @@ class SnapshotReader {
   void number(const std::string& name, double& value, Allowed allowed) const;
   // The entry has `size` values or none.
   void numbers(const std::string& name, Vector& values, std::size_t size, Allowed allowed) const;
+  // The same for values that keep their number.
+  void filled(const std::string& name, Span values, Allowed allowed) const {
+    Vector stored;
+    numbers(name, stored, values.size(), allowed);
+    std::ranges::copy(stored, values.begin());
+  }
   void counts(Counts& values) const;
   // The first field sets the number of rows.
   void table(Table& rows, const Fields& fields) const;

@@ -1,10 +1,13 @@
 #include "solvers/hybrid/child.hpp"
 
+#include "solvers/hybrid/holding.hpp"
+#include "solvers/hybrid/pivoting.hpp"
+
 namespace blemo {
 
-Task<> Child::play(bool afresh) {
-  const Game::Turn turn{member_, afresh ? Random(job_.random.bits()) : random_};
-  const Preference preference{brief_.by_weights, afresh};
+Task<> Child::play(Preference preference) {
+  const Game::Turn turn{member_, preference.afresh ? Random(job_.random.bits()) : random_};
+  preference.by_weights = brief_.by_weights;
   Matrix outputs;
   co_await game_.play(job_, std::vector(1, turn), preference, outputs, &ties_);
 }
@@ -13,7 +16,9 @@ Task<> Child::play(bool afresh) {
 LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
   const bool start_picks_trade_off = !brief_.by_weights && has_trade_offs();
   const bool steer_xl = game_.responder.traits.follows_hints && (steers || start_picks_trade_off);
-  return {aim, brief_.by_weights, steer_xl, brief_.spans};
+  const ConstMember best = brief_.population[0];
+  return {aim, brief_.by_weights, steer_xl, brief_.spans,
+          best.is_feasible() ? best.upper_objectives()[0] : kInfinity};
 }
 
 Task<> Child::repair(bool insists) {
@@ -30,8 +35,42 @@ Task<> Child::repair(bool insists) {
 
 Task<> Child::descend(bool steers) {
   if (!has_values()) co_return;
-  job_.spend_at_most(kLower, tuning::Breeding::kDescentOverrun * brief_.usual_cost[kLower]);
+  using Tuning = tuning::Breeding;
+  const double overrun = brief_.spans.size() > 1 ? Tuning::kDescentOverrun : Tuning::kLongOverrun;
+  job_.spend_at_most(kLower, overrun * brief_.usual_cost[kLower]);
   co_await descend_as_leader(job_, game_, member_, plan(LeaderPlan::kImprove, steers));
+}
+
+Task<> Child::hold(Levels moving) {
+  if (!has_values()) co_return;
+  job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * brief_.usual_cost[kLower]);
+  HoldPlan plan{moving.xu, moving.xl, brief_.spans, {}};
+  for (const Members* kind : brief_.other_basins) {
+    for (std::size_t i = 0; i < kind->size(); ++i)
+      plan.other_basins.push_back(to_vector((*kind)[i].xl()));
+  }
+  co_await move_to_tie(job_, game_, member_, std::move(plan));
+}
+
+Task<> Child::pivot() {
+  const ConstMember standard = brief_.population[brief_.population.size() / 4];
+  if (has_values()) co_await pivot_as_leader(job_, game_, member_, brief_.spans, standard);
+}
+
+Task<bool> Child::shows_ties() {
+  constexpr double kAside = 0.05;
+  constexpr double kElsewhere = 1e-3;
+  if (!has_values()) co_return false;
+  const Space& lower = job_.problem().shape(kLower).space;
+  Vector hint = to_vector(member_.xl());
+  for (const Index v : lower.movable(false)) {
+    const double step = kAside * job_.random.normal() * lower.length(v, hint[v]);
+    hint[v] =
+        lower.snap(v, hint[v] + (hint[v] + step == lower.snap(v, hint[v] + step) ? step : -step));
+  }
+  const Query query{member_.xu(), hint, member_.weights(), {}};
+  const Responses other = co_await game_.responder.respond(job_, query, random_);
+  co_return other[0].is_optimal&& lower.distance(other[0].xl, member_.xl()) > kElsewhere;
 }
 
 Task<> respond_plainly(Child& child) {

@@ -12,6 +12,8 @@ class Child {
     bool is_stuck;    // Some generations have found nothing feasible.
     const Vector& spans;
     const Cost& usual_cost;
+    std::array<const Members*, 2> other_basins;
+    const Members& population;
   };
 
   // `ties` gets other answers to its xu that are as good for the leader.
@@ -24,8 +26,9 @@ class Child {
         random_(job.random.bits()) {}
 
   // One of these comes first. The other steps do nothing unless both levels then have values.
-  Task<> respond() { return play(false); }
-  Task<> respond_afresh() { return play(true); }
+  Task<> respond() { return play({}); }
+  Task<> respond_afresh() { return play({.afresh = true}); }
+  Task<> respond_leaving_ties() { return play({.leaves_ties = true}); }
 
   // Moves it onto the leader's constraints: always, or if it would not get there by chance.
   Task<> repair() { return repair(true); }
@@ -34,11 +37,21 @@ class Child {
   // With `steers`, the follower's start is among the variables even if weights pick its trade-off.
   Task<> descend(bool steers = false);
 
+  // Moves it towards a tie, along the variables of these levels.
+  struct Levels {
+    bool xu = false;
+    bool xl = false;
+  };
+  Task<> hold(Levels moving);
+  Task<> pivot();
+  // Whether the follower, from another start, ends elsewhere and no worse.
+  Task<bool> shows_ties();
+
   bool has_trade_offs() const { return member_.weights().size() > 1; }
 
  private:
   bool has_values() const { return member_.is_response() && member_.raw_violation() < kInfinity; }
-  Task<> play(bool afresh);
+  Task<> play(Preference preference);
   Task<> repair(bool insists);
   LeaderPlan plan(LeaderPlan::Aim aim, bool steers) const;
 

@@ -25,6 +25,9 @@ class Convergence {
                        const MemberArchive& archive, const Units& leader_units);
   void wait_from(std::size_t generation) { last_progress_ = static_cast<double>(generation); }
 
+  bool has_progressed_in(std::size_t generation) const {
+    return last_progress_ == static_cast<double>(generation);
+  }
   bool has_stalled(std::size_t generation) const;
 
   // A population that has stalled may have settled in the wrong place, so it looks far away first.

@@ -94,12 +94,10 @@ Task<> Game::score(Job& job, std::vector<Member> members, const Matrix& outputs)
 
 // A miss that is slight by the constraint's scale must also be slight by its slope at the point.
 Task<> Game::confirm_feasibility(Job& job, Member member, Vector outputs) const {
-  constexpr Latitude kLatitude{tuning::LeaderFeasibility::kInequality,
-                               tuning::LeaderFeasibility::kEquality, kInfinity};
   const LevelShape& leader = job.problem().shape(kUpper);
   Vector leeway = leader_units.leeway_for_noise();
   member.violation() = kFollowerInfeasible / 2;  // If the cap comes first.
-  co_await measure_leeway(job, kUpper, member.xu(), member.xl(), outputs, kLatitude, leeway);
+  co_await measure_leeway(job, kUpper, member.xu(), member.xl(), outputs, kStrict, leeway);
   const std::optional<std::size_t> broken = first_broken(leader, outputs, leeway);
   member.violation() =
       broken ? std::max(std::abs(outputs[*broken]) / leader_units.scale[*broken], 1e-300) : 0;

@@ -23,6 +23,9 @@ class Game {
   Task<> play(Job& job, std::vector<Turn> turns, Preference preference, Matrix& outputs,
               Members* ties = nullptr) const;
 
+  // For members that hold responses already.
+  Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;
+
   // Sets each response's objectives and violation from its column of the leader's outputs.
   Task<> score(Job& job, std::vector<Member> members, const Matrix& outputs) const;
 
@@ -40,7 +43,6 @@ class Game {
                  Members& others) const;
   Task<> confirm_feasibility(Job& job, Member member, Vector outputs) const;
   bool prefers(ConstMember a, ConstMember b) const;
-  Task<> evaluate_leader(Job& job, std::vector<Member> members, Matrix& outputs) const;
 };
 
 }  // namespace blemo

@@ -13,14 +13,9 @@ void visit_reaches(Evaluator& problem, const auto& file) {
   for (const Level level : {kUpper, kLower}) {
     Space& space = problem.space(level);
     const auto section = file.section(level == kUpper ? "leader" : "follower");
-    const auto visit = [&](const char* name, Vector& values, Allowed allowed) {
-      Vector stored = values;
-      section.numbers(name, stored, space.size(), allowed);
-      if (!stored.empty()) values = stored;
-    };
-    visit("centre", space.centre, kFinite);
-    visit("grain", space.grain, {1e-300, kInfinity});
-    visit("reach", space.reach, {1e-300, kInfinity});
+    section.filled("centre", space.centre, kFinite);
+    section.filled("grain", space.grain, {1e-300, kInfinity});
+    section.filled("reach", space.reach, {1e-300, kInfinity});
   }
 }
 
@@ -74,9 +69,17 @@ void Hybrid::search() {
   const std::size_t children = context_.settings.population_size *
                                (layout_.upper_objectives.size > 1 ? Tuning::kChildrenForFront : 1);
   const bool with_dear = generations() % Tuning::kDearGenerations == 0;
-  run_generation(
-      context_, generations(),
-      {context_.state.portfolio.draw(children, with_dear), running_audits(), context_.spendable()});
+  HybridState& state = context_.state;
+  std::vector<std::size_t> arms;
+  if (state.strategy.is_restarting()) {
+    arms.assign(children, Arm(moves::kAdapt, layout_.lower_objectives.size > 1).index);
+  } else if (state.population[0].raw_violation() == kInfinity) {
+    // Nothing has worked yet, so there is nothing to breed from.
+    arms.assign(children, Arm(moves::kRestart, layout_.lower_objectives.size > 1).index);
+  } else {
+    arms = state.portfolio.draw(children, with_dear);
+  }
+  run_generation(context_, generations(), {arms, running_audits(), context_.spendable()});
 }
 
 // Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.
@@ -100,8 +103,14 @@ void Hybrid::look_elsewhere() {
         Arm(arms.size() % 2 == 0 ? moves::kFreshDescent : moves::kHop, by_weights).index);
     allowance -= state.portfolio.cost(arms.back())[kLower];
   }
+  for (const Move* move : {&moves::kHold, &moves::kWish, &moves::kChooseTie, &moves::kPivot}) {
+    const std::size_t arm = Arm(*move, false).index;
+    if (state.portfolio.offers(arm)) arms.insert(arms.end(), Tuning::kLooksAtTies, arm);
+  }
   state.convergence.note_look(generations(), state.archive);
   run_generation(context_, generations(), {arms, {}, context_.spendable()});
+  if (!state.convergence.has_progressed_in(generations()) && !std::getenv("NORESTART"))
+    state.strategy.restart(state.population[0]);
 }
 
 Audits Hybrid::audits_due() const {
@@ -159,8 +168,11 @@ Status Hybrid::reason_to_stop() const {
     if (static_cast<double>(left[resource]) < least) return cap_of(resource);
   }
   if (generations() > context_.settings.max_generations) return Status::kCompleted;
-  return context_.state.convergence.has_stalled(generations()) ? Status::kConverged
-                                                               : Status::kRunning;
+  const HybridState& state = context_.state;
+  return state.convergence.has_stalled(generations()) && !state.visits.want_more() &&
+                 !state.strategy.is_restarting()
+             ? Status::kConverged
+             : Status::kRunning;
 }
 
 // For a step that the caps cut short.

@@ -10,10 +10,15 @@ namespace {
 struct LeaderTuning {
   // Each variable costs two responses an iteration, so larger problems descend in a random few.
   static constexpr std::size_t kMostVariables = 16;
+  static constexpr std::size_t kMostVariablesForOneOptimum = 50;
   static constexpr std::size_t kMostSteeredVariables = 10;
   // Short, since the population takes the result further if it is any good.
   static constexpr DescentLimits kLimits{
       .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
+  // With one objective it runs again, so many times, while this many more gains like its last would
+  // take it past the best member.
+  static constexpr int kMostLegs = 25;
+  static constexpr double kLegsOfHope = 2;
   // Otherwise a descent stretches the front, by one objective with this weight on the others.
   static constexpr double kEvenChance = 0.7;
   static constexpr double kSideWeight = 1e-3;
@@ -32,20 +37,36 @@ Units induced_units(const Game& game, const Vector& spans, Random& random) {
   return units;
 }
 
-Goal choose_goal(const LeaderPlan& plan, const Point& start, Random& random) {
-  if (plan.aim == LeaderPlan::kRepair) return Goal::feasibility();
-  const std::size_t objectives = plan.spans.size();
+std::size_t most_variables(const LevelShape& leader) {
+  return leader.objectives > 1 ? LeaderTuning::kMostVariables
+                               : LeaderTuning::kMostVariablesForOneOptimum;
+}
+
+Task<> descend_while_hopeful(Descent& descent, const Function& problem, Point& point, double best) {
+  for (int leg = 0; leg < LeaderTuning::kMostLegs; ++leg) {
+    const Point before = point;
+    const Ending ending = co_await descent.run(point);
+    if (ending != Ending::kUnsure || !descent.has_run_out()) co_return;
+    const double gain = before.outputs[0] - point.outputs[0];
+    const bool is_gaining = gain > tuning::Convergence::kLeastGain * problem.units.scale[0] &&
+                            point.outputs[0] - LeaderTuning::kLegsOfHope * gain < best;
+    const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
+    if (!is_gaining && !is_arriving) co_return;
+  }
+}
+
+}  // namespace
+
+Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random) {
   if (objectives == 1 || random.chance(LeaderTuning::kEvenChance))
-    return Goal::projection(start.outputs, objectives);
+    return Goal::projection(outputs, objectives);
   Vector weights(objectives, LeaderTuning::kSideWeight);
   weights[random.below(objectives)] = 1;
   return Goal::weighted(weights);
 }
 
-}  // namespace
-
 double responses_per_descent(const LevelShape& leader) {
-  return 20 + 8 * static_cast<double>(std::min(leader.variables(), LeaderTuning::kMostVariables));
+  return 20 + 8 * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }
 
 Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan) {
@@ -61,7 +82,7 @@ Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan p
       shape.space.add_from(space, v);
     }
   };
-  add_variables(kUpper, game.layout.xu, LeaderTuning::kMostVariables);
+  add_variables(kUpper, game.layout.xu, most_variables(shape));
   if (plan.steer_xl) add_variables(kLower, game.layout.xl, LeaderTuning::kMostSteeredVariables);
   if (plan.by_weights) shape.space.add(0, 1, game.layout.weights.size - 1);
   if (shape.variables() == 0) co_return;
@@ -73,11 +94,17 @@ Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan p
   co_await problem.evaluate_point(point, probe);
   if (point.failed()) co_return;
 
-  const Goal goal = choose_goal(plan, point, job.random);
+  const Goal goal = plan.aim == LeaderPlan::kRepair
+                        ? Goal::feasibility()
+                        : goal_of_leader(point.outputs, plan.spans.size(), job.random);
   LocalView view(problem);
   Descent descent(view, goal, shape.space.movable(false), LeaderTuning::kLimits);
   try {
-    co_await descent.run(point);
+    if (shape.objectives == 1 && plan.aim == LeaderPlan::kImprove) {
+      co_await descend_while_hopeful(descent, view, point, plan.best);
+    } else {
+      co_await descent.run(point);
+    }
     if (view.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
       const Goal feasibility = Goal::feasibility();
       Descent repair(view, feasibility, shape.space.movable(false), LeaderTuning::kLimits);

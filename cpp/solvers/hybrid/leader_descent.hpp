@@ -1,5 +1,6 @@
 #pragma once
 
+#include "local/goal.hpp"
 #include "solvers/hybrid/game.hpp"
 
 namespace blemo {
@@ -11,12 +12,16 @@ struct LeaderPlan {
   bool by_weights;  // How the follower responds.
   bool steer_xl;    // Whether the follower's start is among the variables.
   Vector spans;     // The scale of each of the leader's objectives.
+  double best;      // The first objective's best so far.
 };
 
 // Improves a response for the leader, or makes it meet the leader's constraints, by the same
 // descent that solves the follower's problem. Its variables are xu and what picks one response
 // among many; every point that it evaluates is a full response.
 Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan);
+
+// Mostly to improve on `outputs` evenly, and at times to stretch the front.
+Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random);
 
 // A first guess at the responses that this takes.
 double responses_per_descent(const LevelShape& leader);

@@ -5,6 +5,7 @@
 #include "solvers/hybrid/admission.hpp"
 #include "solvers/hybrid/parents.hpp"
 #include "solvers/hybrid/reaches.hpp"
+#include "solvers/hybrid/working_region.hpp"
 
 namespace blemo {
 namespace {
@@ -39,6 +40,7 @@ Game::Turn propose_seed(const Context& context, std::size_t number, Member seed,
                         no_spans);
   parents.sample_anywhere(seed, random);
   parents.make_valid(seed);
+  state.limits.fit(seed.xu(), random);
   if (is_warm(context, number)) assign(seed.variables(), context.run.initial[number]);
   return {seed, Random(random.bits())};
 }
@@ -86,14 +88,21 @@ bool calibrate(Context& context) {
     const Responder::Traits& traits = context.responder->traits;
     const bool sets_xl = traits.searches_bounds;
     assume_reaches(context.problem.space(kUpper));
-    if (traits.starts_from_hints) assume_reaches(context.problem.space(kLower));
-    if (sets_xl) co_await survey_jointly(job, context.problem);
+    assume_reaches(context.problem.space(kLower));
+    if (sets_xl) {
+      co_await survey_jointly(job, context.problem);
+      co_await find_working_region(job, context.problem, context.run.initial);
+    }
     const Space features = context.problem.shape(kUpper).space.zoomed(1);
     Table xus(context.layout.xu.size);
     for (int i = 0; i < tuning::Opening::kCalibrationPoints; ++i) {
       xus.append(features.sample(job.random));
     }
     co_await context.responder->calibrate(job, xus);
+    Vector variables = to_vector(xus[0]);
+    const Space& lower = context.problem.shape(kLower).space;
+    for (std::size_t v = 0; v < lower.size(); ++v) variables.push_back(lower.anchor(v));
+    co_await context.state.limits.measure(job, std::move(variables));
     if (sets_xl) {
       context.state.leader_units = co_await measure_leader_jointly(job);
     } else {
@@ -107,11 +116,13 @@ bool calibrate(Context& context) {
   Admission admission(context);
   for (std::size_t i = 0; i < sample.seeds.size(); ++i) {
     context.note_violation(sample.seeds[i]);
+    context.state.visits.add(sample.seeds[i].xu());
     admission.add(sample.seeds[i]);
   }
   for (std::size_t i = 0; i < sample.ties.size(); ++i) admission.add(sample.ties[i]);
   admission.settle(context.objective_spans(), 0);
-  if (first_sampled(context) == 0) context.state.seeded = std::max(context.state.seeded, static_cast<double>(sample.seeds.size()));
+  if (first_sampled(context) == 0)
+    context.state.seeded = std::max(context.state.seeded, static_cast<double>(sample.seeds.size()));
   return true;
 }
 
@@ -151,6 +162,7 @@ bool sow(Context& context, std::size_t count) {
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     context.note_violation(seeds[i]);
+    state.visits.add(seeds[i].xu());
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
     admission.add(seeds[i], i,

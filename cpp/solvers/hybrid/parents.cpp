@@ -73,9 +73,21 @@ void Parents::nudge(Member child, Level level, double reach, Random& random) con
 }
 
 void Parents::sample_anywhere(Member child, Random& random) const {
+  constexpr double kInwardChance = 0.5;
+  constexpr double kNearestInward = 1e-3;
   std::ranges::fill(child.row(), 0.0);
   assign(child.xu(), upper.sample(random));
   if (xl_is_a_gene) assign(child.xl(), lower.sample(random));
+  // A model that has failed everywhere so far is likeliest to work in the middle, or near zero.
+  if (!population.empty() && population[0].raw_violation() == kInfinity &&
+      random.chance(kInwardChance)) {
+    const double zoom = random.log_uniform(kNearestInward, 1);
+    const bool to_middle = random.chance(0.5);
+    for (std::size_t v = 0; v < upper.size(); ++v) {
+      const double centre = to_middle && !upper.is_wide(v) ? upper.at(v, 0.5) : upper.anchor(v);
+      child.xu()[v] = centre + zoom * (child.xu()[v] - centre);
+    }
+  }
   for (double& weight : child.weights()) weight = -std::log(1 - random.uniform());
 }
 

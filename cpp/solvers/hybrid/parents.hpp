@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solvers/hybrid/member.hpp"
+#include "solvers/hybrid/leader_strategy.hpp"
 
 namespace blemo {
 
@@ -10,12 +10,14 @@ class Parents {
  public:
   // `members` is sorted, the best first. While it is empty, children can only be sampled anywhere.
   Parents(const Evaluator& problem, const Responder::Traits& traits, const Members& members,
-          const MemberArchive& front, const Vector& objective_spans)
+          const MemberArchive& front, const Vector& objective_spans,
+          const LeaderStrategy* leaders_strategy = nullptr)
       : upper(problem.shape(kUpper).space),
         lower(problem.shape(kLower).space),
         population(members),
         archive(front),
         spans(objective_spans),
+        strategy(leaders_strategy),
         xl_is_a_gene(traits.follows_hints),
         xl_is_predicted(traits.starts_from_hints) {}
 
@@ -41,6 +43,7 @@ class Parents {
   const Members& population;
   const MemberArchive& archive;
   const Vector& spans;
+  const LeaderStrategy* const strategy;
   const bool xl_is_a_gene;
   const bool xl_is_predicted;  // It moves with differences, even if it is no gene.
 };

@@ -6,7 +6,8 @@
 
 namespace blemo {
 
-Portfolio::Portfolio(const std::vector<Option>& options) {
+Portfolio::Portfolio(const std::vector<Option>& options, double cost_of_response)
+    : cost_of_response_(cost_of_response) {
   double total = 0;
   for (const Option& option : options) total += option.base_share;
   assert(total > 0);
@@ -40,7 +41,7 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
   for (std::size_t i = 0; i < arms_.size(); ++i) {
     const double share = Tuning::kFixedShare * arms_[i].base_share +
                          (1 - Tuning::kFixedShare) * rates[i] / total_yield;
-    rates[i] = share / arms_[i].evaluations();
+    rates[i] = std::max(share, arms_[i].kept_share) / evaluations(arms_[i].cost);
   }
   const double total_rate = std::accumulate(rates.begin(), rates.end(), 0.0);
 
@@ -54,7 +55,7 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
   }
   // So that threads end together.
   std::ranges::stable_sort(drawn, std::greater<>(),
-                           [&](std::size_t i) { return arms_[i].evaluations(); });
+                           [&](std::size_t i) { return evaluations(arms_[i].cost); });
   return drawn;
 }
 
@@ -66,7 +67,7 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
   for (const Trial& trial : trials) {
     advance += trial.advance;
     survivors += trial.survived ? 1 : 0;
-    spent += static_cast<double>(trial.spent[kUpper] + trial.spent[kLower]);
+    spent += evaluations(trial.spent);
   }
   recent_advance_ =
       std::max({advance, Tuning::kAdvanceMemory * recent_advance_, Tuning::kLeastAdvance});
@@ -78,7 +79,7 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
     Standing& arm = arms_[trial.arm];
     arm.credit += trial.advance / recent_advance_ +
                   (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
-    arm.outlay += static_cast<double>(trial.spent[kUpper] + trial.spent[kLower]) / spent;
+    arm.outlay += evaluations(trial.spent) / spent;
     for (const Resource resource : kResources) {
       const double used = std::max(static_cast<double>(trial.spent[resource]), 1.0);
       arm.cost[resource] += Tuning::kCostLearningRate * (used - arm.cost[resource]);

@@ -14,8 +14,9 @@ class Portfolio {
  public:
   struct Option {
     std::string name;
-    double base_share;  // With none, it is never drawn.
-    Cost cost;          // A first guess.
+    double base_share;      // With none, it is never drawn.
+    Cost cost;              // A first guess.
+    double kept_share = 0;  // Of the evaluations, for one that must learn long before it gains.
   };
 
   struct Trial {
@@ -26,13 +27,14 @@ class Portfolio {
   };
 
   // An arm is the position of its option.
-  explicit Portfolio(const std::vector<Option>& options);
+  explicit Portfolio(const std::vector<Option>& options, double cost_of_response = 0);
 
   // Arms for about `count` children, the dearest first. Each arm saves up its share until it buys a
   // trial; dear ones spend it only when `with_dear`.
   std::vector<std::size_t> draw(std::size_t count, bool with_dear);
   void learn(const std::vector<Trial>& trials);
 
+  bool offers(std::size_t arm) const { return arms_[arm].base_share > 0; }
   const Cost& cost(std::size_t arm) const { return arms_[arm].cost; }
   bool is_dear(std::size_t arm) const;
   double least_cost(Resource resource) const;
@@ -56,11 +58,15 @@ class Portfolio {
     double credit = 0;
     double outlay = 0;
     double savings = 0.5;  // In trials.
-
-    double evaluations() const { return cost[kUpper] + cost[kLower]; }
   };
 
+  double evaluations(const auto& amounts) const {
+    return static_cast<double>(amounts[kUpper] + amounts[kLower]) +
+           cost_of_response_ * static_cast<double>(amounts[kResponses]);
+  }
+
   std::vector<Standing> arms_;
+  double cost_of_response_;  // In evaluations, beyond those that it is counted with.
   double recent_advance_ = 0;
 };
 

@@ -21,6 +21,9 @@ Fields member_fields(const MemberLayout& layout) {
 
 void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   Units::visit(state.leader_units, file.section("leader.units"), problem.shape(kUpper));
+  LeaderLimits::visit(state.limits, file.section("leader.limits"));
+  Visits::visit(state.visits, file.section("leader"));
+  LeaderStrategy::visit(state.strategy, file.section("leader.strategy"));
   Portfolio::visit(state.portfolio, file.section("moves"));
   Suspicion::visit(state.suspicion, file.section("suspicion"));
   AuditSchedule::visit(state.audits, file.section("audits"));
@@ -40,7 +43,11 @@ HybridState::HybridState(const Evaluator& problem, const MemberLayout& layout,
       reserve(layout),
       lessons(layout),
       runners_up(layout),
-      portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits})),
+      limits(problem.shape(kUpper).space),
+      visits(problem.shape(kUpper), problem.shape(kLower)),
+      strategy(problem.shape(kUpper)),
+      portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits}),
+                traits.hidden_cost),
       suspicion(traits),
       convergence(settings.archive_size, settings.patience) {}
 

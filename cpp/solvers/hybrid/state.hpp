@@ -2,7 +2,10 @@
 
 #include "solvers/hybrid/audits.hpp"
 #include "solvers/hybrid/convergence.hpp"
+#include "solvers/hybrid/leader_limits.hpp"
+#include "solvers/hybrid/leader_strategy.hpp"
 #include "solvers/hybrid/portfolio.hpp"
+#include "solvers/hybrid/visits.hpp"
 #include "solvers/solver.hpp"
 
 namespace blemo {
@@ -35,6 +38,9 @@ struct HybridState {
   Members reserve;     // Dominated solutions, which return if what dominates them falls.
   Members lessons;     // Responses that refuted another.
   Members runners_up;  // Local optima that may do so at another xu.
+  LeaderLimits limits;
+  Visits visits;
+  LeaderStrategy strategy;
   Portfolio portfolio;
   Suspicion suspicion;
   AuditSchedule audits;

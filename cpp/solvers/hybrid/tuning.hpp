@@ -38,6 +38,11 @@ struct Breeding {
   // A descent is drawn to where responses jump, which is also where they cost the most. It is cut
   // off at this many times its usual cost.
   static constexpr double kDescentOverrun = 3;
+  // The cost varies far more for a move to a tie, and for a descent to the only optimum.
+  static constexpr double kLongOverrun = 30;
+  // A proposal for an xu that has been tried is made again, and then pushed on at random.
+  static constexpr int kFreshProposals = 6;
+  static constexpr int kPushes = 30;
   // A front narrower than this share of an objective's scale is measured by that share.
   static constexpr double kLeastSpan = 1e-7;
 };
@@ -77,13 +82,6 @@ struct Admission {
   static constexpr double kSuspiciousLeap = 0.02;
   // The reserve holds this many populations, and an archive.
   static constexpr std::size_t kReservePopulations = 4;
-};
-
-// What a leader's constraint may miss by, as shares of each variable's length.
-struct LeaderFeasibility {
-  // Ten times what a descent allows, which measures it by other means.
-  static constexpr double kInequality = 1e-11;
-  static constexpr double kEquality = 1e-7;
 };
 
 struct Suspicion {
@@ -149,6 +147,7 @@ struct Convergence {
   // a single point.
   static constexpr std::size_t kLeastLooks = 4;
   static constexpr std::size_t kMostLooks = 64;
+  static constexpr std::size_t kLooksAtTies = 2;  // And so many of each move to a tie.
   static constexpr double kLookShare = 0.1;
   static constexpr double kCollapsedLookShare = 0.5;
   // A run stops at a cap when fewer of its cheapest children are left.

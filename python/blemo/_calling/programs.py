@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from blemo._calling.executors import Spread
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
@@ -91,3 +93,20 @@ class ProgramAdapter:
         assert isinstance(self.solver, LinearSolver)
         deadline = time.monotonic() + seconds
         return break_ties(ties, hint, leader, self._counts, self.solver.highs("ties"), deadline)
+
+    def best_in_region(
+        self,
+        xu: Array,
+        xl: Array,
+        entries: list[int],
+        slopes: Array,
+        constraints: Array,
+        seconds: float,
+    ) -> list[float] | None:
+        from blemo._solving.linear import LinearSolver
+        from blemo._solving.regions import Wish
+
+        assert isinstance(self.solver, LinearSolver)
+        wish = Wish(np.array(entries), slopes, constraints, self._counts.inequalities)
+        found = self.solver.best_in_region(xu, xl, wish, time.monotonic() + seconds)
+        return None if found is None else list(found)

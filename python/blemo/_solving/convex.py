@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.questions import Outcome, PerThread, Question, Reply
+from blemo._solving.questions import Abilities, Outcome, PerThread, Question, Reply
 from blemo._stating.cvxpy_model import CvxpyModel, shaped
 from blemo._stating.problem import Problem
 
@@ -32,9 +32,7 @@ _INACCURATE_MISS = 1e-6  # Of the answer's size.
 class ConvexSolver:
     """Each thread solves a copy, which CVXPY compiles once if the problem is DPP."""
 
-    is_exact = True
-    takes_start = False
-    finds_ties = False
+    abilities = Abilities(is_exact=True)
 
     def __init__(self, problem: Problem, model: CvxpyModel) -> None:
         self._model = model.copy()

@@ -1,5 +1,6 @@
 """The set of a linear follower's equally good answers."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,7 @@ class Face:
     answer: Array  # One point, with all the variables.
 
 
+@functools.lru_cache(256)
 def irregular(count: int, turn: int = 1) -> Array:
     """Fixed numbers between 0 and 1, no sum of which cancels another."""
     return np.asarray(np.sqrt(_GOLDEN_RATIO + 7 * np.arange(1, count + 1)) * (97 * turn + 0.3) % 1)

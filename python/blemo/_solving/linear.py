@@ -1,7 +1,7 @@
 """Answers for a linear follower."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from blemo._solving.linear_program import (
     stacked,
     variable_units,
 )
-from blemo._solving.questions import Aim, Outcome, PerThread, Question, Reply
+from blemo._solving.questions import Abilities, Aim, Outcome, PerThread, Question, Reply
+from blemo._solving.regions import Regions, Wish
 from blemo._stating.coefficients import Coefficients, LinearModel, Matrix
 from blemo._stating.problem import Problem
 
@@ -57,19 +58,16 @@ class _Instance:
     row_units: Array
     costs: Array  # In the user's units, to be minimised.
     deadline: float
+    wants_ties: bool
 
 
 class LinearSolver:
-    is_exact = True
-    finds_ties = True
-
     def __init__(self, problem: Problem, model: LinearModel, signs: Array, usual_xu: Array) -> None:
         self._model = model
         self._signs = signs[:, np.newaxis]
         self._xu_bounds = np.array(problem.upper.bounds).T
         self._xu_is_whole = np.array(problem.upper.integrality)
         self._whole = np.array(problem.lower.integrality)
-        self.takes_start = not self._whole.any()
         bounds = np.array(problem.lower.bounds).T
         usual = model.at(usual_xu)
         if usual is None:
@@ -84,6 +82,15 @@ class LinearSolver:
         varies = model.varies("A_ub") or model.varies("A_eq")
         self._rows = None if varies else self._scaled_rows(usual)
         self._thread = PerThread()
+        self._regions = Regions(self._xu_bounds, self._xu_is_whole, self._program_at, usual_xu)
+        is_continuous = not self._whole.any()
+        self.abilities = Abilities(
+            is_exact=True,
+            takes_start=is_continuous,
+            finds_ties=True,
+            knows_regions=is_continuous and len(signs) == 1 and not varies,
+            limits_move=model.varies("b_ub") or model.varies("b_eq"),
+        )
 
     def answer(self, question: Question) -> Reply:
         parts = self._model.at(question.xu)
@@ -95,6 +102,16 @@ class LinearSolver:
         assert question.hint is not None
         act = self._improve if question.aim == Aim.IMPROVE_ON_HINT else self._refute
         return act(instance, question.hint / self._units)
+
+    def best_in_region(self, xu: Array, xl: Array, wish: Wish, deadline: float) -> Array | None:
+        units = np.append(np.ones(len(xu)), self._units)[wish.entries]
+        wish = replace(wish, slopes=wish.slopes * units)
+        highs = self.highs("region")
+        return self._regions.best_xu(xu, xl / self._units, wish, highs, deadline)
+
+    def _program_at(self, xu: Array) -> LinearProgram | None:
+        parts = self._model.at(xu)
+        return parts and self._program(parts)[0].but(cost=(parts.c * self._signs)[0] * self._units)
 
     def highs(self, purpose: str) -> Highs:
         """Each purpose has a model, since its program changes little from one xu to the next."""
@@ -108,7 +125,8 @@ class LinearSolver:
         matrix.data *= self._units[matrix.indices]
         return matrix, scale_rows(matrix)
 
-    def _instance(self, parts: Coefficients, question: Question) -> _Instance:
+    def _program(self, parts: Coefficients) -> tuple[LinearProgram, Array]:
+        """Without a cost; and its rows' units."""
         matrix, row_units = self._rows or self._scaled_rows(parts)
         row_high = np.append(parts.b_ub, parts.b_eq) / row_units
         row_low = row_high.copy()
@@ -117,8 +135,13 @@ class LinearSolver:
         program = LinearProgram(
             no_cost, matrix, row_low, row_high, self._low, self._high, self._whole
         )
+        return program, row_units
+
+    def _instance(self, parts: Coefficients, question: Question) -> _Instance:
+        program, row_units = self._program(parts)
         costs = self._without_rounding(parts.c, question.xu) * self._signs
-        return _Instance(program, row_units, costs, time.monotonic() + question.seconds)
+        deadline = time.monotonic() + question.seconds
+        return _Instance(program, row_units, costs, deadline, question.wants_ties)
 
     def _without_rounding(self, costs: Array, xu: Array) -> Array:
         """No float may lie exactly at a threshold, where a cost changes its sign."""
@@ -189,7 +212,7 @@ class LinearSolver:
         if solution.outcome != Outcome.PROVED:
             return self._refusal(instance, solution)
         xl = (solution.x * self._units)[np.newaxis]
-        face = optimal_face(highs, program, solution)
+        face = optimal_face(highs, program, solution) if instance.wants_ties else None
         ties = face and Ties(face, self._units, instance.costs)
         return Reply(Outcome.PROVED, xl, xl @ instance.costs.T, evaluations=1, ties=ties)
 

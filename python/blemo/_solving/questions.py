@@ -32,6 +32,7 @@ class Question(NamedTuple):
     hint: Array | None
     allowance: int  # Of lower evaluations.
     seed: int
+    wants_ties: bool
     seconds: float
 
 
@@ -46,12 +47,18 @@ class Reply:
     ties: Any = None
 
 
+class Abilities(NamedTuple):
+    is_exact: bool
+    takes_start: bool = False
+    finds_ties: bool = False
+    knows_regions: bool = False
+    limits_move: bool = False
+
+
 class Solver(Protocol):
     """A reply depends on its question alone, whatever was asked before and wherever."""
 
-    is_exact: bool
-    takes_start: bool
-    finds_ties: bool
+    abilities: Abilities
 
     def answer(self, question: Question) -> Reply: ...
 

@@ -12,7 +12,7 @@ from blemo._checks import Array
 from blemo._solving.bounded_descent import descend_within_bounds
 from blemo._solving.constrained_descent import descend_within_constraints
 from blemo._solving.descending import ACCEPTED_ERROR, Descent, Ended
-from blemo._solving.questions import Aim, Outcome, Question, Reply
+from blemo._solving.questions import Abilities, Aim, Outcome, Question, Reply
 from blemo._solving.smooth_model import AtXu, OutOfEvaluations, SmoothModel
 from blemo._stating.problem import Problem
 
@@ -24,9 +24,7 @@ _PLAIN_GAIN = 1e-10  # Of an objective's value.
 
 
 class SmoothSolver:
-    is_exact = False
-    takes_start = True
-    finds_ties = False
+    abilities = Abilities(is_exact=False, takes_start=True)
 
     def __init__(
         self,

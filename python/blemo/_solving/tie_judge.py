@@ -57,7 +57,7 @@ class Judge:
         if not np.isfinite(visit.outputs).all():
             return np.inf, np.inf
         scaled = (visit.outputs / self.scales)[self.counts.objectives :]
-        inequalities, equalities = np.split(scaled, [self.counts.inequalities])
+        inequalities, equalities = scaled[: self.counts[1]], scaled[self.counts[1] :]
         misses = np.append(
             inequalities - _INEQUALITY_TOLERANCE, np.abs(equalities) - _EQUALITY_TOLERANCE
         )

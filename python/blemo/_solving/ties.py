@@ -99,6 +99,8 @@ def _samples(face: LinearProgram, point: Array) -> tuple[Array, Array]:
 
 def _follows_cost(face: LinearProgram, first: Visit, moves: Array, changes: Array) -> bool:
     """Whether the leader's values change only with the follower's, as in a zero-sum game."""
+    if not changes.any() or not face.whole.any():
+        return not changes.any()
     costs = moves @ face.cost
     # A few samples of a few integers could agree by chance.
     is_telling = len(np.unique(costs)) > 2 and len(np.unique(moves, axis=0)) > _SAMPLES

@@ -5,7 +5,7 @@ namespace blemo::moves {
 
 constexpr Move kDescend{
     .name = "descend",
-    .share = [](const Situation& /*situation*/) { return 1.0; },
+    .share = [](const Situation& situation) { return situation.can_descend() ? 1.0 : 0.0; },
     .propose = [](const Parents& parents, Proposal proposal,
                   Random& random) { proposal.child.become(parents.any(random)); },
     .develop = respond_and_descend,

@@ -14,6 +14,7 @@ constexpr Move kDescendTies{
       co_await child.descend(true);
     },
     .purpose = Purpose::kDescent,
+    .is_about_xl = true,
 };
 
 }  // namespace blemo::moves

@@ -18,7 +18,11 @@ void hop(const Parents& parents, Proposal proposal, Random& random) {
 
 constexpr Move kHop{
     .name = "hop",
-    .share = [](const Situation& situation) { return situation.has_front() ? 1.0 : 3.0; },
+    .share =
+        [](const Situation& situation) {
+          if (!situation.can_descend()) return 0.0;
+          return situation.has_front() ? 1.0 : 3.0;
+        },
     .propose = hop,
     .develop = respond_and_descend,
     .purpose = Purpose::kDescent,

@@ -7,11 +7,14 @@ namespace blemo {
 namespace moves {
 
 extern const Move kFillGap, kNearDifference, kDifference, kBlend, kMutateLeader, kMutateFollower,
-    kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent;
+    kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent, kHold, kWish, kChooseTie,
+    kPivot, kSwap, kRecombine, kAdapt;
 
 inline constexpr std::array kAll = {&kFillGap,      &kNearDifference, &kDifference, &kBlend,
                                     &kMutateLeader, &kMutateFollower, &kRestart,    &kRepair,
-                                    &kDescend,      &kDescendTies,    &kHop,        &kFreshDescent};
+                                    &kDescend,      &kDescendTies,    &kHop,        &kFreshDescent,
+                                    &kHold,         &kWish,           &kChooseTie,  &kPivot,
+                                    &kSwap,         &kRecombine,      &kAdapt};
 
 }  // namespace moves
 

@@ -13,6 +13,10 @@ struct Situation {
   const Responder::Traits& responder;
 
   bool has_front() const { return leader.objectives > 1; }
+  bool has_continuous_leader() const { return !leader.space.movable(false).empty(); }
+  std::size_t leaders_integers() const { return leader.space.movable(true).size(); }
+  // Whether a descent has any variable to move.
+  bool can_descend() const { return has_continuous_leader() || follower.objectives > 1; }
 };
 
 struct Proposal {
@@ -30,6 +34,9 @@ struct Move {
   void (*propose)(const Parents&, Proposal, Random&);
   Task<> (*develop)(Child&) = respond_plainly;
   Purpose purpose = Purpose::kSearch;
+  // A first guess, for a move that is neither plain nor a descent.
+  double (*usual_responses)(const LevelShape& leader) = nullptr;
+  bool is_about_xl = false;  // So it may stay at an xu that has been tried.
 };
 
 }  // namespace blemo

@@ -24,6 +24,7 @@ constexpr Move kMutateFollower{
           return situation.responder.follows_hints || situation.follower.objectives > 1 ? 1.0 : 0.0;
         },
     .propose = mutate_follower,
+    .is_about_xl = true,
 };
 
 }  // namespace blemo::moves

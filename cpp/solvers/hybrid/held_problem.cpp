@@ -1,0 +1,140 @@
+#include "solvers/hybrid/held_problem.hpp"
+
+namespace blemo {
+namespace {
+
+// A rival that is not affine in xu costs an evaluation at every point.
+constexpr std::size_t kMostCurvedRivals = 6;
+
+}  // namespace
+
+HeldProblem::HeldProblem(Job& job, const Game& game, const Freedom& freedom, ConstMember held,
+                         const Vector& spans)
+    : Function(own_shape_, own_units_),
+      job_(job),
+      game_(game),
+      xu_entries_(freedom.xu),
+      entries_(freedom.xu),
+      spans_(spans),
+      held_(to_vector(held.variables())) {
+  assert(game.layout.lower_objectives.size == 1);
+  for (const Index v : freedom.xl) entries_.push_back(static_cast<Index>(game.layout.xl.first + v));
+}
+
+Task<bool> HeldProblem::prepare() {
+  leader_.emplace(job_, kUpper, entries_, held_);
+  follower_.emplace(job_, kLower, entries_, held_);
+  co_await choose_constraints();
+  if (!all_finite(allowed_misses_)) co_return false;
+  if (entries_.size() == xu_entries_.size()) {
+    std::vector<Task<>> fits;
+    fits.push_back(
+        leader_->try_affine(job_.problem().shape(kUpper).outputs(), job_.random.fork(0)));
+    fits.push_back(follower_->try_affine(constraints_.empty() ? 1 : constraints_.back() + 1,
+                                         job_.random.fork(1)));
+    co_await all_of(std::move(fits));
+  }
+  lay_out_outputs();
+  co_return true;
+}
+
+Task<> HeldProblem::choose_constraints() {
+  constexpr double kAside = 0.1;
+  const LevelShape& follower = job_.problem().shape(kLower);
+  allowed_misses_.assign(follower.outputs(), 0);
+  if (follower.outputs() == 1) co_return;
+  const Space& space = follower_->space();
+  Probe probe;
+  probe.around(follower_->origin(), 2);
+  for (std::size_t v = 0; v < space.size(); ++v) {
+    double& x = probe.x[v][1];
+    const double step = kAside * job_.random.uniform(0.5, 1) * std::min(space.length(v, x), 1e100);
+    x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
+  }
+  co_await follower_->evaluate(probe);
+  for (Index k = 1; k < follower.outputs(); ++k) {
+    const double* values = follower_->outputs(k);
+    allowed_misses_[k] = std::isfinite(values[0]) ? follower.excess(k, values[0]) : kInfinity;
+    if (values[0] != values[1]) constraints_.push_back(k);
+  }
+}
+
+Task<bool> HeldProblem::add_rival(ConstSpan xl, Vector point) {
+  const auto curved = std::ranges::count(rivals_, false, &Slice::is_affine);
+  const auto is_same = [&](const Vector& known) { return std::ranges::equal(known, xl); };
+  if (std::cmp_greater_equal(curved, kMostCurvedRivals) ||
+      std::ranges::any_of(rival_answers_, is_same))
+    co_return false;
+  Vector variables = held_;
+  for (std::size_t j = 0; j < xu_entries_.size(); ++j) variables[xu_entries_[j]] = point[j];
+  assign(game_.layout.xl.of(Span(variables)), xl);
+  rival_answers_.push_back(to_vector(xl));
+  Slice& rival = rivals_.emplace_back(job_, kLower, xu_entries_, variables);
+  lay_out_outputs();
+  if (!xu_entries_.empty()) co_await rival.try_affine(1, Random(job_.random.bits()));
+  co_return true;
+}
+
+// The leader's objectives and inequalities; the follower's inequalities; the rivals; the follower's
+// equalities; the leader's.
+void HeldProblem::lay_out_outputs() {
+  const LevelShape& leader = job_.problem().shape(kUpper);
+  const LevelShape& follower = job_.problem().shape(kLower);
+  const auto equalities = static_cast<std::size_t>(
+      std::ranges::count_if(constraints_, [&](Index k) { return follower.is_equality(k); }));
+  const std::size_t added = constraints_.size() + rivals_.size();
+  own_shape_ = {leader_->space(), leader.objectives, leader.inequalities + added - equalities,
+                leader.equalities + equalities};
+  own_units_ = game_.leader_units;
+  std::ranges::copy(spans_, own_units_.scale.begin());
+  // A descent finds each constraint's scale at the point.
+  const auto first = static_cast<std::ptrdiff_t>(leader.objectives + leader.inequalities);
+  own_units_.scale.insert(own_units_.scale.begin() + first, added, 1.0);
+  own_units_.noise.insert(own_units_.noise.begin() + first, added, 0.0);
+  own_units_.may_be_linear = true;
+}
+
+Vector HeldProblem::read(ConstMember member) const {
+  Vector point;
+  for (const Index entry : entries_) point.push_back(member.variables()[entry]);
+  return point;
+}
+
+void HeldProblem::write(const Vector& point, Member member) const {
+  assign(member.variables(), held_);
+  for (std::size_t j = 0; j < entries_.size(); ++j) member.variables()[entries_[j]] = point[j];
+}
+
+Task<> HeldProblem::evaluate(Probe& probe) {
+  std::vector<Task<>> parts;
+  parts.push_back(leader_->evaluate(probe));
+  parts.push_back(follower_->evaluate(probe));
+  for (Slice& rival : rivals_) parts.push_back(rival.evaluate(probe));
+  co_await all_of(std::move(parts));
+
+  const LevelShape& leader = job_.problem().shape(kUpper);
+  const LevelShape& follower = job_.problem().shape(kLower);
+  probe.outputs.reshape(shape.outputs(), probe.size());
+  std::size_t row = 0;
+  const auto put = [&](const double* values, const auto& less) {
+    for (std::size_t i = 0; i < probe.size(); ++i) probe.outputs[row][i] = values[i] - less(i);
+    ++row;
+  };
+  const auto put_constraints = [&](bool equalities) {
+    for (const Index k : constraints_) {
+      const double allowed = equalities ? 0 : allowed_misses_[k];
+      if (follower.is_equality(k) == equalities)
+        put(follower_->outputs(k), [&](std::size_t /*i*/) { return allowed; });
+    }
+  };
+  const auto nothing = [](std::size_t /*i*/) { return 0.0; };
+  for (std::size_t k = 0; !leader.is_equality(k); ++k) put(leader_->outputs(k), nothing);
+  put_constraints(false);
+  for (const Slice& rival : rivals_)
+    put(follower_->outputs(0), [&](std::size_t i) { return rival.outputs(0)[i]; });
+  put_constraints(true);
+  for (std::size_t k = leader.outputs() - leader.equalities; k < leader.outputs(); ++k)
+    put(leader_->outputs(k), nothing);
+}
+
+}  // namespace blemo

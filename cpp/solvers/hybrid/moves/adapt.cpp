@@ -1,0 +1,20 @@
+// A draw from the leader's evolution strategy, whose steps are correlated.
+#include "solvers/hybrid/moves/list.hpp"
+
+namespace blemo::moves {
+
+constexpr Move kAdapt{
+    .name = "adapt",
+    .share =
+        [](const Situation& situation) {
+          return LeaderStrategy::suits(situation.leader) ? 5.0 : 0.0;
+        },
+    .propose =
+        [](const Parents& parents, Proposal proposal, Random& random) {
+          proposal.child.become(parents.population[0]);
+          if (parents.strategy != nullptr && parents.strategy->has_begun())
+            parents.strategy->draw(proposal.child.xu(), random);
+        },
+};
+
+}  // namespace blemo::moves
