@@ -70,6 +70,26 @@ class Interdiction:
         )
         return Problem(plain.upper, follower, vectorized=True)
 
+    def by_evolution(self, responses, seed, size=40):
+        """What a user would write: a genetic algorithm with repair, which solves nothing twice."""
+        random, profits = np.random.default_rng(seed), {}
+
+        def repaired(removed):
+            while self.costs @ removed > self.budget:
+                removed[random.choice(np.flatnonzero(removed))] = False
+            if (key := tuple(removed)) not in profits and len(profits) < responses:
+                profits[key] = self.best_profit(removed)
+
+        for removed in random.random((size, len(self.costs))) < 0.5:
+            repaired(removed)
+        for _ in range(3 * responses // size):
+            population = np.array(sorted(profits, key=profits.get)[:size])
+            parents = population[random.integers(len(population), size=(2, 2, size)).min(axis=0)]
+            children = np.where(random.random(parents.shape[1:]) < 0.5, *parents)
+            for child in children ^ (random.random(children.shape) < 1 / len(self.costs)):
+                repaired(child)
+        return min(profits.values())
+
     def optimum(self):
         """By branch and bound. The bound is the value of a game in which the follower must take or
         leave each item before it knows the fate of the next (Weninger and Fukasawa, 2023)."""

@@ -1,5 +1,7 @@
 """A retailer sets hourly prices, and households shift their load or run a battery."""
 
+import time
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -56,19 +58,24 @@ class Tariff:
         )
         return Problem(self.upper, follower)
 
-    def by_evolution(self, responses, seed, callback=None):
-        """What a user would write: SciPy's differential evolution over linprog."""
+    def by_evolution(self, responses, seconds, seed):
+        """What a user would write: SciPy's differential evolution over linprog. Returns its best
+        profit within so many responses, and within so many seconds."""
+        profits, times, started = [], [], time.perf_counter()
 
         def loss(prices):
             excess = max(prices.mean() - MEAN, 0) / (prices.mean() - LOWEST)
             prices = prices - excess * (prices - LOWEST)
-            return -self.profit(prices, self.linprog(prices).x)
+            profits.append(self.profit(prices, self.linprog(prices).x))
+            times.append(time.perf_counter() - started)
+            return -profits[-1]
 
-        options = {"popsize": 2, "maxiter": responses // 48 - 1, "polish": False, "tol": 0}
-        found = optimize.differential_evolution(
-            loss, self.upper.bounds, seed=seed, callback=callback, **options
-        )
-        return -found.fun
+        def is_done(intermediate_result):
+            return len(profits) >= responses and times[-1] >= seconds
+
+        options = {"popsize": 2, "maxiter": 10**6, "polish": False, "tol": 0, "callback": is_done}
+        optimize.differential_evolution(loss, self.upper.bounds, seed=seed, **options)
+        return max(profits[:responses]), max(profits[: np.searchsorted(times, seconds) + 1])
 
     def optimum(self, seconds=120):
         """The follower's optimality conditions with binary switches, and strong duality for the

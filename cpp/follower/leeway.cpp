@@ -55,7 +55,7 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
   }
 }
 
-Task<bool> is_tie(Job& job, Rivalry rivalry) {
+Task<bool> is_tie(Job& job, Rivalry rivalry, Latitude latitude) {
   constexpr double kRoundingOfValues = 2e-15;
   constexpr int kTries = 2;
   constexpr double kUnlucky = 1e4;  // By this factor a shake's terms may happen to cancel.
@@ -69,13 +69,13 @@ Task<bool> is_tie(Job& job, Rivalry rivalry) {
   Random random;
   for (int attempt = 0; attempt < kTries; ++attempt) {
     const Vector moved =
-        shaken(job.problem().shape(kUpper).space, rivalry.xu, false, kStrict, random);
+        shaken(job.problem().shape(kUpper).space, rivalry.xu, false, latitude, random);
     if (std::ranges::equal(moved, rivalry.xu)) break;
     xu.fill_columns(moved);
     const Batch batch{xu.from(0), xl.from(0), outputs.from(0), 2};
     co_await job.evaluate(kLower, batch);
     const double explained =
-        std::abs(outputs[0][0] - outputs[0][1] - gain) * kStrict.inequality / kShake;
+        std::abs(outputs[0][0] - outputs[0][1] - gain) * latitude.inequality / kShake;
     if (gain <= explained && explained < kInfinity) co_return true;
     if (!(gain < kUnlucky * explained)) break;
   }

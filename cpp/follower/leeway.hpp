@@ -45,7 +45,7 @@ struct Rivalry {
 
 // Whether the rival is better by no more than rounding explains: of the values, and of xu, since no
 // float may lie exactly at a threshold. It takes up to four evaluations.
-Task<bool> is_tie(Job& job, Rivalry rivalry);
+Task<bool> is_tie(Job& job, Rivalry rivalry, Latitude latitude = kStrict);
 
 // The follower's outputs at a row; empty if its model fails there, or the row is infeasible.
 Task<Vector> outputs_if_feasible(Job& job, ConstSpan xu, ConstSpan xl, Latitude latitude);

@@ -135,7 +135,7 @@ class Gauge {
     if (points_.empty()) co_return;
     // The point of least objective is the likeliest to resemble those that the search will visit.
     std::ranges::stable_sort(points_, {}, [](const Point& point) { return point.outputs[0]; });
-    co_await measure_noise(points_[0].x, points_[points_.size() / 2].x, ordinary, 0);
+    co_await measure_noise(points_[0].x, points_[points_.size() / 2].x, ordinary, kRounding);
   }
 
  private:

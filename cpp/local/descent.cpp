@@ -115,6 +115,7 @@ double Descent::step_size(bool kinked) const {
 
 Task<bool> Descent::plan(const Point& point, bool is_first) {
   if (!newton_.plan_separably(point)) co_return false;
+  if (stays_on_level_edge(point)) co_return true;
   if (creeps_along_edge(point)) {
     const double boldness = tuning::Descent::kBoldLength / step_size(false);
     co_return newton_.plan_separably(point, boldness) || newton_.plan_separably(point);
@@ -125,6 +126,21 @@ Task<bool> Descent::plan(const Point& point, bool is_first) {
   co_await derivatives_->measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
   hessian_origin_ = point.x;
   co_return newton_.plan_with_hessian(point, hessian_) || newton_.plan_separably(point);
+}
+
+// Among ties along a constraint, the slopes' rounding would drive a step anywhere. Leaves a plan
+// without that drift, if it gains as much.
+bool Descent::stays_on_level_edge(const Point& point) {
+  if (!is_constrained() || !newton_.has_level_variable() || newton_.is_at_vertex() ||
+      merit_.goal.wants_feasibility_only() || step_size(false) > tuning::Descent::kRoughLength)
+    return false;
+  const double wanted =
+      newton_.predicted_change(point) + merit_.error(point) + newton_.cost_of_margins();
+  if (newton_.plan_separably(point, tuning::Descent::kTimid) &&
+      newton_.predicted_change(point) <= wanted)
+    return true;
+  newton_.plan_separably(point);
+  return false;
 }
 
 // As on an edge that is nearly level, near a linear problem's tie.

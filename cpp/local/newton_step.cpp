@@ -87,14 +87,17 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
   for (int pass = 0; pass < tuning::Newton::kMostPasses; ++pass) {
     set_floors();
     bool changed = pass == 0;
+    has_level_variable_ = false;
     for (std::size_t j = 0; j < diagonal_.size(); ++j) {
       double bend = 0;
       for (std::size_t k = 0; k < multipliers.size(); ++k) {
         bend += multipliers[k] * derivatives_.curvature[k][j];
       }
-      const double entry = goal_.wants_feasibility_only()
-                               ? 1
-                               : 1 / std::sqrt(std::max(std::abs(bend), floors_[j] / boldness));
+      const bool is_level = std::abs(bend) < tuning::Newton::kNearFloor * floors_[j];
+      has_level_variable_ |= is_level && derivatives_.inert[j] == 0;
+      const double assumed = is_level ? floors_[j] / boldness : 0;
+      const double entry =
+          goal_.wants_feasibility_only() ? 1 : 1 / std::sqrt(std::max(std::abs(bend), assumed));
       changed |= std::abs(entry - diagonal_[j]) > tuning::Newton::kReplanChange * entry;
       diagonal_[j] = entry;
     }
@@ -102,6 +105,12 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
     if (!solve(point, point.outputs)) return false;
   }
   return true;
+}
+
+bool NewtonStep::is_at_vertex() const {
+  const ConstSpan prices = ConstSpan(multipliers).subspan(function_.shape.objectives);
+  const auto binding = std::ssize(prices) - std::ranges::count(prices, 0.0);
+  return binding + std::ranges::count(pinned, 1) >= std::ssize(step);
 }
 
 bool NewtonStep::rests_on_assumed_curvature(const Point& point) {

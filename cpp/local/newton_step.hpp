@@ -16,6 +16,10 @@ class NewtonStep {
   // assumed where none is measured.
   bool plan_separably(const Point& point, double boldness = 1);
 
+  // Whether it assumed any.
+  bool has_level_variable() const { return has_level_variable_; }
+  // Whether as many constraints and bounds bind as there are variables.
+  bool is_at_vertex() const;
   // Whether that assumed curvature is all that ended the separable step.
   bool rests_on_assumed_curvature(const Point& point);
 
@@ -59,6 +63,7 @@ class NewtonStep {
   Vector diagonal_;
   Matrix dense_;
   bool is_dense_ = false;
+  bool has_level_variable_ = false;
   Vector floors_;
   Vector scratch_;
 };

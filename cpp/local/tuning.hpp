@@ -58,6 +58,8 @@ struct Descent {
   static constexpr double kShortestCreep = 3e-6;
   static constexpr double kLongestCreep = 0.05;
   static constexpr double kBoldLength = 0.5;
+  // With this little boldness a step only gets back onto the constraints.
+  static constexpr double kTimid = 1e-5;
   // A first step this long is rough anyway, and not worth a Hessian.
   static constexpr double kRoughLength = 1e-3;
   // A Hessian serves again within this distance, while steps shrink at least by this factor.
@@ -116,6 +118,8 @@ struct Newton {
   // The least curvature assumed, as a share of the slope: a linear problem's step then spans its
   // range a thousand times, and ends at a constraint.
   static constexpr double kCurvatureFloor = 1e-3;
+  // Up to this many floors, a measured curvature may be the rounding of terms that cancel.
+  static constexpr double kNearFloor = 30;
   // For a variable with no slope, and for any, as shares of the largest floor; and if all are flat.
   static constexpr double kFlatFloor = 1e-2;
   static constexpr double kLeastFloor = 1e-7;

@@ -42,7 +42,6 @@ Task<> HeldProblem::choose_constraints() {
   constexpr double kAside = 0.1;
   const LevelShape& follower = job_.problem().shape(kLower);
   allowed_misses_.assign(follower.outputs(), 0);
-  if (follower.outputs() == 1) co_return;
   const Space& space = follower_->space();
   Probe probe;
   probe.around(follower_->origin(), 2);
@@ -52,6 +51,7 @@ Task<> HeldProblem::choose_constraints() {
     x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
   }
   co_await follower_->evaluate(probe);
+  followers_change_ = std::abs(follower_->outputs(0)[1] - follower_->outputs(0)[0]);
   for (Index k = 1; k < follower.outputs(); ++k) {
     const double* values = follower_->outputs(k);
     allowed_misses_[k] = std::isfinite(values[0]) ? follower.excess(k, values[0]) : kInfinity;

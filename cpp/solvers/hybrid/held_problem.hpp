@@ -34,6 +34,8 @@ class HeldProblem final : public Function {
   void write(const Vector& point, Member member) const;
   // What the follower's constraints missed by at the start, which they may go on doing.
   const Vector& allowed_misses() const { return allowed_misses_; }
+  // How much its objective changed by a step aside in all that may move.
+  double followers_change() const { return followers_change_; }
   bool is_affine() const { return leader_->is_affine() && follower_->is_affine(); }
 
   Task<> evaluate(Probe& probe) override;
@@ -56,6 +58,7 @@ class HeldProblem final : public Function {
   std::vector<Vector> rival_answers_;
   std::vector<Index> constraints_;  // Those of the follower's outputs that the entries move.
   Vector allowed_misses_;
+  double followers_change_ = 0;
 };
 
 }  // namespace blemo

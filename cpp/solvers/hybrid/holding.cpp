@@ -45,6 +45,8 @@ class Holding {
 
   Task<> run() {
     if (!co_await problem_.prepare()) co_return;
+    // An objective that never changes is a placeholder, and says nothing of the solver's ties.
+    if (best_.evidence() == Evidence::kSolver && !(problem_.followers_change() > 0)) co_return;
     Point point{inside_, {}};
     co_await problem_.evaluate_point(point, probe_);
     if (point.failed()) co_return;
@@ -141,6 +143,9 @@ class Holding {
     Vector leeway = problem_.allowed_misses();
     co_await measure_leeway(job_, kLower, held().xu(), held().xl(), outputs, kStrict, leeway);
     if (first_broken(follower, outputs, leeway)) co_return false;
+    if (answer().evidence() == Evidence::kSolver) {
+      if (!co_await bears_out_the_solver(outputs)) co_return false;
+    }
 
     const Vector xl = to_vector(held().xl());
     held().become(answer());
@@ -152,6 +157,25 @@ class Holding {
     co_await game_.evaluate_leader(job_, std::vector(1, held()), leader);
     consider(held());
     co_return true;
+  }
+
+  // A user's solver may know of limits that the follower's functions leave out. They would then
+  // make the held answer look better than the solver's, or show a way down from it.
+  Task<bool> bears_out_the_solver(const Vector& outputs) {
+    const Rivalry reversed{held().xu(), answer().xl(), held().xl(), answer().lower_objectives()[0],
+                           outputs[0]};
+    if (!co_await is_tie(job_, reversed, kRounded)) co_return false;
+    if (!plan_.moves_xl) co_return true;
+    Units units{Vector(outputs.size(), 1.0), Vector(outputs.size(), 0.0)};
+    units.scale[0] = problem_.followers_change();
+    LevelFunction follower(job_, kLower, units, held().xu());
+    LocalView view(follower);
+    const Goal goal = Goal::weighted({1.0});
+    Descent descent(view, goal, follower.shape.space.movable(false), HoldTuning::kLimits);
+    Point point{to_vector(held().xl()), outputs};
+    co_await descent.run(point);
+    const Rivalry descended{held().xu(), held().xl(), point.x, outputs[0], point.outputs[0]};
+    co_return co_await is_tie(job_, descended, kRounded);
   }
 
   Job& job_;

@@ -193,6 +193,7 @@ Audits Hybrid::running_audits() {
 }
 
 void Hybrid::commit() {
+  context_.state.scales.adjust(context_.state.population, context_.state.leader_units);
   committed_ = context_.state;
   context_.forget_refuted();
   context_.responder->commit();

@@ -3,6 +3,7 @@
 #include "solvers/hybrid/audits.hpp"
 #include "solvers/hybrid/convergence.hpp"
 #include "solvers/hybrid/leader_limits.hpp"
+#include "solvers/hybrid/leader_scales.hpp"
 #include "solvers/hybrid/leader_strategy.hpp"
 #include "solvers/hybrid/portfolio.hpp"
 #include "solvers/hybrid/visits.hpp"
@@ -38,6 +39,7 @@ struct HybridState {
   Members reserve;     // Dominated solutions, which return if what dominates them falls.
   Members lessons;     // Responses that refuted another.
   Members runners_up;  // Local optima that may do so at another xu.
+  LeaderScales scales;
   LeaderLimits limits;
   Visits visits;
   LeaderStrategy strategy;
