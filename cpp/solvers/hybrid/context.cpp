@@ -2,6 +2,25 @@
 
 namespace blemo {
 
+namespace {
+
+// A few points may lie far out, for a gain in another objective that is next to nothing.
+double extent_without_tails(const MemberArchive& archive, std::size_t objective) {
+  constexpr std::size_t kTailParts = 20;
+  constexpr double kAllowance = 1.5;
+  const auto tail = static_cast<std::ptrdiff_t>(archive.size() / kTailParts);
+  if (tail == 0) return kInfinity;
+  Vector values(archive.size());
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = archive.objectives(i)[objective];
+  std::ranges::nth_element(values, values.begin() + tail);
+  const double low = values[static_cast<std::size_t>(tail)];
+  const auto high = values.end() - 1 - tail;
+  std::ranges::nth_element(values, high);
+  return *high > low ? kAllowance * (*high - low) : kInfinity;
+}
+
+}  // namespace
+
 Context::Context(Evaluator& evaluator, const RunSettings& run_settings,
                  const HybridSettings& own_settings, Ledger& ledger,
                  std::unique_ptr<Responder> follower)
@@ -35,7 +54,8 @@ Vector Context::objective_spans() const {
     const double scale = state.leader_units.scale[k];
     const auto [low, high] = state.archive.range(k);
     spans[k] = state.archive.size() > 1
-                   ? std::clamp(high - low, tuning::Breeding::kLeastSpan * scale, 1e302)
+                   ? std::clamp(std::min(high - low, extent_without_tails(state.archive, k)),
+                                tuning::Breeding::kLeastSpan * scale, 1e302)
                    : scale;
   }
   return spans;

@@ -99,8 +99,9 @@ void Hybrid::look_elsewhere() {
   while (arms.size() < Tuning::kMostLooks && (arms.size() < Tuning::kLeastLooks || allowance > 0)) {
     const bool by_weights = layout_.lower_objectives.size > 1 &&
                             (arms.size() % 4 >= 2 || !context_.responder->traits.follows_hints);
+    constexpr std::array kLooks = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
     arms.push_back(
-        Arm(arms.size() % 2 == 0 ? moves::kFreshDescent : moves::kHop, by_weights).index);
+        Arm(*kLooks[arms.size() % (state.archive.is_front() ? 3 : 2)], by_weights).index);
     allowance -= state.portfolio.cost(arms.back())[kLower];
   }
   for (const Move* move : {&moves::kHold, &moves::kWish, &moves::kChooseTie, &moves::kPivot}) {

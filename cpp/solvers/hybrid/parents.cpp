@@ -43,6 +43,18 @@ std::size_t Parents::neighbour(std::size_t position, double looseness, Random& r
   return nearest;
 }
 
+std::pair<std::size_t, std::size_t> Parents::wide_gap(double compared, Random& random) const {
+  // On a surface, finding a neighbour takes a search.
+  if (spans.size() > 2) compared = 1 + std::sqrt(compared / 2);
+  std::pair<std::size_t, std::size_t> gap;
+  for (int left = static_cast<int>(compared); left > 0; --left) {
+    const std::size_t a = random.below(archive.size());
+    const std::size_t b = neighbour(a, 1, random);
+    if (separation(a, b) >= separation(gap.first, gap.second)) gap = {a, b};
+  }
+  return gap;
+}
+
 void Parents::add_difference(Member child, double factor, ConstMember to, ConstMember from) const {
   const MemberLayout& layout = child.layout();
   for (const Part genes : {xl_is_predicted ? layout.variables : layout.xu, layout.weights}) {
@@ -52,15 +64,34 @@ void Parents::add_difference(Member child, double factor, ConstMember to, ConstM
   }
 }
 
+// Most variables only lead towards the front. Those that lead along it also lead to its other
+// parts.
+std::optional<std::size_t> Parents::variable_along_front(Random& random) const {
+  const ConstSpan a = archive[random.below(archive.size())].xu();
+  const ConstSpan b = archive[random.below(archive.size())].xu();
+  std::optional<std::size_t> chosen;
+  double total = 0;
+  for (std::size_t v = 0; v < a.size(); ++v) {
+    if (a[v] == b[v]) continue;
+    const double distance = std::abs(a[v] - b[v]) / upper.length(v, a[v]);
+    total += distance;
+    if (random.chance(distance / total)) chosen = v;
+  }
+  return chosen;
+}
+
 void Parents::nudge(Member child, Level level, double reach, Random& random) const {
   constexpr int kTriesForAFreeVariable = 20;
   constexpr double kBoundsChance = 0.5;
+  constexpr double kAlongFrontChance = 0.6;
   if (level == kLower && !xl_is_a_gene) return;
   const Space& space = level == kUpper ? upper : lower;
   const Span x = level == kUpper ? child.xu() : child.xl();
   std::size_t v = random.below(space.size());
   for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(v) == 0; ++attempt)
     v = random.below(space.size());
+  if (level == kUpper && archive.is_front() && random.chance(kAlongFrontChance))
+    v = variable_along_front(random).value_or(v);
   // Features near the origin do not rule out a better basin elsewhere within such bounds.
   const bool spans_bounds =
       level == kUpper && space.is_plausibly_wide(v) && random.chance(kBoundsChance);

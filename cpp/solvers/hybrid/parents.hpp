@@ -28,6 +28,8 @@ class Parents {
 
   // Another position in the archive, among about the `looseness` nearest. Requires a front.
   std::size_t neighbour(std::size_t position, double looseness, Random& random) const;
+  // The two positions at the widest of about so many gaps. Requires a front.
+  std::pair<std::size_t, std::size_t> wide_gap(double compared, Random& random) const;
   // The squared distance between two positions, in shares of the front's extent.
   double separation(std::size_t a, std::size_t b) const { return archive.separation(a, b, spans); }
 
@@ -46,6 +48,9 @@ class Parents {
   const LeaderStrategy* const strategy;
   const bool xl_is_a_gene;
   const bool xl_is_predicted;  // It moves with differences, even if it is no gene.
+
+ private:
+  std::optional<std::size_t> variable_along_front(Random& random) const;
 };
 
 // A share of a length on any scale: mostly one that explores, otherwise one that refines.

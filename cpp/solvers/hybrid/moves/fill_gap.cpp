@@ -4,27 +4,15 @@
 namespace blemo::moves {
 namespace {
 
-// By a tournament of varying size: the widest gaps may be real ones that nothing can fill.
-std::pair<std::size_t, std::size_t> choose_gap(const Parents& parents, Random& random) {
-  constexpr double kMostEntrantsOnCurve = 60;
-  constexpr double kMostEntrantsOnSurface = 6;  // Where finding a neighbour takes a search.
-  const double most = parents.spans.size() == 2 ? kMostEntrantsOnCurve : kMostEntrantsOnSurface;
-  std::pair<std::size_t, std::size_t> gap;
-  for (int entrants = static_cast<int>(random.log_uniform(2, most)); entrants > 0; --entrants) {
-    const std::size_t a = random.below(parents.archive.size());
-    const std::size_t b = parents.neighbour(a, 1, random);
-    if (parents.separation(a, b) >= parents.separation(gap.first, gap.second)) gap = {a, b};
-  }
-  return gap;
-}
-
 void fill_gap(const Parents& parents, Proposal proposal, Random& random) {
+  constexpr double kMostCompared = 60;
   constexpr double kEndChance = 0.05;
   constexpr double kBetweenChance = 0.75;
   constexpr double kLooseness = 4;
   const MemberArchive& archive = parents.archive;
   if (!archive.is_front()) return kDifference.propose(parents, proposal, random);
-  auto [position, other] = choose_gap(parents, random);
+  // The widest gaps may be real ones that nothing can fill.
+  auto [position, other] = parents.wide_gap(random.log_uniform(2, kMostCompared), random);
   if (random.chance(kEndChance)) position = random.chance(0.5) ? 0 : archive.size() - 1;
   proposal.child.become(archive[position]);
   if (position != 0 && position + 1 != archive.size() && random.chance(kBetweenChance)) {
