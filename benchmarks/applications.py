@@ -15,14 +15,15 @@ sys.path.append(str(Path(__file__).parent.parent / "examples"))
 class Ridge:
     """The leader picks the penalty's logarithm, for low validation error and small weights."""
 
-    def __init__(self, size, seed):
+    def __init__(self, size, seed, samples=None):
         random = np.random.default_rng(seed)
         truth = random.normal(size=size) / np.sqrt(size)
-        self.train, self.held = random.normal(size=(2, size + 100, size))
+        self.train, self.held = random.normal(size=(2, samples or size + 100, size))
         self.targets, self.held_targets = (
             rows @ truth + 0.7 * random.normal(size=len(rows)) for rows in (self.train, self.held)
         )
-        self.spectrum, self.basis = np.linalg.eigh(self.train.T @ self.train)
+        self.basis, singular, _ = np.linalg.svd(self.train.T, full_matrices=False)
+        self.spectrum = singular**2
         self.moments = self.basis.T @ self.train.T @ self.targets
         self.upper = Level(self.validation, [(-2, 5)])
 
@@ -52,6 +53,36 @@ class Ridge:
         front = moocore.filter_dominated(np.array([self.validation(u, self.fit(u)) for u in grid]))
         corner = front.max(axis=0)
         return result.hypervolume(corner) / moocore.hypervolume(front, ref=corner)
+
+
+class Lasso:
+    """The leader picks the penalty, for low validation error and few weights."""
+
+    def __init__(self, size, seed):
+        random = np.random.default_rng(seed)
+        truth = random.normal(size=size) * (np.arange(size) < size // 4)
+        self.train, self.held = random.normal(size=(2, 2 * size, size))
+        self.targets, self.held_targets = (
+            rows @ truth + 2 * random.normal(size=len(rows)) for rows in (self.train, self.held)
+        )
+
+    def validation(self, _xu, weights):
+        return [np.mean((self.held @ weights - self.held_targets) ** 2), np.count_nonzero(weights)]
+
+    def fit(self, xu):
+        from sklearn import linear_model
+
+        model = linear_model.Lasso(xu[0], fit_intercept=False, tol=1e-13, max_iter=100_000)
+        return model.fit(self.train, self.targets).coef_
+
+    def in_cvxpy(self):
+        import cvxpy as cp
+
+        penalty, weights = cp.Parameter(nonneg=True), cp.Variable(self.train.shape[1])
+        misfit = cp.sum_squares(self.train @ weights - self.targets) / (2 * len(self.train))
+        problem = cp.Problem(cp.Minimize(misfit + penalty * cp.norm1(weights)))
+        follower = Level.from_cvxpy(problem, xu=penalty, xl=weights)
+        return Problem(Level(self.validation, [(0.01, 3)]), follower)
 
 
 def problem1_with_solve(**mode):

@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize, sparse
 
 from blemo import Level, LinearLevel, Problem
 
@@ -24,7 +24,10 @@ class Tariff:
         self.base = random.uniform(0.3, 0.6, (households, 24)).sum(axis=0)
         parts = [(_battery if battery else _shifter)(random) for _ in range(households)]
         draws, discomforts, rows, needs, limits = zip(*parts, strict=True)
-        self.draw, self.rows = np.hstack(draws), linalg.block_diag(*rows)
+        self.draw = np.hstack(draws)
+        self.rows = sparse.csr_array(sparse.block_diag([sparse.csr_array(part) for part in rows]))
+        if households <= 10:  # Then linprog is faster so.
+            self.rows = self.rows.toarray()
         self.discomfort, self.needs, self.limits = map(np.concatenate, (discomforts, needs, limits))
         self.bounds = [(0, limit) for limit in self.limits]
         self.upper = Level(

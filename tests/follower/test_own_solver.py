@@ -26,7 +26,8 @@ def test_the_front_rests_on_the_solver_and_nothing_is_spent_on_checking_it():
     assert (result.message, set(result.evidence)) == ("Converged.", {"solver"})
     np.testing.assert_array_equal(result.xl, result.xu)
     assert (result.xu.min(), result.xu.max()) == pytest.approx((0.5, 1), abs=1e-3)
-    assert result.n_responses == len(calls) == len(set(calls)) == result.n_lower_evals - 1
+    assert result.n_responses == len(calls) == len(set(calls))
+    assert not any(any(result.spending[purpose].values()) for purpose in ("challenge", "audit"))
     assert "gap" not in str(result)
 
 

@@ -8,8 +8,9 @@ namespace {
 
 // The xu and xl of many children of one move.
 std::vector<Vector> brood(Bench& bench, const Move& move, bool follows_hints = true) {
-  const Parents parents(*bench.problem, {.follows_hints = follows_hints}, bench.state.population,
-                        bench.state.archive, bench.spans);
+  const Parents parents(*bench.problem,
+                        {.follows_hints = follows_hints, .starts_from_hints = follows_hints},
+                        bench.state.population, bench.state.archive, bench.spans);
   Random random;
   std::vector<Vector> children;
   for (int i = 0; i < 400; ++i) {
@@ -43,6 +44,14 @@ TEST(fill_gap_finds_the_widest_gap) {
   bench.fill(21);
   for (int i = 0; i < 3; ++i) bench.state.archive.erase(9);
   CHECK(std::ranges::count_if(brood(bench, moves::kFillGap),
+                              [](const Vector& x) { return x[0] > 0.4 && x[0] < 0.6; }) > 160);
+}
+
+TEST(a_bridge_starts_within_the_widest_gap) {
+  Bench bench;
+  bench.fill(41);
+  for (int i = 0; i < 7; ++i) bench.state.archive.erase(17);
+  CHECK(std::ranges::count_if(brood(bench, moves::kBridge),
                               [](const Vector& x) { return x[0] > 0.4 && x[0] < 0.6; }) > 160);
 }
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from blemo._checks import Array
+from blemo._solving.blas_threads import scipy_on_one_thread
 from blemo._solving.descending import ACCEPTED_ERROR, AIMED_ERROR, PROBE_LENGTH, Descent
 from blemo._solving.questions import Outcome
 
@@ -41,7 +42,7 @@ def descend_within_bounds(descent: Descent) -> tuple[Outcome, Array]:
         before = search.here.y
         length = search.first_step_length()
         if length > 0 and search.error() > AIMED_ERROR:
-            with contextlib.suppress(_RoundEnded):
+            with contextlib.suppress(_RoundEnded), scipy_on_one_thread():
                 search.run_round(length)
         error_before, error = error, search.error() if length > 0 else 0
         idle += error_before / 2 < error < np.inf

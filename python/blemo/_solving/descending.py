@@ -42,7 +42,9 @@ class Descent:
     def size(self, y: Array) -> float:
         """The median keeps a few large variables from hiding the error of the others."""
         whole = float(np.linalg.norm(y))
-        usual = np.sqrt(len(y)) * float(np.median(np.abs(y[y != 0]))) if whole else 0
+        sizes = np.abs(y[y != 0])
+        middle = len(sizes) // 2
+        usual = len(y) ** 0.5 * float(np.partition(sizes, middle)[middle]) if whole else 0
         moved = float(np.linalg.norm(y - self.start))
         return max(min(usual, whole), PROBE_LENGTH * max(whole, moved)) or 1.0
 

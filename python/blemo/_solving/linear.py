@@ -111,7 +111,9 @@ class LinearSolver:
 
     def _program_at(self, xu: Array) -> LinearProgram | None:
         parts = self._model.at(xu)
-        return parts and self._program(parts)[0].but(cost=(parts.c * self._signs)[0] * self._units)
+        if parts is None:
+            return None
+        return self._program(parts)[0].but(cost=(parts.c * self._signs)[0] * self._units)
 
     def highs(self, purpose: str) -> Highs:
         """Each purpose has a model, since its program changes little from one xu to the next."""

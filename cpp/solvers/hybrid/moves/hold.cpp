@@ -28,7 +28,7 @@ constexpr Move kHold{
           if (!situation.has_continuous_leader() || !can_hold(situation.follower)) return 0.0;
           if (situation.responder.knows_regions) return 0.5;  // Pivots do most of its work.
           // A solver is most often brought for a follower that is linear or discrete.
-          return situation.responder.hidden_cost > 0 ? 4.0 : 1.0;
+          return situation.responder.hidden_cost > 0 ? 2.0 : 1.0;
         },
     .propose = kick,
     .develop = [](Child& child) -> Task<> {

@@ -18,15 +18,11 @@ std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
     double responses =
         move.purpose == Purpose::kDescent ? responses_per_descent(situation.leader) : 1;
     if (move.usual_responses != nullptr) responses = move.usual_responses(situation.leader);
-    options.push_back(
-        {std::string(move.name) + (arm.by_weights() ? "_by_weights" : ""),
-         applies && !(std::getenv("OFF") &&
-                      std::string(std::getenv("OFF")).find(std::string(",") + move.name + ",") !=
-                          std::string::npos)
-             ? move.share(situation)
-             : 0,
-         {responses, responses * situation.responder.response_cost, responses}});
-    if (&move == &moves::kAdapt && options.back().base_share > 0)
+    const double share = applies ? move.share(situation) : 0;
+    options.push_back({std::string(move.name) + (arm.by_weights() ? "_by_weights" : ""),
+                       share,
+                       {responses, responses * situation.responder.response_cost, responses}});
+    if (&move == &moves::kAdapt && share > 0)
       options.back().kept_share = LeaderStrategy::kept_share(situation.leader);
   }
   return options;

@@ -8,13 +8,13 @@ namespace moves {
 
 extern const Move kFillGap, kNearDifference, kDifference, kBlend, kMutateLeader, kMutateFollower,
     kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent, kHold, kWish, kChooseTie,
-    kPivot, kSwap, kRecombine, kAdapt, kBridge;
+    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap;
 
-inline constexpr std::array kAll = {&kFillGap,      &kNearDifference, &kDifference, &kBlend,
-                                    &kMutateLeader, &kMutateFollower, &kRestart,    &kRepair,
-                                    &kDescend,      &kDescendTies,    &kHop,        &kFreshDescent,
-                                    &kHold,         &kWish,           &kChooseTie,  &kPivot,
-                                    &kSwap,         &kRecombine,      &kAdapt,      &kBridge};
+inline constexpr std::array kAll = {
+    &kFillGap, &kNearDifference, &kDifference, &kBlend,       &kMutateLeader, &kMutateFollower,
+    &kRestart, &kRepair,         &kDescend,    &kDescendTies, &kHop,          &kFreshDescent,
+    &kHold,    &kWish,           &kChooseTie,  &kPivot,       &kSwap,         &kRecombine,
+    &kAdapt,   &kBridge,         &kLeap};
 
 }  // namespace moves
 
