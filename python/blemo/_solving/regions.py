@@ -59,7 +59,7 @@ class Regions:
     ) -> Array | None:
         """`x` and the wish's slopes by it are in the program's units."""
         program = self._program_at(xu)
-        slopes = program and self._slopes(xu, program)
+        slopes = None if program is None else self._slopes(xu, program)
         if program is None or slopes is None:
             return None
         sizes = self._sizes(xu)
