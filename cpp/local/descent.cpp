@@ -129,10 +129,11 @@ Task<bool> Descent::plan(const Point& point, bool is_first) {
 }
 
 // Among ties along a constraint, the slopes' rounding would drive a step anywhere. Leaves a plan
-// without that drift, if it gains as much.
+// without that drift, if it gains as much. With several objectives, so slight a gain may be a light
+// one's, on a weakly dominated face.
 bool Descent::stays_on_level_edge(const Point& point) {
   if (!is_constrained() || !newton_.has_level_variable() || newton_.is_at_vertex() ||
-      merit_.goal.wants_feasibility_only() || step_size(false) > tuning::Descent::kRoughLength)
+      merit_.goal.weights.size() != 1 || step_size(false) > tuning::Descent::kRoughLength)
     return false;
   const double wanted =
       newton_.predicted_change(point) + merit_.error(point) + newton_.cost_of_margins();
