@@ -6,6 +6,12 @@ namespace {
 // A rival that is not affine in xu costs an evaluation at every point.
 constexpr std::size_t kMostCurvedRivals = 6;
 
+std::vector<Index> entries_of(const HeldProblem::Freedom& freedom, const Layout& layout) {
+  std::vector<Index> entries = freedom.xu;
+  for (const Index v : freedom.xl) entries.push_back(static_cast<Index>(layout.xl.first + v));
+  return entries;
+}
+
 }  // namespace
 
 HeldProblem::HeldProblem(Job& job, const Game& game, const Freedom& freedom, ConstMember held,
@@ -14,24 +20,22 @@ HeldProblem::HeldProblem(Job& job, const Game& game, const Freedom& freedom, Con
       job_(job),
       game_(game),
       xu_entries_(freedom.xu),
-      entries_(freedom.xu),
+      entries_(entries_of(freedom, game.layout)),
       spans_(spans),
-      held_(to_vector(held.variables())) {
+      held_(to_vector(held.variables())),
+      leader_(job, kUpper, entries_, held_),
+      follower_(job, kLower, entries_, held_) {
   assert(game.layout.lower_objectives.size == 1);
-  for (const Index v : freedom.xl) entries_.push_back(static_cast<Index>(game.layout.xl.first + v));
 }
 
 Task<bool> HeldProblem::prepare() {
-  leader_.emplace(job_, kUpper, entries_, held_);
-  follower_.emplace(job_, kLower, entries_, held_);
   co_await choose_constraints();
   if (!all_finite(allowed_misses_)) co_return false;
   if (entries_.size() == xu_entries_.size()) {
     std::vector<Task<>> fits;
-    fits.push_back(
-        leader_->try_affine(job_.problem().shape(kUpper).outputs(), job_.random.fork(0)));
-    fits.push_back(follower_->try_affine(constraints_.empty() ? 1 : constraints_.back() + 1,
-                                         job_.random.fork(1)));
+    fits.push_back(leader_.try_affine(job_.problem().shape(kUpper).outputs(), job_.random.fork(0)));
+    fits.push_back(follower_.try_affine(constraints_.empty() ? 1 : constraints_.back() + 1,
+                                        job_.random.fork(1)));
     co_await all_of(std::move(fits));
   }
   lay_out_outputs();
@@ -42,18 +46,18 @@ Task<> HeldProblem::choose_constraints() {
   constexpr double kAside = 0.1;
   const LevelShape& follower = job_.problem().shape(kLower);
   allowed_misses_.assign(follower.outputs(), 0);
-  const Space& space = follower_->space();
+  const Space& space = follower_.space();
   Probe probe;
-  probe.around(follower_->origin(), 2);
+  probe.around(follower_.origin(), 2);
   for (std::size_t v = 0; v < space.size(); ++v) {
     double& x = probe.x[v][1];
     const double step = kAside * job_.random.uniform(0.5, 1) * std::min(space.length(v, x), 1e100);
     x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
   }
-  co_await follower_->evaluate(probe);
-  followers_change_ = std::abs(follower_->outputs(0)[1] - follower_->outputs(0)[0]);
+  co_await follower_.evaluate(probe);
+  followers_change_ = std::abs(follower_.outputs(0)[1] - follower_.outputs(0)[0]);
   for (Index k = 1; k < follower.outputs(); ++k) {
-    const double* values = follower_->outputs(k);
+    const double* values = follower_.outputs(k);
     allowed_misses_[k] = std::isfinite(values[0]) ? follower.excess(k, values[0]) : kInfinity;
     if (values[0] != values[1]) constraints_.push_back(k);
   }
@@ -83,7 +87,7 @@ void HeldProblem::lay_out_outputs() {
   const auto equalities = static_cast<std::size_t>(
       std::ranges::count_if(constraints_, [&](Index k) { return follower.is_equality(k); }));
   const std::size_t added = constraints_.size() + rivals_.size();
-  own_shape_ = {leader_->space(), leader.objectives, leader.inequalities + added - equalities,
+  own_shape_ = {leader_.space(), leader.objectives, leader.inequalities + added - equalities,
                 leader.equalities + equalities};
   own_units_ = game_.leader_units;
   std::ranges::copy(spans_, own_units_.scale.begin());
@@ -107,8 +111,8 @@ void HeldProblem::write(const Vector& point, Member member) const {
 
 Task<> HeldProblem::evaluate(Probe& probe) {
   std::vector<Task<>> parts;
-  parts.push_back(leader_->evaluate(probe));
-  parts.push_back(follower_->evaluate(probe));
+  parts.push_back(leader_.evaluate(probe));
+  parts.push_back(follower_.evaluate(probe));
   for (Slice& rival : rivals_) parts.push_back(rival.evaluate(probe));
   co_await all_of(std::move(parts));
 
@@ -124,17 +128,17 @@ Task<> HeldProblem::evaluate(Probe& probe) {
     for (const Index k : constraints_) {
       const double allowed = equalities ? 0 : allowed_misses_[k];
       if (follower.is_equality(k) == equalities)
-        put(follower_->outputs(k), [&](std::size_t /*i*/) { return allowed; });
+        put(follower_.outputs(k), [&](std::size_t /*i*/) { return allowed; });
     }
   };
   const auto nothing = [](std::size_t /*i*/) { return 0.0; };
-  for (std::size_t k = 0; !leader.is_equality(k); ++k) put(leader_->outputs(k), nothing);
+  for (std::size_t k = 0; !leader.is_equality(k); ++k) put(leader_.outputs(k), nothing);
   put_constraints(false);
   for (const Slice& rival : rivals_)
-    put(follower_->outputs(0), [&](std::size_t i) { return rival.outputs(0)[i]; });
+    put(follower_.outputs(0), [&](std::size_t i) { return rival.outputs(0)[i]; });
   put_constraints(true);
   for (std::size_t k = leader.outputs() - leader.equalities; k < leader.outputs(); ++k)
-    put(leader_->outputs(k), nothing);
+    put(leader_.outputs(k), nothing);
 }
 
 }  // namespace blemo

@@ -36,7 +36,7 @@ class HeldProblem final : public Function {
   const Vector& allowed_misses() const { return allowed_misses_; }
   // How much its objective changed by a step aside in all that may move.
   double followers_change() const { return followers_change_; }
-  bool is_affine() const { return leader_->is_affine() && follower_->is_affine(); }
+  bool is_affine() const { return leader_.is_affine() && follower_.is_affine(); }
 
   Task<> evaluate(Probe& probe) override;
 
@@ -49,11 +49,11 @@ class HeldProblem final : public Function {
   Job& job_;
   const Game& game_;
   const std::vector<Index> xu_entries_;
-  std::vector<Index> entries_;
+  const std::vector<Index> entries_;
   const Vector spans_;
   const Vector held_;
-  std::optional<Slice> leader_;
-  std::optional<Slice> follower_;
+  Slice leader_;
+  Slice follower_;
   std::deque<Slice> rivals_;
   std::vector<Vector> rival_answers_;
   std::vector<Index> constraints_;  // Those of the follower's outputs that the entries move.

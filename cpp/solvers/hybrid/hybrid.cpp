@@ -1,6 +1,7 @@
 #include "solvers/hybrid/hybrid.hpp"
 
 #include "solvers/hybrid/generation.hpp"
+#include "solvers/hybrid/last_look.hpp"
 #include "solvers/hybrid/moves/list.hpp"
 #include "solvers/hybrid/opening.hpp"
 #include "solvers/hybrid/redraw.hpp"
@@ -89,30 +90,9 @@ bool Hybrid::test_convergence() {
   return true;
 }
 
-// Descents from far away.
 void Hybrid::look_elsewhere() {
-  using Tuning = tuning::Convergence;
   HybridState& state = context_.state;
-  const double share = state.archive.is_front() ? Tuning::kLookShare : Tuning::kCollapsedLookShare;
-  double allowance = share * static_cast<double>(budget_.spent()[kLower]);
-  const auto responds_by_weights = [&](std::size_t turn) {
-    return layout_.lower_objectives.size > 1 &&
-           (turn % 2 == 1 || !context_.responder->traits.follows_hints);
-  };
-  std::vector<std::size_t> arms;
-  while (arms.size() < Tuning::kMostLooks && (arms.size() < Tuning::kLeastLooks || allowance > 0)) {
-    const bool by_weights = responds_by_weights(arms.size() / 2);
-    constexpr std::array kLooks = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
-    arms.push_back(
-        Arm(*kLooks[arms.size() % (state.archive.is_front() ? 3 : 2)], by_weights).index);
-    allowance -= state.portfolio.cost(arms.back())[kLower];
-  }
-  for (const Move* move : {&moves::kHold, &moves::kWish, &moves::kChooseTie, &moves::kPivot}) {
-    const std::size_t arm = Arm(*move, false).index;
-    if (state.portfolio.offers(arm)) arms.insert(arms.end(), Tuning::kLooksAtTies, arm);
-  }
-  for (std::size_t i = 0; i < context_.settings.population_size && state.archive.is_front(); ++i)
-    arms.push_back(Arm(moves::kLeap, responds_by_weights(i)).index);
+  const std::vector<std::size_t> arms = last_look(context_);
   state.convergence.note_look(generations(), state.archive);
   run_generation(context_, generations(), {arms, {}, context_.spendable()});
   if (!state.convergence.has_progressed_in(generations()))
