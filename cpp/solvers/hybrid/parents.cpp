@@ -65,12 +65,19 @@ void Parents::add_difference(Member child, double factor, ConstMember to, ConstM
 }
 
 // Most variables only lead towards the front. Those that lead along it also lead to its other
-// parts.
-std::optional<std::size_t> Parents::variable_along_front(Random& random) const {
+// parts, so they are chosen by how far two of its members differ in them.
+std::size_t Parents::any_variable(Level level, Random& random) const {
+  constexpr int kTriesForAFreeVariable = 20;
+  constexpr double kAlongFrontChance = 0.6;
+  constexpr double kSlightDistance = 0.01;
+  const Space& space = level == kUpper ? upper : lower;
+  std::size_t chosen = random.below(space.size());
+  for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(chosen) == 0; ++attempt)
+    chosen = random.below(space.size());
+  if (level == kLower || !archive.is_front() || !random.chance(kAlongFrontChance)) return chosen;
   const ConstSpan a = archive[random.below(archive.size())].xu();
   const ConstSpan b = archive[random.below(archive.size())].xu();
-  std::optional<std::size_t> chosen;
-  double total = 0;
+  double total = kSlightDistance;
   for (std::size_t v = 0; v < a.size(); ++v) {
     if (a[v] == b[v]) continue;
     const double distance = std::abs(a[v] - b[v]) / upper.length(v, a[v]);
@@ -81,17 +88,11 @@ std::optional<std::size_t> Parents::variable_along_front(Random& random) const {
 }
 
 void Parents::nudge(Member child, Level level, double reach, Random& random) const {
-  constexpr int kTriesForAFreeVariable = 20;
   constexpr double kBoundsChance = 0.5;
-  constexpr double kAlongFrontChance = 0.6;
   if (level == kLower && !xl_is_a_gene) return;
   const Space& space = level == kUpper ? upper : lower;
   const Span x = level == kUpper ? child.xu() : child.xl();
-  std::size_t v = random.below(space.size());
-  for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(v) == 0; ++attempt)
-    v = random.below(space.size());
-  if (level == kUpper && archive.is_front() && random.chance(kAlongFrontChance))
-    v = variable_along_front(random).value_or(v);
+  const std::size_t v = any_variable(level, random);
   // Features near the origin do not rule out a better basin elsewhere within such bounds.
   const bool spans_bounds =
       level == kUpper && space.is_plausibly_wide(v) && random.chance(kBoundsChance);

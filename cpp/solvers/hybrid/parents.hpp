@@ -33,6 +33,7 @@ class Parents {
   // The squared distance between two positions, in shares of the front's extent.
   double separation(std::size_t a, std::size_t b) const { return archive.separation(a, b, spans); }
 
+  std::size_t any_variable(Level level, Random& random) const;
   void add_difference(Member child, double factor, ConstMember to, ConstMember from) const;
   // Moves a random variable of a level by about `reach` of its length, and an integer by at least
   // one.
@@ -48,9 +49,6 @@ class Parents {
   const LeaderStrategy* const strategy;
   const bool xl_is_a_gene;
   const bool xl_is_predicted;  // It moves with differences, even if it is no gene.
-
- private:
-  std::optional<std::size_t> variable_along_front(Random& random) const;
 };
 
 // A share of a length on any scale: mostly one that explores, otherwise one that refines.

@@ -1,14 +1,24 @@
-// A long jump in a few variables, then back onto the leader's constraints. Only the last look
-// before convergence uses it.
+// One of the leader's variables to anywhere, then back onto the leader's constraints. That finds
+// pieces of a front that no step from the known ones would reach.
 #include "solvers/hybrid/moves/list.hpp"
 
 namespace blemo::moves {
+namespace {
+
+void leap(const Parents& parents, Proposal proposal, Random& random) {
+  constexpr double kHopChance = 0.3;
+  if (random.chance(kHopChance)) return kHop.propose(parents, proposal, random);
+  proposal.child.become(parents.any(random));
+  const std::size_t v = parents.any_variable(kUpper, random);
+  proposal.child.xu()[v] = parents.upper.sample(random)[v];
+}
+
+}  // namespace
 
 constexpr Move kLeap{
     .name = "leap",
-    .share = [](const Situation& /*situation*/) { return 0.0; },
-    .propose = [](const Parents& parents, Proposal proposal,
-                  Random& random) { kHop.propose(parents, proposal, random); },
+    .share = [](const Situation& situation) { return situation.has_front() ? 2.0 : 0.0; },
+    .propose = leap,
     .develop = [](Child& child) -> Task<> {
       co_await child.respond();
       co_await child.repair();
