@@ -15,8 +15,8 @@ struct AffineModel {
 };
 
 struct AffineFit {
-  std::size_t
-      variables;  // The others get no slopes, so an output holds only if they do not matter.
+  // The others get no slopes, so an output holds only if they do not matter.
+  std::size_t variables;
   std::size_t tests;
   double reach = 0.5;  // Of each secant, as a share of a length.
 };

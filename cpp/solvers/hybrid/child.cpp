@@ -70,7 +70,8 @@ Task<bool> Child::shows_ties() {
   }
   const Query query{member_.xu(), hint, member_.weights(), {}};
   const Responses other = co_await game_.responder.respond(job_, query, random_);
-  co_return other[0].is_optimal&& lower.distance(other[0].xl, member_.xl()) > kElsewhere;
+  if (!other[0].is_optimal) co_return false;
+  co_return lower.distance(other[0].xl, member_.xl()) > kElsewhere;
 }
 
 Task<> respond_plainly(Child& child) {
