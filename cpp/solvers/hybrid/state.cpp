@@ -21,7 +21,8 @@ Fields member_fields(const MemberLayout& layout) {
 
 void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   Units::visit(state.leader_units, file.section("leader.units"), problem.shape(kUpper));
-  LeaderScales::visit(state.scales, file.section("leader.scales"), problem.shape(kUpper).objectives);
+  LeaderScales::visit(state.scales, file.section("leader.scales"),
+                      problem.shape(kUpper).objectives);
   LeaderLimits::visit(state.limits, file.section("leader.limits"));
   Visits::visit(state.visits, file.section("leader"));
   LeaderStrategy::visit(state.strategy, file.section("leader.strategy"));
