@@ -180,7 +180,7 @@ def test_a_long_solve_ends_at_max_time_and_at_ctrl_c():
     assert result.message.endswith("Stopped at max_time.")
     threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(Interrupted):
-        minimize(hard_milp(), seed=1)
+        minimize(hard_milp(), seed=1, max_time=60)
 
 
 def test_a_function_that_fails_makes_that_xu_infeasible():
