@@ -155,7 +155,6 @@ bool Descent::creeps_along_edge(const Point& point) {
 bool Descent::needs_hessian(bool is_first) const {
   if (is_first && step_size(false) > tuning::Descent::kRoughLength) return false;
   return matters(derivatives_->coupled) && !matters(derivatives_->ridged) &&
-
          !merit_.goal.wants_feasibility_only();
 }
 
@@ -310,6 +309,13 @@ Task<bool> Descent::take_last_step(Point& point) {
       still_missed <= missed && merit_.change(point, trial_) <= merit_.error(point);
   if (still_missed < missed || no_worse) std::swap(point, trial_);
   co_return false;
+}
+
+Task<> regain_feasibility(Function& function, DescentLimits limits, Point& point) {
+  if (function.violation(point) == 0) co_return;
+  const Goal goal = Goal::feasibility();
+  Descent descent(function, goal, function.shape.space.movable(false), limits);
+  co_await descent.run(point);
 }
 
 }  // namespace blemo

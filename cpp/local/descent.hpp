@@ -79,4 +79,7 @@ class Descent {
   Probe probe_;
 };
 
+// For a point that a descent has left outside its constraints. A feasible one stays as it is.
+Task<> regain_feasibility(Function& function, DescentLimits limits, Point& point);
+
 }  // namespace blemo

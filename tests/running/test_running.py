@@ -144,9 +144,7 @@ def test_ctrl_c_leaves_the_best_so_far_and_a_checkpoint(algorithm, workdir):
             signal.raise_signal(signal.SIGINT)
         return follower(y, x)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(blemo.Interrupted) as caught:
         minimize(tracking(lower={"objectives": interrupted}), algorithm, seed=1, checkpoint="c")
-    signal.signal(signal.SIGINT, previous)
     assert caught.value.result.success
     assert_same_run(whole, minimize(tracking(), algorithm, checkpoint="c"))

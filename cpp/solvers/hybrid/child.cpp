@@ -23,7 +23,7 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
 
 Task<> Child::repair(bool insists) {
   using Tuning = tuning::Breeding;
-  if (!has_values()) co_return;
+  if (!member_.has_values()) co_return;
   // No random move meets an equality by luck, nor inequalities that leave as little room.
   const bool is_needed = job_.problem().shape(kUpper).equalities > 0 ||
                          (brief_.is_stuck && job_.random.chance(Tuning::kRepairChance));
@@ -34,7 +34,7 @@ Task<> Child::repair(bool insists) {
 }
 
 Task<> Child::descend(bool steers) {
-  if (!has_values()) co_return;
+  if (!member_.has_values()) co_return;
   using Tuning = tuning::Breeding;
   const double overrun = brief_.spans.size() > 1 ? Tuning::kDescentOverrun : Tuning::kLongOverrun;
   job_.spend_at_most(kLower, overrun * brief_.usual_cost[kLower]);
@@ -42,7 +42,7 @@ Task<> Child::descend(bool steers) {
 }
 
 Task<> Child::hold(Levels moving) {
-  if (!has_values()) co_return;
+  if (!member_.has_values()) co_return;
   job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * brief_.usual_cost[kLower]);
   HoldPlan plan{moving.xu, moving.xl, brief_.spans, {}};
   for (const Members* kind : brief_.other_basins) {
@@ -54,13 +54,13 @@ Task<> Child::hold(Levels moving) {
 
 Task<> Child::pivot() {
   const ConstMember standard = brief_.population[brief_.population.size() / 4];
-  if (has_values()) co_await pivot_as_leader(job_, game_, member_, brief_.spans, standard);
+  if (member_.has_values()) co_await pivot_as_leader(job_, game_, member_, brief_.spans, standard);
 }
 
 Task<bool> Child::shows_ties() {
   constexpr double kAside = 0.05;
   constexpr double kElsewhere = 1e-3;
-  if (!has_values()) co_return false;
+  if (!member_.has_values()) co_return false;
   const Space& lower = job_.problem().shape(kLower).space;
   Vector hint = to_vector(member_.xl());
   for (const Index v : lower.movable(false)) {

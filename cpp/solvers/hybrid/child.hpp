@@ -44,13 +44,12 @@ class Child {
   };
   Task<> hold(Levels moving);
   Task<> pivot();
-  // Whether the follower, from another start, ends elsewhere and no worse.
+  // Whether the follower, from another start, ends at another optimum.
   Task<bool> shows_ties();
 
   bool has_trade_offs() const { return member_.weights().size() > 1; }
 
  private:
-  bool has_values() const { return member_.is_response() && member_.raw_violation() < kInfinity; }
   Task<> play(Preference preference);
   Task<> repair(bool insists);
   LeaderPlan plan(LeaderPlan::Aim aim, bool steers) const;

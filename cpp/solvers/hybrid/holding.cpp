@@ -86,11 +86,7 @@ class Holding {
     LocalView view(problem_);
     Descent descent(view, goal_, range_of(0, point.x.size()), HoldTuning::kLimits);
     co_await descent.run(point);
-    if (view.violation(point) > 0) {
-      const Goal feasibility = Goal::feasibility();
-      Descent repair(view, feasibility, range_of(0, point.x.size()), HoldTuning::kLimits);
-      co_await repair.run(point);
-    }
+    co_await regain_feasibility(view, HoldTuning::kLimits, point);
     co_return view.violation(point) == 0 && is_gain(point.outputs, HoldTuning::kLeastGain);
   }
 

@@ -105,11 +105,8 @@ Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan p
     } else {
       co_await descent.run(point);
     }
-    if (view.violation(point) > 0 && plan.aim == LeaderPlan::kImprove) {
-      const Goal feasibility = Goal::feasibility();
-      Descent repair(view, feasibility, shape.space.movable(false), LeaderTuning::kLimits);
-      co_await repair.run(point);
-    }
+    if (plan.aim == LeaderPlan::kImprove)
+      co_await regain_feasibility(view, LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   member.become(problem.nearest_solution(point.x));

@@ -18,8 +18,7 @@ struct ScaleTuning {
 Vector sorted_objective(const Members& population, std::size_t k) {
   Vector values;
   for (std::size_t i = 0; i < population.size(); ++i) {
-    if (population[i].is_response() && population[i].raw_violation() < kInfinity)
-      values.push_back(population[i].upper_objectives()[k]);
+    if (population[i].has_values()) values.push_back(population[i].upper_objectives()[k]);
   }
   std::ranges::sort(values);
   return values;

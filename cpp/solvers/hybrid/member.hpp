@@ -45,6 +45,8 @@ class MemberView : public SolutionView<T, MemberLayout> {
   Evidence evidence() const { return static_cast<Evidence>(at(layout().evidence)); }
 
   bool is_response() const { return violation() < kFollowerInfeasible; }
+  // Whether the leader's model has worked at it too.
+  bool has_values() const { return is_response() && raw_violation() < kInfinity; }
   bool is_feasible() const { return violation() == 0; }
   bool is_at(MemberView<const double> other) const {
     return std::ranges::equal(this->variables(), other.variables());

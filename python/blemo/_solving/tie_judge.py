@@ -57,7 +57,8 @@ class Judge:
         if not np.isfinite(visit.outputs).all():
             return np.inf, np.inf
         scaled = (visit.outputs / self.scales)[self.counts.objectives :]
-        inequalities, equalities = scaled[: self.counts[1]], scaled[self.counts[1] :]
+        split = self.counts.inequalities
+        inequalities, equalities = scaled[:split], scaled[split:]
         misses = np.append(
             inequalities - _INEQUALITY_TOLERANCE, np.abs(equalities) - _EQUALITY_TOLERANCE
         )
