@@ -3,6 +3,8 @@
 #include "core/nsga2.hpp"
 #include "local/axis_scan.hpp"
 #include "local/basin_search.hpp"
+#include "local/relaxed.hpp"
+#include "local/descent.hpp"
 
 namespace blemo {
 namespace {
@@ -28,6 +30,7 @@ struct ChallengeTuning {
   static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
   // The goal's least weight trades a loss of about its square for any real gain.
   static constexpr double kLossPerGain = 1e-8;
+  static constexpr DescentLimits kTrespass{.iterations = 4, .axis_rounds = 4, .tolerance = 1e3};
 };
 
 struct Champions {
@@ -80,13 +83,19 @@ Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
   co_return Champions{best, boldest};
 }
 
+Goal goal_against(const Point& incumbent, std::size_t objectives) {
+  Goal goal = Goal::projection(incumbent.outputs, objectives);
+  goal.standard = incumbent.outputs;
+  return goal;
+}
+
 }  // namespace
 
-Challenge::Challenge(Function& follower, Point incumbent, Random random)
+Challenge::Challenge(Function& follower, Point incumbent, Random random, double density)
     : follower_(follower),
       incumbent_(std::move(incumbent)),
-      goal_(Goal::projection(incumbent_.outputs, follower.shape.objectives)),
-      random_(random) {}
+      goal_(goal_against(incumbent_, follower.shape.objectives)),
+      random_(random), density_(density) {}
 
 Task<> Challenge::solve_from(Point start, Random random, double enumeration_limit) {
   LocalResult result =
@@ -205,7 +214,9 @@ Task<> Challenge::try_globally(Breadth breadth) {
   if (breadth != kEvolving || is_line) co_await sample_boxes(breadth != kEvolving);
   const bool samples_suffice =
       continuous <= kWellSampledDimensions && !has_integers && !verdict_.runner_up;
-  if (breadth == kSampling && (verdict_.better || samples_suffice)) co_return;
+  if ((breadth == kSampling || (breadth == kEvolving && is_line && !space.has_wide())) &&
+      (verdict_.better || samples_suffice))
+    co_return;
 
   std::vector<Task<>> searches;
   searches.push_back(scan_axes(Random(random_.bits())));
@@ -214,6 +225,7 @@ Task<> Challenge::try_globally(Breadth breadth) {
   if (!is_line) {
     searches.push_back(evolve_subpopulation(Random(random_.bits())));
     searches.push_back(restart(Random(random_.bits())));
+    if (follower_.shape.inequalities > 0) searches.push_back(trespass(Random(random_.bits())));
   }
   co_await all_of(std::move(searches));
 }
@@ -239,7 +251,7 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
 
 Task<> Challenge::sample_basins(Space box, Random random) {
   std::vector<Point> starts =
-      co_await starts_in_other_basins(follower_, goal_, incumbent_, std::move(box), random.fork(0));
+      co_await starts_in_other_basins(follower_, goal_, incumbent_, std::move(box), density_, random.fork(0));
   std::vector<Task<>> solves;
   for (Point& start : starts)
     solves.push_back(solve_from(std::move(start), Random(random.bits()), 0));
@@ -286,6 +298,21 @@ Task<> Challenge::restart(Random random) {
   Point start;
   Probe probe;
   start.x = follower_.shape.space.sample(random);
+  co_await follower_.evaluate_point(start, probe);
+  co_await solve_from(std::move(start), random.fork(0), 0);
+}
+
+// The best point may lie in another piece of the feasible set, which no feasible path leads to.
+Task<> Challenge::trespass(Random random) {
+  Relaxed relaxed(follower_);
+  Point start{incumbent_.x, incumbent_.outputs};
+  start.outputs.resize(relaxed.shape.outputs());
+  const std::vector<Index> variables = relaxed.shape.space.movable(false);
+  if (variables.empty()) co_return;
+  Descent descent(relaxed, goal_, variables, ChallengeTuning::kTrespass);
+  co_await descent.run(start);
+  if (relaxed.shape.space.is_within(ChallengeTuning::kSameStart, start.x, incumbent_.x)) co_return;
+  Probe probe;
   co_await follower_.evaluate_point(start, probe);
   co_await solve_from(std::move(start), random.fork(0), 0);
 }

@@ -20,7 +20,8 @@ struct Verdict {
 // Pareto-optimal response. Each attempt is a local solve from some promising start.
 class Challenge {
  public:
-  Challenge(Function& follower, Point incumbent, Random random);
+  // `density` is the share of its usual samples that a global search takes.
+  Challenge(Function& follower, Point incumbent, Random random, double density = 1);
 
   // Starts from the incumbent itself.
   Task<> try_locally();
@@ -48,6 +49,7 @@ class Challenge {
   Task<> scan_axes(Random random);
   Task<> scan_outwards(Random random);
   Task<> restart(Random random);
+  Task<> trespass(Random random);
   void judge(LocalResult challenger);
   std::optional<Point> best_elsewhere(const Probe& probe) const;
 
@@ -55,6 +57,7 @@ class Challenge {
   const Point incumbent_;
   const Goal goal_;
   Random random_;
+  const double density_;
   Verdict verdict_;
   bool has_tried_locally_ = false;
 };

@@ -5,6 +5,7 @@
 
 #include "runtime/jobs.hpp"
 #include "runtime/snapshot.hpp"
+#include "local/curvature.hpp"
 
 namespace blemo {
 
@@ -39,6 +40,8 @@ struct Preference {
   bool afresh = false;
   // Any of the tied answers will do for now, best one like the hint.
   bool leaves_ties = false;
+  // Where the last digits are dear, a point near the answer will do for now.
+  bool may_be_rough = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -56,6 +59,7 @@ struct Query {
   ConstSpan weights;  // One per objective, in the responder's own scaling; positive, with sum 1.
   Preference preference;
   Company company{};
+  SharedCurvature curvature{};  // As a response nearby had it.
 };
 
 struct Response {
@@ -68,6 +72,8 @@ struct Response {
   // Of an attempt, scaled and in the model's units. Infinite if nothing is known.
   double violation = kInfinity;
   double raw_violation = kInfinity;
+  bool is_rough = false;  // Feasible, and still to be finished. It is not optimal.
+  SharedCurvature curvature{};
 };
 
 // One response, or several that are tied; never none. An attempt stands alone.
@@ -79,6 +85,7 @@ struct Claim {
   ConstSpan xl;
   ConstSpan objectives;
   ConstSpan weights;
+  double density = 1;  // The share of its usual samples that a global search should take.
 };
 
 struct Judgement {
@@ -128,6 +135,9 @@ class Responder {
 
   // The deviation of each objective's noise, if it knows of any.
   virtual Vector noise() const { return {}; }
+
+  // False while every response has been a strict optimum, with no other answer nearly as good.
+  virtual bool may_have_ties() const { return true; }
 
   // How many of its solves have ended in each way, if it can tell.
   using Outcomes = std::array<double, kOutcomes>;

@@ -9,6 +9,7 @@
 #include "local/level_function.hpp"
 #include "local/linearity.hpp"
 #include "local/noise.hpp"
+#include "core/hash.hpp"
 
 namespace blemo {
 namespace {
@@ -36,7 +37,7 @@ Responder::Traits search_traits(const LevelShape& shape) {
           .is_often_refuted = !shape.space.movable(true).empty(),
           .needs_every_row_checked = !are_integers_enumerated(shape.space),
           .response_cost = 10 + 8 * variables,  // Four stencils, and their line searches.
-          .challenge_cost = 300 + 40 * variables,
+          .challenge_cost = variables == 1 ? 70 : 300 + 40 * variables,
           .numbers_per_job = 4 * square(variables)};
 }
 
@@ -76,6 +77,8 @@ Response as_response(const Function& follower, LocalResult result) {
   response.objectives = std::move(result.point.outputs);
   response.objectives.resize(follower.shape.objectives);
   response.weights = std::move(result.weights);
+  response.is_rough = result.is_rough;
+  response.curvature = std::move(result.curvature);
   return response;
 }
 
@@ -153,18 +156,25 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   assert(is_calibrated());
   job.begin_response();
   LevelFunction model(job, kLower, units_, query.xu);
+  std::vector<SharedCurvature> known = curvatures_.known();
+  if (query.curvature != nullptr) known.insert(known.begin(), query.curvature);
+  model.known_curvatures = known;
   Averaged follower(model);
   Point start{to_vector(query.hint), {}};
   co_await find_working_start(follower, start, random);
-  const Goal goal = goal_of(query, start);
+  Goal goal = goal_of(query, start);
+  goal.may_be_rough = query.preference.may_be_rough && space_.movable(true).empty();
   LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
-  if (!result.optimal && query.preference.afresh && result.coverage == Coverage::kLocal) {
+  if (!result.optimal && !result.is_rough && query.preference.afresh && result.coverage == Coverage::kLocal) {
     LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
     if (found.optimal ||
         follower.raw_violation(found.point) < follower.raw_violation(result.point)) {
       result = std::move(found);
     }
   }
+  if (!may_have_ties_ && result.optimal && !result.is_strict) has_met_tie_ = true;
+  if (result.optimal && result.curvature != nullptr)
+    curvatures_.note(result.curvature, hash_of(query.xu, hash_of(result.point.x, hash_of(query.hint, hash_of(query.weights)))));
   Responses responses;
   responses.push_back(as_response(follower, std::move(result)));
   co_return responses;
@@ -173,10 +183,11 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
 Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
                                            std::vector<Vector> rivals) {
   LevelFunction model(job, kLower, units_, claim.xu);
+  model.known_curvatures = curvatures_.known();
   Averaged follower(model);
   Point incumbent{to_vector(claim.xl), to_vector(claim.objectives)};
   incumbent.outputs.resize(shape_.outputs());
-  Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
+  Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()), claim.density);
   co_await attempt.try_rivals(rivals);
   // A gain that may be a tie's does not end the search.
   const auto is_refuted = [&] {
@@ -184,7 +195,8 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
     return so_far.better && (shape_.objectives > 1 || so_far.gain >= kNearTie * units_.scale[0]);
   };
   const bool fell_to_rivals = is_refuted();
-  if (depth >= Depth::kAudit && !is_refuted()) co_await attempt.try_locally();
+  // A strict optimum has been confirmed by the very points that another local solve would take.
+  if (depth >= (may_have_ties_ || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) && !is_refuted()) co_await attempt.try_locally();
   for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
 
@@ -205,7 +217,19 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   co_return judgement;
 }
 
+void SearchResponder::commit() {
+  curvatures_.commit();
+  may_have_ties_ |= has_met_tie_ || !space_.movable(true).empty();
+}
+
+void SearchResponder::roll_back() {
+  curvatures_.roll_back();
+  has_met_tie_ = false;
+}
+
 void SearchResponder::save(const SnapshotWriter& file) const {
+  curvatures_.save(file.section("curvatures"));
+  file.number("may_have_ties", may_have_ties_ ? 1 : 0, kShare);
   Units::visit(units_, file.section("units"), shape_);
   file.number("may_be_linear", units_.may_be_linear ? 1 : 0, kShare);
   if (units_.linear_slopes)
@@ -214,6 +238,10 @@ void SearchResponder::save(const SnapshotWriter& file) const {
 
 void SearchResponder::load(const SnapshotReader& file) {
   Units::visit(units_, file.section("units"), shape_);
+  curvatures_.load(file.section("curvatures"));
+  double may_have_ties = 1;
+  file.number("may_have_ties", may_have_ties, kShare);
+  may_have_ties_ = may_have_ties != 0;
   double may_be_linear = 0;
   Vector slopes;
   file.number("may_be_linear", may_be_linear, kShare);

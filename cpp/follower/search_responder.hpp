@@ -2,6 +2,7 @@
 
 #include "follower/responder.hpp"
 #include "local/local_solver.hpp"
+#include "follower/curvature_memory.hpp"
 
 namespace blemo {
 
@@ -17,6 +18,9 @@ class SearchResponder final : public Responder {
   Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
                             std::vector<Vector> rivals) override;
   Vector noise() const override;
+  bool may_have_ties() const override { return may_have_ties_; }
+  void commit() override;
+  void roll_back() override;
   void save(const SnapshotWriter& file) const override;
   void load(const SnapshotReader& file) override;
 
@@ -29,6 +33,9 @@ class SearchResponder final : public Responder {
   const LevelShape& shape_;
   Space& space_;
   Units units_;
+  CurvatureMemory curvatures_{shape_};
+  bool may_have_ties_ = false;
+  std::atomic<bool> has_met_tie_ = false;  // Since the last commit.
 };
 
 }  // namespace blemo

@@ -11,7 +11,7 @@ struct BasinTuning {
   // On a line, a grid of so many cannot miss a basin of 2% of it. In space, these put two or three
   // samples in a basin of 2% of the volume; more dimensions need more for their trend.
   static std::size_t samples(std::size_t dimensions) {
-    if (dimensions == 1) return 64;
+    if (dimensions == 1) return 52;
     return dimensions <= kWellSampledDimensions ? 144 : 256;
   }
   static constexpr std::size_t kMostStarts = 4;
@@ -40,10 +40,10 @@ Vector even_strides(std::size_t dimensions, std::size_t count) {
 
 class BasinSearch {
  public:
-  BasinSearch(Function& function, std::vector<Index> free)
+  BasinSearch(Function& function, std::vector<Index> free, double density)
       : function_(function),
         free_(std::move(free)),
-        count_(BasinTuning::samples(free_.size())),
+        count_(static_cast<std::size_t>(density * static_cast<double>(BasinTuning::samples(free_.size())))),
         shares_(free_.size()) {}
 
   Task<> sample(const Point& known, const Space& box, Random& random) {
@@ -161,12 +161,12 @@ class BasinSearch {
 }  // namespace
 
 Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& goal,
-                                                const Point& known, Space box, Random random) {
+                                                const Point& known, Space box, double density, Random random) {
   std::vector<Index> free = box.movable(false);
   std::ranges::copy(box.movable(true), std::back_inserter(free));
   std::vector<Point> starts;
   if (free.empty()) co_return starts;
-  BasinSearch search(function, std::move(free));
+  BasinSearch search(function, std::move(free), density);
   co_await search.sample(known, box, random);
   std::vector<std::size_t> found = search.lowest_of_their_neighbours(goal, known);
   const std::optional<std::size_t> dent = search.deepest_dent();

@@ -17,8 +17,11 @@ class Derivatives {
         kinked(size()),
         inert(size()),
         wall(size()),
+        corner(size()),
         coupled(shape.outputs()),
         ridged(coupled),
+        interaction(shape.outputs()),
+        interaction_error(interaction),
         steepness(shape.outputs()),
         space_(shape.space),
         lengths_(size()) {}
@@ -67,12 +70,18 @@ class Derivatives {
   std::vector<char> inert;  // No output moves with it.
   std::vector<int> wall;    // The side, 1 or -1, on which evaluations fail, or kBothSides.
   static constexpr int kBothSides = 2;
+  Vector corner;  // Its offset in the point of the stencil that moves all of them.
 
   // Per output.
   std::vector<char> coupled;  // Its variables interact.
   std::vector<char> ridged;   // It has a kink across the axes, or a jump.
-  Vector
-      steepness;  // The sum of its slopes' sizes, each on its gentler side, so that no jump counts.
+  // What the corner's change has beyond the sum of its parts; NaN if that is not known.
+  Vector interaction;
+  Vector interaction_error;
+  // The sum of its slopes' sizes, each on its gentler side, so that no jump counts.
+  Vector steepness;
+
+  SharedCurvature last_measured;  // With the last Hessian, if that can serve elsewhere.
 
  private:
   virtual Task<> differentiate_at(const Point& centre) = 0;

@@ -37,6 +37,11 @@ Task<Ending> Descent::run(Point& point) {
     bool moved = false;
     if (!settled) {
       moved = co_await advance(point);
+      if (moved && co_await land(point)) co_return Ending::kOptimal;
+      if (!moved && model_ == Model::kRecalled) {
+        recalls_ = derivatives_->size();
+        continue;
+      }
     } else if (axes_may_gain(point)) {
       moved = co_await search_axes_from(point);
     }
@@ -55,6 +60,32 @@ bool Descent::has_settled() const {
   const double spacing = function_.units.step;
   return step_size(false) <= limits_.tolerance * spacing &&
          step_size(true) <= tuning::Descent::kAtKink * spacing;
+}
+
+// Whether the step just taken ends as near the optimum as another stencil could show. Curved
+// constraints take one more evaluation, to get back onto them.
+Task<bool> Descent::land(Point& point) {
+  const double length = step_size();
+  const auto is_set = [](auto flag) { return flag != 0; };
+  if (!limits_.may_land || model_ == Model::kPartial || !(misjudgement_ < kInfinity) ||
+      length > tuning::Descent::kLongestLanding || matters(derivatives_->ridged) ||
+      std::ranges::any_of(derivatives_->kinked, is_set) ||
+      std::ranges::any_of(derivatives_->wall, is_set))
+    co_return false;
+  if (!newton_.is_at_vertex() && misjudgement_ * length > limits_.tolerance * function_.units.step)
+    co_return false;
+  const auto is_on_constraints = [&](const Point& end) {
+    const LevelShape& shape = function_.shape;
+    const auto limits = ConstSpan(end.outputs).subspan(shape.objectives, shape.inequalities);
+    return function_.violation(end) == 0 && newton_.cost_of_slack(end) == 0 &&
+           std::ranges::all_of(limits, [](double value) { return value <= 0; });
+  };
+  if (is_on_constraints(point)) co_return true;
+  if (!is_constrained() || !newton_.correct(before_, point)) co_return false;
+  co_await try_step(before_, 1);
+  if (!is_on_constraints(trial_) || step_size() > 2 * length) co_return false;
+  std::swap(point, trial_);
+  co_return true;
 }
 
 bool Descent::axes_may_gain(const Point& point) {
@@ -114,17 +145,24 @@ double Descent::step_size(bool kinked) const {
 }
 
 Task<bool> Descent::plan(const Point& point, bool is_first) {
+  model_ = Model::kPartial;
   if (!newton_.plan_separably(point)) co_return false;
   if (stays_on_level_edge(point)) co_return true;
   if (creeps_along_edge(point)) {
     const double boldness = tuning::Descent::kBoldLength / step_size(false);
     co_return newton_.plan_separably(point, boldness) || newton_.plan_separably(point);
   }
+  if (!matters(derivatives_->coupled)) model_ = Model::kMeasured;
   if (derivatives_->size() > limits_.hessian_variables && !derivatives_->is_hessian_cheap())
     co_return plan_by_secants(point);
-  if (!needs_hessian(is_first) || old_hessian_serves(point)) co_return true;
+  if (!needs_hessian(false)) co_return true;
+  const bool is_worth_one = needs_hessian(is_first);
+  if (old_hessian_serves(point) || recalled_hessian_serves(point) || !is_worth_one) co_return true;
   co_await derivatives_->measure_hessian(point, newton_.multipliers, newton_.pinned, hessian_);
   hessian_origin_ = point.x;
+  curvature_ = derivatives_->last_measured;
+  model_ = Model::kMeasured;
+  recalls_ = 0;
   co_return newton_.plan_with_hessian(point, hessian_) || newton_.plan_separably(point);
 }
 
@@ -170,11 +208,30 @@ bool Descent::plan_by_secants(const Point& point) {
 
 // Leaves its plan, if it does.
 bool Descent::old_hessian_serves(const Point& point) {
-  return !hessian_origin_.empty() &&
-         function_.shape.space.distance(hessian_origin_, point.x) <
-             tuning::Descent::kHessianReach &&
-         newton_.plan_with_hessian(point, hessian_) &&
-         step_size(false) <= tuning::Descent::kHessianContraction * last_step_size_;
+  if (hessian_origin_.empty() ||
+      function_.shape.space.distance(hessian_origin_, point.x) >= tuning::Descent::kHessianReach ||
+      !newton_.plan_with_hessian(point, hessian_) ||
+      step_size(false) > tuning::Descent::kHessianContraction * last_step_size_)
+    return false;
+  model_ = Model::kMeasured;
+  return true;
+}
+
+// Likewise. Steps by recalled curvature may cost as much as a Hessian before one is measured.
+bool Descent::recalled_hessian_serves(const Point& point) {
+  if (2 * recalls_ > derivatives_->size() + 1) return false;
+  Matrix recalled;
+  const auto serves = [&](const SharedCurvature& known) {
+    if (known == nullptr ||
+        !known->recall(*derivatives_, newton_.multipliers, newton_.pinned, recalled) ||
+        !newton_.plan_with_hessian(point, recalled))
+      return false;
+    curvature_ = known;
+    model_ = Model::kRecalled;
+    ++recalls_;
+    return true;
+  };
+  return serves(curvature_) || std::ranges::any_of(function_.known_curvatures, serves);
 }
 
 Task<> Descent::try_step(const Point& point, double share) {
@@ -196,6 +253,8 @@ Task<bool> Descent::advance(Point& point) {
   const bool is_free = !is_constrained() && merit_.goal.reference.empty();
   co_await try_step(point, 1);
   const double change = merit_.change(point, trial_);
+  const double misjudgement = newton_.misjudgement(point, trial_);
+  misjudgement_ = kInfinity;
   if (change <= Tuning::kFullStep * predicted + error) {
     const double missed = function_.violation(point);
     const bool is_steep = missed > Tuning::kRestorationGain &&
@@ -204,11 +263,15 @@ Task<bool> Descent::advance(Point& point) {
       co_await extrapolate(point, change);
     } else {
       std::swap(point, trial_);
+      misjudgement_ = misjudgement;
     }
     co_return true;
   }
   if (!is_free && !trial_.failed()) {
-    if (co_await try_correction(point, Tuning::kCorrectedStep * predicted + error)) co_return true;
+    if (co_await try_correction(point, Tuning::kCorrectedStep * predicted + error)) {
+      misjudgement_ = misjudgement;
+      co_return true;
+    }
   }
 
   // The axes suit variables that do not interact, and come first for those.

@@ -12,6 +12,7 @@ struct DescentLimits {
   int axis_rounds = 24;
   std::size_t hessian_variables = ~std::size_t{0};  // The most for which one is differenced.
   double tolerance = 0.1;                           // On the step, in finite-difference steps.
+  bool may_land = true;  // Whether a short step that turns out as planned is the last.
 };
 
 enum class Ending : std::uint8_t {
@@ -34,6 +35,10 @@ class Descent {
   const Merit& merit() const { return merit_; }
   const Derivatives& derivatives() const { return *derivatives_; }
   const Vector& multipliers() const { return newton_.multipliers; }
+  bool is_constrained() const;
+  // Whether no other point nearby can be as good, even if the function changes slightly.
+  bool is_strictly_convex() const { return newton_.is_strictly_convex(); }
+  const SharedCurvature& curvature() const { return curvature_; }  // The last that served.
 
  private:
   // The steps of an iteration. Those that return a bool say whether they succeeded.
@@ -41,6 +46,7 @@ class Descent {
   Task<bool> restore_feasibility(Point& point);
   bool has_settled() const;
   Task<bool> advance(Point& point);
+  Task<bool> land(Point& point);
   bool axes_may_gain(const Point& point);
   Task<bool> search_axes_from(Point& point);
   bool note_progress(const Point& point, bool moved, bool settled);
@@ -52,13 +58,13 @@ class Descent {
   bool needs_hessian(bool is_first) const;
   bool plan_by_secants(const Point& point);
   bool old_hessian_serves(const Point& point);
+  bool recalled_hessian_serves(const Point& point);
   Task<> try_step(const Point& point, double share);
   Task<bool> try_correction(Point& point, double wanted);
   Task<bool> backtrack(Point& point, double predicted, double change);
   Task<> extrapolate(Point& point, double change);
 
   bool matters(const std::vector<char>& per_output) const;
-  bool is_constrained() const;
   bool is_idle() const;
   double step_size(bool kinked) const;
   double step_size() const { return std::max(step_size(false), step_size(true)); }
@@ -71,6 +77,12 @@ class Descent {
   Matrix hessian_;
   Vector hessian_origin_;
   SecantHessian secants_;
+  SharedCurvature curvature_;
+  // Where the plan's curvature comes from.
+  enum class Model : std::uint8_t { kPartial, kMeasured, kRecalled };
+  Model model_ = Model::kPartial;
+  std::size_t recalls_ = 0;       // Since a Hessian was measured.
+  double misjudgement_ = kInfinity;  // Of the last step, if it was taken as planned.
   double last_step_size_ = kInfinity;
   int idle_iterations_ = 0;
   bool has_run_out_ = false;

@@ -7,12 +7,17 @@
 namespace blemo {
 namespace {
 
+// It gives up when its steps have shrunk to this share of the first, and it lags the standard by
+// this many times the spread of its values.
+constexpr double kClosedIn = 0.1;
+constexpr double kHopeless = 1e3;
+
 // Folds the line into [0, 1] like a mirror, so that every draw is a point within the bounds.
 double reflect(double share) { return std::abs(std::remainder(share, 2.0)); }
 
 }  // namespace
 
-Task<> run_evolution_strategy(Function& function, const Merit& merit,
+Task<bool> run_evolution_strategy(Function& function, const Merit& merit,
                               const std::vector<Index>& variables, Point& point, double spread,
                               Random random) {
   const Space space = function.shape.space.around(point.x);
@@ -56,7 +61,14 @@ Task<> run_evolution_strategy(Function& function, const Merit& merit,
     level_generations = level ? level_generations + 1 : 0;
     if (level_generations >= 3 || !distribution.update(draws, order)) break;
     if (distribution.reach() < 0.01 * function.units.step) break;
+    if (merit.goal.standard.empty() || distribution.reach() > kClosedIn * spread ||
+        function.violation(point) > 0)
+      continue;
+    const double lag = merit.goal.change(function.units, merit.goal.standard, point.outputs);
+    if (lag > kHopeless * (changes[order[offspring / 2]] - best) + 4 * merit.error(point))
+      co_return false;
   }
+  co_return true;
 }
 
 }  // namespace blemo

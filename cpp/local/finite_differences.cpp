@@ -45,6 +45,8 @@ Task<> FiniteDifferences::differentiate_at(const Point& centre) {
     any_failed |= probe_.failed(column);
   if (any_failed) co_await replace_failures(centre);
   differentiate(centre);
+  for (std::size_t j = 0; j < n; ++j) corner[j] = offsets_[2 * j];
+  std::ranges::fill(interaction, std::nan(""));
   if (n == 1) co_return;
 
   if (!any_failed) compare_with_sum_of_parts(centre, probe_, 2 * n, 0);
@@ -183,6 +185,10 @@ void FiniteDifferences::compare_with_sum_of_parts(const Point& centre, const Pro
     const double error =
         static_cast<double>(size() + 2) *
         (function_.units.error(k, centre.outputs[k]) + kRounding * usual_change(k));
+    if (&probe == &probe_) {
+      interaction[k] = surplus;
+      interaction_error[k] = error;
+    }
     if (!(std::abs(surplus) <= tuning::Differences::kCoupling * bending_[k] + error))
       coupled[k] = 1;
     if (std::abs(surplus) > kink_size(k) + static_cast<double>(size()) * bending_[k]) ridged[k] = 1;
@@ -206,6 +212,7 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
                                           const std::vector<char>& pinned, Matrix& hessian) {
   const Space& space = function_.shape.space;
   const double step = hessian_step();
+  last_measured = nullptr;
   hessian.reshape(size(), size());
   std::vector<std::size_t> measured;
   Vector middle = centre.x;
@@ -228,26 +235,35 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
     extra_.x[v][column] = space.snap(v, middle[v] + step * length(measured[i]));
     extra_.x[v][column + 1] = space.snap(v, middle[v] - step * length(measured[i]));
   };
+  // The coupled outputs' own Hessians come from the same points.
+  std::vector<Index> kept;
+  for (Index k = 0; k < multipliers.size(); ++k) {
+    if (coupled[k] != 0 && std::isfinite(interaction[k])) kept.push_back(k);
+  }
+  if (!Curvature::is_small(kept.size(), size())) kept.clear();
+  std::vector parts(kept.size(), Matrix(kept.empty() ? 0 : size(), size()));
   Point base;
-  const auto bend = [&](std::size_t column) {
+  const auto bend = [&](std::size_t k, std::size_t column) {
+    const double* row = extra_.outputs[k] + column;
+    return ((row[0] - base.outputs[k]) + (row[1] - base.outputs[k])) / square(step);
+  };
+  const auto enter = [&](std::size_t a, std::size_t b, std::size_t column) {
+    const auto set = [&](Matrix& matrix, double along) {
+      const double entry = a == b ? along : (along - matrix[a][a] - matrix[b][b]) / 2;
+      if (std::isfinite(entry)) matrix[a][b] = matrix[b][a] = entry;
+    };
     double total = 0;
-    for (std::size_t k = 0; k < multipliers.size(); ++k) {
-      const double* row = extra_.outputs[k] + column;
-      total += multipliers[k] * ((row[0] - base.outputs[k]) + (row[1] - base.outputs[k]));
-    }
-    return total / square(step);
+    for (std::size_t k = 0; k < multipliers.size(); ++k) total += multipliers[k] * bend(k, column);
+    set(hessian, total);
+    for (std::size_t i = 0; i < kept.size(); ++i) set(parts[i], bend(kept[i], column));
   };
 
-  extra_.around(middle, 2 * n + 1);
+  extra_.around(middle, 2 * n + (middle != centre.x));
   for (std::size_t i = 0; i < n; ++i) shift(i, 2 * i);
   co_await function_.evaluate(extra_);
-  extra_.read(2 * n, base);
-  Vector own(n);
-  for (std::size_t i = 0; i < n; ++i) {
-    own[i] = bend(2 * i);
-    if (std::isfinite(own[i])) hessian[measured[i]][measured[i]] = own[i];
-  }
-
+  base = centre;
+  if (extra_.size() > 2 * n) extra_.read(2 * n, base);
+  for (std::size_t i = 0; i < n; ++i) enter(measured[i], measured[i], 2 * i);
   for (std::size_t i = 1; i < n; ++i) {
     extra_.around(middle, 2 * i);
     for (std::size_t j = 0; j < i; ++j) {
@@ -255,12 +271,19 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
       shift(j, 2 * j);
     }
     co_await function_.evaluate(extra_);
-    for (std::size_t j = 0; j < i; ++j) {
-      const double entry = (bend(2 * j) - own[i] - own[j]) / 2;
-      if (!std::isfinite(entry)) continue;
-      hessian[measured[i]][measured[j]] = hessian[measured[j]][measured[i]] = entry;
-    }
+    for (std::size_t j = 0; j < i; ++j) enter(measured[i], measured[j], 2 * j);
   }
+  keep_curvature(kept, parts, measured);
+}
+
+void FiniteDifferences::keep_curvature(const std::vector<Index>& outputs,
+                                       const std::vector<Matrix>& hessians,
+                                       const std::vector<std::size_t>& covered) {
+  if (outputs.empty()) return;
+  Curvature kept(size());
+  for (const std::size_t j : covered) kept.cover(j);
+  for (std::size_t i = 0; i < outputs.size(); ++i) kept.add(outputs[i], hessians[i], *this);
+  if (!kept.empty()) last_measured = std::make_shared<const Curvature>(std::move(kept));
 }
 
 }  // namespace blemo

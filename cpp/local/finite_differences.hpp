@@ -5,7 +5,7 @@
 namespace blemo {
 
 // Two neighbours per variable give every output's slope and curvature, and show kinks; a few more
-// show whether the variables interact. A Hessian takes up to n (n + 1) + 1 further points.
+// show whether the variables interact. A Hessian takes up to n (n + 1) further points.
 class FiniteDifferences : public Derivatives {
  public:
   FiniteDifferences(Function& function, std::vector<Index> free_variables);
@@ -34,6 +34,8 @@ class FiniteDifferences : public Derivatives {
   double usual_change(std::size_t output) const;
   double kink_size(std::size_t output) const;
   double hessian_step() const;
+  void keep_curvature(const std::vector<Index>& outputs, const std::vector<Matrix>& hessians,
+                      const std::vector<std::size_t>& covered);
 
   Probe probe_;
   Probe extra_;

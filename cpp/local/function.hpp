@@ -7,6 +7,7 @@
 #include "local/tuning.hpp"
 #include "runtime/snapshot.hpp"
 #include "runtime/task.hpp"
+#include "local/curvature.hpp"
 
 namespace blemo {
 
@@ -151,6 +152,8 @@ class Function {
 
   const LevelShape& shape;
   const Units& units;
+  // Measured elsewhere, along all the continuous variables. They must outlast any descent.
+  std::span<const SharedCurvature> known_curvatures;
 };
 
 }  // namespace blemo

@@ -15,6 +15,9 @@ struct Goal {
 
   Vector weights;
   Vector reference;
+  // A solve is of use only if it gets near these outputs, and may give up once it plainly cannot.
+  Vector standard{};
+  bool may_be_rough = false;  // It need not go on where derivatives fail.
 
   // Follows the weights from one xu to the next, but reaches only convex parts of a front.
   static Goal weighted(Vector weights) {

@@ -66,6 +66,7 @@ Task<> InformedDerivatives::differentiate_with_care(const Point& centre) {
     }
   }
   if (used_model_) adopt_model();
+  if (used_model_ || !used_stencil_) std::ranges::fill(interaction, std::nan(""));
   if (!used_model_ || !function_.are_slopes_partial()) co_return;
   if (co_await confirm_partial_slopes(centre)) co_return;
   is_model_refuted_ = is_linearity_refuted_ = used_stencil_ = true;

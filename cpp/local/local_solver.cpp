@@ -3,6 +3,7 @@
 #include "local/descent.hpp"
 #include "local/evolution_strategy.hpp"
 #include "local/local_view.hpp"
+#include "local/bracket_search.hpp"
 
 namespace blemo {
 namespace {
@@ -15,11 +16,36 @@ std::vector<Index> influential_variables(const Derivatives& derivatives) {
   return variables.empty() ? derivatives.variables : variables;
 }
 
+// Whether each variable's best value is the same whatever the others are.
+bool is_separable(const Descent& descent, const Function& function, const Goal& goal) {
+  const Derivatives& measured = descent.derivatives();
+  if (measured.size() == 1) return goal.reference.empty() && function.shape.equalities == 0;
+  const auto is_zero = [](auto flag) { return flag == 0; };
+  return function.shape.outputs() == function.shape.objectives && goal.reference.empty() &&
+         std::ranges::all_of(measured.coupled, is_zero) &&
+         std::ranges::all_of(measured.wall, is_zero);
+}
+
+// A cusp or a jump along an axis is bracketed. Returns whether that was all that the point needed.
+Task<bool> solve_along_axes(Function& function, const Goal& goal, Descent& descent, Point& point) {
+  if (function.units.step > tuning::Differences::kStep || function.violation(point) > 0 ||
+      !is_separable(descent, function, goal))
+    co_return false;
+  const Point before = point;
+  co_await bracket_axes(function, goal, influential_variables(descent.derivatives()), point);
+  // Further away, the stencil no longer tells that the variables do not interact.
+  co_return descent.derivatives().size() == 1 ||
+      function.shape.space.distance(before.x, point.x) <=
+          tuning::Descent::kAtKink * function.units.step;
+}
+
 // Alternates the evolution strategy, which gets along ridges, with descent, which lands on
 // constraints exactly, until the pair gains no more.
 Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Descent& descent,
                                      Point& point, Random random) {
   using Tuning = tuning::WithoutDerivatives;
+  const bool is_solved = co_await solve_along_axes(function, goal, descent, point);
+  if (is_solved) co_return true;
   Merit merit = descent.merit();
   // Multipliers measured at a ridge are rough, and too light a penalty would not be exact.
   for (std::size_t k = function.shape.objectives; k < merit.penalties.size(); ++k) {
@@ -28,9 +54,13 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   for (int round = 0; round < Tuning::kMostRounds; ++round) {
     Point found = point;
     const std::vector<Index> variables = influential_variables(descent.derivatives());
-    co_await run_evolution_strategy(function, merit, variables, found,
+    const bool has_hope = co_await run_evolution_strategy(function, merit, variables, found,
                                     round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
                                     random.fork(round));
+    if (!has_hope) {
+      point = found;
+      co_return true;
+    }
     Point polished = found;
     const Ending ending = co_await descent.run(polished);
     const double margin = 4 * merit.error(point);
@@ -83,7 +113,9 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Descent descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
   result.optimal = ending == Ending::kOptimal;
-  if (ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x)) {
+  const bool is_unsure = ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
+  result.is_rough = is_unsure && goal.may_be_rough && function.violation(result.point) == 0;
+  if (is_unsure && !result.is_rough) {
     result.optimal =
         co_await solve_without_derivatives(function, goal, descent, result.point, random);
   }
@@ -92,6 +124,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   const bool is_smooth =
       ending == Ending::kOptimal && std::ranges::count(descent.derivatives().kinked, 1) == 0;
   note_precision(descent, function, is_smooth, result);
+  result.is_strict = is_smooth && descent.is_strictly_convex() && !descent.is_constrained();
+  result.curvature = descent.curvature();
   if (!goal.reference.empty()) {
     for (std::size_t k = 0; k < result.weights.size(); ++k) {
       result.weights[k] = std::max(descent.multipliers()[k] * function.units.scale[k], 1e-12);

@@ -20,6 +20,9 @@ struct LocalResult {
   Vector precision;  // What each objective may be off by, beyond rounding and noise.
   Vector variation;  // How much each changes over one length from here.
   Vector weights;    // Scaled weights, summing to 1, for which the point is stationary.
+  bool is_strict = false;  // Smooth and strictly convex there, with no constraint that binds.
+  bool is_rough = false;   // It needs the search without derivatives, which was left out.
+  SharedCurvature curvature{};
 };
 
 // Finds a local optimum of the goal over the continuous variables, from an evaluated point.

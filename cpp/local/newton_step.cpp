@@ -88,6 +88,7 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
     set_floors();
     bool changed = pass == 0;
     has_level_variable_ = false;
+    is_strictly_convex_ = true;
     for (std::size_t j = 0; j < diagonal_.size(); ++j) {
       double bend = 0;
       for (std::size_t k = 0; k < multipliers.size(); ++k) {
@@ -95,6 +96,7 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
       }
       const bool is_level = std::abs(bend) < tuning::Newton::kNearFloor * floors_[j];
       has_level_variable_ |= is_level && derivatives_.inert[j] == 0;
+      is_strictly_convex_ &= bend > 0 && !is_level;
       const double assumed = is_level ? floors_[j] / boldness : 0;
       const double entry =
           goal_.wants_feasibility_only() ? 1 : 1 / std::sqrt(std::max(std::abs(bend), assumed));
@@ -146,6 +148,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
   Vector values;
   if (!eigensystem(balanced, values, dense_)) return false;
   if (values[0] < -tuning::Newton::kIndefinite) {
+    is_strictly_convex_ = false;
     separate_normals(balanced, active_normals());
     if (!eigensystem(balanced, values, dense_)) return false;
   }
@@ -169,6 +172,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
                         std::max(std::abs(slope), tuning::Newton::kCancellation * steepness) <=
                             (slope_error + tuning::Newton::kSlopeError) * length;
     if (is_tie) value = 1;
+    is_strictly_convex_ &= values[e] > 4 * error;
     for (std::size_t j = 0; j < n; ++j) dense_[j][e] /= std::sqrt(value);
   }
   is_dense_ = true;
@@ -217,6 +221,28 @@ double NewtonStep::cost_of_margins() const {
   return cost;
 }
 
+double NewtonStep::cost_of_slack(const Point& point) const {
+  constexpr double kMargins = 4;
+  double cost = 0;
+  for (std::size_t k = function_.shape.objectives; k < multipliers.size(); ++k) {
+    if (multipliers[k] == 0) continue;
+    const double allowed = kMargins * tuning::Newton::kMargin * slope_size(k);
+    cost += std::abs(multipliers[k]) * std::max(std::abs(point.outputs[k]) - allowed, 0.0);
+  }
+  return cost;
+}
+
+double NewtonStep::misjudgement(const Point& point, const Point& trial) const {
+  double bend = 0;
+  double error = 0;
+  for (std::size_t k = 0; k < multipliers.size(); ++k) {
+    const double linear = dot(derivatives_.slope[k], step.data(), step.size());
+    bend += multipliers[k] * (trial.outputs[k] - point.outputs[k] - linear);
+    error += std::abs(multipliers[k]) * function_.units.error(k, point.outputs[k]);
+  }
+  return (std::abs(bend - planned_bend_) + error) / planned_bend_;
+}
+
 // Adds factor * T^T slopes to `row`.
 void NewtonStep::transform(const double* slopes, double factor, double* row) const {
   const std::size_t n = derivatives_.size();
@@ -255,6 +281,7 @@ void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const P
 void NewtonStep::read_step(const QuadraticProgram& qp) {
   const std::size_t n = derivatives_.size();
   const std::size_t first_bound = qp.rows.rows() - n;
+  planned_bend_ = dot(qp.solution.data(), qp.solution.data(), n) / 2;
   for (std::size_t j = 0; j < n; ++j) {
     const std::size_t row = first_bound + j;
     step[j] = is_dense_ ? dot(dense_[j], qp.solution.data(), n) : diagonal_[j] * qp.solution[j];

@@ -38,6 +38,13 @@ class NewtonStep {
 
   // What it costs the goal that steps aim a hair inside the constraints.
   double cost_of_margins() const;
+  // What it costs the goal that `point` is not on the constraints that bind, beyond the margins.
+  double cost_of_slack(const Point& point) const;
+  // How far the curvature that showed at `trial`, the end of the step, is from that planned with,
+  // as a share of the latter.
+  double misjudgement(const Point& point, const Point& trial) const;
+  // Whether it planned with upward curvature in every direction, and assumed none.
+  bool is_strictly_convex() const { return is_strictly_convex_; }
 
   Vector step;         // Per free variable, as a share of its length.
   Vector multipliers;  // Per output, in the model's units.
@@ -64,6 +71,8 @@ class NewtonStep {
   Matrix dense_;
   bool is_dense_ = false;
   bool has_level_variable_ = false;
+  bool is_strictly_convex_ = false;
+  double planned_bend_ = 0;  // The Lagrangian's second-order change along the step.
   Vector floors_;
   Vector scratch_;
 };

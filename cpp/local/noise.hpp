@@ -15,7 +15,9 @@ double noise_along(ConstSpan values);
 // The mean of several evaluations, which lie a hair apart so that rough formulas average out too.
 class Averaged final : public Function {
  public:
-  explicit Averaged(Function& noisy) : Function(noisy.shape, noisy.units), noisy_(noisy) {}
+  explicit Averaged(Function& noisy) : Function(noisy.shape, noisy.units), noisy_(noisy) {
+ known_curvatures = noisy.known_curvatures;
+}
 
   Task<> evaluate(Probe& probe) override {
     return units.repeats > 1 ? average(probe) : noisy_.evaluate(probe);

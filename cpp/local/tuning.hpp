@@ -65,6 +65,9 @@ struct Descent {
   // A Hessian serves again within this distance, while steps shrink at least by this factor.
   static constexpr double kHessianReach = 0.01;
   static constexpr double kHessianContraction = 0.2;
+  // A step up to this long needs no further stencil, if it turns out as planned. What third
+  // derivatives leave of it is then about its square.
+  static constexpr double kLongestLanding = 3e-4;
   // The last step is not worth an evaluation if it is shorter.
   static constexpr double kNegligibleLength = 1e-10;
 };

@@ -15,7 +15,7 @@ struct HoldTuning {
   static constexpr std::size_t kMostFreedVariables = 30;
   static constexpr std::size_t kMostConstraints = 500;
   static constexpr DescentLimits kLimits{
-      .iterations = 8, .axis_rounds = 2, .hessian_variables = 12};
+      .iterations = 8, .axis_rounds = 2, .hessian_variables = 12, .may_land = false};
   // Rounds, and those added for each variable while rivals cost no evaluations.
   static constexpr std::size_t kRounds = 4;
   static constexpr std::size_t kRoundsPerVariable = 6;
@@ -81,7 +81,8 @@ class Holding {
 
   // Returns whether that promises the leader more than it has.
   Task<bool> plan_within_rivals(Point& point) {
-    co_await problem_.evaluate_point(point, probe_);
+    if (point.outputs.size() != problem_.shape.outputs())
+      co_await problem_.evaluate_point(point, probe_);
     if (point.failed()) co_return false;
     LocalView view(problem_);
     Descent descent(view, goal_, range_of(0, point.x.size()), HoldTuning::kLimits);

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "local/function.hpp"
+
+namespace blemo {
+
+// A function without its constraints. A descent on it crosses the gaps between the pieces of a
+// feasible set, at whose edges any other would stop.
+class Relaxed final : public Function {
+ public:
+  explicit Relaxed(Function& whole)
+      : Function(own_shape_, whole.units),
+        whole_(whole),
+        own_shape_{whole.shape.space, whole.shape.objectives} {
+    known_curvatures = whole.known_curvatures;
+  }
+
+  Task<> evaluate(Probe& probe) override {
+    co_await whole_.evaluate(probe);
+    for (std::size_t i = 0; i < probe.size(); ++i) {
+      if (probe.failed(i)) probe.outputs[0][i] = std::nan("");
+    }
+    probe.outputs.reshape(shape.objectives, probe.size());
+  }
+
+ private:
+  Function& whole_;
+  LevelShape own_shape_;
+};
+
+}  // namespace blemo
