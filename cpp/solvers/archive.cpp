@@ -9,11 +9,11 @@ constexpr double kDropped = -1;
 
 }  // namespace
 
-Archive::Archive(std::size_t width, Part objectives, std::size_t limit)
-    : part_(objectives), limit_(limit), records_(width), spans_(objectives.size) {}
+Archive::Archive(std::size_t width, Part objectives, std::size_t limit, std::size_t room)
+    : part_(objectives), limit_(limit), room_(std::max(limit, room)), records_(width), spans_(objectives.size) {}
 
 void Archive::reserve() {
-  const std::size_t most = limit_ + limit_ / 4 + 2;
+  const std::size_t most = room_ + room_ / 4 + 2;
   records_.reserve(most);
   for (auto* indices : {&order_, &vacant_, &before_, &after_}) indices->reserve(most);
   spacing_.reserve(most);
@@ -78,13 +78,13 @@ void Archive::erase(std::size_t position) {
 }
 
 void Archive::thin_if_overfull() {
-  if (size() > limit_ + limit_ / 4) thin();
+  if (size() > room_ + room_ / 4) thin(room_);
 }
 
 Table Archive::front() const {
   if (size() <= limit_) return records();
   Archive thinned = *this;
-  thinned.thin();
+  thinned.thin(limit_);
   return thinned.records();
 }
 
@@ -110,6 +110,14 @@ std::pair<double, double> Archive::range(std::size_t objective) const {
     high = std::max(high, objectives(i)[objective]);
   }
   return {low, high};
+}
+
+std::size_t Archive::best(std::size_t objective) const {
+  std::size_t found = 0;
+  const std::size_t stride = part_.size == 2 && size() > 1 ? size() - 1 : 1;
+  for (std::size_t i = 0; i < size(); i += stride)
+    found = objectives(i)[objective] < objectives(found)[objective] ? i : found;
+  return found;
 }
 
 void Archive::measure_spans(Vector& spans) const {
@@ -149,13 +157,13 @@ double Archive::squared_distance(std::size_t a, std::size_t b) const {
   return sum;
 }
 
-void Archive::thin() {
+void Archive::thin(std::size_t most) {
   measure_spans(spans_);
   spacing_.assign(size(), kInfinity);
   if (part_.size == 2) {
-    mark_crowded_along_chain();
+    mark_crowded_along_chain(most);
   } else {
-    mark_crowded_in_space();
+    mark_crowded_in_space(most);
   }
   std::size_t kept = 0;
   for (std::size_t i = 0; i < size(); ++i) {
@@ -169,7 +177,7 @@ void Archive::thin() {
 }
 
 // Drops, one at a time, the member whose loss widens its gap least. The two ends stay.
-void Archive::mark_crowded_along_chain() {
+void Archive::mark_crowded_along_chain(std::size_t most) {
   const auto count = static_cast<Index>(size());
   before_.resize(count);
   after_.resize(count);
@@ -183,7 +191,7 @@ void Archive::mark_crowded_along_chain() {
     heap_.emplace_back(cost(i), i);
   }
   std::make_heap(heap_.begin(), heap_.end(), std::greater<>());
-  for (std::size_t left = count; left > limit_ && !heap_.empty();) {
+  for (std::size_t left = count; left > most && !heap_.empty();) {
     std::pop_heap(heap_.begin(), heap_.end(), std::greater<>());
     const auto [listed_cost, i] = heap_.back();
     // Costs only rise as neighbours go, so an outdated entry is simply listed again.
@@ -201,17 +209,13 @@ void Archive::mark_crowded_along_chain() {
 }
 
 // Drops, one at a time, the member nearest to another. Each objective's best member stays.
-void Archive::mark_crowded_in_space() {
+void Archive::mark_crowded_in_space(std::size_t most) {
   const auto count = static_cast<Index>(size());
   std::vector<Index>& nearest = before_;
   std::vector<Index>& is_extreme = after_;
   nearest.assign(count, count);
   is_extreme.assign(count, 0);
-  for (std::size_t k = 0; k < part_.size; ++k) {
-    Index best = 0;
-    for (Index i = 1; i < count; ++i) best = objectives(i)[k] < objectives(best)[k] ? i : best;
-    is_extreme[best] = 1;
-  }
+  for (std::size_t k = 0; k < part_.size; ++k) is_extreme[best(k)] = 1;
   const auto find_nearest = [&](Index i) {
     spacing_[i] = kInfinity;
     if (is_extreme[i] != 0) return;
@@ -227,7 +231,7 @@ void Archive::mark_crowded_in_space() {
     }
   };
   for (Index i = 0; i < count; ++i) find_nearest(i);
-  for (std::size_t left = count; left > limit_; --left) {
+  for (std::size_t left = count; left > most; --left) {
     Index dropped = count;
     for (Index i = 0; i < count; ++i) {
       if (spacing_[i] != kDropped && (dropped == count || spacing_[i] < spacing_[dropped])) {

@@ -16,8 +16,9 @@ inline bool no_worse(ConstSpan a, ConstSpan b) {
 // the first objective. It allocates only while it grows beyond any size it has had.
 class Archive {
  public:
-  // A record's `objectives` must be finite.
-  Archive(std::size_t width, Part objectives, std::size_t limit);
+  // A record's `objectives` must be finite. It keeps `room` members, if that is more than its limit,
+  // until it is thinned to the limit.
+  Archive(std::size_t width, Part objectives, std::size_t limit, std::size_t room = 0);
 
   std::size_t size() const { return order_.size(); }
   bool empty() const { return order_.empty(); }
@@ -35,11 +36,11 @@ class Archive {
   bool insert(ConstSpan added, Table* evicted = nullptr);
   void erase(std::size_t position);
 
-  // Thins to the limit once a quarter over it, so that thinning costs little per insertion.
+  // Thins to its room once a quarter over it, so that thinning costs little per insertion.
   void thin_if_overfull();
 
   void thin_to_limit() {
-    if (size() > limit_) thin();
+    if (size() > limit_) thin(limit_);
   }
 
   // The members, thinned to the limit.
@@ -50,6 +51,7 @@ class Archive {
   // The least and the greatest value of an objective.
   std::pair<double, double> range(std::size_t objective) const;
 
+  std::size_t best(std::size_t objective) const;  // Its position, or 0 if there is none.
   // Each objective's range over the members, or 1 where there is none.
   Vector spans() const;
 
@@ -61,12 +63,13 @@ class Archive {
   std::size_t count_not_above(double first_objective) const;
   void measure_spans(Vector& spans) const;
   double squared_distance(std::size_t a, std::size_t b) const;
-  void thin();
-  void mark_crowded_along_chain();
-  void mark_crowded_in_space();
+  void thin(std::size_t most);
+  void mark_crowded_along_chain(std::size_t most);
+  void mark_crowded_in_space(std::size_t most);
 
   Part part_;
   std::size_t limit_;
+  std::size_t room_;
   Table records_;
   std::vector<Index> order_;
   std::vector<Index> vacant_;

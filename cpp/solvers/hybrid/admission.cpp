@@ -77,7 +77,7 @@ Task<> Admission::audit(Job& job, std::size_t i) {
 Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> rivals) const {
   Vector variables = to_vector(trial.outcome[0].variables());
   const std::optional<Depth> fell_at = co_await context_.game.challenge(
-      job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up);
+      job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up, density());
   if (fell_at) context_.note_refuted(std::move(variables));
   trial.fell = fell_at.has_value();
   trial.depth = fell_at.value_or(trial.depth);
@@ -131,6 +131,13 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     if (entries_[i].tag != kNoTag) fates[entries_[i].tag].survived |= !entries_[i].displaced_twin;
   }
   return fates;
+}
+
+double Admission::density() const {
+  using Tuning = tuning::Audits;
+  if (suspects_follower() || !state_.archive.is_front()) return 1;
+  return std::clamp(static_cast<double>(context_.settings.archive_size) / Tuning::kRowsForFullSamples,
+                    Tuning::kLeastDensity, 1.0);
 }
 
 bool Admission::suspects_follower() const {
@@ -381,6 +388,7 @@ void Admission::enter_archive(const Vector& spans, std::vector<Fate>& fates, Ran
     }
     if (is_entrant(i)) {
       entrants.push_back(i);
+      if (entries_[i].tag != kNoTag) fates[entries_[i].tag].entered = true;
     } else if (survives_[i] == 0 && suspects_follower()) {
       shelve(pool_[i], random);
     }

@@ -15,6 +15,7 @@ class Admission {
   struct Fate {
     double advance = 0;
     bool survived = false;  // And not merely in place of a member much like it.
+    bool entered = false;  // The archive.
   };
 
   // Its challenges leave `kept_back` of the lower evaluations unspent.
@@ -63,6 +64,7 @@ class Admission {
   void learn(ConstMember lesson, Members& lessons);
   std::vector<Vector> neighbours_of(std::size_t position) const;
   bool suspects_follower() const;
+  double density() const;
   void rank_pool();
   void choose_survivors();
   bool is_entrant(std::size_t i) const;

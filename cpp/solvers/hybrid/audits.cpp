@@ -48,9 +48,7 @@ std::vector<std::size_t> spread_over_front(const MemberArchive& archive, double 
     cover.choose(position);
   };
   for (std::size_t k = 0; k < archive.objectives(0).size() && positions.size() < most; ++k) {
-    std::size_t best = 0;
-    for (std::size_t i = 1; i < archive.size(); ++i)
-      best = archive.objectives(i)[k] < archive.objectives(best)[k] ? i : best;
+    const std::size_t best = archive.best(k);
     if (!cover.has(best)) take(best);
   }
   while (positions.size() < most && cover.radius() > radius) take(cover.farthest());

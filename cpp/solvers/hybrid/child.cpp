@@ -6,46 +6,134 @@
 namespace blemo {
 
 Task<> Child::play(Preference preference) {
-  const Game::Turn turn{member_, preference.afresh ? Random(job_.random.bits()) : random_};
+  const Game::Turn turn{member_, preference.afresh ? Random(job_.random.bits()) : random_, &lore_};
   preference.by_weights = brief_.by_weights;
   Matrix outputs;
-  co_await game_.play(job_, std::vector(1, turn), preference, outputs, &ties_);
+  co_await game_.play(job_, std::vector(1, turn), preference, outputs, &report_.ties);
+  outputs_.resize(outputs.rows());
+  outputs.read_column(0, outputs_);
+  report_.is_plain = member_.is_response();
+}
+
+Task<> Child::respond_if_promising() {
+  const bool is_screened = scene_.bar != nullptr;
+  if (is_screened && scene_.screen.wants(Screen::kPredicted, job_.random)) {
+    report_.is_ruled_out = co_await is_ruled_out(Screen::kPredicted);
+    if (report_.is_ruled_out) co_return;
+  }
+  const Preference sketch{.may_be_rough =
+                              is_screened && scene_.screen.wants(Screen::kRough, job_.random)};
+  co_await play(sketch);
+  if (!lore_.is_rough) co_return;
+  report_.is_ruled_out = co_await is_ruled_out(Screen::kRough);
+  if (!report_.is_ruled_out) co_await play({});
+}
+
+// The member's xl is the guess.
+Task<bool> Child::is_ruled_out(Screen::Guess guess) {
+  Matrix outputs;
+  member_.violation() = 0;
+  co_await game_.evaluate_leader(job_, std::vector(1, member_), outputs);
+  const double lag = member_.has_values() ? scene_.bar->lag(member_) : 0;
+  report_.guessed_lags[guess] = lag;
+  co_return lag > 0 && scene_.screen.rules_out(guess, job_.random);
+}
+
+Task<> Child::stay() {
+  if (brief_.by_weights || !member_.has_values()) {
+    co_await respond();
+  } else if (job_.problem().shape(kUpper).outputs() == member_.upper_objectives().size()) {
+    outputs_ = to_vector(member_.upper_objectives());
+  } else {
+    Matrix outputs;
+    co_await game_.evaluate_leader(job_, std::vector(1, member_), outputs);
+    outputs_.resize(outputs.rows());
+    outputs.read_column(0, outputs_);
+  }
 }
 
 // A follower with one objective has no trade-off for its start to pick, only ties.
 LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
   const bool start_picks_trade_off = !brief_.by_weights && has_trade_offs();
-  const bool steer_xl = game_.responder.traits.follows_hints && (steers || start_picks_trade_off);
-  const ConstMember best = brief_.population[0];
-  return {aim, brief_.by_weights, steer_xl, brief_.spans,
-          best.is_feasible() ? best.upper_objectives()[0] : kInfinity};
+  const bool steer_xl = game_.responder.traits.follows_hints &&
+                        ((steers && game_.responder.may_have_ties()) || start_picks_trade_off);
+  const ConstMember best = scene_.population[0];
+  return {aim, brief_.by_weights, steer_xl, scene_.spans,
+          best.is_feasible() ? best.upper_objectives()[0] : kInfinity, brief_.errand.objective};
+}
+
+Task<> Child::follow(LeaderPlan plan) {
+  report_.is_plain = false;
+  report_.is_optimum =
+      co_await descend_as_leader(job_, game_, member_, std::move(plan), outputs_, lore_);
+}
+
+void Child::limit_overrun(double overrun) {
+  using Tuning = tuning::Breeding;
+  const double usual = brief_.usual_cost[kLower];
+  job_.spend_at_most(kLower, std::clamp(Tuning::kOverrunShare * scene_.lower_left,
+                                        Tuning::kDescentOverrun * usual, overrun * usual));
 }
 
 Task<> Child::repair(bool insists) {
   using Tuning = tuning::Breeding;
-  if (!member_.has_values()) co_return;
+  if (report_.is_ruled_out || !member_.has_values()) co_return;
   // No random move meets an equality by luck, nor inequalities that leave as little room.
   const bool is_needed = job_.problem().shape(kUpper).equalities > 0 ||
-                         (brief_.is_stuck && job_.random.chance(Tuning::kRepairChance));
+                         (scene_.is_stuck && job_.random.chance(Tuning::kRepairChance));
   if (member_.is_feasible() || !(is_needed || insists)) co_return;
   const bool steers =
       job_.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair);
-  co_await descend_as_leader(job_, game_, member_, plan(LeaderPlan::kRepair, steers));
+  co_await follow(plan(LeaderPlan::kRepair, steers));
 }
 
 Task<> Child::descend(bool steers) {
   if (!member_.has_values()) co_return;
   using Tuning = tuning::Breeding;
-  const double overrun = brief_.spans.size() > 1 ? Tuning::kDescentOverrun : Tuning::kLongOverrun;
-  job_.spend_at_most(kLower, overrun * brief_.usual_cost[kLower]);
-  co_await descend_as_leader(job_, game_, member_, plan(LeaderPlan::kImprove, steers));
+  limit_overrun(scene_.spans.size() > 1 ? Tuning::kDescentOverrun : Tuning::kLongOverrun);
+  co_await follow(plan(LeaderPlan::kImprove, steers));
+}
+
+Task<> Child::polish() {
+  if (!member_.has_values()) co_return;
+  job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * brief_.usual_cost[kLower]);
+  co_await follow(plan(LeaderPlan::kPolish, true));
+}
+
+Task<> Child::trespass() {
+  if (!member_.has_values()) co_return;
+  limit_overrun(tuning::Breeding::kLongOverrun);
+  co_await follow(plan(LeaderPlan::kTrespass, false));
+}
+
+Task<> Child::correct() {
+  constexpr std::size_t kMostCorrected = 6;
+  const Errand& errand = brief_.errand;
+  if (!member_.has_values() || (member_.is_feasible() && !errand.corrects)) co_return;
+  // At an optimum, every way back onto a constraint costs the same to first order.
+  const LevelShape& leader = job_.problem().shape(kUpper);
+  std::size_t broken = 0;
+  for (std::size_t k = leader.objectives; k < outputs_.size(); ++k)
+    broken += leader.excess(k, outputs_[k]) > 0 ? 1 : 0;
+  LeaderPlan short_plan = plan(errand.corrects ? LeaderPlan::kCorrect : LeaderPlan::kRepair, false);
+  short_plan.entries =
+      differing_entries(job_.problem(), scene_.archive[errand.from], scene_.archive[errand.to],
+                        short_plan.steer_xl, errand.corrects ? kMostCorrected : broken + static_cast<std::size_t>(KNOB("EXTRA", 1)));
+  const Vector before = outputs_;
+  co_await follow(std::move(short_plan));
+  if (!errand.corrects || !member_.is_feasible()) co_return;
+  double gain = kInfinity;
+  for (std::size_t k = 0; k < scene_.spans.size(); ++k)
+    gain = std::min(gain, (before[k] - member_.upper_objectives()[k]) / scene_.spans[k]);
+  report_.correction = std::max(gain, 0.0);
 }
 
 Task<> Child::hold(Levels moving) {
   if (!member_.has_values()) co_return;
-  job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * brief_.usual_cost[kLower]);
-  HoldPlan plan{moving.xu, moving.xl, brief_.spans, {}};
-  for (const Members* kind : brief_.other_basins) {
+  report_.is_plain = false;
+  limit_overrun(tuning::Breeding::kLongOverrun);
+  HoldPlan plan{moving.xu, moving.xl, scene_.spans, {}};
+  for (const Members* kind : scene_.other_basins) {
     for (std::size_t i = 0; i < kind->size(); ++i)
       plan.other_basins.push_back(to_vector((*kind)[i].xl()));
   }
@@ -53,8 +141,9 @@ Task<> Child::hold(Levels moving) {
 }
 
 Task<> Child::pivot() {
-  const ConstMember standard = brief_.population[brief_.population.size() / 4];
-  if (member_.has_values()) co_await pivot_as_leader(job_, game_, member_, brief_.spans, standard);
+  report_.is_plain = false;
+  const ConstMember standard = scene_.population[scene_.population.size() / 4];
+  if (member_.has_values()) co_await pivot_as_leader(job_, game_, member_, scene_.spans, standard);
 }
 
 Task<bool> Child::shows_ties() {
@@ -75,7 +164,7 @@ Task<bool> Child::shows_ties() {
 }
 
 Task<> respond_plainly(Child& child) {
-  co_await child.respond();
+  co_await child.respond_if_promising();
   co_await child.repair_if_needed();
 }
 

@@ -5,6 +5,7 @@
 
 #include "solvers/hybrid/game.hpp"
 #include "solvers/hybrid/state.hpp"
+#include "solvers/hybrid/moves/move.hpp"
 
 namespace blemo {
 
@@ -31,7 +32,15 @@ class Context {
   // The front's extent, or the objective's own scale where the front has none to speak of.
   Vector objective_spans() const;
   AuditSchedule::Scene scene() const { return state.scene(responder->traits); }
+  Situation situation() const {
+    return {problem.shape(kUpper), problem.shape(kLower), responder->traits};
+  }
   Counts spendable() const;
+  // What has gone on finding solutions, and not on checking them.
+  Counts searched() const {
+    Counts spent = ledger_[Purpose::kSearch];
+    return spent += ledger_[Purpose::kDescent];
+  }
   void note_violation(ConstMember member);
 
   // Members that have fallen since the last commit. A generation that is cut short

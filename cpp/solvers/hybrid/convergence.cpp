@@ -2,24 +2,28 @@
 
 namespace blemo {
 
+double Convergence::least_advance(const MemberArchive& archive, const Units& leader_units) const {
+  if (archive.size() <= 1) return least_gain(leader_units);
+  const auto dimensions = static_cast<double>(archive.objectives(0).size() - 1);
+  return tuning::Convergence::kNewPointSpacings * std::pow(archive_size_, -1 / dimensions);
+}
+
 void Convergence::note_generation(std::size_t generation, const Gains& gains,
                                   const Members& population, const MemberArchive& archive,
                                   const Units& leader_units) {
   using Tuning = tuning::Convergence;
   const auto dimensions = static_cast<double>(population[0].upper_objectives().size() - 1);
   const double scale = leader_units.scale[0];
-  double reach = std::max(Tuning::kLeastGain,
-                          tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / scale);
+  const double reach = least_advance(archive, leader_units);
   double depth = reach;
   if (archive.size() > 1) {
-    reach = Tuning::kNewPointSpacings * std::pow(archive_size_, -1 / dimensions);
     depth = std::min(Tuning::kDepthPerReach * reach, Tuning::kGreatestDepth) *
             static_cast<double>(archive.size());
   }
   progress_ += gains.deepening / depth;
   for (const double advance : gains.advances)
     progress_ += advance > reach ? Tuning::kNewPointWorth : 0;
-  if (dimensions == 0 && !archive.empty() &&
+  if (dimensions == 0 && gains.may_close_in && !archive.empty() &&
       is_closing_in(population, archive.objectives(0)[0], scale, reach)) {
     note_news();
   }

@@ -13,7 +13,16 @@ class Convergence {
   struct Gains {
     Vector advances;       // How far each child reached beyond it.
     double deepening = 0;  // By how much its evicted members were dominated, in sum.
+    bool may_close_in = true;  // False if the population only gathers round a known optimum.
   };
+
+  // With one optimum, the least that counts, as a share of the objective's scale.
+  static double least_gain(const Units& leader_units) {
+    return std::max(tuning::Convergence::kLeastGain,
+                    tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / leader_units.scale[0]);
+  }
+  // The advance by which a point counts as new.
+  double least_advance(const MemberArchive& archive, const Units& leader_units) const;
 
   Convergence(std::size_t archive_size, std::size_t patience)
       : archive_size_(static_cast<double>(archive_size)),

@@ -22,9 +22,13 @@ void adopt(Member member, const Response& response) {
 
 Task<> Game::respond(Job& job, Turn turn, Preference preference, Company company,
                      Members& others) const {
-  const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference, company};
+  const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference, company, turn.lore != nullptr ? turn.lore->curvature : nullptr};
   const Responses responses = co_await responder.respond(job, query, turn.random);
   adopt(turn.member, responses.front());
+  if (turn.lore != nullptr) {
+    turn.lore->is_rough = responses.front().is_rough;
+    if (responses.front().curvature != nullptr) turn.lore->curvature = responses.front().curvature;
+  }
   for (std::size_t i = 1; i < responses.size(); ++i) {
     others.append(turn.member);
     adopt(others[i - 1], responses[i]);
@@ -126,9 +130,9 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
 }
 
 Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
-                                           std::vector<Vector> rivals, Members& runners_up) const {
+                                           std::vector<Vector> rivals, Members& runners_up, double density) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
-  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights()};
+  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights(), density};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));
   if (judgement.runner_up) {
     runners_up.append(member);

@@ -8,10 +8,16 @@ namespace blemo {
 // Turns proposals into solutions: the follower responds, and then the leader evaluates.
 class Game {
  public:
+  // What one response hands on to the next nearby.
+  struct Lore {
+    SharedCurvature curvature;
+    bool is_rough = false;  // The member's xl is then near the response, which is still to be found.
+  };
   // A proposal, whose xl is the hint.
   struct Turn {
     Member member;
     Random random;
+    Lore* lore = nullptr;  // No other turn's.
   };
 
   Game(const MemberLayout& member_layout, Responder& follower, const Units& units)
@@ -32,7 +38,7 @@ class Game {
   // Returns the depth at which the response fell, if it did. The member then holds the better one.
   // `runners_up` gets any other local optimum that came to light, without the leader's values.
   Task<std::optional<Depth>> challenge(Job& job, Member member, Depth depth,
-                                       std::vector<Vector> rivals, Members& runners_up) const;
+                                       std::vector<Vector> rivals, Members& runners_up, double density = 1) const;
 
   const MemberLayout& layout;
   Responder& responder;

@@ -5,7 +5,7 @@
 namespace blemo {
 
 struct GenerationPlan {
-  std::vector<std::size_t> arms;  // Of the portfolio, a child each.
+  std::vector<Order> orders;
   Audits audits;
   Counts budget{};  // For both.
 };

@@ -1,7 +1,7 @@
 #include "solvers/hybrid/hybrid.hpp"
 
 #include "solvers/hybrid/generation.hpp"
-#include "solvers/hybrid/last_look.hpp"
+#include "solvers/hybrid/agenda.hpp"
 #include "solvers/hybrid/moves/list.hpp"
 #include "solvers/hybrid/opening.hpp"
 #include "solvers/hybrid/redraw.hpp"
@@ -59,6 +59,9 @@ Status Hybrid::step() {
 }
 
 Status Hybrid::open() {
+  if (context_.state.seeded == 0 && sow(context_, 1)) commit();
+  while (warm_starts_due(context_) > 0 && sow(context_, warm_starts_due(context_))) commit();
+  while (descend_from_first_response(context_)) commit();
   while (seeds_due(context_) > 0 && sow(context_, seeds_due(context_))) commit();
   if (context_.state.population.empty()) return tightest_cap();
   end_generation();
@@ -66,44 +69,32 @@ Status Hybrid::open() {
 }
 
 void Hybrid::search() {
-  using Tuning = tuning::Breeding;
-  const std::size_t children = context_.settings.population_size *
-                               (layout_.upper_objectives.size > 1 ? Tuning::kChildrenForFront : 1);
-  const bool with_dear = generations() % Tuning::kDearGenerations == 0;
-  HybridState& state = context_.state;
-  std::vector<std::size_t> arms;
-  if (state.strategy.is_restarting()) {
-    arms.assign(children, Arm(moves::kAdapt, layout_.lower_objectives.size > 1).index);
-  } else if (state.population[0].raw_violation() == kInfinity) {
-    // Nothing has worked yet, so there is nothing to breed from.
-    arms.assign(children, Arm(moves::kRestart, layout_.lower_objectives.size > 1).index);
-  } else {
-    arms = state.portfolio.draw(children, with_dear);
-  }
-  run_generation(context_, generations(), {arms, running_audits(), context_.spendable()});
+  std::vector<Order> orders = search_orders(context_, generations());
+  run_generation(context_, generations(), {std::move(orders), running_audits(), context_.spendable()});
 }
 
 // Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.
 bool Hybrid::test_convergence() {
-  if (context_.state.convergence.has_looked_elsewhere()) return audit(audits_due());
+  if (context_.state.convergence.has_looked_elsewhere()) {
+    if (layout_.upper_objectives.size > 2) context_.state.archive.thin_to_limit();
+    return audit(audits_due());
+  }
   look_elsewhere();
   return true;
 }
 
 void Hybrid::look_elsewhere() {
   HybridState& state = context_.state;
-  const std::vector<std::size_t> arms = last_look(context_);
+  const std::vector<Order> orders = last_look(context_);
   state.convergence.note_look(generations(), state.archive);
-  run_generation(context_, generations(), {arms, {}, context_.spendable()});
+  run_generation(context_, generations(), {orders, {}, context_.spendable()});
   if (!state.convergence.has_progressed_in(generations()))
     state.strategy.restart(state.population[0]);
 }
 
 Audits Hybrid::audits_due() const {
   if (!context_.responder->traits.can_be_refuted) return {};
-  const std::int64_t searched =
-      ledger_[Purpose::kSearch][kLower] + ledger_[Purpose::kDescent][kLower];
-  return closing_audits(context_.scene(), static_cast<double>(searched),
+  return closing_audits(context_.scene(), static_cast<double>(context_.searched()[kLower]),
                         static_cast<double>(budget_.remaining()[kLower]));
 }
 
@@ -118,6 +109,7 @@ void Hybrid::conclude() {
   restore_draft();
   if (!context_.is_calibrated()) return;
   context_.is_closing = true;
+  if (layout_.upper_objectives.size > 2) context_.state.archive.thin_to_limit();
   redraw_if_noisy(context_);
   Audits refuted{{}, Depth::kThorough};  // Their falls must be followed up again.
   for (std::size_t i = 0; i < context_.state.archive.size(); ++i) {

@@ -1,6 +1,7 @@
 #include "solvers/hybrid/induced_problem.hpp"
 
 #include "local/level_function.hpp"
+#include "solvers/hybrid/response_model.hpp"
 
 namespace blemo {
 
@@ -13,9 +14,17 @@ InducedProblem::InducedProblem(Job& job, const Game& game, const LevelShape& ind
       entries_(std::move(entries)),
       by_weights_(by_weights),
       visited_(shape.variables(), read(origin)),
-      solutions_(game.layout) {
+      solutions_(game.layout),
+ outputs_(shape.outputs(), Vector(shape.outputs())) {
   assert(shape.variables() == entries_.size() + (by_weights ? origin.weights().size() - 1 : 0));
   solutions_.append(origin);
+  if (game.responder.traits.starts_from_hints)
+    response_slopes_ = Matrix(shape.variables(), game.layout.xl.size);
+}
+
+void InducedProblem::begin_with(const Vector& outputs, const Game::Lore& lore) {
+  assign(outputs_[0], outputs);
+  lore_ = lore;
 }
 
 Vector InducedProblem::read(ConstMember member) const {
@@ -41,7 +50,7 @@ void InducedProblem::write(const Vector& point, Member member) const {
   weights.back() = left;
 }
 
-ConstMember InducedProblem::nearest_solution(ConstSpan point) const {
+std::size_t InducedProblem::nearest(ConstSpan point) const {
   std::size_t nearest = 0;
   double least = kInfinity;
   for (std::size_t i = visited_.size(); i-- > 0 && least > 0;) {
@@ -50,29 +59,75 @@ ConstMember InducedProblem::nearest_solution(ConstSpan point) const {
     least = distance;
     nearest = i;
   }
-  return solutions_[nearest];
+  return nearest;
+}
+
+void InducedProblem::predict(const Vector& point, ConstSpan from, Member member) const {
+  const Space& lower = job_.problem().shape(kLower).space;
+  Vector target = to_vector(member.xl());
+  for (std::size_t j = 0; j < response_slopes_.rows(); ++j) {
+    if (point[j] == from[j]) continue;
+    for (std::size_t v = 0; v < target.size(); ++v)
+      target[v] += response_slopes_[j][v] * (point[j] - from[j]);
+  }
+  for (std::size_t v = 0; v < target.size(); ++v)
+    member.xl()[v] = predicted_value(lower, v, member.xl()[v], target[v]);
+}
+
+// From the points that differ from the origin in one variable, as a stencil's do. Of two slopes the
+// gentler is kept, since the other may span a jump.
+void InducedProblem::learn_slopes(const Probe& probe, const Members& batch, std::size_t origin) {
+  const ConstSpan from = visited_[origin];
+  const ConstSpan answer = solutions_[origin].xl();
+  std::vector<char> is_learnt(response_slopes_.rows());
+  for (std::size_t i = 0; i < probe.size() && !is_learnt.empty(); ++i) {
+    std::size_t moved = 0;
+    std::size_t j = 0;
+    for (std::size_t variable = 0; variable < from.size(); ++variable) {
+      if (probe.x[variable][i] == from[variable]) continue;
+      ++moved;
+      j = variable;
+    }
+    if (moved != 1 || probe.failed(i)) continue;
+    for (std::size_t v = 0; v < answer.size(); ++v) {
+      const double slope = (batch[i].xl()[v] - answer[v]) / (probe.x[j][i] - from[j]);
+      double& known = response_slopes_[j][v];
+      if (is_learnt[j] == 0 || std::abs(slope) < std::abs(known)) known = slope;
+    }
+    is_learnt[j] = 1;
+  }
 }
 
 Task<> InducedProblem::evaluate(Probe& probe) {
   Members batch(game_.layout, probe.size());
+  std::vector lores(probe.size(), lore_);
   Vector point(shape.variables());
   probe.x.read_column(0, point);
   // The points of one probe lie around one centre, so they can share a start.
-  const ConstMember origin = nearest_solution(point);
+  const std::size_t origin = nearest(point);
   std::vector<Game::Turn> turns;
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.x.read_column(i, point);
-    batch[i].become(origin);
+    batch[i].become(solutions_[origin]);
+    if (response_slopes_.rows() > 0) predict(point, visited_[origin], batch[i]);
     write(point, batch[i]);
-    turns.push_back({batch[i], Random(job_.random.bits())});
+    turns.push_back({batch[i], Random(job_.random.bits()), &lores[i]});
   }
   const Preference preference{.by_weights = by_weights_};
   co_await game_.play(job_, std::move(turns), preference, probe.outputs);
+  lore_ = lores[0];
+  if (probe.size() > 1) learn_slopes(probe, batch, origin);
+  Vector outputs(shape.outputs());
   for (std::size_t i = 0; i < probe.size(); ++i) {
     if (probe.failed(i)) continue;
+    // A step ends at the answer itself, so that the responses around it start next to theirs.
+    for (std::size_t j = 0; j < entries_.size() && probe.size() == 1; ++j)
+      probe.x[j][i] = batch[i].variables()[entries_[j]];
     probe.x.read_column(i, point);
+    probe.outputs.read_column(i, outputs);
     visited_.append(point);
     solutions_.append(batch[i]);
+    outputs_.append(outputs);
   }
 }
 

@@ -15,8 +15,11 @@ class InducedProblem final : public Function {
 
   Vector start() const { return to_vector(visited_[0]); }
 
+  // What is known at the start: the leader's outputs, and what the response there has found.
+  void begin_with(const Vector& outputs, const Game::Lore& lore);
   // The latest solution at the visited point nearest to `point`.
-  ConstMember nearest_solution(ConstSpan point) const;
+  ConstMember nearest_solution(ConstSpan point) const { return solutions_[nearest(point)]; }
+  Vector nearest_outputs(ConstSpan point) const { return to_vector(outputs_[nearest(point)]); }
 
   Task<> evaluate(Probe& probe) override;
 
@@ -27,6 +30,9 @@ class InducedProblem final : public Function {
   bool are_slopes_partial() const override { return true; }
 
  private:
+  std::size_t nearest(ConstSpan point) const;
+  void predict(const Vector& point, ConstSpan from, Member member) const;
+  void learn_slopes(const Probe& probe, const Members& batch, std::size_t origin);
   Vector read(ConstMember member) const;
   void write(const Vector& point, Member member) const;
 
@@ -36,6 +42,9 @@ class InducedProblem final : public Function {
   const bool by_weights_;
   Table visited_;
   Members solutions_;
+  Table outputs_;
+  Game::Lore lore_;
+  Matrix response_slopes_;  // A row per variable, a column per variable of the follower's.
 };
 
 }  // namespace blemo

@@ -3,6 +3,7 @@
 #include "local/descent.hpp"
 #include "local/local_view.hpp"
 #include "solvers/hybrid/induced_problem.hpp"
+#include "local/relaxed.hpp"
 
 namespace blemo {
 namespace {
@@ -15,6 +16,16 @@ struct LeaderTuning {
   // Short, since the population takes the result further if it is any good.
   static constexpr DescentLimits kLimits{
       .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
+  static constexpr DescentLimits kBriefLimits{
+      .iterations = 3, .axis_rounds = 2, .hessian_variables = 3, .tolerance = 30};
+  // The follower's start is moved by this share of a length, to see which variables keep a share
+  // of that.
+  static constexpr double kAside = 3e-3;
+  static constexpr double kLeastKept = 0.03;
+  // Two members differ in a variable by at least this share of what they do in any.
+  static constexpr double kLeastDifference = 0.02;
+  // A leg that gains less of a front's extent is the last.
+  static constexpr double kLeastGainAtEnd = 1e-3;
   // With one objective it runs again, so many times, while this many more gains like its last would
   // take it past the best member.
   static constexpr int kMostLegs = 25;
@@ -42,17 +53,88 @@ std::size_t most_variables(const LevelShape& leader) {
                                : LeaderTuning::kMostVariablesForOneOptimum;
 }
 
-Task<> descend_while_hopeful(Descent& descent, const Function& problem, Point& point, double best) {
-  for (int leg = 0; leg < LeaderTuning::kMostLegs; ++leg) {
-    const Point before = point;
-    const Ending ending = co_await descent.run(point);
-    if (ending != Ending::kUnsure || !descent.has_run_out()) co_return;
-    const double gain = before.outputs[0] - point.outputs[0];
-    const bool is_gaining = gain > tuning::Convergence::kLeastGain * problem.units.scale[0] &&
-                            point.outputs[0] - LeaderTuning::kLegsOfHope * gain < best;
-    const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
-    if (!is_gaining && !is_arriving) co_return;
+Goal goal_of_one(std::size_t objective, std::size_t objectives) {
+  Vector weights(objectives, LeaderTuning::kSideWeight);
+  weights[objective] = 1;
+  return Goal::weighted(weights);
+}
+
+Goal goal_of(const LeaderPlan& plan, const Vector& outputs, Random& random) {
+  switch (plan.aim) {
+    case LeaderPlan::kRepair: return Goal::feasibility();
+    case LeaderPlan::kPolish: return goal_of_one(plan.objective, plan.spans.size());
+    case LeaderPlan::kCorrect: return Goal::projection(outputs, plan.spans.size());
+    default: return goal_of_leader(outputs, plan.spans.size(), random);
   }
+}
+
+Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Point& point,
+                                   const LeaderPlan& plan) {
+  const bool has_front = plan.spans.size() > 1;
+  const bool persists = plan.aim == LeaderPlan::kPolish;
+  const int legs = persists || (!has_front && plan.aim != LeaderPlan::kRepair) ? LeaderTuning::kMostLegs : 1;
+  const double least = has_front ? LeaderTuning::kLeastGainAtEnd : tuning::Convergence::kLeastGain;
+  Ending ending = Ending::kUnsure;
+  for (int leg = 0; leg < legs; ++leg) {
+    const Point before = point;
+    ending = co_await descent.run(point);
+    if (ending != Ending::kUnsure || !descent.has_run_out()) break;
+    const std::size_t k = plan.objective;
+    const double gain = before.outputs[k] - point.outputs[k];
+    const bool is_gaining =
+        gain > least * problem.units.scale[k] &&
+        (persists || point.outputs[k] - LeaderTuning::kLegsOfHope * gain < plan.best);
+    const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
+    if (!is_gaining && !is_arriving) break;
+  }
+  co_return ending;
+}
+
+// Returns whether it ended elsewhere, with all outputs known there.
+Task<bool> trespass(InducedProblem& problem, Point& point) {
+  Relaxed relaxed(problem);
+  Point free{point.x, point.outputs};
+  free.outputs.resize(relaxed.shape.outputs());
+  const Goal goal = Goal::weighted({1.0});
+  Descent descent(relaxed, goal, relaxed.shape.space.movable(false), LeaderTuning::kBriefLimits);
+  co_await descent.run(free);
+  if (free.x == point.x) co_return false;
+  point = {free.x, problem.nearest_outputs(free.x)};
+  co_return true;
+}
+
+// The follower's variables that stay where its start puts them, those that do so most first. Moving
+// any other would only cost responses.
+Task<std::vector<Index>> free_variables(Job& job, const Game& game, ConstMember member,
+                                        bool by_weights, SharedCurvature curvature) {
+  const Space& lower = job.problem().shape(kLower).space;
+  std::vector<Index> variables = lower.movable(false);
+  if (variables.size() < 2) co_return variables;
+  Vector hint = to_vector(member.xl());
+  for (const Index v : variables) {
+    const double step = LeaderTuning::kAside * job.random.uniform(0.5, 1) *
+                        (job.random.chance(0.5) ? 1 : -1) * lower.length(v, hint[v]);
+    hint[v] = lower.snap(v, hint[v] + (hint[v] + step == lower.snap(v, hint[v] + step) ? step : -step));
+  }
+  const Query query{member.xu(), hint, member.weights(), {.by_weights = by_weights}, {}, std::move(curvature)};
+  const Responses other = co_await game.responder.respond(job, query, Random(job.random.bits()));
+  const auto is_pulled_back = [&](Index v) {
+    return std::abs(other[0].xl[v] - member.xl()[v]) <=
+           LeaderTuning::kLeastKept * std::abs(hint[v] - member.xl()[v]);
+  };
+  if (other[0].is_optimal) std::erase_if(variables, is_pulled_back);
+  co_return variables;
+}
+
+Task<std::vector<Index>> choose_entries(Job& job, const Game& game, ConstMember member,
+                                        const LeaderPlan& plan, const Game::Lore& lore) {
+  std::vector<Index> entries = job.problem().shape(kUpper).space.movable(false);
+  job.random.keep_some(entries, most_variables(job.problem().shape(kUpper)));
+  if (!plan.steer_xl) co_return entries;
+  std::vector<Index> steered = co_await free_variables(job, game, member, plan.by_weights, lore.curvature);
+  job.random.keep_some(steered, LeaderTuning::kMostSteeredVariables);
+  for (const Index v : steered) entries.push_back(static_cast<Index>(game.layout.xl.first + v));
+  co_return entries;
 }
 
 }  // namespace
@@ -60,56 +142,69 @@ Task<> descend_while_hopeful(Descent& descent, const Function& problem, Point& p
 Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random) {
   if (objectives == 1 || random.chance(LeaderTuning::kEvenChance))
     return Goal::projection(outputs, objectives);
-  Vector weights(objectives, LeaderTuning::kSideWeight);
-  weights[random.below(objectives)] = 1;
-  return Goal::weighted(weights);
+  return goal_of_one(random.below(objectives), objectives);
+}
+
+std::vector<Index> differing_entries(const Evaluator& problem, ConstMember a, ConstMember b,
+                                     bool with_xl, std::size_t most) {
+  std::vector<std::pair<double, Index>> differences;
+  for (const Level level : {kUpper, kLower}) {
+    if (level == kLower && !with_xl) break;
+    const Space& space = problem.shape(level).space;
+    const std::size_t first = level == kUpper ? 0 : a.layout().xl.first;
+    for (const Index v : space.movable(false)) {
+      const double value = a.variables()[first + v];
+      differences.emplace_back(std::abs(value - b.variables()[first + v]) / space.length(v, value),
+                               first + v);
+    }
+  }
+  std::ranges::sort(differences, std::greater<>());
+  std::vector<Index> entries;
+  for (const auto& [difference, entry] : differences) {
+    if (entries.size() < most && difference > LeaderTuning::kLeastDifference * differences[0].first)
+      entries.push_back(entry);
+  }
+  std::ranges::sort(entries);
+  return entries;
 }
 
 double responses_per_descent(const LevelShape& leader) {
   return 20 + 8 * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }
 
-Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan) {
+Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan,
+                             Vector& outputs, Game::Lore& lore) {
+  if (plan.entries.empty()) plan.entries = co_await choose_entries(job, game, member, plan, lore);
   LevelShape shape = job.problem().shape(kUpper);
   shape.space = {};
-  std::vector<Index> entries;
-  const auto add_variables = [&](Level level, Part part, std::size_t most) {
-    const Space& space = job.problem().shape(level).space;
-    std::vector<Index> chosen = space.movable(false);
-    job.random.keep_some(chosen, most);
-    for (const Index v : chosen) {
-      entries.push_back(static_cast<Index>(part.first + v));
-      shape.space.add_from(space, v);
-    }
-  };
-  add_variables(kUpper, game.layout.xu, most_variables(shape));
-  if (plan.steer_xl) add_variables(kLower, game.layout.xl, LeaderTuning::kMostSteeredVariables);
+  for (const Index entry : plan.entries) {
+    const bool is_xu = entry < game.layout.xl.first;
+    shape.space.add_from(job.problem().shape(is_xu ? kUpper : kLower).space,
+                         is_xu ? entry : entry - game.layout.xl.first);
+  }
   if (plan.by_weights) shape.space.add(0, 1, game.layout.weights.size - 1);
-  if (shape.variables() == 0) co_return;
+  if (shape.variables() == 0 || !all_finite(outputs)) co_return false;
 
   const Units units = induced_units(game, plan.spans, job.random);
-  InducedProblem problem(job, game, shape, units, entries, plan.by_weights, member);
-  Point point{problem.start(), {}};
-  Probe probe;
-  co_await problem.evaluate_point(point, probe);
-  if (point.failed()) co_return;
-
-  const Goal goal = plan.aim == LeaderPlan::kRepair
-                        ? Goal::feasibility()
-                        : goal_of_leader(point.outputs, plan.spans.size(), job.random);
+  InducedProblem problem(job, game, shape, units, plan.entries, plan.by_weights, member);
+  problem.begin_with(outputs, lore);
+  Point point{problem.start(), outputs};
+  const Goal goal = goal_of(plan, outputs, job.random);
+  const DescentLimits limits =
+      plan.aim == LeaderPlan::kCorrect ? LeaderTuning::kBriefLimits : LeaderTuning::kLimits;
   LocalView view(problem);
-  Descent descent(view, goal, shape.space.movable(false), LeaderTuning::kLimits);
+  Descent descent(view, goal, shape.space.movable(false), limits);
+  Ending ending = Ending::kUnsure;
   try {
-    if (shape.objectives == 1 && plan.aim == LeaderPlan::kImprove) {
-      co_await descend_while_hopeful(descent, view, point, plan.best);
-    } else {
-      co_await descent.run(point);
-    }
-    if (plan.aim == LeaderPlan::kImprove)
-      co_await regain_feasibility(view, LeaderTuning::kLimits, point);
+    bool has_start = true;
+    if (plan.aim == LeaderPlan::kTrespass) has_start = co_await trespass(problem, point);
+    if (has_start) ending = co_await descend_while_hopeful(descent, view, point, plan);
+    if (plan.aim != LeaderPlan::kRepair) co_await regain_feasibility(view, LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   member.become(problem.nearest_solution(point.x));
+  outputs = problem.nearest_outputs(point.x);
+  co_return ending == Ending::kOptimal;
 }
 
 }  // namespace blemo

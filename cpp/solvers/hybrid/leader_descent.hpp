@@ -6,19 +6,32 @@
 namespace blemo {
 
 struct LeaderPlan {
-  enum Aim : std::uint8_t { kRepair, kImprove };
-
+  enum Aim : std::uint8_t {
+    kRepair,
+    kImprove,
+    kPolish,    // One objective, for as long as it gains.
+    kTrespass,  // First without the leader's constraints.
+    kCorrect,   // All objectives evenly, and briefly.
+  };
   Aim aim;
   bool by_weights;  // How the follower responds.
   bool steer_xl;    // Whether the follower's start is among the variables.
   Vector spans;     // The scale of each of the leader's objectives.
   double best;      // The first objective's best so far.
+  std::size_t objective = 0;     // To polish.
+  std::vector<Index> entries{};  // The member's variables to move; if none, the descent chooses.
 };
 
 // Improves a response for the leader, or makes it meet the leader's constraints, by the same
 // descent that solves the follower's problem. Its variables are xu and what picks one response
-// among many; every point that it evaluates is a full response.
-Task<> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan);
+// among many; every point that it evaluates is a full response. `outputs` are the leader's at the
+// member, before and after. Returns whether the derivatives there show an optimum.
+Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan,
+                             Vector& outputs, Game::Lore& lore);
+
+// The variables in which two members differ most, the first `most` of them.
+std::vector<Index> differing_entries(const Evaluator& problem, ConstMember a, ConstMember b,
+                                     bool with_xl, std::size_t most);
 
 // Mostly to improve on `outputs` evenly, and at times to stretch the front.
 Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random);

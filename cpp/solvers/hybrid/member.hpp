@@ -91,7 +91,7 @@ class Members {
 class MemberArchive : public Archive {
  public:
   MemberArchive(const MemberLayout& layout, std::size_t limit)
-      : Archive(layout.width, layout.upper_objectives, limit), layout_(&layout) {}
+      : Archive(layout.width, layout.upper_objectives, limit, room_for(layout)), layout_(&layout) {}
 
   Member operator[](std::size_t position) { return {*layout_, record(position)}; }
   ConstMember operator[](std::size_t position) const { return {*layout_, record(position)}; }
@@ -107,6 +107,14 @@ class MemberArchive : public Archive {
   bool is_front() const { return size() >= tuning::Breeding::kLeastFront; }
 
  private:
+  // A few points cannot tell a surface from what lies well behind it. They would keep letting such
+  // points in and throwing them out again, which looks like progress.
+  static std::size_t room_for(const MemberLayout& layout) {
+    using Tuning = tuning::Admission;
+    if (layout.upper_objectives.size < 3) return 0;
+    return std::min(Tuning::kRoomOnSurface, Tuning::kMostNumbersOnSurface / layout.width);
+  }
+
   const MemberLayout* layout_;
 };
 

@@ -6,6 +6,9 @@
 #include "solvers/hybrid/parents.hpp"
 #include "solvers/hybrid/reaches.hpp"
 #include "solvers/hybrid/working_region.hpp"
+#include "solvers/hybrid/agenda.hpp"
+#include "solvers/hybrid/generation.hpp"
+#include "solvers/hybrid/moves/list.hpp"
 
 namespace blemo {
 namespace {
@@ -24,7 +27,7 @@ Counts left_for_seeds(const Context& context) {
   Counts left = context.budget.remaining();
   if (context.state.seeded == 0) return left;
   left[kUpper] /= tuning::Opening::kUpperParts;
-  left[kLower] /= tuning::Opening::kLowerParts;
+  left[kLower] /= (int)KNOB("PARTS", 8);
   left[kResponses] /= tuning::Opening::kUpperParts;
   return left;
 }
@@ -126,13 +129,32 @@ bool calibrate(Context& context) {
   return true;
 }
 
-// One seed comes alone and the audited ones next, so that a run cut short has something to show.
+std::size_t warm_starts_due(const Context& context) {
+  const std::size_t starts = context.run.initial.size();
+  return starts - std::min(static_cast<std::size_t>(context.state.seeded), starts);
+}
+
+bool descend_from_first_response(Context& context) {
+  HybridState& state = context.state;
+  if (state.population.empty() || state.first_descents >= tuning::Opening::kMostPolishes) return false;
+  std::vector<Order> orders = polishing_orders(context);
+  ++state.first_descents;
+  const std::size_t trespass = Arm(moves::kTrespass, context.layout.lower_objectives.size > 1).index;
+  if (orders.empty()) {
+    state.first_descents = tuning::Opening::kMostPolishes;
+    if (state.portfolio.offers(trespass)) orders.push_back({trespass});
+  }
+  if (!orders.empty()) run_generation(context, 0, {std::move(orders), {}, context.spendable()});
+  return true;
+}
+
+// The audited seeds come first, so that a run cut short has something to show.
 std::size_t seeds_due(const Context& context) {
   const auto seeded = static_cast<std::size_t>(context.state.seeded);
-  std::size_t wanted = context.settings.population_size + context.run.initial.size();
-  if (seeded < tuning::Opening::kAuditedSeeds) {
-    wanted = std::min(wanted, seeded == 0 ? 1 : tuning::Opening::kAuditedSeeds);
-  }
+  const auto enough = static_cast<std::size_t>(
+      std::ceil(KNOB("SEEDS", tuning::Opening::kSeedsPerQuietChild) * quiet_size(context)));
+  std::size_t wanted = std::min(context.settings.population_size, enough) + context.run.initial.size();
+  if (seeded < tuning::Opening::kAuditedSeeds) wanted = std::min(wanted, tuning::Opening::kAuditedSeeds);
   return wanted - std::min(seeded, wanted);
 }
 
@@ -156,7 +178,7 @@ bool sow(Context& context, std::size_t count) {
 
   const std::int64_t left = context.budget.remaining()[kLower];
   Admission admission(context,
-                      first > 0 ? left / Tuning::kLowerParts * (Tuning::kLowerParts - 1) : 0);
+                      first > 0 ? left / (int)KNOB("PARTS", 8) * ((int)KNOB("PARTS", 8) - 1) : 0);
   const bool can_audit =
       static_cast<double>(left) > Tuning::kChallengesToSpare * state.suspicion.cost(Depth::kGlobal);
   for (std::size_t i = 0; i < count; ++i) {
@@ -166,7 +188,7 @@ bool sow(Context& context, std::size_t count) {
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
     admission.add(seeds[i], i,
-                  first + i < Tuning::kAuditedSeeds && can_audit ? either : Depth::kLocal);
+                  first + i < std::min<double>(KNOB("AUD", Tuning::kAuditedSeeds), quiet_size(context)) && can_audit ? either : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);

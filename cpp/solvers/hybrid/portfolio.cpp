@@ -30,7 +30,7 @@ double Portfolio::least_cost(Resource resource) const {
   return least;
 }
 
-std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
+std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear, const std::function<bool(std::size_t)>& suits) {
   using Tuning = tuning::Portfolio;
   Vector rates;
   for (const Standing& arm : arms_) {
@@ -42,6 +42,7 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear) {
     const double share = Tuning::kFixedShare * arms_[i].base_share +
                          (1 - Tuning::kFixedShare) * rates[i] / total_yield;
     rates[i] = std::max(share, arms_[i].kept_share) / evaluations(arms_[i].cost);
+    if (suits && !suits(i)) rates[i] = 0;
   }
   const double total_rate = std::accumulate(rates.begin(), rates.end(), 0.0);
 
@@ -65,6 +66,7 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
   double survivors = 1;
   double spent = 1;
   for (const Trial& trial : trials) {
+    if (!offers(trial.arm)) continue;
     advance += trial.advance;
     survivors += trial.survived ? 1 : 0;
     spent += evaluations(trial.spent);
@@ -77,9 +79,11 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
   }
   for (const Trial& trial : trials) {
     Standing& arm = arms_[trial.arm];
+    if (offers(trial.arm)) {
     arm.credit += trial.advance / recent_advance_ +
                   (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
     arm.outlay += evaluations(trial.spent) / spent;
+    }
     for (const Resource resource : kResources) {
       const double used = std::max(static_cast<double>(trial.spent[resource]), 1.0);
       arm.cost[resource] += Tuning::kCostLearningRate * (used - arm.cost[resource]);

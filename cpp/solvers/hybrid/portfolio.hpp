@@ -30,14 +30,18 @@ class Portfolio {
   explicit Portfolio(const std::vector<Option>& options, double cost_of_response = 0);
 
   // Arms for about `count` children, the dearest first. Each arm saves up its share until it buys a
-  // trial; dear ones spend it only when `with_dear`.
-  std::vector<std::size_t> draw(std::size_t count, bool with_dear);
+  // trial; dear ones spend it only when `with_dear`. Those for which `suits` is false get no share.
+  std::vector<std::size_t> draw(std::size_t count, bool with_dear, const std::function<bool(std::size_t)>& suits = nullptr);
   void learn(const std::vector<Trial>& trials);
 
   bool offers(std::size_t arm) const { return arms_[arm].base_share > 0; }
   const Cost& cost(std::size_t arm) const { return arms_[arm].cost; }
   bool is_dear(std::size_t arm) const;
   double least_cost(Resource resource) const;
+  double evaluations(const auto& amounts) const {
+    return static_cast<double>(amounts[kUpper] + amounts[kLower]) +
+           cost_of_response_ * static_cast<double>(amounts[kResponses]);
+  }
 
   static void visit(auto& self, const auto& file) {
     constexpr Allowed kRecord{0, 100};
@@ -59,11 +63,6 @@ class Portfolio {
     double outlay = 0;
     double savings = 0.5;  // In trials.
   };
-
-  double evaluations(const auto& amounts) const {
-    return static_cast<double>(amounts[kUpper] + amounts[kLower]) +
-           cost_of_response_ * static_cast<double>(amounts[kResponses]);
-  }
 
   std::vector<Standing> arms_;
   double cost_of_response_;  // In evaluations, beyond those that it is counted with.

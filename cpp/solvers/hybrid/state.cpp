@@ -27,6 +27,11 @@ void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   Visits::visit(state.visits, file.section("leader"));
   LeaderStrategy::visit(state.strategy, file.section("leader.strategy"));
   Portfolio::visit(state.portfolio, file.section("moves"));
+  Polishing::visit(state.polishing, file.section("polishing"));
+  Tracing::visit(state.tracing, file.section("tracing"));
+  Pace::visit(state.pace, file.section("pace"));
+  ResponseModel::visit(state.response_model, file.section("response_model"));
+  Screen::visit(state.screen, file.section("screen"));
   Suspicion::visit(state.suspicion, file.section("suspicion"));
   AuditSchedule::visit(state.audits, file.section("audits"));
   Convergence::visit(state.convergence, file.section("convergence"));
@@ -34,6 +39,7 @@ void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   file.number("unbounded", state.unbounded, kCount);
   file.number("waves", state.waves, kCount);
   file.number("seeded", state.seeded, kCount);
+  file.number("first_descents", state.first_descents, kCount);
 }
 
 }  // namespace
@@ -50,6 +56,9 @@ HybridState::HybridState(const Evaluator& problem, const MemberLayout& layout,
       strategy(problem.shape(kUpper)),
       portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits}),
                 traits.hidden_cost),
+      polishing(problem.shape(kUpper).objectives,
+                polishing_arms({problem.shape(kUpper), problem.shape(kLower), traits})),
+      response_model(problem, traits.starts_from_hints),
       suspicion(traits),
       convergence(settings.archive_size, settings.patience) {}
 

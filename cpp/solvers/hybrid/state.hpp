@@ -8,6 +8,11 @@
 #include "solvers/hybrid/portfolio.hpp"
 #include "solvers/hybrid/visits.hpp"
 #include "solvers/solver.hpp"
+#include "solvers/hybrid/pace.hpp"
+#include "solvers/hybrid/polishing.hpp"
+#include "solvers/hybrid/tracing.hpp"
+#include "solvers/hybrid/response_model.hpp"
+#include "solvers/hybrid/screen.hpp"
 
 namespace blemo {
 
@@ -44,6 +49,11 @@ struct HybridState {
   Visits visits;
   LeaderStrategy strategy;
   Portfolio portfolio;
+  Polishing polishing;
+  Tracing tracing;
+  Pace pace;
+  ResponseModel response_model;
+  Screen screen;
   Suspicion suspicion;
   AuditSchedule audits;
   Convergence convergence;
@@ -51,6 +61,7 @@ struct HybridState {
   double unbounded = 0;  // Responses that ran away.
   double waves = 0;      // Of jobs; numbers their random streams.
   double seeded = 0;
+  double first_descents = 0;  // Rounds of them, in the opening.
 };
 
 }  // namespace blemo

@@ -14,6 +14,10 @@ struct Opening {
   // The first seeds face a global challenge, to learn early what kind of follower this is, if what
   // is left of the cap buys so many challenges.
   static constexpr std::size_t kAuditedSeeds = 8;
+  // The seeds, for each child of a quiet generation.
+  static constexpr double kSeedsPerQuietChild = 6;
+  // Rounds of descents from the first response.
+  static constexpr int kMostPolishes = 3;
   static constexpr double kChallengesToSpare = 50;
   // After the first seed, the opening takes at most one part in so many of what is left.
   static constexpr std::int64_t kUpperParts = 2;
@@ -23,11 +27,23 @@ struct Opening {
 struct Breeding {
   // A front needs more children a generation, per member of the population, than one optimum.
   static constexpr std::size_t kChildrenForFront = 3;
+  // While exploring finds nothing, a generation is this share of the population for each square of
+  // a dimension. The dimensions are the leader's variables, the follower's trade-offs and its ties.
+  static constexpr double kQuietShare = 0.05;
+  // Under a cap, generations shrink so that this many are left, down to so many children.
+  static constexpr double kLeastGenerationsLeft = 12;
+  static constexpr std::size_t kLeastChildren = 4;
+  // An end of a front is new if it reaches this share of the front beyond the last.
+  static constexpr double kNewEnd = 0.01;
+  // Screening takes one of the leader's evaluations, and must save many more of the follower's.
+  static constexpr double kLeastScreenedCost = 16;
+  // A front that is not full is still filling while this share of the children enter it.
+  static constexpr double kFilling = 0.1;
   // Descents and audits run in one of so many generations, so that their long chains of requests
   // share batches.
   static constexpr std::size_t kDearGenerations = 4;
   // A dear move is left out once the budget buys fewer of it.
-  static constexpr double kLeastAffordable = 10;
+  static constexpr double kLeastAffordable = 3;
   // With fewer members, the archive has no neighbours to move between.
   static constexpr std::size_t kLeastFront = 4;
   // While nothing is feasible, this share of children is repaired.
@@ -40,6 +56,8 @@ struct Breeding {
   static constexpr double kDescentOverrun = 3;
   // The cost varies far more for a move to a tie, and for a descent to the only optimum.
   static constexpr double kLongOverrun = 30;
+  // Beyond the lesser overrun, it takes at most this share of what is left of a cap.
+  static constexpr double kOverrunShare = 0.1;
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
@@ -80,6 +98,8 @@ struct Admission {
   static constexpr int kMostRounds = 200;
   // After any fall, a leap beyond the front by this share of it is more likely false than lucky.
   static constexpr double kSuspiciousLeap = 0.02;
+  static constexpr std::size_t kRoomOnSurface = 1000;
+  static constexpr std::size_t kMostNumbersOnSurface = 1'000'000;
   // The reserve holds this many populations, and an archive.
   static constexpr std::size_t kReservePopulations = 4;
 };
@@ -117,6 +137,10 @@ struct Audits {
   // Audits of the final front. Halving a curve six times leaves no stretch of 2% without one.
   static constexpr double kStationsOnCurve = 65;
   static constexpr double kStationsOnSurface = 130;
+  // While the follower has shown one basin only, an archive of fewer rows than this has thinner
+  // samples at each station, down to a share. Neighbouring stations sample other points.
+  static constexpr double kRowsForFullSamples = 400;
+  static constexpr double kLeastDensity = 0.25;
   // A noisy response is drawn again from up to this many of its resolutions away.
   static constexpr double kRedrawDistance = 3;
   // In the closing check, admitting what replaces the fallen leaves this much of the cap.
@@ -141,6 +165,8 @@ struct Convergence {
   static constexpr double kLeastGain = 2e-9;
   // A population whose first quartile closes in on its best by this factor may yet pass it.
   static constexpr double kClosingIn = 3;
+  // That does not hold within this share of a length from a best that a descent has shown optimal.
+  static constexpr double kSameBasin = 0.01;
   // Without anything feasible, a violation below this share of the least so far is progress.
   static constexpr double kLessViolation = 0.99;
   // The last look runs so many descents, for this share of the search's cost; more if the front is
@@ -150,8 +176,9 @@ struct Convergence {
   static constexpr std::size_t kLooksAtTies = 2;  // And so many of each move to a tie.
   static constexpr double kLookShare = 0.1;
   static constexpr double kCollapsedLookShare = 0.5;
+  static constexpr double kLeapsPerQuietChild = 4;
   // A run stops at a cap when fewer of its cheapest children are left.
-  static constexpr double kLeastChildren = 8;
+  static constexpr double kLeastChildren = 2;
 };
 
 }  // namespace blemo::tuning

@@ -11,10 +11,15 @@ constexpr Move kAdapt{
         },
     .propose =
         [](const Parents& parents, Proposal proposal, Random& random) {
-          proposal.child.become(parents.population[0]);
+          proposal.start_from(parents.population[0]);
           if (parents.strategy != nullptr && parents.strategy->has_begun())
             parents.strategy->draw(proposal.child.xu(), random);
         },
+    // The strategy learns from the order of all its draws.
+    .develop = [](Child& child) -> Task<> {
+      co_await child.respond();
+      co_await child.repair_if_needed();
+    },
 };
 
 }  // namespace blemo::moves

@@ -23,6 +23,7 @@ constexpr Move kChooseTie{
     .purpose = Purpose::kDescent,
     .usual_responses = responses_per_hold,
     .is_about_xl = true,
+    .needs_ties = true,
 };
 
 }  // namespace blemo::moves

@@ -8,8 +8,12 @@ constexpr Move kDescend{
     .share = [](const Situation& situation) { return situation.can_descend() ? 1.0 : 0.0; },
     .propose = [](const Parents& parents, Proposal proposal,
                   Random& random) { proposal.child.become(parents.any(random)); },
-    .develop = respond_and_descend,
+    .develop = [](Child& child) -> Task<> {
+      co_await child.stay();
+      co_await child.descend();
+    },
     .purpose = Purpose::kDescent,
+    .stays = true,
 };
 
 }  // namespace blemo::moves

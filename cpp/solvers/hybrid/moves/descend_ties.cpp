@@ -10,11 +10,13 @@ constexpr Move kDescendTies{
     .propose = [](const Parents& parents, Proposal proposal,
                   Random& random) { kDescend.propose(parents, proposal, random); },
     .develop = [](Child& child) -> Task<> {
-      co_await child.respond();
+      co_await child.stay();
       co_await child.descend(true);
     },
     .purpose = Purpose::kDescent,
     .is_about_xl = true,
+    .needs_ties = true,
+    .stays = true,
 };
 
 }  // namespace blemo::moves

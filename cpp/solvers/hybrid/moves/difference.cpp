@@ -32,8 +32,10 @@ void add_wide_difference(const Parents& parents, Proposal proposal, Random& rand
   const std::size_t to = random.below(size);
   const std::size_t from = (to + 1 + random.below(std::max<std::size_t>(size - 1, 1))) % size;
   parents.add_difference(proposal.child, factor, population[to], population[from]);
-  if (parents.upper.size() > 1 && !random.chance(kAllVariablesChance))
+  if (parents.upper.size() > 1 && !random.chance(kAllVariablesChance)) {
     take_back_most(proposal.child, base, random);
+    if (proposal.origin != nullptr) proposal.origin->emplace(base);
+  }
 }
 
 }  // namespace

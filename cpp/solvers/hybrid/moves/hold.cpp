@@ -12,7 +12,7 @@ void kick(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kAnotherChance = 0.6;
   constexpr double kDifferenceChance = 0.2;
   if (random.chance(kDifferenceChance)) return kDifference.propose(parents, proposal, random);
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   const double reach = random.log_uniform(kShortest, kLongest);
   do {
     parents.nudge(proposal.child, kUpper, reach, random);
@@ -37,6 +37,7 @@ constexpr Move kHold{
     },
     .purpose = Purpose::kDescent,
     .usual_responses = responses_per_hold,
+    .needs_ties = true,
 };
 
 }  // namespace blemo::moves

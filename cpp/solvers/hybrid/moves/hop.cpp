@@ -8,7 +8,7 @@ void hop(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kShortest = 0.02;
   constexpr double kLongest = 0.6;
   constexpr double kAnotherChance = 0.4;
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   do {
     parents.nudge(proposal.child, kUpper, random.log_uniform(kShortest, kLongest), random);
   } while (random.chance(kAnotherChance));

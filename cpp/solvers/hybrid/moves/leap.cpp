@@ -8,7 +8,7 @@ namespace {
 void leap(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kHopChance = 0.3;
   if (random.chance(kHopChance)) return kHop.propose(parents, proposal, random);
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   const std::size_t v = parents.any_variable(kUpper, random);
   proposal.child.xu()[v] = parents.upper.sample(random)[v];
 }

@@ -8,13 +8,13 @@ namespace moves {
 
 extern const Move kFillGap, kNearDifference, kDifference, kBlend, kMutateLeader, kMutateFollower,
     kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent, kHold, kWish, kChooseTie,
-    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap;
+    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap, kPolish, kTrespass, kTrace;
 
 inline constexpr std::array kAll = {
     &kFillGap, &kNearDifference, &kDifference, &kBlend,       &kMutateLeader, &kMutateFollower,
     &kRestart, &kRepair,         &kDescend,    &kDescendTies, &kHop,          &kFreshDescent,
     &kHold,    &kWish,           &kChooseTie,  &kPivot,       &kSwap,         &kRecombine,
-    &kAdapt,   &kBridge,         &kLeap};
+    &kAdapt,   &kBridge,         &kLeap, &kPolish, &kTrespass, &kTrace};
 
 }  // namespace moves
 
@@ -30,5 +30,7 @@ struct Arm {
 };
 
 std::vector<Portfolio::Option> portfolio_options(const Situation& situation);
+// The descents that a new best member gets, one after another.
+std::vector<std::size_t> polishing_arms(const Situation& situation);
 
 }  // namespace blemo

@@ -22,6 +22,14 @@ struct Situation {
 struct Proposal {
   Member child;
   bool by_weights;  // How the follower will respond.
+  Errand errand{};
+  std::optional<ConstMember>* origin = nullptr;
+
+  // For a move that will change xu without xl, which is then predicted.
+  void start_from(ConstMember parent) const {
+    child.become(parent);
+    if (origin != nullptr) origin->emplace(parent);
+  }
 };
 
 // A way to make a child. Each is one file in this folder, and a line in list.hpp.
@@ -37,6 +45,8 @@ struct Move {
   // A first guess, for a move that is neither plain nor a descent.
   double (*usual_responses)(const LevelShape& leader) = nullptr;
   bool is_about_xl = false;  // So it may stay at an xu that has been tried.
+  bool needs_ties = false;   // So it is left out while every response has been a strict optimum.
+  bool stays = false;        // It proposes a member as it is.
 };
 
 }  // namespace blemo

@@ -7,7 +7,7 @@ namespace {
 void mutate_leader(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kAnotherChance = 0.2;
   constexpr double kFollowerChance = 0.15;
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   do {
     parents.nudge(proposal.child, kUpper, any_reach(random), random);
   } while (random.chance(kAnotherChance));

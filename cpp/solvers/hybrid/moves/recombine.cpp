@@ -5,7 +5,7 @@ namespace blemo::moves {
 namespace {
 
 void recombine(const Parents& parents, Proposal proposal, Random& random) {
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   const ConstMember other = parents.by_tournament(random);
   for (std::size_t v = 0; v < other.xu().size(); ++v) {
     if (random.chance(0.5)) proposal.child.xu()[v] = other.xu()[v];

@@ -7,7 +7,7 @@ namespace {
 void swap(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kAnotherChance = 0.2;
   const Space& space = parents.upper;
-  proposal.child.become(parents.any(random));
+  proposal.start_from(parents.any(random));
   const Span xu = proposal.child.xu();
   std::vector<Index> unmoved = space.movable(true);
   do {

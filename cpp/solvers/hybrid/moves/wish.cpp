@@ -15,6 +15,7 @@ constexpr Move kWish{
     },
     .purpose = Purpose::kDescent,
     .usual_responses = responses_per_hold,
+    .needs_ties = true,
 };
 
 }  // namespace blemo::moves

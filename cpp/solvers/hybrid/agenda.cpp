@@ -1,0 +1,135 @@
+#include "solvers/hybrid/agenda.hpp"
+
+#include "solvers/hybrid/moves/list.hpp"
+
+namespace blemo {
+namespace {
+
+bool has_trade_offs(const Context& context) { return context.layout.lower_objectives.size > 1; }
+
+// By weights on odd turns, where the follower has both ways to respond.
+std::size_t arm_of(const Context& context, const Move& move, std::size_t turn = 0) {
+  return Arm(move, has_trade_offs(context) &&
+                       (turn % 2 == 1 || !context.responder->traits.follows_hints))
+      .index;
+}
+
+bool may_have_ties(const Context& context) {
+  return context.responder->may_have_ties() || context.state.knows_other_basins();
+}
+
+double full_size(const Context& context) {
+  const bool has_front = context.layout.upper_objectives.size > 1;
+  return static_cast<double>(context.settings.population_size *
+                             (has_front ? tuning::Breeding::kChildrenForFront : 1));
+}
+
+// Children of an arm that the caps still buy.
+double affordable(const Context& context, std::size_t arm) {
+  const Counts left = context.spendable();
+  double count = kInfinity;
+  for (const Resource resource : kResources) {
+    count = std::min(count, static_cast<double>(left[resource]) /
+                                context.state.portfolio.cost(arm)[resource]);
+  }
+  return count;
+}
+
+Polishing::Scene polishing_scene(const Context& context) {
+  const HybridState& state = context.state;
+  Vector gains = context.objective_spans();
+  for (double& gain : gains) {
+    gain *= gains.size() > 1 ? tuning::Breeding::kNewEnd
+                             : Convergence::least_gain(state.leader_units);
+  }
+  return {state.population, state.archive, gains};
+}
+
+void add_tracing(Context& context, double most, std::vector<Order>& orders) {
+  HybridState& state = context.state;
+  if (!context.situation().can_descend()) return;
+  const std::size_t arm = arm_of(context, moves::kTrace);
+  const double rows =
+      std::min(static_cast<double>(context.settings.archive_size),
+               static_cast<double>(state.archive.size()) + KNOB("ROWS", 1) * affordable(context, arm));
+  for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows,
+                                                 static_cast<std::size_t>(std::ceil(most))))
+    orders.push_back({arm, errand});
+}
+
+}  // namespace
+
+double quiet_size(const Context& context) {
+  const HybridState& state = context.state;
+  if (state.archive.empty() || state.visits.are_kept()) return full_size(context);
+  const Space& upper = context.problem.shape(kUpper).space;
+  const std::size_t dimensions = upper.movable(false).size() + upper.movable(true).size() +
+                                 context.layout.lower_objectives.size - 1 +
+                                 (may_have_ties(context) ? 1 : 0);
+  const double share = KNOB("QUIET", tuning::Breeding::kQuietShare) * square(std::max(static_cast<double>(dimensions), 1.0));
+  return std::min(share * static_cast<double>(context.settings.population_size), full_size(context));
+}
+
+std::vector<Order> polishing_orders(Context& context) {
+  const Polishing::Scene scene = polishing_scene(context);
+  std::vector<Order> orders = context.state.polishing.due(scene);
+  context.state.polishing.note_orders(orders, scene);
+  return orders;
+}
+
+std::vector<Order> search_orders(Context& context, std::size_t generation) {
+  using Tuning = tuning::Breeding;
+  HybridState& state = context.state;
+  const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
+  const double size = std::clamp(plain / KNOB("GENS", Tuning::kLeastGenerationsLeft),
+                                 std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
+  const auto all_by = [&](const Move& move) {
+    return std::vector<Order>(static_cast<std::size_t>(size), {arm_of(context, move, 1)});
+  };
+  if (state.strategy.is_restarting()) return all_by(moves::kAdapt);
+  // While nothing has worked, there is nothing to breed from.
+  if (state.population[0].raw_violation() == kInfinity) return all_by(moves::kRestart);
+
+  std::vector<Order> orders;
+  if (!state.polishing.is_waiting()) orders = polishing_orders(context);
+  const std::size_t polishers = orders.size();
+  add_tracing(context, size * state.pace.share_of_tracing(), orders);
+  const std::size_t explorers = state.pace.explorers(
+      quiet_size(context), size - static_cast<double>(orders.size() - polishers));
+  const auto suits = [&](std::size_t arm) {
+    return !Arm(arm).move().needs_ties || may_have_ties(context);
+  };
+  for (const std::size_t arm :
+       state.portfolio.draw(explorers, generation % Tuning::kDearGenerations == 0, suits))
+    orders.push_back({arm});
+  return orders;
+}
+
+std::vector<Order> last_look(Context& context) {
+  using Tuning = tuning::Convergence;
+  const HybridState& state = context.state;
+  const bool is_front = state.archive.is_front();
+  const double quiet = quiet_size(context);
+  constexpr std::array kDescents = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
+  double allowance = (is_front ? Tuning::kLookShare : KNOB("LOOK", Tuning::kCollapsedLookShare)) *
+                     static_cast<double>(context.searched()[kLower]);
+  const double least = std::min<double>(KNOB("LOOKS", Tuning::kLeastLooks), std::ceil(quiet));
+  std::vector<Order> orders = polishing_orders(context);
+  for (std::size_t i = 0; i < Tuning::kMostLooks && (static_cast<double>(i) < least || allowance > 0);
+       ++i) {
+    orders.push_back({arm_of(context, *kDescents[i % (is_front ? 3 : 2)], i / 2)});
+    allowance -= state.portfolio.cost(orders.back().arm)[kLower];
+  }
+  for (const Move* move : {&moves::kHold, &moves::kWish, &moves::kChooseTie, &moves::kPivot}) {
+    const std::size_t arm = Arm(*move, false).index;
+    if (state.portfolio.offers(arm) && may_have_ties(context))
+      orders.insert(orders.end(), Tuning::kLooksAtTies, {arm});
+  }
+  const double leaps = std::min(static_cast<double>(context.settings.population_size),
+                                Tuning::kLeapsPerQuietChild * quiet);
+  for (std::size_t i = 0; static_cast<double>(i) < leaps && is_front; ++i)
+    orders.push_back({arm_of(context, moves::kLeap, i)});
+  return orders;
+}
+
+}  // namespace blemo

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstddef>
+
+namespace blemo {
+
+// What a child is for, where that is planned and not drawn at random.
+struct Errand {
+  std::size_t from = 0;       // Positions in the archive.
+  std::size_t to = 0;
+  std::size_t objective = 0;  // To be improved alone.
+  double width = 0;           // Of the gap between the two, as a share of the front's extent.
+  bool is_retry = false;
+  bool corrects = false;  // Whether a descent follows the prediction.
+};
+
+// For one child.
+struct Order {
+  std::size_t arm;  // Of the portfolio.
+  Errand errand{};
+};
+
+}  // namespace blemo

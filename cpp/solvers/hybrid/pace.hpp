@@ -1,0 +1,46 @@
+#pragma once
+
+#include "solvers/hybrid/yield.hpp"
+
+namespace blemo {
+
+// How many children explore in a generation: all of them while that makes progress, and otherwise
+// as few as the dimension allows. Tracing gets a share that follows what each has been gaining.
+class Pace {
+ public:
+  // `least` and `most` are for a quiet and for a fruitful search.
+  std::size_t explorers(double least, double most) const {
+    return static_cast<std::size_t>(std::ceil(std::min(haste_ * least, most)));
+  }
+  double share_of_tracing() const {
+    const double total = tracing_.rate() + exploring_.rate();
+    return total > 0 && tracing_.cost > 0
+               ? std::clamp(tracing_.rate() / total, kLeastShare, 1 - kLeastShare)
+               : 1 - kLeastShare;
+  }
+
+  void note_generation(bool explorers_progressed, const Yield& exploring, const Yield& tracing) {
+    haste_ = std::clamp(haste_ * (explorers_progressed ? kSpeeding : kSlowing), 1.0, kMostHaste);
+    exploring_.add(exploring, kMemory);
+    tracing_.add(tracing, kMemory);
+  }
+
+  static void visit(auto& self, const auto& file) {
+    file.number("haste", self.haste_, {1, kMostHaste});
+    Yield::visit(self.exploring_, file.section("exploring"));
+    Yield::visit(self.tracing_, file.section("tracing"));
+  }
+
+ private:
+  static constexpr double kSpeeding = 2;
+  static constexpr double kSlowing = 0.8;
+  static constexpr double kMostHaste = 60;
+  static constexpr double kLeastShare = 0.15;
+  static constexpr double kMemory = 0.7;
+
+  double haste_ = 1;
+  Yield exploring_;
+  Yield tracing_;
+};
+
+}  // namespace blemo

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "runtime/snapshot.hpp"
+#include "solvers/hybrid/member.hpp"
+#include "solvers/hybrid/order.hpp"
+
+namespace blemo {
+
+// Fills a front of two objectives by halving its gaps, the widest first. A midpoint is a
+// prediction, whose error falls with the square of the gap. So only wide gaps need a correction.
+class Tracing {
+ public:
+  // Up to `most` gaps that keep the front from having `rows` evenly spread rows.
+  std::vector<Errand> plan(const MemberArchive& archive, const Vector& spans, double rows,
+                           std::size_t most);
+  // What a descent gained at the middle of a gap, as a share of the front's extent.
+  void note_correction(const Errand& errand, double gain);
+
+  static void visit(auto& self, const auto& file) {
+    file.number("sag", self.sag_, kCount);
+    file.section("tried").table(
+        self.tried_, {{"ends", {0, 2}, kFinite}, {"tries", {kTries, 1}, {0, 100}}});
+  }
+
+ private:
+  static constexpr std::size_t kTries = 2;
+  Table tried_{kTries + 1};  // Gaps by their ends' first objectives, in order.
+  double sag_ = 1;           // The usual gain of a correction, over the square of the width.
+};
+
+}  // namespace blemo
