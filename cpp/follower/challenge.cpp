@@ -4,7 +4,6 @@
 #include "local/axis_scan.hpp"
 #include "local/basin_search.hpp"
 #include "local/relaxed.hpp"
-#include "local/descent.hpp"
 
 namespace blemo {
 namespace {
@@ -30,7 +29,6 @@ struct ChallengeTuning {
   static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
   // The goal's least weight trades a loss of about its square for any real gain.
   static constexpr double kLossPerGain = 1e-8;
-  static constexpr DescentLimits kTrespass{.iterations = 4, .axis_rounds = 4, .tolerance = 1e3};
 };
 
 struct Champions {
@@ -85,7 +83,7 @@ Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
 
 Goal goal_against(const Point& incumbent, std::size_t objectives) {
   Goal goal = Goal::projection(incumbent.outputs, objectives);
-  goal.standard = incumbent.outputs;
+  goal.standard = incumbent;
   return goal;
 }
 
@@ -107,8 +105,8 @@ Task<> Challenge::solve_from(Point start, Random random, double enumeration_limi
   judge(std::move(result));
 }
 
-void Challenge::judge(LocalResult challenger) {
-  if (challenger.violation > 0) return;
+bool Challenge::judge(LocalResult challenger) {
+  if (challenger.violation > 0) return false;
   const Units& units = follower_.units;
   double gain = 0;
   double scaled_gain = 0;
@@ -141,12 +139,13 @@ void Challenge::judge(LocalResult challenger) {
        goal_.prefers(follower_, challenger.point, verdict_.runner_up->point))) {
     verdict_.runner_up = challenger;
   }
-  if (scaled_loss > ChallengeTuning::kLossPerGain * scaled_gain) return;
+  if (scaled_loss > ChallengeTuning::kLossPerGain * scaled_gain) return false;
   const bool is_elsewhere = distance > std::max(ChallengeTuning::kSamePoint, 3 * units.step);
   const bool refutes = is_gain_plain || (is_gain_real && is_elsewhere);
   if (refutes && (!verdict_.better || gain > verdict_.gain))
     verdict_.better = std::move(challenger);
   verdict_.gain = std::max(verdict_.gain, gain);
+  return refutes;
 }
 
 std::optional<Point> Challenge::best_elsewhere(const Probe& probe) const {
@@ -304,17 +303,10 @@ Task<> Challenge::restart(Random random) {
 
 // The best point may lie in another piece of the feasible set, which no feasible path leads to.
 Task<> Challenge::trespass(Random random) {
-  Relaxed relaxed(follower_);
-  Point start{incumbent_.x, incumbent_.outputs};
-  start.outputs.resize(relaxed.shape.outputs());
-  const std::vector<Index> variables = relaxed.shape.space.movable(false);
-  if (variables.empty()) co_return;
-  Descent descent(relaxed, goal_, variables, ChallengeTuning::kTrespass);
-  co_await descent.run(start);
-  if (relaxed.shape.space.is_within(ChallengeTuning::kSameStart, start.x, incumbent_.x)) co_return;
-  Probe probe;
-  co_await follower_.evaluate_point(start, probe);
-  co_await solve_from(std::move(start), random.fork(0), 0);
+  std::optional<Point> start = co_await start_beyond_constraints(follower_, goal_, incumbent_);
+  if (!start) co_return;
+  LocalResult result = co_await solve_locally(follower_, goal_, std::move(*start), random, 0);
+  verdict_.has_other_piece |= judge(std::move(result));
 }
 
 Task<> Challenge::scan_axes(Random random) {

@@ -14,6 +14,7 @@ struct Verdict {
   // The best local optimum in another basin that is worse here, and may be better at another xu.
   std::optional<LocalResult> runner_up;
   Coverage coverage = Coverage::kLocal;
+  bool has_other_piece = false;  // A descent that ignored the constraints led to a better point.
 };
 
 // Attempts to refute that a feasible `incumbent`, of which x and the objectives are read, is a
@@ -50,7 +51,7 @@ class Challenge {
   Task<> scan_outwards(Random random);
   Task<> restart(Random random);
   Task<> trespass(Random random);
-  void judge(LocalResult challenger);
+  bool judge(LocalResult challenger);  // Whether it refutes.
   std::optional<Point> best_elsewhere(const Probe& probe) const;
 
   Function& follower_;

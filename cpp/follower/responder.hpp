@@ -42,6 +42,7 @@ struct Preference {
   bool leaves_ties = false;
   // Where the last digits are dear, a point near the answer will do for now.
   bool may_be_rough = false;
+  bool wants_limits = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -74,6 +75,9 @@ struct Response {
   double raw_violation = kInfinity;
   bool is_rough = false;  // Feasible, and still to be finished. It is not optimal.
   SharedCurvature curvature{};
+  // If the query asks and the responder knows: its inequalities, then the lower and upper bound of
+  // each variable. They are scaled, and negative where slack.
+  Vector limits{};
 };
 
 // One response, or several that are tied; never none. An attempt stands alone.
@@ -146,6 +150,8 @@ class Responder {
   // Counts itself against the job's responses.
   virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
 
+  // As in a response, for an answer at hand; none if it does not know them.
+  virtual Task<Vector> limits(Job& /*job*/, ConstSpan /*xu*/, ConstSpan /*xl*/) { co_return {}; }
   // `rivals` are responses to other xu, the most promising first. Requires traits.can_be_refuted.
   virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth, std::vector<Vector> rivals);
 

@@ -10,6 +10,7 @@
 #include "local/linearity.hpp"
 #include "local/noise.hpp"
 #include "core/hash.hpp"
+#include "local/relaxed.hpp"
 
 namespace blemo {
 namespace {
@@ -25,6 +26,8 @@ constexpr int kMostRefinements = 3;
 constexpr double kStray = 100;
 // Of the objective's scale: a gain that may be due to the rounding of xu.
 constexpr double kNearTie = 1e-8;
+// The leader's quadratic programs are dense.
+constexpr std::size_t kMostLimits = 200;
 // The test takes at most half a response.
 constexpr double kResponsesToTestLinearity = 10;
 
@@ -59,6 +62,10 @@ Goal goal_of(const Query& query, const Point& start) {
   if (query.preference.by_weights) return Goal::weighted(to_vector(query.weights));
   if (start.failed()) return Goal::weighted(Vector(query.weights.size(), 1.0));
   return Goal::projection(start.outputs, query.weights.size());
+}
+
+double key_of(const Query& query) {
+  return hash_of(query.xu, hash_of(query.hint, hash_of(query.weights, query.preference.by_weights)));
 }
 
 Challenge::Breadth breadth_of(Depth depth) {
@@ -164,20 +171,75 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   co_await find_working_start(follower, start, random);
   Goal goal = goal_of(query, start);
   goal.may_be_rough = query.preference.may_be_rough && space_.movable(true).empty();
-  LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
-  if (!result.optimal && !result.is_rough && query.preference.afresh && result.coverage == Coverage::kLocal) {
-    LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
-    if (found.optimal ||
-        follower.raw_violation(found.point) < follower.raw_violation(result.point)) {
-      result = std::move(found);
-    }
+  LocalResult result;
+  if (habits_.has(Habits::kOtherPiece)) {
+    result = co_await solve_in_any_piece(follower, goal, std::move(start), random);
+  } else {
+    result = co_await solve_locally(follower, goal, std::move(start), random);
   }
-  if (!may_have_ties_ && result.optimal && !result.is_strict) has_met_tie_ = true;
-  if (result.optimal && result.curvature != nullptr)
-    curvatures_.note(result.curvature, hash_of(query.xu, hash_of(result.point.x, hash_of(query.hint, hash_of(query.weights)))));
+  if (!result.optimal && !result.is_rough && query.preference.afresh && result.coverage == Coverage::kLocal)
+    co_await rescue(job, follower, result);
+
+  Vector limits;
+  if (result.optimal) {
+    habits_.note(Habits::kResponse);
+    if (!result.is_strict) habits_.note(Habits::kTie);
+    if (result.curvature != nullptr) curvatures_.note(result.curvature, key_of(query));
+    if (query.preference.wants_limits) limits = limits_at(result.point);
+  }
   Responses responses;
   responses.push_back(as_response(follower, std::move(result)));
+  responses.back().limits = std::move(limits);
   co_return responses;
+}
+
+// Only the better of the two ends is worth a search without derivatives.
+Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal goal, Point start,
+                                                      Random random) {
+  const bool may_be_rough = std::exchange(goal.may_be_rough, space_.movable(true).empty());
+  LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
+  std::optional<Point> beyond;
+  if (!result.is_strict) beyond = co_await start_beyond_constraints(follower, goal, result.point);
+  if (beyond) {
+    LocalResult other = co_await solve_locally(follower, goal, std::move(*beyond), random.fork(1));
+    if (goal.prefers(follower, other.point, result.point)) result = std::move(other);
+  }
+  goal.may_be_rough = false;
+  if (result.is_rough && !may_be_rough)
+    result = co_await solve_locally(follower, goal, result.point, random.fork(2));
+  co_return result;
+}
+
+Task<> SearchResponder::rescue(Job& job, Function& follower, LocalResult& result) {
+  if (!job.random.chance(habits_.chance_of_rescue())) co_return;
+  LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
+  habits_.note(found.optimal ? Habits::kRescue : Habits::kFailedRescue);
+  if (found.optimal || follower.raw_violation(found.point) < follower.raw_violation(result.point))
+    result = std::move(found);
+}
+
+Task<Vector> SearchResponder::limits(Job& job, ConstSpan xu, ConstSpan xl) {
+  // With noise no border is sharp.
+  if (shape_.inequalities + shape_.variables() > kMostLimits || units_.step > tuning::Differences::kStep) co_return Vector();
+  Point point{to_vector(xl), Vector(shape_.outputs())};
+  if (shape_.inequalities > 0) {
+    LevelFunction model(job, kLower, units_, xu);
+    Probe probe;
+    co_await model.evaluate_point(point, probe);
+  }
+  co_return point.failed() ? Vector() : limits_at(point);
+}
+
+Vector SearchResponder::limits_at(const Point& point) const {
+  Vector limits;
+  for (std::size_t k = shape_.objectives; !shape_.is_equality(k); ++k)
+    limits.push_back(point.outputs[k] / units_.scale[k]);
+  for (std::size_t v = 0; v < space_.size(); ++v) {
+    const double length = space_.integer[v] || space_.width(v) == 0 ? kInfinity : space_.length(v, space_.anchor(v));
+    for (const double room : {point.x[v] - space_.low[v], space_.high[v] - point.x[v]})
+      limits.push_back(-std::min(room / length, Space::kPlausibleZoom));
+  }
+  return limits;
 }
 
 Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
@@ -196,7 +258,7 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   };
   const bool fell_to_rivals = is_refuted();
   // A strict optimum has been confirmed by the very points that another local solve would take.
-  if (depth >= (may_have_ties_ || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) && !is_refuted()) co_await attempt.try_locally();
+  if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) && !is_refuted()) co_await attempt.try_locally();
   for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
 
@@ -213,23 +275,24 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
     const Rivalry rivalry{claim.xu, claim.xl, better.x, claim.objectives[0], better.outputs[0]};
     if (co_await is_tie(job, rivalry)) co_return judgement;
   }
+  if (verdict.has_other_piece) habits_.note(Habits::kOtherPiece);
   judgement.refutation = as_response(follower, *verdict.better);
   co_return judgement;
 }
 
 void SearchResponder::commit() {
   curvatures_.commit();
-  may_have_ties_ |= has_met_tie_ || !space_.movable(true).empty();
+  habits_.commit();
 }
 
 void SearchResponder::roll_back() {
   curvatures_.roll_back();
-  has_met_tie_ = false;
+  habits_.roll_back();
 }
 
 void SearchResponder::save(const SnapshotWriter& file) const {
   curvatures_.save(file.section("curvatures"));
-  file.number("may_have_ties", may_have_ties_ ? 1 : 0, kShare);
+  Habits::visit(habits_, file.section("habits"));
   Units::visit(units_, file.section("units"), shape_);
   file.number("may_be_linear", units_.may_be_linear ? 1 : 0, kShare);
   if (units_.linear_slopes)
@@ -239,9 +302,7 @@ void SearchResponder::save(const SnapshotWriter& file) const {
 void SearchResponder::load(const SnapshotReader& file) {
   Units::visit(units_, file.section("units"), shape_);
   curvatures_.load(file.section("curvatures"));
-  double may_have_ties = 1;
-  file.number("may_have_ties", may_have_ties, kShare);
-  may_have_ties_ = may_have_ties != 0;
+  Habits::visit(habits_, file.section("habits"));
   double may_be_linear = 0;
   Vector slopes;
   file.number("may_be_linear", may_be_linear, kShare);

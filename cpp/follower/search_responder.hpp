@@ -3,6 +3,7 @@
 #include "follower/responder.hpp"
 #include "local/local_solver.hpp"
 #include "follower/curvature_memory.hpp"
+#include "follower/habits.hpp"
 
 namespace blemo {
 
@@ -17,8 +18,9 @@ class SearchResponder final : public Responder {
   Task<Responses> respond(Job& job, Query query, Random random) override;
   Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
                             std::vector<Vector> rivals) override;
+  Task<Vector> limits(Job& job, ConstSpan xu, ConstSpan xl) override;
   Vector noise() const override;
-  bool may_have_ties() const override { return may_have_ties_; }
+  bool may_have_ties() const override { return habits_.has(Habits::kTie) || traits.is_often_refuted; }
   void commit() override;
   void roll_back() override;
   void save(const SnapshotWriter& file) const override;
@@ -28,14 +30,16 @@ class SearchResponder final : public Responder {
 
  private:
   Task<> measure(Job& job, const Table& xus);
+  Task<LocalResult> solve_in_any_piece(Function& follower, Goal goal, Point start, Random random);
+  Task<> rescue(Job& job, Function& follower, LocalResult& result);
+  Vector limits_at(const Point& point) const;
   Task<bool> refine_grain(Job& job, const Table& xus);
 
   const LevelShape& shape_;
   Space& space_;
   Units units_;
   CurvatureMemory curvatures_{shape_};
-  bool may_have_ties_ = false;
-  std::atomic<bool> has_met_tie_ = false;  // Since the last commit.
+  Habits habits_;
 };
 
 }  // namespace blemo

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "local/linear_algebra.hpp"
+#include "core/even_points.hpp"
 
 namespace blemo {
 namespace {
@@ -28,16 +29,6 @@ struct BasinTuning {
   }
 };
 
-// Steps whose multiples, modulo 1, fill a cube evenly: powers of the root of x^d = x + 1.
-Vector even_strides(std::size_t dimensions, std::size_t count) {
-  Vector strides(1, 1 / static_cast<double>(count));
-  double root = 2;
-  for (int i = 0; i < 40; ++i) root = std::pow(1 + root, 1 / static_cast<double>(dimensions));
-  for (std::size_t j = 1; j < dimensions; ++j)
-    strides.push_back(std::pow(root, -static_cast<double>(j)));
-  return strides;
-}
-
 class BasinSearch {
  public:
   BasinSearch(Function& function, std::vector<Index> free, double density)
@@ -47,7 +38,8 @@ class BasinSearch {
         shares_(free_.size()) {}
 
   Task<> sample(const Point& known, const Space& box, Random& random) {
-    const Vector strides = even_strides(free_.size(), count_);
+    Vector strides = even_strides(free_.size() - 1);
+    strides.insert(strides.begin(), 1 / static_cast<double>(count_));
     probe_.around(known.x, count_);
     shares_.resize(count_ + 1);
     for (std::size_t j = 0; j < free_.size(); ++j) {

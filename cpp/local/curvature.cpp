@@ -63,9 +63,8 @@ bool Curvature::add_output(ConstSpan row, const Derivatives& measured, double mu
   for (std::size_t i = 0; i < variables_; ++i) {
     const double then = stored[i][i] * square(measured.length(i));
     const double now = measured.curvature[k][i];
-    const bool is_same = std::abs(now - then) * square(measured.corner[i]) <=
-                         CurvatureTuning::kSameBend * std::abs(then) * square(measured.corner[i]) +
-                             measured.interaction_error[k];
+    const bool is_same = std::abs(now - then) <= CurvatureTuning::kSameBend * std::abs(then) +
+                                                     2 * measured.value_error[k] / square(measured.corner[i]);
     factors[i] = measured.length(i) * (is_same || now * then <= 0 ? 1 : std::sqrt(now / then));
     hessian[i][i] += multiplier * (is_same ? then : now);
     for (std::size_t j = 0; j < i; ++j) {

@@ -22,6 +22,7 @@ class Derivatives {
         ridged(coupled),
         interaction(shape.outputs()),
         interaction_error(interaction),
+        value_error(interaction),
         steepness(shape.outputs()),
         space_(shape.space),
         lengths_(size()) {}
@@ -78,6 +79,7 @@ class Derivatives {
   // What the corner's change has beyond the sum of its parts; NaN if that is not known.
   Vector interaction;
   Vector interaction_error;
+  Vector value_error;
   // The sum of its slopes' sizes, each on its gentler side, so that no jump counts.
   Vector steepness;
 

@@ -18,7 +18,7 @@ Task<Ending> Descent::run(Point& point) {
   assert(!point.failed());
   const auto is_feasible = [&] { return function_.violation(point) == 0; };
   idle_iterations_ = 0;
-  has_run_out_ = false;
+  has_run_out_ = has_faltered_ = false;
   int restorations = 0;
   for (int iteration = 0; iteration < limits_.iterations; ++iteration) {
     if (merit_.goal.wants_feasibility_only() && is_feasible()) co_return Ending::kOptimal;
@@ -37,6 +37,8 @@ Task<Ending> Descent::run(Point& point) {
     bool moved = false;
     if (!settled) {
       moved = co_await advance(point);
+      if (has_faltered_) co_return Ending::kUnsure;
+      if (moved && has_come_home(point)) co_return Ending::kOptimal;
       if (moved && co_await land(point)) co_return Ending::kOptimal;
       if (!moved && model_ == Model::kRecalled) {
         recalls_ = derivatives_->size();
@@ -60,6 +62,21 @@ bool Descent::has_settled() const {
   const double spacing = function_.units.step;
   return step_size(false) <= limits_.tolerance * spacing &&
          step_size(true) <= tuning::Descent::kAtKink * spacing;
+}
+
+// A solve from elsewhere that arrives next to the optimum that it is out to beat would end there.
+bool Descent::has_come_home(const Point& point) const {
+  const Point& home = merit_.goal.standard;
+  const Space& space = function_.shape.space;
+  const auto is_home = [&](const Vector& x) { return space.is_within(tuning::Descent::kHome, x, home.x); };
+  return !home.x.empty() && is_home(point.x) && !is_home(before_.x) &&
+         merit_.goal.change(function_.units, home.outputs, point.outputs) >= 0;
+}
+
+Vector Descent::plan_once_more(const Point& point) {
+  if (!newton_.plan_separably(point)) return point.x;
+  place_step(point, 1);
+  return trial_.x;
 }
 
 // Whether the step just taken ends as near the optimum as another stencil could show. Curved
@@ -234,13 +251,17 @@ bool Descent::recalled_hessian_serves(const Point& point) {
   return serves(curvature_) || std::ranges::any_of(function_.known_curvatures, serves);
 }
 
-Task<> Descent::try_step(const Point& point, double share) {
+void Descent::place_step(const Point& point, double share) {
   const Space& space = function_.shape.space;
   trial_.x = point.x;
   for (std::size_t j = 0; j < derivatives_->size(); ++j) {
     const Index v = derivatives_->variables[j];
     trial_.x[v] = space.snap(v, point.x[v] + share * newton_.step[j] * derivatives_->length(j));
   }
+}
+
+Task<> Descent::try_step(const Point& point, double share) {
+  place_step(point, share);
   return function_.evaluate_point(trial_, probe_);
 }
 
@@ -274,6 +295,8 @@ Task<bool> Descent::advance(Point& point) {
     }
   }
 
+  has_faltered_ = falters && falters(point);
+  if (has_faltered_) co_return false;
   // The axes suit variables that do not interact, and come first for those.
   if (is_free && !matters(derivatives_->coupled)) {
     if (co_await search_axes_from(point)) co_return true;

@@ -4,6 +4,7 @@
 #include "local/goal.hpp"
 #include "local/newton_step.hpp"
 #include "local/secant_hessian.hpp"
+#include <functional>
 
 namespace blemo {
 
@@ -30,8 +31,15 @@ class Descent {
   // Requires an evaluated point that has not failed.
   Task<Ending> run(Point& point);
 
+  // Where the last derivatives lead from a point near theirs, under the units as they now are.
+  Vector plan_once_more(const Point& point);
+
+  // If set, it is asked at a point whose whole step has just failed. With true, the run ends there.
+  std::function<bool(const Point&)> falters;
+
   // These describe the last iteration.
   bool has_run_out() const { return has_run_out_; }  // Of iterations.
+  bool has_faltered() const { return has_faltered_; }
   const Merit& merit() const { return merit_; }
   const Derivatives& derivatives() const { return *derivatives_; }
   const Vector& multipliers() const { return newton_.multipliers; }
@@ -46,6 +54,7 @@ class Descent {
   Task<bool> restore_feasibility(Point& point);
   bool has_settled() const;
   Task<bool> advance(Point& point);
+  bool has_come_home(const Point& point) const;
   Task<bool> land(Point& point);
   bool axes_may_gain(const Point& point);
   Task<bool> search_axes_from(Point& point);
@@ -59,6 +68,7 @@ class Descent {
   bool plan_by_secants(const Point& point);
   bool old_hessian_serves(const Point& point);
   bool recalled_hessian_serves(const Point& point);
+  void place_step(const Point& point, double share);
   Task<> try_step(const Point& point, double share);
   Task<bool> try_correction(Point& point, double wanted);
   Task<bool> backtrack(Point& point, double predicted, double change);
@@ -86,6 +96,7 @@ class Descent {
   double last_step_size_ = kInfinity;
   int idle_iterations_ = 0;
   bool has_run_out_ = false;
+  bool has_faltered_ = false;
   Point trial_;
   Point before_;
   Probe probe_;

@@ -61,10 +61,10 @@ Task<bool> run_evolution_strategy(Function& function, const Merit& merit,
     level_generations = level ? level_generations + 1 : 0;
     if (level_generations >= 3 || !distribution.update(draws, order)) break;
     if (distribution.reach() < 0.01 * function.units.step) break;
-    if (merit.goal.standard.empty() || distribution.reach() > kClosedIn * spread ||
+    if (merit.goal.standard.x.empty() || distribution.reach() > kClosedIn * spread ||
         function.violation(point) > 0)
       continue;
-    const double lag = merit.goal.change(function.units, merit.goal.standard, point.outputs);
+    const double lag = merit.goal.change(function.units, merit.goal.standard.outputs, point.outputs);
     if (lag > kHopeless * (changes[order[offspring / 2]] - best) + 4 * merit.error(point))
       co_return false;
   }

@@ -127,6 +127,7 @@ void FiniteDifferences::differentiate(const Point& centre) {
   }
   for (std::size_t k = 0; k < slope.rows(); ++k) {
     const double error = units.error(k, centre.outputs[k]);
+    value_error[k] = error;
     coupled[k] = ridged[k] = 0;
     bending_[k] = steepness[k] = 0;
     for (std::size_t j = 0; j < size(); ++j) {

@@ -26,6 +26,8 @@ struct Units {
   // their slopes, per output and variable, if those were the same at another xu.
   bool may_be_linear = false;
   std::shared_ptr<const Vector> linear_slopes{};
+  // Per output, if any: how far steps stay inside an inequality, as a share of a length.
+  Vector clearance{};
 
   // The deviation of a single evaluation of each objective, or 0 where it is too slight to blur an
   // optimum by a thousandth of a length.

@@ -15,8 +15,8 @@ struct Goal {
 
   Vector weights;
   Vector reference;
-  // A solve is of use only if it gets near these outputs, and may give up once it plainly cannot.
-  Vector standard{};
+  // A known optimum, which a solve is out to beat. It may give up once it plainly cannot.
+  Point standard{};
   bool may_be_rough = false;  // It need not go on where derivatives fail.
 
   // Follows the weights from one xu to the next, but reaches only convex parts of a front.

@@ -18,6 +18,8 @@ class LocalView final : public Function {
   Task<> differentiate(Probe& probe) override { return function_.differentiate(probe); }
   bool are_slopes_partial() const override { return function_.are_slopes_partial(); }
 
+  void adopt_clearance() { own_units_.clearance = function_.units.clearance; }
+
   void note_derivatives(const Derivatives& measured, const Point& centre) override {
     constexpr double kLatitude = tuning::Feasibility::kScaleLatitude;
     for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {

@@ -210,7 +210,9 @@ std::vector<Vector> NewtonStep::active_normals() const {
 // Aiming a hair inside makes the point strictly feasible.
 double NewtonStep::margin(std::size_t output) const {
   if (function_.shape.is_equality(output)) return 0;
-  return tuning::Newton::kMargin * slope_size(output) + 2 * function_.units.noise[output];
+  const Vector& clearance = function_.units.clearance;
+  const double share = tuning::Newton::kMargin + (clearance.empty() ? 0 : clearance[output]);
+  return share * slope_size(output) + 2 * function_.units.noise[output];
 }
 
 double NewtonStep::cost_of_margins() const {
@@ -226,7 +228,7 @@ double NewtonStep::cost_of_slack(const Point& point) const {
   double cost = 0;
   for (std::size_t k = function_.shape.objectives; k < multipliers.size(); ++k) {
     if (multipliers[k] == 0) continue;
-    const double allowed = kMargins * tuning::Newton::kMargin * slope_size(k);
+    const double allowed = kMargins * std::max(margin(k), tuning::Newton::kMargin * slope_size(k));
     cost += std::abs(multipliers[k]) * std::max(std::abs(point.outputs[k]) - allowed, 0.0);
   }
   return cost;

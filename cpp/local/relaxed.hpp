@@ -1,6 +1,6 @@
 #pragma once
 
-#include "local/function.hpp"
+#include "local/goal.hpp"
 
 namespace blemo {
 
@@ -27,5 +27,9 @@ class Relaxed final : public Function {
   Function& whole_;
   LevelShape own_shape_;
 };
+
+// Where a brief descent on it ends, with all outputs; nothing if that is next to `from`.
+Task<std::optional<Point>> start_beyond_constraints(Function& function, const Goal& goal,
+                                                    Point from);
 
 }  // namespace blemo

@@ -227,7 +227,8 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
 
   std::vector<JobReport> reports(trials.size());
   Counts allowed = context_.budget.remaining();
-  allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
+  // What is kept back is for an archive. Without one, it is better spent on getting one.
+  if (!state_.archive.empty()) allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
   if (!last_round) {
     reports = context_.run_wave(jobs, allowed, [&](Job& job, std::size_t t) {
       return run_trial(job, trials[t], rivals_of(trials[t].outcome[0]));
@@ -292,6 +293,7 @@ void Admission::note_trial(const Trial& trial, ConstMember before, const Counts&
     has_first_rival_ = true;
     state_.suspicion.expect_rivals(context_.responder->traits);
   }
+  if (KNOB("DBG", 0)) { printf("  trial d%d fell%d lo %ld f %.10g -> %.10g F %.4g ru %zu\n", (int)trial.depth, trial.fell, spent[kLower], before.lower_objectives()[0], trial.outcome[0].lower_objectives()[0], trial.outcome[0].upper_objectives()[0], trial.runners_up.size()); fflush(stdout); } // DBG
   state_.suspicion.note_challenge(trial.depth, trial.fell, spent);
   for (std::size_t i = 0; i < trial.runners_up.size(); ++i)
     learn(trial.runners_up[i], state_.runners_up);

@@ -42,7 +42,7 @@ Polishing::Scene polishing_scene(const Context& context) {
     gain *= gains.size() > 1 ? tuning::Breeding::kNewEnd
                              : Convergence::least_gain(state.leader_units);
   }
-  return {state.population, state.archive, gains};
+  return {state.population, state.archive, gains, may_have_ties(context)};
 }
 
 void add_tracing(Context& context, double most, std::vector<Order>& orders) {
@@ -113,11 +113,12 @@ std::vector<Order> last_look(Context& context) {
   constexpr std::array kDescents = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
   double allowance = (is_front ? Tuning::kLookShare : KNOB("LOOK", Tuning::kCollapsedLookShare)) *
                      static_cast<double>(context.searched()[kLower]);
-  const double least = std::min<double>(KNOB("LOOKS", Tuning::kLeastLooks), std::ceil(quiet));
+  const double least = is_front ? std::min<double>(Tuning::kLeastLooks, std::ceil(quiet)) : KNOB("LOOKS", 6);
   std::vector<Order> orders = polishing_orders(context);
   for (std::size_t i = 0; i < Tuning::kMostLooks && (static_cast<double>(i) < least || allowance > 0);
        ++i) {
-    orders.push_back({arm_of(context, *kDescents[i % (is_front ? 3 : 2)], i / 2)});
+    const Move& move = is_front ? *kDescents[i % 3] : *kDescents[i % 3 == 2 ? 1 : 0];
+    orders.push_back({arm_of(context, move, i / 2)});
     allowance -= state.portfolio.cost(orders.back().arm)[kLower];
   }
   for (const Move* move : {&moves::kHold, &moves::kWish, &moves::kChooseTie, &moves::kPivot}) {

@@ -145,7 +145,8 @@ Audits closing_audits(const Scene& scene, double searched, double left) {
   double audits = 0;
   for (std::size_t i = 0; i < archive.size(); ++i) audits += archive[i].audits();
   const double cost = scene.suspicion.cost(Depth::kAudit);
-  const std::size_t most = count_within(left - cost / 2, cost, archive);
+  // The first is worth trying even if it may be cut short.
+  const std::size_t most = count_within(audits == 0 && left > cost / 3 ? std::max(left, cost) : left - cost / 4, cost, archive);
   const double stations =
       std::max(least_stations(archive), effort(scene.suspicion).closing_share * searched / cost);
   Audits due{spread_over_front(archive, 1, most, radius_of(archive, stations))};

@@ -4,6 +4,11 @@
 #include "solvers/hybrid/pivoting.hpp"
 
 namespace blemo {
+namespace {
+
+constexpr std::size_t kMostCorrected = 6;  // Variables.
+
+}  // namespace
 
 Task<> Child::play(Preference preference) {
   const Game::Turn turn{member_, preference.afresh ? Random(job_.random.bits()) : random_, &lore_};
@@ -58,8 +63,23 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
   const bool steer_xl = game_.responder.traits.follows_hints &&
                         ((steers && game_.responder.may_have_ties()) || start_picks_trade_off);
   const ConstMember best = scene_.population[0];
-  return {aim, brief_.by_weights, steer_xl, scene_.spans,
+  LeaderPlan made{aim, brief_.by_weights, steer_xl, scene_.spans,
           best.is_feasible() ? best.upper_objectives()[0] : kInfinity, brief_.errand.objective};
+  const bool is_drawn = aim == LeaderPlan::kImprove || aim == LeaderPlan::kRepair;
+  if (is_drawn && !steers && scene_.archive.is_front() && job_.random.chance(KNOB("ALONG", tuning::Breeding::kAlongFrontChance)))
+    made.entries = entries_along_front(steer_xl);
+  return made;
+}
+
+// Most variables are at their best all along the front, or wherever a move has not touched them.
+std::vector<Index> Child::entries_along_front(bool with_xl) const {
+  const auto any = [&] { return scene_.archive[job_.random.below(scene_.archive.size())]; };
+  const ConstMember one = any();
+  std::vector<Index> entries = differing_entries(job_.problem(), one, any(), with_xl, kMostCorrected);
+  for (const Index entry : differing_entries(job_.problem(), one, member_, with_xl, kMostCorrected)) {
+    if (std::ranges::count(entries, entry) == 0) entries.push_back(entry);
+  }
+  return entries;
 }
 
 Task<> Child::follow(LeaderPlan plan) {
@@ -96,7 +116,7 @@ Task<> Child::descend(bool steers) {
 
 Task<> Child::polish() {
   if (!member_.has_values()) co_return;
-  job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * brief_.usual_cost[kLower]);
+  limit_overrun(tuning::Breeding::kLongOverrun);
   co_await follow(plan(LeaderPlan::kPolish, true));
 }
 
@@ -107,7 +127,6 @@ Task<> Child::trespass() {
 }
 
 Task<> Child::correct() {
-  constexpr std::size_t kMostCorrected = 6;
   const Errand& errand = brief_.errand;
   if (!member_.has_values() || (member_.is_feasible() && !errand.corrects)) co_return;
   // At an optimum, every way back onto a constraint costs the same to first order.

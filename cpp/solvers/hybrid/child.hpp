@@ -81,6 +81,7 @@ class Child {
   Task<bool> is_ruled_out(Screen::Guess guess);
   Task<> repair(bool insists);
   LeaderPlan plan(LeaderPlan::Aim aim, bool steers) const;
+  std::vector<Index> entries_along_front(bool with_xl) const;
   Task<> follow(LeaderPlan plan);
   void limit_overrun(double overrun);
 

@@ -19,6 +19,23 @@ double extent_without_tails(const MemberArchive& archive, std::size_t objective)
   return *high > low ? kAllowance * (*high - low) : kInfinity;
 }
 
+// For two objectives, without the ends that are all but level.
+Vector extents_of_core(const MemberArchive& archive) {
+  const Vector spans = archive.spans();
+  const auto change = [&](std::size_t a, std::size_t b, std::size_t k) {
+    return std::abs(archive.objectives(a)[k] - archive.objectives(b)[k]);
+  };
+  const auto is_level = [&](std::size_t end, std::size_t inner, std::size_t k) {
+    return tuning::Breeding::kSteepestEnd * change(end, inner, k) / spans[k] < change(end, inner, 1 - k) / spans[1 - k];
+  };
+  const std::size_t end = archive.size() - 1;
+  std::size_t first = 0;
+  std::size_t last = end;
+  while (first + 1 < last && is_level(0, first + 1, 0)) ++first;
+  while (first + 1 < last && is_level(end, last - 1, 1)) --last;
+  return {change(first, last, 0), change(first, last, 1)};
+}
+
 }  // namespace
 
 Context::Context(Evaluator& evaluator, const RunSettings& run_settings,
@@ -50,11 +67,12 @@ std::vector<JobReport> Context::run_wave(const std::vector<JobPlan>& plans, cons
 
 Vector Context::objective_spans() const {
   Vector spans(layout.upper_objectives.size);
+  const Vector core = spans.size() == 2 && state.archive.is_front() ? extents_of_core(state.archive) : Vector(spans.size(), kInfinity);
   for (std::size_t k = 0; k < spans.size(); ++k) {
     const double scale = state.leader_units.scale[k];
     const auto [low, high] = state.archive.range(k);
     spans[k] = state.archive.size() > 1
-                   ? std::clamp(std::min(high - low, extent_without_tails(state.archive, k)),
+                   ? std::clamp(std::min({high - low, core[k], extent_without_tails(state.archive, k)}),
                                 tuning::Breeding::kLeastSpan * scale, 1e302)
                    : scale;
   }

@@ -24,6 +24,11 @@ class Context {
   ~Context() = default;
 
   Random next_streams();
+  // The place of the run's sample with this number, in a sequence that starts by the seed.
+  double serial(double number) const {
+    constexpr double kStarts = 1e6;
+    return kStarts * Random(~run.seed).uniform() + number;
+  }
   // As run_jobs, and enters what they spend in the ledger.
   std::vector<JobReport> run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
                                   const Work& work);

@@ -26,6 +26,7 @@ Task<> Game::respond(Job& job, Turn turn, Preference preference, Company company
   const Responses responses = co_await responder.respond(job, query, turn.random);
   adopt(turn.member, responses.front());
   if (turn.lore != nullptr) {
+    turn.lore->limits = responses.front().limits;
     turn.lore->is_rough = responses.front().is_rough;
     if (responses.front().curvature != nullptr) turn.lore->curvature = responses.front().curvature;
   }

@@ -12,6 +12,7 @@ class Game {
   struct Lore {
     SharedCurvature curvature;
     bool is_rough = false;  // The member's xl is then near the response, which is still to be found.
+    Vector limits;          // As in a response.
   };
   // A proposal, whose xl is the hint.
   struct Turn {

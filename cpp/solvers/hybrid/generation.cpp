@@ -24,7 +24,11 @@ class Generation {
 
   bool run() {
     drop_unaffordable_moves();
-    if (state_.visits.are_kept()) propose_unvisited();
+    if (state_.visits.are_kept()) {
+      propose_unvisited();
+    } else {
+      number_samples();
+    }
     audit_and_breed();
     learn_from_responses();
     report_audits();
@@ -67,6 +71,13 @@ class Generation {
     const bool tells = origin->is_response() && std::ranges::equal(origin->xl(), child.xl());
     state_.response_model.predict(*origin, child);
     if (!tells) origin.reset();
+  }
+
+  void number_samples() {
+    for (Order& order : plan_.orders) {
+      if (is_by(moves::kRestart, order) || is_by(moves::kFreshDescent, order))
+        order.errand.serial = context_.serial(state_.seeded + state_.sampled++);
+    }
   }
 
   void make_valid(Member child, Random& random) const {
@@ -162,6 +173,7 @@ class Generation {
       if (is_by(moves::kPolish, order))
         state_.polishing.note_result(order.errand, children_[i], report.is_optimum);
     }
+    state_.tracing.learn();
   }
 
   void report_audits() {
@@ -184,6 +196,9 @@ class Generation {
   }
 
   void credit_moves() {
+    if (KNOB("DBG", 0)) for (std::size_t i = 0; i < children_.size(); ++i) { // DBG
+      printf("g%zu %s%s fin%d out%d lo %ld up %ld viol %.2g adv %.2g ent%d opt%d w %.2g c%d F", number_, Arm(plan_.orders[i].arm).move().name, Arm(plan_.orders[i].arm).by_weights() ? "W" : "", child_reports_[i].finished, reports_[i].is_ruled_out, child_reports_[i].spent[kLower], child_reports_[i].spent[kUpper], children_[i].violation(), fates_[i].advance, fates_[i].entered, reports_[i].is_optimum, plan_.orders[i].errand.width, plan_.orders[i].errand.corrects); // DBG
+      for (double v : children_[i].upper_objectives()) printf(" %.6g", v); printf(" x"); for (double v : children_[i].variables()) printf(" %.4g", v); printf("\n"); fflush(stdout); } // DBG
     std::vector<Portfolio::Trial> trials;
     for (std::size_t i = 0; i < children_.size(); ++i) {
       const auto& [finished, spent] = child_reports_[i];

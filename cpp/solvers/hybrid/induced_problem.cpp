@@ -25,6 +25,7 @@ InducedProblem::InducedProblem(Job& job, const Game& game, const LevelShape& ind
 void InducedProblem::begin_with(const Vector& outputs, const Game::Lore& lore) {
   assign(outputs_[0], outputs);
   lore_ = lore;
+  limits_[0] = lore.limits;
 }
 
 Vector InducedProblem::read(ConstMember member) const {
@@ -113,13 +114,17 @@ Task<> InducedProblem::evaluate(Probe& probe) {
     write(point, batch[i]);
     turns.push_back({batch[i], Random(job_.random.bits()), &lores[i]});
   }
-  const Preference preference{.by_weights = by_weights_};
+  const Preference preference{.by_weights = by_weights_, .wants_limits = !limits_[0].empty()};
   co_await game_.play(job_, std::move(turns), preference, probe.outputs);
   lore_ = lores[0];
   if (probe.size() > 1) learn_slopes(probe, batch, origin);
   Vector outputs(shape.outputs());
+  last_limits_.reshape(limits_[0].size(), probe.size());
   for (std::size_t i = 0; i < probe.size(); ++i) {
+    lores[i].limits.resize(last_limits_.rows(), std::nan(""));
+    last_limits_.write_column(i, lores[i].limits);
     if (probe.failed(i)) continue;
+    limits_.push_back(std::move(lores[i].limits));
     // A step ends at the answer itself, so that the responses around it start next to theirs.
     for (std::size_t j = 0; j < entries_.size() && probe.size() == 1; ++j)
       probe.x[j][i] = batch[i].variables()[entries_[j]];

@@ -21,6 +21,10 @@ class InducedProblem final : public Function {
   ConstMember nearest_solution(ConstSpan point) const { return solutions_[nearest(point)]; }
   Vector nearest_outputs(ConstSpan point) const { return to_vector(outputs_[nearest(point)]); }
 
+  // The follower's limits, as in a response. There are none unless the start's lore has them.
+  ConstSpan nearest_limits(ConstSpan point) const { return limits_[nearest(point)]; }
+  const Matrix& last_limits() const { return last_limits_; }  // NaN where there is no response.
+
   Task<> evaluate(Probe& probe) override;
 
   // The leader's own slopes, with the response held. They are the whole slopes only where the
@@ -43,6 +47,8 @@ class InducedProblem final : public Function {
   Table visited_;
   Members solutions_;
   Table outputs_;
+  std::vector<Vector> limits_{1};
+  Matrix last_limits_;
   Game::Lore lore_;
   Matrix response_slopes_;  // A row per variable, a column per variable of the follower's.
 };

@@ -4,6 +4,7 @@
 #include "local/local_view.hpp"
 #include "solvers/hybrid/induced_problem.hpp"
 #include "local/relaxed.hpp"
+#include "solvers/hybrid/pieces.hpp"
 
 namespace blemo {
 namespace {
@@ -20,7 +21,7 @@ struct LeaderTuning {
       .iterations = 3, .axis_rounds = 2, .hessian_variables = 3, .tolerance = 30};
   // The follower's start is moved by this share of a length, to see which variables keep a share
   // of that.
-  static constexpr double kAside = 3e-3;
+  static constexpr double kAside = 3e-4;
   static constexpr double kLeastKept = 0.03;
   // Two members differ in a variable by at least this share of what they do in any.
   static constexpr double kLeastDifference = 0.02;
@@ -185,20 +186,35 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
   if (plan.by_weights) shape.space.add(0, 1, game.layout.weights.size - 1);
   if (shape.variables() == 0 || !all_finite(outputs)) co_return false;
 
+  // Without a front, the last digits matter, and borders are where they are lost.
+  const bool heeds_borders = plan.spans.size() == 1 && plan.aim != LeaderPlan::kRepair && !KNOB("NOPIECE", 0);
+  lore.limits.clear();
+  if (heeds_borders) lore.limits = co_await game.responder.limits(job, member.xu(), member.xl());
   const Units units = induced_units(game, plan.spans, job.random);
   InducedProblem problem(job, game, shape, units, plan.entries, plan.by_weights, member);
   problem.begin_with(outputs, lore);
   Point point{problem.start(), outputs};
   const Goal goal = goal_of(plan, outputs, job.random);
-  const DescentLimits limits =
-      plan.aim == LeaderPlan::kCorrect ? LeaderTuning::kBriefLimits : LeaderTuning::kLimits;
+  DescentLimits limits = LeaderTuning::kLimits;
+  if (plan.aim == LeaderPlan::kCorrect) {
+    limits = LeaderTuning::kBriefLimits;
+    limits.iterations = KNOB("CIT", 2); limits.hessian_variables = KNOB("CH", 0);
+  }
+  if (plan.spans.size() > 1 && plan.aim != LeaderPlan::kPolish) limits.tolerance = KNOB("FTOL", 10);
   LocalView view(problem);
   Descent descent(view, goal, shape.space.movable(false), limits);
+  descent.falters = [&](const Point& from) { return !lore.limits.empty() && has_met_border(problem, from); };
   Ending ending = Ending::kUnsure;
   try {
     bool has_start = true;
     if (plan.aim == LeaderPlan::kTrespass) has_start = co_await trespass(problem, point);
     if (has_start) ending = co_await descend_while_hopeful(descent, view, point, plan);
+    if (descent.has_faltered()) {
+      ending = co_await descend_by_pieces(problem, goal, limits, point);
+      // Borders that are far from straight are left to the line searches after all.
+      descent.falters = nullptr;
+      if (ending != Ending::kOptimal) ending = co_await descend_while_hopeful(descent, view, point, plan);
+    }
     if (plan.aim != LeaderPlan::kRepair) co_await regain_feasibility(view, LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }

@@ -104,6 +104,14 @@ class MemberArchive : public Archive {
     return total;
   }
 
+  // The same, but less where one objective hardly differs. Such a gap leads out to a point that
+  // gains next to nothing for what it gives up.
+  double worth_of_gap(std::size_t a, std::size_t b, const Vector& spans) const {
+    if (spans.size() != 2) return separation(a, b, spans);
+    const double first = square((objectives(a)[0] - objectives(b)[0]) / spans[0]);
+    const double second = square((objectives(a)[1] - objectives(b)[1]) / spans[1]);
+    return std::min(first + second, square(tuning::Breeding::kSteepestGap) * std::min(first, second));
+  }
   bool is_front() const { return size() >= tuning::Breeding::kLeastFront; }
 
  private:

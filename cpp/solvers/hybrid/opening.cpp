@@ -41,7 +41,7 @@ Game::Turn propose_seed(const Context& context, std::size_t number, Member seed,
   const Vector no_spans;
   const Parents parents(context.problem, context.responder->traits, state.population, state.archive,
                         no_spans);
-  parents.sample_anywhere(seed, random);
+  parents.sample_anywhere(seed, random, context.serial(static_cast<double>(number)));
   parents.make_valid(seed);
   state.limits.fit(seed.xu(), random);
   if (is_warm(context, number)) assign(seed.variables(), context.run.initial[number]);

@@ -10,6 +10,7 @@ struct Errand {
   std::size_t to = 0;
   std::size_t objective = 0;  // To be improved alone.
   double width = 0;           // Of the gap between the two, as a share of the front's extent.
+  double serial = -1;         // Its place in a sequence of points that are evenly spread.
   bool is_retry = false;
   bool corrects = false;  // Whether a descent follows the prediction.
 };

@@ -1,4 +1,5 @@
 #include "solvers/hybrid/parents.hpp"
+#include "core/even_points.hpp"
 
 namespace blemo {
 
@@ -50,7 +51,7 @@ std::pair<std::size_t, std::size_t> Parents::wide_gap(double compared, Random& r
   for (int left = static_cast<int>(compared); left > 0; --left) {
     const std::size_t a = random.below(archive.size());
     const std::size_t b = neighbour(a, 1, random);
-    if (separation(a, b) >= separation(gap.first, gap.second)) gap = {a, b};
+    if (archive.worth_of_gap(a, b, spans) >= archive.worth_of_gap(gap.first, gap.second, spans)) gap = {a, b};
   }
   return gap;
 }
@@ -104,11 +105,18 @@ void Parents::nudge(Member child, Level level, double reach, Random& random) con
   x[v] += step;
 }
 
-void Parents::sample_anywhere(Member child, Random& random) const {
+void Parents::sample_anywhere(Member child, Random& random, double serial) const {
+  constexpr std::size_t kMostEvenVariables = 4;
   constexpr double kInwardChance = 0.5;
   constexpr double kNearestInward = 1e-3;
   std::ranges::fill(child.row(), 0.0);
   assign(child.xu(), upper.sample(random));
+  if (serial >= 0 && upper.size() <= kMostEvenVariables) {
+    const Vector strides = even_strides(upper.size());
+    for (std::size_t v = 0; v < upper.size(); ++v) {
+      if (!upper.is_wide(v)) child.xu()[v] = upper.at(v, std::fmod(serial * strides[v], 1));
+    }
+  }
   if (xl_is_a_gene) assign(child.xl(), lower.sample(random));
   // A model that has failed everywhere so far is likeliest to work in the middle, or near zero.
   if (!population.empty() && population[0].raw_violation() == kInfinity &&

@@ -38,7 +38,8 @@ class Parents {
   // Moves a random variable of a level by about `reach` of its length, and an integer by at least
   // one.
   void nudge(Member child, Level level, double reach, Random& random) const;
-  void sample_anywhere(Member child, Random& random) const;
+  // A few variables of the leader's follow an even sequence, if `serial` is a place in it.
+  void sample_anywhere(Member child, Random& random, double serial = -1) const;
   void make_valid(Member child) const;
 
   const Space& upper;

@@ -24,7 +24,7 @@ std::vector<Order> Polishing::due(const Scene& scene) const {
   if (scene.population.empty() || !scene.population[0].has_values()) return orders;
   for (std::size_t k = 0; k < polished_.size(); ++k) {
     const std::size_t turn = turn_of(k, scene);
-    if (turn < arms_.size())
+    if (turn < (scene.may_have_ties ? arms_.size() : std::min<std::size_t>(arms_.size(), 1)))
       orders.push_back({arms_[turn], {.from = scene.archive.best(k), .objective = k}});
   }
   return orders;
@@ -41,7 +41,8 @@ void Polishing::note_orders(const std::vector<Order>& orders, const Scene& scene
 void Polishing::note_result(const Errand& errand, ConstMember child, bool is_optimum) {
   has_found_optimum_ = is_optimum ? 1 : 0;
   double& polished = polished_[errand.objective];
-  if (child.is_feasible()) polished = std::min(polished, child.upper_objectives()[errand.objective]);
+  // One that has gained without arriving leaves a best member that counts as new.
+  if (child.is_feasible() && is_optimum) polished = std::min(polished, child.upper_objectives()[errand.objective]);
 }
 
 void Polishing::note_yields(const Yield& own, const Yield& others) {

@@ -39,6 +39,7 @@ void visit_learnt(auto& state, const auto& file, const Evaluator& problem) {
   file.number("unbounded", state.unbounded, kCount);
   file.number("waves", state.waves, kCount);
   file.number("seeded", state.seeded, kCount);
+  file.number("sampled", state.sampled, kCount);
   file.number("first_descents", state.first_descents, kCount);
 }
 

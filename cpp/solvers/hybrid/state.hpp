@@ -61,6 +61,7 @@ struct HybridState {
   double unbounded = 0;  // Responses that ran away.
   double waves = 0;      // Of jobs; numbers their random streams.
   double seeded = 0;
+  double sampled = 0;  // Points anywhere, after the seeds.
   double first_descents = 0;  // Rounds of them, in the opening.
 };
 

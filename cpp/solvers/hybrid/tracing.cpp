@@ -13,10 +13,24 @@ struct TracingTuning {
   static constexpr double kNarrowGap = 0.5;
   // A prediction may lie this share of a spacing behind the front.
   static constexpr double kAllowedSag = 0.25;
-  static constexpr double kSagRate = 0.3;
+  static constexpr double kDepthPerZigzag = 0.25;
   static constexpr double kLeastSag = 1e-4;
   static constexpr double kMostSag = 100;
 };
+
+// How unlike the front turns at the two ends of a gap, in radians. Points that lie behind a smooth
+// front show in that.
+double zigzag(const MemberArchive& archive, std::size_t gap, const Vector& spans) {
+  if (gap == 0 || gap + 2 >= archive.size()) return 0;
+  const auto direction = [&](std::size_t i) {
+    return std::atan2((archive.objectives(i)[1] - archive.objectives(i + 1)[1]) / spans[1],
+                      (archive.objectives(i + 1)[0] - archive.objectives(i)[0]) / spans[0]);
+  };
+  const double own = direction(gap);
+  const double before = own - direction(gap - 1);
+  const double after = direction(gap + 1) - own;
+  return before * after < 0 ? std::abs(before - after) : 0;
+}
 
 struct Gap {
   std::size_t position;
@@ -41,7 +55,7 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
     while (known < tried_.size() && tried_[known][0] < first(i)) ++known;
     const bool is_known =
         known < tried_.size() && tried_[known][0] == first(i) && tried_[known][1] == first(i + 1);
-    gaps.push_back({i, std::sqrt(archive.separation(i, i + 1, spans)),
+    gaps.push_back({i, std::sqrt(archive.worth_of_gap(i, i + 1, spans)),
                     is_known ? tried_[known][kTries] : 0});
     length += is_known ? 0 : gaps.back().width;
   }
@@ -61,12 +75,13 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
 
   std::vector<Errand> errands;
   for (Gap* gap : std::span(open).first(count)) {
-    const double sag = gap->tries > 0 ? 1 : sag_;
+    const double sag = gap->tries > 0 ? KNOB("RETRY", 1) : sag_;
+    const double error = gap->width * std::max(sag * gap->width, KNOB("ZIG", Tuning::kDepthPerZigzag) * zigzag(archive, gap->position, spans));
     errands.push_back({.from = gap->position,
                        .to = gap->position + 1,
                        .width = gap->width,
                        .is_retry = gap->tries > 0,
-                       .corrects = sag * square(gap->width) > KNOB("SAG",Tuning::kAllowedSag) * std::max(spacing, 1 / rows)});
+                       .corrects = error > KNOB("SAG",Tuning::kAllowedSag) * std::max(spacing, 1 / rows)});
     ++gap->tries;
   }
   tried_.resize(0);
@@ -77,11 +92,15 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   return errands;
 }
 
+void Tracing::learn() {
+  sag_ = median(std::exchange(seen_, {}), sag_);
+}
+
 void Tracing::note_correction(const Errand& errand, double gain) {
   using Tuning = TracingTuning;
   if (errand.is_retry) return;
   const double sag = std::clamp(gain / square(errand.width), Tuning::kLeastSag, Tuning::kMostSag);
-  sag_ += Tuning::kSagRate * (sag - sag_);
+  seen_.push_back(sag);
 }
 
 }  // namespace blemo

@@ -15,6 +15,7 @@ class Tracing {
                            std::size_t most);
   // What a descent gained at the middle of a gap, as a share of the front's extent.
   void note_correction(const Errand& errand, double gain);
+  void learn();  // From those noted.
 
   static void visit(auto& self, const auto& file) {
     file.number("sag", self.sag_, kCount);
@@ -25,6 +26,7 @@ class Tracing {
  private:
   static constexpr std::size_t kTries = 2;
   Table tried_{kTries + 1};  // Gaps by their ends' first objectives, in order.
+  Vector seen_;
   double sag_ = 1;           // The usual gain of a correction, over the square of the width.
 };
 

@@ -17,7 +17,7 @@ struct Opening {
   // The seeds, for each child of a quiet generation.
   static constexpr double kSeedsPerQuietChild = 6;
   // Rounds of descents from the first response.
-  static constexpr int kMostPolishes = 3;
+  static constexpr int kMostPolishes = 4;
   static constexpr double kChallengesToSpare = 50;
   // After the first seed, the opening takes at most one part in so many of what is left.
   static constexpr std::int64_t kUpperParts = 2;
@@ -51,6 +51,8 @@ struct Breeding {
   // The chance that a repair also moves the follower's start: if it is needed, and if it is a move.
   static constexpr double kSteerNeededRepair = 0.5;
   static constexpr double kSteerChosenRepair = 0.2;
+  // The chance that a descent on a front moves only the variables in which its members differ.
+  static constexpr double kAlongFrontChance = 0.75;
   // A descent is drawn to where responses jump, which is also where they cost the most. It is cut
   // off at this many times its usual cost.
   static constexpr double kDescentOverrun = 3;
@@ -61,6 +63,10 @@ struct Breeding {
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
+  // Gaps count in full up to this trade-off between two objectives, in shares of the front's extent.
+  // Beyond the next, an end of the front is no part of that extent.
+  static constexpr double kSteepestGap = 50;
+  static constexpr double kSteepestEnd = 1000;
   // A front narrower than this share of an objective's scale is measured by that share.
   static constexpr double kLeastSpan = 1e-7;
 };

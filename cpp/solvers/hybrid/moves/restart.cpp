@@ -7,7 +7,7 @@ constexpr Move kRestart{
     .name = "restart",
     .share = [](const Situation& /*situation*/) { return 0.3; },
     .propose = [](const Parents& parents, Proposal proposal,
-                  Random& random) { parents.sample_anywhere(proposal.child, random); },
+                  Random& random) { parents.sample_anywhere(proposal.child, random, proposal.errand.serial); },
     .develop = [](Child& child) -> Task<> {
       co_await child.respond_afresh();
       co_await child.repair_if_needed();

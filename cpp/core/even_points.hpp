@@ -1,0 +1,18 @@
+#pragma once
+
+#include "core/matrix.hpp"
+
+namespace blemo {
+
+// Steps whose multiples, modulo 1, fill a cube evenly however many are taken: powers of the root of
+// x^(d+1) = x + 1 (Roberts, 2018).
+inline Vector even_strides(std::size_t dimensions) {
+  double root = 2;
+  for (int i = 0; i < 40; ++i) root = std::pow(1 + root, 1 / static_cast<double>(dimensions + 1));
+  Vector strides;
+  for (std::size_t j = 1; j <= dimensions; ++j)
+    strides.push_back(std::pow(root, -static_cast<double>(j)));
+  return strides;
+}
+
+}  // namespace blemo
