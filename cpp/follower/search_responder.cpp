@@ -28,6 +28,7 @@ constexpr double kStray = 100;
 constexpr double kNearTie = 1e-8;
 // The leader's quadratic programs are dense.
 constexpr std::size_t kMostLimits = 200;
+constexpr double kSameAnswer = 1e-3;  // Of a length.
 // The test takes at most half a response.
 constexpr double kResponsesToTestLinearity = 10;
 
@@ -197,9 +198,12 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
 Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal goal, Point start,
                                                       Random random) {
   const bool may_be_rough = std::exchange(goal.may_be_rough, space_.movable(true).empty());
+  const Vector hint = start.x;
   LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
+  // A hint that was all but right comes from a response that has looked already.
+  const bool was_known = result.optimal && space_.is_within(kSameAnswer, hint, result.point.x);
   std::optional<Point> beyond;
-  if (!result.is_strict) beyond = co_await start_beyond_constraints(follower, goal, result.point);
+  if (!result.is_strict && !was_known) beyond = co_await start_beyond_constraints(follower, goal, result.point);
   if (beyond) {
     LocalResult other = co_await solve_locally(follower, goal, std::move(*beyond), random.fork(1));
     if (goal.prefers(follower, other.point, result.point)) result = std::move(other);

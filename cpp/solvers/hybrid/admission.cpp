@@ -134,10 +134,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
 }
 
 double Admission::density() const {
-  using Tuning = tuning::Audits;
-  if (suspects_follower() || !state_.archive.is_front()) return 1;
-  return std::clamp(static_cast<double>(context_.settings.archive_size) / Tuning::kRowsForFullSamples,
-                    Tuning::kLeastDensity, 1.0);
+  return suspects_follower() || !state_.archive.is_front() ? 1 : context_.fineness();
 }
 
 bool Admission::suspects_follower() const {

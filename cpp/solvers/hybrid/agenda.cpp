@@ -54,7 +54,8 @@ void add_tracing(Context& context, double most, std::vector<Order>& orders) {
                static_cast<double>(state.archive.size()) + KNOB("ROWS", 1) * affordable(context, arm));
   for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows,
                                                  static_cast<std::size_t>(std::ceil(most))))
-    orders.push_back({arm, errand});
+    // Weights make a strict follower's response smooth, as a descent needs it.
+    orders.push_back({errand.corrects && !may_have_ties(context) ? arm_of(context, moves::kTrace, 1) : arm, errand});
 }
 
 }  // namespace

@@ -64,7 +64,7 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
                         ((steers && game_.responder.may_have_ties()) || start_picks_trade_off);
   const ConstMember best = scene_.population[0];
   LeaderPlan made{aim, brief_.by_weights, steer_xl, scene_.spans,
-          best.is_feasible() ? best.upper_objectives()[0] : kInfinity, brief_.errand.objective};
+          best.is_feasible() ? std::optional(best) : std::nullopt, brief_.errand.objective};
   const bool is_drawn = aim == LeaderPlan::kImprove || aim == LeaderPlan::kRepair;
   if (is_drawn && !steers && scene_.archive.is_front() && job_.random.chance(KNOB("ALONG", tuning::Breeding::kAlongFrontChance)))
     made.entries = entries_along_front(steer_xl);
@@ -88,10 +88,10 @@ Task<> Child::follow(LeaderPlan plan) {
       co_await descend_as_leader(job_, game_, member_, std::move(plan), outputs_, lore_);
 }
 
-void Child::limit_overrun(double overrun) {
+void Child::limit_overrun(double overrun, double share) {
   using Tuning = tuning::Breeding;
   const double usual = brief_.usual_cost[kLower];
-  job_.spend_at_most(kLower, std::clamp(Tuning::kOverrunShare * scene_.lower_left,
+  job_.spend_at_most(kLower, std::clamp(share * scene_.lower_left,
                                         Tuning::kDescentOverrun * usual, overrun * usual));
 }
 
@@ -104,7 +104,11 @@ Task<> Child::repair(bool insists) {
   if (member_.is_feasible() || !(is_needed || insists)) co_return;
   const bool steers =
       job_.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair);
-  co_await follow(plan(LeaderPlan::kRepair, steers));
+  LeaderPlan repair = plan(LeaderPlan::kRepair, steers);
+  co_await follow(repair);
+  if (member_.is_feasible() || repair.entries.empty()) co_return;
+  repair.entries.clear();
+  co_await follow(repair);
 }
 
 Task<> Child::descend(bool steers) {
@@ -116,8 +120,14 @@ Task<> Child::descend(bool steers) {
 
 Task<> Child::polish() {
   if (!member_.has_values()) co_return;
-  limit_overrun(tuning::Breeding::kLongOverrun);
+  limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1 ? KNOB("PSH", 0.03) : tuning::Breeding::kOverrunShare);
   co_await follow(plan(LeaderPlan::kPolish, true));
+  // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
+  if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() || !can_hold(job_.problem().shape(kLower)))
+    co_return;
+  const double before = member_.upper_objectives()[0];
+  co_await hold({.xu = true});
+  report_.is_optimum = member_.is_feasible() && member_.upper_objectives()[0] < before;
 }
 
 Task<> Child::trespass() {
@@ -134,10 +144,13 @@ Task<> Child::correct() {
   std::size_t broken = 0;
   for (std::size_t k = leader.objectives; k < outputs_.size(); ++k)
     broken += leader.excess(k, outputs_[k]) > 0 ? 1 : 0;
-  LeaderPlan short_plan = plan(errand.corrects ? LeaderPlan::kCorrect : LeaderPlan::kRepair, false);
+  LeaderPlan short_plan = plan(errand.tries > 0 ? LeaderPlan::kExtend : errand.corrects ? LeaderPlan::kCorrect : LeaderPlan::kNudge, false);
+  short_plan.target = outputs_;
+  for (std::size_t k = 0; k < scene_.spans.size() && errand.tries > 0; ++k)
+    short_plan.target[k] = (scene_.archive.objectives(errand.from)[k] + scene_.archive.objectives(errand.to)[k]) / 2;
   short_plan.entries =
       differing_entries(job_.problem(), scene_.archive[errand.from], scene_.archive[errand.to],
-                        short_plan.steer_xl, errand.corrects ? kMostCorrected : broken + static_cast<std::size_t>(KNOB("EXTRA", 1)));
+                        short_plan.steer_xl, errand.corrects ? kMostCorrected : broken + static_cast<std::size_t>(KNOB("EXTRA", 0)));
   const Vector before = outputs_;
   co_await follow(std::move(short_plan));
   if (!errand.corrects || !member_.is_feasible()) co_return;

@@ -83,7 +83,7 @@ class Child {
   LeaderPlan plan(LeaderPlan::Aim aim, bool steers) const;
   std::vector<Index> entries_along_front(bool with_xl) const;
   Task<> follow(LeaderPlan plan);
-  void limit_overrun(double overrun);
+  void limit_overrun(double overrun, double share = tuning::Breeding::kOverrunShare);
 
   Job& job_;
   const Game& game_;

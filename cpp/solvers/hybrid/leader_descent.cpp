@@ -23,8 +23,13 @@ struct LeaderTuning {
   // of that.
   static constexpr double kAside = 3e-4;
   static constexpr double kLeastKept = 0.03;
+  // In resolutions of the follower's. With a shorter step, curvature drowns in their errors.
+  static constexpr double kLeastStep = 8;
   // Two members differ in a variable by at least this share of what they do in any.
   static constexpr double kLeastDifference = 0.02;
+  // Between the rows of a front, a step aims inside the constraints, so that one will do.
+  static constexpr double kMostClearance = 5e-5;
+  static constexpr double kClearancePerMiss = 0.05;
   // A leg that gains less of a front's extent is the last.
   static constexpr double kLeastGainAtEnd = 1e-3;
   // With one objective it runs again, so many times, while this many more gains like its last would
@@ -40,7 +45,7 @@ struct LeaderTuning {
 Units induced_units(const Game& game, const Vector& spans, Random& random) {
   Units units = game.leader_units;
   const auto [resolution, doubt] = game.responder.resolution();
-  units.step = std::clamp(resolution * random.log_uniform(1, doubt), units.step,
+  units.step = std::clamp(resolution * random.log_uniform(std::min(KNOB("H0", LeaderTuning::kLeastStep), doubt), doubt), units.step,
                           tuning::Differences::kWidestStep);
   for (std::size_t k = 0; k < units.scale.size(); ++k) {
     if (k < spans.size()) units.scale[k] = spans[k];
@@ -62,9 +67,11 @@ Goal goal_of_one(std::size_t objective, std::size_t objectives) {
 
 Goal goal_of(const LeaderPlan& plan, const Vector& outputs, Random& random) {
   switch (plan.aim) {
+    case LeaderPlan::kNudge:
     case LeaderPlan::kRepair: return Goal::feasibility();
     case LeaderPlan::kPolish: return goal_of_one(plan.objective, plan.spans.size());
-    case LeaderPlan::kCorrect: return Goal::projection(outputs, plan.spans.size());
+    case LeaderPlan::kExtend:
+    case LeaderPlan::kCorrect: return Goal::projection(plan.target, plan.spans.size());
     default: return goal_of_leader(outputs, plan.spans.size(), random);
   }
 }
@@ -73,7 +80,7 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
                                    const LeaderPlan& plan) {
   const bool has_front = plan.spans.size() > 1;
   const bool persists = plan.aim == LeaderPlan::kPolish;
-  const int legs = persists || (!has_front && plan.aim != LeaderPlan::kRepair) ? LeaderTuning::kMostLegs : 1;
+  const int legs = persists || (!has_front && !plan.only_repairs()) ? LeaderTuning::kMostLegs : 1;
   const double least = has_front ? LeaderTuning::kLeastGainAtEnd : tuning::Convergence::kLeastGain;
   Ending ending = Ending::kUnsure;
   for (int leg = 0; leg < legs; ++leg) {
@@ -84,7 +91,7 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
     const double gain = before.outputs[k] - point.outputs[k];
     const bool is_gaining =
         gain > least * problem.units.scale[k] &&
-        (persists || point.outputs[k] - LeaderTuning::kLegsOfHope * gain < plan.best);
+        (persists || !plan.best || point.outputs[k] - LeaderTuning::kLegsOfHope * gain < plan.best->upper_objectives()[k]);
     const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
     if (!is_gaining && !is_arriving) break;
   }
@@ -110,7 +117,7 @@ Task<std::vector<Index>> free_variables(Job& job, const Game& game, ConstMember 
                                         bool by_weights, SharedCurvature curvature) {
   const Space& lower = job.problem().shape(kLower).space;
   std::vector<Index> variables = lower.movable(false);
-  if (variables.size() < 2) co_return variables;
+  if (variables.empty()) co_return variables;
   Vector hint = to_vector(member.xl());
   for (const Index v : variables) {
     const double step = LeaderTuning::kAside * job.random.uniform(0.5, 1) *
@@ -170,7 +177,8 @@ std::vector<Index> differing_entries(const Evaluator& problem, ConstMember a, Co
 }
 
 double responses_per_descent(const LevelShape& leader) {
-  return 20 + 8 * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
+  const double per_variable = leader.objectives > 1 ? 2 : 8;  // On a front, most move in a few.
+  return 20 + per_variable * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }
 
 Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan,
@@ -187,35 +195,40 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
   if (shape.variables() == 0 || !all_finite(outputs)) co_return false;
 
   // Without a front, the last digits matter, and borders are where they are lost.
-  const bool heeds_borders = plan.spans.size() == 1 && plan.aim != LeaderPlan::kRepair && !KNOB("NOPIECE", 0);
+  const bool heeds_borders = plan.spans.size() == 1 && !plan.only_repairs() && !KNOB("NOPIECE", 0);
   lore.limits.clear();
   if (heeds_borders) lore.limits = co_await game.responder.limits(job, member.xu(), member.xl());
-  const Units units = induced_units(game, plan.spans, job.random);
+  Units units = induced_units(game, plan.spans, job.random);
+  if (plan.aim == LeaderPlan::kNudge || plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend)
+    units.clearance.assign(shape.outputs(), std::min(KNOB("CLEAR", LeaderTuning::kMostClearance), plan.aim == LeaderPlan::kNudge ? LeaderTuning::kClearancePerMiss * member.violation() : kInfinity));
   InducedProblem problem(job, game, shape, units, plan.entries, plan.by_weights, member);
   problem.begin_with(outputs, lore);
   Point point{problem.start(), outputs};
-  const Goal goal = goal_of(plan, outputs, job.random);
+  Goal goal = goal_of(plan, outputs, job.random);
+  if (plan.best && plan.aim == LeaderPlan::kImprove && plan.spans.size() == 1 && shape.variables() == game.layout.xu.size && !plan.by_weights && std::ranges::max(plan.entries) < game.layout.xu.size)
+    goal.standard = {to_vector(plan.best->xu()), to_vector(plan.best->upper_objectives())};
   DescentLimits limits = LeaderTuning::kLimits;
-  if (plan.aim == LeaderPlan::kCorrect) {
+  if (plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend) {
     limits = LeaderTuning::kBriefLimits;
-    limits.iterations = KNOB("CIT", 2); limits.hessian_variables = KNOB("CH", 0);
+    limits.axis_rounds = 0;
+    limits.iterations = plan.aim == LeaderPlan::kCorrect ? KNOB("CIT", 2) : KNOB("EIT", 4); limits.hessian_variables = KNOB("CH", 0);
   }
   if (plan.spans.size() > 1 && plan.aim != LeaderPlan::kPolish) limits.tolerance = KNOB("FTOL", 10);
   LocalView view(problem);
   Descent descent(view, goal, shape.space.movable(false), limits);
-  descent.falters = [&](const Point& from) { return !lore.limits.empty() && has_met_border(problem, from); };
+  descent.falters = [&](const Point& from) { return plan.aim == LeaderPlan::kCorrect || (!lore.limits.empty() && has_met_border(problem, from)); };
   Ending ending = Ending::kUnsure;
   try {
     bool has_start = true;
     if (plan.aim == LeaderPlan::kTrespass) has_start = co_await trespass(problem, point);
     if (has_start) ending = co_await descend_while_hopeful(descent, view, point, plan);
-    if (descent.has_faltered()) {
+    if (descent.has_faltered() && heeds_borders) {
       ending = co_await descend_by_pieces(problem, goal, limits, point);
       // Borders that are far from straight are left to the line searches after all.
       descent.falters = nullptr;
-      if (ending != Ending::kOptimal) ending = co_await descend_while_hopeful(descent, view, point, plan);
+      if (ending != Ending::kOptimal) ending = co_await descent.run(point);
     }
-    if (plan.aim != LeaderPlan::kRepair) co_await regain_feasibility(view, LeaderTuning::kLimits, point);
+    if (!plan.only_repairs()) co_await regain_feasibility(view, LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   member.become(problem.nearest_solution(point.x));

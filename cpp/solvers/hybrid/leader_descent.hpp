@@ -11,15 +11,20 @@ struct LeaderPlan {
     kImprove,
     kPolish,    // One objective, for as long as it gains.
     kTrespass,  // First without the leader's constraints.
-    kCorrect,   // All objectives evenly, and briefly.
+    kNudge,     // Just inside the constraints, in one step if it can.
+    kCorrect,   // Towards the target, briefly.
+    kExtend,    // Towards it from far away.
   };
   Aim aim;
   bool by_weights;  // How the follower responds.
   bool steer_xl;    // Whether the follower's start is among the variables.
   Vector spans;     // The scale of each of the leader's objectives.
-  double best;      // The first objective's best so far.
+  std::optional<ConstMember> best;  // So far, if any is feasible.
   std::size_t objective = 0;     // To polish.
+  Vector target{};               // Objectives, which it improves on evenly.
   std::vector<Index> entries{};  // The member's variables to move; if none, the descent chooses.
+
+  bool only_repairs() const { return aim == kRepair || aim == kNudge; }
 };
 
 // Improves a response for the leader, or makes it meet the leader's constraints, by the same

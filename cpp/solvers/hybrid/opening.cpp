@@ -152,7 +152,7 @@ bool descend_from_first_response(Context& context) {
 std::size_t seeds_due(const Context& context) {
   const auto seeded = static_cast<std::size_t>(context.state.seeded);
   const auto enough = static_cast<std::size_t>(
-      std::ceil(KNOB("SEEDS", tuning::Opening::kSeedsPerQuietChild) * quiet_size(context)));
+      std::ceil(context.fineness() * static_cast<double>(context.settings.population_size)));
   std::size_t wanted = std::min(context.settings.population_size, enough) + context.run.initial.size();
   if (seeded < tuning::Opening::kAuditedSeeds) wanted = std::min(wanted, tuning::Opening::kAuditedSeeds);
   return wanted - std::min(seeded, wanted);

@@ -10,8 +10,10 @@ struct Errand {
   std::size_t to = 0;
   std::size_t objective = 0;  // To be improved alone.
   double width = 0;           // Of the gap between the two, as a share of the front's extent.
+  double share = 0.5;         // Of the way across it.
   double serial = -1;         // Its place in a sequence of points that are evenly spread.
-  bool is_retry = false;
+  int tries = 0;              // That this gap has had before.
+  bool shows_sag = false;  // Whether what that gains is typical of gaps so wide.
   bool corrects = false;  // Whether a descent follows the prediction.
 };
 

@@ -7,6 +7,7 @@ namespace {
 
 struct PieceTuning {
   static constexpr int kMostPieces = 12;
+  static constexpr int kMostFailedSteps = 2;  // More suggest a jump.
   // A limit binds within this share of its scale.
   static constexpr double kBinding = 1e-8;
   // A descent keeps so many steps from a border, so that its stencils stay in the piece. Its last
@@ -107,8 +108,11 @@ class PieceDescent {
     piece.keep_clear(PieceTuning::kClearance * piece.units.step);
     LocalView view(piece);
     Descent descent(view, goal_, variables, limits_);
+    int failures = 0;
+    descent.falters = [&](const Point& /*from*/) { return ++failures > KNOB("FAILS", PieceTuning::kMostFailedSteps); };
     const Ending ending = co_await descent.run(inside);
     consider(inside.x);
+    if (KNOB("DBG", 0) > 1) printf("   piece end %d binds %d\n", (int)ending, piece.binds(descent.multipliers())); // DBG
     if (ending != Ending::kOptimal || !piece.binds(descent.multipliers())) co_return ending;
 
     Vector border;
@@ -158,6 +162,7 @@ Task<Ending> descend_by_pieces(InducedProblem& problem, const Goal& goal, Descen
                                Point& point) {
   // A Hessian's points would reach across the border.
   limits.hessian_variables = 0;
+  limits.axis_rounds = 0;  // They would not keep clear of it.
   limits.iterations *= 2;
   PieceDescent descent(problem, goal, limits, point);
   co_return co_await descent.run();

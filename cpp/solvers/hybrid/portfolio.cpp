@@ -77,8 +77,11 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
     arm.credit *= Tuning::kMemory;
     arm.outlay *= Tuning::kMemory;
   }
+  Cost total{};
   for (const Trial& trial : trials) {
     Standing& arm = arms_[trial.arm];
+    // The first guess counts as one trial.
+    const double rate = std::max(1 / (++arm.trials + 1), Tuning::kCostLearningRate);
     if (offers(trial.arm)) {
     arm.credit += trial.advance / recent_advance_ +
                   (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
@@ -86,8 +89,14 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
     }
     for (const Resource resource : kResources) {
       const double used = std::max(static_cast<double>(trial.spent[resource]), 1.0);
-      arm.cost[resource] += Tuning::kCostLearningRate * (used - arm.cost[resource]);
+      arm.cost[resource] += rate * (used - arm.cost[resource]);
+      total[resource] += static_cast<double>(trial.spent[resource]);
     }
+  }
+  // An untried move's responses will cost what others' have.
+  for (Standing& arm : arms_) {
+    if (arm.trials == 0 && total[kResponses] > 0)
+      arm.cost[kLower] = std::max(arm.cost[kResponses] * total[kLower] / total[kResponses], 1.0);
   }
 }
 

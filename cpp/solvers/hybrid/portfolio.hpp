@@ -53,6 +53,7 @@ class Portfolio {
       }
       section.number("credit", arm.credit, kRecord);
       section.number("outlay", arm.outlay, kRecord);
+      section.number("trials", arm.trials, kCount);
       section.number("savings", arm.savings, {0, 1e6});
     }
   }
@@ -61,6 +62,7 @@ class Portfolio {
   struct Standing : Option {
     double credit = 0;
     double outlay = 0;
+    double trials = 0;
     double savings = 0.5;  // In trials.
   };
 

@@ -5,31 +5,61 @@ namespace {
 
 struct TracingTuning {
   // A gap that resists may be a real one. Each try makes it count as this much narrower.
-  static constexpr double kDiscount = 0.25;
-  static constexpr double kMostTries = 3;
+  static constexpr double kDiscount = 0.4;
+  static constexpr double kMostTries = 4;
   // In even spacings: gaps beyond the first are halved even in a full front, and those within the
   // second never.
   static constexpr double kWideGap = 2;
   static constexpr double kNarrowGap = 0.5;
   // A prediction may lie this share of a spacing behind the front.
   static constexpr double kAllowedSag = 0.25;
+  // The widest gap of a generation is corrected in any case, down to this width.
+  static constexpr double kSampledWidth = 0.1;
   static constexpr double kDepthPerZigzag = 0.25;
+  static constexpr double kDepthPerTurn = 0.7;
   static constexpr double kLeastSag = 1e-4;
   static constexpr double kMostSag = 100;
 };
 
-// How unlike the front turns at the two ends of a gap, in radians. Points that lie behind a smooth
-// front show in that.
-double zigzag(const MemberArchive& archive, std::size_t gap, const Vector& spans) {
-  if (gap == 0 || gap + 2 >= archive.size()) return 0;
-  const auto direction = [&](std::size_t i) {
-    return std::atan2((archive.objectives(i)[1] - archive.objectives(i + 1)[1]) / spans[1],
-                      (archive.objectives(i + 1)[0] - archive.objectives(i)[0]) / spans[0]);
+// Of the line between two members: the angle at which it falls.
+double direction(const MemberArchive& archive, std::size_t from, std::size_t to, const Vector& spans) {
+  return std::atan2((archive.objectives(from)[1] - archive.objectives(to)[1]) / spans[1],
+                    (archive.objectives(to)[0] - archive.objectives(from)[0]) / spans[0]);
+}
+
+// How far a member lies behind the curve through its neighbours, going by how the front turns there.
+double depth_behind(const MemberArchive& archive, std::size_t position, const Vector& spans) {
+  const auto turn = [&](std::size_t i) {
+    if (i == 0 || i + 1 >= archive.size()) return 0.0;
+    return direction(archive, i, i + 1, spans) - direction(archive, i - 1, i, spans);
   };
-  const double own = direction(gap);
-  const double before = own - direction(gap - 1);
-  const double after = direction(gap + 1) - own;
-  return before * after < 0 ? std::abs(before - after) : 0;
+  const double own = turn(position);
+  if (own <= 0) return 0;
+  const double excess = own - (turn(position - 1) + turn(position + 1)) / 2;
+  const double before = std::sqrt(archive.separation(position - 1, position, spans));
+  const double after = std::sqrt(archive.separation(position, position + 1, spans));
+  return TracingTuning::kDepthPerTurn * excess * before * after / (before + after);
+}
+
+// How far behind the front a gap's middle may lie, if the front turns opposite ways at its ends.
+double depth_of_zigzag(const MemberArchive& archive, const Errand& gap, const Vector& spans) {
+  if (gap.from == 0 || gap.to + 1 >= archive.size()) return 0;
+  const double own = direction(archive, gap.from, gap.to, spans);
+  const double before = own - direction(archive, gap.from - 1, gap.from, spans);
+  const double after = direction(archive, gap.to, gap.to + 1, spans) - own;
+  return before * after < 0 ? KNOB("ZZ", TracingTuning::kDepthPerZigzag) * std::abs(before - after) * gap.width : 0;
+}
+
+// A member that lies behind the front is a poor guide, so the prediction passes over it.
+void choose_guides(const MemberArchive& archive, const Vector& spans, double allowed, Errand& errand) {
+  const double left = depth_behind(archive, errand.from, spans);
+  const double right = depth_behind(archive, errand.to, spans);
+  if (std::max(left, right) <= allowed) return;
+  const double own = std::sqrt(archive.separation(errand.from, errand.to, spans));
+  const std::size_t skipped = left > right ? errand.from-- : errand.to++;
+  const double added = std::sqrt(archive.separation(skipped, left > right ? errand.from : errand.to, spans));
+  errand.share = (own / 2 + (left > right ? added : 0)) / (own + added);
+  errand.width = own + added;
 }
 
 struct Gap {
@@ -64,26 +94,31 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   std::vector<Gap*> open;
   double wide = 0;
   for (Gap& gap : gaps) {
-    if (gap.tries >= Tuning::kMostTries || gap.urgency() <= Tuning::kNarrowGap * spacing) continue;
+    const double least = gap.tries > 0 ? KNOB("RETRY", Tuning::kWideGap) : Tuning::kNarrowGap;
+    if (gap.tries >= Tuning::kMostTries || gap.urgency() <= least * spacing) continue;
     open.push_back(&gap);
     wide += gap.urgency() > Tuning::kWideGap * spacing ? 1 : 0;
   }
   const double wanted = std::max(rows - static_cast<double>(archive.size()), wide);
+  // The first correction tells how much others are worth.
+  if (sag_ == kUnknownSag) most = 1;
   const std::size_t count = std::min({most, open.size(), static_cast<std::size_t>(wanted)});
   std::ranges::partial_sort(open, open.begin() + static_cast<std::ptrdiff_t>(count), {},
                             [](const Gap* gap) { return std::pair(-gap->urgency(), gap->position); });
 
   std::vector<Errand> errands;
   for (Gap* gap : std::span(open).first(count)) {
-    const double sag = gap->tries > 0 ? KNOB("RETRY", 1) : sag_;
-    const double error = gap->width * std::max(sag * gap->width, KNOB("ZIG", Tuning::kDepthPerZigzag) * zigzag(archive, gap->position, spans));
-    errands.push_back({.from = gap->position,
-                       .to = gap->position + 1,
-                       .width = gap->width,
-                       .is_retry = gap->tries > 0,
-                       .corrects = error > KNOB("SAG",Tuning::kAllowedSag) * std::max(spacing, 1 / rows)});
+    Errand& errand = errands.emplace_back(Errand{.from = gap->position,
+                                                 .to = gap->position + 1,
+                                                 .width = gap->width,
+                                                 .tries = static_cast<int>(gap->tries)});
+    const double allowed = KNOB("SAG", Tuning::kAllowedSag) * std::max(spacing, 1 / rows);
+    if (errand.tries == 0) choose_guides(archive, spans, KNOB("ZIG", 0.3) * allowed, errand);
+    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errands.size() == 1 && errand.width > KNOB("SW", Tuning::kSampledWidth)));
+    errand.corrects = errand.shows_sag || errand.tries > 0 || depth_of_zigzag(archive, errand, spans) > allowed;
     ++gap->tries;
   }
+  if (sag_ == kUnknownSag && !errands.empty()) sag_ = 1;
   tried_.resize(0);
   for (const Gap& gap : gaps) {
     if (gap.tries > 0)
@@ -98,7 +133,7 @@ void Tracing::learn() {
 
 void Tracing::note_correction(const Errand& errand, double gain) {
   using Tuning = TracingTuning;
-  if (errand.is_retry) return;
+  if (!errand.shows_sag) return;
   const double sag = std::clamp(gain / square(errand.width), Tuning::kLeastSag, Tuning::kMostSag);
   seen_.push_back(sag);
 }

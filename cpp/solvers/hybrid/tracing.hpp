@@ -25,9 +25,10 @@ class Tracing {
 
  private:
   static constexpr std::size_t kTries = 2;
+  static constexpr double kUnknownSag = 1000;
   Table tried_{kTries + 1};  // Gaps by their ends' first objectives, in order.
   Vector seen_;
-  double sag_ = 1;           // The usual gain of a correction, over the square of the width.
+  double sag_ = kUnknownSag;           // The usual gain of a correction, over the square of the width.
 };
 
 }  // namespace blemo

@@ -14,8 +14,6 @@ struct Opening {
   // The first seeds face a global challenge, to learn early what kind of follower this is, if what
   // is left of the cap buys so many challenges.
   static constexpr std::size_t kAuditedSeeds = 8;
-  // The seeds, for each child of a quiet generation.
-  static constexpr double kSeedsPerQuietChild = 6;
   // Rounds of descents from the first response.
   static constexpr int kMostPolishes = 4;
   static constexpr double kChallengesToSpare = 50;
@@ -115,7 +113,7 @@ struct Suspicion {
   static constexpr double kFirstRivalsCost = 1;
   // The weight of the latest challenge in each running mean.
   static constexpr double kSurpriseRate = 0.1;
-  static constexpr double kRivalryRate = 0.05;
+  static constexpr double kRivalryRate = 0.1;
   static constexpr double kCostRate = 0.2;
   // Above this share of successful global challenges, every entrant faces one. After a single fall
   // that lasts for nine challenges.

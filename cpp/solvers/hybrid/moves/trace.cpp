@@ -4,18 +4,25 @@
 
 namespace blemo::moves {
 
+namespace {
+
+// A gap that resists may lie between two pieces. Each is then followed into it from its end.
+void propose_in_gap(const Parents& parents, Proposal proposal, Random& random) {
+  if (parents.archive.empty()) return proposal.child.become(parents.population[0]);
+  const Errand& errand = proposal.errand;
+  const ConstMember from = parents.archive[errand.from];
+  const ConstMember to = parents.archive[errand.to];
+  proposal.child.become(errand.tries == 2 ? to : from);
+  if (errand.tries == 0 || errand.tries > 2)
+    parents.add_difference(proposal.child, errand.tries == 0 ? errand.share : random.uniform(0.1, 0.9), to, from);
+}
+
+}  // namespace
+
 constexpr Move kTrace{
     .name = "trace",
     .share = [](const Situation& /*situation*/) { return 0.0; },
-    .propose =
-        [](const Parents& parents, Proposal proposal, Random& random) {
-          if (parents.archive.empty()) return proposal.child.become(parents.population[0]);
-          const ConstMember from = parents.archive[proposal.errand.from];
-          proposal.child.become(from);
-          parents.add_difference(proposal.child,
-                                 proposal.errand.is_retry ? random.uniform(0.1, 0.9) : 0.5,
-                                 parents.archive[proposal.errand.to], from);
-        },
+    .propose = propose_in_gap,
     .develop = [](Child& child) -> Task<> {
       co_await child.respond();
       co_await child.correct();
