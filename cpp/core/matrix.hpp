@@ -95,6 +95,12 @@ inline bool all_finite(ConstSpan values) {
   return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
 }
 
+inline double largest_size(ConstSpan values) {
+  double largest = 0;
+  for (const double value : values) largest = std::max(largest, std::abs(value));
+  return largest;
+}
+
 inline double median(Vector values, double if_empty) {
   if (values.empty()) return if_empty;
   std::ranges::sort(values);

@@ -85,12 +85,12 @@ Vector Descent::plan_once_more(const Point& point) {
 Task<bool> Descent::land(Point& point) {
   const double length = step_size();
   const auto is_set = [](auto flag) { return flag != 0; };
-  if (!limits_.may_land || model_ == Model::kPartial || !(misjudgement_ < kInfinity) ||
+  if (!limits_.may_land || model_ == Model::kPartial || !(distance_left_ < kInfinity) ||
       length > tuning::Descent::kLongestLanding || matters(derivatives_->ridged) ||
       std::ranges::any_of(derivatives_->kinked, is_set) ||
       std::ranges::any_of(derivatives_->wall, is_set))
     co_return false;
-  if (!newton_.is_at_vertex() && misjudgement_ * length > limits_.tolerance * function_.units.step)
+  if (!newton_.is_at_vertex() && distance_left_ > limits_.tolerance * function_.units.step)
     co_return false;
   const auto is_on_constraints = [&](const Point& end) {
     const LevelShape& shape = function_.shape;
@@ -275,8 +275,8 @@ Task<bool> Descent::advance(Point& point) {
   const bool is_free = !is_constrained() && merit_.goal.reference.empty();
   co_await try_step(point, 1);
   const double change = merit_.change(point, trial_);
-  const double misjudgement = newton_.misjudgement(point, trial_);
-  misjudgement_ = kInfinity;
+  const double distance_left = newton_.distance_left(point, trial_);
+  distance_left_ = kInfinity;
   if (change <= Tuning::kFullStep * predicted + error) {
     const double missed = function_.violation(point);
     const bool is_steep = missed > Tuning::kRestorationGain &&
@@ -285,18 +285,18 @@ Task<bool> Descent::advance(Point& point) {
       co_await extrapolate(point, change);
     } else {
       std::swap(point, trial_);
-      misjudgement_ = misjudgement;
+      distance_left_ = distance_left;
     }
     co_return true;
   }
   if (!is_free && !trial_.failed()) {
     if (co_await try_correction(point, Tuning::kCorrectedStep * predicted + error)) {
-      misjudgement_ = misjudgement;
+      distance_left_ = distance_left;
       co_return true;
     }
   }
 
-  has_faltered_ = falters && falters(point);
+  has_faltered_ = falters && falters(point, -predicted);
   if (has_faltered_) co_return false;
   // The axes suit variables that do not interact, and come first for those.
   if (is_free && !matters(derivatives_->coupled)) {

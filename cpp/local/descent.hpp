@@ -34,8 +34,8 @@ class Descent {
   // Where the last derivatives lead from a point near theirs, under the units as they now are.
   Vector plan_once_more(const Point& point);
 
-  // If set, it is asked at a point whose whole step has just failed. With true, the run ends there.
-  std::function<bool(const Point&)> falters;
+  // If set, it is asked at a point whose whole step has just failed, with the gain that the step promised. With true, the run ends there.
+  std::function<bool(const Point&, double)> falters;
 
   // These describe the last iteration.
   bool has_run_out() const { return has_run_out_; }  // Of iterations.
@@ -92,7 +92,7 @@ class Descent {
   enum class Model : std::uint8_t { kPartial, kMeasured, kRecalled };
   Model model_ = Model::kPartial;
   std::size_t recalls_ = 0;       // Since a Hessian was measured.
-  double misjudgement_ = kInfinity;  // Of the last step, if it was taken as planned.
+  double distance_left_ = kInfinity;  // After the last step, if it was taken as planned.
   double last_step_size_ = kInfinity;
   int idle_iterations_ = 0;
   bool has_run_out_ = false;

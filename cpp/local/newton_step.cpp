@@ -234,7 +234,7 @@ double NewtonStep::cost_of_slack(const Point& point) const {
   return cost;
 }
 
-double NewtonStep::misjudgement(const Point& point, const Point& trial) const {
+double NewtonStep::distance_left(const Point& point, const Point& trial) const {
   double bend = 0;
   double error = 0;
   for (std::size_t k = 0; k < multipliers.size(); ++k) {
@@ -242,7 +242,23 @@ double NewtonStep::misjudgement(const Point& point, const Point& trial) const {
     bend += multipliers[k] * (trial.outputs[k] - point.outputs[k] - linear);
     error += std::abs(multipliers[k]) * function_.units.error(k, point.outputs[k]);
   }
-  return (std::abs(bend - planned_bend_) + error) / planned_bend_;
+  // All of the surprise may stem from one direction, and in a flat one it moves the optimum most.
+  const double surprise = 2 * (std::abs(bend - planned_bend_) + error);
+  const std::size_t n = step.size();
+  const double spread = is_dense_ ? surprise / std::sqrt(2 * planned_bend_) : 0;
+  double farthest = surprise / (2 * planned_bend_) * largest_size(step);
+  for (std::size_t e = 0; e < n && is_strictly_convex_; ++e) {
+    double flatness = diagonal_[e];
+    if (is_dense_) {
+      flatness = 0;
+      for (std::size_t j = 0; j < n; ++j)
+        flatness = std::max(flatness, pinned[j] != 0 ? 0 : std::abs(dense_[j][e]));
+    }
+    const double stride = std::abs(strides_[e]);
+    const double alone = stride > 0 ? std::min(stride, surprise / stride) : 0;
+    farthest = std::max(farthest, flatness * std::max(alone, spread));
+  }
+  return farthest;
 }
 
 // Adds factor * T^T slopes to `row`.
@@ -283,6 +299,7 @@ void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const P
 void NewtonStep::read_step(const QuadraticProgram& qp) {
   const std::size_t n = derivatives_.size();
   const std::size_t first_bound = qp.rows.rows() - n;
+  strides_.assign(qp.solution.data(), qp.solution.data() + n);
   planned_bend_ = dot(qp.solution.data(), qp.solution.data(), n) / 2;
   for (std::size_t j = 0; j < n; ++j) {
     const std::size_t row = first_bound + j;

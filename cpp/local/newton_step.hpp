@@ -40,9 +40,9 @@ class NewtonStep {
   double cost_of_margins() const;
   // What it costs the goal that `point` is not on the constraints that bind, beyond the margins.
   double cost_of_slack(const Point& point) const;
-  // How far the curvature that showed at `trial`, the end of the step, is from that planned with,
-  // as a share of the latter.
-  double misjudgement(const Point& point, const Point& trial) const;
+  // How far `trial`, the end of the step, may be from the optimum, going by how the curvature that
+  // showed there differs from that planned with.
+  double distance_left(const Point& point, const Point& trial) const;
   // Whether it planned with upward curvature in every direction, and assumed none.
   bool is_strictly_convex() const { return is_strictly_convex_; }
 
@@ -73,6 +73,7 @@ class NewtonStep {
   bool has_level_variable_ = false;
   bool is_strictly_convex_ = false;
   double planned_bend_ = 0;  // The Lagrangian's second-order change along the step.
+  Vector strides_;  // The last y.
   Vector floors_;
   Vector scratch_;
 };

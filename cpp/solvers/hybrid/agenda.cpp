@@ -35,6 +35,13 @@ double affordable(const Context& context, std::size_t arm) {
   return count;
 }
 
+double affordable_size(const Context& context) {
+  using Tuning = tuning::Breeding;
+  const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
+  return std::clamp(plain / KNOB("GENS", Tuning::kLeastGenerationsLeft),
+                    std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
+}
+
 Polishing::Scene polishing_scene(const Context& context) {
   const HybridState& state = context.state;
   Vector gains = context.objective_spans();
@@ -78,12 +85,14 @@ std::vector<Order> polishing_orders(Context& context) {
   return orders;
 }
 
+double fullness(const Context& context) {
+  return std::min(affordable_size(context) / quiet_size(context), 1.0);
+}
+
 std::vector<Order> search_orders(Context& context, std::size_t generation) {
   using Tuning = tuning::Breeding;
   HybridState& state = context.state;
-  const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
-  const double size = std::clamp(plain / KNOB("GENS", Tuning::kLeastGenerationsLeft),
-                                 std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
+  const double size = affordable_size(context);
   const auto all_by = [&](const Move& move) {
     return std::vector<Order>(static_cast<std::size_t>(size), {arm_of(context, move, 1)});
   };
@@ -126,6 +135,12 @@ std::vector<Order> last_look(Context& context) {
     const std::size_t arm = Arm(*move, false).index;
     if (state.portfolio.offers(arm) && may_have_ties(context))
       orders.insert(orders.end(), Tuning::kLooksAtTies, {arm});
+  }
+  // Where a front ends at a jump to another basin, a descent runs past the end.
+  const std::size_t hold = Arm(moves::kHold, false).index;
+  for (std::size_t k = 0; k < context.layout.upper_objectives.size; ++k) {
+    if (is_front && state.knows_other_basins() && state.portfolio.offers(hold))
+      orders.push_back({hold, {.from = state.archive.best(k), .objective = k, .is_at_end = true}});
   }
   const double leaps = std::min(static_cast<double>(context.settings.population_size),
                                 Tuning::kLeapsPerQuietChild * quiet);

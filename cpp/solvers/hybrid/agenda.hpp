@@ -14,5 +14,7 @@ std::vector<Order> search_orders(Context& context, std::size_t generation);
 std::vector<Order> last_look(Context& context);
 // The children of a generation in which exploring has long found nothing.
 double quiet_size(const Context& context);
+// The share of those that the caps allow.
+double fullness(const Context& context);
 
 }  // namespace blemo

@@ -165,6 +165,7 @@ Task<> Child::hold(Levels moving) {
   report_.is_plain = false;
   limit_overrun(tuning::Breeding::kLongOverrun);
   HoldPlan plan{moving.xu, moving.xl, scene_.spans, {}};
+  if (brief_.errand.is_at_end) plan.objective = brief_.errand.objective;
   for (const Members* kind : scene_.other_basins) {
     for (std::size_t i = 0; i < kind->size(); ++i)
       plan.other_basins.push_back(to_vector((*kind)[i].xl()));

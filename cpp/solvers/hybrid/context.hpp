@@ -48,6 +48,10 @@ class Context {
                       Tuning::kLeastDensity, 1.0);
   }
   Counts spendable() const;
+  bool can_spare_a_challenge() const {
+    return static_cast<double>(budget.remaining()[kLower]) >
+           tuning::Opening::kChallengesToSpare * state.suspicion.cost(Depth::kGlobal);
+  }
   // What has gone on finding solutions, and not on checking them.
   Counts searched() const {
     Counts spent = ledger_[Purpose::kSearch];

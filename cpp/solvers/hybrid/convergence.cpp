@@ -20,6 +20,7 @@ void Convergence::note_generation(std::size_t generation, const Gains& gains,
     depth = std::min(Tuning::kDepthPerReach * reach, Tuning::kGreatestDepth) *
             static_cast<double>(archive.size());
   }
+  shortfall_ += 1 - gains.effort;
   progress_ += gains.deepening / depth;
   for (const double advance : gains.advances)
     progress_ += advance > reach ? Tuning::kNewPointWorth : 0;
@@ -45,7 +46,7 @@ bool Convergence::is_closing_in(const Members& population, double best, double s
 
 bool Convergence::has_stalled(std::size_t generation) const {
   const auto now = static_cast<double>(generation);
-  return now - last_progress_ > std::max(patience_, now / tuning::Convergence::kPatienceParts);
+  return now - last_progress_ - shortfall_ > std::max(patience_, now / tuning::Convergence::kPatienceParts);
 }
 
 void Convergence::note_look(std::size_t generation, const MemberArchive& archive) {

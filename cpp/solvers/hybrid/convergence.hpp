@@ -14,6 +14,7 @@ class Convergence {
     Vector advances;       // How far each child reached beyond it.
     double deepening = 0;  // By how much its evicted members were dominated, in sum.
     bool may_close_in = true;  // False if the population only gathers round a known optimum.
+    double effort = 1;  // Less where a cap kept the generation from its usual size.
   };
 
   // With one optimum, the least that counts, as a share of the objective's scale.
@@ -32,7 +33,10 @@ class Convergence {
   void note_news() { progress_ = 1; }
   void note_generation(std::size_t generation, const Gains& gains, const Members& population,
                        const MemberArchive& archive, const Units& leader_units);
-  void wait_from(std::size_t generation) { last_progress_ = static_cast<double>(generation); }
+  void wait_from(std::size_t generation) {
+ last_progress_ = static_cast<double>(generation);
+ shortfall_ = 0;
+}
 
   bool has_progressed_in(std::size_t generation) const {
     return last_progress_ == static_cast<double>(generation);
@@ -45,6 +49,7 @@ class Convergence {
 
   static void visit(auto& self, const auto& file) {
     file.number("last_progress", self.last_progress_, kCount);
+    file.number("shortfall", self.shortfall_, kCount);
     file.number("progress", self.progress_, kCount);
     file.number("population_lag", self.population_lag_, kShare);
     file.number("last_look", self.last_look_, kCount);
@@ -57,6 +62,7 @@ class Convergence {
   double patience_;
   double last_progress_ = 0;   // The generation.
   double progress_ = 0;        // Since then, in units of what counts as progress.
+  double shortfall_ = 0;  // Generations since then that the caps took away.
   double population_lag_ = 0;  // Behind its best member, when it last counted as progress.
   double last_look_ = 0;       // The generation.
 };

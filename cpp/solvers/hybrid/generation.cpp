@@ -180,12 +180,20 @@ class Generation {
     if (admission_.report_audits(audit_reports_) > 0) state_.convergence.note_news();
   }
 
+  // A false response is most likely where the leader has pushed furthest, and all the front would
+  // be traced from it.
+  bool is_new_end(std::size_t i) const {
+    return spans_.size() > 1 && is_by(moves::kPolish, plan_.orders[i]) && children_[i].is_feasible() &&
+           state_.archive.reach(children_[i].upper_objectives(), spans_) > tuning::Breeding::kNewEnd &&
+           context_.can_spare_a_challenge();
+  }
+
   void admit_children() {
     for (std::size_t i = 0; i < children_.size(); ++i) {
       if (is_candidate(i)) {
         context_.note_violation(children_[i]);
         state_.limits.check_against(children_[i]);
-        admission_.add(children_[i], i);
+        admission_.add(children_[i], i, is_new_end(i) ? Depth::kAudit : Depth::kLocal);
       } else if (state_.visits.are_kept()) {
         state_.visits.remove(children_[i].xu());
       }
@@ -250,9 +258,17 @@ class Generation {
     if (!children_.empty() && !state_.population.empty()) state_.strategy.learn(state_.population);
   }
 
+  // Of the children that a quiet search makes without a cap.
+  double effort() const {
+    const auto made = static_cast<double>(std::ranges::count_if(child_reports_, &JobReport::finished));
+    const auto ordered = static_cast<double>(child_reports_.size());
+    return plan_.fullness * (ordered > 0 ? made / ordered : 1);
+  }
+
   void note_progress() {
     if (state_.population.empty()) return;
     Convergence::Gains gains{{}, admission_.deepening()};
+    gains.effort = effort();
     const Members& population = state_.population;
     gains.may_close_in = !state_.polishing.has_found_optimum() ||
                          !parents_.upper.is_within(KNOB("BASIN", tuning::Convergence::kSameBasin), population[0].xu(),

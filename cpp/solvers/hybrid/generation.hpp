@@ -8,6 +8,7 @@ struct GenerationPlan {
   std::vector<Order> orders;
   Audits audits;
   Counts budget{};  // For both.
+  double fullness = 1;  // Less if the caps have cut the orders short.
 };
 
 // Returns whether the caps allowed any of the audits.

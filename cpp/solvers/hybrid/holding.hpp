@@ -9,6 +9,7 @@ struct HoldPlan {
   bool moves_xl;
   const Vector& spans;
   std::vector<Vector> other_basins;  // Answers that a local solve would not find.
+  std::optional<std::size_t> objective{};  // To be improved alone.
 };
 
 // Takes a response to the leader's best among the points where it is still optimal, which is often

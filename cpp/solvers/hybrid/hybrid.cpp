@@ -70,14 +70,15 @@ Status Hybrid::open() {
 
 void Hybrid::search() {
   std::vector<Order> orders = search_orders(context_, generations());
-  run_generation(context_, generations(), {std::move(orders), running_audits(), context_.spendable()});
+  run_generation(context_, generations(), {std::move(orders), running_audits(), context_.spendable(), fullness(context_)});
 }
 
 // Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.
 bool Hybrid::test_convergence() {
   if (context_.state.convergence.has_looked_elsewhere()) {
     if (layout_.upper_objectives.size > 2) context_.state.archive.thin_to_limit();
-    return audit(audits_due());
+    // Half of a cap is left for what a fall would bring.
+    return audit(audits_due(budget_.remaining()[kLower] / 2));
   }
   look_elsewhere();
   return true;
@@ -92,10 +93,10 @@ void Hybrid::look_elsewhere() {
     state.strategy.restart(state.population[0]);
 }
 
-Audits Hybrid::audits_due() const {
+Audits Hybrid::audits_due(std::int64_t left) const {
   if (!context_.responder->traits.can_be_refuted) return {};
   return closing_audits(context_.scene(), static_cast<double>(context_.searched()[kLower]),
-                        static_cast<double>(budget_.remaining()[kLower]));
+                        static_cast<double>(left));
 }
 
 // Returns whether any could be had.
@@ -118,7 +119,7 @@ void Hybrid::conclude() {
   audit(std::move(refuted));
   std::array<std::size_t, 2> waves = {32, 2};  // For rivals, and for global searches.
   for (int round = 0; round < tuning::Audits::kMostClosingRounds; ++round) {
-    Audits audits = audits_due();
+    Audits audits = audits_due(budget_.remaining()[kLower]);
     std::size_t& wave = waves[audits.depth >= Depth::kGlobal ? 1 : 0];
     if (audits.positions.size() > wave) {
       audits.positions.resize(wave);
@@ -204,8 +205,12 @@ Front Hybrid::front_of(const HybridState& state, bool withholds) const {
     return before - archive.front_size();
   };
   erase_if([&](ConstMember member) { return context_.is_refuted(member); });
-  front.withheld =
-      erase_if([&](ConstMember member) { return withholds && !is_checked(member, traits); });
+  // If a late fall has left no row checked, those stay that have withstood a global search.
+  bool spares_audited = !traits.needs_every_row_checked;
+  for (std::size_t i = 0; i < archive.size(); ++i) spares_audited &= !is_checked(archive[i], traits);
+  front.withheld = erase_if([&](ConstMember member) {
+    return withholds && !is_checked(member, traits) && !(spares_audited && member.audits() > 0);
+  });
   archive.thin_to_limit();
   front.solutions.reserve(archive.size());
   for (std::size_t i = 0; i < archive.size(); ++i) {

@@ -22,7 +22,7 @@ class Hybrid final : public Solver {
   bool test_convergence();
   void look_elsewhere();
   bool audit(Audits audits);
-  Audits audits_due() const;
+  Audits audits_due(std::int64_t left) const;
   Front front_of(const HybridState& state, bool withholds) const;
   void restore_draft();
 

@@ -30,6 +30,10 @@ struct LeaderTuning {
   // Between the rows of a front, a step aims inside the constraints, so that one will do.
   static constexpr double kMostClearance = 5e-5;
   static constexpr double kClearancePerMiss = 0.05;
+  // After a failed step, no line is searched for less of a front's extent.
+  static constexpr double kLeastPromiseOnFront = 1e-4;
+  // Steps that keep failing in many variables have met jumps, which other moves suit better.
+  static constexpr std::size_t kMostSearchedAxes = 48;
   // A leg that gains less of a front's extent is the last.
   static constexpr double kLeastGainAtEnd = 1e-3;
   // With one objective it runs again, so many times, while this many more gains like its last would
@@ -57,12 +61,6 @@ Units induced_units(const Game& game, const Vector& spans, Random& random) {
 std::size_t most_variables(const LevelShape& leader) {
   return leader.objectives > 1 ? LeaderTuning::kMostVariables
                                : LeaderTuning::kMostVariablesForOneOptimum;
-}
-
-Goal goal_of_one(std::size_t objective, std::size_t objectives) {
-  Vector weights(objectives, LeaderTuning::kSideWeight);
-  weights[objective] = 1;
-  return Goal::weighted(weights);
 }
 
 Goal goal_of(const LeaderPlan& plan, const Vector& outputs, Random& random) {
@@ -147,6 +145,12 @@ Task<std::vector<Index>> choose_entries(Job& job, const Game& game, ConstMember 
 
 }  // namespace
 
+Goal goal_of_one(std::size_t objective, std::size_t objectives) {
+  Vector weights(objectives, LeaderTuning::kSideWeight);
+  weights[objective] = 1;
+  return Goal::weighted(weights);
+}
+
 Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random) {
   if (objectives == 1 || random.chance(LeaderTuning::kEvenChance))
     return Goal::projection(outputs, objectives);
@@ -216,13 +220,20 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
   if (plan.spans.size() > 1 && plan.aim != LeaderPlan::kPolish) limits.tolerance = KNOB("FTOL", 10);
   LocalView view(problem);
   Descent descent(view, goal, shape.space.movable(false), limits);
-  descent.falters = [&](const Point& from) { return plan.aim == LeaderPlan::kCorrect || (!lore.limits.empty() && has_met_border(problem, from)); };
+  std::size_t searched_axes = 0;
+  descent.falters = [&](const Point& from, double promise) {
+    if (!lore.limits.empty()) return has_met_border(problem, from);
+    searched_axes += shape.variables();
+    return plan.aim == LeaderPlan::kCorrect ||
+           (plan.spans.size() > 1 && promise < KNOB("PROM", LeaderTuning::kLeastPromiseOnFront) && problem.violation(from) == 0) ||
+           (plan.aim == LeaderPlan::kPolish && searched_axes >= LeaderTuning::kMostSearchedAxes);
+  };
   Ending ending = Ending::kUnsure;
   try {
     bool has_start = true;
     if (plan.aim == LeaderPlan::kTrespass) has_start = co_await trespass(problem, point);
     if (has_start) ending = co_await descend_while_hopeful(descent, view, point, plan);
-    if (descent.has_faltered() && heeds_borders) {
+    if (descent.has_faltered() && !lore.limits.empty()) {
       ending = co_await descend_by_pieces(problem, goal, limits, point);
       // Borders that are far from straight are left to the line searches after all.
       descent.falters = nullptr;

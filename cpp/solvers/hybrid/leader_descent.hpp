@@ -38,6 +38,7 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
 std::vector<Index> differing_entries(const Evaluator& problem, ConstMember a, ConstMember b,
                                      bool with_xl, std::size_t most);
 
+Goal goal_of_one(std::size_t objective, std::size_t objectives);
 // Mostly to improve on `outputs` evenly, and at times to stretch the front.
 Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random);
 

@@ -179,8 +179,7 @@ bool sow(Context& context, std::size_t count) {
   const std::int64_t left = context.budget.remaining()[kLower];
   Admission admission(context,
                       first > 0 ? left / (int)KNOB("PARTS", 8) * ((int)KNOB("PARTS", 8) - 1) : 0);
-  const bool can_audit =
-      static_cast<double>(left) > Tuning::kChallengesToSpare * state.suspicion.cost(Depth::kGlobal);
+  const bool can_audit = context.can_spare_a_challenge();
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     context.note_violation(seeds[i]);

@@ -13,6 +13,7 @@ struct Errand {
   double share = 0.5;         // Of the way across it.
   double serial = -1;         // Its place in a sequence of points that are evenly spread.
   int tries = 0;              // That this gap has had before.
+  bool is_at_end = false;  // Whether it starts from `from`, the best in that objective.
   bool shows_sag = false;  // Whether what that gains is typical of gaps so wide.
   bool corrects = false;  // Whether a descent follows the prediction.
 };
