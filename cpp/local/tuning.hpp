@@ -139,6 +139,8 @@ struct Newton {
   static constexpr double kSlopeError = 1e-10;
   // What is left of slopes that cancel, or of a normal that depends on others.
   static constexpr double kCancellation = 1e-6;
+  // A direction may be this many times flatter than an old Hessian has it.
+  static constexpr double kMostFlattening = 100;
   // Steps aim this far inside an inequality, and may miss a bound by this much before clipping.
   static constexpr double kMargin = 1e-12;
   static constexpr double kBoundSlack = 1e-11;

@@ -29,6 +29,7 @@ class Archive {
 
   void reserve();
 
+  std::size_t count_not_above(double first_objective) const;
   // Whether a member is at least as good as `values` in every objective.
   bool covers(ConstSpan values) const;
 
@@ -60,7 +61,6 @@ class Archive {
   double reach(ConstSpan values, const Vector& spans) const;
 
  private:
-  std::size_t count_not_above(double first_objective) const;
   void measure_spans(Vector& spans) const;
   double squared_distance(std::size_t a, std::size_t b) const;
   void thin(std::size_t most);

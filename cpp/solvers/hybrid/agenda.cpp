@@ -38,7 +38,7 @@ double affordable(const Context& context, std::size_t arm) {
 double affordable_size(const Context& context) {
   using Tuning = tuning::Breeding;
   const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
-  return std::clamp(plain / KNOB("GENS", Tuning::kLeastGenerationsLeft),
+  return std::clamp(plain / KNOB("GENS", 40),
                     std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
 }
 
@@ -52,17 +52,24 @@ Polishing::Scene polishing_scene(const Context& context) {
   return {state.population, state.archive, gains, may_have_ties(context)};
 }
 
-void add_tracing(Context& context, double most, std::vector<Order>& orders) {
+// Returns how many of the plain children that they replace.
+double add_tracing(Context& context, double children, std::vector<Order>& orders) {
   HybridState& state = context.state;
-  if (!context.situation().can_descend()) return;
+  if (!context.situation().can_descend()) return 0;
   const std::size_t arm = arm_of(context, moves::kTrace);
-  const double rows =
-      std::min(static_cast<double>(context.settings.archive_size),
-               static_cast<double>(state.archive.size()) + KNOB("ROWS", 1) * affordable(context, arm));
-  for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows,
-                                                 static_cast<std::size_t>(std::ceil(most))))
-    // Weights make a strict follower's response smooth, as a descent needs it.
-    orders.push_back({errand.corrects && !may_have_ties(context) ? arm_of(context, moves::kTrace, 1) : arm, errand});
+  const double rows = std::min(static_cast<double>(context.settings.archive_size),
+                               static_cast<double>(state.archive.size()) + affordable(context, arm));
+  // Weights make a strict follower's response smooth, as a descent needs it. Any other gets them
+  // once the hint has failed.
+  const auto correcting = [&](int tries) {
+    return arm_of(context, moves::kCorrect, may_have_ties(context) && (tries == 0 || KNOB("CW", 2) == 0) ? 0 : 1);
+  };
+  const auto evaluations = [&](std::size_t of) { return state.portfolio.evaluations(state.portfolio.cost(of)); };
+  const double correction = std::max(KNOB("CC", 1) * evaluations(correcting(0)) / evaluations(arm_of(context, moves::kMutateLeader)), 1.0);
+  for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows, {children, correction})) {
+    orders.push_back({errand.corrects ? correcting(errand.tries) : arm, errand});
+  }
+  return children - state.tracing.unspent();
 }
 
 }  // namespace
@@ -102,10 +109,9 @@ std::vector<Order> search_orders(Context& context, std::size_t generation) {
 
   std::vector<Order> orders;
   if (!state.polishing.is_waiting()) orders = polishing_orders(context);
-  const std::size_t polishers = orders.size();
-  add_tracing(context, size * state.pace.share_of_tracing(), orders);
-  const std::size_t explorers = state.pace.explorers(
-      quiet_size(context), size - static_cast<double>(orders.size() - polishers));
+  const double traced = add_tracing(context, size * state.pace.share_of_tracing(), orders);
+  const double explorers = state.pace.explorers(
+      quiet_size(context), size - traced);
   const auto suits = [&](std::size_t arm) {
     return !Arm(arm).move().needs_ties || may_have_ties(context);
   };

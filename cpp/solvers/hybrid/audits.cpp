@@ -55,6 +55,7 @@ std::vector<std::size_t> spread_over_front(const MemberArchive& archive, double 
   return positions;
 }
 
+constexpr double kSpareAudit = 0.25;  // In case one costs more than usual.
 constexpr double kEveryone = -0.5;  // As a radius.
 
 // What so many well placed audits would leave uncovered.
@@ -146,7 +147,7 @@ Audits closing_audits(const Scene& scene, double searched, double left) {
   for (std::size_t i = 0; i < archive.size(); ++i) audits += archive[i].audits();
   const double cost = scene.suspicion.cost(Depth::kAudit);
   // The first is worth trying even if it may be cut short.
-  const std::size_t most = count_within(audits == 0 && left > cost / 3 ? std::max(left, cost) : left - cost / 4, cost, archive);
+  const std::size_t most = count_within(audits == 0 && left > cost / 3 ? std::max(left, cost) : left - kSpareAudit * cost, cost, archive);
   const double stations =
       std::max(least_stations(archive), effort(scene.suspicion).closing_share * searched / cost);
   Audits due{spread_over_front(archive, 1, most, radius_of(archive, stations))};
@@ -195,8 +196,12 @@ Counts left_for_children(const Scene& scene, const Budget& budget) {
                                                                : effort(scene.suspicion).kept_back;
   Counts left = budget.remaining();
   left[kUpper] -= std::min(Tuning::kUpperKeptBack, budget.caps()[kUpper] / 10);
-  left[kLower] -= static_cast<std::int64_t>(
-      std::min(cost_of_closing(scene), share * static_cast<double>(budget.caps()[kLower])));
+  double most = share * static_cast<double>(budget.caps()[kLower]);
+  // What would buy no whole audit is of no use to them.
+  const double cost = scene.suspicion.cost(Depth::kAudit);
+  if (!scene.knows_other_basins && most > (1 + kSpareAudit) * cost)
+    most = cost * (std::floor(most / cost - kSpareAudit) + kSpareAudit) + 1;
+  left[kLower] -= static_cast<std::int64_t>(std::min(cost_of_closing(scene), most));
   if (scene.suspicion.has_seen_a_fall()) left[kLower] /= 2;
   return left;
 }

@@ -95,11 +95,22 @@ void Child::limit_overrun(double overrun, double share) {
                                         Tuning::kDescentOverrun * usual, overrun * usual));
 }
 
+// A piece of the front that lies on a curved constraint is never hit from either side of it.
+bool Child::is_worth_repairing() const {
+  const MemberArchive& archive = scene_.archive;
+  if (member_.is_feasible() || scene_.spans.size() != 2 || !archive.is_front()) return false;
+  if (archive.covers(member_.upper_objectives())) return false;
+  const std::size_t next = archive.count_not_above(member_.upper_objectives()[0]);
+  return next > 0 && next < archive.size() &&
+         job_.random.chance(KNOB("REP", 1) * archive.worth_of_gap(next - 1, next, scene_.spans) / square(KNOB("REPW", 0.3)));
+}
+
 Task<> Child::repair(bool insists) {
   using Tuning = tuning::Breeding;
   if (report_.is_ruled_out || !member_.has_values()) co_return;
   // No random move meets an equality by luck, nor inequalities that leave as little room.
   const bool is_needed = job_.problem().shape(kUpper).equalities > 0 ||
+                         is_worth_repairing() ||
                          (scene_.is_stuck && job_.random.chance(Tuning::kRepairChance));
   if (member_.is_feasible() || !(is_needed || insists)) co_return;
   const bool steers =

@@ -80,6 +80,7 @@ class Child {
   Task<> play(Preference preference);
   Task<bool> is_ruled_out(Screen::Guess guess);
   Task<> repair(bool insists);
+  bool is_worth_repairing() const;
   LeaderPlan plan(LeaderPlan::Aim aim, bool steers) const;
   std::vector<Index> entries_along_front(bool with_xl) const;
   Task<> follow(LeaderPlan plan);

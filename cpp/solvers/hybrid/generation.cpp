@@ -56,7 +56,7 @@ class Generation {
 
   static bool is_by(const Move& move, const Order& order) { return &Arm(order.arm).move() == &move; }
   static bool is_planned(const Order& order) {
-    return is_by(moves::kPolish, order) || is_by(moves::kTrace, order);
+    return is_by(moves::kPolish, order) || is_by(moves::kTrace, order) || is_by(moves::kCorrect, order);
   }
 
   // A child that starts from its parent's own xl tells how the response moves.

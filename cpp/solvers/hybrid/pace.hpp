@@ -9,8 +9,8 @@ namespace blemo {
 class Pace {
  public:
   // `least` and `most` are for a quiet and for a fruitful search.
-  std::size_t explorers(double least, double most) const {
-    return static_cast<std::size_t>(std::ceil(std::min(haste_ * least, most)));
+  double explorers(double least, double most) const {
+    return std::min(std::ceil(haste_ * least), most);
   }
   double share_of_tracing() const {
     const double total = tracing_.rate() + exploring_.rate();

@@ -128,6 +128,10 @@ void Parents::sample_anywhere(Member child, Random& random, double serial) const
       child.xu()[v] = centre + zoom * (child.xu()[v] - centre);
     }
   }
+  draw_weights(child, random);
+}
+
+void Parents::draw_weights(Member child, Random& random) {
   for (double& weight : child.weights()) weight = -std::log(1 - random.uniform());
 }
 

@@ -40,6 +40,7 @@ class Parents {
   void nudge(Member child, Level level, double reach, Random& random) const;
   // A few variables of the leader's follow an even sequence, if `serial` is a place in it.
   void sample_anywhere(Member child, Random& random, double serial = -1) const;
+  static void draw_weights(Member child, Random& random);  // Evenly, once they are made valid.
   void make_valid(Member child) const;
 
   const Space& upper;

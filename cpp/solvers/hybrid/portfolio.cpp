@@ -30,7 +30,7 @@ double Portfolio::least_cost(Resource resource) const {
   return least;
 }
 
-std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear, const std::function<bool(std::size_t)>& suits) {
+std::vector<std::size_t> Portfolio::draw(double count, bool with_dear, const std::function<bool(std::size_t)>& suits) {
   using Tuning = tuning::Portfolio;
   Vector rates;
   for (const Standing& arm : arms_) {
@@ -49,7 +49,7 @@ std::vector<std::size_t> Portfolio::draw(std::size_t count, bool with_dear, cons
   std::vector<std::size_t> drawn;
   for (std::size_t i = 0; i < arms_.size(); ++i) {
     double& savings = arms_[i].savings;
-    savings += static_cast<double>(count) * rates[i] / total_rate;
+    savings += count * rates[i] / total_rate;
     if (arms_[i].base_share == 0 || (!with_dear && is_dear(i))) continue;
     drawn.insert(drawn.end(), static_cast<std::size_t>(savings), i);
     savings -= std::floor(savings);

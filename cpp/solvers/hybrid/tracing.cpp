@@ -12,9 +12,10 @@ struct TracingTuning {
   static constexpr double kWideGap = 2;
   static constexpr double kNarrowGap = 0.5;
   // A prediction may lie this share of a spacing behind the front.
-  static constexpr double kAllowedSag = 0.25;
-  // The widest gap of a generation is corrected in any case, down to this width.
-  static constexpr double kSampledWidth = 0.1;
+  static constexpr double kAllowedSag = 0.5;
+  // A gap is corrected in any case if it is this much narrower than the last that was, down to a width.
+  static constexpr double kSampleRatio = 3;
+  static constexpr double kSampledWidth = 0.2;
   static constexpr double kDepthPerZigzag = 0.25;
   static constexpr double kDepthPerTurn = 0.7;
   static constexpr double kLeastSag = 1e-4;
@@ -68,15 +69,16 @@ struct Gap {
   double tries;
 
   double urgency() const {
-    return tries == 0 ? width : width * std::pow(TracingTuning::kDiscount, tries);
+    return tries == 0 ? width : width * std::pow(KNOB("DISC", TracingTuning::kDiscount), tries);
   }
 };
 
 }  // namespace
 
 std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& spans, double rows,
-                                  std::size_t most) {
+ Allowance allowance) {
   using Tuning = TracingTuning;
+  savings_ = std::min(savings_, 0.0) + allowance.children;
   if (spans.size() != 2 || archive.size() < 2) return {};
   const auto first = [&](std::size_t position) { return archive.objectives(position)[0]; };
   std::vector<Gap> gaps;
@@ -95,28 +97,31 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   double wide = 0;
   for (Gap& gap : gaps) {
     const double least = gap.tries > 0 ? KNOB("RETRY", Tuning::kWideGap) : Tuning::kNarrowGap;
-    if (gap.tries >= Tuning::kMostTries || gap.urgency() <= least * spacing) continue;
+    if (gap.tries >= KNOB("TRIES", Tuning::kMostTries) || gap.urgency() <= least * spacing) continue;
     open.push_back(&gap);
     wide += gap.urgency() > Tuning::kWideGap * spacing ? 1 : 0;
   }
   const double wanted = std::max(rows - static_cast<double>(archive.size()), wide);
   // The first correction tells how much others are worth.
-  if (sag_ == kUnknownSag) most = 1;
+  const auto most = static_cast<std::size_t>(sag_ == kUnknownSag ? 1 : std::ceil(std::max(savings_, 0.0)));
   const std::size_t count = std::min({most, open.size(), static_cast<std::size_t>(wanted)});
   std::ranges::partial_sort(open, open.begin() + static_cast<std::ptrdiff_t>(count), {},
                             [](const Gap* gap) { return std::pair(-gap->urgency(), gap->position); });
 
   std::vector<Errand> errands;
   for (Gap* gap : std::span(open).first(count)) {
+    if (savings_ <= 0 && !errands.empty()) break;
     Errand& errand = errands.emplace_back(Errand{.from = gap->position,
                                                  .to = gap->position + 1,
                                                  .width = gap->width,
                                                  .tries = static_cast<int>(gap->tries)});
     const double allowed = KNOB("SAG", Tuning::kAllowedSag) * std::max(spacing, 1 / rows);
     if (errand.tries == 0) choose_guides(archive, spans, KNOB("ZIG", 0.3) * allowed, errand);
-    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errands.size() == 1 && errand.width > KNOB("SW", Tuning::kSampledWidth)));
+    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errand.width > KNOB("SW", Tuning::kSampledWidth) && errand.width < sampled_width_ / KNOB("SR", Tuning::kSampleRatio)));
+    if (errand.shows_sag) sampled_width_ = errand.width;
     errand.corrects = errand.shows_sag || errand.tries > 0 || depth_of_zigzag(archive, errand, spans) > allowed;
     ++gap->tries;
+    savings_ -= errand.corrects ? allowance.correction : 1;
   }
   if (sag_ == kUnknownSag && !errands.empty()) sag_ = 1;
   tried_.resize(0);

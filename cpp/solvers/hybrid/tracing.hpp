@@ -10,15 +10,25 @@ namespace blemo {
 // prediction, whose error falls with the square of the gap. So only wide gaps need a correction.
 class Tracing {
  public:
-  // Up to `most` gaps that keep the front from having `rows` evenly spread rows.
+  // In plain children: what a generation may spend, and what a correction costs.
+  struct Allowance {
+    double children;
+    double correction;
+  };
+
+  // The widest gaps that keep the front from having `rows` evenly spread rows.
   std::vector<Errand> plan(const MemberArchive& archive, const Vector& spans, double rows,
-                           std::size_t most);
+                           Allowance allowance);
+  // Of the last allowance. A correction may run into debt, which later ones pay off.
+  double unspent() const { return std::max(savings_, 0.0); }
   // What a descent gained at the middle of a gap, as a share of the front's extent.
   void note_correction(const Errand& errand, double gain);
   void learn();  // From those noted.
 
   static void visit(auto& self, const auto& file) {
     file.number("sag", self.sag_, kCount);
+    file.number("sampled_width", self.sampled_width_, kCount);
+    file.number("savings", self.savings_, kFinite);
     file.section("tried").table(
         self.tried_, {{"ends", {0, 2}, kFinite}, {"tries", {kTries, 1}, {0, 100}}});
   }
@@ -28,6 +38,8 @@ class Tracing {
   static constexpr double kUnknownSag = 1000;
   Table tried_{kTries + 1};  // Gaps by their ends' first objectives, in order.
   Vector seen_;
+  double savings_ = 0;
+  double sampled_width_ = 1;
   double sag_ = kUnknownSag;           // The usual gain of a correction, over the square of the width.
 };
 

@@ -8,6 +8,10 @@ namespace {
 void leap(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kHopChance = 0.3;
   if (random.chance(kHopChance)) return kHop.propose(parents, proposal, random);
+  if (proposal.by_weights && random.chance(KNOB("WL", 0.4))) {
+    proposal.child.become(parents.any(random));
+    return parents.draw_weights(proposal.child, random);
+  }
   proposal.start_from(parents.any(random));
   const std::size_t v = parents.any_variable(kUpper, random);
   proposal.child.xu()[v] = parents.upper.sample(random)[v];

@@ -8,13 +8,13 @@ namespace moves {
 
 extern const Move kFillGap, kNearDifference, kDifference, kBlend, kMutateLeader, kMutateFollower,
     kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent, kHold, kWish, kChooseTie,
-    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap, kPolish, kTrespass, kTrace;
+    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap, kPolish, kTrespass, kTrace, kCorrect;
 
 inline constexpr std::array kAll = {
     &kFillGap, &kNearDifference, &kDifference, &kBlend,       &kMutateLeader, &kMutateFollower,
     &kRestart, &kRepair,         &kDescend,    &kDescendTies, &kHop,          &kFreshDescent,
     &kHold,    &kWish,           &kChooseTie,  &kPivot,       &kSwap,         &kRecombine,
-    &kAdapt,   &kBridge,         &kLeap, &kPolish, &kTrespass, &kTrace};
+    &kAdapt,   &kBridge,         &kLeap, &kPolish, &kTrespass, &kTrace, &kCorrect};
 
 }  // namespace moves
 

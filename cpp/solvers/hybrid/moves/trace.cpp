@@ -17,17 +17,29 @@ void propose_in_gap(const Parents& parents, Proposal proposal, Random& random) {
     parents.add_difference(proposal.child, errand.tries == 0 ? errand.share : random.uniform(0.1, 0.9), to, from);
 }
 
+Task<> respond_and_correct(Child& child) {
+  co_await child.respond();
+  co_await child.correct();
+}
+
 }  // namespace
 
 constexpr Move kTrace{
     .name = "trace",
     .share = [](const Situation& /*situation*/) { return 0.0; },
     .propose = propose_in_gap,
-    .develop = [](Child& child) -> Task<> {
-      co_await child.respond();
-      co_await child.correct();
-    },
+    .develop = respond_and_correct,
     .usual_responses = [](const LevelShape& /*leader*/) { return 2.0; },
+};
+
+// The same where a descent is planned, which needs a larger share of a cap.
+constexpr Move kCorrect{
+    .name = "correct",
+    .share = kTrace.share,
+    .propose = propose_in_gap,
+    .develop = respond_and_correct,
+    .purpose = Purpose::kDescent,
+    .usual_responses = [](const LevelShape& /*leader*/) { return 12.0; },
 };
 
 }  // namespace blemo::moves
