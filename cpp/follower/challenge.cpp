@@ -303,10 +303,15 @@ Task<> Challenge::restart(Random random) {
 
 // The best point may lie in another piece of the feasible set, which no feasible path leads to.
 Task<> Challenge::trespass(Random random) {
+  has_trespassed_ = true;
   std::optional<Point> start = co_await start_beyond_constraints(follower_, goal_, incumbent_);
   if (!start) co_return;
   LocalResult result = co_await solve_locally(follower_, goal_, std::move(*start), random, 0);
   verdict_.has_other_piece |= judge(std::move(result));
+}
+
+Task<> Challenge::try_other_piece() {
+  if (!has_trespassed_) co_await trespass(Random(random_.bits()));
 }
 
 Task<> Challenge::scan_axes(Random random) {

@@ -26,6 +26,7 @@ class Challenge {
 
   // Starts from the incumbent itself.
   Task<> try_locally();
+  Task<> try_other_piece();  // Of the feasible set. It is part of a global search too.
 
   // Starts from responses found at other xu: the first three, and the best of all.
   Task<> try_rivals(const std::vector<Vector>& offered);
@@ -61,6 +62,7 @@ class Challenge {
   const double density_;
   Verdict verdict_;
   bool has_tried_locally_ = false;
+  bool has_trespassed_ = false;
 };
 
 // The follower's best effort at an xu where a local solve found nothing feasible.

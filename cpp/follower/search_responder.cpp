@@ -265,6 +265,9 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) && !is_refuted()) co_await attempt.try_locally();
   for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
+  // Whatever refuted it, later responses should know whether they could have done so themselves.
+  if (is_refuted() && depth >= Depth::kGlobal && shape_.inequalities > 0 && !habits_.has(Habits::kOtherPiece))
+    co_await attempt.try_other_piece();
 
   const Verdict& verdict = attempt.verdict();
   Judgement judgement;

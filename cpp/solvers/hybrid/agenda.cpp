@@ -38,7 +38,7 @@ double affordable(const Context& context, std::size_t arm) {
 double affordable_size(const Context& context) {
   using Tuning = tuning::Breeding;
   const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
-  return std::clamp(plain / KNOB("GENS", 40),
+  return std::clamp(plain / Tuning::kLeastGenerationsLeft,
                     std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
 }
 
@@ -62,10 +62,10 @@ double add_tracing(Context& context, double children, std::vector<Order>& orders
   // Weights make a strict follower's response smooth, as a descent needs it. Any other gets them
   // once the hint has failed.
   const auto correcting = [&](int tries) {
-    return arm_of(context, moves::kCorrect, may_have_ties(context) && (tries == 0 || KNOB("CW", 2) == 0) ? 0 : 1);
+    return arm_of(context, moves::kCorrect, may_have_ties(context) && tries == 0 ? 0 : 1);
   };
   const auto evaluations = [&](std::size_t of) { return state.portfolio.evaluations(state.portfolio.cost(of)); };
-  const double correction = std::max(KNOB("CC", 1) * evaluations(correcting(0)) / evaluations(arm_of(context, moves::kMutateLeader)), 1.0);
+  const double correction = std::max(evaluations(correcting(0)) / evaluations(arm_of(context, moves::kMutateLeader)), 1.0);
   for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows, {children, correction})) {
     orders.push_back({errand.corrects ? correcting(errand.tries) : arm, errand});
   }
@@ -81,7 +81,7 @@ double quiet_size(const Context& context) {
   const std::size_t dimensions = upper.movable(false).size() + upper.movable(true).size() +
                                  context.layout.lower_objectives.size - 1 +
                                  (may_have_ties(context) ? 1 : 0);
-  const double share = KNOB("QUIET", tuning::Breeding::kQuietShare) * square(std::max(static_cast<double>(dimensions), 1.0));
+  const double share = tuning::Breeding::kQuietShare * square(std::max(static_cast<double>(dimensions), 1.0));
   return std::min(share * static_cast<double>(context.settings.population_size), full_size(context));
 }
 
@@ -111,7 +111,7 @@ std::vector<Order> search_orders(Context& context, std::size_t generation) {
   if (!state.polishing.is_waiting()) orders = polishing_orders(context);
   const double traced = add_tracing(context, size * state.pace.share_of_tracing(), orders);
   const double explorers = state.pace.explorers(
-      quiet_size(context), size - traced);
+      quiet_size(context), size - traced, context.layout.upper_objectives.size == 1 && state.polishing.has_found_optimum() && !state.knows_other_basins());
   const auto suits = [&](std::size_t arm) {
     return !Arm(arm).move().needs_ties || may_have_ties(context);
   };
@@ -127,9 +127,9 @@ std::vector<Order> last_look(Context& context) {
   const bool is_front = state.archive.is_front();
   const double quiet = quiet_size(context);
   constexpr std::array kDescents = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
-  double allowance = (is_front ? Tuning::kLookShare : KNOB("LOOK", Tuning::kCollapsedLookShare)) *
+  double allowance = (is_front ? Tuning::kLookShare : Tuning::kCollapsedLookShare) *
                      static_cast<double>(context.searched()[kLower]);
-  const double least = is_front ? std::min<double>(Tuning::kLeastLooks, std::ceil(quiet)) : KNOB("LOOKS", 6);
+  const double least = is_front ? std::min<double>(Tuning::kLeastLooks, std::ceil(quiet)) : Tuning::kLeastLooksForOne;
   std::vector<Order> orders = polishing_orders(context);
   for (std::size_t i = 0; i < Tuning::kMostLooks && (static_cast<double>(i) < least || allowance > 0);
        ++i) {

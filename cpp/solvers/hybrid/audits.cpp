@@ -64,7 +64,9 @@ double radius_of(const MemberArchive& archive, double stations) {
   Cover cover(archive);
   for (std::size_t i = 0; i < static_cast<std::size_t>(stations); ++i)
     cover.choose(cover.farthest());
-  return cover.radius();
+  // Earlier audits lie a little off these places, which must not double their number.
+  constexpr double kLatitude = 1.3;
+  return kLatitude * cover.radius();
 }
 
 double least_stations(const MemberArchive& archive) {

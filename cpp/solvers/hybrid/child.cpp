@@ -66,7 +66,7 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
   LeaderPlan made{aim, brief_.by_weights, steer_xl, scene_.spans,
           best.is_feasible() ? std::optional(best) : std::nullopt, brief_.errand.objective};
   const bool is_drawn = aim == LeaderPlan::kImprove || aim == LeaderPlan::kRepair;
-  if (is_drawn && !steers && scene_.archive.is_front() && job_.random.chance(KNOB("ALONG", tuning::Breeding::kAlongFrontChance)))
+  if (is_drawn && !steers && scene_.archive.is_front() && job_.random.chance(tuning::Breeding::kAlongFrontChance))
     made.entries = entries_along_front(steer_xl);
   return made;
 }
@@ -102,7 +102,7 @@ bool Child::is_worth_repairing() const {
   if (archive.covers(member_.upper_objectives())) return false;
   const std::size_t next = archive.count_not_above(member_.upper_objectives()[0]);
   return next > 0 && next < archive.size() &&
-         job_.random.chance(KNOB("REP", 1) * archive.worth_of_gap(next - 1, next, scene_.spans) / square(KNOB("REPW", 0.3)));
+         job_.random.chance(archive.worth_of_gap(next - 1, next, scene_.spans) / square(tuning::Breeding::kRepairedGap));
 }
 
 Task<> Child::repair(bool insists) {
@@ -131,7 +131,7 @@ Task<> Child::descend(bool steers) {
 
 Task<> Child::polish() {
   if (!member_.has_values()) co_return;
-  limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1 ? KNOB("PSH", 0.03) : tuning::Breeding::kOverrunShare);
+  limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1 ? tuning::Breeding::kOverrunShareAtEnd : tuning::Breeding::kOverrunShare);
   co_await follow(plan(LeaderPlan::kPolish, true));
   // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
   if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() || !can_hold(job_.problem().shape(kLower)))
@@ -161,7 +161,7 @@ Task<> Child::correct() {
     short_plan.target[k] = (scene_.archive.objectives(errand.from)[k] + scene_.archive.objectives(errand.to)[k]) / 2;
   short_plan.entries =
       differing_entries(job_.problem(), scene_.archive[errand.from], scene_.archive[errand.to],
-                        short_plan.steer_xl, errand.corrects ? kMostCorrected : broken + static_cast<std::size_t>(KNOB("EXTRA", 0)));
+                        short_plan.steer_xl, errand.corrects ? kMostCorrected : broken);
   const Vector before = outputs_;
   co_await follow(std::move(short_plan));
   if (!errand.corrects || !member_.is_feasible()) co_return;

@@ -138,9 +138,9 @@ class Generation {
   bool does_screening_pay() const {
     const Responder::Traits& traits = context_.responder->traits;
     const double cost = traits.response_cost + traits.hidden_cost;
-    return !KNOB("NOSCREEN", 0) && bar_.is_set() && traits.starts_from_hints && context_.problem.shape(kUpper).equalities == 0 &&
+    return bar_.is_set() && traits.starts_from_hints && context_.problem.shape(kUpper).equalities == 0 &&
            context_.problem.shape(kLower).space.movable(true).empty() &&
-           cost >= KNOB("SCOST", 20) &&
+           cost >= tuning::Breeding::kLeastScreenedCost &&
            plan_.budget[kUpper] > std::min(plan_.budget[kLower] / 8, plan_.budget[kResponses] * 2);
   }
 
@@ -271,7 +271,7 @@ class Generation {
     gains.effort = effort();
     const Members& population = state_.population;
     gains.may_close_in = !state_.polishing.has_found_optimum() ||
-                         !parents_.upper.is_within(KNOB("BASIN", tuning::Convergence::kSameBasin), population[0].xu(),
+                         !parents_.upper.is_within(tuning::Convergence::kSameBasin, population[0].xu(),
                                                    population[population.size() / 4].xu());
     for (const Admission::Fate& fate : fates_) gains.advances.push_back(fate.advance);
     state_.convergence.note_generation(number_, gains, state_.population, state_.archive,

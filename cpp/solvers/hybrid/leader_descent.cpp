@@ -19,6 +19,10 @@ struct LeaderTuning {
       .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
   static constexpr DescentLimits kBriefLimits{
       .iterations = 3, .axis_rounds = 2, .hessian_variables = 3, .tolerance = 30};
+  static constexpr DescentLimits kCorrectionLimits{.iterations = 2, .axis_rounds = 0, .hessian_variables = 0};
+  static constexpr DescentLimits kExtensionLimits{.iterations = 4, .axis_rounds = 0, .hessian_variables = 0};
+  // Between its ends, a front's rows need not have the last digits.
+  static constexpr double kToleranceOnFront = 10;
   // The follower's start is moved by this share of a length, to see which variables keep a share
   // of that.
   static constexpr double kAside = 3e-4;
@@ -49,7 +53,7 @@ struct LeaderTuning {
 Units induced_units(const Game& game, const Vector& spans, Random& random) {
   Units units = game.leader_units;
   const auto [resolution, doubt] = game.responder.resolution();
-  units.step = std::clamp(resolution * random.log_uniform(std::min(KNOB("H0", LeaderTuning::kLeastStep), doubt), doubt), units.step,
+  units.step = std::clamp(resolution * random.log_uniform(std::min(LeaderTuning::kLeastStep, doubt), doubt), units.step,
                           tuning::Differences::kWidestStep);
   for (std::size_t k = 0; k < units.scale.size(); ++k) {
     if (k < spans.size()) units.scale[k] = spans[k];
@@ -74,9 +78,39 @@ Goal goal_of(const LeaderPlan& plan, const Vector& outputs, Random& random) {
   }
 }
 
+LevelShape induced_shape(const Evaluator& problem, const MemberLayout& layout, const LeaderPlan& plan) {
+  LevelShape shape = problem.shape(kUpper);
+  shape.space = {};
+  for (const Index entry : plan.entries) {
+    const bool is_xu = entry < layout.xl.first;
+    shape.space.add_from(problem.shape(is_xu ? kUpper : kLower).space,
+                         is_xu ? entry : entry - layout.xl.first);
+  }
+  if (plan.by_weights) shape.space.add(0, 1, layout.weights.size - 1);
+  return shape;
+}
+
+bool moves_all_of_xu_alone(const LeaderPlan& plan, const MemberLayout& layout) {
+  return !plan.by_weights && plan.entries == range_of(0, layout.xu.size);
+}
+
+double clearance_for(const LeaderPlan& plan, ConstMember member) {
+  if (plan.aim == LeaderPlan::kNudge)
+    return std::min(LeaderTuning::kMostClearance, LeaderTuning::kClearancePerMiss * member.violation());
+  return plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend ? LeaderTuning::kMostClearance : 0;
+}
+
+DescentLimits limits_for(const LeaderPlan& plan) {
+  DescentLimits limits = LeaderTuning::kLimits;
+  if (plan.aim == LeaderPlan::kCorrect) limits = LeaderTuning::kCorrectionLimits;
+  if (plan.aim == LeaderPlan::kExtend) limits = LeaderTuning::kExtensionLimits;
+  if (plan.has_front() && plan.aim != LeaderPlan::kPolish) limits.tolerance = LeaderTuning::kToleranceOnFront;
+  return limits;
+}
+
 Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Point& point,
                                    const LeaderPlan& plan) {
-  const bool has_front = plan.spans.size() > 1;
+  const bool has_front = plan.has_front();
   const bool persists = plan.aim == LeaderPlan::kPolish;
   const int legs = persists || (!has_front && !plan.only_repairs()) ? LeaderTuning::kMostLegs : 1;
   const double least = has_front ? LeaderTuning::kLeastGainAtEnd : tuning::Convergence::kLeastGain;
@@ -188,36 +222,22 @@ double responses_per_descent(const LevelShape& leader) {
 Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan,
                              Vector& outputs, Game::Lore& lore) {
   if (plan.entries.empty()) plan.entries = co_await choose_entries(job, game, member, plan, lore);
-  LevelShape shape = job.problem().shape(kUpper);
-  shape.space = {};
-  for (const Index entry : plan.entries) {
-    const bool is_xu = entry < game.layout.xl.first;
-    shape.space.add_from(job.problem().shape(is_xu ? kUpper : kLower).space,
-                         is_xu ? entry : entry - game.layout.xl.first);
-  }
-  if (plan.by_weights) shape.space.add(0, 1, game.layout.weights.size - 1);
+  const LevelShape shape = induced_shape(job.problem(), game.layout, plan);
   if (shape.variables() == 0 || !all_finite(outputs)) co_return false;
 
   // Without a front, the last digits matter, and borders are where they are lost.
-  const bool heeds_borders = plan.spans.size() == 1 && !plan.only_repairs() && !KNOB("NOPIECE", 0);
   lore.limits.clear();
-  if (heeds_borders) lore.limits = co_await game.responder.limits(job, member.xu(), member.xl());
+  if (!plan.has_front() && !plan.only_repairs())
+    lore.limits = co_await game.responder.limits(job, member.xu(), member.xl());
   Units units = induced_units(game, plan.spans, job.random);
-  if (plan.aim == LeaderPlan::kNudge || plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend)
-    units.clearance.assign(shape.outputs(), std::min(KNOB("CLEAR", LeaderTuning::kMostClearance), plan.aim == LeaderPlan::kNudge ? LeaderTuning::kClearancePerMiss * member.violation() : kInfinity));
+  units.clearance.assign(shape.outputs(), clearance_for(plan, member));
   InducedProblem problem(job, game, shape, units, plan.entries, plan.by_weights, member);
   problem.begin_with(outputs, lore);
   Point point{problem.start(), outputs};
   Goal goal = goal_of(plan, outputs, job.random);
-  if (plan.best && plan.aim == LeaderPlan::kImprove && plan.spans.size() == 1 && shape.variables() == game.layout.xu.size && !plan.by_weights && std::ranges::max(plan.entries) < game.layout.xu.size)
+  if (plan.best && plan.aim == LeaderPlan::kImprove && !plan.has_front() && moves_all_of_xu_alone(plan, game.layout))
     goal.standard = {to_vector(plan.best->xu()), to_vector(plan.best->upper_objectives())};
-  DescentLimits limits = LeaderTuning::kLimits;
-  if (plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend) {
-    limits = LeaderTuning::kBriefLimits;
-    limits.axis_rounds = 0;
-    limits.iterations = plan.aim == LeaderPlan::kCorrect ? KNOB("CIT", 2) : KNOB("EIT", 4); limits.hessian_variables = KNOB("CH", 0);
-  }
-  if (plan.spans.size() > 1 && plan.aim != LeaderPlan::kPolish) limits.tolerance = KNOB("FTOL", 10);
+  const DescentLimits limits = limits_for(plan);
   LocalView view(problem);
   Descent descent(view, goal, shape.space.movable(false), limits);
   std::size_t searched_axes = 0;
@@ -225,7 +245,7 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
     if (!lore.limits.empty()) return has_met_border(problem, from);
     searched_axes += shape.variables();
     return plan.aim == LeaderPlan::kCorrect ||
-           (plan.spans.size() > 1 && promise < KNOB("PROM", LeaderTuning::kLeastPromiseOnFront) && problem.violation(from) == 0) ||
+           (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront && problem.violation(from) == 0) ||
            (plan.aim == LeaderPlan::kPolish && searched_axes >= LeaderTuning::kMostSearchedAxes);
   };
   Ending ending = Ending::kUnsure;

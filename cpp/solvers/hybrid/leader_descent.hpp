@@ -24,6 +24,7 @@ struct LeaderPlan {
   Vector target{};               // Objectives, which it improves on evenly.
   std::vector<Index> entries{};  // The member's variables to move; if none, the descent chooses.
 
+  bool has_front() const { return spans.size() > 1; }
   bool only_repairs() const { return aim == kRepair || aim == kNudge; }
 };
 

@@ -27,7 +27,7 @@ Counts left_for_seeds(const Context& context) {
   Counts left = context.budget.remaining();
   if (context.state.seeded == 0) return left;
   left[kUpper] /= tuning::Opening::kUpperParts;
-  left[kLower] /= (int)KNOB("PARTS", 8);
+  left[kLower] /= tuning::Opening::kLowerParts;
   left[kResponses] /= tuning::Opening::kUpperParts;
   return left;
 }
@@ -178,7 +178,7 @@ bool sow(Context& context, std::size_t count) {
 
   const std::int64_t left = context.budget.remaining()[kLower];
   Admission admission(context,
-                      first > 0 ? left / (int)KNOB("PARTS", 8) * ((int)KNOB("PARTS", 8) - 1) : 0);
+                      first > 0 ? left - left / Tuning::kLowerParts : 0);
   const bool can_audit = context.can_spare_a_challenge();
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
@@ -187,7 +187,7 @@ bool sow(Context& context, std::size_t count) {
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
     admission.add(seeds[i], i,
-                  first + i < std::min<double>(KNOB("AUD", Tuning::kAuditedSeeds), quiet_size(context)) && can_audit ? either : Depth::kLocal);
+                  first + i < std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) && can_audit ? either : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);

@@ -8,9 +8,10 @@ namespace blemo {
 // as few as the dimension allows. Tracing gets a share that follows what each has been gaining.
 class Pace {
  public:
-  // `least` and `most` are for a quiet and for a fruitful search.
-  double explorers(double least, double most) const {
-    return std::min(std::ceil(haste_ * least), most);
+  // `least` and `most` are for a quiet and for a fruitful search. Once derivatives have shown the best
+  // member optimal, it may go on at less than the least.
+  double explorers(double least, double most, bool has_optimum) const {
+    return std::min(std::ceil((has_optimum ? haste_ : std::max(haste_, 1.0)) * least), most);
   }
   double share_of_tracing() const {
     const double total = tracing_.rate() + exploring_.rate();
@@ -20,13 +21,13 @@ class Pace {
   }
 
   void note_generation(bool explorers_progressed, const Yield& exploring, const Yield& tracing) {
-    haste_ = std::clamp(haste_ * (explorers_progressed ? kSpeeding : kSlowing), 1.0, kMostHaste);
+    haste_ = std::clamp(haste_ * (explorers_progressed ? kSpeeding : kSlowing), kLeastHaste, kMostHaste);
     exploring_.add(exploring, kMemory);
     tracing_.add(tracing, kMemory);
   }
 
   static void visit(auto& self, const auto& file) {
-    file.number("haste", self.haste_, {1, kMostHaste});
+    file.number("haste", self.haste_, {kLeastHaste, kMostHaste});
     Yield::visit(self.exploring_, file.section("exploring"));
     Yield::visit(self.tracing_, file.section("tracing"));
   }
@@ -34,6 +35,7 @@ class Pace {
  private:
   static constexpr double kSpeeding = 2;
   static constexpr double kSlowing = 0.8;
+  static constexpr double kLeastHaste = 0.5;
   static constexpr double kMostHaste = 60;
   static constexpr double kLeastShare = 0.15;
   static constexpr double kMemory = 0.7;

@@ -109,7 +109,7 @@ class PieceDescent {
     LocalView view(piece);
     Descent descent(view, goal_, variables, limits_);
     int failures = 0;
-    descent.falters = [&](const Point& /*from*/, double /*promise*/) { return ++failures > KNOB("FAILS", PieceTuning::kMostFailedSteps); };
+    descent.falters = [&](const Point& /*from*/, double /*promise*/) { return ++failures > PieceTuning::kMostFailedSteps; };
     const Ending ending = co_await descent.run(inside);
     consider(inside.x);
     if (KNOB("DBG", 0) > 1) printf("   piece end %d binds %d\n", (int)ending, piece.binds(descent.multipliers())); // DBG

@@ -36,7 +36,7 @@ double ResponseModel::change(std::size_t variable, ConstMember origin, ConstMemb
 }
 
 void ResponseModel::predict(ConstMember origin, Member child) const {
-  if (slopes_.empty() || skill_ <= 0 || KNOB("NOMODEL", 0)) return;
+  if (slopes_.empty() || skill_ <= 0) return;
   for (std::size_t v = 0; v < lower_->size(); ++v) {
     double& x = child.xl()[v];
     x = predicted_value(*lower_, v, x, x + change(v, origin, child));

@@ -37,7 +37,7 @@ bool Screen::wants(Guess guess, Random& random) const {
 }
 
 bool Screen::rules_out(Guess guess, Random& random) const {
-  return errors_[guess] < KNOB("TRUST", ScreenTuning::kTrusted) && !random.chance(ScreenTuning::kSampleChance);
+  return errors_[guess] < ScreenTuning::kTrusted && !random.chance(ScreenTuning::kSampleChance);
 }
 
 void Screen::learn(Guess guess, double guessed_lag, double true_lag) {

@@ -13,6 +13,7 @@ struct TracingTuning {
   static constexpr double kNarrowGap = 0.5;
   // A prediction may lie this share of a spacing behind the front.
   static constexpr double kAllowedSag = 0.5;
+  static constexpr double kAllowedDepthOfGuide = 0.3;  // As a share of that.
   // A gap is corrected in any case if it is this much narrower than the last that was, down to a width.
   static constexpr double kSampleRatio = 3;
   static constexpr double kSampledWidth = 0.2;
@@ -48,7 +49,7 @@ double depth_of_zigzag(const MemberArchive& archive, const Errand& gap, const Ve
   const double own = direction(archive, gap.from, gap.to, spans);
   const double before = own - direction(archive, gap.from - 1, gap.from, spans);
   const double after = direction(archive, gap.to, gap.to + 1, spans) - own;
-  return before * after < 0 ? KNOB("ZZ", TracingTuning::kDepthPerZigzag) * std::abs(before - after) * gap.width : 0;
+  return before * after < 0 ? TracingTuning::kDepthPerZigzag * std::abs(before - after) * gap.width : 0;
 }
 
 // A member that lies behind the front is a poor guide, so the prediction passes over it.
@@ -69,7 +70,7 @@ struct Gap {
   double tries;
 
   double urgency() const {
-    return tries == 0 ? width : width * std::pow(KNOB("DISC", TracingTuning::kDiscount), tries);
+    return tries == 0 ? width : width * std::pow(TracingTuning::kDiscount, tries);
   }
 };
 
@@ -96,8 +97,8 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   std::vector<Gap*> open;
   double wide = 0;
   for (Gap& gap : gaps) {
-    const double least = gap.tries > 0 ? KNOB("RETRY", Tuning::kWideGap) : Tuning::kNarrowGap;
-    if (gap.tries >= KNOB("TRIES", Tuning::kMostTries) || gap.urgency() <= least * spacing) continue;
+    const double least = gap.tries > 0 ? Tuning::kWideGap : Tuning::kNarrowGap;
+    if (gap.tries >= Tuning::kMostTries || gap.urgency() <= least * spacing) continue;
     open.push_back(&gap);
     wide += gap.urgency() > Tuning::kWideGap * spacing ? 1 : 0;
   }
@@ -115,9 +116,9 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
                                                  .to = gap->position + 1,
                                                  .width = gap->width,
                                                  .tries = static_cast<int>(gap->tries)});
-    const double allowed = KNOB("SAG", Tuning::kAllowedSag) * std::max(spacing, 1 / rows);
-    if (errand.tries == 0) choose_guides(archive, spans, KNOB("ZIG", 0.3) * allowed, errand);
-    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errand.width > KNOB("SW", Tuning::kSampledWidth) && errand.width < sampled_width_ / KNOB("SR", Tuning::kSampleRatio)));
+    const double allowed = Tuning::kAllowedSag * std::max(spacing, 1 / rows);
+    if (errand.tries == 0) choose_guides(archive, spans, Tuning::kAllowedDepthOfGuide * allowed, errand);
+    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errand.width > Tuning::kSampledWidth && errand.width < sampled_width_ / Tuning::kSampleRatio));
     if (errand.shows_sag) sampled_width_ = errand.width;
     errand.corrects = errand.shows_sag || errand.tries > 0 || depth_of_zigzag(archive, errand, spans) > allowed;
     ++gap->tries;

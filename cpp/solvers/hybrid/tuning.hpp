@@ -19,7 +19,7 @@ struct Opening {
   static constexpr double kChallengesToSpare = 50;
   // After the first seed, the opening takes at most one part in so many of what is left.
   static constexpr std::int64_t kUpperParts = 2;
-  static constexpr std::int64_t kLowerParts = 4;
+  static constexpr std::int64_t kLowerParts = 12;
 };
 
 struct Breeding {
@@ -29,12 +29,12 @@ struct Breeding {
   // a dimension. The dimensions are the leader's variables, the follower's trade-offs and its ties.
   static constexpr double kQuietShare = 0.05;
   // Under a cap, generations shrink so that this many are left, down to so many children.
-  static constexpr double kLeastGenerationsLeft = 12;
+  static constexpr double kLeastGenerationsLeft = 40;
   static constexpr std::size_t kLeastChildren = 4;
   // An end of a front is new if it reaches this share of the front beyond the last.
   static constexpr double kNewEnd = 0.01;
   // Screening takes one of the leader's evaluations, and must save many more of the follower's.
-  static constexpr double kLeastScreenedCost = 16;
+  static constexpr double kLeastScreenedCost = 20;
   // A front that is not full is still filling while this share of the children enter it.
   static constexpr double kFilling = 0.1;
   // Descents and audits run in one of so many generations, so that their long chains of requests
@@ -58,6 +58,9 @@ struct Breeding {
   static constexpr double kLongOverrun = 30;
   // Beyond the lesser overrun, it takes at most this share of what is left of a cap.
   static constexpr double kOverrunShare = 0.1;
+  static constexpr double kOverrunShareAtEnd = 0.03;  // Of a front.
+  // An infeasible child is repaired if it lies in a gap this wide, and at times in a narrower one.
+  static constexpr double kRepairedGap = 0.3;
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
@@ -176,6 +179,7 @@ struct Convergence {
   // The last look runs so many descents, for this share of the search's cost; more if the front is
   // a single point.
   static constexpr std::size_t kLeastLooks = 4;
+  static constexpr std::size_t kLeastLooksForOne = 6;
   static constexpr std::size_t kMostLooks = 64;
   static constexpr std::size_t kLooksAtTies = 2;  // And so many of each move to a tie.
   static constexpr double kLookShare = 0.1;

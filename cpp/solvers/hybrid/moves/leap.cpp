@@ -1,4 +1,4 @@
-// One of the leader's variables to anywhere, then back onto the leader's constraints. That finds
+// One of the leader's variables, or the follower's weights, to anywhere, then back onto the leader's constraints. That finds
 // pieces of a front that no step from the known ones would reach.
 #include "solvers/hybrid/moves/list.hpp"
 
@@ -7,8 +7,9 @@ namespace {
 
 void leap(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kHopChance = 0.3;
+  constexpr double kWeightsChance = 0.4;
   if (random.chance(kHopChance)) return kHop.propose(parents, proposal, random);
-  if (proposal.by_weights && random.chance(KNOB("WL", 0.4))) {
+  if (proposal.by_weights && random.chance(kWeightsChance)) {
     proposal.child.become(parents.any(random));
     return parents.draw_weights(proposal.child, random);
   }
