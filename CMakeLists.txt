@@ -63,7 +63,7 @@ endif()
 
 if(BLEMO_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(blemo PUBLIC ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS)
+  target_compile_options(blemo PUBLIC ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS -DBLEMO_SANITIZE)
   target_compile_options(blemo PRIVATE -O1)
   target_link_options(blemo PUBLIC ${sanitizers})
   # This file only calls Eigen, which takes a minute to instrument.

@@ -4,6 +4,11 @@
 
 namespace blemo {
 
+// Of a number that is not negative. It is far faster than std::fmod.
+inline double fraction_of(double value) {
+  return value - static_cast<double>(static_cast<std::int64_t>(value));
+}
+
 // Steps whose multiples, modulo 1, fill a cube evenly however many are taken: powers of the root of
 // x^(d+1) = x + 1 (Roberts, 2018).
 inline Vector even_strides(std::size_t dimensions) {

@@ -9,9 +9,11 @@
 #include <span>
 #include <vector>
 
+#include "core/pool.hpp"
+
 namespace blemo {
 
-using Vector = std::vector<double>;
+using Vector = Pooled<double>;
 using Span = std::span<double>;
 using ConstSpan = std::span<const double>;
 using Index = std::uint32_t;

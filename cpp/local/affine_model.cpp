@@ -32,7 +32,7 @@ Task<AffineModel> fit_affine(Function& function, Vector origin, AffineFit fit, R
   co_await function.evaluate(probe);
 
   const std::size_t outputs = function.shape.outputs();
-  AffineModel model{{}, Matrix(outputs, fit.variables), std::vector<char>(outputs, 1)};
+  AffineModel model{{}, Matrix(outputs, fit.variables), Pooled<char>(outputs, 1)};
   probe.read(0, model.origin);
   for (std::size_t k = 0; k < outputs; ++k) {
     double terms = std::abs(model.origin.outputs[k]);

@@ -11,7 +11,7 @@ struct AffineModel {
 
   Point origin;
   Matrix slopes;            // Per output and variable, in the model's units.
-  std::vector<char> holds;  // Per output: at every test point.
+  Pooled<char> holds;  // Per output: at every test point.
 };
 
 struct AffineFit {

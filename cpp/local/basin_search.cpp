@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/simd.hpp"
 #include "local/linear_algebra.hpp"
 #include "core/even_points.hpp"
 
@@ -29,6 +30,30 @@ struct BasinTuning {
   }
 };
 
+// How many later points are clearly nearer to one than any earlier point is.
+std::size_t nearer_than_any_better(std::span<const float> places, std::size_t place,
+                                   std::span<float> scratch) {
+  constexpr float kClearly = 0.99F;
+  std::uint32_t nearer = 0;
+  vectorised([&] {
+    const std::size_t size = scratch.size();
+    float* squares = scratch.data();
+    std::fill_n(squares, size, 0.0F);
+    for (const float* row = places.data(); row != places.data() + places.size(); row += size) {
+      const float own = row[place];
+#pragma omp simd
+      for (std::size_t i = 0; i < size; ++i) squares[i] += (row[i] - own) * (row[i] - own);
+    }
+    float least = std::numeric_limits<float>::infinity();
+#pragma omp simd reduction(min : least)
+    for (std::size_t i = 0; i < place; ++i) least = squares[i] < least ? squares[i] : least;
+    std::uint32_t count = 0;
+    for (std::size_t i = place + 1; i < size; ++i) count += squares[i] < kClearly * least ? 1 : 0;
+    nearer = count;
+  });
+  return nearer;
+}
+
 class BasinSearch {
  public:
   BasinSearch(Function& function, std::vector<Index> free, double density)
@@ -47,7 +72,7 @@ class BasinSearch {
       const double offset = random.uniform();
       for (std::size_t i = 0; i <= count_; ++i) {
         if (i < count_)
-          probe_.x[v][i] = box.at(v, std::fmod(offset + static_cast<double>(i) * strides[j], 1));
+          probe_.x[v][i] = box.at(v, fraction_of(offset + static_cast<double>(i) * strides[j]));
         shares_[i][j] =
             ((i < count_ ? probe_.x[v][i] : known.x[v]) - box.low[v]) / box.width(v) - 0.5;
       }
@@ -59,21 +84,23 @@ class BasinSearch {
   std::vector<std::size_t> lowest_of_their_neighbours(const Goal& goal, const Point& known) const {
     const std::vector<std::size_t> order = best_first(goal, known);
     const std::size_t neighbours = BasinTuning::neighbours(free_.size());
+    // A row per variable and the best first, so that the distances from one sample vectorise.
+    const std::size_t size = order.size();
+    Pooled<float> places(free_.size() * size);
+    for (std::size_t place = 0; place < size; ++place) {
+      for (std::size_t j = 0; j < free_.size(); ++j)
+        places[j * size + place] = static_cast<float>(shares_[order[place]][j]);
+    }
+    Pooled<float> distances(size);
     std::vector<std::size_t> found;
-    for (std::size_t place = 0; place < order.size() && found.size() < BasinTuning::kMostStarts;
-         ++place) {
+    for (std::size_t place = 0; place < size && found.size() < BasinTuning::kMostStarts; ++place) {
       const std::size_t i = order[place];
       if (i == count_ || probe_.failed(i)) continue;
-      double to_better = kInfinity;
-      for (std::size_t j = 0; j < place; ++j)
-        to_better = std::min(to_better, squared_distance(i, order[j]));
       const bool is_at_end =
           free_.size() == 1 && 0.5 - std::abs(shares_[i][0]) < 1 / static_cast<double>(count_);
-      std::size_t nearer = is_at_end ? 1 : 0;
-      for (std::size_t j = place + 1; j < order.size() && nearer < neighbours; ++j) {
-        nearer += squared_distance(i, order[j]) < 0.99 * to_better ? 1 : 0;
-      }
-      if (nearer >= neighbours) found.push_back(i);
+      const std::size_t wanted = neighbours - (is_at_end ? 1 : 0);
+      if (place + wanted >= size) continue;
+      if (nearer_than_any_better(places, place, distances) >= wanted) found.push_back(i);
     }
     return found;
   }
@@ -135,12 +162,6 @@ class BasinSearch {
     std::iota(order.rbegin(), order.rend(), 0);
     std::ranges::stable_sort(order, {}, [&](std::size_t i) { return heights[i]; });
     return order;
-  }
-
-  double squared_distance(std::size_t a, std::size_t b) const {
-    double total = 0;
-    for (std::size_t j = 0; j < free_.size(); ++j) total += square(shares_[a][j] - shares_[b][j]);
-    return total;
   }
 
   Function& function_;

@@ -31,7 +31,7 @@ void Curvature::add(std::size_t output, const Matrix& hessian, const Derivatives
 }
 
 bool Curvature::recall(const Derivatives& measured, const Vector& multipliers,
-                       const std::vector<char>& pinned, Matrix& hessian) const {
+                       const Pooled<char>& pinned, Matrix& hessian) const {
   if (measured.size() != variables_) return false;
   hessian.reshape(variables_, variables_);
   for (std::size_t j = 0; j < variables_; ++j) {

@@ -27,7 +27,7 @@ class Curvature {
   // The Hessian of sum_k multipliers_k output_k where `measured` stands, rescaled to the curvatures
   // of its stencil. False unless that explains how the variables interact there.
   bool recall(const Derivatives& measured, const Vector& multipliers,
-              const std::vector<char>& pinned, Matrix& hessian) const;
+              const Pooled<char>& pinned, Matrix& hessian) const;
 
   static void visit(auto& self, const auto& file) {
     file.filled("covered", self.covered_, kShare);

@@ -8,7 +8,7 @@ namespace blemo {
 
 // What a descent knows of a function around one point, along some free variables. It does not care
 // whether that comes from differences or from the model. Distances are shares of a length.
-class Derivatives {
+class Derivatives : public LivesInPool {
  public:
   Derivatives(const LevelShape& shape, std::vector<Index> free_variables)
       : variables(std::move(free_variables)),
@@ -40,7 +40,7 @@ class Derivatives {
   // The Hessian of sum_k multipliers_k output_k. Variables that are `pinned` to a bound, or at a
   // kink, need only their own curvature.
   virtual Task<> measure_hessian(const Point& centre, const Vector& multipliers,
-                                 const std::vector<char>& pinned, Matrix& hessian) = 0;
+                                 const Pooled<char>& pinned, Matrix& hessian) = 0;
   virtual bool is_hessian_cheap() const { return false; }
   // The error that noise leaves in an entry of that Hessian.
   virtual double hessian_error(const Point& centre, const Vector& multipliers) const = 0;
@@ -67,15 +67,15 @@ class Derivatives {
   Matrix curvature;
 
   // Per free variable.
-  std::vector<char> kinked;
-  std::vector<char> inert;  // No output moves with it.
-  std::vector<int> wall;    // The side, 1 or -1, on which evaluations fail, or kBothSides.
+  Pooled<char> kinked;
+  Pooled<char> inert;  // No output moves with it.
+  Pooled<int> wall;    // The side, 1 or -1, on which evaluations fail, or kBothSides.
   static constexpr int kBothSides = 2;
   Vector corner;  // Its offset in the point of the stencil that moves all of them.
 
   // Per output.
-  std::vector<char> coupled;  // Its variables interact.
-  std::vector<char> ridged;   // It has a kink across the axes, or a jump.
+  Pooled<char> coupled;  // Its variables interact.
+  Pooled<char> ridged;   // It has a kink across the axes, or a jump.
   // What the corner's change has beyond the sum of its parts; NaN if that is not known.
   Vector interaction;
   Vector interaction_error;

@@ -140,7 +140,7 @@ Ending Descent::verdict(const Point& point) {
 }
 
 // Whether the flag is up for an objective, or for a constraint that binds.
-bool Descent::matters(const std::vector<char>& per_output) const {
+bool Descent::matters(const Pooled<char>& per_output) const {
   for (std::size_t k = 0; k < per_output.size(); ++k) {
     if (per_output[k] != 0 && newton_.multipliers[k] != 0) return true;
   }

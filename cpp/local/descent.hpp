@@ -74,7 +74,7 @@ class Descent {
   Task<bool> backtrack(Point& point, double predicted, double change);
   Task<> extrapolate(Point& point, double change);
 
-  bool matters(const std::vector<char>& per_output) const;
+  bool matters(const Pooled<char>& per_output) const;
   bool is_idle() const;
   double step_size(bool kinked) const;
   double step_size() const { return std::max(step_size(false), step_size(true)); }

@@ -210,7 +210,7 @@ double FiniteDifferences::hessian_error(const Point& centre, const Vector& multi
 }
 
 Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& multipliers,
-                                          const std::vector<char>& pinned, Matrix& hessian) {
+                                          const Pooled<char>& pinned, Matrix& hessian) {
   const Space& space = function_.shape.space;
   const double step = hessian_step();
   last_measured = nullptr;

@@ -11,7 +11,7 @@ class FiniteDifferences : public Derivatives {
   FiniteDifferences(Function& function, std::vector<Index> free_variables);
 
   Task<> measure_hessian(const Point& centre, const Vector& multipliers,
-                         const std::vector<char>& pinned, Matrix& hessian) override;
+                         const Pooled<char>& pinned, Matrix& hessian) override;
   double hessian_error(const Point& centre, const Vector& multipliers) const override;
 
   double read_neighbour(std::size_t j, std::size_t which, Point& point) const override {

@@ -255,14 +255,14 @@ double InformedDerivatives::hessian_error(const Point& centre, const Vector& mul
 
 // Each variable takes one more of the model's Jacobians.
 Task<> InformedDerivatives::measure_hessian(const Point& centre, const Vector& multipliers,
-                                            const std::vector<char>& pinned, Matrix& hessian) {
+                                            const Pooled<char>& pinned, Matrix& hessian) {
   Vector differenced = multipliers;
   for (std::size_t row = 0; row < modelled_.size() && used_model_; ++row)
     differenced[modelled_[row]] = 0;
   const bool needs_pairs = !used_model_ || std::ranges::any_of(others_, [&](Index k) {
     return coupled[k] != 0 && multipliers[k] != 0;
   });
-  const std::vector<char> unpaired = needs_pairs ? pinned : std::vector<char>(size(), 1);
+  const Pooled<char> unpaired = needs_pairs ? pinned : Pooled<char>(size(), 1);
   co_await FiniteDifferences::measure_hessian(centre, differenced, unpaired, hessian);
   if (!used_model_) co_return;
 

@@ -277,6 +277,7 @@ void NewtonStep::transform(const double* slopes, double factor, double* row) con
 
 void NewtonStep::add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const {
   const Space& space = function_.shape.space;
+  if (!is_dense_) qp.first_axis = first_row;
   for (std::size_t j = 0; j < derivatives_.size(); ++j) {
     const std::size_t row = first_row + j;
     const Index v = derivatives_.variables[j];

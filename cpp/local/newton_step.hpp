@@ -49,7 +49,7 @@ class NewtonStep {
   Vector step;         // Per free variable, as a share of its length.
   Vector multipliers;  // Per output, in the model's units.
   // Per free variable: whether it is on a bound and the step keeps it there.
-  std::vector<char> pinned;
+  Pooled<char> pinned;
 
  private:
   bool solve(const Point& point, const Vector& outputs);

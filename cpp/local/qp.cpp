@@ -17,6 +17,7 @@ double norm(const Vector& values) {
 }  // namespace
 
 void QuadraticProgram::reshape(std::size_t variables, std::size_t constraints) {
+  first_axis = constraints;
   rows.reshape(constraints, variables);
   std::fill_n(rows[0], constraints * variables, 0.0);
   basis_.reshape(variables, variables);
@@ -35,7 +36,7 @@ bool QuadraticProgram::solve() {
   settled_.assign(rows.rows(), 0);
   for (std::size_t i = 0; i < rows.rows(); ++i) {
     multipliers[i] = 0;
-    norms_[i] = std::sqrt(dot(rows[i], rows[i], n));
+    norms_[i] = i < first_axis ? std::sqrt(dot(rows[i], rows[i], n)) : std::abs(rows[i][i - first_axis]);
     if (norms_[i] > 0) continue;
     if (low[i] > slack[i] || high[i] < -slack[i]) return false;
     settled_[i] = 1;
@@ -51,12 +52,17 @@ bool QuadraticProgram::solve() {
   return false;
 }
 
+double QuadraticProgram::value_of(std::size_t row) const {
+  if (row < first_axis) return dot(rows[row], solution.data(), rows.columns());
+  return rows[row][row - first_axis] * solution[row - first_axis];
+}
+
 bool QuadraticProgram::find_violated(Active& worst) const {
   double largest = 2e-16 * size_;
   bool found = false;
   for (std::size_t i = 0; i < rows.rows(); ++i) {
     if (settled_[i] != 0) continue;
-    const double value = dot(rows[i], solution.data(), rows.columns());
+    const double value = value_of(i);
     const double miss = std::max(value - high[i], low[i] - value);
     if (!(miss > largest * norms_[i])) continue;
     largest = miss / norms_[i];
@@ -68,7 +74,7 @@ bool QuadraticProgram::find_violated(Active& worst) const {
 
 double QuadraticProgram::excess(const Active& constraint) const {
   const std::size_t i = constraint.row;
-  const double value = dot(rows[i], solution.data(), rows.columns());
+  const double value = value_of(i);
   return (constraint.side > 0 ? value - high[i] : low[i] - value) / norms_[i];
 }
 

@@ -18,6 +18,7 @@ class QuadraticProgram {
 
   Vector linear;
   Matrix rows;
+  std::size_t first_axis = 0;  // From this row on, each has one entry: for variable 0, 1 and so on.
   Vector low;
   Vector high;
   Vector slack;  // What a row may miss by where other rows leave it no room.
@@ -32,6 +33,7 @@ class QuadraticProgram {
     double multiplier;
   };
 
+  double value_of(std::size_t row) const;
   bool find_violated(Active& worst) const;
   double excess(const Active& constraint) const;
   bool enforce(Active entering);
@@ -39,7 +41,7 @@ class QuadraticProgram {
   void drop(std::size_t position);
 
   Vector norms_;
-  std::vector<char> settled_;
+  Pooled<char> settled_;
   std::vector<Active> active_;
   // The active unit normals are basis_^T triangle_, with orthonormal rows in basis_.
   Matrix basis_;

@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "core/pool.hpp"
+
 namespace blemo {
 
 // A search written as straight-line code that pauses wherever it needs evaluations, so that many
@@ -28,7 +30,7 @@ class [[nodiscard]] Task {
   };
 
  public:
-  struct promise_type : std::conditional_t<std::is_void_v<T>, VoidPromise, ValuePromise> {
+  struct promise_type : LivesInPool, std::conditional_t<std::is_void_v<T>, VoidPromise, ValuePromise> {
     std::coroutine_handle<> waiter = std::noop_coroutine();
     std::exception_ptr error;
 

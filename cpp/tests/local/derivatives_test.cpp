@@ -19,7 +19,7 @@ class BowlDerivatives final : public Derivatives {
     co_return;
   }
   Task<> measure_hessian(const Point& /*centre*/, const Vector& /*multipliers*/,
-                         const std::vector<char>& /*pinned*/, Matrix& /*hessian*/) override {
+                         const Pooled<char>& /*pinned*/, Matrix& /*hessian*/) override {
     CHECK(false);
     co_return;
   }
