@@ -39,9 +39,9 @@ def memory(name, parameters, settings):
     return [int(size) for size in subprocess.check_output(command).split()]
 
 
-def two_runs_at_once(problem):
+def two_runs_at_once(problem, algorithm):
     """Runs that share nothing show the most that a second core can give on this machine."""
-    measure = per_evaluation(problem, BLEMO(upper_generations=100), threads=1)
+    measure = per_evaluation(problem, algorithm, threads=1)
 
     def both(seed):
         with ThreadPoolExecutor(2) as pool:
@@ -57,15 +57,15 @@ def native(rounds):
             pygmo=peers.pygmo_nsga2(variables),
             one=per_evaluation(get_problem(name), BLEMO(), threads=1),
             two=per_evaluation(get_problem(name), BLEMO(), threads=2),
-            apart=two_runs_at_once(get_problem(name)),
+            apart=two_runs_at_once(get_problem(name), BLEMO()),
             pymoo=peers.pymoo_nsga2(variables),
         )
-        report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 30")
+        report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 40")
         report(f"pygmo / {name}, two threads", times["pygmo"], times["two"], "at least 20")
         report(f"pymoo / {name}, one thread", times["pymoo"], times["one"])
         target = "at least 1.7" if name == "problem4" else ""
         report(f"{name}, one thread / two", times["one"], times["two"], target)
-        report(f"{name}, one run / two separate runs at once", times["one"], times["apart"])
+        report(f"{name}, two separate runs / two threads", times["apart"], times["two"], "at least 0.92")
     report(
         "peak memory, problem1 / 100 MB", memory("problem1", {}, {})[0], 1e8, "below 1", megabytes
     )
@@ -139,7 +139,12 @@ def hybrid(rounds):
         target = "above 1" if label == "problem1" else ""
         report(f"BLEMO / Hybrid, {label}, one thread", times["blemo"], times["one"], target)
         report(f"BLEMO / Hybrid, {label}, two threads", times["blemo_two"], times["two"], target)
-        report(f"Hybrid, {label}, one thread / two", times["one"], times["two"], target)
+
+    for name in "problem1", "problem4", "ds1", "ds4":
+        problem = get_problem(name)
+        times = in_turn(rounds, one=per_evaluation(problem, Hybrid(), threads=1), two=per_evaluation(problem, Hybrid(), threads=2), apart=two_runs_at_once(problem, Hybrid()))
+        report(f"Hybrid, {name}, one thread / two", times["one"], times["two"])
+        report(f"Hybrid, {name}, two separate runs / two threads", times["apart"], times["two"], "at least 0.92")
 
     batches = []
 
