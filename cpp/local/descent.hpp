@@ -13,6 +13,7 @@ struct DescentLimits {
   int axis_rounds = 24;
   std::size_t hessian_variables = ~std::size_t{0};  // The most for which one is differenced.
   double tolerance = 0.1;                           // On the step, in finite-difference steps.
+  double least_gain = 0;  // In the goal's units. A plan that promises less shows an optimum.
   bool may_land = true;  // Whether a short step that turns out as planned is the last.
 };
 

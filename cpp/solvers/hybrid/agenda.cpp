@@ -92,33 +92,38 @@ std::vector<Order> polishing_orders(Context& context) {
   return orders;
 }
 
-double fullness(const Context& context) {
-  return std::min(affordable_size(context) / quiet_size(context), 1.0);
-}
-
-std::vector<Order> search_orders(Context& context, std::size_t generation) {
+Agenda search_agenda(Context& context, std::size_t generation) {
   using Tuning = tuning::Breeding;
   HybridState& state = context.state;
   const double size = affordable_size(context);
+  const double quiet = quiet_size(context);
+  Agenda agenda{{}, std::min(size / quiet, 1.0)};
   const auto all_by = [&](const Move& move) {
-    return std::vector<Order>(static_cast<std::size_t>(size), {arm_of(context, move, 1)});
+    agenda.orders.assign(static_cast<std::size_t>(size), {arm_of(context, move, 1)});
+    return agenda;
   };
   if (state.strategy.is_restarting()) return all_by(moves::kAdapt);
   // While nothing has worked, there is nothing to breed from.
   if (state.population[0].raw_violation() == kInfinity) return all_by(moves::kRestart);
 
-  std::vector<Order> orders;
-  if (!state.polishing.is_waiting()) orders = polishing_orders(context);
-  const double traced = add_tracing(context, size * state.pace.share_of_tracing(), orders);
-  const double explorers = state.pace.explorers(
-      quiet_size(context), size - traced, context.layout.upper_objectives.size == 1 && state.polishing.has_found_optimum() && !state.knows_other_basins());
+  if (!state.polishing.is_waiting()) agenda.orders = polishing_orders(context);
+  const double traced = add_tracing(context, size * state.pace.share_of_tracing(), agenda.orders);
+  const bool has_optimum = context.layout.upper_objectives.size == 1 &&
+                           state.polishing.has_found_optimum() && !state.knows_other_basins();
+  double explorers = state.pace.explorers(quiet, size - traced, has_optimum);
+  // On a full front that has gone quiet, no child builds on the last, so they may share batches.
+  if (state.archive.size() >= context.settings.archive_size && state.pace.is_quiet() &&
+      state.archive.is_front() && Tuning::kMergedGenerations * explorers <= size - traced) {
+    explorers *= Tuning::kMergedGenerations;
+    agenda.effort = Tuning::kMergedGenerations;
+  }
   const auto suits = [&](std::size_t arm) {
     return !Arm(arm).move().needs_ties || may_have_ties(context);
   };
   for (const std::size_t arm :
        state.portfolio.draw(explorers, generation % Tuning::kDearGenerations == 0, suits))
-    orders.push_back({arm});
-  return orders;
+    agenda.orders.push_back({arm});
+  return agenda;
 }
 
 std::vector<Order> last_look(Context& context) {

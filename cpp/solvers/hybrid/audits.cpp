@@ -1,5 +1,8 @@
 #include "solvers/hybrid/audits.hpp"
 
+#include "core/fast_math.hpp"
+#include "core/simd.hpp"
+
 namespace blemo {
 namespace {
 
@@ -13,25 +16,51 @@ const tuning::AuditEffort& effort(const Suspicion& suspicion) {
 class Cover {
  public:
   explicit Cover(const MemberArchive& archive)
-      : archive_(archive), spans_(archive.spans()), distances_(archive.size(), kInfinity) {}
+      : places_(archive.objectives(0).size(), archive.size()),
+        distances_(archive.size(), kInfinity),
+        squares_(archive.size()) {
+    const Vector spans = archive.spans();
+    for (std::size_t k = 0; k < spans.size(); ++k) {
+      const double low = archive.range(k).first;
+      for (std::size_t i = 0; i < archive.size(); ++i)
+        places_[k][i] = std::min((archive.objectives(i)[k] - low) / spans[k], 2.0);
+    }
+  }
 
   void choose(std::size_t position) {
-    for (std::size_t i = 0; i < distances_.size(); ++i) {
-      distances_[i] =
-          std::min(distances_[i], i == position ? -1 : archive_.separation(i, position, spans_));
-    }
+    distances_[position] = -1;
+    vectorised([&] {
+      const std::size_t size = distances_.size();
+      double* squares = squares_.data();
+      double* distances = distances_.data();
+      std::fill_n(squares, size, 0.0);
+      for (std::size_t k = 0; k < places_.rows(); ++k) {
+        const double* row = places_[k];
+        const double own = row[position];
+#pragma omp simd
+        for (std::size_t i = 0; i < size; ++i) squares[i] += square(row[i] - own);
+      }
+      double largest = -1;
+#pragma omp simd reduction(max : largest)
+      for (std::size_t i = 0; i < size; ++i) {
+        distances[i] = lesser(squares[i], distances[i]);
+        largest = greater(distances[i], largest);
+      }
+      radius_ = largest;
+    });
   }
   bool has(std::size_t position) const { return distances_[position] < 0; }
   std::size_t farthest() const {
-    return static_cast<std::size_t>(std::ranges::max_element(distances_) - distances_.begin());
+    return static_cast<std::size_t>(std::ranges::find(distances_, radius_) - distances_.begin());
   }
   // Negative once all are chosen.
-  double radius() const { return distances_[farthest()]; }
+  double radius() const { return radius_; }
 
  private:
-  const MemberArchive& archive_;
-  Vector spans_;
+  Matrix places_;  // A row per objective, in units of its span.
   Vector distances_;
+  Vector squares_;
+  double radius_ = kInfinity;
 };
 
 // Among those that have had fewer than `wanted` global searches: each objective's best, and then

@@ -98,7 +98,7 @@ void Child::limit_overrun(double overrun, double share) {
 // A piece of the front that lies on a curved constraint is never hit from either side of it.
 bool Child::is_worth_repairing() const {
   const MemberArchive& archive = scene_.archive;
-  if (member_.is_feasible() || scene_.spans.size() != 2 || !archive.is_front()) return false;
+  if (scene_.spans.size() != 2 || !archive.is_front()) return false;
   if (archive.covers(member_.upper_objectives())) return false;
   const std::size_t next = archive.count_not_above(member_.upper_objectives()[0]);
   return next > 0 && next < archive.size() &&
@@ -110,9 +110,10 @@ Task<> Child::repair(bool insists) {
   if (report_.is_ruled_out || !member_.has_values()) co_return;
   // No random move meets an equality by luck, nor inequalities that leave as little room.
   const bool is_needed = job_.problem().shape(kUpper).equalities > 0 ||
-                         is_worth_repairing() ||
                          (scene_.is_stuck && job_.random.chance(Tuning::kRepairChance));
-  if (member_.is_feasible() || !(is_needed || insists)) co_return;
+  if (member_.is_feasible() || !(is_needed || insists || is_worth_repairing())) co_return;
+  if (!is_needed && scene_.archive.is_front())
+    job_.spend_at_most(kLower, static_cast<double>(job_.spent()[kLower]) + Tuning::kResponsesToRepair * game_.responder.traits.response_cost);
   const bool steers =
       job_.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair);
   LeaderPlan repair = plan(LeaderPlan::kRepair, steers);

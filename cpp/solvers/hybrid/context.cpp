@@ -8,15 +8,23 @@ namespace {
 double extent_without_tails(const MemberArchive& archive, std::size_t objective) {
   constexpr std::size_t kTailParts = 20;
   constexpr double kAllowance = 1.5;
-  const auto tail = static_cast<std::ptrdiff_t>(archive.size() / kTailParts);
+  const std::size_t tail = archive.size() / kTailParts;
   if (tail == 0) return kInfinity;
-  Vector values(archive.size());
-  for (std::size_t i = 0; i < values.size(); ++i) values[i] = archive.objectives(i)[objective];
-  std::ranges::nth_element(values, values.begin() + tail);
-  const double low = values[static_cast<std::size_t>(tail)];
-  const auto high = values.end() - 1 - tail;
-  std::ranges::nth_element(values, high);
-  return *high > low ? kAllowance * (*high - low) : kInfinity;
+  const auto value = [&](std::size_t i) { return archive.objectives(i)[objective]; };
+  const std::size_t last = archive.size() - 1 - tail;
+  double extent = std::abs(value(last) - value(tail));
+  // Only a front of two objectives is in the order of each.
+  if (archive.objectives(0).size() > 2) {
+    Vector values(archive.size());
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = value(i);
+    const auto ranked = [&](std::size_t place) {
+      std::ranges::nth_element(values, values.begin() + static_cast<std::ptrdiff_t>(place));
+      return values[place];
+    };
+    const double low = ranked(tail);
+    extent = ranked(last) - low;
+  }
+  return extent > 0 ? kAllowance * extent : kInfinity;
 }
 
 // For two objectives, without the ends that are all but level.

@@ -14,7 +14,7 @@ class Convergence {
     Vector advances;       // How far each child reached beyond it.
     double deepening = 0;  // By how much its evicted members were dominated, in sum.
     bool may_close_in = true;  // False if the population only gathers round a known optimum.
-    double effort = 1;  // Less where a cap kept the generation from its usual size.
+    double effort = 1;  // The generations that it counts as.
   };
 
   // With one optimum, the least that counts, as a share of the objective's scale.
@@ -49,7 +49,7 @@ class Convergence {
 
   static void visit(auto& self, const auto& file) {
     file.number("last_progress", self.last_progress_, kCount);
-    file.number("shortfall", self.shortfall_, kCount);
+    file.number("shortfall", self.shortfall_, kFinite);
     file.number("progress", self.progress_, kCount);
     file.number("population_lag", self.population_lag_, kShare);
     file.number("last_look", self.last_look_, kCount);
@@ -62,7 +62,7 @@ class Convergence {
   double patience_;
   double last_progress_ = 0;   // The generation.
   double progress_ = 0;        // Since then, in units of what counts as progress.
-  double shortfall_ = 0;  // Generations since then that the caps took away.
+  double shortfall_ = 0;  // By how much the generations since then count as fewer.
   double population_lag_ = 0;  // Behind its best member, when it last counted as progress.
   double last_look_ = 0;       // The generation.
 };

@@ -8,7 +8,7 @@ struct GenerationPlan {
   std::vector<Order> orders;
   Audits audits;
   Counts budget{};  // For both.
-  double fullness = 1;  // Less if the caps have cut the orders short.
+  double effort = 1;  // The generations that it counts as, in the wait for progress.
 };
 
 // Returns whether the caps allowed any of the audits.

@@ -69,8 +69,8 @@ Status Hybrid::open() {
 }
 
 void Hybrid::search() {
-  std::vector<Order> orders = search_orders(context_, generations());
-  run_generation(context_, generations(), {std::move(orders), running_audits(), context_.spendable(), fullness(context_)});
+  Agenda agenda = search_agenda(context_, generations());
+  run_generation(context_, generations(), {std::move(agenda.orders), running_audits(), context_.spendable(), agenda.effort});
 }
 
 // Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.

@@ -23,6 +23,7 @@ struct LeaderTuning {
   static constexpr DescentLimits kExtensionLimits{.iterations = 4, .axis_rounds = 0, .hessian_variables = 0};
   // Between its ends, a front's rows need not have the last digits.
   static constexpr double kToleranceOnFront = 10;
+  static constexpr double kLeastGainOnFront = 1e-5;
   // The follower's start is moved by this share of a length, to see which variables keep a share
   // of that.
   static constexpr double kAside = 3e-4;
@@ -105,6 +106,7 @@ DescentLimits limits_for(const LeaderPlan& plan) {
   if (plan.aim == LeaderPlan::kCorrect) limits = LeaderTuning::kCorrectionLimits;
   if (plan.aim == LeaderPlan::kExtend) limits = LeaderTuning::kExtensionLimits;
   if (plan.has_front() && plan.aim != LeaderPlan::kPolish) limits.tolerance = LeaderTuning::kToleranceOnFront;
+  if (plan.has_front() && !plan.only_repairs() && (plan.aim != LeaderPlan::kPolish || plan.steer_xl)) limits.least_gain = LeaderTuning::kLeastGainOnFront;
   return limits;
 }
 
@@ -245,7 +247,7 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
     if (!lore.limits.empty()) return has_met_border(problem, from);
     searched_axes += shape.variables();
     return plan.aim == LeaderPlan::kCorrect ||
-           (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront && problem.violation(from) == 0) ||
+           (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront && problem.violation(from) < LeaderTuning::kLeastPromiseOnFront) ||
            (plan.aim == LeaderPlan::kPolish && searched_axes >= LeaderTuning::kMostSearchedAxes);
   };
   Ending ending = Ending::kUnsure;
@@ -259,7 +261,7 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
       descent.falters = nullptr;
       if (ending != Ending::kOptimal) ending = co_await descent.run(point);
     }
-    if (!plan.only_repairs()) co_await regain_feasibility(view, LeaderTuning::kLimits, point);
+    if (!plan.only_repairs()) co_await regain_feasibility(view, plan.has_front() ? LeaderTuning::kExtensionLimits : LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   member.become(problem.nearest_solution(point.x));

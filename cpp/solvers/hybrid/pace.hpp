@@ -13,6 +13,7 @@ class Pace {
   double explorers(double least, double most, bool has_optimum) const {
     return std::min(std::ceil((has_optimum ? haste_ : std::max(haste_, 1.0)) * least), most);
   }
+  bool is_quiet() const { return haste_ <= 1; }
   double share_of_tracing() const {
     const double total = tracing_.rate() + exploring_.rate();
     return total > 0 && tracing_.cost > 0

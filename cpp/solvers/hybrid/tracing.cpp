@@ -60,7 +60,7 @@ void choose_guides(const MemberArchive& archive, const Vector& spans, double all
   const double own = std::sqrt(archive.separation(errand.from, errand.to, spans));
   const std::size_t skipped = left > right ? errand.from-- : errand.to++;
   const double added = std::sqrt(archive.separation(skipped, left > right ? errand.from : errand.to, spans));
-  errand.share = (own / 2 + (left > right ? added : 0)) / (own + added);
+  errand.share = (errand.share * own + (left > right ? added : 0)) / (own + added);
   errand.width = own + added;
 }
 
@@ -83,6 +83,7 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   if (spans.size() != 2 || archive.size() < 2) return {};
   const auto first = [&](std::size_t position) { return archive.objectives(position)[0]; };
   std::vector<Gap> gaps;
+  gaps.reserve(archive.size());
   double length = 0;
   for (std::size_t i = 0, known = 0; i + 1 < archive.size(); ++i) {
     while (known < tried_.size() && tried_[known][0] < first(i)) ++known;
@@ -116,6 +117,9 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
                                                  .to = gap->position + 1,
                                                  .width = gap->width,
                                                  .tries = static_cast<int>(gap->tries)});
+    // A gap that will end up in an odd number of parts is not cut in the middle.
+    const double parts = std::round(errand.width / spacing);
+    if (errand.tries == 0 && parts >= 3) errand.share = std::floor(parts / 2) / parts;
     const double allowed = Tuning::kAllowedSag * std::max(spacing, 1 / rows);
     if (errand.tries == 0) choose_guides(archive, spans, Tuning::kAllowedDepthOfGuide * allowed, errand);
     errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errand.width > Tuning::kSampledWidth && errand.width < sampled_width_ / Tuning::kSampleRatio));

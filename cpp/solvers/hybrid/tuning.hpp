@@ -28,6 +28,7 @@ struct Breeding {
   // While exploring finds nothing, a generation is this share of the population for each square of
   // a dimension. The dimensions are the leader's variables, the follower's trade-offs and its ties.
   static constexpr double kQuietShare = 0.05;
+  static constexpr double kMergedGenerations = 4;  // Of a quiet front, into one.
   // Under a cap, generations shrink so that this many are left, down to so many children.
   static constexpr double kLeastGenerationsLeft = 40;
   static constexpr std::size_t kLeastChildren = 4;
@@ -61,6 +62,8 @@ struct Breeding {
   static constexpr double kOverrunShareAtEnd = 0.03;  // Of a front.
   // An infeasible child is repaired if it lies in a gap this wide, and at times in a narrower one.
   static constexpr double kRepairedGap = 0.3;
+  // A repair that a front could do without may cost as much as so many responses from afar.
+  static constexpr double kResponsesToRepair = 10;
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
