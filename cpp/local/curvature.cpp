@@ -20,11 +20,12 @@ bool Curvature::is_small(std::size_t outputs, std::size_t variables) {
 }
 
 void Curvature::add(std::size_t output, const Matrix& hessian, const Derivatives& measured) {
-  Vector row = {static_cast<double>(output), measured.interaction[output]};
+  const bool has_stencil = !std::isnan(measured.interaction[output]);
+  Vector row = {static_cast<double>(output), has_stencil ? measured.interaction[output] : 0};
   for (std::size_t i = 0; i < variables_; ++i) {
     for (std::size_t j = 0; j < variables_; ++j) {
       row.push_back(hessian[i][j] / (measured.length(i) * measured.length(j)));
-      if (j < i) row[kUnexplained.first] -= hessian[i][j] * measured.corner[i] * measured.corner[j];
+      if (j < i && has_stencil) row[kUnexplained.first] -= hessian[i][j] * measured.corner[i] * measured.corner[j];
     }
   }
   if (all_finite(row)) rows_.append(row);
@@ -57,6 +58,13 @@ bool Curvature::add_output(ConstSpan row, const Derivatives& measured, double mu
                            Matrix& hessian) const {
   const auto k = static_cast<std::size_t>(row[kOutput.first]);
   const Rows<const double> stored{entries().of(row).data(), variables_};
+  if (std::isnan(measured.interaction[k])) {
+    for (std::size_t i = 0; i < variables_; ++i) {
+      for (std::size_t j = 0; j < variables_; ++j)
+        hessian[i][j] += multiplier * stored[i][j] * measured.length(i) * measured.length(j);
+    }
+    return measured.bears_out(k, stored);
+  }
   Vector factors(variables_);
   double interaction = row[kUnexplained.first];
   double terms = square(interaction);

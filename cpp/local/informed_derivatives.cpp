@@ -8,6 +8,8 @@ struct InformedTuning {
   static constexpr std::size_t kLeastVariables = 2;
   // A move of this share of a length tells a slight bend from none.
   static constexpr double kLongWay = 1e-3;
+  // An old Hessian serves if it explains all but this share of how the slopes change.
+  static constexpr double kSameChange = 0.01;
   // The leader's partial slopes pass for total ones if they explain all but this share of a change.
   static constexpr double kUnexplained = 1e-6;
 };
@@ -275,19 +277,45 @@ Task<> InformedDerivatives::measure_hessian(const Point& centre, const Vector& m
         space.snap(v, centre.x[v] + (centre.x[v] + step <= space.high[v] ? step : -step));
   }
   co_await function_.differentiate(aside_);
-  for (std::size_t j = 0; j < size(); ++j) {
-    const double offset = (aside_.x[variables[j]][j] - centre.x[variables[j]]) / length(j);
+  const bool keeps = !needs_pairs && Curvature::is_small(modelled_.size(), size());
+  Curvature kept(keeps ? size() : 0);
+  Matrix part(size(), size());
+  for (std::size_t row = 0; row < modelled_.size(); ++row) {
+    const Index k = modelled_[row];
+    const auto bend = [&](std::size_t i, std::size_t j) {
+      const double offset = (aside_.x[variables[j]][j] - centre.x[variables[j]]) / length(j);
+      const double entry = (model_slope(aside_, row, i, j) - slope[k][i]) / offset;
+      return std::isfinite(entry) ? entry : 0;
+    };
     for (std::size_t i = 0; i < size(); ++i) {
-      double entry = 0;
-      for (std::size_t row = 0; row < modelled_.size(); ++row) {
-        const Index k = modelled_[row];
-        entry += multipliers[k] * (model_slope(aside_, row, i, j) - slope[k][i]) / offset;
+      for (std::size_t j = 0; j < size(); ++j) {
+        part[i][j] = (bend(i, j) + bend(j, i)) / 2;
+        hessian[i][j] += multipliers[k] * part[i][j];
       }
-      if (!std::isfinite(entry)) continue;
-      hessian[i][j] += entry / 2;
-      hessian[j][i] += entry / 2;
+    }
+    if (keeps && coupled[k] != 0) kept.add(k, part, *this);
+  }
+  if (kept.empty()) co_return;
+  for (std::size_t j = 0; j < size(); ++j) kept.cover(j);
+  last_measured = std::make_shared<const Curvature>(std::move(kept));
+}
+
+bool InformedDerivatives::bears_out(std::size_t output, Rows<const double> hessian) const {
+  const auto row = static_cast<std::size_t>(std::ranges::find(modelled_, output) - modelled_.begin());
+  if (!used_model_ || row == modelled_.size()) return false;
+  double miss = 0;
+  double change = 0;
+  for (const std::size_t column : {1, 2}) {
+    for (std::size_t i = 0; i < size(); ++i) {
+      double expected = 0;
+      for (std::size_t j = 0; j < size(); ++j)
+        expected += hessian[i][j] * (slopes_.x[variables[j]][column] - slopes_.x[variables[j]][0]);
+      const double seen = model_slope(slopes_, row, i, column) - slope[output][i];
+      miss += square(seen - expected * length(i));
+      change += square(seen);
     }
   }
+  return miss <= square(InformedTuning::kSameChange) * change;
 }
 
 }  // namespace blemo

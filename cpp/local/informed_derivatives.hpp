@@ -13,6 +13,7 @@ class InformedDerivatives final : public FiniteDifferences {
   Task<> measure_hessian(const Point& centre, const Vector& multipliers,
                          const Pooled<char>& pinned, Matrix& hessian) override;
   bool is_hessian_cheap() const override { return !used_stencil_; }
+  bool bears_out(std::size_t output, Rows<const double> hessian) const override;
   double hessian_error(const Point& centre, const Vector& multipliers) const override;
   double read_neighbour(std::size_t j, std::size_t which, Point& point) const override;
 

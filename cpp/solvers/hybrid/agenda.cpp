@@ -52,6 +52,14 @@ Polishing::Scene polishing_scene(const Context& context) {
   return {state.population, state.archive, gains, may_have_ties(context)};
 }
 
+// Where a front ends at a jump to another basin, a descent runs past the end.
+void add_hold_at_end(const Context& context, std::size_t objective, std::vector<Order>& orders) {
+  const HybridState& state = context.state;
+  const std::size_t hold = Arm(moves::kHold, false).index;
+  if (state.archive.size() > 1 && state.knows_other_basins() && state.portfolio.offers(hold))
+    orders.push_back({hold, {.from = state.archive.best(objective), .objective = objective, .is_at_end = true}});
+}
+
 // Returns how many of the plain children that they replace.
 double add_tracing(Context& context, double children, std::vector<Order>& orders) {
   HybridState& state = context.state;
@@ -89,6 +97,7 @@ std::vector<Order> polishing_orders(Context& context) {
   const Polishing::Scene scene = polishing_scene(context);
   std::vector<Order> orders = context.state.polishing.due(scene);
   context.state.polishing.note_orders(orders, scene);
+  for (const Order& order : std::vector(orders)) add_hold_at_end(context, order.errand.objective, orders);
   return orders;
 }
 
@@ -147,12 +156,8 @@ std::vector<Order> last_look(Context& context) {
     if (state.portfolio.offers(arm) && may_have_ties(context))
       orders.insert(orders.end(), Tuning::kLooksAtTies, {arm});
   }
-  // Where a front ends at a jump to another basin, a descent runs past the end.
-  const std::size_t hold = Arm(moves::kHold, false).index;
-  for (std::size_t k = 0; k < context.layout.upper_objectives.size; ++k) {
-    if (is_front && state.knows_other_basins() && state.portfolio.offers(hold))
-      orders.push_back({hold, {.from = state.archive.best(k), .objective = k, .is_at_end = true}});
-  }
+  for (std::size_t k = 0; k < context.layout.upper_objectives.size; ++k)
+    add_hold_at_end(context, k, orders);
   const double leaps = std::min(static_cast<double>(context.settings.population_size),
                                 Tuning::kLeapsPerQuietChild * quiet);
   for (std::size_t i = 0; static_cast<double>(i) < leaps && is_front; ++i)

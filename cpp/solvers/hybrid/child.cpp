@@ -90,9 +90,12 @@ Task<> Child::follow(LeaderPlan plan) {
 
 void Child::limit_overrun(double overrun, double share) {
   using Tuning = tuning::Breeding;
-  const double usual = brief_.usual_cost[kLower];
-  job_.spend_at_most(kLower, std::clamp(share * scene_.lower_left,
-                                        Tuning::kDescentOverrun * usual, overrun * usual));
+  job_.spend_at_most(kLower, overrun * brief_.usual_cost[kLower]);
+  for (const Resource resource : kResources) {
+    const auto left = static_cast<double>(scene_.left[resource]);
+    const double usual = std::min(Tuning::kDescentOverrun * brief_.usual_cost[resource], Tuning::kMostShareOfDescent * left);
+    job_.spend_at_most(resource, std::max(share * left, usual));
+  }
 }
 
 // A piece of the front that lies on a curved constraint is never hit from either side of it.

@@ -18,7 +18,7 @@ class Child {
     const MemberArchive& archive;
     const Screen& screen;
     const Screen::Bar* bar;  // Null if children are not screened.
-    double lower_left;       // Evaluations.
+    Counts left;  // For the search.
   };
   struct Brief {
     bool by_weights;  // How the follower responds.

@@ -55,8 +55,9 @@ class Generation {
   }
 
   static bool is_by(const Move& move, const Order& order) { return &Arm(order.arm).move() == &move; }
+  static bool is_polish(const Order& order) { return is_by(moves::kPolish, order) || order.errand.is_at_end; }
   static bool is_planned(const Order& order) {
-    return is_by(moves::kPolish, order) || is_by(moves::kTrace, order) || is_by(moves::kCorrect, order);
+    return is_polish(order) || is_by(moves::kTrace, order) || is_by(moves::kCorrect, order);
   }
 
   // A child that starts from its parent's own xl tells how the response moves.
@@ -126,7 +127,7 @@ class Generation {
         state_.archive,
         state_.screen,
         does_screening_pay() ? &bar_ : nullptr,
-        static_cast<double>(plan_.budget[kLower])};
+        plan_.budget};
     audit_reports_ = context_.run_wave(jobs, plan_.budget, [&](Job& job, std::size_t i) {
       return i < audits ? admission_.audit(job, i) : breed(job, scene, i - audits);
     });
@@ -226,7 +227,7 @@ class Generation {
     double entrants = 0;
     for (std::size_t i = 0; i < children_.size(); ++i) {
       const Order& order = plan_.orders[i];
-      Yield& kind = is_by(moves::kPolish, order) ? polishing
+      Yield& kind = is_polish(order) ? polishing
                     : is_planned(order)          ? tracing
                                                  : exploring;
       kind.add({fates_[i].advance, state_.portfolio.evaluations(child_reports_[i].spent)});

@@ -139,6 +139,11 @@ Task<bool> trespass(InducedProblem& problem, Point& point) {
   free.outputs.resize(relaxed.shape.outputs());
   const Goal goal = Goal::weighted({1.0});
   Descent descent(relaxed, goal, relaxed.shape.space.movable(false), LeaderTuning::kBriefLimits);
+  std::size_t searched_axes = 0;
+  descent.falters = [&](const Point& /*from*/, double /*promise*/) {
+    searched_axes += free.x.size();
+    return 2 * searched_axes >= LeaderTuning::kMostSearchedAxes;
+  };
   co_await descent.run(free);
   if (free.x == point.x) co_return false;
   point = {free.x, problem.nearest_outputs(free.x)};
@@ -248,7 +253,7 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
     searched_axes += shape.variables();
     return plan.aim == LeaderPlan::kCorrect ||
            (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront && problem.violation(from) < LeaderTuning::kLeastPromiseOnFront) ||
-           (plan.aim == LeaderPlan::kPolish && searched_axes >= LeaderTuning::kMostSearchedAxes);
+           ((plan.aim == LeaderPlan::kPolish || plan.aim == LeaderPlan::kTrespass) && searched_axes >= LeaderTuning::kMostSearchedAxes);
   };
   Ending ending = Ending::kUnsure;
   try {

@@ -114,7 +114,9 @@ void Parents::sample_anywhere(Member child, Random& random, double serial) const
   if (serial >= 0 && upper.size() <= kMostEvenVariables) {
     const Vector strides = even_strides(upper.size());
     for (std::size_t v = 0; v < upper.size(); ++v) {
-      if (!upper.is_wide(v)) child.xu()[v] = upper.at(v, std::fmod(serial * strides[v], 1));
+      // Every other sample of such wide bounds stays near the features.
+      if (!upper.is_wide(v) || (upper.is_plausibly_wide(v) && std::fmod(serial, 2) < 1))
+        child.xu()[v] = upper.at(v, fraction_of(serial * strides[v]));
     }
   }
   if (xl_is_a_gene) assign(child.xl(), lower.sample(random));

@@ -59,6 +59,7 @@ struct Breeding {
   static constexpr double kLongOverrun = 30;
   // Beyond the lesser overrun, it takes at most this share of what is left of a cap.
   static constexpr double kOverrunShare = 0.1;
+  static constexpr double kMostShareOfDescent = 0.7;  // Of that, in any case.
   static constexpr double kOverrunShareAtEnd = 0.03;  // Of a front.
   // An infeasible child is repaired if it lies in a gap this wide, and at times in a narrower one.
   static constexpr double kRepairedGap = 0.3;
