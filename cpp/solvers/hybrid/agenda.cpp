@@ -117,7 +117,7 @@ Agenda search_agenda(Context& context, std::size_t generation) {
 
   if (!state.polishing.is_waiting()) agenda.orders = polishing_orders(context);
   const double traced = add_tracing(context, size * state.pace.share_of_tracing(), agenda.orders);
-  const bool has_optimum = context.layout.upper_objectives.size == 1 &&
+  const bool has_optimum = context.layout.upper_objectives.size == 1 && 2 * quiet < full_size(context) &&
                            state.polishing.has_found_optimum() && !state.knows_other_basins();
   double explorers = state.pace.explorers(quiet, size - traced, has_optimum);
   // On a full front that has gone quiet, no child builds on the last, so they may share batches.

@@ -136,6 +136,9 @@ Task<> Child::descend(bool steers) {
 Task<> Child::polish() {
   if (!member_.has_values()) co_return;
   limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1 ? tuning::Breeding::kOverrunShareAtEnd : tuning::Breeding::kOverrunShare);
+  // Its usual cost is learnt from so few that one overrun would excuse the next.
+  job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * game_.responder.traits.response_cost *
+                                 responses_per_descent(job_.problem().shape(kUpper)));
   co_await follow(plan(LeaderPlan::kPolish, true));
   // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
   if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() || !can_hold(job_.problem().shape(kLower)))

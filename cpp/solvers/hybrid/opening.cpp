@@ -137,7 +137,10 @@ std::size_t warm_starts_due(const Context& context) {
 bool descend_from_first_response(Context& context) {
   HybridState& state = context.state;
   if (state.population.empty() || state.first_descents >= tuning::Opening::kMostPolishes) return false;
-  std::vector<Order> orders = polishing_orders(context);
+  // A descent that has not arrived goes on later, if it then pays better than other moves.
+  const bool is_crawling = state.first_descents > 0 && context.layout.upper_objectives.size == 1 && !state.polishing.has_found_optimum();
+  std::vector<Order> orders;
+  if (!is_crawling) orders = polishing_orders(context);
   ++state.first_descents;
   const std::size_t trespass = Arm(moves::kTrespass, context.layout.lower_objectives.size > 1).index;
   if (orders.empty()) {
