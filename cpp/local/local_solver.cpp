@@ -3,6 +3,7 @@
 #include "local/descent.hpp"
 #include "local/evolution_strategy.hpp"
 #include "local/local_view.hpp"
+#include "local/remembering.hpp"
 #include "local/bracket_search.hpp"
 
 namespace blemo {
@@ -109,7 +110,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     result.optimal = result.violation == 0;
     co_return result;
   }
-  LocalView function(whole);
+  Remembering remembering(whole);
+  LocalView function(remembering);
   Descent descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
   result.optimal = ending == Ending::kOptimal;

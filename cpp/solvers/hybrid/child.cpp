@@ -46,7 +46,7 @@ Task<bool> Child::is_ruled_out(Screen::Guess guess) {
 
 Task<> Child::stay() {
   if (brief_.by_weights || !member_.has_values()) {
-    co_await respond();
+    co_await play({});
   } else if (job_.problem().shape(kUpper).outputs() == member_.upper_objectives().size()) {
     outputs_ = to_vector(member_.upper_objectives());
   } else {

@@ -47,8 +47,11 @@ class Child {
         report_(report),
         random_(job.random.bits()) {}
 
+  // For a proposal that has turned out to be a copy of a member.
+  void know_response() { is_known_ = true; }
+
   // One of these comes first. The other steps do nothing unless both levels then have values.
-  Task<> respond() { return play({}); }
+  Task<> respond() { return is_known_ ? stay() : play({}); }
   Task<> respond_afresh() { return play({.afresh = true}); }
   Task<> respond_leaving_ties() { return play({.leaves_ties = true}); }
   Task<> respond_if_promising();
@@ -93,6 +96,7 @@ class Child {
   const Brief brief_;
   Report& report_;
   const Random random_;
+  bool is_known_ = false;
   Game::Lore lore_;
   Vector outputs_;  // All the leader's at the member, if they are known.
 };

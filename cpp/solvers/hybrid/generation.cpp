@@ -74,6 +74,28 @@ class Generation {
     if (!tells) origin.reset();
   }
 
+  // A proposal that is clipped to a bound, or made of equal parents, may be a member again. If it
+  // stays one, the child becomes that member.
+  bool propose_something_new(const Order& order, std::size_t i, Random& random) {
+    const Arm arm(order.arm);
+    const Member child = children_[i];
+    const Members& population = state_.population;
+    for (int attempt = 1;; ++attempt) {
+      propose(order, i, random);
+      if (is_planned(order) || arm.move().stays) return true;
+      std::size_t twin = 0;
+      while (twin < population.size() && !is_same_query(population[twin], child, arm.by_weights())) ++twin;
+      if (twin == population.size()) return true;
+      if (attempt < tuning::Breeding::kFreshProposals && arm.move().purpose == Purpose::kSearch) continue;
+      child.become(population[twin]);
+      return false;
+    }
+  }
+
+  static bool is_same_query(ConstMember a, ConstMember b, bool by_weights) {
+    return a.is_at(b) && (!by_weights || std::ranges::equal(a.weights(), b.weights()));
+  }
+
   void number_samples() {
     for (Order& order : plan_.orders) {
       if (is_by(moves::kRestart, order) || is_by(moves::kFreshDescent, order))
@@ -150,7 +172,11 @@ class Generation {
     const Arm arm(order.arm);
     Child child(job, context_.game, children_[i], scene,
                 {arm.by_weights(), state_.portfolio.cost(arm.index), order.errand}, reports_[i]);
-    if (!state_.visits.are_kept()) propose(order, i, job.random);
+    if (!state_.visits.are_kept() && !propose_something_new(order, i, job.random)) {
+      reports_[i].is_ruled_out = arm.move().purpose == Purpose::kSearch;
+      if (reports_[i].is_ruled_out) co_return;
+      child.know_response();
+    }
     co_await arm.move().develop(child);
   }
 

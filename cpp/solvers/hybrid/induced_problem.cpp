@@ -99,7 +99,27 @@ void InducedProblem::learn_slopes(const Probe& probe, const Members& batch, std:
   }
 }
 
+bool InducedProblem::recall(Probe& probe) {
+  Vector point(shape.variables());
+  std::vector<std::size_t> places;
+  for (std::size_t i = 0; i < probe.size(); ++i) {
+    probe.x.read_column(i, point);
+    std::size_t place = 0;
+    while (place < visited_.size() && !std::ranges::equal(visited_[place], point)) ++place;
+    if (place == visited_.size()) return false;
+    places.push_back(place);
+  }
+  probe.outputs.reshape(shape.outputs(), probe.size());
+  last_limits_.reshape(limits_[0].size(), probe.size());
+  for (std::size_t i = 0; i < probe.size(); ++i) {
+    probe.outputs.write_column(i, outputs_[places[i]]);
+    last_limits_.write_column(i, limits_[places[i]]);
+  }
+  return true;
+}
+
 Task<> InducedProblem::evaluate(Probe& probe) {
+  if (recall(probe)) co_return;
   Members batch(game_.layout, probe.size());
   std::vector lores(probe.size(), lore_);
   Vector point(shape.variables());

@@ -36,6 +36,7 @@ class InducedProblem final : public Function {
  private:
   std::size_t nearest(ConstSpan point) const;
   void predict(const Vector& point, ConstSpan from, Member member) const;
+  bool recall(Probe& probe);  // Its outputs, if all its points have been visited.
   void learn_slopes(const Probe& probe, const Members& batch, std::size_t origin);
   Vector read(ConstMember member) const;
   void write(const Vector& point, Member member) const;
