@@ -36,7 +36,6 @@ Task<Ending> Descent::run(Point& point) {
     if (limits_.least_gain > 0 && is_feasible() && std::abs(newton_.predicted_change(point)) < limits_.least_gain)
       co_return Ending::kOptimal;
     const bool settled = has_settled();
-    if (KNOB("DBG", 0) > 2) { printf("      it%d n%zu f %.14g g %.6g step %.3g/%.3g model %d constr %d coupled %d ridged %d\n", iteration, derivatives_->size(), point.outputs[0], point.outputs.back(), step_size(false), step_size(true), (int)model_, is_constrained(), matters(derivatives_->coupled), matters(derivatives_->ridged)); } // DBG
     bool moved = false;
     if (!settled) {
       moved = co_await advance(point);

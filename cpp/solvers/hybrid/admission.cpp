@@ -290,7 +290,6 @@ void Admission::note_trial(const Trial& trial, ConstMember before, const Counts&
     has_first_rival_ = true;
     state_.suspicion.expect_rivals(context_.responder->traits);
   }
-  if (KNOB("DBG", 0)) { printf("  trial d%d fell%d lo %ld f %.10g -> %.10g F %.4g ru %zu\n", (int)trial.depth, trial.fell, spent[kLower], before.lower_objectives()[0], trial.outcome[0].lower_objectives()[0], trial.outcome[0].upper_objectives()[0], trial.runners_up.size()); fflush(stdout); } // DBG
   state_.suspicion.note_challenge(trial.depth, trial.fell, spent);
   for (std::size_t i = 0; i < trial.runners_up.size(); ++i)
     learn(trial.runners_up[i], state_.runners_up);

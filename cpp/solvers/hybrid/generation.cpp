@@ -231,9 +231,6 @@ class Generation {
   }
 
   void credit_moves() {
-    if (KNOB("DBG", 0)) for (std::size_t i = 0; i < children_.size(); ++i) { // DBG
-      printf("g%zu %s%s fin%d out%d lo %ld up %ld viol %.2g adv %.2g ent%d opt%d w %.2g c%d F", number_, Arm(plan_.orders[i].arm).move().name, Arm(plan_.orders[i].arm).by_weights() ? "W" : "", child_reports_[i].finished, reports_[i].is_ruled_out, child_reports_[i].spent[kLower], child_reports_[i].spent[kUpper], children_[i].violation(), fates_[i].advance, fates_[i].entered, reports_[i].is_optimum, plan_.orders[i].errand.width, plan_.orders[i].errand.corrects); // DBG
-      for (double v : children_[i].upper_objectives()) { printf(" %.6g", v); } printf(" x"); for (double v : children_[i].variables()) printf(" %.4g", v); printf("\n"); fflush(stdout); } // DBG
     std::vector<Portfolio::Trial> trials;
     for (std::size_t i = 0; i < children_.size(); ++i) {
       const auto& [finished, spent] = child_reports_[i];

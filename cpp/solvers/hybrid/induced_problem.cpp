@@ -137,7 +137,6 @@ Task<> InducedProblem::evaluate(Probe& probe) {
   const Preference preference{.by_weights = by_weights_, .wants_limits = !limits_[0].empty()};
   co_await game_.play(job_, std::move(turns), preference, probe.outputs);
   lore_ = lores[0];
-  if (KNOB("DBG", 0) > 1) { printf("    ind n%zu lo %ld", probe.size(), job_.spent()[kLower]); for (std::size_t j = 0; j < probe.x.rows(); ++j) printf(" %.12g", probe.x[j][0]); printf(" ->"); for (std::size_t j = 0; j < probe.outputs.rows(); ++j) printf(" %.12g", probe.outputs[j][0]); printf("\n"); } // DBG
   if (probe.size() > 1) learn_slopes(probe, batch, origin);
   Vector outputs(shape.outputs());
   last_limits_.reshape(limits_[0].size(), probe.size());

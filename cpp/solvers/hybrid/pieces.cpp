@@ -112,7 +112,6 @@ class PieceDescent {
     descent.falters = [&](const Point& /*from*/, double /*promise*/) { return ++failures > PieceTuning::kMostFailedSteps; };
     const Ending ending = co_await descent.run(inside);
     consider(inside.x);
-    if (KNOB("DBG", 0) > 1) printf("   piece end %d binds %d\n", (int)ending, piece.binds(descent.multipliers())); // DBG
     if (ending != Ending::kOptimal || !piece.binds(descent.multipliers())) co_return ending;
 
     Vector border;
