@@ -92,5 +92,9 @@ if __name__ == "__main__":
     print(markdown_table(rows))
     ratios = np.array([row["ratio"] for row in rows])
     is_front = np.array([not name.startswith("smd") and name != "problem5" for name in PROBLEMS])
-    for label, chosen in ("all", ratios), ("fronts", ratios[is_front]), ("single optima", ratios[~is_front]):
+    for label, chosen in (
+        ("all", ratios),
+        ("fronts", ratios[is_front]),
+        ("single optima", ratios[~is_front]),
+    ):
         print(f"geometric mean, {label}: {np.exp(np.log(chosen).mean()):.3f}")

@@ -65,7 +65,12 @@ def native(rounds):
         report(f"pymoo / {name}, one thread", times["pymoo"], times["one"])
         target = "at least 1.7" if name == "problem4" else ""
         report(f"{name}, one thread / two", times["one"], times["two"], target)
-        report(f"{name}, two separate runs / two threads", times["apart"], times["two"], "at least 0.92")
+        report(
+            f"{name}, two separate runs / two threads",
+            times["apart"],
+            times["two"],
+            "at least 0.92",
+        )
     report(
         "peak memory, problem1 / 100 MB", memory("problem1", {}, {})[0], 1e8, "below 1", megabytes
     )
@@ -142,9 +147,19 @@ def hybrid(rounds):
 
     for name in "problem1", "problem4", "ds1", "ds4":
         problem = get_problem(name)
-        times = in_turn(rounds, one=per_evaluation(problem, Hybrid(), threads=1), two=per_evaluation(problem, Hybrid(), threads=2), apart=two_runs_at_once(problem, Hybrid()))
+        times = in_turn(
+            rounds,
+            one=per_evaluation(problem, Hybrid(), threads=1),
+            two=per_evaluation(problem, Hybrid(), threads=2),
+            apart=two_runs_at_once(problem, Hybrid()),
+        )
         report(f"Hybrid, {name}, one thread / two", times["one"], times["two"])
-        report(f"Hybrid, {name}, two separate runs / two threads", times["apart"], times["two"], "at least 0.92")
+        report(
+            f"Hybrid, {name}, two separate runs / two threads",
+            times["apart"],
+            times["two"],
+            "at least 0.92",
+        )
 
     batches = []
 

@@ -22,7 +22,7 @@ struct Pool::Keeper {
 
 void* Pool::take_new(std::size_t shelf) {
   thread_local const Keeper keeper;
-  return ::operator new(kStep * (shelf + 1));
+  return ::operator new(kStep*(shelf + 1));
 }
 
 }  // namespace blemo

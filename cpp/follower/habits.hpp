@@ -6,8 +6,8 @@
 
 namespace blemo {
 
-// How often a searched follower has done each of some things. Any thread may note one, and it counts
-// from the next commit, so that no response depends on the threads.
+// How often a searched follower has done each of some things. Any thread may note one, and it
+// counts from the next commit, so that no response depends on the threads.
 class Habits {
  public:
   enum Event : std::uint8_t {
@@ -30,8 +30,9 @@ class Habits {
     constexpr double kWorthOfRescue = 20;
     constexpr double kLeastChance = 0.1;
     if (!has(kResponse)) return 1;
-    return std::max((kTrust + kWorthOfRescue * counts_[kRescue]) / (kTrust + counts_[kFailedRescue]),
-                    kLeastChance);
+    return std::max(
+        (kTrust + kWorthOfRescue * counts_[kRescue]) / (kTrust + counts_[kFailedRescue]),
+        kLeastChance);
   }
 
   void commit() {

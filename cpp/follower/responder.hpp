@@ -3,9 +3,9 @@
 #include <memory>
 #include <optional>
 
+#include "local/curvature.hpp"
 #include "runtime/jobs.hpp"
 #include "runtime/snapshot.hpp"
-#include "local/curvature.hpp"
 
 namespace blemo {
 

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "core/hash.hpp"
 #include "follower/challenge.hpp"
 #include "follower/leeway.hpp"
 #include "local/calibration.hpp"
@@ -9,7 +10,6 @@
 #include "local/level_function.hpp"
 #include "local/linearity.hpp"
 #include "local/noise.hpp"
-#include "core/hash.hpp"
 #include "local/relaxed.hpp"
 
 namespace blemo {
@@ -66,7 +66,8 @@ Goal goal_of(const Query& query, const Point& start) {
 }
 
 double key_of(const Query& query) {
-  return hash_of(query.xu, hash_of(query.hint, hash_of(query.weights, query.preference.by_weights)));
+  return hash_of(query.xu,
+                 hash_of(query.hint, hash_of(query.weights, query.preference.by_weights)));
 }
 
 Challenge::Breadth breadth_of(Depth depth) {
@@ -178,7 +179,8 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   } else {
     result = co_await solve_locally(follower, goal, std::move(start), random);
   }
-  if (!result.optimal && !result.is_rough && query.preference.afresh && result.coverage == Coverage::kLocal)
+  if (!result.optimal && !result.is_rough && query.preference.afresh &&
+      result.coverage == Coverage::kLocal)
     co_await rescue(job, follower, result);
 
   Vector limits;
@@ -203,7 +205,8 @@ Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal g
   // A hint that was all but right comes from a response that has looked already.
   const bool was_known = result.optimal && space_.is_within(kSameAnswer, hint, result.point.x);
   std::optional<Point> beyond;
-  if (!result.is_strict && !was_known) beyond = co_await start_beyond_constraints(follower, goal, result.point);
+  if (!result.is_strict && !was_known)
+    beyond = co_await start_beyond_constraints(follower, goal, result.point);
   if (beyond) {
     LocalResult other = co_await solve_locally(follower, goal, std::move(*beyond), random.fork(1));
     if (goal.prefers(follower, other.point, result.point)) result = std::move(other);
@@ -224,7 +227,9 @@ Task<> SearchResponder::rescue(Job& job, Function& follower, LocalResult& result
 
 Task<Vector> SearchResponder::limits(Job& job, ConstSpan xu, ConstSpan xl) {
   // With noise no border is sharp.
-  if (shape_.inequalities + shape_.variables() > kMostLimits || units_.step > tuning::Differences::kStep) co_return Vector();
+  if (shape_.inequalities + shape_.variables() > kMostLimits ||
+      units_.step > tuning::Differences::kStep)
+    co_return Vector();
   Point point{to_vector(xl), Vector(shape_.outputs())};
   if (shape_.inequalities > 0) {
     LevelFunction model(job, kLower, units_, xu);
@@ -239,7 +244,8 @@ Vector SearchResponder::limits_at(const Point& point) const {
   for (std::size_t k = shape_.objectives; !shape_.is_equality(k); ++k)
     limits.push_back(point.outputs[k] / units_.scale[k]);
   for (std::size_t v = 0; v < space_.size(); ++v) {
-    const double length = space_.integer[v] || space_.width(v) == 0 ? kInfinity : space_.length(v, space_.anchor(v));
+    const double length =
+        space_.integer[v] || space_.width(v) == 0 ? kInfinity : space_.length(v, space_.anchor(v));
     for (const double room : {point.x[v] - space_.low[v], space_.high[v] - point.x[v]})
       limits.push_back(-std::min(room / length, Space::kPlausibleZoom));
   }
@@ -262,11 +268,14 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   };
   const bool fell_to_rivals = is_refuted();
   // A strict optimum has been confirmed by the very points that another local solve would take.
-  if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) && !is_refuted()) co_await attempt.try_locally();
+  if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) &&
+      !is_refuted())
+    co_await attempt.try_locally();
   for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
   // Whatever refuted it, later responses should know whether they could have done so themselves.
-  if (is_refuted() && depth >= Depth::kGlobal && shape_.inequalities > 0 && !habits_.has(Habits::kOtherPiece))
+  if (is_refuted() && depth >= Depth::kGlobal && shape_.inequalities > 0 &&
+      !habits_.has(Habits::kOtherPiece))
     co_await attempt.try_other_piece();
 
   const Verdict& verdict = attempt.verdict();

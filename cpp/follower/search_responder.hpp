@@ -1,9 +1,9 @@
 #pragma once
 
-#include "follower/responder.hpp"
-#include "local/local_solver.hpp"
 #include "follower/curvature_memory.hpp"
 #include "follower/habits.hpp"
+#include "follower/responder.hpp"
+#include "local/local_solver.hpp"
 
 namespace blemo {
 
@@ -20,7 +20,9 @@ class SearchResponder final : public Responder {
                             std::vector<Vector> rivals) override;
   Task<Vector> limits(Job& job, ConstSpan xu, ConstSpan xl) override;
   Vector noise() const override;
-  bool may_have_ties() const override { return habits_.has(Habits::kTie) || traits.is_often_refuted; }
+  bool may_have_ties() const override {
+    return habits_.has(Habits::kTie) || traits.is_often_refuted;
+  }
   void commit() override;
   void roll_back() override;
   void save(const SnapshotWriter& file) const override;

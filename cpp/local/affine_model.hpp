@@ -10,7 +10,7 @@ struct AffineModel {
   double at(std::size_t output, const Probe& probe, std::size_t column) const;
 
   Point origin;
-  Matrix slopes;            // Per output and variable, in the model's units.
+  Matrix slopes;       // Per output and variable, in the model's units.
   Pooled<char> holds;  // Per output: at every test point.
 };
 

@@ -2,9 +2,9 @@
 
 #include <numeric>
 
+#include "core/even_points.hpp"
 #include "core/simd.hpp"
 #include "local/linear_algebra.hpp"
-#include "core/even_points.hpp"
 
 namespace blemo {
 namespace {
@@ -59,7 +59,8 @@ class BasinSearch {
   BasinSearch(Function& function, std::vector<Index> free, double density)
       : function_(function),
         free_(std::move(free)),
-        count_(static_cast<std::size_t>(density * static_cast<double>(BasinTuning::samples(free_.size())))),
+        count_(static_cast<std::size_t>(density *
+                                        static_cast<double>(BasinTuning::samples(free_.size())))),
         shares_(free_.size()) {}
 
   Task<> sample(const Point& known, const Space& box, Random& random) {
@@ -174,7 +175,8 @@ class BasinSearch {
 }  // namespace
 
 Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& goal,
-                                                const Point& known, Space box, double density, Random random) {
+                                                const Point& known, Space box, double density,
+                                                Random random) {
   std::vector<Index> free = box.movable(false);
   std::ranges::copy(box.movable(true), std::back_inserter(free));
   std::vector<Point> starts;

@@ -11,6 +11,7 @@ constexpr std::size_t kWellSampledDimensions = 4;
 // own: the best of their neighbours (Torn and Viitanen, 1992), and one far below the general trend.
 // `known` is the bottom of a basin that needs no start. `density` thins the samples.
 Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& goal,
-                                                const Point& known, Space box, double density, Random random);
+                                                const Point& known, Space box, double density,
+                                                Random random);
 
 }  // namespace blemo

@@ -25,7 +25,8 @@ void Curvature::add(std::size_t output, const Matrix& hessian, const Derivatives
   for (std::size_t i = 0; i < variables_; ++i) {
     for (std::size_t j = 0; j < variables_; ++j) {
       row.push_back(hessian[i][j] / (measured.length(i) * measured.length(j)));
-      if (j < i && has_stencil) row[kUnexplained.first] -= hessian[i][j] * measured.corner[i] * measured.corner[j];
+      if (j < i && has_stencil)
+        row[kUnexplained.first] -= hessian[i][j] * measured.corner[i] * measured.corner[j];
     }
   }
   if (all_finite(row)) rows_.append(row);
@@ -71,8 +72,9 @@ bool Curvature::add_output(ConstSpan row, const Derivatives& measured, double mu
   for (std::size_t i = 0; i < variables_; ++i) {
     const double then = stored[i][i] * square(measured.length(i));
     const double now = measured.curvature[k][i];
-    const bool is_same = std::abs(now - then) <= CurvatureTuning::kSameBend * std::abs(then) +
-                                                     2 * measured.value_error[k] / square(measured.corner[i]);
+    const bool is_same =
+        std::abs(now - then) <= CurvatureTuning::kSameBend * std::abs(then) +
+                                    2 * measured.value_error[k] / square(measured.corner[i]);
     factors[i] = measured.length(i) * (is_same || now * then <= 0 ? 1 : std::sqrt(now / then));
     hessian[i][i] += multiplier * (is_same ? then : now);
     for (std::size_t j = 0; j < i; ++j) {

@@ -26,8 +26,8 @@ class Curvature {
 
   // The Hessian of sum_k multipliers_k output_k where `measured` stands, rescaled to the curvatures
   // of its stencil. False unless that explains how the variables interact there.
-  bool recall(const Derivatives& measured, const Vector& multipliers,
-              const Pooled<char>& pinned, Matrix& hessian) const;
+  bool recall(const Derivatives& measured, const Vector& multipliers, const Pooled<char>& pinned,
+              Matrix& hessian) const;
 
   static void visit(auto& self, const auto& file) {
     file.filled("covered", self.covered_, kShare);

@@ -44,7 +44,9 @@ class Derivatives : public LivesInPool {
   virtual bool is_hessian_cheap() const { return false; }
   // Whether the model's own slopes around the centre change as an output's Hessian, in the model's
   // units, says.
-  virtual bool bears_out(std::size_t /*output*/, Rows<const double> /*hessian*/) const { return false; }
+  virtual bool bears_out(std::size_t /*output*/, Rows<const double> /*hessian*/) const {
+    return false;
+  }
   // The error that noise leaves in an entry of that Hessian.
   virtual double hessian_error(const Point& centre, const Vector& multipliers) const = 0;
 

@@ -33,7 +33,8 @@ Task<Ending> Descent::run(Point& point) {
     newton_.update_penalties(merit_.penalties);
     before_ = point;
 
-    if (limits_.least_gain > 0 && is_feasible() && std::abs(newton_.predicted_change(point)) < limits_.least_gain)
+    if (limits_.least_gain > 0 && is_feasible() &&
+        std::abs(newton_.predicted_change(point)) < limits_.least_gain)
       co_return Ending::kOptimal;
     const bool settled = has_settled();
     bool moved = false;
@@ -70,7 +71,9 @@ bool Descent::has_settled() const {
 bool Descent::has_come_home(const Point& point) const {
   const Point& home = merit_.goal.standard;
   const Space& space = function_.shape.space;
-  const auto is_home = [&](const Vector& x) { return space.is_within(tuning::Descent::kHome, x, home.x); };
+  const auto is_home = [&](const Vector& x) {
+    return space.is_within(tuning::Descent::kHome, x, home.x);
+  };
   return !home.x.empty() && is_home(point.x) && !is_home(before_.x) &&
          merit_.goal.change(function_.units, home.outputs, point.outputs) >= 0;
 }

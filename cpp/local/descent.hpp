@@ -1,10 +1,10 @@
 #pragma once
 
+#include <functional>
 #include "local/derivatives.hpp"
 #include "local/goal.hpp"
 #include "local/newton_step.hpp"
 #include "local/secant_hessian.hpp"
-#include <functional>
 
 namespace blemo {
 
@@ -14,7 +14,7 @@ struct DescentLimits {
   std::size_t hessian_variables = ~std::size_t{0};  // The most for which one is differenced.
   double tolerance = 0.1;                           // On the step, in finite-difference steps.
   double least_gain = 0;  // In the goal's units. A plan that promises less shows an optimum.
-  bool may_land = true;  // Whether a short step that turns out as planned is the last.
+  bool may_land = true;   // Whether a short step that turns out as planned is the last.
 };
 
 enum class Ending : std::uint8_t {
@@ -35,7 +35,8 @@ class Descent {
   // Where the last derivatives lead from a point near theirs, under the units as they now are.
   Vector plan_once_more(const Point& point);
 
-  // If set, it is asked at a point whose whole step has just failed, with the gain that the step promised. With true, the run ends there.
+  // If set, it is asked at a point whose whole step has just failed, with the gain that the step
+  // promised. With true, the run ends there.
   std::function<bool(const Point&, double)> falters;
 
   // These describe the last iteration.
@@ -92,7 +93,7 @@ class Descent {
   // Where the plan's curvature comes from.
   enum class Model : std::uint8_t { kPartial, kMeasured, kRecalled };
   Model model_ = Model::kPartial;
-  std::size_t recalls_ = 0;       // Since a Hessian was measured.
+  std::size_t recalls_ = 0;           // Since a Hessian was measured.
   double distance_left_ = kInfinity;  // After the last step, if it was taken as planned.
   double last_step_size_ = kInfinity;
   int idle_iterations_ = 0;

@@ -18,8 +18,8 @@ double reflect(double share) { return std::abs(std::remainder(share, 2.0)); }
 }  // namespace
 
 Task<bool> run_evolution_strategy(Function& function, const Merit& merit,
-                              const std::vector<Index>& variables, Point& point, double spread,
-                              Random random) {
+                                  const std::vector<Index>& variables, Point& point, double spread,
+                                  Random random) {
   const Space space = function.shape.space.around(point.x);
   Vector start;
   for (const Index v : variables) start.push_back((point.x[v] - space.low[v]) / space.width(v));
@@ -64,7 +64,8 @@ Task<bool> run_evolution_strategy(Function& function, const Merit& merit,
     if (merit.goal.standard.x.empty() || distribution.reach() > kClosedIn * spread ||
         function.violation(point) > 0)
       continue;
-    const double lag = merit.goal.change(function.units, merit.goal.standard.outputs, point.outputs);
+    const double lag =
+        merit.goal.change(function.units, merit.goal.standard.outputs, point.outputs);
     if (lag > kHopeless * (changes[order[offspring / 2]] - best) + 4 * merit.error(point))
       co_return false;
   }

@@ -11,7 +11,7 @@ namespace blemo {
 // becomes the best point seen. Returns false if it gave up, since it cannot reach the goal's
 // standard.
 Task<bool> run_evolution_strategy(Function& function, const Merit& merit,
-                              const std::vector<Index>& variables, Point& point, double spread,
-                              Random random);
+                                  const std::vector<Index>& variables, Point& point, double spread,
+                                  Random random);
 
 }  // namespace blemo

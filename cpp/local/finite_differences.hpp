@@ -10,8 +10,8 @@ class FiniteDifferences : public Derivatives {
  public:
   FiniteDifferences(Function& function, std::vector<Index> free_variables);
 
-  Task<> measure_hessian(const Point& centre, const Vector& multipliers,
-                         const Pooled<char>& pinned, Matrix& hessian) override;
+  Task<> measure_hessian(const Point& centre, const Vector& multipliers, const Pooled<char>& pinned,
+                         Matrix& hessian) override;
   double hessian_error(const Point& centre, const Vector& multipliers) const override;
 
   double read_neighbour(std::size_t j, std::size_t which, Point& point) const override {

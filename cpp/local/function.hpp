@@ -4,10 +4,10 @@
 
 #include "core/matrix.hpp"
 #include "core/space.hpp"
+#include "local/curvature.hpp"
 #include "local/tuning.hpp"
 #include "runtime/snapshot.hpp"
 #include "runtime/task.hpp"
-#include "local/curvature.hpp"
 
 namespace blemo {
 

@@ -301,7 +301,8 @@ Task<> InformedDerivatives::measure_hessian(const Point& centre, const Vector& m
 }
 
 bool InformedDerivatives::bears_out(std::size_t output, Rows<const double> hessian) const {
-  const auto row = static_cast<std::size_t>(std::ranges::find(modelled_, output) - modelled_.begin());
+  const auto row =
+      static_cast<std::size_t>(std::ranges::find(modelled_, output) - modelled_.begin());
   if (!used_model_ || row == modelled_.size()) return false;
   double miss = 0;
   double change = 0;

@@ -10,8 +10,8 @@ class InformedDerivatives final : public FiniteDifferences {
  public:
   InformedDerivatives(Function& function, std::vector<Index> free_variables);
 
-  Task<> measure_hessian(const Point& centre, const Vector& multipliers,
-                         const Pooled<char>& pinned, Matrix& hessian) override;
+  Task<> measure_hessian(const Point& centre, const Vector& multipliers, const Pooled<char>& pinned,
+                         Matrix& hessian) override;
   bool is_hessian_cheap() const override { return !used_stencil_; }
   bool bears_out(std::size_t output, Rows<const double> hessian) const override;
   double hessian_error(const Point& centre, const Vector& multipliers) const override;

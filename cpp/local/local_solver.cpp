@@ -1,10 +1,10 @@
 #include "local/local_solver.hpp"
 
+#include "local/bracket_search.hpp"
 #include "local/descent.hpp"
 #include "local/evolution_strategy.hpp"
 #include "local/local_view.hpp"
 #include "local/remembering.hpp"
-#include "local/bracket_search.hpp"
 
 namespace blemo {
 namespace {
@@ -35,9 +35,8 @@ Task<bool> solve_along_axes(Function& function, const Goal& goal, Descent& desce
   const Point before = point;
   co_await bracket_axes(function, goal, influential_variables(descent.derivatives()), point);
   // Further away, the stencil no longer tells that the variables do not interact.
-  co_return descent.derivatives().size() == 1 ||
-      function.shape.space.distance(before.x, point.x) <=
-          tuning::Descent::kAtKink * function.units.step;
+  co_return descent.derivatives().size() == 1 || function.shape.space.distance(before.x, point.x) <=
+                                                     tuning::Descent::kAtKink* function.units.step;
 }
 
 // Alternates the evolution strategy, which gets along ridges, with descent, which lands on
@@ -55,9 +54,9 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   for (int round = 0; round < Tuning::kMostRounds; ++round) {
     Point found = point;
     const std::vector<Index> variables = influential_variables(descent.derivatives());
-    const bool has_hope = co_await run_evolution_strategy(function, merit, variables, found,
-                                    round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
-                                    random.fork(round));
+    const bool has_hope = co_await run_evolution_strategy(
+        function, merit, variables, found, round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
+        random.fork(round));
     if (!has_hope) {
       point = found;
       co_return true;

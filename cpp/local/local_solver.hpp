@@ -17,9 +17,9 @@ struct LocalResult {
   double violation = kInfinity;  // Beyond the tolerance that holds at the point.
   bool optimal = false;          // Feasible, and no better point is near.
   Coverage coverage = Coverage::kLocal;
-  Vector precision;  // What each objective may be off by, beyond rounding and noise.
-  Vector variation;  // How much each changes over one length from here.
-  Vector weights;    // Scaled weights, summing to 1, for which the point is stationary.
+  Vector precision;        // What each objective may be off by, beyond rounding and noise.
+  Vector variation;        // How much each changes over one length from here.
+  Vector weights;          // Scaled weights, summing to 1, for which the point is stationary.
   bool is_strict = false;  // Smooth and strictly convex there, with no constraint that binds.
   bool is_rough = false;   // It needs the search without derivatives, which was left out.
   SharedCurvature curvature{};

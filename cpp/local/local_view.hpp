@@ -10,8 +10,8 @@ class LocalView final : public Function {
  public:
   explicit LocalView(Function& function)
       : Function(function.shape, own_units_), function_(function), own_units_(function.units) {
- known_curvatures = function.known_curvatures;
-}
+    known_curvatures = function.known_curvatures;
+  }
 
   Task<> evaluate(Probe& probe) override { return function_.evaluate(probe); }
   std::span<const Index> differentiated() const override { return function_.differentiated(); }

@@ -255,8 +255,8 @@ double NewtonStep::distance_left(const Point& point, const Point& trial) const {
         flatness = std::max(flatness, pinned[j] != 0 ? 0 : std::abs(dense_[j][e]));
     }
     const double stride = std::abs(strides_[e]);
-    const double alone = 
-        surprise < square(stride) / 2 ? 2 * surprise / stride : tuning::Newton::kMostFlattening * stride;
+    const double alone = surprise < square(stride) / 2 ? 2 * surprise / stride
+                                                       : tuning::Newton::kMostFlattening * stride;
     farthest = std::max(farthest, flatness * std::max(alone, spread));
   }
   return farthest;

@@ -73,7 +73,7 @@ class NewtonStep {
   bool has_level_variable_ = false;
   bool is_strictly_convex_ = false;
   double planned_bend_ = 0;  // The Lagrangian's second-order change along the step.
-  Vector strides_;  // The last y.
+  Vector strides_;           // The last y.
   Vector floors_;
   Vector scratch_;
 };

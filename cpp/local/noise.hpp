@@ -16,8 +16,8 @@ double noise_along(ConstSpan values);
 class Averaged final : public Function {
  public:
   explicit Averaged(Function& noisy) : Function(noisy.shape, noisy.units), noisy_(noisy) {
- known_curvatures = noisy.known_curvatures;
-}
+    known_curvatures = noisy.known_curvatures;
+  }
 
   Task<> evaluate(Probe& probe) override {
     return units.repeats > 1 ? average(probe) : noisy_.evaluate(probe);

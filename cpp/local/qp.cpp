@@ -36,7 +36,8 @@ bool QuadraticProgram::solve() {
   settled_.assign(rows.rows(), 0);
   for (std::size_t i = 0; i < rows.rows(); ++i) {
     multipliers[i] = 0;
-    norms_[i] = i < first_axis ? std::sqrt(dot(rows[i], rows[i], n)) : std::abs(rows[i][i - first_axis]);
+    norms_[i] =
+        i < first_axis ? std::sqrt(dot(rows[i], rows[i], n)) : std::abs(rows[i][i - first_axis]);
     if (norms_[i] > 0) continue;
     if (low[i] > slack[i] || high[i] < -slack[i]) return false;
     settled_[i] = 1;

@@ -62,10 +62,12 @@ Task<> Remembering::evaluate_new_points(Probe& probe) {
   Probe& asked = is_all_new ? probe : fresh_;
   if (!is_all_new) {
     fresh_.x.reshape(shape.variables(), unknown.size());
-    for (std::size_t i = 0; i < unknown.size(); ++i) fresh_.x.write_column(i, points_[first_new + i]);
+    for (std::size_t i = 0; i < unknown.size(); ++i)
+      fresh_.x.write_column(i, points_[first_new + i]);
   }
   if (!unknown.empty()) co_await function_.evaluate(asked);
-  for (std::size_t i = 0; i < unknown.size(); ++i) asked.outputs.read_column(i, outputs_[first_new + i]);
+  for (std::size_t i = 0; i < unknown.size(); ++i)
+    asked.outputs.read_column(i, outputs_[first_new + i]);
   if (is_all_new) co_return;
   probe.outputs.reshape(shape.outputs(), probe.size());
   for (std::size_t i = 0; i < probe.size(); ++i) probe.outputs.write_column(i, outputs_[slots[i]]);

@@ -114,7 +114,8 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
       // The dearest first, so that the threads end together.
       std::vector<Index> order = range_of(first, group.end);
       if (wave.threads > 1)
-        std::ranges::stable_sort(order, std::greater<>(), [&](Index i) { return wave.costs[i][kLower]; });
+        std::ranges::stable_sort(order, std::greater<>(),
+                                 [&](Index i) { return wave.costs[i][kLower]; });
       parallel_for(order.size(), wave.threads,
                    [&](std::size_t i) { run_together(order[i], order[i] + 1); });
     } else {

@@ -30,7 +30,8 @@ class [[nodiscard]] Task {
   };
 
  public:
-  struct promise_type : LivesInPool, std::conditional_t<std::is_void_v<T>, VoidPromise, ValuePromise> {
+  struct promise_type : LivesInPool,
+                        std::conditional_t<std::is_void_v<T>, VoidPromise, ValuePromise> {
     std::coroutine_handle<> waiter = std::noop_coroutine();
     std::exception_ptr error;
 

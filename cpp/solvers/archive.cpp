@@ -10,7 +10,11 @@ constexpr double kDropped = -1;
 }  // namespace
 
 Archive::Archive(std::size_t width, Part objectives, std::size_t limit, std::size_t room)
-    : part_(objectives), limit_(limit), room_(std::max(limit, room)), records_(width), spans_(objectives.size) {}
+    : part_(objectives),
+      limit_(limit),
+      room_(std::max(limit, room)),
+      records_(width),
+      spans_(objectives.size) {}
 
 void Archive::reserve() {
   const std::size_t most = room_ + room_ / 4 + 2;

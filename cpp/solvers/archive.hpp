@@ -16,8 +16,8 @@ inline bool no_worse(ConstSpan a, ConstSpan b) {
 // the first objective. It allocates only while it grows beyond any size it has had.
 class Archive {
  public:
-  // A record's `objectives` must be finite. It keeps `room` members, if that is more than its limit,
-  // until it is thinned to the limit.
+  // A record's `objectives` must be finite. It keeps `room` members, if that is more than its
+  // limit, until it is thinned to the limit.
   Archive(std::size_t width, Part objectives, std::size_t limit, std::size_t room = 0);
 
   std::size_t size() const { return order_.size(); }

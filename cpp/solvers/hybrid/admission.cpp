@@ -225,7 +225,8 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
   std::vector<JobReport> reports(trials.size());
   Counts allowed = context_.budget.remaining();
   // What is kept back is for an archive. Without one, it is better spent on getting one.
-  if (!state_.archive.empty()) allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
+  if (!state_.archive.empty())
+    allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
   if (!last_round) {
     reports = context_.run_wave(jobs, allowed, [&](Job& job, std::size_t t) {
       return run_trial(job, trials[t], rivals_of(trials[t].outcome[0]));

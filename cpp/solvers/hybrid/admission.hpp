@@ -15,7 +15,7 @@ class Admission {
   struct Fate {
     double advance = 0;
     bool survived = false;  // And not merely in place of a member much like it.
-    bool entered = false;  // The archive.
+    bool entered = false;   // The archive.
   };
 
   // Its challenges leave `kept_back` of the lower evaluations unspent.

@@ -9,8 +9,8 @@ bool has_trade_offs(const Context& context) { return context.layout.lower_object
 
 // By weights on odd turns, where the follower has both ways to respond.
 std::size_t arm_of(const Context& context, const Move& move, std::size_t turn = 0) {
-  return Arm(move, has_trade_offs(context) &&
-                       (turn % 2 == 1 || !context.responder->traits.follows_hints))
+  return Arm(move,
+             has_trade_offs(context) && (turn % 2 == 1 || !context.responder->traits.follows_hints))
       .index;
 }
 
@@ -29,8 +29,8 @@ double affordable(const Context& context, std::size_t arm) {
   const Counts left = context.spendable();
   double count = kInfinity;
   for (const Resource resource : kResources) {
-    count = std::min(count, static_cast<double>(left[resource]) /
-                                context.state.portfolio.cost(arm)[resource]);
+    count = std::min(
+        count, static_cast<double>(left[resource]) / context.state.portfolio.cost(arm)[resource]);
   }
   return count;
 }
@@ -39,15 +39,16 @@ double affordable_size(const Context& context) {
   using Tuning = tuning::Breeding;
   const double plain = affordable(context, arm_of(context, moves::kMutateLeader));
   return std::clamp(plain / Tuning::kLeastGenerationsLeft,
-                    std::min<double>(Tuning::kLeastChildren, full_size(context)), full_size(context));
+                    std::min<double>(Tuning::kLeastChildren, full_size(context)),
+                    full_size(context));
 }
 
 Polishing::Scene polishing_scene(const Context& context) {
   const HybridState& state = context.state;
   Vector gains = context.objective_spans();
   for (double& gain : gains) {
-    gain *= gains.size() > 1 ? tuning::Breeding::kNewEnd
-                             : Convergence::least_gain(state.leader_units);
+    gain *=
+        gains.size() > 1 ? tuning::Breeding::kNewEnd : Convergence::least_gain(state.leader_units);
   }
   return {state.population, state.archive, gains, may_have_ties(context)};
 }
@@ -57,7 +58,8 @@ void add_hold_at_end(const Context& context, std::size_t objective, std::vector<
   const HybridState& state = context.state;
   const std::size_t hold = Arm(moves::kHold, false).index;
   if (state.archive.size() > 1 && state.knows_other_basins() && state.portfolio.offers(hold))
-    orders.push_back({hold, {.from = state.archive.best(objective), .objective = objective, .is_at_end = true}});
+    orders.push_back(
+        {hold, {.from = state.archive.best(objective), .objective = objective, .is_at_end = true}});
 }
 
 // Returns how many of the plain children that they replace.
@@ -65,16 +67,21 @@ double add_tracing(Context& context, double children, std::vector<Order>& orders
   HybridState& state = context.state;
   if (!context.situation().can_descend()) return 0;
   const std::size_t arm = arm_of(context, moves::kTrace);
-  const double rows = std::min(static_cast<double>(context.settings.archive_size),
-                               static_cast<double>(state.archive.size()) + affordable(context, arm));
+  const double rows =
+      std::min(static_cast<double>(context.settings.archive_size),
+               static_cast<double>(state.archive.size()) + affordable(context, arm));
   // Weights make a strict follower's response smooth, as a descent needs it. Any other gets them
   // once the hint has failed.
   const auto correcting = [&](int tries) {
     return arm_of(context, moves::kCorrect, may_have_ties(context) && tries == 0 ? 0 : 1);
   };
-  const auto evaluations = [&](std::size_t of) { return state.portfolio.evaluations(state.portfolio.cost(of)); };
-  const double correction = std::max(evaluations(correcting(0)) / evaluations(arm_of(context, moves::kMutateLeader)), 1.0);
-  for (const Errand& errand : state.tracing.plan(state.archive, context.objective_spans(), rows, {children, correction})) {
+  const auto evaluations = [&](std::size_t of) {
+    return state.portfolio.evaluations(state.portfolio.cost(of));
+  };
+  const double correction = std::max(
+      evaluations(correcting(0)) / evaluations(arm_of(context, moves::kMutateLeader)), 1.0);
+  for (const Errand& errand :
+       state.tracing.plan(state.archive, context.objective_spans(), rows, {children, correction})) {
     orders.push_back({errand.corrects ? correcting(errand.tries) : arm, errand});
   }
   return children - state.tracing.unspent();
@@ -89,15 +96,18 @@ double quiet_size(const Context& context) {
   const std::size_t dimensions = upper.movable(false).size() + upper.movable(true).size() +
                                  context.layout.lower_objectives.size - 1 +
                                  (may_have_ties(context) ? 1 : 0);
-  const double share = tuning::Breeding::kQuietShare * square(std::max(static_cast<double>(dimensions), 1.0));
-  return std::min(share * static_cast<double>(context.settings.population_size), full_size(context));
+  const double share =
+      tuning::Breeding::kQuietShare * square(std::max(static_cast<double>(dimensions), 1.0));
+  return std::min(share * static_cast<double>(context.settings.population_size),
+                  full_size(context));
 }
 
 std::vector<Order> polishing_orders(Context& context) {
   const Polishing::Scene scene = polishing_scene(context);
   std::vector<Order> orders = context.state.polishing.due(scene);
   context.state.polishing.note_orders(orders, scene);
-  for (const Order& order : std::vector(orders)) add_hold_at_end(context, order.errand.objective, orders);
+  for (const Order& order : std::vector(orders))
+    add_hold_at_end(context, order.errand.objective, orders);
   return orders;
 }
 
@@ -117,8 +127,9 @@ Agenda search_agenda(Context& context, std::size_t generation) {
 
   if (!state.polishing.is_waiting()) agenda.orders = polishing_orders(context);
   const double traced = add_tracing(context, size * state.pace.share_of_tracing(), agenda.orders);
-  const bool has_optimum = context.layout.upper_objectives.size == 1 && 2 * quiet < full_size(context) &&
-                           state.polishing.has_found_optimum() && !state.knows_other_basins();
+  const bool has_optimum = context.layout.upper_objectives.size == 1 &&
+                           2 * quiet < full_size(context) && state.polishing.has_found_optimum() &&
+                           !state.knows_other_basins();
   double explorers = state.pace.explorers(quiet, size - traced, has_optimum);
   // On a full front that has gone quiet, no child builds on the last, so they may share batches.
   if (state.archive.size() >= context.settings.archive_size && state.pace.is_quiet() &&
@@ -143,10 +154,11 @@ std::vector<Order> last_look(Context& context) {
   constexpr std::array kDescents = {&moves::kFreshDescent, &moves::kHop, &moves::kBridge};
   double allowance = (is_front ? Tuning::kLookShare : Tuning::kCollapsedLookShare) *
                      static_cast<double>(context.searched()[kLower]);
-  const double least = is_front ? std::min<double>(Tuning::kLeastLooks, std::ceil(quiet)) : Tuning::kLeastLooksForOne;
+  const double least = is_front ? std::min<double>(Tuning::kLeastLooks, std::ceil(quiet))
+                                : Tuning::kLeastLooksForOne;
   std::vector<Order> orders = polishing_orders(context);
-  for (std::size_t i = 0; i < Tuning::kMostLooks && (static_cast<double>(i) < least || allowance > 0);
-       ++i) {
+  for (std::size_t i = 0;
+       i < Tuning::kMostLooks && (static_cast<double>(i) < least || allowance > 0); ++i) {
     const Move& move = is_front ? *kDescents[i % 3] : *kDescents[i % 3 == 2 ? 1 : 0];
     orders.push_back({arm_of(context, move, i / 2)});
     allowance -= state.portfolio.cost(orders.back().arm)[kLower];

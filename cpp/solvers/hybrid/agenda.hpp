@@ -12,7 +12,8 @@ struct Agenda {
 
 // Descents from the best members that are new. Marks them as given.
 std::vector<Order> polishing_orders(Context& context);
-// Those, then children that fill the front, then as many that explore as the pace and the caps allow.
+// Those, then children that fill the front, then as many that explore as the pace and the caps
+// allow.
 Agenda search_agenda(Context& context, std::size_t generation);
 // The generation that tests convergence: descents from far away, moves to ties, and for a front,
 // long jumps.

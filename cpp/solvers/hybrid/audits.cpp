@@ -85,7 +85,7 @@ std::vector<std::size_t> spread_over_front(const MemberArchive& archive, double 
 }
 
 constexpr double kSpareAudit = 0.25;  // In case one costs more than usual.
-constexpr double kEveryone = -0.5;  // As a radius.
+constexpr double kEveryone = -0.5;    // As a radius.
 
 // What so many well placed audits would leave uncovered.
 double radius_of(const MemberArchive& archive, double stations) {
@@ -178,7 +178,9 @@ Audits closing_audits(const Scene& scene, double searched, double left) {
   for (std::size_t i = 0; i < archive.size(); ++i) audits += archive[i].audits();
   const double cost = scene.suspicion.cost(Depth::kAudit);
   // The first is worth trying even if it may be cut short.
-  const std::size_t most = count_within(audits == 0 && left > cost / 3 ? std::max(left, cost) : left - kSpareAudit * cost, cost, archive);
+  const std::size_t most = count_within(
+      audits == 0 && left > cost / 3 ? std::max(left, cost) : left - kSpareAudit * cost, cost,
+      archive);
   const double stations =
       std::max(least_stations(archive), effort(scene.suspicion).closing_share * searched / cost);
   Audits due{spread_over_front(archive, 1, most, radius_of(archive, stations))};

@@ -63,10 +63,15 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
   const bool steer_xl = game_.responder.traits.follows_hints &&
                         ((steers && game_.responder.may_have_ties()) || start_picks_trade_off);
   const ConstMember best = scene_.population[0];
-  LeaderPlan made{aim, brief_.by_weights, steer_xl, scene_.spans,
-          best.is_feasible() ? std::optional(best) : std::nullopt, brief_.errand.objective};
+  LeaderPlan made{aim,
+                  brief_.by_weights,
+                  steer_xl,
+                  scene_.spans,
+                  best.is_feasible() ? std::optional(best) : std::nullopt,
+                  brief_.errand.objective};
   const bool is_drawn = aim == LeaderPlan::kImprove || aim == LeaderPlan::kRepair;
-  if (is_drawn && !steers && scene_.archive.is_front() && job_.random.chance(tuning::Breeding::kAlongFrontChance))
+  if (is_drawn && !steers && scene_.archive.is_front() &&
+      job_.random.chance(tuning::Breeding::kAlongFrontChance))
     made.entries = entries_along_front(steer_xl);
   return made;
 }
@@ -75,8 +80,10 @@ LeaderPlan Child::plan(LeaderPlan::Aim aim, bool steers) const {
 std::vector<Index> Child::entries_along_front(bool with_xl) const {
   const auto any = [&] { return scene_.archive[job_.random.below(scene_.archive.size())]; };
   const ConstMember one = any();
-  std::vector<Index> entries = differing_entries(job_.problem(), one, any(), with_xl, kMostCorrected);
-  for (const Index entry : differing_entries(job_.problem(), one, member_, with_xl, kMostCorrected)) {
+  std::vector<Index> entries =
+      differing_entries(job_.problem(), one, any(), with_xl, kMostCorrected);
+  for (const Index entry :
+       differing_entries(job_.problem(), one, member_, with_xl, kMostCorrected)) {
     if (std::ranges::count(entries, entry) == 0) entries.push_back(entry);
   }
   return entries;
@@ -93,7 +100,8 @@ void Child::limit_overrun(double overrun, double share) {
   job_.spend_at_most(kLower, overrun * brief_.usual_cost[kLower]);
   for (const Resource resource : kResources) {
     const auto left = static_cast<double>(scene_.left[resource]);
-    const double usual = std::min(Tuning::kDescentOverrun * brief_.usual_cost[resource], Tuning::kMostShareOfDescent * left);
+    const double usual = std::min(Tuning::kDescentOverrun * brief_.usual_cost[resource],
+                                  Tuning::kMostShareOfDescent * left);
     job_.spend_at_most(resource, std::max(share * left, usual));
   }
 }
@@ -105,7 +113,8 @@ bool Child::is_worth_repairing() const {
   if (archive.covers(member_.upper_objectives())) return false;
   const std::size_t next = archive.count_not_above(member_.upper_objectives()[0]);
   return next > 0 && next < archive.size() &&
-         job_.random.chance(archive.worth_of_gap(next - 1, next, scene_.spans) / square(tuning::Breeding::kRepairedGap));
+         job_.random.chance(archive.worth_of_gap(next - 1, next, scene_.spans) /
+                            square(tuning::Breeding::kRepairedGap));
 }
 
 Task<> Child::repair(bool insists) {
@@ -116,7 +125,9 @@ Task<> Child::repair(bool insists) {
                          (scene_.is_stuck && job_.random.chance(Tuning::kRepairChance));
   if (member_.is_feasible() || !(is_needed || insists || is_worth_repairing())) co_return;
   if (!is_needed && scene_.archive.is_front())
-    job_.spend_at_most(kLower, static_cast<double>(job_.spent()[kLower]) + Tuning::kResponsesToRepair * game_.responder.traits.response_cost);
+    job_.spend_at_most(kLower,
+                       static_cast<double>(job_.spent()[kLower]) +
+                           Tuning::kResponsesToRepair * game_.responder.traits.response_cost);
   const bool steers =
       job_.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair);
   LeaderPlan repair = plan(LeaderPlan::kRepair, steers);
@@ -135,13 +146,16 @@ Task<> Child::descend(bool steers) {
 
 Task<> Child::polish() {
   if (!member_.has_values()) co_return;
-  limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1 ? tuning::Breeding::kOverrunShareAtEnd : tuning::Breeding::kOverrunShare);
+  limit_overrun(tuning::Breeding::kLongOverrun, scene_.spans.size() > 1
+                                                    ? tuning::Breeding::kOverrunShareAtEnd
+                                                    : tuning::Breeding::kOverrunShare);
   // Its usual cost is learnt from so few that one overrun would excuse the next.
   job_.spend_at_most(kLower, tuning::Breeding::kLongOverrun * game_.responder.traits.response_cost *
                                  responses_per_descent(job_.problem().shape(kUpper)));
   co_await follow(plan(LeaderPlan::kPolish, true));
   // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
-  if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() || !can_hold(job_.problem().shape(kLower)))
+  if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() ||
+      !can_hold(job_.problem().shape(kLower)))
     co_return;
   const double before = member_.upper_objectives()[0];
   co_await hold({.xu = true});
@@ -162,10 +176,14 @@ Task<> Child::correct() {
   std::size_t broken = 0;
   for (std::size_t k = leader.objectives; k < outputs_.size(); ++k)
     broken += leader.excess(k, outputs_[k]) > 0 ? 1 : 0;
-  LeaderPlan short_plan = plan(errand.tries > 0 ? LeaderPlan::kExtend : errand.corrects ? LeaderPlan::kCorrect : LeaderPlan::kNudge, false);
+  LeaderPlan short_plan = plan(errand.tries > 0  ? LeaderPlan::kExtend
+                               : errand.corrects ? LeaderPlan::kCorrect
+                                                 : LeaderPlan::kNudge,
+                               false);
   short_plan.target = outputs_;
   for (std::size_t k = 0; k < scene_.spans.size() && errand.tries > 0; ++k)
-    short_plan.target[k] = (scene_.archive.objectives(errand.from)[k] + scene_.archive.objectives(errand.to)[k]) / 2;
+    short_plan.target[k] =
+        (scene_.archive.objectives(errand.from)[k] + scene_.archive.objectives(errand.to)[k]) / 2;
   short_plan.entries =
       differing_entries(job_.problem(), scene_.archive[errand.from], scene_.archive[errand.to],
                         short_plan.steer_xl, errand.corrects ? kMostCorrected : broken);

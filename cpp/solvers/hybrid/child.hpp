@@ -18,7 +18,7 @@ class Child {
     const MemberArchive& archive;
     const Screen& screen;
     const Screen::Bar* bar;  // Null if children are not screened.
-    Counts left;  // For the search.
+    Counts left;             // For the search.
   };
   struct Brief {
     bool by_weights;  // How the follower responds.
@@ -29,8 +29,8 @@ class Child {
   struct Report {
     explicit Report(const MemberLayout& layout) : ties(layout) {}
 
-    Members ties;  // Other answers to its xu that are as good for the leader.
-    bool is_ruled_out = false;             // So the member is no solution.
+    Members ties;               // Other answers to its xu that are as good for the leader.
+    bool is_ruled_out = false;  // So the member is no solution.
     std::array<double, 2> guessed_lags{};  // By Screen::Guess.
     bool is_plain = false;                 // The member is the response to its proposal.
     bool is_optimum = false;               // For the leader, by its derivatives.

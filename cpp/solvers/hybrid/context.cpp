@@ -34,7 +34,8 @@ Vector extents_of_core(const MemberArchive& archive) {
     return std::abs(archive.objectives(a)[k] - archive.objectives(b)[k]);
   };
   const auto is_level = [&](std::size_t end, std::size_t inner, std::size_t k) {
-    return tuning::Breeding::kSteepestEnd * change(end, inner, k) / spans[k] < change(end, inner, 1 - k) / spans[1 - k];
+    return tuning::Breeding::kSteepestEnd * change(end, inner, k) / spans[k] <
+           change(end, inner, 1 - k) / spans[1 - k];
   };
   const std::size_t end = archive.size() - 1;
   std::size_t first = 0;
@@ -75,14 +76,17 @@ std::vector<JobReport> Context::run_wave(const std::vector<JobPlan>& plans, cons
 
 Vector Context::objective_spans() const {
   Vector spans(layout.upper_objectives.size);
-  const Vector core = spans.size() == 2 && state.archive.is_front() ? extents_of_core(state.archive) : Vector(spans.size(), kInfinity);
+  const Vector core = spans.size() == 2 && state.archive.is_front()
+                          ? extents_of_core(state.archive)
+                          : Vector(spans.size(), kInfinity);
   for (std::size_t k = 0; k < spans.size(); ++k) {
     const double scale = state.leader_units.scale[k];
     const auto [low, high] = state.archive.range(k);
-    spans[k] = state.archive.size() > 1
-                   ? std::clamp(std::min({high - low, core[k], extent_without_tails(state.archive, k)}),
-                                tuning::Breeding::kLeastSpan * scale, 1e302)
-                   : scale;
+    spans[k] =
+        state.archive.size() > 1
+            ? std::clamp(std::min({high - low, core[k], extent_without_tails(state.archive, k)}),
+                         tuning::Breeding::kLeastSpan * scale, 1e302)
+            : scale;
   }
   return spans;
 }

@@ -4,8 +4,8 @@
 #include <set>
 
 #include "solvers/hybrid/game.hpp"
-#include "solvers/hybrid/state.hpp"
 #include "solvers/hybrid/moves/move.hpp"
+#include "solvers/hybrid/state.hpp"
 
 namespace blemo {
 

@@ -46,7 +46,8 @@ bool Convergence::is_closing_in(const Members& population, double best, double s
 
 bool Convergence::has_stalled(std::size_t generation) const {
   const auto now = static_cast<double>(generation);
-  return now - last_progress_ - shortfall_ > std::max(patience_, now / tuning::Convergence::kPatienceParts);
+  return now - last_progress_ - shortfall_ >
+         std::max(patience_, now / tuning::Convergence::kPatienceParts);
 }
 
 void Convergence::note_look(std::size_t generation, const MemberArchive& archive) {

@@ -11,16 +11,17 @@ class Convergence {
  public:
   // What a generation did to the archive, as shares of the front's extent.
   struct Gains {
-    Vector advances;       // How far each child reached beyond it.
-    double deepening = 0;  // By how much its evicted members were dominated, in sum.
+    Vector advances;           // How far each child reached beyond it.
+    double deepening = 0;      // By how much its evicted members were dominated, in sum.
     bool may_close_in = true;  // False if the population only gathers round a known optimum.
-    double effort = 1;  // The generations that it counts as.
+    double effort = 1;         // The generations that it counts as.
   };
 
   // With one optimum, the least that counts, as a share of the objective's scale.
   static double least_gain(const Units& leader_units) {
-    return std::max(tuning::Convergence::kLeastGain,
-                    tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / leader_units.scale[0]);
+    return std::max(
+        tuning::Convergence::kLeastGain,
+        tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / leader_units.scale[0]);
   }
   // The advance by which a point counts as new.
   double least_advance(const MemberArchive& archive, const Units& leader_units) const;
@@ -34,9 +35,9 @@ class Convergence {
   void note_generation(std::size_t generation, const Gains& gains, const Members& population,
                        const MemberArchive& archive, const Units& leader_units);
   void wait_from(std::size_t generation) {
- last_progress_ = static_cast<double>(generation);
- shortfall_ = 0;
-}
+    last_progress_ = static_cast<double>(generation);
+    shortfall_ = 0;
+  }
 
   bool has_progressed_in(std::size_t generation) const {
     return last_progress_ == static_cast<double>(generation);
@@ -62,7 +63,7 @@ class Convergence {
   double patience_;
   double last_progress_ = 0;   // The generation.
   double progress_ = 0;        // Since then, in units of what counts as progress.
-  double shortfall_ = 0;  // By how much the generations since then count as fewer.
+  double shortfall_ = 0;       // By how much the generations since then count as fewer.
   double population_lag_ = 0;  // Behind its best member, when it last counted as progress.
   double last_look_ = 0;       // The generation.
 };

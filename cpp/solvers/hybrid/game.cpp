@@ -22,7 +22,9 @@ void adopt(Member member, const Response& response) {
 
 Task<> Game::respond(Job& job, Turn turn, Preference preference, Company company,
                      Members& others) const {
-  const Query query{turn.member.xu(), turn.member.xl(), turn.member.weights(), preference, company, turn.lore != nullptr ? turn.lore->curvature : nullptr};
+  const Query query{
+      turn.member.xu(), turn.member.xl(), turn.member.weights(),
+      preference,       company,          turn.lore != nullptr ? turn.lore->curvature : nullptr};
   const Responses responses = co_await responder.respond(job, query, turn.random);
   adopt(turn.member, responses.front());
   if (turn.lore != nullptr) {
@@ -131,7 +133,8 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
 }
 
 Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
-                                           std::vector<Vector> rivals, Members& runners_up, double density) const {
+                                           std::vector<Vector> rivals, Members& runners_up,
+                                           double density) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
   const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights(), density};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));

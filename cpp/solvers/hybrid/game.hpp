@@ -11,8 +11,9 @@ class Game {
   // What one response hands on to the next nearby.
   struct Lore {
     SharedCurvature curvature;
-    bool is_rough = false;  // The member's xl is then near the response, which is still to be found.
-    Vector limits;          // As in a response.
+    bool is_rough =
+        false;      // The member's xl is then near the response, which is still to be found.
+    Vector limits;  // As in a response.
   };
   // A proposal, whose xl is the hint.
   struct Turn {
@@ -39,7 +40,8 @@ class Game {
   // Returns the depth at which the response fell, if it did. The member then holds the better one.
   // `runners_up` gets any other local optimum that came to light, without the leader's values.
   Task<std::optional<Depth>> challenge(Job& job, Member member, Depth depth,
-                                       std::vector<Vector> rivals, Members& runners_up, double density = 1) const;
+                                       std::vector<Vector> rivals, Members& runners_up,
+                                       double density = 1) const;
 
   const MemberLayout& layout;
   Responder& responder;

@@ -46,7 +46,8 @@ class Generation {
     std::erase_if(plan_.orders, [&](const Order& order) {
       return state_.portfolio.is_dear(order.arm) && !is_planned(order) &&
              std::ranges::any_of(kResources, [&](Resource resource) {
-               return tuning::Breeding::kLeastAffordable * state_.portfolio.cost(order.arm)[resource] >
+               return tuning::Breeding::kLeastAffordable *
+                          state_.portfolio.cost(order.arm)[resource] >
                       static_cast<double>(plan_.budget[resource]);
              });
     });
@@ -54,8 +55,12 @@ class Generation {
     origins_.resize(plan_.orders.size());
   }
 
-  static bool is_by(const Move& move, const Order& order) { return &Arm(order.arm).move() == &move; }
-  static bool is_polish(const Order& order) { return is_by(moves::kPolish, order) || order.errand.is_at_end; }
+  static bool is_by(const Move& move, const Order& order) {
+    return &Arm(order.arm).move() == &move;
+  }
+  static bool is_polish(const Order& order) {
+    return is_by(moves::kPolish, order) || order.errand.is_at_end;
+  }
   static bool is_planned(const Order& order) {
     return is_polish(order) || is_by(moves::kTrace, order) || is_by(moves::kCorrect, order);
   }
@@ -84,9 +89,11 @@ class Generation {
       propose(order, i, random);
       if (is_planned(order) || arm.move().stays) return true;
       std::size_t twin = 0;
-      while (twin < population.size() && !is_same_query(population[twin], child, arm.by_weights())) ++twin;
+      while (twin < population.size() && !is_same_query(population[twin], child, arm.by_weights()))
+        ++twin;
       if (twin == population.size()) return true;
-      if (attempt < tuning::Breeding::kFreshProposals && arm.move().purpose == Purpose::kSearch) continue;
+      if (attempt < tuning::Breeding::kFreshProposals && arm.move().purpose == Purpose::kSearch)
+        continue;
       child.become(population[twin]);
       return false;
     }
@@ -141,15 +148,14 @@ class Generation {
     reports_.resize(plan_.orders.size(), Child::Report(context_.layout));
     for (const Order& order : plan_.orders)
       jobs.push_back({Arm(order.arm).move().purpose, state_.portfolio.cost(order.arm)});
-    const Child::Scene scene{
-        state_.archive.empty() && number_ > tuning::Breeding::kDearGenerations,
-        spans_,
-        {&state_.lessons, &state_.runners_up},
-        state_.population,
-        state_.archive,
-        state_.screen,
-        does_screening_pay() ? &bar_ : nullptr,
-        plan_.budget};
+    const Child::Scene scene{state_.archive.empty() && number_ > tuning::Breeding::kDearGenerations,
+                             spans_,
+                             {&state_.lessons, &state_.runners_up},
+                             state_.population,
+                             state_.archive,
+                             state_.screen,
+                             does_screening_pay() ? &bar_ : nullptr,
+                             plan_.budget};
     audit_reports_ = context_.run_wave(jobs, plan_.budget, [&](Job& job, std::size_t i) {
       return i < audits ? admission_.audit(job, i) : breed(job, scene, i - audits);
     });
@@ -161,7 +167,8 @@ class Generation {
   bool does_screening_pay() const {
     const Responder::Traits& traits = context_.responder->traits;
     const double cost = traits.response_cost + traits.hidden_cost;
-    return bar_.is_set() && traits.starts_from_hints && context_.problem.shape(kUpper).equalities == 0 &&
+    return bar_.is_set() && traits.starts_from_hints &&
+           context_.problem.shape(kUpper).equalities == 0 &&
            context_.problem.shape(kLower).space.movable(true).empty() &&
            cost >= tuning::Breeding::kLeastScreenedCost &&
            plan_.budget[kUpper] > std::min(plan_.budget[kLower] / 8, plan_.budget[kResponses] * 2);
@@ -210,8 +217,10 @@ class Generation {
   // A false response is most likely where the leader has pushed furthest, and all the front would
   // be traced from it.
   bool is_new_end(std::size_t i) const {
-    return spans_.size() > 1 && is_by(moves::kPolish, plan_.orders[i]) && children_[i].is_feasible() &&
-           state_.archive.reach(children_[i].upper_objectives(), spans_) > tuning::Breeding::kNewEnd &&
+    return spans_.size() > 1 && is_by(moves::kPolish, plan_.orders[i]) &&
+           children_[i].is_feasible() &&
+           state_.archive.reach(children_[i].upper_objectives(), spans_) >
+               tuning::Breeding::kNewEnd &&
            context_.can_spare_a_challenge();
   }
 
@@ -250,9 +259,7 @@ class Generation {
     double entrants = 0;
     for (std::size_t i = 0; i < children_.size(); ++i) {
       const Order& order = plan_.orders[i];
-      Yield& kind = is_polish(order) ? polishing
-                    : is_planned(order)          ? tracing
-                                                 : exploring;
+      Yield& kind = is_polish(order) ? polishing : is_planned(order) ? tracing : exploring;
       kind.add({fates_[i].advance, state_.portfolio.evaluations(child_reports_[i].spent)});
       // While gaps are still being traced, any child may land in one.
       has_progressed |= !is_planned(order) && fates_[i].advance > std::max(least, widest_gap());
@@ -263,7 +270,8 @@ class Generation {
         entrants > tuning::Breeding::kFilling * static_cast<double>(children_.size());
     if (is_filling && spans_.size() > 2) state_.convergence.note_news();
     state_.polishing.note_yields(polishing, exploring);
-    state_.pace.note_generation(has_progressed || (is_filling && tracing.cost == 0), exploring, tracing);
+    state_.pace.note_generation(has_progressed || (is_filling && tracing.cost == 0), exploring,
+                                tracing);
   }
 
   double widest_gap() const {
@@ -284,7 +292,8 @@ class Generation {
 
   // Children that a cap has left unfinished tell nothing.
   double effort() const {
-    const auto made = static_cast<double>(std::ranges::count_if(child_reports_, &JobReport::finished));
+    const auto made =
+        static_cast<double>(std::ranges::count_if(child_reports_, &JobReport::finished));
     const auto ordered = static_cast<double>(child_reports_.size());
     return plan_.effort * (ordered > 0 ? made / ordered : 1);
   }
@@ -294,9 +303,10 @@ class Generation {
     Convergence::Gains gains{{}, admission_.deepening()};
     gains.effort = effort();
     const Members& population = state_.population;
-    gains.may_close_in = !state_.polishing.has_found_optimum() ||
-                         !parents_.upper.is_within(tuning::Convergence::kSameBasin, population[0].xu(),
-                                                   population[population.size() / 4].xu());
+    gains.may_close_in =
+        !state_.polishing.has_found_optimum() ||
+        !parents_.upper.is_within(tuning::Convergence::kSameBasin, population[0].xu(),
+                                  population[population.size() / 4].xu());
     for (const Admission::Fate& fate : fates_) gains.advances.push_back(fate.advance);
     state_.convergence.note_generation(number_, gains, state_.population, state_.archive,
                                        state_.leader_units);

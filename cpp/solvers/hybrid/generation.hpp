@@ -7,7 +7,7 @@ namespace blemo {
 struct GenerationPlan {
   std::vector<Order> orders;
   Audits audits;
-  Counts budget{};  // For both.
+  Counts budget{};    // For both.
   double effort = 1;  // The generations that it counts as, in the wait for progress.
 };
 

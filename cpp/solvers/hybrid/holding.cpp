@@ -50,7 +50,8 @@ class Holding {
     Point point{inside_, {}};
     co_await problem_.evaluate_point(point, probe_);
     if (point.failed()) co_return;
-    goal_ = plan_.objective ? goal_of_one(*plan_.objective, plan_.spans.size()) : goal_of_leader(point.outputs, plan_.spans.size(), job_.random);
+    goal_ = plan_.objective ? goal_of_one(*plan_.objective, plan_.spans.size())
+                            : goal_of_leader(point.outputs, plan_.spans.size(), job_.random);
     if (!plan_.moves_xu) co_await problem_.add_rival(best_.xl(), inside_);
     const std::size_t rounds =
         HoldTuning::kRounds + (problem_.is_affine() ? HoldTuning::kRoundsPerVariable : 1) *

@@ -8,7 +8,7 @@ struct HoldPlan {
   bool moves_xu;
   bool moves_xl;
   const Vector& spans;
-  std::vector<Vector> other_basins;  // Answers that a local solve would not find.
+  std::vector<Vector> other_basins;        // Answers that a local solve would not find.
   std::optional<std::size_t> objective{};  // To be improved alone.
 };
 

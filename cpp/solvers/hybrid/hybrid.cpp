@@ -1,7 +1,7 @@
 #include "solvers/hybrid/hybrid.hpp"
 
-#include "solvers/hybrid/generation.hpp"
 #include "solvers/hybrid/agenda.hpp"
+#include "solvers/hybrid/generation.hpp"
 #include "solvers/hybrid/moves/list.hpp"
 #include "solvers/hybrid/opening.hpp"
 #include "solvers/hybrid/redraw.hpp"
@@ -70,7 +70,8 @@ Status Hybrid::open() {
 
 void Hybrid::search() {
   Agenda agenda = search_agenda(context_, generations());
-  run_generation(context_, generations(), {std::move(agenda.orders), running_audits(), context_.spendable(), agenda.effort});
+  run_generation(context_, generations(),
+                 {std::move(agenda.orders), running_audits(), context_.spendable(), agenda.effort});
 }
 
 // Returns whether there was anything left to try. A gain or a fall is news, and the search goes on.
@@ -207,7 +208,8 @@ Front Hybrid::front_of(const HybridState& state, bool withholds) const {
   erase_if([&](ConstMember member) { return context_.is_refuted(member); });
   // If a late fall has left no row checked, those stay that have withstood a global search.
   bool spares_audited = !traits.needs_every_row_checked;
-  for (std::size_t i = 0; i < archive.size(); ++i) spares_audited &= !is_checked(archive[i], traits);
+  for (std::size_t i = 0; i < archive.size(); ++i)
+    spares_audited &= !is_checked(archive[i], traits);
   front.withheld = erase_if([&](ConstMember member) {
     return withholds && !is_checked(member, traits) && !(spares_audited && member.audits() > 0);
   });

@@ -15,7 +15,7 @@ InducedProblem::InducedProblem(Job& job, const Game& game, const LevelShape& ind
       by_weights_(by_weights),
       visited_(shape.variables(), read(origin)),
       solutions_(game.layout),
- outputs_(shape.outputs(), Vector(shape.outputs())) {
+      outputs_(shape.outputs(), Vector(shape.outputs())) {
   assert(shape.variables() == entries_.size() + (by_weights ? origin.weights().size() - 1 : 0));
   solutions_.append(origin);
   if (game.responder.traits.starts_from_hints)

@@ -2,8 +2,8 @@
 
 #include "local/descent.hpp"
 #include "local/local_view.hpp"
-#include "solvers/hybrid/induced_problem.hpp"
 #include "local/relaxed.hpp"
+#include "solvers/hybrid/induced_problem.hpp"
 #include "solvers/hybrid/pieces.hpp"
 
 namespace blemo {
@@ -19,8 +19,10 @@ struct LeaderTuning {
       .iterations = 6, .axis_rounds = 5, .hessian_variables = 5, .tolerance = 0.01};
   static constexpr DescentLimits kBriefLimits{
       .iterations = 3, .axis_rounds = 2, .hessian_variables = 3, .tolerance = 30};
-  static constexpr DescentLimits kCorrectionLimits{.iterations = 2, .axis_rounds = 0, .hessian_variables = 0};
-  static constexpr DescentLimits kExtensionLimits{.iterations = 4, .axis_rounds = 0, .hessian_variables = 0};
+  static constexpr DescentLimits kCorrectionLimits{
+      .iterations = 2, .axis_rounds = 0, .hessian_variables = 0};
+  static constexpr DescentLimits kExtensionLimits{
+      .iterations = 4, .axis_rounds = 0, .hessian_variables = 0};
   // Between its ends, a front's rows need not have the last digits.
   static constexpr double kToleranceOnFront = 10;
   static constexpr double kLeastGainOnFront = 1e-5;
@@ -54,8 +56,9 @@ struct LeaderTuning {
 Units induced_units(const Game& game, const Vector& spans, Random& random) {
   Units units = game.leader_units;
   const auto [resolution, doubt] = game.responder.resolution();
-  units.step = std::clamp(resolution * random.log_uniform(std::min(LeaderTuning::kLeastStep, doubt), doubt), units.step,
-                          tuning::Differences::kWidestStep);
+  units.step =
+      std::clamp(resolution * random.log_uniform(std::min(LeaderTuning::kLeastStep, doubt), doubt),
+                 units.step, tuning::Differences::kWidestStep);
   for (std::size_t k = 0; k < units.scale.size(); ++k) {
     if (k < spans.size()) units.scale[k] = spans[k];
     units.noise[k] += square(resolution) * units.scale[k];
@@ -79,7 +82,8 @@ Goal goal_of(const LeaderPlan& plan, const Vector& outputs, Random& random) {
   }
 }
 
-LevelShape induced_shape(const Evaluator& problem, const MemberLayout& layout, const LeaderPlan& plan) {
+LevelShape induced_shape(const Evaluator& problem, const MemberLayout& layout,
+                         const LeaderPlan& plan) {
   LevelShape shape = problem.shape(kUpper);
   shape.space = {};
   for (const Index entry : plan.entries) {
@@ -97,16 +101,22 @@ bool moves_all_of_xu_alone(const LeaderPlan& plan, const MemberLayout& layout) {
 
 double clearance_for(const LeaderPlan& plan, ConstMember member) {
   if (plan.aim == LeaderPlan::kNudge)
-    return std::min(LeaderTuning::kMostClearance, LeaderTuning::kClearancePerMiss * member.violation());
-  return plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend ? LeaderTuning::kMostClearance : 0;
+    return std::min(LeaderTuning::kMostClearance,
+                    LeaderTuning::kClearancePerMiss * member.violation());
+  return plan.aim == LeaderPlan::kCorrect || plan.aim == LeaderPlan::kExtend
+             ? LeaderTuning::kMostClearance
+             : 0;
 }
 
 DescentLimits limits_for(const LeaderPlan& plan) {
   DescentLimits limits = LeaderTuning::kLimits;
   if (plan.aim == LeaderPlan::kCorrect) limits = LeaderTuning::kCorrectionLimits;
   if (plan.aim == LeaderPlan::kExtend) limits = LeaderTuning::kExtensionLimits;
-  if (plan.has_front() && plan.aim != LeaderPlan::kPolish) limits.tolerance = LeaderTuning::kToleranceOnFront;
-  if (plan.has_front() && !plan.only_repairs() && (plan.aim != LeaderPlan::kPolish || plan.steer_xl)) limits.least_gain = LeaderTuning::kLeastGainOnFront;
+  if (plan.has_front() && plan.aim != LeaderPlan::kPolish)
+    limits.tolerance = LeaderTuning::kToleranceOnFront;
+  if (plan.has_front() && !plan.only_repairs() &&
+      (plan.aim != LeaderPlan::kPolish || plan.steer_xl))
+    limits.least_gain = LeaderTuning::kLeastGainOnFront;
   return limits;
 }
 
@@ -125,7 +135,8 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
     const double gain = before.outputs[k] - point.outputs[k];
     const bool is_gaining =
         gain > least * problem.units.scale[k] &&
-        (persists || !plan.best || point.outputs[k] - LeaderTuning::kLegsOfHope * gain < plan.best->upper_objectives()[k]);
+        (persists || !plan.best ||
+         point.outputs[k] - LeaderTuning::kLegsOfHope * gain < plan.best->upper_objectives()[k]);
     const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
     if (!is_gaining && !is_arriving) break;
   }
@@ -161,9 +172,11 @@ Task<std::vector<Index>> free_variables(Job& job, const Game& game, ConstMember 
   for (const Index v : variables) {
     const double step = LeaderTuning::kAside * job.random.uniform(0.5, 1) *
                         (job.random.chance(0.5) ? 1 : -1) * lower.length(v, hint[v]);
-    hint[v] = lower.snap(v, hint[v] + (hint[v] + step == lower.snap(v, hint[v] + step) ? step : -step));
+    hint[v] =
+        lower.snap(v, hint[v] + (hint[v] + step == lower.snap(v, hint[v] + step) ? step : -step));
   }
-  const Query query{member.xu(), hint, member.weights(), {.by_weights = by_weights}, {}, std::move(curvature)};
+  const Query query{member.xu(),         hint, member.weights(), {.by_weights = by_weights}, {},
+                    std::move(curvature)};
   const Responses other = co_await game.responder.respond(job, query, Random(job.random.bits()));
   const auto is_pulled_back = [&](Index v) {
     return std::abs(other[0].xl[v] - member.xl()[v]) <=
@@ -178,7 +191,8 @@ Task<std::vector<Index>> choose_entries(Job& job, const Game& game, ConstMember 
   std::vector<Index> entries = job.problem().shape(kUpper).space.movable(false);
   job.random.keep_some(entries, most_variables(job.problem().shape(kUpper)));
   if (!plan.steer_xl) co_return entries;
-  std::vector<Index> steered = co_await free_variables(job, game, member, plan.by_weights, lore.curvature);
+  std::vector<Index> steered =
+      co_await free_variables(job, game, member, plan.by_weights, lore.curvature);
   job.random.keep_some(steered, LeaderTuning::kMostSteeredVariables);
   for (const Index v : steered) entries.push_back(static_cast<Index>(game.layout.xl.first + v));
   co_return entries;
@@ -223,7 +237,8 @@ std::vector<Index> differing_entries(const Evaluator& problem, ConstMember a, Co
 
 double responses_per_descent(const LevelShape& leader) {
   const double per_variable = leader.objectives > 1 ? 2 : 8;  // On a front, most move in a few.
-  return 20 + per_variable * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
+  return 20 +
+         per_variable * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }
 
 Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPlan plan,
@@ -242,7 +257,8 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
   problem.begin_with(outputs, lore);
   Point point{problem.start(), outputs};
   Goal goal = goal_of(plan, outputs, job.random);
-  if (plan.best && plan.aim == LeaderPlan::kImprove && !plan.has_front() && moves_all_of_xu_alone(plan, game.layout))
+  if (plan.best && plan.aim == LeaderPlan::kImprove && !plan.has_front() &&
+      moves_all_of_xu_alone(plan, game.layout))
     goal.standard = {to_vector(plan.best->xu()), to_vector(plan.best->upper_objectives())};
   const DescentLimits limits = limits_for(plan);
   LocalView view(problem);
@@ -252,8 +268,10 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
     if (!lore.limits.empty()) return has_met_border(problem, from);
     searched_axes += shape.variables();
     return plan.aim == LeaderPlan::kCorrect ||
-           (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront && problem.violation(from) < LeaderTuning::kLeastPromiseOnFront) ||
-           ((plan.aim == LeaderPlan::kPolish || plan.aim == LeaderPlan::kTrespass) && searched_axes >= LeaderTuning::kMostSearchedAxes);
+           (plan.has_front() && promise < LeaderTuning::kLeastPromiseOnFront &&
+            problem.violation(from) < LeaderTuning::kLeastPromiseOnFront) ||
+           ((plan.aim == LeaderPlan::kPolish || plan.aim == LeaderPlan::kTrespass) &&
+            searched_axes >= LeaderTuning::kMostSearchedAxes);
   };
   Ending ending = Ending::kUnsure;
   try {
@@ -266,7 +284,9 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
       descent.falters = nullptr;
       if (ending != Ending::kOptimal) ending = co_await descent.run(point);
     }
-    if (!plan.only_repairs()) co_await regain_feasibility(view, plan.has_front() ? LeaderTuning::kExtensionLimits : LeaderTuning::kLimits, point);
+    if (!plan.only_repairs())
+      co_await regain_feasibility(
+          view, plan.has_front() ? LeaderTuning::kExtensionLimits : LeaderTuning::kLimits, point);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the steps so far stand.
   }
   member.become(problem.nearest_solution(point.x));

@@ -16,13 +16,13 @@ struct LeaderPlan {
     kExtend,    // Towards it from far away.
   };
   Aim aim;
-  bool by_weights;  // How the follower responds.
-  bool steer_xl;    // Whether the follower's start is among the variables.
-  Vector spans;     // The scale of each of the leader's objectives.
+  bool by_weights;                  // How the follower responds.
+  bool steer_xl;                    // Whether the follower's start is among the variables.
+  Vector spans;                     // The scale of each of the leader's objectives.
   std::optional<ConstMember> best;  // So far, if any is feasible.
-  std::size_t objective = 0;     // To polish.
-  Vector target{};               // Objectives, which it improves on evenly.
-  std::vector<Index> entries{};  // The member's variables to move; if none, the descent chooses.
+  std::size_t objective = 0;        // To polish.
+  Vector target{};                  // Objectives, which it improves on evenly.
+  std::vector<Index> entries{};     // The member's variables to move; if none, the descent chooses.
 
   bool has_front() const { return spans.size() > 1; }
   bool only_repairs() const { return aim == kRepair || aim == kNudge; }

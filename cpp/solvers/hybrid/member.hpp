@@ -110,7 +110,8 @@ class MemberArchive : public Archive {
     if (spans.size() != 2) return separation(a, b, spans);
     const double first = square((objectives(a)[0] - objectives(b)[0]) / spans[0]);
     const double second = square((objectives(a)[1] - objectives(b)[1]) / spans[1]);
-    return std::min(first + second, square(tuning::Breeding::kSteepestGap) * std::min(first, second));
+    return std::min(first + second,
+                    square(tuning::Breeding::kSteepestGap) * std::min(first, second));
   }
   bool is_front() const { return size() >= tuning::Breeding::kLeastFront; }
 

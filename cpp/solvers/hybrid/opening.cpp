@@ -3,12 +3,12 @@
 #include "local/calibration.hpp"
 #include "local/level_function.hpp"
 #include "solvers/hybrid/admission.hpp"
-#include "solvers/hybrid/parents.hpp"
-#include "solvers/hybrid/reaches.hpp"
-#include "solvers/hybrid/working_region.hpp"
 #include "solvers/hybrid/agenda.hpp"
 #include "solvers/hybrid/generation.hpp"
 #include "solvers/hybrid/moves/list.hpp"
+#include "solvers/hybrid/parents.hpp"
+#include "solvers/hybrid/reaches.hpp"
+#include "solvers/hybrid/working_region.hpp"
 
 namespace blemo {
 namespace {
@@ -136,13 +136,16 @@ std::size_t warm_starts_due(const Context& context) {
 
 bool descend_from_first_response(Context& context) {
   HybridState& state = context.state;
-  if (state.population.empty() || state.first_descents >= tuning::Opening::kMostPolishes) return false;
+  if (state.population.empty() || state.first_descents >= tuning::Opening::kMostPolishes)
+    return false;
   // A descent that has not arrived goes on later, if it then pays better than other moves.
-  const bool is_crawling = state.first_descents > 0 && context.layout.upper_objectives.size == 1 && !state.polishing.has_found_optimum();
+  const bool is_crawling = state.first_descents > 0 && context.layout.upper_objectives.size == 1 &&
+                           !state.polishing.has_found_optimum();
   std::vector<Order> orders;
   if (!is_crawling) orders = polishing_orders(context);
   ++state.first_descents;
-  const std::size_t trespass = Arm(moves::kTrespass, context.layout.lower_objectives.size > 1).index;
+  const std::size_t trespass =
+      Arm(moves::kTrespass, context.layout.lower_objectives.size > 1).index;
   if (orders.empty()) {
     state.first_descents = tuning::Opening::kMostPolishes;
     if (state.portfolio.offers(trespass)) orders.push_back({trespass});
@@ -156,8 +159,10 @@ std::size_t seeds_due(const Context& context) {
   const auto seeded = static_cast<std::size_t>(context.state.seeded);
   const auto enough = static_cast<std::size_t>(
       std::ceil(context.fineness() * static_cast<double>(context.settings.population_size)));
-  std::size_t wanted = std::min(context.settings.population_size, enough) + context.run.initial.size();
-  if (seeded < tuning::Opening::kAuditedSeeds) wanted = std::min(wanted, tuning::Opening::kAuditedSeeds);
+  std::size_t wanted =
+      std::min(context.settings.population_size, enough) + context.run.initial.size();
+  if (seeded < tuning::Opening::kAuditedSeeds)
+    wanted = std::min(wanted, tuning::Opening::kAuditedSeeds);
   return wanted - std::min(seeded, wanted);
 }
 
@@ -180,8 +185,7 @@ bool sow(Context& context, std::size_t count) {
       context.run_wave(std::vector(count, plan), left_for_seeds(context), make_seed);
 
   const std::int64_t left = context.budget.remaining()[kLower];
-  Admission admission(context,
-                      first > 0 ? left - left / Tuning::kLowerParts : 0);
+  Admission admission(context, first > 0 ? left - left / Tuning::kLowerParts : 0);
   const bool can_audit = context.can_spare_a_challenge();
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
@@ -189,8 +193,11 @@ bool sow(Context& context, std::size_t count) {
     state.visits.add(seeds[i].xu());
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
-    admission.add(seeds[i], i,
-                  first + i < std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) && can_audit ? either : Depth::kLocal);
+    admission.add(
+        seeds[i], i,
+        first + i < std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) && can_audit
+            ? either
+            : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);

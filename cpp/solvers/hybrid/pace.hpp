@@ -8,8 +8,8 @@ namespace blemo {
 // as few as the dimension allows. Tracing gets a share that follows what each has been gaining.
 class Pace {
  public:
-  // `least` and `most` are for a quiet and for a fruitful search. Once derivatives have shown the best
-  // member optimal, it may go on at less than the least.
+  // `least` and `most` are for a quiet and for a fruitful search. Once derivatives have shown the
+  // best member optimal, it may go on at less than the least.
   double explorers(double least, double most, bool has_optimum) const {
     return std::min(std::ceil((has_optimum ? haste_ : std::max(haste_, 1.0)) * least), most);
   }
@@ -22,7 +22,8 @@ class Pace {
   }
 
   void note_generation(bool explorers_progressed, const Yield& exploring, const Yield& tracing) {
-    haste_ = std::clamp(haste_ * (explorers_progressed ? kSpeeding : kSlowing), kLeastHaste, kMostHaste);
+    haste_ =
+        std::clamp(haste_ * (explorers_progressed ? kSpeeding : kSlowing), kLeastHaste, kMostHaste);
     exploring_.add(exploring, kMemory);
     tracing_.add(tracing, kMemory);
   }

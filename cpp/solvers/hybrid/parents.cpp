@@ -51,7 +51,8 @@ std::pair<std::size_t, std::size_t> Parents::wide_gap(double compared, Random& r
   for (int left = static_cast<int>(compared); left > 0; --left) {
     const std::size_t a = random.below(archive.size());
     const std::size_t b = neighbour(a, 1, random);
-    if (archive.worth_of_gap(a, b, spans) >= archive.worth_of_gap(gap.first, gap.second, spans)) gap = {a, b};
+    if (archive.worth_of_gap(a, b, spans) >= archive.worth_of_gap(gap.first, gap.second, spans))
+      gap = {a, b};
   }
   return gap;
 }

@@ -45,7 +45,8 @@ class Piece final : public Function {
   }
 
   void keep_clear(double clearance) {
-    std::ranges::fill(Span(own_units_.clearance).subspan(shape.objectives, borders_.size()), clearance);
+    std::ranges::fill(Span(own_units_.clearance).subspan(shape.objectives, borders_.size()),
+                      clearance);
   }
 
   Point point_at(const Vector& x) const {
@@ -67,9 +68,11 @@ class Piece final : public Function {
     const Matrix own = probe.outputs;
     probe.outputs.reshape(shape.outputs(), probe.size());
     for (std::size_t k = 0; k < own.rows(); ++k)
-      std::copy_n(own[k], probe.size(), probe.outputs[k < shape.objectives ? k : k + borders_.size()]);
+      std::copy_n(own[k], probe.size(),
+                  probe.outputs[k < shape.objectives ? k : k + borders_.size()]);
     for (std::size_t b = 0; b < borders_.size(); ++b)
-      std::copy_n(whole_.last_limits()[borders_[b]], probe.size(), probe.outputs[shape.objectives + b]);
+      std::copy_n(whole_.last_limits()[borders_[b]], probe.size(),
+                  probe.outputs[shape.objectives + b]);
   }
 
  private:
@@ -90,7 +93,8 @@ class PieceDescent {
     for (int piece = 0; piece < PieceTuning::kMostPieces; ++piece) {
       const Point before = best_;
       const std::optional<Ending> end = co_await descend_within_piece(start);
-      const bool has_gained = goal_.prefers(problem_, best_, before, tuning::Convergence::kLeastGain);
+      const bool has_gained =
+          goal_.prefers(problem_, best_, before, tuning::Convergence::kLeastGain);
       if (piece == 0 || has_gained) ending = end.value_or(Ending::kOptimal);
       if (end || (piece > 0 && !has_gained)) break;
       co_await problem_.evaluate_point(start, probe_);
@@ -109,7 +113,9 @@ class PieceDescent {
     LocalView view(piece);
     Descent descent(view, goal_, variables, limits_);
     int failures = 0;
-    descent.falters = [&](const Point& /*from*/, double /*promise*/) { return ++failures > PieceTuning::kMostFailedSteps; };
+    descent.falters = [&](const Point& /*from*/, double /*promise*/) {
+      return ++failures > PieceTuning::kMostFailedSteps;
+    };
     const Ending ending = co_await descent.run(inside);
     consider(inside.x);
     if (ending != Ending::kOptimal || !piece.binds(descent.multipliers())) co_return ending;
@@ -131,8 +137,8 @@ class PieceDescent {
     }
     if (border.empty()) co_return ending;
     for (std::size_t j = 0; j < border.size(); ++j) {
-      start.x[j] = piece.shape.space.snap(
-          j, border[j] + PieceTuning::kCrossing * (border[j] - inside.x[j]));
+      start.x[j] =
+          piece.shape.space.snap(j, border[j] + PieceTuning::kCrossing * (border[j] - inside.x[j]));
     }
     co_return std::nullopt;
   }

@@ -42,7 +42,8 @@ void Polishing::note_result(const Errand& errand, ConstMember child, bool is_opt
   has_found_optimum_ = is_optimum ? 1 : 0;
   double& polished = polished_[errand.objective];
   // One that has gained without arriving leaves a best member that counts as new.
-  if (child.is_feasible() && is_optimum) polished = std::min(polished, child.upper_objectives()[errand.objective]);
+  if (child.is_feasible() && is_optimum)
+    polished = std::min(polished, child.upper_objectives()[errand.objective]);
 }
 
 void Polishing::note_yields(const Yield& own, const Yield& others) {

@@ -43,8 +43,8 @@ class Polishing {
   std::size_t turn_of(std::size_t objective, const Scene& scene) const;
 
   std::vector<std::size_t> arms_;
-  Vector polished_;  // Each objective's best value after its last descent.
-  Vector turns_;     // The descents that this value has had.
+  Vector polished_;   // Each objective's best value after its last descent.
+  Vector turns_;      // The descents that this value has had.
   double delay_ = 0;  // In costs of the last descent.
   double wait_ = 0;   // In evaluations of other moves.
   double has_found_optimum_ = 0;

@@ -30,7 +30,8 @@ double Portfolio::least_cost(Resource resource) const {
   return least;
 }
 
-std::vector<std::size_t> Portfolio::draw(double count, bool with_dear, const std::function<bool(std::size_t)>& suits) {
+std::vector<std::size_t> Portfolio::draw(double count, bool with_dear,
+                                         const std::function<bool(std::size_t)>& suits) {
   using Tuning = tuning::Portfolio;
   Vector rates;
   for (const Standing& arm : arms_) {
@@ -83,9 +84,9 @@ void Portfolio::learn(const std::vector<Trial>& trials) {
     // The first guess counts as one trial.
     const double rate = std::max(1 / (++arm.trials + 1), Tuning::kCostLearningRate);
     if (offers(trial.arm)) {
-    arm.credit += trial.advance / recent_advance_ +
-                  (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
-    arm.outlay += evaluations(trial.spent) / spent;
+      arm.credit += trial.advance / recent_advance_ +
+                    (trial.survived ? Tuning::kSurvivalCredit / survivors : 0);
+      arm.outlay += evaluations(trial.spent) / spent;
     }
     for (const Resource resource : kResources) {
       const double used = std::max(static_cast<double>(trial.spent[resource]), 1.0);

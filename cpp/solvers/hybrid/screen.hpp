@@ -7,7 +7,8 @@
 namespace blemo {
 
 // Spares the follower a child that could not matter, by the leader's values at a guess of the
-// response. It does so only while guesses have been proving right, and always lets a sample through.
+// response. It does so only while guesses have been proving right, and always lets a sample
+// through.
 class Screen {
  public:
   enum Guess : std::uint8_t { kPredicted, kRough };

@@ -5,14 +5,14 @@
 #include "solvers/hybrid/leader_limits.hpp"
 #include "solvers/hybrid/leader_scales.hpp"
 #include "solvers/hybrid/leader_strategy.hpp"
-#include "solvers/hybrid/portfolio.hpp"
-#include "solvers/hybrid/visits.hpp"
-#include "solvers/solver.hpp"
 #include "solvers/hybrid/pace.hpp"
 #include "solvers/hybrid/polishing.hpp"
-#include "solvers/hybrid/tracing.hpp"
+#include "solvers/hybrid/portfolio.hpp"
 #include "solvers/hybrid/response_model.hpp"
 #include "solvers/hybrid/screen.hpp"
+#include "solvers/hybrid/tracing.hpp"
+#include "solvers/hybrid/visits.hpp"
+#include "solvers/solver.hpp"
 
 namespace blemo {
 
@@ -61,7 +61,7 @@ struct HybridState {
   double unbounded = 0;  // Responses that ran away.
   double waves = 0;      // Of jobs; numbers their random streams.
   double seeded = 0;
-  double sampled = 0;  // Points anywhere, after the seeds.
+  double sampled = 0;         // Points anywhere, after the seeds.
   double first_descents = 0;  // Rounds of them, in the opening.
 };
 

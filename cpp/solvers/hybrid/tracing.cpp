@@ -14,7 +14,8 @@ struct TracingTuning {
   // A prediction may lie this share of a spacing behind the front.
   static constexpr double kAllowedSag = 0.5;
   static constexpr double kAllowedDepthOfGuide = 0.3;  // As a share of that.
-  // A gap is corrected in any case if it is this much narrower than the last that was, down to a width.
+  // A gap is corrected in any case if it is this much narrower than the last that was, down to a
+  // width.
   static constexpr double kSampleRatio = 3;
   static constexpr double kSampledWidth = 0.2;
   static constexpr double kDepthPerZigzag = 0.25;
@@ -24,12 +25,14 @@ struct TracingTuning {
 };
 
 // Of the line between two members: the angle at which it falls.
-double direction(const MemberArchive& archive, std::size_t from, std::size_t to, const Vector& spans) {
+double direction(const MemberArchive& archive, std::size_t from, std::size_t to,
+                 const Vector& spans) {
   return std::atan2((archive.objectives(from)[1] - archive.objectives(to)[1]) / spans[1],
                     (archive.objectives(to)[0] - archive.objectives(from)[0]) / spans[0]);
 }
 
-// How far a member lies behind the curve through its neighbours, going by how the front turns there.
+// How far a member lies behind the curve through its neighbours, going by how the front turns
+// there.
 double depth_behind(const MemberArchive& archive, std::size_t position, const Vector& spans) {
   const auto turn = [&](std::size_t i) {
     if (i == 0 || i + 1 >= archive.size()) return 0.0;
@@ -49,17 +52,20 @@ double depth_of_zigzag(const MemberArchive& archive, const Errand& gap, const Ve
   const double own = direction(archive, gap.from, gap.to, spans);
   const double before = own - direction(archive, gap.from - 1, gap.from, spans);
   const double after = direction(archive, gap.to, gap.to + 1, spans) - own;
-  return before * after < 0 ? TracingTuning::kDepthPerZigzag * std::abs(before - after) * gap.width : 0;
+  return before * after < 0 ? TracingTuning::kDepthPerZigzag * std::abs(before - after) * gap.width
+                            : 0;
 }
 
 // A member that lies behind the front is a poor guide, so the prediction passes over it.
-void choose_guides(const MemberArchive& archive, const Vector& spans, double allowed, Errand& errand) {
+void choose_guides(const MemberArchive& archive, const Vector& spans, double allowed,
+                   Errand& errand) {
   const double left = depth_behind(archive, errand.from, spans);
   const double right = depth_behind(archive, errand.to, spans);
   if (std::max(left, right) <= allowed) return;
   const double own = std::sqrt(archive.separation(errand.from, errand.to, spans));
   const std::size_t skipped = left > right ? errand.from-- : errand.to++;
-  const double added = std::sqrt(archive.separation(skipped, left > right ? errand.from : errand.to, spans));
+  const double added =
+      std::sqrt(archive.separation(skipped, left > right ? errand.from : errand.to, spans));
   errand.share = (errand.share * own + (left > right ? added : 0)) / (own + added);
   errand.width = own + added;
 }
@@ -77,7 +83,7 @@ struct Gap {
 }  // namespace
 
 std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& spans, double rows,
- Allowance allowance) {
+                                  Allowance allowance) {
   using Tuning = TracingTuning;
   savings_ = std::min(savings_, 0.0) + allowance.children;
   if (spans.size() != 2 || archive.size() < 2) return {};
@@ -105,10 +111,12 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   }
   const double wanted = std::max(rows - static_cast<double>(archive.size()), wide);
   // The first correction tells how much others are worth.
-  const auto most = static_cast<std::size_t>(sag_ == kUnknownSag ? 1 : std::ceil(std::max(savings_, 0.0)));
+  const auto most =
+      static_cast<std::size_t>(sag_ == kUnknownSag ? 1 : std::ceil(std::max(savings_, 0.0)));
   const std::size_t count = std::min({most, open.size(), static_cast<std::size_t>(wanted)});
-  std::ranges::partial_sort(open, open.begin() + static_cast<std::ptrdiff_t>(count), {},
-                            [](const Gap* gap) { return std::pair(-gap->urgency(), gap->position); });
+  std::ranges::partial_sort(
+      open, open.begin() + static_cast<std::ptrdiff_t>(count), {},
+      [](const Gap* gap) { return std::pair(-gap->urgency(), gap->position); });
 
   std::vector<Errand> errands;
   for (Gap* gap : std::span(open).first(count)) {
@@ -121,10 +129,15 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
     const double parts = std::round(errand.width / spacing);
     if (errand.tries == 0 && parts >= 3) errand.share = std::floor(parts / 2) / parts;
     const double allowed = Tuning::kAllowedSag * std::max(spacing, 1 / rows);
-    if (errand.tries == 0) choose_guides(archive, spans, Tuning::kAllowedDepthOfGuide * allowed, errand);
-    errand.shows_sag = errand.tries == 0 && (sag_ * square(errand.width) > allowed || (errand.width > Tuning::kSampledWidth && errand.width < sampled_width_ / Tuning::kSampleRatio));
+    if (errand.tries == 0)
+      choose_guides(archive, spans, Tuning::kAllowedDepthOfGuide * allowed, errand);
+    errand.shows_sag =
+        errand.tries == 0 && (sag_ * square(errand.width) > allowed ||
+                              (errand.width > Tuning::kSampledWidth &&
+                               errand.width < sampled_width_ / Tuning::kSampleRatio));
     if (errand.shows_sag) sampled_width_ = errand.width;
-    errand.corrects = errand.shows_sag || errand.tries > 0 || depth_of_zigzag(archive, errand, spans) > allowed;
+    errand.corrects =
+        errand.shows_sag || errand.tries > 0 || depth_of_zigzag(archive, errand, spans) > allowed;
     ++gap->tries;
     savings_ -= errand.corrects ? allowance.correction : 1;
   }
@@ -137,9 +150,7 @@ std::vector<Errand> Tracing::plan(const MemberArchive& archive, const Vector& sp
   return errands;
 }
 
-void Tracing::learn() {
-  sag_ = median(std::exchange(seen_, {}), sag_);
-}
+void Tracing::learn() { sag_ = median(std::exchange(seen_, {}), sag_); }
 
 void Tracing::note_correction(const Errand& errand, double gain) {
   using Tuning = TracingTuning;

@@ -29,8 +29,8 @@ class Tracing {
     file.number("sag", self.sag_, kCount);
     file.number("sampled_width", self.sampled_width_, kCount);
     file.number("savings", self.savings_, kFinite);
-    file.section("tried").table(
-        self.tried_, {{"ends", {0, 2}, kFinite}, {"tries", {kTries, 1}, {0, 100}}});
+    file.section("tried").table(self.tried_,
+                                {{"ends", {0, 2}, kFinite}, {"tries", {kTries, 1}, {0, 100}}});
   }
 
  private:
@@ -40,7 +40,7 @@ class Tracing {
   Vector seen_;
   double savings_ = 0;
   double sampled_width_ = 1;
-  double sag_ = kUnknownSag;           // The usual gain of a correction, over the square of the width.
+  double sag_ = kUnknownSag;  // The usual gain of a correction, over the square of the width.
 };
 
 }  // namespace blemo

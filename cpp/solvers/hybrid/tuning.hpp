@@ -68,8 +68,8 @@ struct Breeding {
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
-  // Gaps count in full up to this trade-off between two objectives, in shares of the front's extent.
-  // Beyond the next, an end of the front is no part of that extent.
+  // Gaps count in full up to this trade-off between two objectives, in shares of the front's
+  // extent. Beyond the next, an end of the front is no part of that extent.
   static constexpr double kSteepestGap = 50;
   static constexpr double kSteepestEnd = 1000;
   // A front narrower than this share of an objective's scale is measured by that share.

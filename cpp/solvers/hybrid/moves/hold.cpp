@@ -11,7 +11,8 @@ void kick(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kLongest = 0.5;
   constexpr double kAnotherChance = 0.6;
   constexpr double kDifferenceChance = 0.2;
-  if (proposal.errand.is_at_end) return proposal.child.become(parents.archive[proposal.errand.from]);
+  if (proposal.errand.is_at_end)
+    return proposal.child.become(parents.archive[proposal.errand.from]);
   if (random.chance(kDifferenceChance)) return kDifference.propose(parents, proposal, random);
   proposal.start_from(parents.any(random));
   const double reach = random.log_uniform(kShortest, kLongest);

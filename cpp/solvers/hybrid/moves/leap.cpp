@@ -1,5 +1,5 @@
-// One of the leader's variables, or the follower's weights, to anywhere, then back onto the leader's constraints. That finds
-// pieces of a front that no step from the known ones would reach.
+// One of the leader's variables, or the follower's weights, to anywhere, then back onto the
+// leader's constraints. That finds pieces of a front that no step from the known ones would reach.
 #include "solvers/hybrid/moves/list.hpp"
 
 namespace blemo::moves {

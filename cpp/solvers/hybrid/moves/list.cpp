@@ -31,7 +31,8 @@ std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
 std::vector<std::size_t> polishing_arms(const Situation& situation) {
   std::vector<std::size_t> arms;
   // Pivots reach a linear follower's optimum exactly.
-  if (!situation.can_descend() || (situation.responder.knows_regions && !situation.has_front())) return arms;
+  if (!situation.can_descend() || (situation.responder.knows_regions && !situation.has_front()))
+    return arms;
   const bool has_trade_offs = situation.follower.objectives > 1;
   if (has_trade_offs) arms.push_back(Arm(moves::kPolish, true).index);
   if (!has_trade_offs || situation.responder.follows_hints)

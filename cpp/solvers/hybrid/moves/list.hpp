@@ -14,7 +14,8 @@ inline constexpr std::array kAll = {
     &kFillGap, &kNearDifference, &kDifference, &kBlend,       &kMutateLeader, &kMutateFollower,
     &kRestart, &kRepair,         &kDescend,    &kDescendTies, &kHop,          &kFreshDescent,
     &kHold,    &kWish,           &kChooseTie,  &kPivot,       &kSwap,         &kRecombine,
-    &kAdapt,   &kBridge,         &kLeap, &kPolish, &kTrespass, &kTrace, &kCorrect};
+    &kAdapt,   &kBridge,         &kLeap,       &kPolish,      &kTrespass,     &kTrace,
+    &kCorrect};
 
 }  // namespace moves
 

@@ -14,7 +14,8 @@ void propose_in_gap(const Parents& parents, Proposal proposal, Random& random) {
   const ConstMember to = parents.archive[errand.to];
   proposal.child.become(errand.tries == 2 ? to : from);
   if (errand.tries == 0 || errand.tries > 2)
-    parents.add_difference(proposal.child, errand.tries == 0 ? errand.share : random.uniform(0.1, 0.9), to, from);
+    parents.add_difference(proposal.child,
+                           errand.tries == 0 ? errand.share : random.uniform(0.1, 0.9), to, from);
 }
 
 Task<> respond_and_correct(Child& child) {

@@ -8,7 +8,8 @@ constexpr Move kTrespass{
     .name = "trespass",
     .share =
         [](const Situation& situation) {
-          const bool suits = situation.leader.inequalities > 0 && !(situation.has_front() || situation.responder.knows_regions) &&
+          const bool suits = situation.leader.inequalities > 0 &&
+                             !(situation.has_front() || situation.responder.knows_regions) &&
                              situation.has_continuous_leader();
           return suits ? 0.3 : 0.0;
         },
