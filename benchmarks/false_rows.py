@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from blemo import minimize
+from blemo import Hybrid, minimize
 from blemo._reproduction.experiments import markdown_table
 from generated import KINDS, Disguised, log_uniform
 from interdiction import Interdiction
@@ -28,11 +28,11 @@ _KIND_CYCLE = ["wells", "steep constraints", "wells", "weak faces"]
 _BEYOND = "wells in far wider bounds"
 
 
-def continuous_run(seed, endings=tuple(ENDINGS), kind=None):
+def continuous_run(seed, endings=tuple(ENDINGS), kind=None, rows=1000):
     kind, ending = kind or _KIND_CYCLE[seed % 4], endings[seed % len(endings)]
     case = Disguised(kind, seed)
     options = ENDINGS[ending](np.random.default_rng(seed))
-    result = minimize(case.problem, seed=seed, progress=False, **options)
+    result = minimize(case.problem, Hybrid(archive_size=rows), seed=seed, progress=False, **options)
     false, infeasible = case.judge(result)
     counts = {"rows": len(result.F), "false": false, "infeasible": infeasible}
     return {"seed": seed, "kind": kind, "ending": ending, "cost": result.n_lower_evals, **counts}
@@ -62,16 +62,18 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--fronts", type=int, default=20, help="of interdiction")
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--rows", type=int, default=1000, help="the archive's size")
     arguments = parser.parse_args()
     first = arguments.first_seed
+    run = functools.partial(continuous_run, rows=arguments.rows)
     with ProcessPoolExecutor() as pool:
-        runs = list(pool.map(continuous_run, range(first, first + arguments.runs)))
-        beyond = functools.partial(continuous_run, kind=_BEYOND)
+        runs = list(pool.map(run, range(first, first + arguments.runs)))
+        beyond = functools.partial(run, kind=_BEYOND)
         needles = list(pool.map(beyond, range(first, first + arguments.runs // 10)))
         fronts = list(pool.map(interdiction_run, range(first, first + arguments.fronts)))
     groups = {name: [r for r in runs if name in r.values()] for name in (*KINDS, *ENDINGS)}
     groups |= {"all continuous": runs, "interdiction fronts, 20 items": fronts, _BEYOND: needles}
     print(markdown_table([summary(label, group) for label, group in groups.items() if group]))
-    for run in runs + fronts:
-        if run["false"] or run["infeasible"] or not run["rows"]:
-            print(run)
+    for record in runs + fronts:
+        if record["false"] or record["infeasible"] or not record["rows"]:
+            print(record)

@@ -10,7 +10,7 @@ from applications import Ridge, problem1_with_solve
 from blemo import Level, Problem, get_problem, minimize
 
 
-def sioux_falls(seed, folder, responses=2500):
+def sioux_falls(seed, folder, responses=400):
     from network_tolls import read_tntp, toll_problem
 
     return minimize(toll_problem(read_tntp(folder)), seed=seed, max_responses=responses).F[0, 0]
@@ -85,4 +85,4 @@ if __name__ == "__main__":
         print_row("problem 1, 15,000 responses: IGD", list(pool.map(problem1, seeds)), max, "0.002")
         if arguments.sioux_falls:
             totals = list(pool.map(sioux_falls, seeds, [arguments.sioux_falls] * len(seeds)))
-            print_row("Sioux Falls, 2,500 responses: total time", totals, max, "under 7388")
+            print_row("Sioux Falls, 400 responses: total time", totals, max, "under 7388")

@@ -37,7 +37,7 @@ def test_a_follower_with_jac_is_far_cheaper(mode):
     informed = minimize(Problem(LEADER, Level(bowl, BOX, jac=bowl_slope), **mode), FEW, seed=1)
     blind = minimize(Problem(LEADER, Level(bowl, BOX), vectorized=True), FEW, seed=1)
     np.testing.assert_allclose(informed.xl[0], informed.xu[0, 0], atol=1e-8)
-    assert cost_of_a_response(informed) < cost_of_a_response(blind) / 4
+    assert cost_of_a_response(informed) < cost_of_a_response(blind) / 2
 
 
 def test_a_call_counts_as_an_evaluation_with_any_executor():

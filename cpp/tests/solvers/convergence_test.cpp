@@ -28,6 +28,18 @@ TEST(a_long_run_waits_for_an_eighth_of_its_length) {
   CHECK(!convergence.has_stalled(800) && convergence.has_stalled(801));
 }
 
+TEST(generations_that_a_cap_has_thinned_count_for_less) {
+  Bench bench;
+  bench.fill(100);
+  Convergence convergence(100, 5);
+  for (std::size_t generation = 1; generation <= 11; ++generation) {
+    CHECK(!convergence.has_stalled(generation - 1));
+    convergence.note_generation(generation, {.advances = {}, .effort = 0.5}, bench.state.population,
+                                bench.state.archive, bench.state.leader_units);
+  }
+  CHECK(convergence.has_stalled(11));
+}
+
 TEST(without_a_front_one_new_point_calls_for_another_look) {
   Bench bench;
   bench.state.population.append(bench.member_at(0.5));
