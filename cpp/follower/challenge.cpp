@@ -89,12 +89,11 @@ Goal goal_against(const Point& incumbent, std::size_t objectives) {
 
 }  // namespace
 
-Challenge::Challenge(Function& follower, Point incumbent, Random random, double density)
+Challenge::Challenge(Function& follower, Point incumbent, Random random)
     : follower_(follower),
       incumbent_(std::move(incumbent)),
       goal_(goal_against(incumbent_, follower.shape.objectives)),
-      random_(random),
-      density_(density) {}
+      random_(random) {}
 
 Task<> Challenge::solve_from(Point start, Random random, double enumeration_limit) {
   LocalResult result =
@@ -250,8 +249,8 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
 }
 
 Task<> Challenge::sample_basins(Space box, Random random) {
-  std::vector<Point> starts = co_await starts_in_other_basins(
-      follower_, goal_, incumbent_, std::move(box), density_, random.fork(0));
+  std::vector<Point> starts =
+      co_await starts_in_other_basins(follower_, goal_, incumbent_, std::move(box), random.fork(0));
   std::vector<Task<>> solves;
   for (Point& start : starts)
     solves.push_back(solve_from(std::move(start), Random(random.bits()), 0));

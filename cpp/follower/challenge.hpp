@@ -21,8 +21,7 @@ struct Verdict {
 // Pareto-optimal response. Each attempt is a local solve from some promising start.
 class Challenge {
  public:
-  // `density` is the share of its usual samples that a global search takes.
-  Challenge(Function& follower, Point incumbent, Random random, double density = 1);
+  Challenge(Function& follower, Point incumbent, Random random);
 
   // Starts from the incumbent itself.
   Task<> try_locally();
@@ -59,7 +58,6 @@ class Challenge {
   const Point incumbent_;
   const Goal goal_;
   Random random_;
-  const double density_;
   Verdict verdict_;
   bool has_tried_locally_ = false;
   bool has_trespassed_ = false;

@@ -89,7 +89,6 @@ struct Claim {
   ConstSpan xl;
   ConstSpan objectives;
   ConstSpan weights;
-  double density = 1;  // The share of its usual samples that a global search should take.
 };
 
 struct Judgement {

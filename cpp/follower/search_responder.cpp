@@ -259,7 +259,7 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   Averaged follower(model);
   Point incumbent{to_vector(claim.xl), to_vector(claim.objectives)};
   incumbent.outputs.resize(shape_.outputs());
-  Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()), claim.density);
+  Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
   co_await attempt.try_rivals(rivals);
   // A gain that may be a tie's does not end the search.
   const auto is_refuted = [&] {

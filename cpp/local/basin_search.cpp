@@ -56,11 +56,10 @@ std::size_t nearer_than_any_better(std::span<const float> places, std::size_t pl
 
 class BasinSearch {
  public:
-  BasinSearch(Function& function, std::vector<Index> free, double density)
+  BasinSearch(Function& function, std::vector<Index> free)
       : function_(function),
         free_(std::move(free)),
-        count_(static_cast<std::size_t>(density *
-                                        static_cast<double>(BasinTuning::samples(free_.size())))),
+        count_(BasinTuning::samples(free_.size())),
         shares_(free_.size()) {}
 
   Task<> sample(const Point& known, const Space& box, Random& random) {
@@ -175,13 +174,12 @@ class BasinSearch {
 }  // namespace
 
 Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& goal,
-                                                const Point& known, Space box, double density,
-                                                Random random) {
+                                                const Point& known, Space box, Random random) {
   std::vector<Index> free = box.movable(false);
   std::ranges::copy(box.movable(true), std::back_inserter(free));
   std::vector<Point> starts;
   if (free.empty()) co_return starts;
-  BasinSearch search(function, std::move(free), density);
+  BasinSearch search(function, std::move(free));
   co_await search.sample(known, box, random);
   std::vector<std::size_t> found = search.lowest_of_their_neighbours(goal, known);
   const std::optional<std::size_t> dent = search.deepest_dent();

@@ -40,7 +40,7 @@ def test_a_traced_front_uses_up_its_cap_and_holds_no_prediction(name, cap):
     ("name", "most"),
     [
         ("the README's market", 8000),
-        ("the README's market, 100 rows", 2000),
+        ("the README's market, 100 rows", 5000),
         ("a follower with a cusp", 100_000),
     ],
 )

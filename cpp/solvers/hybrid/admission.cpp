@@ -77,7 +77,7 @@ Task<> Admission::audit(Job& job, std::size_t i) {
 Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> rivals) const {
   Vector variables = to_vector(trial.outcome[0].variables());
   const std::optional<Depth> fell_at = co_await context_.game.challenge(
-      job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up, density());
+      job, trial.outcome[0], trial.depth, std::move(rivals), trial.runners_up);
   if (fell_at) context_.note_refuted(std::move(variables));
   trial.fell = fell_at.has_value();
   trial.depth = fell_at.value_or(trial.depth);
@@ -131,10 +131,6 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     if (entries_[i].tag != kNoTag) fates[entries_[i].tag].survived |= !entries_[i].displaced_twin;
   }
   return fates;
-}
-
-double Admission::density() const {
-  return suspects_follower() || !state_.archive.is_front() ? 1 : context_.fineness();
 }
 
 bool Admission::suspects_follower() const {

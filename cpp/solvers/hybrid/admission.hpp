@@ -64,7 +64,6 @@ class Admission {
   void learn(ConstMember lesson, Members& lessons);
   std::vector<Vector> neighbours_of(std::size_t position) const;
   bool suspects_follower() const;
-  double density() const;
   void rank_pool();
   void choose_survivors();
   bool is_entrant(std::size_t i) const;

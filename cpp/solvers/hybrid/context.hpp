@@ -40,13 +40,6 @@ class Context {
   Situation situation() const {
     return {problem.shape(kUpper), problem.shape(kLower), responder->traits};
   }
-  // 1, or less where a small archive asks for a coarse front.
-  double fineness() const {
-    using Tuning = tuning::Audits;
-    if (layout.upper_objectives.size == 1) return 1;
-    return std::clamp(static_cast<double>(settings.archive_size) / Tuning::kRowsForFullSamples,
-                      Tuning::kLeastDensity, 1.0);
-  }
   Counts spendable() const;
   bool can_spare_a_challenge() const {
     return static_cast<double>(budget.remaining()[kLower]) >

@@ -133,10 +133,9 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
 }
 
 Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
-                                           std::vector<Vector> rivals, Members& runners_up,
-                                           double density) const {
+                                           std::vector<Vector> rivals, Members& runners_up) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
-  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights(), density};
+  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights()};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));
   if (judgement.runner_up) {
     runners_up.append(member);

@@ -40,8 +40,7 @@ class Game {
   // Returns the depth at which the response fell, if it did. The member then holds the better one.
   // `runners_up` gets any other local optimum that came to light, without the leader's values.
   Task<std::optional<Depth>> challenge(Job& job, Member member, Depth depth,
-                                       std::vector<Vector> rivals, Members& runners_up,
-                                       double density = 1) const;
+                                       std::vector<Vector> rivals, Members& runners_up) const;
 
   const MemberLayout& layout;
   Responder& responder;

@@ -32,6 +32,13 @@ Counts left_for_seeds(const Context& context) {
   return left;
 }
 
+double share_of_seeds(const Context& context) {
+  using Tuning = tuning::Opening;
+  if (context.layout.upper_objectives.size == 1) return 1;
+  return std::clamp(static_cast<double>(context.settings.archive_size) / Tuning::kRowsForAllSeeds,
+                    Tuning::kLeastShareOfSeeds, 1.0);
+}
+
 bool is_warm(const Context& context, std::size_t number) {
   return number < context.run.initial.size();
 }
@@ -158,7 +165,7 @@ bool descend_from_first_response(Context& context) {
 std::size_t seeds_due(const Context& context) {
   const auto seeded = static_cast<std::size_t>(context.state.seeded);
   const auto enough = static_cast<std::size_t>(
-      std::ceil(context.fineness() * static_cast<double>(context.settings.population_size)));
+      std::ceil(share_of_seeds(context) * static_cast<double>(context.settings.population_size)));
   std::size_t wanted =
       std::min(context.settings.population_size, enough) + context.run.initial.size();
   if (seeded < tuning::Opening::kAuditedSeeds)

@@ -14,6 +14,9 @@ struct Opening {
   // The first seeds face a global challenge, to learn early what kind of follower this is, if what
   // is left of the cap buys so many challenges.
   static constexpr std::size_t kAuditedSeeds = 8;
+  // An archive of fewer rows asks for a coarse front, and gets fewer seeds, down to a share.
+  static constexpr double kRowsForAllSeeds = 400;
+  static constexpr double kLeastShareOfSeeds = 0.25;
   // Rounds of descents from the first response.
   static constexpr int kMostPolishes = 4;
   static constexpr double kChallengesToSpare = 50;
@@ -148,10 +151,6 @@ struct Audits {
   // Audits of the final front. Halving a curve six times leaves no stretch of 2% without one.
   static constexpr double kStationsOnCurve = 65;
   static constexpr double kStationsOnSurface = 130;
-  // While the follower has shown one basin only, an archive of fewer rows than this has thinner
-  // samples at each station, down to a share. Neighbouring stations sample other points.
-  static constexpr double kRowsForFullSamples = 400;
-  static constexpr double kLeastDensity = 0.25;
   // A noisy response is drawn again from up to this many of its resolutions away.
   static constexpr double kRedrawDistance = 3;
   // In the closing check, admitting what replaces the fallen leaves this much of the cap.
