@@ -1,6 +1,7 @@
 #include "bindings/python_evaluators.hpp"
 #include "bindings/python_program.hpp"
 #include "bindings/python_solver.hpp"
+#include "model/followers.hpp"
 #include "testproblems/native.hpp"
 
 namespace blemo {
@@ -27,11 +28,13 @@ Array evaluate(Evaluator& evaluator, int level_number, const Array& xu, const Ar
 void bind_evaluators(py::module_& module) {
   py::class_<LevelShape>(module, "Shape")
       .def(py::init([](Vector low, Vector high, std::vector<bool> integer, std::size_t objectives,
-                       std::size_t inequalities, std::size_t equalities) {
+                       std::size_t inequalities, std::size_t equalities,
+                       const std::vector<Index>& labels) {
         require_shape(high.size() == low.size() && integer.size() == low.size(), "the space");
         LevelShape shape{{}, objectives, inequalities, equalities};
         for (std::size_t v = 0; v < low.size(); ++v)
           shape.space.add(low[v], high[v], 1, integer[v]);
+        for (const Index v : labels) shape.space.unordered.at(v) = true;
         return shape;
       }))
       .def_property_readonly("low", [](const LevelShape& shape) { return shape.space.low; })
@@ -39,6 +42,21 @@ void bind_evaluators(py::module_& module) {
       .def_readonly("objectives", &LevelShape::objectives)
       .def_readonly("inequalities", &LevelShape::inequalities)
       .def_readonly("equalities", &LevelShape::equalities);
+
+  const auto on_rows = [](void (Coding::*change)(Rows<double>, std::size_t) const) {
+    return [change](const Coding& self, const Array& rows) {
+      require_shape(rows.ndim() == 2, "the rows");
+      Table table = to_table(rows, extent(rows, 1));
+      for (std::size_t i = 0; i < table.size(); ++i) (self.*change)({table[i].data(), 1}, 1);
+      return to_array(table);
+    };
+  };
+  py::class_<Coding>(module, "Coding")
+      .def(py::init<>())
+      .def("add_ratio", &Coding::add_ratio)
+      .def("add_list", &Coding::add_list)
+      .def("decode", on_rows(&Coding::decode))
+      .def("encode", on_rows(&Coding::encode));
 
   py::class_<UserFunction>(module, "UserFunction")
       .def(py::init<py::object, py::object, py::object, std::vector<std::size_t>, Vector, bool,
@@ -57,6 +75,8 @@ void bind_evaluators(py::module_& module) {
              self.set_solver(std::make_unique<PythonProgram>(std::move(adapter)));
            })
       .def("set_jacobians", &Evaluator::set_jacobians, py::keep_alive<1, 2>())
+      .def("set_codings", &Evaluator::set_codings)
+      .def("set_pessimistic", &Evaluator::set_pessimistic)
       .def("spent", [](const Evaluator& self) { return self.usage().spent; })
       .def("failures", [](const Evaluator& self) { return self.usage().failed; })
       .def("set_usage", [](Evaluator& self, Counts spent, Counts failures) {
@@ -69,6 +89,14 @@ void bind_evaluators(py::module_& module) {
          std::size_t n_lower) { return make_problem(name, {k, l, tau, n_upper, n_lower}); },
       py::arg("name"), py::arg("K") = 0, py::arg("L") = 0, py::arg("tau") = 1,
       py::arg("n_upper") = 0, py::arg("n_lower") = 0);
+  module.def(
+      "followers_evaluator",
+      [](Evaluator& leader, const py::tuple& followers,
+         bool is_game) -> std::unique_ptr<Evaluator> {
+        return std::make_unique<Followers>(leader, followers.cast<std::vector<Evaluator*>>(),
+                                           is_game);
+      },
+      py::keep_alive<0, 1>(), py::keep_alive<0, 2>());
   module.def("batch_evaluator", make_batch_evaluator);
   module.def("vectorised_evaluator", make_vectorised_evaluator);
   module.def("point_evaluator", make_point_evaluator);

@@ -1,6 +1,7 @@
 #include "bindings/interrupt.hpp"
 #include "bindings/python_evaluators.hpp"
 #include "bindings/python_solver.hpp"
+#include "follower/pessimist.hpp"
 #include "follower/verify.hpp"
 #include "solvers/blemo/blemo.hpp"
 #include "solvers/hybrid/hybrid.hpp"
@@ -32,7 +33,8 @@ auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_mai
   } catch (const CompiledFailure& failure) {
     failure.raise();
   } catch (const BadAnswer& answer) {
-    dynamic_cast<const PythonSolver&>(*problem.solver()).reject(answer);
+    dynamic_cast<const PythonSolver&>(answer.solver != nullptr ? *answer.solver : *problem.solver())
+        .reject(answer);
   }
 }
 
@@ -150,6 +152,17 @@ void bind_solvers(py::module_& module) {
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
       py::arg("archive_size"), py::arg("max_generations"), py::arg("patience"));
+
+  module.def("worst_cases", [](Evaluator& problem, const Array& xus, std::uint64_t seed,
+                               int threads, bool on_main_thread) {
+    const Table table = to_table(xus, problem.shape(kUpper).variables());
+    std::optional<Table> values;
+    while (!values) {
+      values = run_released(problem, std::nullopt, on_main_thread,
+                            [&] { return worst_cases(problem, table, seed, threads); });
+    }
+    return to_array(*values);
+  });
 
   module.def("measure_gaps", [](Evaluator& problem, const Array& solutions, std::uint64_t seed,
                                 int threads, bool on_main_thread) {

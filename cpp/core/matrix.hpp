@@ -42,6 +42,7 @@ struct Rows {
   std::size_t stride = 0;
 
   T* operator[](std::size_t row) const { return data + row * stride; }
+  Rows from(std::size_t row) const { return {data + row * stride, stride}; }
   operator Rows<const T>() const { return {data, stride}; }
 };
 

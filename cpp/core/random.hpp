@@ -53,8 +53,8 @@ class Random {
     return radius * std::cos(2 * std::numbers::pi * uniform());
   }
   // Drops random items until at most `count` are left, in their old order.
-  template <class T>
-  void keep_some(std::vector<T>& items, std::size_t count) {
+  template <class Items>
+  void keep_some(Items& items, std::size_t count) {
     while (items.size() > count)
       items.erase(items.begin() + static_cast<std::ptrdiff_t>(below(items.size())));
   }

@@ -7,6 +7,7 @@ void Space::add(double lowest, double highest, std::size_t count, bool whole) {
   low.insert(low.end(), count, lowest);
   high.insert(high.end(), count, highest);
   integer.insert(integer.end(), count, whole);
+  unordered.insert(unordered.end(), count, false);
   centre.insert(centre.end(), count, 0);
   reach.insert(reach.end(), count, std::isinf(highest - lowest) ? 1 : kInfinity);
   grain.insert(grain.end(), count, reach.back());
@@ -14,6 +15,7 @@ void Space::add(double lowest, double highest, std::size_t count, bool whole) {
 
 void Space::add_from(const Space& other, std::size_t variable) {
   add(other.low[variable], other.high[variable], 1, other.integer[variable]);
+  unordered.back() = other.unordered[variable];
   centre.back() = other.centre[variable];
   reach.back() = other.reach[variable];
   grain.back() = other.grain[variable];
@@ -103,6 +105,12 @@ bool Space::runs_away(ConstSpan point) const {
     if (bound == farthest_for(j) && std::abs(point[j]) > kRunawayShare * bound) return true;
   }
   return false;
+}
+
+std::vector<Index> Space::movable_integers(bool labels) const {
+  std::vector<Index> variables = movable(true);
+  std::erase_if(variables, [&](Index v) { return unordered[v] != labels; });
+  return variables;
 }
 
 std::vector<Index> Space::movable(bool whole) const {

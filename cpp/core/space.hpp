@@ -28,9 +28,10 @@ struct Space {
   Vector low;
   Vector high;
   std::vector<bool> integer;
-  Vector centre;  // Zero, unless its optima are known to lie elsewhere.
-  Vector grain;   // Half its least length; at most its reach.
-  Vector reach;   // Infinite for a variable that is not wide.
+  std::vector<bool> unordered;  // An integer that only labels its values.
+  Vector centre;                // Zero, unless its optima are known to lie elsewhere.
+  Vector grain;                 // Half its least length; at most its reach.
+  Vector reach;                 // Infinite for a variable that is not wide.
 
   void add(double lowest, double highest, std::size_t count = 1, bool whole = false);
   void add_from(const Space& other, std::size_t variable);
@@ -60,6 +61,15 @@ struct Space {
   }
   void snap(Span point) const;
   bool holds(ConstSpan point) const;
+
+  // Any value of an integer but this one, each as likely.
+  double other_value(std::size_t variable, double value, Random& random) const {
+    if (width(variable) == 0) return value;
+    const double other =
+        low[variable] +
+        static_cast<double>(random.below(static_cast<std::size_t>(width(variable))));
+    return other < value ? other : other + 1;
+  }
 
   // The value a `fraction` of the way along a finite range, with equal shares for whole numbers.
   double at(std::size_t variable, double fraction) const {
@@ -103,6 +113,8 @@ struct Space {
 
   // The variables of one kind that are not fixed.
   std::vector<Index> movable(bool whole) const;
+  // The movable integers of one kind: labels, or those with an order.
+  std::vector<Index> movable_integers(bool labels) const;
 
  private:
   double length_between(std::size_t variable, double a, double b) const {

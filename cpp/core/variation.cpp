@@ -45,6 +45,7 @@ Variation::Variation(const Space& space, const VariationSettings& settings, std:
       children_(children),
       pairs_((children + 1) / 2),
       integers_(space.movable(true)),
+      labels_(space.movable_integers(true)),
       block_variables_(std::clamp<std::size_t>(kBlockGenes / pairs_, 1, space.size())),
       couple_crosses_(padded(pairs_)) {
   const double expected =
@@ -82,6 +83,15 @@ void Variation::cross(Mates mothers, Mates fathers, Rows<double> children, Rando
   });
   for (const Index v : integers_) {
     for (std::size_t i = 0; i < children_; ++i) children[v][i] = space_->snap(v, children[v][i]);
+  }
+  for (const Index v : labels_) {
+    for (std::size_t i = 0; i < pairs_; ++i) {
+      double first = mothers.variables[v][mothers.columns[i]];
+      double second = fathers.variables[v][fathers.columns[i]];
+      if (couple_crosses_[i] != 0 && random.chance(0.5)) std::swap(first, second);
+      children[v][i] = first;
+      if (pairs_ + i < children_) children[v][pairs_ + i] = second;
+    }
   }
 }
 
@@ -242,11 +252,14 @@ inline void Variation::mutate_picked(std::size_t count, Rows<double> children, R
     for (std::size_t i = 0; i < count; ++i) {
       const Index v = mutant_variable_[i];
       double& gene = children[v][mutant_child_[i]];
-      gene = lesser(greater(gene + adjusted(v, steps[i] * (high[v] - low[v])), low[v]), high[v]);
+      gene =
+          lesser(greater(gene + adjusted(v, gene, steps[i] * (high[v] - low[v])), low[v]), high[v]);
     }
   };
-  if (integers_.empty()) return take_steps([](Index /*variable*/, double step) { return step; });
-  take_steps([&](Index v, double step) {
+  if (integers_.empty())
+    return take_steps([](Index /*variable*/, double /*gene*/, double step) { return step; });
+  take_steps([&](Index v, double gene, double step) {
+    if (space_->unordered[v]) return space_->other_value(v, gene, random) - gene;
     return space_->integer[v] ? std::copysign(std::max(1.0, std::round(std::abs(step))), step)
                               : step;
   });

@@ -39,6 +39,7 @@ class Variation {
   void cross(Mates mothers, Mates fathers, Rows<double> children, Random& random);
 
   // Bounded polynomial mutation (Deb, 2001). An integer moves by at least one, bounds allowing.
+  // One without an order comes from either parent, and mutates to any other value.
   void mutate(Rows<double> children, Random& random);
 
  private:
@@ -55,6 +56,7 @@ class Variation {
   std::size_t children_;
   std::size_t pairs_;
   std::vector<Index> integers_;
+  std::vector<Index> labels_;    // Those of them that have no order.
   std::size_t block_variables_;  // Crossed together, as many as stay in the first-level cache.
   std::size_t mutant_block_;
   Vector per_width_;

@@ -14,6 +14,7 @@ Responder::Traits exact_traits(const Evaluator& problem) {
   return {.follows_hints = follows_hints,
           .starts_from_hints = follows_hints,
           .knows_regions = problem.solver()->abilities.knows_regions,
+          .asks_the_leader = problem.solver()->abilities.finds_ties,
           .hidden_cost = kCostOfASolve,
           .numbers_per_job = kCopiesOfAnAnswer * static_cast<double>(follower.variables())};
 }
@@ -54,7 +55,7 @@ Task<AnswerMemory::Entry> ExactResponder::recall_or_solve(Job& job, Query query)
   using Stage = AnswerMemory::Stage;
   Vector key = to_vector(query.xu);
   append(key, query.weights);
-  if (query.preference.leaves_ties)
+  if (query.preference.leaves_ties || (query.preference.chooses_anew && traits.asks_the_leader))
     co_return co_await solve(job, query, SolveRequest::kByWeights, query.hint);
   const std::optional<std::size_t> known = memory_.find(key);
   if (known && memory_[*known].stage == Stage::kAsked) co_await job.wait_for_solves();

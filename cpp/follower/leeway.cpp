@@ -74,8 +74,10 @@ Task<bool> is_tie(Job& job, Rivalry rivalry, Latitude latitude) {
     xu.fill_columns(moved);
     const Batch batch{xu.from(0), xl.from(0), outputs.from(0), 2};
     co_await job.evaluate(kLower, batch);
-    const double explained =
-        std::abs(outputs[0][0] - outputs[0][1] - gain) * latitude.inequality / kShake;
+    double moved_gain = 0;
+    for (std::size_t k = 0; k < job.problem().shape(kLower).objectives; ++k)
+      moved_gain += outputs[k][0] - outputs[k][1];
+    const double explained = std::abs(moved_gain - gain) * latitude.inequality / kShake;
     if (gain <= explained && explained < kInfinity) co_return true;
     if (!(gain < kUnlucky * explained)) break;
   }

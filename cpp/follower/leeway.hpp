@@ -34,7 +34,8 @@ Task<> measure_leeway(Job& job, Level level, ConstSpan xu, ConstSpan xl, ConstSp
 std::optional<std::size_t> first_broken(const LevelShape& shape, ConstSpan outputs,
                                         ConstSpan leeway);
 
-// Two answers to one xu, and the follower's objective at each.
+// Two answers to one xu, and the follower's objective at each; for several followers, the sum of
+// theirs.
 struct Rivalry {
   ConstSpan xu;
   ConstSpan xl;

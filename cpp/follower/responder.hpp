@@ -43,6 +43,8 @@ struct Preference {
   // Where the last digits are dear, a point near the answer will do for now.
   bool may_be_rough = false;
   bool wants_limits = false;
+  // The leader wants something else of the ties than when it last asked.
+  bool chooses_anew = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -78,6 +80,9 @@ struct Response {
   // If the query asks and the responder knows: its inequalities, then the lower and upper bound of
   // each variable. They are scaled, and negative where slack.
   Vector limits{};
+  double gap = 0;  // What the follower is known to be able to gain.
+  // For a pessimistic leader: the worst value of each of its constraints at any optimal answer.
+  Vector worst_limits{};
 };
 
 // One response, or several that are tied; never none. An attempt stands alone.
@@ -89,6 +94,9 @@ struct Claim {
   ConstSpan xl;
   ConstSpan objectives;
   ConstSpan weights;
+  // A pessimistic leader also claims that no other answer is worse for it.
+  ConstSpan leaders_objectives{};
+  ConstSpan worst_limits{};
 };
 
 struct Judgement {
@@ -111,13 +119,15 @@ class Responder {
     bool can_be_refuted = false;     // So its responses must be challenged.
     bool is_often_refuted = false;   // So they face rivals before any has fallen.
     bool needs_every_row_checked = false;  // A sample of its responses says little of the others.
-    bool knows_regions = false;  // Its solver can tell where an answer's basis stays optimal.
+    bool knows_regions = false;    // Its solver can tell where an answer's basis stays optimal.
+    bool asks_the_leader = false;  // Its solver evaluates the leader to choose among ties.
     // What a response is taken to cost beyond its evaluations: a solver's work is not counted.
     double hidden_cost = 0;
     // First guesses, in lower evaluations.
     double response_cost = 1;
     double challenge_cost = 1;
-    double numbers_per_job = 1;  // The memory of a paused response.
+    double leaders_challenge_cost = 0.1;  // In upper evaluations.
+    double numbers_per_job = 1;           // The memory of a paused response.
   };
 
   explicit Responder(const Traits& own_traits) : traits(own_traits) {}
@@ -163,8 +173,11 @@ class Responder {
   const Traits traits;
 };
 
-// The kind that suits what the problem offers.
+// The kind that suits what the problem offers, whatever the leader expects of it.
 std::unique_ptr<Responder> make_responder(Evaluator& problem);
+
+// Finds the follower's features where the leader's search has not, and calibrates it.
+Task<> calibrate_alone(Job& job, Evaluator& problem, Responder& responder, Table xus);
 
 // For a query without an answer. `violation` is in the model's units, and infinite if unknown.
 Responses no_response(const Query& query, double violation = kInfinity);

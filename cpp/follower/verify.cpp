@@ -7,7 +7,6 @@
 #include "follower/verify_solver.hpp"
 #include "local/level_function.hpp"
 #include "local/noise.hpp"
-#include "local/survey.hpp"
 #include "model/solution.hpp"
 #include "runtime/budget.hpp"
 
@@ -47,19 +46,9 @@ class Verification {
   ConstSolution row(std::size_t i) const { return {layout_, solutions_[i]}; }
 
   Task<> calibrate(Job& job, std::size_t /*index*/) {
-    Space& space = problem_.space(kLower);
-    space.close(Space::kFollowersFarthest);
-    std::vector<Index> axes = range_of(0, space.size());
-    Survey survey(space);
     Table xus(layout_.xu.size);
-    for (std::size_t i = 0; i < 3; ++i) {
-      xus.append(row(i * (gaps_.size() - 1) / 2).xu());
-      LevelFunction follower(job, kLower, search_.units(), xus[i]);
-      axes = survey.unsettled(axes);
-      co_await survey.walk(follower, axes, i == 1);
-    }
-    space.set_reaches(survey.reaches());
-    co_await search_.calibrate(job, xus);
+    for (std::size_t i = 0; i < 3; ++i) xus.append(row(i * (gaps_.size() - 1) / 2).xu());
+    return calibrate_alone(job, problem_, search_, std::move(xus));
   }
 
   Task<> search_alone(Job& job, std::size_t i) {

@@ -47,6 +47,7 @@ class IntegerSearch {
 
  private:
   Task<bool> try_linear_model() {
+    if (!space_.movable_integers(true).empty()) co_return false;
     const Vector before = best_.point.x;
     const bool is_settled =
         co_await follow_linear_model(function_, goal_, best_.point, Random(random_.bits()));
@@ -61,8 +62,12 @@ class IntegerSearch {
     if (x != best_.point.x) listed_.push_back(std::move(x));
   }
 
-  double lowest(Index v, double reach) const { return space_.snap(v, best_.point.x[v] - reach); }
-  double highest(Index v, double reach) const { return space_.snap(v, best_.point.x[v] + reach); }
+  double lowest(Index v, double reach) const {
+    return space_.unordered[v] ? space_.low[v] : space_.snap(v, best_.point.x[v] - reach);
+  }
+  double highest(Index v, double reach) const {
+    return space_.unordered[v] ? space_.high[v] : space_.snap(v, best_.point.x[v] + reach);
+  }
 
   double box_size(const std::vector<Index>& variables, double reach) const {
     double size = 1;
@@ -103,14 +108,27 @@ class IntegerSearch {
     if (inside(first) && inside(second)) list(std::move(x));
   }
 
+  // To each neighbour. Among labels, any other is one.
+  Vector changes(Index v, int reach) const {
+    const double value = best_.point.x[v];
+    const auto first = static_cast<int>(space_.unordered[v] ? space_.low[v] - value : -reach);
+    const auto last = static_cast<int>(space_.unordered[v] ? space_.high[v] - value : reach);
+    Vector all;
+    for (int change = first; change <= last; ++change) {
+      if (change != 0) all.push_back(change);
+    }
+    return all;
+  }
+
   void list_single_moves() {
     for (const Index v : integers_) {
-      for (const double change : {-1.0, 1.0}) list_move(v, change, v, 0);
+      for (const double change : changes(v, 1)) list_move(v, change, v, 0);
     }
   }
 
   // Trades between two variables, which a binding constraint or a valley calls for.
   void list_pair_moves() {
+    constexpr std::size_t kMostChangesInPair = 6;
     const auto count = static_cast<double>(integers_.size());
     const double share = (is_mixed_ ? tuning::Integers::kMixedPairs : tuning::Integers::kPairs) /
                          (count * (count - 1) / 2 + 1);
@@ -118,10 +136,10 @@ class IntegerSearch {
     for (std::size_t i = 0; i < integers_.size(); ++i) {
       for (std::size_t j = 0; j < i; ++j) {
         if (!random_.chance(share)) continue;
-        for (int a = -reach; a <= reach; ++a) {
-          for (int b = -reach; b <= reach; ++b) {
-            if (a != 0 && b != 0) list_move(integers_[i], a, integers_[j], b);
-          }
+        std::array both = {changes(integers_[i], reach), changes(integers_[j], reach)};
+        for (Vector& own : both) random_.keep_some(own, kMostChangesInPair);
+        for (const double a : both[0]) {
+          for (const double b : both[1]) list_move(integers_[i], a, integers_[j], b);
         }
       }
     }
@@ -132,7 +150,7 @@ class IntegerSearch {
     Vector last = best_.point.x;
     for (int power = 0; power < 27; ++power) {
       Vector x = best_.point.x;
-      for (const Index v : integers_) {
+      for (const Index v : space_.movable_integers(false)) {
         x[v] = space_.snap(v, x[v] + std::ldexp(x[v] - before[v], 2 * power));
       }
       if (x == last) break;

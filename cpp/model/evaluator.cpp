@@ -36,17 +36,74 @@ std::int64_t failures_in(const Batch& batch, std::size_t outputs) {
 
 void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
   throw_if_stopped();
-  compute(level, batches);
+  if (codings_[kUpper].empty() && codings_[kLower].empty()) {
+    compute(level, batches);
+  } else {
+    compute_decoded(level, batches);
+  }
+  if (!seats_.empty()) return;  // They have counted their own failures.
   for (const Batch& batch : batches) {
     const std::int64_t failures = failures_in(batch, shape(level).outputs());
     if (failures > 0) count_failures(level, failures);
   }
 }
 
+void Evaluator::compute_decoded(Level level, std::span<const Batch> batches) {
+  std::vector<Batch> decoded(batches.begin(), batches.end());
+  std::vector<Matrix> values;
+  values.reserve(2 * batches.size());
+  for (Batch& batch : decoded) {
+    for (const Level side : {kUpper, kLower}) {
+      if (codings_[side].empty()) continue;
+      Rows<const double>& points = side == kUpper ? batch.xu : batch.xl;
+      Matrix& copy = values.emplace_back(shape(side).variables(), batch.size);
+      copy_block(points, copy.from(0), copy.rows(), batch.size);
+      codings_[side].decode(copy.from(0), batch.size);
+      points = copy.from(0);
+    }
+  }
+  compute(level, decoded);
+  for (std::size_t first = 0; gives_slopes_ && first < shape(level).outputs();
+       first += shape(level).variables()) {
+    for (const Batch& batch : decoded)
+      codings_[level].rescale_slopes(level == kUpper ? batch.xu : batch.xl,
+                                     batch.outputs.from(first), batch.size);
+  }
+}
+
+void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
+  std::vector<SolveRequest> decoded;
+  std::vector<SolveRequest*> pointers;
+  std::vector<std::array<Vector, 3>> values;
+  decoded.reserve(requests.size());
+  values.reserve(requests.size());
+  for (const SolveRequest* request : requests) {
+    values.push_back({codings_[kUpper].decoded(request->xu),
+                      codings_[kLower].decoded(request->start),
+                      codings_[kLower].decoded(request->hint)});
+    SolveRequest& copy = *pointers.emplace_back(&decoded.emplace_back(*request));
+    std::tie(copy.xu, copy.start, copy.hint) =
+        std::tie(values.back()[0], values.back()[1], values.back()[2]);
+  }
+  solver_->solve(pointers, *this);
+  for (std::size_t i = 0; i < requests.size(); ++i) {
+    SolveRequest& done = decoded[i];
+    std::tie(done.xu, done.start, done.hint) =
+        std::tie(requests[i]->xu, requests[i]->start, requests[i]->hint);
+    for (std::size_t row = 0; row < done.answers.size(); ++row)
+      codings_[kLower].encode({done.answers[row].data(), 1}, 1);
+    *requests[i] = std::move(done);
+  }
+}
+
 void Evaluator::solve(std::span<SolveRequest* const> requests) {
   assert(solver_ != nullptr);
   throw_if_stopped();
-  solver_->solve(requests, *this);
+  if (codings_[kUpper].empty() && codings_[kLower].empty()) {
+    solver_->solve(requests, *this);
+  } else {
+    solve_decoded(requests);
+  }
   for (const SolveRequest* request : requests) {
     const Table& answers = request->answers;
     const bool is_response =
@@ -59,8 +116,30 @@ void Evaluator::solve(std::span<SolveRequest* const> requests) {
 void Evaluator::set_jacobians(Evaluator& jacobians,
                               std::array<std::vector<Index>, 2> differentiated) {
   jacobians.counter_ = this;
+  jacobians.gives_slopes_ = true;
   jacobians_ = &jacobians;
   differentiated_ = std::move(differentiated);
+}
+
+void Evaluator::take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game) {
+  seats_ = std::move(seats);
+  is_game_ = is_game;
+  leader_ = &leader;
+  leader.counter_ = this;
+  for (std::size_t i = 0; i < seats_.size(); ++i) {
+    seats_[i].follower->counter_ = this;
+    seats_[i].follower->seat_number_ = i + 1;
+  }
+}
+
+void Evaluator::stop_at(std::optional<Clock::time_point> deadline,
+                        const std::atomic<bool>* interrupt) {
+  deadline_ = deadline;
+  interrupt_ = interrupt;
+  for (Evaluator* other : {jacobians_, leader_}) {
+    if (other != nullptr) other->stop_at(deadline, interrupt);
+  }
+  for (const Seat& seat : seats_) seat.follower->stop_at(deadline, interrupt);
 }
 
 Usage Evaluator::usage() const {
@@ -83,11 +162,13 @@ void Evaluator::set_usage(const Usage& usage) {
 }
 
 void Evaluator::count(Resource resource, std::size_t amount) {
+  // A response is that of all the followers together.
+  if (resource == kResponses && seat_number_ > 0) return;
   own_tally().spent[resource] += static_cast<std::int64_t>(amount);
 }
 
 Evaluator::Tally& Evaluator::own_tally() {
-  return counter_->tallies_[thread_index() % tallies_.size()];
+  return counter_ == this ? tallies_[thread_index() % tallies_.size()] : counter_->own_tally();
 }
 
 }  // namespace blemo

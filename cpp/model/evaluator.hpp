@@ -11,6 +11,7 @@
 
 #include "core/matrix.hpp"
 #include "core/space.hpp"
+#include "model/coding.hpp"
 #include "model/follower_solver.hpp"
 #include "model/usage.hpp"
 
@@ -29,6 +30,16 @@ struct Stopped : std::exception {
   const char* what() const noexcept override { return "the run was stopped"; }
 };
 
+// One of several followers, and where its parts lie among all of theirs.
+struct Seat {
+  Evaluator* follower = nullptr;
+  Part variables{};
+  Part objectives{};  // These three are among the lower outputs.
+  Part inequalities{};
+  Part equalities{};
+  Part weights{};  // None for a follower with one objective.
+};
+
 // All that a solver knows of a problem. One evaluator serves one run, and counts its evaluations.
 class Evaluator {
  public:
@@ -43,6 +54,31 @@ class Evaluator {
 
   // For a search that has found out where the model's features lie, before any job relies on it.
   Space& space(Level level) { return shapes_[level].space; }
+
+  // Solvers then have coded variables, and only the model and its solver the real ones.
+  void set_codings(std::array<Coding, 2> codings) { codings_ = std::move(codings); }
+  const Coding& coding(Level level) const { return codings_[level]; }
+
+  // None unless there are several followers.
+  std::span<const Seat> seats() const { return seats_; }
+  bool is_game() const { return is_game_; }
+  // 0, or for one of several followers its place from 1.
+  std::size_t seat_number() const { return seat_number_; }
+  // How many evaluations a point counts as.
+  std::size_t calls_per_point(Level level) const {
+    return level == kLower ? std::max<std::size_t>(seats_.size(), 1) : 1;
+  }
+
+  // Whether the follower picks, among its optimal answers, the worst for the leader.
+  void set_pessimistic() { is_pessimistic_ = true; }
+  bool is_pessimistic() const { return is_pessimistic_; }
+
+  // The weights that pick a response, and those of them that the leader sets; 1 for no trade-off.
+  std::size_t followers_weights() const {
+    return seats_.empty() ? shape(kLower).objectives
+                          : std::max<std::size_t>(seats_.back().weights.end(), 1);
+  }
+  std::size_t leaders_weights() const { return is_pessimistic_ ? 1 : followers_weights(); }
 
   // Whether threads may evaluate at once. If not, solvers advance all their searches in
   // lock-step and hand over their batches together.
@@ -71,11 +107,7 @@ class Evaluator {
   Usage usage() const;
   void set_usage(const Usage& usage);
 
-  void stop_at(std::optional<Clock::time_point> deadline, const std::atomic<bool>* interrupt) {
-    deadline_ = deadline;
-    interrupt_ = interrupt;
-    if (jacobians_ != nullptr) jacobians_->stop_at(deadline, interrupt);
-  }
+  void stop_at(std::optional<Clock::time_point> deadline, const std::atomic<bool>* interrupt);
   double seconds_left() const {
     return deadline_ ? std::chrono::duration<double>(*deadline_ - Clock::now()).count() : kInfinity;
   }
@@ -94,6 +126,9 @@ class Evaluator {
   // Fills the outputs, and calls `count` for the points that the model has seen.
   virtual void compute(Level level, std::span<const Batch> batches) = 0;
 
+  // For one that hands its points on to the leader's evaluator and to each follower's.
+  void take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game);
+
  private:
   // A cache line per thread: one shared counter would cost as much as a cheap model.
   struct alignas(64) Tally {
@@ -101,9 +136,18 @@ class Evaluator {
     std::array<std::atomic<std::int64_t>, kResources.size()> failed{};
   };
   Tally& own_tally();
+  void compute_decoded(Level level, std::span<const Batch> batches);
+  void solve_decoded(std::span<SolveRequest* const> requests);
 
   std::array<Tally, 32> tallies_;
   std::array<LevelShape, 2> shapes_;
+  std::array<Coding, 2> codings_;
+  bool gives_slopes_ = false;
+  std::vector<Seat> seats_;
+  Evaluator* leader_ = nullptr;  // Beside the seats.
+  std::size_t seat_number_ = 0;
+  bool is_game_ = false;
+  bool is_pessimistic_ = false;
   Evaluator* counter_ = this;
   std::unique_ptr<FollowerSolver> solver_;
   Evaluator* jacobians_ = nullptr;

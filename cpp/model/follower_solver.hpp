@@ -117,6 +117,7 @@ struct BadAnswer : std::exception {
 
   const char* what() const noexcept override { return "the follower's solver gave a bad answer"; }
 
+  const FollowerSolver* solver = nullptr;  // If it is that of one of several followers.
   Cause cause;
   std::size_t index;  // Of the variable, or of the output.
   double value;

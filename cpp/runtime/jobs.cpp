@@ -63,18 +63,22 @@ struct Group {
 void Dispatcher::drain() {
   Queue serving;
   const auto serve_level = [&](Level level) {
-    const bool served_values = serve(level, false, serving);
-    return serve(level, true, serving) || served_values;
+    bool served = false;
+    for (Lane& lane : lanes_) {
+      served |= serve(lane, level, false, serving);
+      served |= serve(lane, level, true, serving);
+    }
+    return served;
   };
   while (serve_level(kLower) || serve_level(kUpper) || serve_solves()) {
   }
 }
 
-bool Dispatcher::serve(Level level, bool wants_slopes, Queue& serving) {
-  Queue& queue = queues_[wants_slopes ? 1 : 0][level];
+bool Dispatcher::serve(Lane& lane, Level level, bool wants_slopes, Queue& serving) {
+  Queue& queue = lane.queues[wants_slopes ? 1 : 0][level];
   if (queue.waiters.empty()) return false;
   std::swap(serving, queue);
-  (wants_slopes ? problem.jacobians() : problem).evaluate(level, serving.batches);
+  (wants_slopes ? lane.target->jacobians() : *lane.target).evaluate(level, serving.batches);
   for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
   serving.batches.clear();
   serving.waiters.clear();
@@ -84,7 +88,9 @@ bool Dispatcher::serve(Level level, bool wants_slopes, Queue& serving) {
 bool Dispatcher::serve_solves() {
   if (solve_waiters_.empty()) return false;
   const std::vector<std::coroutine_handle<>> waiters = std::exchange(solve_waiters_, {});
-  if (!solves_.empty()) problem.solve(std::exchange(solves_, {}));
+  for (Lane& lane : lanes_) {
+    if (!lane.solves.empty()) lane.target->solve(std::exchange(lane.solves, {}));
+  }
   for (const std::coroutine_handle<> waiter : waiters) waiter.resume();
   return true;
 }

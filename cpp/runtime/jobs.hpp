@@ -15,15 +15,17 @@ class Dispatcher {
  public:
   explicit Dispatcher(Evaluator& evaluator) : problem(evaluator) {}
 
-  void enqueue(Level level, bool wants_slopes, const Batch& batch, std::coroutine_handle<> waiter) {
-    Queue& queue = queues_[wants_slopes ? 1 : 0][level];
+  // `target` is the problem, or one of its followers.
+  void enqueue(Evaluator& target, Level level, bool wants_slopes, const Batch& batch,
+               std::coroutine_handle<> waiter) {
+    Queue& queue = lane_of(target).queues[wants_slopes ? 1 : 0][level];
     queue.batches.push_back(batch);
     queue.waiters.push_back(waiter);
   }
 
   // Without a request, the search only waits until all that is queued has been served.
-  void enqueue(SolveRequest* request, std::coroutine_handle<> waiter) {
-    if (request != nullptr) solves_.push_back(request);
+  void enqueue(Evaluator& target, SolveRequest* request, std::coroutine_handle<> waiter) {
+    if (request != nullptr) lane_of(target).solves.push_back(request);
     solve_waiters_.push_back(waiter);
   }
 
@@ -38,11 +40,21 @@ class Dispatcher {
     std::vector<std::coroutine_handle<>> waiters;
   };
 
-  bool serve(Level level, bool wants_slopes, Queue& serving);
+  struct Lane {
+    Evaluator* target = nullptr;
+    std::array<std::array<Queue, 2>, 2> queues;  // For values, and for slopes.
+    std::vector<SolveRequest*> solves;
+  };
+
+  Lane& lane_of(Evaluator& target) {
+    lanes_.resize(problem.seats().size() + 1);
+    lanes_[target.seat_number()].target = &target;
+    return lanes_[target.seat_number()];
+  }
+  static bool serve(Lane& lane, Level level, bool wants_slopes, Queue& serving);
   bool serve_solves();
 
-  std::array<std::array<Queue, 2>, 2> queues_;  // For values, and for slopes.
-  std::vector<SolveRequest*> solves_;
+  std::vector<Lane> lanes_;
   std::vector<std::coroutine_handle<>> solve_waiters_;
 };
 
@@ -51,68 +63,92 @@ class Job {
  public:
   struct OutOfBudget : std::exception {};
 
-  Job(Dispatcher& dispatcher, Random stream, Counts allowance)
-      : random(stream), dispatcher_(&dispatcher), allowance_(allowance) {}
+  // Evaluates the leader for a solver that chooses among ties. It must outlast the job.
+  using LeaderView = std::function<void(const Batch&)>;
 
-  const Evaluator& problem() const { return dispatcher_->problem; }
+  Job(Dispatcher& dispatcher, Random stream, Counts allowance)
+      : random(stream),
+        dispatcher_(&dispatcher),
+        problem_(&dispatcher.problem),
+        allowance_(allowance) {}
+  // A part of `whole`, which pays for it.
+  Job(Job& whole, Random stream, const LeaderView* leader, bool counts_responses = true)
+      : random(stream),
+        dispatcher_(whole.dispatcher_),
+        problem_(whole.problem_),
+        payer_(&whole.payer()),
+        leader_(leader),
+        counts_responses_(counts_responses && whole.counts_responses_) {}
+  // The part that is about one of several followers.
+  Job(Job& whole, Evaluator& follower, Random stream, const LeaderView* leader = nullptr)
+      : Job(whole, stream, leader, false) {
+    problem_ = &follower;
+  }
+
+  const Evaluator& problem() const { return *problem_; }
   const Counts& spent() const { return spent_; }
 
   double left(Resource resource) const {
-    return static_cast<double>(allowance_[resource] - spent_[resource]);
+    const Job& paying = payer_ != nullptr ? *payer_ : *this;
+    return static_cast<double>(paying.allowance_[resource] - paying.spent_[resource]);
   }
 
   void spend_at_most(Resource resource, double amount) {
+    assert(payer_ == nullptr);
     if (amount < static_cast<double>(allowance_[resource]))
       allowance_[resource] = static_cast<std::int64_t>(amount);
   }
 
   // For a responder that is about to search for one.
   void begin_response() {
+    if (!counts_responses_) return;
     spend(kResponses, 1);
-    dispatcher_->problem.count(kResponses, 1);
+    problem_->count(kResponses, 1);
   }
 
   // A concurrent model is called on the spot; for any other the search pauses.
   struct EvaluationWait {
     Dispatcher& dispatcher;
+    Evaluator& problem;
     Level level;
     bool wants_slopes;
     Batch batch;
 
     bool await_ready() const {
-      Evaluator& problem = dispatcher.problem;
       if (!problem.concurrent()) return false;
       (wants_slopes ? problem.jacobians() : problem).evaluate(level, batch);
       return true;
     }
     void await_suspend(std::coroutine_handle<> waiter) const {
-      dispatcher.enqueue(level, wants_slopes, batch, waiter);
+      dispatcher.enqueue(problem, level, wants_slopes, batch, waiter);
     }
     void await_resume() const {}
   };
 
   // To be awaited.
   EvaluationWait evaluate(Level level, const Batch& batch) {
-    spend(level, batch.size);
-    return {*dispatcher_, level, false, batch};
+    spend(level, batch.size * problem_->calls_per_point(level));
+    return {*dispatcher_, *problem_, level, false, batch};
   }
   EvaluationWait differentiate(Level level, const Batch& batch) {
     spend(level, batch.size);
-    return {*dispatcher_, level, true, batch};
+    return {*dispatcher_, *problem_, level, true, batch};
   }
 
   // For a caller that cannot pause, and so shares no batch.
   void evaluate_at_once(Level level, const Batch& batch) {
-    spend(level, batch.size);
-    dispatcher_->problem.evaluate(level, batch);
+    if (level == kUpper && leader_ != nullptr) return (*leader_)(batch);
+    spend(level, batch.size * problem_->calls_per_point(level));
+    problem_->evaluate(level, batch);
   }
 
   struct SolveWait : std::suspend_always {
     Dispatcher& dispatcher;
+    Evaluator& problem;
     SolveRequest* request;
 
     void await_suspend(std::coroutine_handle<> waiter) const {
-      dispatcher.enqueue(request, waiter);
+      dispatcher.enqueue(problem, request, waiter);
     }
   };
 
@@ -121,27 +157,33 @@ class Job {
   SolveWait solve(SolveRequest& request) {
     const bool is_response = request.aim != SolveRequest::kRefuteHint;
     if ((is_response && left(kUpper) < 1) || left(kLower) < 1) throw OutOfBudget();
-    spend(kResponses, is_response ? 1 : 0);
+    spend(kResponses, is_response && counts_responses_ ? 1 : 0);
     spend(kLower, request.allowance);
-    return {{}, *dispatcher_, &request};
+    return {{}, *dispatcher_, *problem_, &request};
   }
   void settle(const SolveRequest& request) {
     assert(request.evaluations <= request.allowance);
-    spent_[kLower] -= request.allowance - request.evaluations;
+    payer().spent_[kLower] -= request.allowance - request.evaluations;
   }
-  SolveWait wait_for_solves() { return {{}, *dispatcher_, nullptr}; }
+  SolveWait wait_for_solves() { return {{}, *dispatcher_, *problem_, nullptr}; }
 
   Random random;
 
  private:
+  Job& payer() { return payer_ != nullptr ? *payer_ : *this; }
   void spend(Resource resource, std::size_t amount) {
-    const std::int64_t total = spent_[resource] + static_cast<std::int64_t>(amount);
-    if (total > allowance_[resource]) throw OutOfBudget();
-    spent_[resource] = total;
+    Job& paying = payer();
+    const std::int64_t total = paying.spent_[resource] + static_cast<std::int64_t>(amount);
+    if (total > paying.allowance_[resource]) throw OutOfBudget();
+    paying.spent_[resource] = total;
   }
 
   Dispatcher* dispatcher_;
-  Counts allowance_;
+  Evaluator* problem_;
+  Job* payer_ = nullptr;
+  const LeaderView* leader_ = nullptr;
+  bool counts_responses_ = true;
+  Counts allowance_{};
   Counts spent_{};
 };
 

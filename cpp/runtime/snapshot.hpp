@@ -65,6 +65,13 @@ class SnapshotWriter {
   std::string prefix_;
 };
 
+// What a run has found out about the lengths of some variables.
+void visit_reaches(auto& space, const auto& file) {
+  file.filled("centre", space.centre, kFinite);
+  file.filled("grain", space.grain, {1e-300, kInfinity});
+  file.filled("reach", space.reach, {1e-300, kInfinity});
+}
+
 // Reads a snapshot that may come from a damaged file, and throws std::invalid_argument for an entry
 // that is unfit for its use. Entries that nobody asks for are passed over.
 class SnapshotReader {

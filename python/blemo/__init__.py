@@ -8,8 +8,11 @@ from blemo._results.result import Result, load
 from blemo._running.algorithms import BLEMO, Hybrid
 from blemo._running.minimize import Interrupted, State, minimize
 from blemo._running.verify import verify
+from blemo._running.worst_case import worst_case
+from blemo._stating.followers import Independent, Nash
 from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, Problem
+from blemo._stating.variables import Choice, Log
 from blemo._studies.runs import study
 from blemo._studies.table import Study
 from blemo._testproblems.catalogue import get_problem
@@ -18,11 +21,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BLEMO",
+    "Choice",
     "Evaluation",
     "Hybrid",
+    "Independent",
     "Interrupted",
     "Level",
     "LinearLevel",
+    "Log",
+    "Nash",
     "Problem",
     "Result",
     "State",
@@ -32,6 +39,7 @@ __all__ = [
     "minimize",
     "study",
     "verify",
+    "worst_case",
 ]
 
 # Pickles and tracebacks then name the public home, which stays when private modules move.

@@ -41,8 +41,10 @@ Status Blemo::step() {
   const std::int64_t rounds = is_first ? 1 : 2;
   const auto batches =
       static_cast<std::int64_t>(is_first ? 1 : 2 * settings_.lower_generations + 1);
-  const Status status = afford({rounds * size + cost_of_equalities_ * subpopulations,
-                                batches * size, rounds * subpopulations});
+  const Status status =
+      afford({rounds * size + cost_of_equalities_ * subpopulations,
+              batches * size * static_cast<std::int64_t>(problem_.calls_per_point(kLower)),
+              rounds * subpopulations});
   if (status != Status::kRunning) return status;
   if (is_first) {
     start();
@@ -61,8 +63,9 @@ Status Blemo::afford(const Counts& cost) const {
 }
 
 void Blemo::start() {
-  const std::size_t affordable =
-      static_cast<std::size_t>(budget_.remaining()[kLower]) / settings_.upper_size - 1;
+  const std::size_t affordable = static_cast<std::size_t>(budget_.remaining()[kLower]) /
+                                     (settings_.upper_size * problem_.calls_per_point(kLower)) -
+                                 1;
   search_and_evaluate({&Blemo::sample_subpopulation, true,
                        std::min(settings_.lower_generations, affordable), &next_, 0});
   adopt_next_population();

@@ -62,9 +62,10 @@ Admission::Admission(Context& context, std::int64_t kept_back)
 std::vector<Context::JobPlan> Admission::plan_audits(Audits audits) {
   for (const std::size_t position : audits.positions)
     audits_.emplace_back(position, audits.depth, state_.archive[position]);
-  return std::vector(
-      audits_.size(),
-      Context::JobPlan{Purpose::kAudit, {0.1, state_.suspicion.cost(audits.depth), 0}});
+  return std::vector(audits_.size(),
+                     Context::JobPlan{Purpose::kAudit,
+                                      {context_.responder->traits.leaders_challenge_cost,
+                                       state_.suspicion.cost(audits.depth), 0}});
 }
 
 Task<> Admission::audit(Job& job, std::size_t i) {
@@ -214,7 +215,9 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
     const Depth depth = required_depth(i, spans);
     if (pool_[i].depth() >= std::min(depth, Depth::kGlobal)) continue;
     trials.emplace_back(i, depth, pool_[i]);
-    jobs.push_back({Purpose::kChallenge, {0.1, state_.suspicion.cost(depth), 0}});
+    jobs.push_back(
+        {Purpose::kChallenge,
+         {context_.responder->traits.leaders_challenge_cost, state_.suspicion.cost(depth), 0}});
   }
   if (trials.empty()) return false;
 

@@ -5,7 +5,7 @@
 namespace blemo {
 namespace {
 
-bool has_trade_offs(const Context& context) { return context.layout.lower_objectives.size > 1; }
+bool has_trade_offs(const Context& context) { return context.layout.weights.size > 1; }
 
 // By weights on odd turns, where the follower has both ways to respond.
 std::size_t arm_of(const Context& context, const Move& move, std::size_t turn = 0) {
@@ -94,8 +94,7 @@ double quiet_size(const Context& context) {
   if (state.archive.empty() || state.visits.are_kept()) return full_size(context);
   const Space& upper = context.problem.shape(kUpper).space;
   const std::size_t dimensions = upper.movable(false).size() + upper.movable(true).size() +
-                                 context.layout.lower_objectives.size - 1 +
-                                 (may_have_ties(context) ? 1 : 0);
+                                 context.layout.weights.size - 1 + (may_have_ties(context) ? 1 : 0);
   const double share =
       tuning::Breeding::kQuietShare * square(std::max(static_cast<double>(dimensions), 1.0));
   return std::min(share * static_cast<double>(context.settings.population_size),

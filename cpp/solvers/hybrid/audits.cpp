@@ -228,7 +228,11 @@ Counts left_for_children(const Scene& scene, const Budget& budget) {
   const double share = scene.responder.needs_every_row_checked ? Tuning::kKeptForEveryRow
                                                                : effort(scene.suspicion).kept_back;
   Counts left = budget.remaining();
-  left[kUpper] -= std::min(Tuning::kUpperKeptBack, budget.caps()[kUpper] / 10);
+  left[kUpper] -=
+      std::min(Tuning::kUpperKeptBack +
+                   static_cast<std::int64_t>(Tuning::kChallengesKeptFor *
+                                             std::floor(scene.responder.leaders_challenge_cost)),
+               budget.caps()[kUpper] / 10);
   double most = share * static_cast<double>(budget.caps()[kLower]);
   // What would buy no whole audit is of no use to them.
   const double cost = scene.suspicion.cost(Depth::kAudit);

@@ -155,7 +155,7 @@ Task<> Child::polish() {
   co_await follow(plan(LeaderPlan::kPolish, true));
   // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
   if (report_.is_optimum || scene_.spans.size() > 1 || !game_.responder.may_have_ties() ||
-      !can_hold(job_.problem().shape(kLower)))
+      !can_hold(job_.problem()))
     co_return;
   const double before = member_.upper_objectives()[0];
   co_await hold({.xu = true});

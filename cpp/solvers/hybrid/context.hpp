@@ -37,9 +37,7 @@ class Context {
   // The front's extent, or the objective's own scale where the front has none to speak of.
   Vector objective_spans() const;
   AuditSchedule::Scene scene() const { return state.scene(responder->traits); }
-  Situation situation() const {
-    return {problem.shape(kUpper), problem.shape(kLower), responder->traits};
-  }
+  Situation situation() const { return {problem, responder->traits}; }
   Counts spendable() const;
   bool can_spare_a_challenge() const {
     return static_cast<double>(budget.remaining()[kLower]) >

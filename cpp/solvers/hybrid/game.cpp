@@ -11,6 +11,8 @@ void adopt(Member member, const Response& response) {
   std::ranges::fill(member.row().subspan(member.variables().size()), 0.0);
   assign(member.weights(), response.weights);
   member.set_evidence(response.evidence);
+  member.gap() = response.gap;
+  std::ranges::copy(response.worst_limits, member.worst_limits().begin());
   if (response.is_optimal) return assign(member.lower_objectives(), response.objectives);
   // A feasible point that could not be shown optimal is of no more use than a failed one.
   member.violation() =
@@ -129,13 +131,22 @@ Task<> Game::evaluate_leader(Job& job, std::vector<Member> members, Matrix& outp
   co_await leader.evaluate(probe);
   for (std::size_t i = 0; i < responses.size(); ++i)
     copy_block(probe.outputs.from(i), outputs.from(responses[i]), shape.outputs(), 1);
+  for (const std::size_t i : responses) {
+    for (std::size_t c = 0; c < layout.worst_limits.size; ++c)
+      outputs[shape.objectives + c][i] = members[i].worst_limits()[c];
+  }
   co_await score(job, std::move(members), outputs);
 }
 
 Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
                                            std::vector<Vector> rivals, Members& runners_up) const {
   assert(member.is_response() && responder.traits.can_be_refuted);
-  const Claim claim{member.xu(), member.xl(), member.lower_objectives(), member.weights()};
+  const Claim claim{member.xu(),
+                    member.xl(),
+                    member.lower_objectives(),
+                    member.weights(),
+                    member.upper_objectives(),
+                    member.worst_limits()};
   const Judgement judgement = co_await responder.challenge(job, claim, depth, std::move(rivals));
   if (judgement.runner_up) {
     runners_up.append(member);

@@ -25,7 +25,7 @@ HeldProblem::HeldProblem(Job& job, const Game& game, const Freedom& freedom, Con
       held_(to_vector(held.variables())),
       leader_(job, kUpper, entries_, held_),
       follower_(job, kLower, entries_, held_) {
-  assert(game.layout.lower_objectives.size == 1);
+  assert(job.problem().followers_weights() == 1);
 }
 
 Task<bool> HeldProblem::prepare() {
@@ -56,7 +56,7 @@ Task<> HeldProblem::choose_constraints() {
   }
   co_await follower_.evaluate(probe);
   followers_change_ = std::abs(follower_.outputs(0)[1] - follower_.outputs(0)[0]);
-  for (Index k = 1; k < follower.outputs(); ++k) {
+  for (auto k = static_cast<Index>(follower.objectives); k < follower.outputs(); ++k) {
     const double* values = follower_.outputs(k);
     allowed_misses_[k] = std::isfinite(values[0]) ? follower.excess(k, values[0]) : kInfinity;
     if (values[0] != values[1]) constraints_.push_back(k);

@@ -79,6 +79,10 @@ class Holding {
  private:
   Member held() { return trials_[0]; }
   Member answer() { return trials_[1]; }
+  double total(ConstSpan outputs) const {
+    const ConstSpan objectives = outputs.first(game_.layout.lower_objectives.size);
+    return std::accumulate(objectives.begin(), objectives.end(), 0.0);
+  }
 
   // Returns whether that promises the leader more than it has.
   Task<bool> plan_within_rivals(Point& point) {
@@ -135,8 +139,8 @@ class Holding {
     const Batch batch{{held().xu().data(), 1}, {held().xl().data(), 1}, {outputs.data(), 1}, 1};
     co_await job_.evaluate(kLower, batch);
     if (!all_finite(outputs)) co_return false;
-    const Rivalry rivalry{held().xu(), held().xl(), answer().xl(), outputs[0],
-                          answer().lower_objectives()[0]};
+    const Rivalry rivalry{held().xu(), held().xl(), answer().xl(), total(outputs),
+                          total(answer().lower_objectives())};
     if (!co_await is_tie(job_, rivalry)) co_return false;
     Vector leeway = problem_.allowed_misses();
     co_await measure_leeway(job_, kLower, held().xu(), held().xl(), outputs, kStrict, leeway);
@@ -148,8 +152,8 @@ class Holding {
     const Vector xl = to_vector(held().xl());
     held().become(answer());
     assign(held().xl(), xl);
-    held().lower_objectives()[0] = outputs[0];
-    held().gap() = std::max(outputs[0] - rivalry.rivals_value, 0.0);
+    assign(held().lower_objectives(), ConstSpan(outputs).first(follower.objectives));
+    held().gap() = std::max(rivalry.value - rivalry.rivals_value, 0.0);
     held().set_depth(Depth::kLocal);
     Matrix leader;
     co_await game_.evaluate_leader(job_, std::vector(1, held()), leader);
@@ -160,19 +164,21 @@ class Holding {
   // A user's solver may know of limits that the follower's functions leave out. They would then
   // make the held answer look better than the solver's, or show a way down from it.
   Task<bool> bears_out_the_solver(const Vector& outputs) {
-    const Rivalry reversed{held().xu(), answer().xl(), held().xl(), answer().lower_objectives()[0],
-                           outputs[0]};
+    const Rivalry reversed{held().xu(), answer().xl(), held().xl(),
+                           total(answer().lower_objectives()), total(outputs)};
     if (!co_await is_tie(job_, reversed, kRounded)) co_return false;
     if (!plan_.moves_xl) co_return true;
     Units units{Vector(outputs.size(), 1.0), Vector(outputs.size(), 0.0)};
-    units.scale[0] = problem_.followers_change();
+    const std::size_t objectives = game_.layout.lower_objectives.size;
+    std::fill_n(units.scale.begin(), objectives, problem_.followers_change());
     LevelFunction follower(job_, kLower, units, held().xu());
     LocalView view(follower);
-    const Goal goal = Goal::weighted({1.0});
+    const Goal goal = Goal::weighted(Vector(objectives, 1.0));
     Descent descent(view, goal, follower.shape.space.movable(false), HoldTuning::kLimits);
     Point point{to_vector(held().xl()), outputs};
     co_await descent.run(point);
-    const Rivalry descended{held().xu(), held().xl(), point.x, outputs[0], point.outputs[0]};
+    const Rivalry descended{held().xu(), held().xl(), point.x, total(outputs),
+                            total(point.outputs)};
     co_return co_await is_tie(job_, descended, kRounded);
   }
 
@@ -194,13 +200,15 @@ double responses_per_hold(const LevelShape& leader) {
                              std::min(leader.variables(), HoldTuning::kMostVariables));
 }
 
-bool can_hold(const LevelShape& follower) {
-  return follower.objectives == 1 && follower.outputs() <= HoldTuning::kMostConstraints;
+// Independent followers are each at their best where the sum of their objectives is.
+bool can_hold(const Evaluator& problem) {
+  return problem.followers_weights() == 1 && !problem.is_game() && !problem.is_pessimistic() &&
+         problem.shape(kLower).outputs() <= HoldTuning::kMostConstraints;
 }
 
-bool can_free_xl(const LevelShape& follower) {
-  const std::size_t variables = follower.space.movable(false).size();
-  return can_hold(follower) && variables > 0 && variables <= HoldTuning::kMostFreedVariables;
+bool can_free_xl(const Evaluator& problem) {
+  const std::size_t variables = problem.shape(kLower).space.movable(false).size();
+  return can_hold(problem) && variables > 0 && variables <= HoldTuning::kMostFreedVariables;
 }
 
 Task<> move_to_tie(Job& job, const Game& game, Member member, HoldPlan plan) {
@@ -209,7 +217,7 @@ Task<> move_to_tie(Job& job, const Game& game, Member member, HoldPlan plan) {
   if (plan.moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
   job.random.keep_some(freedom.xu, HoldTuning::kMostVariables);
   const Vector noise = game.responder.noise();
-  if (freedom.xu.size() + freedom.xl.size() == 0 || (!noise.empty() && noise[0] > 0)) co_return;
+  if (freedom.xu.size() + freedom.xl.size() == 0 || largest_size(noise) > 0) co_return;
   Holding holding(job, game, member, std::move(plan), freedom);
   try {
     co_await holding.run();

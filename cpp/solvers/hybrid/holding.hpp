@@ -21,7 +21,7 @@ Task<> move_to_tie(Job& job, const Game& game, Member member, HoldPlan plan);
 double responses_per_hold(const LevelShape& leader);
 
 // Whether a problem is of a kind and size for it.
-bool can_hold(const LevelShape& follower);
-bool can_free_xl(const LevelShape& follower);
+bool can_hold(const Evaluator& problem);
+bool can_free_xl(const Evaluator& problem);
 
 }  // namespace blemo

@@ -1,5 +1,6 @@
 #include "solvers/hybrid/hybrid.hpp"
 
+#include "follower/pessimist.hpp"
 #include "solvers/hybrid/agenda.hpp"
 #include "solvers/hybrid/generation.hpp"
 #include "solvers/hybrid/moves/list.hpp"
@@ -10,21 +11,22 @@ namespace blemo {
 
 namespace {
 
-void visit_reaches(Evaluator& problem, const auto& file) {
-  for (const Level level : {kUpper, kLower}) {
-    Space& space = problem.space(level);
-    const auto section = file.section(level == kUpper ? "leader" : "follower");
-    section.filled("centre", space.centre, kFinite);
-    section.filled("grain", space.grain, {1e-300, kInfinity});
-    section.filled("reach", space.reach, {1e-300, kInfinity});
-  }
+void visit_spaces(Evaluator& problem, const auto& file) {
+  visit_reaches(problem.space(kUpper), file.section("leader"));
+  visit_reaches(problem.space(kLower), file.section("follower"));
+}
+
+std::unique_ptr<Responder> follower_as_expected(Evaluator& problem) {
+  std::unique_ptr<Responder> follower = make_responder(problem);
+  if (!problem.is_pessimistic()) return follower;
+  return std::make_unique<Pessimist>(problem, std::move(follower));
 }
 
 }  // namespace
 
 Hybrid::Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings)
     : Solver(problem, std::move(run)),
-      context_(problem, run_, settings, ledger_, make_responder(problem)),
+      context_(problem, run_, settings, ledger_, follower_as_expected(problem)),
       committed_(context_.state) {
   problem.space(kUpper).close(Space::kLeadersFarthest);
   if (context_.responder->traits.follows_hints)
@@ -238,14 +240,14 @@ Findings Hybrid::findings() const {
 
 void Hybrid::save_state(const SnapshotWriter& file) const {
   committed_.save(file, problem_);
-  visit_reaches(problem_, file.section("learnt"));
+  visit_spaces(problem_, file.section("learnt"));
   context_.responder->save(file.section("learnt.follower"));
 }
 
 void Hybrid::load_state(const SnapshotReader& file) {
   committed_.convergence.wait_from(generations());
   committed_.load(file, problem_);
-  visit_reaches(problem_, file.optional_section("learnt"));
+  visit_spaces(problem_, file.optional_section("learnt"));
   context_.responder->load(file.optional_section("learnt.follower"));
   is_committed_ = false;
 }

@@ -9,16 +9,21 @@ namespace blemo {
 
 // Where Hybrid keeps a solution's standing.
 struct MemberLayout : Layout {
-  using Layout::Layout;
+  explicit MemberLayout(const Evaluator& problem)
+      : Layout(problem),
+        weights(solution.next(problem.leaders_weights())),
+        worst_limits(
+            evidence.next(problem.is_pessimistic() ? problem.shape(kUpper).outputs() - 1 : 0)) {}
 
-  Part weights = solution.next(lower_objectives.size);
+  Part weights;
   Part violation = weights.next(1);
   Part raw_violation = violation.next(1);
   Part gap = raw_violation.next(1);
   Part depth = gap.next(1);
   Part audits = depth.next(1);
   Part evidence = audits.next(1);
-  std::size_t width = evidence.end();
+  Part worst_limits;
+  std::size_t width = worst_limits.end();
 };
 
 // Violations are banded, so that any response ranks before a follower without one.
@@ -35,6 +40,8 @@ class MemberView : public SolutionView<T, MemberLayout> {
 
   // The follower's trade-off at xl, which children inherit.
   std::span<T> weights() const { return layout().weights.of(row()); }
+  // As in a response.
+  std::span<T> worst_limits() const { return layout().worst_limits.of(row()); }
   T& violation() const { return at(layout().violation); }
   // In the model's units, for messages.
   T& raw_violation() const { return at(layout().raw_violation); }

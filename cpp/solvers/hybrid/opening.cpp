@@ -151,8 +151,7 @@ bool descend_from_first_response(Context& context) {
   std::vector<Order> orders;
   if (!is_crawling) orders = polishing_orders(context);
   ++state.first_descents;
-  const std::size_t trespass =
-      Arm(moves::kTrespass, context.layout.lower_objectives.size > 1).index;
+  const std::size_t trespass = Arm(moves::kTrespass, context.layout.weights.size > 1).index;
   if (orders.empty()) {
     state.first_descents = tuning::Opening::kMostPolishes;
     if (state.portfolio.offers(trespass)) orders.push_back({trespass});

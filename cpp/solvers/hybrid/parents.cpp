@@ -61,7 +61,14 @@ void Parents::add_difference(Member child, double factor, ConstMember to, ConstM
   const MemberLayout& layout = child.layout();
   for (const Part genes : {xl_is_predicted ? layout.variables : layout.xu, layout.weights}) {
     for (std::size_t j = genes.first; j < genes.end(); ++j) {
-      child.row()[j] += factor * (to.row()[j] - from.row()[j]);
+      const bool is_label = j < layout.xl.first
+                                ? upper.unordered[j]
+                                : j < layout.xl.end() && lower.unordered[j - layout.xl.first];
+      if (!is_label) {
+        child.row()[j] += factor * (to.row()[j] - from.row()[j]);
+      } else if (std::abs(factor) >= 0.5 && to.row()[j] != from.row()[j]) {
+        child.row()[j] = (factor > 0 ? to : from).row()[j];
+      }
     }
   }
 }
@@ -95,6 +102,10 @@ void Parents::nudge(Member child, Level level, double reach, Random& random) con
   const Space& space = level == kUpper ? upper : lower;
   const Span x = level == kUpper ? child.xu() : child.xl();
   const std::size_t v = any_variable(level, random);
+  if (space.unordered[v]) {
+    x[v] = space.other_value(v, x[v], random);
+    return;
+  }
   // Features near the origin do not rule out a better basin elsewhere within such bounds.
   const bool spans_bounds =
       level == kUpper && space.is_plausibly_wide(v) && random.chance(kBoundsChance);

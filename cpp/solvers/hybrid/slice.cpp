@@ -18,9 +18,17 @@ LevelShape shape_along(const Evaluator& problem, Level level, const std::vector<
 
 Slice::Slice(Job& job, Level level, const std::vector<Index>& entries, ConstSpan variables)
     : shape_(shape_along(job.problem(), level, entries)),
-      whole_(job, level, shape_, unknown_),
+      parts_(job, level, shape_, unknown_),
+      whole_(parts_, level == kLower ? shape_.objectives : 1),
       block_(whole_, shape_, unknown_, entries, to_vector(variables)) {
   for (const Index entry : entries) origin_.push_back(variables[entry]);
+}
+
+Task<> Slice::Totalled::evaluate(Probe& probe) {
+  co_await parts_.evaluate(probe);
+  for (std::size_t k = 1; k < terms_; ++k) {
+    for (std::size_t i = 0; i < probe.size(); ++i) probe.outputs[0][i] += probe.outputs[k][i];
+  }
 }
 
 Task<> Slice::try_affine(std::size_t outputs, Random random) {

@@ -31,10 +31,23 @@ class Slice {
   const double* outputs(std::size_t output) const { return probe_.outputs[output]; }
 
  private:
+  // The first objective of several followers becomes the sum of all of theirs.
+  class Totalled final : public Function {
+   public:
+    Totalled(Function& parts, std::size_t terms)
+        : Function(parts.shape, parts.units), parts_(parts), terms_(terms) {}
+    Task<> evaluate(Probe& probe) override;
+
+   private:
+    Function& parts_;
+    std::size_t terms_;
+  };
+
   const Units unknown_;
   const LevelShape shape_;
   Vector origin_;
-  JointFunction whole_;
+  JointFunction parts_;
+  Totalled whole_;
   Block block_;
   std::optional<AffineModel> model_;
   std::size_t modelled_ = 0;

@@ -16,6 +16,8 @@ Fields member_fields(const MemberLayout& layout) {
                  {"depth", layout.depth, {0, static_cast<double>(Depth::kGlobal)}, 0},
                  {"audits", layout.audits, kCount, 0},
                  {"evidence", layout.evidence, {0, kEvidenceNames.size() - 1}, 0}});
+  if (layout.worst_limits.size > 0)
+    fields.push_back({"worst_limits", layout.worst_limits, kAnything});
   return fields;
 }
 
@@ -55,10 +57,8 @@ HybridState::HybridState(const Evaluator& problem, const MemberLayout& layout,
       limits(problem.shape(kUpper).space),
       visits(problem.shape(kUpper), problem.shape(kLower)),
       strategy(problem.shape(kUpper)),
-      portfolio(portfolio_options({problem.shape(kUpper), problem.shape(kLower), traits}),
-                traits.hidden_cost),
-      polishing(problem.shape(kUpper).objectives,
-                polishing_arms({problem.shape(kUpper), problem.shape(kLower), traits})),
+      portfolio(portfolio_options(Situation(problem, traits)), traits.hidden_cost),
+      polishing(problem.shape(kUpper).objectives, polishing_arms(Situation(problem, traits))),
       response_model(problem, traits.starts_from_hints),
       suspicion(traits),
       convergence(settings.archive_size, settings.patience) {}

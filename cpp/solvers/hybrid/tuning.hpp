@@ -157,6 +157,7 @@ struct Audits {
   static constexpr std::int64_t kQuartersForAudits = 3;
   // A refutation needs the leader's values at the better response.
   static constexpr std::int64_t kUpperKeptBack = 20;
+  static constexpr double kChallengesKeptFor = 6;  // Where they evaluate the leader too.
   // A backstop for a noisy follower, which always falls.
   static constexpr int kMostClosingRounds = 100;
 };

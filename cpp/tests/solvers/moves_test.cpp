@@ -78,8 +78,8 @@ TEST(differences_stay_on_the_line_of_their_parents) {
 }
 
 TEST(a_responder_that_ignores_hints_responds_by_weights_alone) {
-  const LevelShape two = make_level({{0, 1}}, 2);
-  const auto options = portfolio_options({two, two, {}});
+  const Responder::Traits traits;
+  const auto options = portfolio_options({*make_problem("problem1", {}), traits});
   for (std::size_t i = 0; i < options.size(); ++i)
     CHECK(Arm(i).by_weights() || options[i].base_share == 0);
   CHECK(options[Arm(moves::kFillGap, true).index].base_share > 0);

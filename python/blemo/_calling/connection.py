@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from blemo import _checks as checks
+from blemo._calling.coding import shape_of
 from blemo._calling.evaluators import make_evaluator, make_jacobian_evaluator
 from blemo._calling.executors import as_executor
 from blemo._calling.jacobian_check import checked_jacobian
+from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe, alike
 from blemo._calling.programs import ProgramAdapter, exact_solver, smooth_solver
@@ -20,12 +22,13 @@ from blemo._calling.solver import SolverAdapter
 from blemo._checks import Array
 from blemo._files.documents import encode_numbers
 from blemo._native import core
-from blemo._stating.problem import Problem, has_solver, is_large_and_smooth
+from blemo._stating.problem import Problem, all_kinds, has_solver, is_large_and_smooth
+from blemo._stating.seats import seats_of
 from blemo._testproblems.catalogue import NativeProblem
 
 
 class Use(Enum):
-    """BLEMO takes only values, and verify nothing of the leader."""
+    """BLEMO takes only values, and a check none of the leader's derivatives."""
 
     HYBRID = auto()
     BLEMO = auto()
@@ -44,78 +47,167 @@ class Connection:
         use: Use = Use.HYBRID,
     ) -> None:
         self.problem = problem
-        self._probes: list[Probe] = []
-        executor = as_executor(executor)
-        is_solved = has_solver(problem.lower) and use != Use.BLEMO
+        self._use = use
+        self._caps = caps
+        self._probes: list[Probe] = []  # The leader's, then each follower's.
+        self._executor = as_executor(executor)
+        followers = problem.lower._members or (problem.lower,)
+        is_solved = any(map(has_solver, followers)) and use != Use.BLEMO
         is_compiled = problem.jit or isinstance(problem, NativeProblem)
-        if executor is not None and is_compiled and not is_solved:
+        if self._executor is not None and is_compiled and not is_solved:
             warnings.warn(
                 "executor is not used: native and jit problems run on threads", stacklevel=3
             )
-            executor = None
+            self._executor = None
         if isinstance(problem, NativeProblem):
             self.evaluator = problem._evaluator()
             self.signs = [np.ones(self.evaluator.shape(index).objectives) for index in (0, 1)]
             return
-        if problem.lower._structure is not None:
-            problem.lower._structure.begin_run()
-        self._probes = [Probe(problem, index, caps[index], starts) for index in (0, 1)]
-        models = [probe.run() for probe in self._probes]
-        self.signs = [model.signs[: model.count("objectives")] for model in models]
-        shapes = [models[0].shape(problem.upper), models[1].shape(problem.lower)]
-        self.evaluator = make_evaluator(problem, shapes, models, executor)
-        if use != Use.BLEMO:
-            self._connect_shortcuts(models, caps, executor, use)
+        self._probes.append(Probe(problem, 0, caps[0], starts))
+        self._leader = self._probes[0].run()
+        connect = self._connect_several if problem.lower._members else self._connect_one
+        self.evaluator, models = connect(starts)
+        self.signs = [
+            np.concatenate([model.signs[: model.count("objectives")] for model in side])
+            for side in ([self._leader], models)
+        ]
+        if problem.pessimistic and use == Use.HYBRID:
+            if len(self.signs[0]) > 1:
+                raise ValueError(
+                    f"pessimistic=True needs one leader objective, not {len(self.signs[0])}; "
+                    "for a front, see blemo.worst_case"
+                )
+            self.evaluator.set_pessimistic()
+        sides = self._probes[:1], self._probes[1:]
         self.evaluator.set_usage(
-            [*(probe.evaluations for probe in self._probes), 0],
-            [*(probe.failures for probe in self._probes), 0],
+            [*(sum(probe.evaluations for probe in side) for side in sides), 0],
+            [*(sum(probe.failures for probe in side) for side in sides), 0],
         )
 
-    def _connect_shortcuts(
-        self, models: list[LevelModel], caps: checks.Caps, executor: Executor | None, use: Use
-    ) -> None:
-        """Whatever spares the search: a solver of the follower, and either level's derivatives."""
-        problem, lower, probe = self.problem, self.problem.lower, self._probes[1]
+    def _connect_one(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
+        problem = self.problem
+        model, probe = self._probe_follower(problem, starts)
+        shapes = [self._leader.shape(problem.upper), model.shape(problem.lower)]
+        evaluator = make_evaluator(problem, shapes, [self._leader, model], self._executor)
         jacobians = [
-            checked_jacobian(problem, index, models[index], self._probes[index], caps[index])
-            if is_used
-            else None
-            for index, is_used in enumerate([use == Use.HYBRID, not has_solver(lower)])
+            self._leaders_jacobian(),
+            self._add_shortcuts(evaluator, problem, model, probe),
         ]
-        solver = None
+        self._add_jacobians(evaluator, problem, jacobians)
+        return evaluator, [model]
+
+    def _connect_several(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
+        problem, leaders = self.problem, len(self.problem.upper.bounds)
+        is_game, unused = problem.lower._is_game, LevelModel.empty()
+        evaluators, models = [], []
+        for seat, own in seats_of(problem):
+            given = starts if is_game else starts[:, :leaders]
+            model, probe = self._probe_follower(
+                seat, np.hstack([given, starts[:, leaders:][:, own]])
+            )
+            if is_game and model.count("objectives") > 1:
+                raise ValueError(
+                    f"a follower in Nash has one objective, but {model.readers[0].label} "
+                    f"returns {model.count('objectives')} values"
+                )
+            shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
+            evaluator = make_evaluator(seat, shapes, [unused, model], self._executor)
+            self._add_jacobians(
+                evaluator, seat, [None, self._add_shortcuts(evaluator, seat, model, probe)]
+            )
+            evaluators.append(evaluator)
+            models.append(model)
+        counts = np.sum([model.counts() for model in models], axis=0).tolist()
+        shapes = [self._leader.shape(problem.upper), shape_of(problem.lower, *counts)]
+        leader = make_evaluator(problem, shapes, [self._leader, unused], self._executor)
+        whole = core.followers_evaluator(leader, tuple(evaluators), is_game)
+        self._add_jacobians(whole, problem, [self._leaders_jacobian(), None])
+        return whole, models
+
+    def _lower_cap(self, probe: Probe | None = None) -> int | None:
+        """For a follower's set-up: what the others' leaves, less a call for each still to come."""
+        if self._caps[1] is None:
+            return None
+        others = [other for other in self._probes[1:] if other is not probe]
+        count = len(self.problem.lower._members) or 1
+        if self._caps[1] < count:
+            raise ValueError(
+                f"max_lower_evals must allow a call of each of the {count} followers, not "
+                f"{self._caps[1]}"
+            )
+        return (
+            self._caps[1] - sum(other.evaluations for other in others) - (count - 1 - len(others))
+        )
+
+    def _probe_follower(self, problem: Problem, starts: Array) -> tuple[LevelModel, Probe]:
+        if problem.lower._structure is not None:
+            problem.lower._structure.begin_run()
+        probe = Probe(problem, 1, self._lower_cap(), starts)
+        self._probes.append(probe)
+        return probe.run(), probe
+
+    def _leaders_jacobian(self) -> JacobianModel | None:
+        # The worst case is no value of the leader's functions at one xl, so it has other slopes.
+        if self._use != Use.HYBRID or self.problem.pessimistic:
+            return None
+        return checked_jacobian(self.problem, 0, self._leader, self._probes[0], self._caps[0])
+
+    def _add_shortcuts(
+        self, evaluator: core.Evaluator, problem: Problem, model: LevelModel, probe: Probe
+    ) -> JacobianModel | None:
+        """Sets the follower's solver, if it has one. Returns its Jacobian, if a search needs it."""
+        lower, cap = problem.lower, self._lower_cap(probe)
+        if self._use == Use.BLEMO:
+            return None
         if lower.solve is not None:
-            self.evaluator.set_solver(SolverAdapter(lower.solve, problem, models[1], executor))
-        elif lower._structure is not None:
-            solver = exact_solver(problem, models[1], probe)
-        elif is_large_and_smooth(lower) and jacobians[1] is not None:
-            solver = smooth_solver(problem, models[1], jacobians[1], probe, caps[1])
-            jacobians[1] = None
-        if solver is not None:
-            self.evaluator.set_program(ProgramAdapter(solver, models[0], executor))
+            evaluator.set_solver(SolverAdapter(lower.solve, problem, model, self._executor))
+            return None
+        if lower._structure is not None:
+            solver = exact_solver(problem, model, probe)
+        else:
+            jacobian = checked_jacobian(problem, 1, model, probe, cap)
+            if jacobian is None or not is_large_and_smooth(lower):
+                return jacobian
+            solver = smooth_solver(problem, model, jacobian, probe, cap)
+        evaluator.set_program(ProgramAdapter(solver, self._leader, self._executor))
+        return None
+
+    def _add_jacobians(
+        self, evaluator: core.Evaluator, problem: Problem, jacobians: list[JacobianModel | None]
+    ) -> None:
         if any(jacobians):
-            self.evaluator.set_jacobians(
-                make_jacobian_evaluator(problem, jacobians, executor),
+            evaluator.set_jacobians(
+                make_jacobian_evaluator(problem, jacobians, self._executor),
                 [jacobian.outputs if jacobian else [] for jacobian in jacobians],
             )
 
     def identity(self) -> dict[str, Any]:
         """What tells this problem from others, short of its values."""
+        problem, lower = self.problem, self.problem.lower
         identity: dict[str, Any] = {}
-        if isinstance(self.problem, NativeProblem):
-            identity["name"] = [self.problem.name, self.problem.parameters]
+        if isinstance(problem, NativeProblem):
+            identity["name"] = [problem.name, problem.parameters]
         for index, side in enumerate(("upper", "lower")):
-            level, shape = getattr(self.problem, side), self.evaluator.shape(index)
+            level, shape = getattr(problem, side), self.evaluator.shape(index)
             identity[f"{side} bounds"] = [
                 [end if math.isfinite(end) else None for end in pair] for pair in level.bounds
             ]
             identity[f"{side} integrality"] = list(level.integrality)
             identity[f"{side} objectives"] = self.signs[index].tolist()
             identity[f"{side} constraints"] = [shape.inequalities, shape.equalities]
-        if self.problem.lower.solve is not None:
-            identity["lower solve"] = True
-        if self.problem.lower._structure is not None:
-            identity["lower exact"] = True
-        return identity
+        # Files leave out what a problem does not use.
+        optional = {
+            "lower solve": lower.solve is not None,
+            "lower exact": lower._structure is not None,
+            "pessimistic": problem.pessimistic,
+            "kinds of variable": [f"{i}: {kind!r}" for i, kind in all_kinds(problem).items()],
+            "game": lower._is_game,
+            "followers": [
+                [len(level.bounds), level.solve is not None, level._structure is not None]
+                for level in lower._members
+            ],
+        }
+        return identity | {key: value for key, value in optional.items() if value}
 
     def fingerprints(self) -> list[str]:
         return [encode_numbers(probe.fingerprint) for probe in self._probes]

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from blemo import _checks as checks
+from blemo._calling.coding import coding_of, shape_of
 from blemo._calling.executors import Spread
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
@@ -14,6 +15,14 @@ from blemo._stating.problem import Problem
 
 
 def make_evaluator(
+    problem: Problem, shapes: list[core.Shape], models: list[LevelModel], executor: Executor | None
+) -> core.Evaluator:
+    evaluator = _caller(problem, shapes, models, executor)
+    evaluator.set_codings([coding_of(problem.upper), coding_of(problem.lower)])
+    return evaluator
+
+
+def _caller(
     problem: Problem, shapes: list[core.Shape], models: list[LevelModel], executor: Executor | None
 ) -> core.Evaluator:
     upper, lower = shapes
@@ -57,9 +66,8 @@ def make_jacobian_evaluator(
                 f"with jit=True, {jacobian.reader.label} may return "
                 f"{checks.MAX_COMPILED_JACOBIAN:,} numbers, not {jacobian.reader.size:,}"
             )
-        model = jacobian.as_level() if jacobian else LevelModel([], [], np.empty(0), False)
-        lows, highs = zip(*level.bounds, strict=True)
-        shapes.append(core.Shape(lows, highs, level.integrality, len(model.signs), 0, 0))
+        model = jacobian.as_level() if jacobian else LevelModel.empty()
+        shapes.append(shape_of(level, len(model.signs), 0, 0))
         models.append(model)
     return make_evaluator(problem, shapes, models, executor)
 

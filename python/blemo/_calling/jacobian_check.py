@@ -11,7 +11,8 @@ from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._calling.returns import Reader, parts_of
 from blemo._checks import Array
-from blemo._stating.problem import Problem, variable_names
+from blemo._stating.problem import Problem, all_kinds, variable_names
+from blemo._stating.variables import Choice, nearest_choices
 
 _POINTS = 2
 _MOST_TRIES = 20
@@ -48,7 +49,7 @@ class _Check:
         self._problem, self._index, self._model, self._probe = problem, index, model, probe
         self._cap = np.inf if cap is None else cap
         self._level = (problem.upper, problem.lower)[index]
-        self._label = f"{('upper', 'lower')[index]}.jac"
+        self._label = f"{problem._labels[index]}.jac"
         self._split = len(problem.upper.bounds)
         self._own = slice(self._split, None) if index else slice(self._split)
         self._low, self._high = np.array(self._level.bounds).T
@@ -57,6 +58,9 @@ class _Check:
 
     def run(self) -> None:
         is_movable = (self._low < self._high) & ~np.array(self._level.integrality)
+        is_movable[[i for i, kind in self._level._kinds.items() if isinstance(kind, Choice)]] = (
+            False
+        )
         movable = np.flatnonzero(is_movable)
         affordable = max(_SHARE_OF_CAP * self._cap / (2 * _POINTS), 1)
         groups = np.array_split(movable, int(min(_MOST_GROUPS, affordable, max(len(movable), 1))))
@@ -84,7 +88,8 @@ class _Check:
         high = np.where(is_wide, np.minimum(high, anchor + 1), high)
         for attempt in range(_MOST_TRIES):
             x = low + self._random.uniform(0.1, 0.9, len(low)) * (high - low)
-            yield self._probe.point if attempt == _POINTS else np.where(whole, np.round(x) + 0.0, x)
+            x = nearest_choices(all_kinds(self._problem), np.where(whole, np.round(x) + 0.0, x))
+            yield self._probe.point if attempt == _POINTS else x
 
     def _spend(self, evaluations: int) -> None:
         if self._probe.evaluations + evaluations > self._cap:

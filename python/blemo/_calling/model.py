@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blemo._calling.coding import shape_of
 from blemo._calling.returns import ROLES, Reader
 from blemo._checks import MAX_CONSTRAINTS, MAX_OBJECTIVES, MAX_SOLVED_CONSTRAINTS, Array
 from blemo._native import core
@@ -50,6 +51,15 @@ class LevelModel:
         all_signs[:objectives] = np.where(level.maximize, -1.0, 1.0)
         return cls(readers, rows, all_signs, vectorized)
 
+    @classmethod
+    def empty(cls) -> "LevelModel":
+        """For a level that an evaluator never evaluates."""
+        return cls([], [], np.empty(0), False)
+
+    def counts(self) -> tuple[int, int, int]:
+        """Of objectives, inequalities and equalities."""
+        return self.count("objectives"), self.count("le", "ge"), self.count("eq")
+
     def count(self, *roles: str) -> int:
         return sum(reader.counts.get(role, 0) for reader in self.readers for role in roles)
 
@@ -64,9 +74,7 @@ class LevelModel:
         raise IndexError(output)
 
     def shape(self, level: Level) -> core.Shape:
-        lows, highs = zip(*level.bounds, strict=True)
-        counts = self.count("objectives"), self.count("le", "ge"), self.count("eq")
-        return core.Shape(lows, highs, level.integrality, *counts)
+        return shape_of(level, *self.counts())
 
     def evaluate(self, xu: Array, xl: Array) -> Array:
         """The core's outputs for points given as columns."""

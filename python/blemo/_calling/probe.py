@@ -8,7 +8,8 @@ import numpy as np
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
 from blemo._checks import Array
-from blemo._stating.problem import Problem
+from blemo._stating.problem import Problem, all_kinds
+from blemo._stating.variables import nearest_choices
 
 MOST_POINTS = 1000
 _MOST_UNIFORM = 20
@@ -32,7 +33,7 @@ class Probe:
         self._starts = starts
         self._split = len(problem.upper.bounds)
         self._readers = [
-            Reader(function, role, f"{('upper', 'lower')[index]}.{role}", {})
+            Reader(function, role, f"{problem._labels[index]}.{role}", {})
             for role in ROLES
             if (function := getattr(self._level, role)) is not None
         ]
@@ -83,6 +84,7 @@ class Probe:
         low = np.where(np.isinf(low), np.minimum(high - 1, 0), low)
         high = np.where(np.isinf(high), np.maximum(low + 1, 1), high)
         whole = np.array([whole for level in levels for whole in level.integrality])
+        kinds = all_kinds(self._problem)
         # A fixed, irregular sequence: the centre and the corners are where models are singular.
         strides = np.sqrt(_GOLDEN_RATIO + 7 * np.arange(len(low))) % 1
 
@@ -93,7 +95,7 @@ class Probe:
             if number > _MOST_UNIFORM:  # Within wide bounds a model may work only near zero.
                 anchor = np.clip(0, low, high)
                 x = anchor + (x - anchor) * 0.1 ** (number % 16)
-            return np.asarray(np.where(whole, np.round(x) + 0.0, x))
+            return nearest_choices(kinds, np.where(whole, np.round(x) + 0.0, x))
 
         for first in range(0, self._budget - self._batch + 1, self._batch):
             yield np.column_stack([point(first + i) for i in range(self._batch)])

@@ -113,6 +113,8 @@ class Reader:
     def note_point(self, error: BaseException, xu: Array, xl: Array) -> None:
         if not isinstance(error, Exception):
             return
+        if hasattr(self.function, "as_stated"):  # One in a game.
+            xu, xl = self.function.as_stated(xu, xl)
         if xu.ndim == 1:
             error.add_note(f"{POINT_NOTE} {self.label} at xu={xu.tolist()}, xl={xl.tolist()}")
             return

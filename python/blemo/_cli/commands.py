@@ -16,10 +16,10 @@ from blemo import _checks as checks
 from blemo._calling.executors import process_pool
 from blemo._cli.config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
 from blemo._cli.model_file import load_problem
-from blemo._files.solutions_csv import read_objectives
+from blemo._files.solutions_csv import read_objectives, with_texts
 from blemo._files.writing import require_writable, write_csv
 from blemo._running.solutions import gather, is_result_file
-from blemo._stating.problem import variable_names
+from blemo._stating.problem import choice_texts, variable_names
 from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
 
@@ -94,7 +94,11 @@ def verify(arguments: Namespace) -> int:
     )
     if arguments.out:
         header = [*sum(variable_names(problem), ()), "lower_gap"]
-        write_csv(arguments.out, header, np.column_stack([rows, gaps]).tolist())
+        write_csv(
+            arguments.out,
+            header,
+            with_texts(header, np.column_stack([rows, gaps]), choice_texts(problem)),
+        )
     return int(tolerance is not None and gaps.max() > limit)
 
 

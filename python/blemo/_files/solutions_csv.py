@@ -4,7 +4,8 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from blemo._files.text import read_text
 from blemo._files.writing import PathLike, as_spreadsheet_text
 
 Row = tuple[int, list[str]]  # With its line number.
+Texts = Mapping[str, Sequence[str]]  # By the name of a column.
 
 _DELIMITERS = ",;\t|"
 _NUMBERS = {
@@ -25,8 +27,12 @@ _NUMBERS = {
 }
 
 
-def read_columns(path: PathLike, names: Sequence[str]) -> Array:
-    """The named columns, a row per solution. Other columns are passed over."""
+def read_columns(path: PathLike, names: Sequence[str], texts: Texts | None = None) -> Array:
+    """The named columns, a row per solution. Other columns are passed over.
+
+    A column that has `texts` holds one of them, and is read as its index.
+    """
+    texts = texts or {}
     # A wrong guess at a code page can only garble names, and then they are reported as missing.
     text = read_text(path, legacy_encoding="cp1252")
     delimiter, header, rows = _find_table(path, text, names)
@@ -36,7 +42,13 @@ def read_columns(path: PathLike, names: Sequence[str]) -> Array:
             raise ValueError(f"{path} has {len(found)} columns named {name!r}")
     if len({found[0] for found in columns}) < len(names):
         raise ValueError(f"{path} has one column for names that differ only in letter case")
-    mark = _decimal_mark(path, rows, [found[0] for found in columns], delimiter)
+    worded = {found[0] for name, found in zip(names, columns, strict=True) if name in texts}
+    numbers = [
+        (line, ["" if i in worded else cell for i, cell in enumerate(cells)])
+        for line, cells in rows
+    ]
+    mark = _decimal_mark(path, numbers, [found[0] for found in columns], delimiter)
+    indices = {name: _index_by_form(own) for name, own in texts.items()}
     table = np.empty((len(rows), len(names)))
     for index, (line, cells) in enumerate(rows):
         width = max(i + 1 for i, cell in enumerate(header) if cell)
@@ -47,6 +59,15 @@ def read_columns(path: PathLike, names: Sequence[str]) -> Array:
             )
         for position, (name, [column]) in enumerate(zip(names, columns, strict=True)):
             cell = cells[column]
+            if name in texts:
+                choice = indices[name].get(cell, indices[name].get(cell.casefold()))
+                if choice is None:
+                    raise ValueError(
+                        f"{path}, line {line}: {name} is {cell!r}, which is none of "
+                        f"{list(texts[name])!r:.200}"
+                    )
+                table[index, position] = choice
+                continue
             if not _NUMBERS[mark].fullmatch(cell):
                 raise ValueError(f"{path}, line {line}: {name} is {cell!r}, which is not a number")
             digits = re.sub(rf"[^\d{mark}eE+-]", "", cell)
@@ -63,6 +84,27 @@ def read_objectives(path: PathLike) -> tuple[Array, list[str]]:
     if len(values) == 0:
         raise ValueError(f"{path} holds no solutions")
     return values, names
+
+
+def with_texts(names: Sequence[str], table: Array, texts: Texts) -> list[list[Any]]:
+    """The rows as they are written, with a text in place of each index."""
+    rows: list[list[Any]] = table.tolist()
+    for column, name in enumerate(names):
+        for row in rows if name in texts else ():
+            if row[column] in range(len(texts[name])):
+                row[column] = texts[name][int(row[column])]
+    return rows
+
+
+def _index_by_form(texts: Sequence[str]) -> dict[str, int]:
+    """Exact forms, and those in another case where only one text has that."""
+    exact = {
+        _tidy(form): i for i, text in enumerate(texts) for form in (as_spreadsheet_text(text), text)
+    }
+    folded: dict[str, set[int]] = {}
+    for form, index in exact.items():
+        folded.setdefault(form.casefold(), set()).add(index)
+    return {form: min(found) for form, found in folded.items() if len(found) == 1} | exact
 
 
 def _tidy(cell: str) -> str:

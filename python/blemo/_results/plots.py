@@ -16,6 +16,7 @@ from blemo._files.writing import PathLike, write_atomically
 
 KINDS = ("front", "variables", "convergence")
 _MOST_NAMED = 8
+_MOST_JOINED = 12
 
 
 class Subject(NamedTuple):
@@ -30,6 +31,8 @@ class Subject(NamedTuple):
     maximize: tuple[bool, ...]
     history: list[dict[str, Any]]
     true_front: Array | None
+    texts: dict[str, tuple[str, ...]]
+    worst_case: Array | None = None
 
 
 def new_figure(panels: int = 1, on_screen: bool = False) -> Figure:
@@ -70,6 +73,8 @@ def plot_result(result: Subject, kind: str, path: PathLike | None) -> Figure:
             axes.set_axis_off()
         elif panel == "front":
             draw_front(axes, result.F, _objective_labels(result), result.label, result.true_front)
+            if result.worst_case is not None:
+                draw_worst_case(axes, result.F, result.worst_case)
         else:
             draw_variables(axes, result)
     if path is not None:
@@ -117,9 +122,39 @@ def draw_front(
     axes.legend()
 
 
+def draw_worst_case(axes: Axes, front: Array, worst: Array) -> None:
+    """A few lines join a row to its own worst case."""
+    if front.shape[1] == 1:
+        axes.plot(worst[:, 0], "x", color="C3", label=f"worst case: {worst[0, 0]:.8g}")
+        axes.autoscale()
+    elif front.shape[1] <= 3:
+        axes.plot(*worst.T, "x", markersize=4, color="C3", label="worst case")
+        for row in np.unique(np.linspace(0, len(front) - 1, _MOST_JOINED).astype(int)):
+            axes.plot(*np.transpose([front[row], worst[row]]), color="0.7", lw=0.6, zorder=1)
+    else:
+        spans = np.ptp(front, axis=0)
+        shares = (worst - front.min(axis=0)) / np.where(spans > 0, spans, 1)
+        axes.plot(shares.T, color="C3", lw=0.6, alpha=0.3)[0].set_label("worst case")
+    axes.legend()
+
+
+def _with_texts(name: str, values: Array, texts: Sequence[str] | None) -> str:
+    """Says what the indices in use stand for."""
+    if texts is None:
+        return name
+    used = np.unique(values).astype(int)
+    if len(used) == 1:
+        return f"{name}: {texts[used[0]]}"
+    listed = ", ".join(f"{index} = {texts[index]}" for index in used[:_MOST_NAMED])
+    return f"{name}: {listed}{', ...' * (len(used) > _MOST_NAMED)}"
+
+
 def draw_variables(axes: Axes, result: Subject) -> None:
-    names = [name.replace("$", r"\$") for name in result.xu_names + result.xl_names]
     values = np.hstack([result.xu, result.xl])
+    names = [
+        _with_texts(name, column, result.texts.get(name)).replace("$", r"\$")
+        for name, column in zip(result.xu_names + result.xl_names, values.T, strict=True)
+    ]
     leaders = len(result.xu_names)
     axes.set(title="Variables", ylabel="value")
     if len(values) == 1:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._files.documents import read_document, write_document
+from blemo._files.solutions_csv import with_texts
 from blemo._files.writing import PathLike, write_csv
 from blemo._testproblems.catalogue import get_problem, known_front
 
@@ -74,6 +75,9 @@ class Result:
     n_responses: int | None = None
     spending: dict[str, dict[str, int]] | None = None
     _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
+    _texts: dict[str, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # Of each Choice that has them.
 
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, for `blemo.load`."""
@@ -88,10 +92,11 @@ class Result:
     def to_csv(self, path: PathLike, *, evidence: bool = False) -> None:
         """Writes a row per solution: the variables, F1..., f1..., and lower_gap if verified.
 
-        With `evidence`, a last column has that text. Without, every cell is a number.
+        With `evidence`, a last column has that text. Without, every cell is a number, except those
+        of a `Choice` of texts.
         """
         names, table = self._table()
-        rows = table.tolist()
+        rows = with_texts(names, table, self._texts)
         if evidence:
             rows = [[*row, text] for row, text in zip(rows, self._evidence_texts(), strict=True)]
         write_csv(path, names + [self._free_name("evidence")] * evidence, rows)
@@ -101,6 +106,8 @@ class Result:
         names, table = self._table()
         pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
         frame = pandas.DataFrame(table, columns=names)
+        for name, texts in self._texts.items():
+            frame[name] = pandas.Categorical.from_codes(frame[name].astype(int), texts)
         if evidence:
             frame[self._free_name("evidence")] = self._evidence_texts()
         return frame
@@ -110,15 +117,22 @@ class Result:
         path: PathLike | None = None,
         *,
         kind: Literal["all", "front", "variables", "convergence"] = "all",
+        worst_case: ArrayLike | None = None,
     ) -> Figure:
         """Draws the front, the variables and the convergence, or one of them.
 
         With a `path` the picture is saved there. Without, it is a pyplot figure, which notebooks
-        and ``matplotlib.pyplot.show()`` display.
+        and ``matplotlib.pyplot.show()`` display. `worst_case` is what `blemo.worst_case` gives for
+        this result's `xu`, and is drawn beside the front.
         """
         from blemo._results.plots import plot_result
 
-        return plot_result(self._subject(), kind, path)
+        worst = None if worst_case is None else np.asarray(worst_case, dtype=float)
+        if worst is not None and worst.shape != self.F.shape:
+            raise ValueError(
+                f"worst_case must have the shape of F, {self.F.shape}, not {worst.shape}"
+            )
+        return plot_result(self._subject()._replace(worst_case=worst), kind, path)
 
     def hypervolume(self, reference: ArrayLike) -> float:
         """The volume between the front and a reference point that is worse in every objective."""
@@ -151,7 +165,7 @@ class Result:
         label = self.algorithm + " (unverified)" * (self.lower_gap is None)
         known = known_front(get_problem(**self._test_problem)) if self._test_problem else None
         parts = self.xu, self.xl, self.F, self.xu_names, self.xl_names, self.maximize, self.history
-        return Subject(label, *parts, known)
+        return Subject(label, *parts, known, self._texts)
 
     def _like_objectives(self, value: ArrayLike, name: str) -> Array:
         points = np.atleast_2d(np.asarray(value, dtype=float))
@@ -228,6 +242,15 @@ def load(path: PathLike) -> Result:
         for name in "xu_names", "xl_names", "maximize":
             body[name] = tuple(body[name])
         body["_test_problem"] = body.pop("test_problem")
+        body["_texts"] = {
+            name: tuple(map(str, texts)) for name, texts in body.pop("texts", {}).items()
+        }
+        variables = body["xu_names"] + body["xl_names"]
+        for name, texts in body["_texts"].items():
+            if not np.isin(
+                np.hstack([body["xu"], body["xl"]])[:, variables.index(name)], range(len(texts))
+            ).all():
+                raise ValueError(f"{name} is no index of its texts")
         return Result(**body)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None

@@ -34,6 +34,7 @@ class Observations:
     unchecked: int
     lacks_audits: bool
     withheld: int
+    is_game: bool = False  # Then `infeasible` tells whether some xu had no equilibrium.
 
 
 def message_of(seen: Observations) -> str:
@@ -45,7 +46,9 @@ def message_of(seen: Observations) -> str:
     notes = [_ENDINGS[seen.ending]]
     if seen.is_follower_unbounded:
         notes.append("At some xu the follower's objective is unbounded below.")
-    if seen.infeasible:
+    if seen.infeasible and seen.is_game:
+        notes.append("At some xu no equilibrium of the followers was found.")
+    elif seen.infeasible:
         notes.append("At some xu the follower's problem is infeasible.")
     if seen.undecided:
         notes.append(
@@ -76,6 +79,8 @@ def _cause(seen: Observations) -> str:
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
         elsewhere = " at some xu, and its problem is infeasible at others" * bool(seen.infeasible)
         return f"{_FOLLOWER} objective is unbounded below{elsewhere}"
+    if seen.is_game and seen.infeasible and lower > 0 and lower_failures < seen.spent[1]:
+        return "no equilibrium of the followers (lower level) was found at any xu tried"
     if seen.infeasible and lower > 0:
         least = f"; the least violation was {lower:.6g}" * (lower < math.inf)
         where = "wherever it could be solved" if seen.undecided else "at every xu tried"

@@ -149,6 +149,16 @@ def minimize(
 
 def _require_searchable(problem: Problem) -> None:
     """BLEMO samples the bounds, whether or not the follower has a solver."""
+    if problem.lower._is_game:
+        raise ValueError(
+            "BLEMO cannot solve Nash: it would find the followers' Pareto set, which is a cartel's "
+            "and no equilibrium; use Hybrid"
+        )
+    if problem.pessimistic:
+        raise ValueError(
+            "BLEMO cannot be pessimistic: it keeps the answers that are best for the leader; use "
+            "Hybrid"
+        )
     if len(problem.lower.bounds) > checks.MAX_VARIABLES:
         raise ValueError(
             f"BLEMO does not use solve or HiGHS, and searches up to {checks.MAX_VARIABLES:,} "

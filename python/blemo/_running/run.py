@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blemo import _checks as checks
+from blemo._calling.coding import coding_of, encoded
 from blemo._calling.connection import Connection
 from blemo._checks import Array
 from blemo._native import core
@@ -16,7 +17,7 @@ from blemo._results.result import Result
 from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
 from blemo._running.messages import Observations, message_of, noise_warnings
 from blemo._solving.questions import Outcome
-from blemo._stating.problem import variable_names
+from blemo._stating.problem import choice_texts, variable_names
 from blemo._testproblems.catalogue import NativeProblem
 
 _RESOURCES = "n_upper_evals", "n_lower_evals", "n_responses"
@@ -48,7 +49,9 @@ class Run:
         self._seed = seed
         self.evaluator = connection.evaluator
         self._require_room()
-        settings = core.RunSettings(self.evaluator, seed, threads, caps, starts)
+        settings = core.RunSettings(
+            self.evaluator, seed, threads, caps, encoded(connection.problem, starts)
+        )
         make = core.hybrid_solver if isinstance(algorithm, Hybrid) else core.blemo_solver
         self.solver = make(self.evaluator, settings, **dataclasses.asdict(algorithm))
 
@@ -76,6 +79,7 @@ class Run:
         problem, signs = self._connection.problem, self._connection.signs
         sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
         xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
+        xu, xl = coding_of(problem.upper).decode(xu), coding_of(problem.lower).decode(xl)
         upper, lower = upper * signs[0], lower * signs[1]
         order = np.lexsort(upper.T[::-1])
         parts = xu[order], xl[order], upper[order], lower[order]
@@ -123,6 +127,7 @@ class Run:
             unchecked=unchecked,
             lacks_audits=lacks_audits,
             withheld=withheld,
+            is_game=problem.lower._is_game,
         )
         for warning in noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
@@ -150,6 +155,7 @@ class Run:
             xl_names=xl_names,
             maximize=tuple((self._connection.signs[0] < 0).tolist()),
             _test_problem=test_problem,
+            _texts=choice_texts(problem),
         )
 
     def _history(self) -> list[dict[str, Any]]:

@@ -10,7 +10,8 @@ from blemo._checks import MAX_POPULATION, Array
 from blemo._files.solutions_csv import read_columns
 from blemo._files.writing import PathLike
 from blemo._results.result import Result, load
-from blemo._stating.problem import Problem, variable_names
+from blemo._stating.problem import Problem, all_kinds, choice_texts, variable_names
+from blemo._stating.variables import Choice, nearest_choices
 
 # What rounding to six digits can put outside a bound, as a share of the variable's size.
 _BOUNDS_TOLERANCE = 1e-5
@@ -25,7 +26,7 @@ def gather(problem: Problem, source: Any, what: str) -> Array:
     xu_names, xl_names = variable_names(problem)
     if isinstance(source, str | os.PathLike):
         if not is_result_file(source):
-            rows = read_columns(source, xu_names + xl_names)
+            rows = read_columns(source, xu_names + xl_names, choice_texts(problem))
             source = rows[:, : len(xu_names)], rows[:, len(xu_names) :]
         else:
             source = load(source)
@@ -58,25 +59,37 @@ def _as_rows(value: Any, width: int, what: str) -> Array:
 
 def snapped(problem: Problem, rows: Array) -> tuple[Array, np.ndarray[Any, np.dtype[np.bool_]]]:
     """The nearest allowed values, and which entries were further off than rounding explains."""
-    low, high = np.array(problem.upper.bounds + problem.lower.bounds).T
-    whole = np.array(problem.upper.integrality + problem.lower.integrality)
-    valid = np.clip(np.where(whole, np.round(rows) + 0.0, rows), low, high)
+    width = rows.shape[1]  # They may hold xu alone.
+    low, high = np.array(problem.upper.bounds + problem.lower.bounds)[:width].T
+    whole = np.array(problem.upper.integrality + problem.lower.integrality)[:width]
+    kinds = {index: kind for index, kind in all_kinds(problem).items() if index < width}
+    valid = nearest_choices(kinds, np.clip(np.where(whole, np.round(rows) + 0.0, rows), low, high))
     size = np.where(whole, 0.1, np.maximum(np.abs(valid), np.minimum(high - low, 1) / 10))
+    for index in kinds:
+        size[:, index] = np.abs(valid[:, index]) + 0.1 * whole[index]
     with np.errstate(invalid="ignore"):
         return valid, ~(np.abs(valid - rows) <= _BOUNDS_TOLERANCE * size)
 
 
-def warm_starts(problem: Problem, initial: Any) -> Array:
-    names = sum(variable_names(problem), ())
-    if initial is None:
-        return np.empty((0, len(names)))
-    rows = gather(problem, initial, "initial")
+def _allowed(problem: Problem, rows: Array, what: str) -> Array:
     valid, wrong = snapped(problem, rows)
     for row, column in np.argwhere(wrong)[:1]:
         low, high = (problem.upper.bounds + problem.lower.bounds)[column]
         whole = (problem.upper.integrality + problem.lower.integrality)[column]
-        raise ValueError(
-            f"initial has {names[column]} = {rows[row, column]} in row {row}; it must be a "
-            f"{'whole ' * whole}number within its bounds ({low:g}, {high:g})"
-        )
+        rule = f"a {'whole ' * whole}number within its bounds ({low:g}, {high:g})"
+        kind = all_kinds(problem).get(column)
+        if isinstance(kind, Choice):
+            rule = f"{'the index of ' * whole}one of {list(kind.values)!r:.200}"
+        name = sum(variable_names(problem), ())[column]
+        raise ValueError(f"{what} has {name} = {rows[row, column]} in row {row}; it must be {rule}")
     return valid
+
+
+def warm_starts(problem: Problem, initial: Any) -> Array:
+    if initial is None:
+        return np.empty((0, len(problem.upper.bounds) + len(problem.lower.bounds)))
+    return _allowed(problem, gather(problem, initial, "initial"), "initial")
+
+
+def leaders_choices(problem: Problem, xu: Any) -> Array:
+    return _allowed(problem, _as_rows(xu, len(problem.upper.bounds), "xu"), "xu")

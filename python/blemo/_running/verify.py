@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
+from blemo._calling.coding import encoded
 from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
 from blemo._checks import Array
 from blemo._native import core
 from blemo._running.solutions import gather, snapped
 from blemo._stating.problem import Problem, has_solver, is_large_and_smooth, require_problem
+from blemo._stating.seats import seats_of
 
 
 def verify(
@@ -28,7 +30,8 @@ def verify(
     feasible point found to be no worse in any of them. A positive gap proves that the row is no
     optimal response. A gap of 0 is evidence from a search, and no proof, unless the follower is a
     `LinearLevel` or from CVXPY. The gap is infinite where the row breaks the bounds or the
-    follower's constraints, or the follower's model fails.
+    follower's constraints, or the follower's model fails. With several followers it is the
+    largest of their gaps, each for moving alone.
 
     Args:
         problem: The problem that the rows belong to.
@@ -46,18 +49,34 @@ def verify(
     valid = ~wrong.any(axis=1)
     gaps = np.full(len(rows), np.inf)
     if valid.any():
-        evaluator = Connection(problem, rows[valid], executor=executor, use=Use.VERIFY).evaluator
-        gaps[valid] = core.measure_gaps(evaluator, rows[valid], seed, threads, on_main_thread())
+        gaps[valid] = _gaps(problem, rows[valid], seed, threads, executor)
     return gaps
 
 
+def _gaps(
+    problem: Problem, rows: Array, seed: int, threads: int, executor: Executor | None
+) -> Array:
+    if not problem.lower._members:
+        evaluator = Connection(problem, rows, executor=executor, use=Use.VERIFY).evaluator
+        return core.measure_gaps(evaluator, encoded(problem, rows), seed, threads, on_main_thread())
+    xu, xl = np.split(rows, [len(problem.upper.bounds)], axis=1)
+    given = rows if problem.lower._is_game else xu
+    each = [
+        _gaps(seat, np.hstack([given, xl[:, own]]), seed, threads, executor)
+        for seat, own in seats_of(problem)
+    ]
+    return np.asarray(np.max(each, axis=0))
+
+
 def require_local_solver_fits(problem: Problem) -> None:
-    variables = len(problem.lower.bounds)
-    is_searched = not has_solver(problem.lower) and not is_large_and_smooth(problem.lower)
-    if is_searched and variables > checks.MAX_HYBRID_LOWER_VARIABLES:
-        raise ValueError(
-            f"Hybrid and verify take up to {checks.MAX_HYBRID_LOWER_VARIABLES:,} follower "
-            f"variables, not {variables:,}; "
-            f"with Level(solve=...) or a LinearLevel they take {checks.MAX_SOLVED_VARIABLES:,}, "
-            f"and with jac and no integers {checks.MAX_VARIABLES:,}"
-        )
+    for follower in problem.lower._members or (problem.lower,):
+        variables = len(follower.bounds)
+        is_searched = not has_solver(follower) and not is_large_and_smooth(follower)
+        if is_searched and variables > checks.MAX_HYBRID_LOWER_VARIABLES:
+            raise ValueError(
+                f"Hybrid and verify take up to {checks.MAX_HYBRID_LOWER_VARIABLES:,} follower "
+                f"variables, not {variables:,}; "
+                "with Level(solve=...) or a LinearLevel they take "
+                f"{checks.MAX_SOLVED_VARIABLES:,}, "
+                f"and with jac and no integers {checks.MAX_VARIABLES:,}"
+            )

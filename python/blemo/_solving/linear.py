@@ -88,7 +88,10 @@ class LinearSolver:
             is_exact=True,
             takes_start=is_continuous,
             finds_ties=True,
-            knows_regions=is_continuous and len(signs) == 1 and not varies,
+            knows_regions=is_continuous
+            and len(signs) == 1
+            and not varies
+            and not problem.upper._kinds,
             limits_move=model.varies("b_ub") or model.varies("b_eq"),
         )
 

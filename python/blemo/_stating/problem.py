@@ -3,8 +3,9 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from blemo._checks import (
 )
 from blemo._stating.coefficients import LinearModel
 from blemo._stating.cvxpy_model import CvxpyModel
-from blemo._stating.solve import SolveFunction, optional_parameters
+from blemo._stating.solve import SolveFunction, optional_parameters, require_no_others
+from blemo._stating.variables import Choice, Kind, Log, has_texts, joined_kinds, real_bounds
 
 ModelFunction = Callable[[Array, Array], Any]
 
@@ -46,7 +48,7 @@ class Level:
         objectives: The values to minimise, or an `Evaluation`.
         bounds: A (low, high) pair for each of this level's variables, or a
             ``scipy.optimize.Bounds``. Equal bounds fix a variable. A bound may be None or
-            infinite, except for BLEMO.
+            infinite, except for BLEMO. In place of a pair, an entry may be a `Log` or a `Choice`.
         le: Values that must be at most 0.
         ge: Values that must be at least 0.
         eq: Values that must be 0.
@@ -65,6 +67,9 @@ class Level:
     solve: SolveFunction | None = None
     jac: ModelFunction | None = None
     _structure: LinearModel | CvxpyModel | None = None  # What lets a solver prove its answers.
+    _kinds: Mapping[int, Kind] = MappingProxyType({})  # By the index of a variable.
+    _members: tuple["Level", ...] = ()  # If it stands for several followers.
+    _is_game = False
 
     def __init__(
         self,
@@ -101,6 +106,23 @@ class Level:
             raise ValueError(
                 f"integrality has {len(self.integrality)} flags for {len(pairs)} variables"
             )
+        self._kinds = {i: kind for i, kind in enumerate(pairs) if isinstance(kind, Log | Choice)}
+        for index, kind in self._kinds.items():
+            if self._structure is not None:
+                raise TypeError(
+                    f"{self._describe(index)} of a LinearLevel needs a (low, high) pair, not "
+                    f"{kind!r:.80}"
+                )
+            if self.integrality[index] and isinstance(kind, Log):
+                raise ValueError(
+                    f"{self._describe(index)} is a Log, which cannot be an integer; list its "
+                    "values in a Choice"
+                )
+            pairs[index] = real_bounds(kind)
+        self.integrality = tuple(
+            has_texts(self._kinds[index]) if index in self._kinds else is_whole
+            for index, is_whole in enumerate(self.integrality)
+        )
         self.bounds = tuple(
             _checked_bounds(pair, self.integrality[index], self._describe(index))
             for index, pair in enumerate(pairs)
@@ -141,18 +163,37 @@ class Problem:
 
     Args:
         upper: The leader, who picks ``xu``.
-        lower: The follower, who answers with ``xl``.
+        lower: The follower, who answers with ``xl``; or several, as `Independent` or `Nash`.
         vectorized: Call the functions with arrays of shape (n_variables, n_points), so that
             ``xl[0]`` is a row. Otherwise they get one point, as 1-D arrays.
         jit: Compile the one-point functions with Numba, and call them from all threads.
+        pessimistic: The follower picks the optimal answer that is worst for the leader, whose
+            constraints must hold at all of them. It needs one leader objective.
     """
 
+    pessimistic = False
+    _labels = "upper", "lower"  # For messages.
+
     def __init__(
-        self, upper: Level, lower: Level, *, vectorized: bool = False, jit: bool = False
+        self,
+        upper: Level,
+        lower: Level,
+        *,
+        vectorized: bool = False,
+        jit: bool = False,
+        pessimistic: bool = False,
     ) -> None:
+        if isinstance(lower, list | tuple):
+            raise TypeError(
+                "lower is a list; say how these followers relate: blemo.Independent(levels) if "
+                "none affects another, or blemo.Nash(levels) if they play a game"
+            )
         for role, level in ("upper", upper), ("lower", lower):
             if not isinstance(level, Level):
                 raise TypeError(f"{role} must be a blemo.Level, not {level!r}")
+        if upper._members:
+            raise ValueError("Independent and Nash are for followers (lower); there is one leader")
+        require_no_others(lower.solve, "lower")
         if upper.solve is not None:
             raise ValueError("solve is for the follower (lower), and the leader (upper) has one")
         if upper._structure is not None:
@@ -160,8 +201,10 @@ class Problem:
                 "LinearLevel and Level.from_cvxpy are for the follower (lower); "
                 "state the leader (upper) as a blemo.Level"
             )
-        if isinstance(lower._structure, CvxpyModel):
-            entries = sum(parameter.size for parameter in lower._structure.xu)
+        for follower in lower._members or (lower,):
+            if not isinstance(follower._structure, CvxpyModel):
+                continue
+            entries = sum(parameter.size for parameter in follower._structure.xu)
             if entries != len(upper.bounds):
                 raise ValueError(
                     f"the parameters in xu have {entries} entries, "
@@ -171,6 +214,7 @@ class Problem:
         self.lower = lower
         self.vectorized = flag("vectorized", vectorized)
         self.jit = flag("jit", jit)
+        self.pessimistic = flag("pessimistic", pessimistic)
         if self.vectorized and self.jit:
             raise ValueError("choose vectorized=True or jit=True: jit compiles one-point functions")
         xu_names, xl_names = variable_names(self)
@@ -186,7 +230,10 @@ def has_solver(level: Level) -> bool:
 
 def is_large_and_smooth(level: Level) -> bool:
     """Whether a follower is solved by a limited-memory descent, in place of a search."""
-    is_smooth = level.jac is not None and not any(level.integrality) and not has_solver(level)
+    is_continuous = not any(level.integrality) and not any(
+        isinstance(kind, Choice) for kind in level._kinds.values()
+    )
+    is_smooth = level.jac is not None and is_continuous and not has_solver(level)
     return is_smooth and len(level.bounds) > MOST_SEARCHED_WITH_JAC
 
 
@@ -195,6 +242,22 @@ def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return level.names or tuple(f"{prefix}{i + 1}" for i in range(len(level.bounds)))
 
     return of(problem.upper, "xu"), of(problem.lower, "xl")
+
+
+def all_kinds(problem: Problem) -> dict[int, Kind]:
+    """By their index in xu followed by xl."""
+    levels = problem.upper, problem.lower
+    return joined_kinds((level._kinds for level in levels), (len(level.bounds) for level in levels))
+
+
+def choice_texts(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """For each Choice of texts, by its variable's name."""
+    names = sum(variable_names(problem), ())
+    return {
+        names[i]: kind.values
+        for i, kind in all_kinds(problem).items()
+        if isinstance(kind, Choice) and has_texts(kind)
+    }
 
 
 def require_problem(problem: Any) -> None:
@@ -229,6 +292,8 @@ def bound_pairs(bounds: Any, most: int) -> list[Any]:
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         check_count(len(lows))
         return list(zip(lows.tolist(), highs.tolist(), strict=True))
+    if isinstance(bounds, Log | Choice):
+        raise TypeError(f"bounds must be a list, with an entry per variable: [{bounds!r:.80}]")
     if not isinstance(bounds, Iterable) or isinstance(bounds, str):
         raise TypeError(f"bounds must be a list of (low, high) pairs, not {bounds!r}")
     if isinstance(bounds, Sized):

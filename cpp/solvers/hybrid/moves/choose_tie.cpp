@@ -8,7 +8,7 @@ constexpr Move kChooseTie{
     .name = "choose_tie",
     .share =
         [](const Situation& situation) {
-          return situation.responder.searches_bounds && can_free_xl(situation.follower) ? 1.0 : 0.0;
+          return situation.responder.searches_bounds && situation.can_free_xl ? 1.0 : 0.0;
         },
     .propose =
         [](const Parents& parents, Proposal proposal, Random& random) {

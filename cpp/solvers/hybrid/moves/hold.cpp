@@ -27,7 +27,7 @@ constexpr Move kHold{
     .name = "hold",
     .share =
         [](const Situation& situation) {
-          if (!situation.has_continuous_leader() || !can_hold(situation.follower)) return 0.0;
+          if (!situation.has_continuous_leader() || !situation.can_hold) return 0.0;
           if (situation.responder.knows_regions) return 0.5;  // Pivots do most of its work.
           // A solver is most often brought for a follower that is linear or discrete.
           return situation.responder.hidden_cost > 0 ? 2.0 : 1.0;

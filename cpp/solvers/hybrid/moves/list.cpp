@@ -8,7 +8,7 @@ Arm::Arm(const Move& move, bool by_weights)
           by_weights) {}
 
 std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
-  const bool has_trade_offs = situation.follower.objectives > 1;
+  const bool has_trade_offs = situation.has_trade_offs;
   std::vector<Portfolio::Option> options;
   for (std::size_t index = 0; index < 2 * moves::kAll.size(); ++index) {
     const Arm arm(index);
@@ -33,7 +33,7 @@ std::vector<std::size_t> polishing_arms(const Situation& situation) {
   // Pivots reach a linear follower's optimum exactly.
   if (!situation.can_descend() || (situation.responder.knows_regions && !situation.has_front()))
     return arms;
-  const bool has_trade_offs = situation.follower.objectives > 1;
+  const bool has_trade_offs = situation.has_trade_offs;
   if (has_trade_offs) arms.push_back(Arm(moves::kPolish, true).index);
   if (!has_trade_offs || situation.responder.follows_hints)
     arms.push_back(Arm(moves::kPolish, false).index);

@@ -2,21 +2,33 @@
 
 #include "runtime/ledger.hpp"
 #include "solvers/hybrid/child.hpp"
+#include "solvers/hybrid/holding.hpp"
 #include "solvers/hybrid/parents.hpp"
 
 namespace blemo {
 
 // What is known of a problem before its run.
 struct Situation {
+  Situation(const Evaluator& problem, const Responder::Traits& traits)
+      : leader(problem.shape(kUpper)),
+        follower(problem.shape(kLower)),
+        responder(traits),
+        has_trade_offs(problem.leaders_weights() > 1),
+        can_hold(blemo::can_hold(problem)),
+        can_free_xl(blemo::can_free_xl(problem)) {}
+
   const LevelShape& leader;
   const LevelShape& follower;
   const Responder::Traits& responder;
+  bool has_trade_offs;  // Of the follower's, among which the leader chooses.
+  bool can_hold;
+  bool can_free_xl;
 
   bool has_front() const { return leader.objectives > 1; }
   bool has_continuous_leader() const { return !leader.space.movable(false).empty(); }
   std::size_t leaders_integers() const { return leader.space.movable(true).size(); }
   // Whether a descent has any variable to move.
-  bool can_descend() const { return has_continuous_leader() || follower.objectives > 1; }
+  bool can_descend() const { return has_continuous_leader() || has_trade_offs; }
 };
 
 struct Proposal {

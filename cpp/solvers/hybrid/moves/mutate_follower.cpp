@@ -21,7 +21,7 @@ constexpr Move kMutateFollower{
     .name = "mutate_follower",
     .share =
         [](const Situation& situation) {
-          return situation.responder.follows_hints || situation.follower.objectives > 1 ? 1.0 : 0.0;
+          return situation.responder.follows_hints || situation.has_trade_offs ? 1.0 : 0.0;
         },
     .propose = mutate_follower,
     .is_about_xl = true,

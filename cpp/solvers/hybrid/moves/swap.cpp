@@ -13,11 +13,13 @@ void swap(const Parents& parents, Proposal proposal, Random& random) {
   do {
     for (const double step : {1.0, -1.0}) {
       std::vector<Index> able;
-      std::ranges::copy_if(unmoved, std::back_inserter(able),
-                           [&](Index v) { return space.snap(v, xu[v] + step) != xu[v]; });
+      std::ranges::copy_if(unmoved, std::back_inserter(able), [&](Index v) {
+        return space.unordered[v] || space.snap(v, xu[v] + step) != xu[v];
+      });
       if (able.empty()) continue;
       const Index chosen = able[random.below(able.size())];
-      xu[chosen] += step;
+      xu[chosen] = space.unordered[chosen] ? space.other_value(chosen, xu[chosen], random)
+                                           : xu[chosen] + step;
       std::erase(unmoved, chosen);
     }
   } while (random.chance(kAnotherChance));

@@ -6,7 +6,7 @@ namespace blemo::moves {
 
 constexpr Move kWish{
     .name = "wish",
-    .share = [](const Situation& situation) { return can_free_xl(situation.follower) ? 0.5 : 0.0; },
+    .share = [](const Situation& situation) { return situation.can_free_xl ? 0.5 : 0.0; },
     .propose = [](const Parents& parents, Proposal proposal,
                   Random& random) { kHold.propose(parents, proposal, random); },
     .develop = [](Child& child) -> Task<> {

@@ -1,0 +1,51 @@
+"""How much a leader's outcome rests on the follower's goodwill."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blemo import _checks as checks
+from blemo._calling.coding import coding_of
+from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
+from blemo._checks import Array
+from blemo._native import core
+from blemo._running.solutions import leaders_choices
+from blemo._running.verify import require_local_solver_fits
+from blemo._stating.problem import Problem, require_problem
+
+
+def worst_case(
+    problem: Problem,
+    xu: ArrayLike,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> Array:
+    """Each of the leader's objectives at its worst, over the follower's optimal answers.
+
+    It has a row for each row of `xu` and a column for each objective, in your signs. Each entry may
+    come from another answer. The leader's constraints play no part. An entry is NaN where the
+    follower has no answer, and infinite where the leader's model fails at one.
+
+    The answers are searched, so the truth may be worse. With ``solve``, only those that it returns
+    are known.
+
+    Args:
+        problem: Any problem, pessimistic or not.
+        xu: The leader's variables, a row per choice, or one choice as a 1-D array.
+        seed: For the search.
+        threads: As in `minimize`.
+        executor: As in `minimize`.
+    """
+    require_problem(problem)
+    seed = checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    threads = thread_count(threads)
+    require_local_solver_fits(problem)
+    rows = leaders_choices(problem, xu)
+    no_starts = np.empty((0, rows.shape[1] + len(problem.lower.bounds)))
+    connection = Connection(problem, no_starts, executor=executor, use=Use.VERIFY)
+    coded = coding_of(problem.upper).encode(rows)
+    values = core.worst_cases(connection.evaluator, coded, seed, threads, on_main_thread())
+    return values * connection.signs[0]
