@@ -47,7 +47,7 @@ problem = blemo.Problem(
 )
 
 if __name__ == "__main__":
-    result = blemo.minimize(problem, blemo.Hybrid(archive_size=100), seed=1, max_responses=800)
+    result = blemo.minimize(problem, blemo.Hybrid(archive_size=100), seed=1)
     print("F1 is the highest load, and F2 the sum of the bills.")
     print(result)
     result.plot("households.png")

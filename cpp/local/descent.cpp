@@ -228,9 +228,25 @@ bool Descent::plan_by_secants(const Point& point) {
          newton_.plan_with_hessian(point, secants_.matrix()) || newton_.plan_separably(point);
 }
 
+// At the floor of a quartic, an old Hessian plans steps so short that they look like the last.
+bool Descent::has_flattened() const {
+  if (derivatives_->is_hessian_cheap()) return false;
+  for (std::size_t j = 0; j < derivatives_->size(); ++j) {
+    double bend = 0;
+    double error = 0;
+    for (std::size_t k = 0; k < newton_.multipliers.size(); ++k) {
+      bend += newton_.multipliers[k] * derivatives_->curvature[k][j];
+      error += std::abs(newton_.multipliers[k]) * derivatives_->value_error[k];
+    }
+    const double most = std::abs(bend) + 4 * error / square(function_.units.step);
+    if (most < tuning::Descent::kFlattened * hessian_[j][j]) return true;
+  }
+  return false;
+}
+
 // Leaves its plan, if it does.
 bool Descent::old_hessian_serves(const Point& point) {
-  if (hessian_origin_.empty() ||
+  if (hessian_origin_.empty() || has_flattened() ||
       function_.shape.space.distance(hessian_origin_, point.x) >= tuning::Descent::kHessianReach ||
       !newton_.plan_with_hessian(point, hessian_) ||
       step_size(false) > tuning::Descent::kHessianContraction * last_step_size_)

@@ -68,6 +68,7 @@ class Descent {
   bool creeps_along_edge(const Point& point);
   bool needs_hessian(bool is_first) const;
   bool plan_by_secants(const Point& point);
+  bool has_flattened() const;
   bool old_hessian_serves(const Point& point);
   bool recalled_hessian_serves(const Point& point);
   void place_step(const Point& point, double share);

@@ -19,6 +19,7 @@ MARKETS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Without any output the price is infinite.
 @pytest.mark.parametrize("name", MARKETS)
 def test_a_leader_over_cournot_firms(name):
     market, bounds = MARKETS[name]

@@ -48,7 +48,7 @@ Polishing::Scene polishing_scene(const Context& context) {
   Vector gains = context.objective_spans();
   for (double& gain : gains) {
     gain *=
-        gains.size() > 1 ? tuning::Breeding::kNewEnd : Convergence::least_gain(state.leader_units);
+        gains.size() > 1 ? tuning::Breeding::kNewEnd : Convergence::least_gain(state.leader_units, tuning::Convergence::kLeastPolishedGain);
   }
   return {state.population, state.archive, gains, may_have_ties(context)};
 }
@@ -169,6 +169,10 @@ std::vector<Order> last_look(Context& context) {
   }
   for (std::size_t k = 0; k < context.layout.upper_objectives.size; ++k)
     add_hold_at_end(context, k, orders);
+  if (context.situation().can_descend()) {
+    for (const Errand& errand : Tracing::last_tries(state.archive, context.objective_spans()))
+      orders.push_back({arm_of(context, moves::kCorrect, orders.size()), errand});
+  }
   const double leaps = std::min(static_cast<double>(context.settings.population_size),
                                 Tuning::kLeapsPerQuietChild * quiet);
   for (std::size_t i = 0; static_cast<double>(i) < leaps && is_front; ++i)

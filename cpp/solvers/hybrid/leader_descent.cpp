@@ -125,7 +125,7 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
   const bool has_front = plan.has_front();
   const bool persists = plan.aim == LeaderPlan::kPolish;
   const int legs = persists || (!has_front && !plan.only_repairs()) ? LeaderTuning::kMostLegs : 1;
-  const double least = has_front ? LeaderTuning::kLeastGainAtEnd : tuning::Convergence::kLeastGain;
+  const double least = has_front ? LeaderTuning::kLeastGainAtEnd : persists ? tuning::Convergence::kLeastPolishedGain : tuning::Convergence::kLeastGain;
   Ending ending = Ending::kUnsure;
   for (int leg = 0; leg < legs; ++leg) {
     const Point before = point;

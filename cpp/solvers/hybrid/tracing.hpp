@@ -19,6 +19,8 @@ class Tracing {
   // The widest gaps that keep the front from having `rows` evenly spread rows.
   std::vector<Errand> plan(const MemberArchive& archive, const Vector& spans, double rows,
                            Allowance allowance);
+  // Tries from random places within the gaps that are left wide open.
+  static std::vector<Errand> last_tries(const MemberArchive& archive, const Vector& spans);
   // Of the last allowance. A correction may run into debt, which later ones pay off.
   double unspent() const { return std::max(savings_, 0.0); }
   // What a descent gained at the middle of a gap, as a share of the front's extent.

@@ -174,6 +174,8 @@ struct Convergence {
   static constexpr double kGreatestDepth = 1e-3;
   // With one optimum, a gain counts above this share of the objective's scale, and above its noise.
   static constexpr double kLeastGain = 2e-9;
+  // Polishing goes on for less: it leaves the population behind, and with it the scale.
+  static constexpr double kLeastPolishedGain = 1e-11;
   // A population whose first quartile closes in on its best by this factor may yet pass it.
   static constexpr double kClosingIn = 3;
   // That does not hold within this share of a length from a best that a descent has shown optimal.
