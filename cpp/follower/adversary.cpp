@@ -2,6 +2,7 @@
 
 #include "core/even_points.hpp"
 #include "follower/integer_ties.hpp"
+#include "follower/tilt.hpp"
 #include "local/descent.hpp"
 
 namespace blemo {
@@ -73,8 +74,9 @@ Task<bool> Adversary::run(std::vector<Vector> starts, Effort effort) {
   for (const Target target : all) {
     co_await confirm(target, Depth::kAgainstRivals);
     co_await try_integers(target);
-    if (!answers_.empty() && !are_all_alike() && spread(target.output) > 0)
-      co_await descend(target);
+    if (answers_.empty() || are_all_alike() || !(spread(target.output) > 0)) continue;
+    if (!job_.problem().is_game()) co_await slide(target);
+    co_await descend(target);
   }
   // An answer that falls for one target may have been another's worst too.
   for (std::size_t size = 0; std::exchange(size, answers_.size()) != answers_.size();) {
@@ -247,6 +249,22 @@ Task<> Adversary::try_integers(Target target) {
     if (answers_.empty() || !(harm(answers_[worst_place(target)], target) > harm(from, target)))
       break;
   }
+}
+
+// Starts alone reach only those ties that lie straight downhill from them.
+Task<> Adversary::slide(Target target) {
+  const bool has_single_objectives =
+      job_.problem().followers_weights() == 1 || !job_.problem().seats().empty();
+  if (!follower_.traits.follows_hints || job_.problem().solver() != nullptr ||
+      !has_single_objectives)
+    co_return;
+  const Response from = answers_[worst_place(target)].response;
+  const Tilt tilt{target.output, target.sign, spread(target.output)};
+  const std::vector<Vector> starts =
+      co_await slide_along_ties(job_, query_.xu, from.xl, tilt, Random());
+  std::vector<Question> questions;
+  for (const Vector& start : starts) questions.push_back({start, from.weights, false});
+  co_await ask(std::move(questions), target);
 }
 
 // From the worst answer so far, in the way that found it. Every point on the way is an answer.

@@ -54,6 +54,7 @@ class Adversary {
   Task<Vector> ask(std::vector<Question> questions, Target target);
   Task<Vector> add(std::vector<Responses> responses, std::vector<char> by_weights, Target target);
   Task<> try_integers(Target target);
+  Task<> slide(Target target);
   Task<> descend(Target target);
   Task<> confirm(Target target, Depth depth);
 

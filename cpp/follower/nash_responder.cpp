@@ -69,7 +69,8 @@ class NashResponder::Search {
   Task<bool> settle() {
     bool is_found = false;
     for (int round = 0; round < NashTuning::kRounds && !is_found; ++round) {
-      rough_ = round + 1 < NashTuning::kRounds ? NashTuning::kRough : roughest_;
+      is_last_round_ = round + 1 == NashTuning::kRounds;
+      rough_ = is_last_round_ ? roughest_ : NashTuning::kRough;
       if (!space_.movable(false).empty()) is_found = co_await accelerate();
       if (!is_found)
         is_found = co_await take_turns(has_integers_ ? NashTuning::kSweepsWithIntegers
@@ -105,7 +106,8 @@ class NashResponder::Search {
     for (std::size_t v = 0; v < n; ++v)
       lengths[v] = space_.width(v) > 0 ? space_.length(v, xl_[v]) : 1;
     // What suits firms whose outputs add up: each would otherwise make up for all the others.
-    Anderson anderson(2 / static_cast<double>(game_.size() + 1));
+    const double damping = 2 / static_cast<double>(game_.size() + 1);
+    Anderson anderson(damping);
     double least = kInfinity;
     Vector best = xl_;
     std::vector<Response> best_replies;
@@ -132,6 +134,11 @@ class NashResponder::Search {
     least_move_ = std::min(least_move_, least);
     if (least > rough_) co_return false;
     replies_ = std::move(best_replies);
+    // What is left of their common error would otherwise add up in the leader's favour.
+    for (std::size_t i = 0; i < game_.size(); ++i) {
+      const Span own = part(xl_, i);
+      for (std::size_t v = 0; v < own.size(); ++v) own[v] += damping * (replies_[i].xl[v] - own[v]);
+    }
     co_return co_await confirm();
   }
 
@@ -147,7 +154,8 @@ class NashResponder::Search {
       if (!std::ranges::all_of(replies_, &Response::is_optimal)) continue;
       const double move = space_.distance(before, xl_);
       least_move_ = std::min(least_move_, move);
-      if (move <= NashTuning::kExact || (move <= rough_ && move > NashTuning::kProgress * last))
+      if (move <= NashTuning::kExact ||
+          (is_last_round_ && move <= rough_ && move > NashTuning::kProgress * last))
         co_return co_await confirm();
       last = move;
     }
@@ -189,7 +197,8 @@ class NashResponder::Search {
     for (std::size_t i = 0; i < game_.size(); ++i) {
       const std::size_t first = game_.seat(i).variables.first;
       for (std::size_t v = first; const double value : replies_[i].xl) {
-        if (value == space_.low[v] || value == space_.high[v]) found_.xl[v] = value;
+        if (space_.integer[v] || value == space_.low[v] || value == space_.high[v])
+          found_.xl[v] = value;
         ++v;
       }
     }
@@ -216,6 +225,7 @@ class NashResponder::Search {
   const bool has_integers_;
   double roughest_ = NashTuning::kRough;  // For the last round.
   double rough_ = NashTuning::kRough;
+  bool is_last_round_ = false;
   Random random_;
   Vector xl_;
   std::vector<Response> replies_;

@@ -18,7 +18,7 @@ Responder::Traits pessimists_traits(Responder::Traits traits) {
   constexpr double kAnswers = PessimistTuning::kUsualAnswers;
   if (traits.follows_hints) {
     traits.challenge_cost += 2 * kAnswers * traits.response_cost;
-    traits.leaders_challenge_cost = 2 * kAnswers;
+    traits.leaders_challenge_cost = 2 * kAnswers + 4 * traits.response_cost;
     traits.response_cost *= kAnswers;
     traits.hidden_cost *= kAnswers;
     traits.numbers_per_job *= kAnswers;

@@ -412,8 +412,9 @@ Task<bool> Descent::take_last_step(Point& point) {
     co_await try_step(point, 1);
   }
   const double still_missed = function_.raw_violation(trial_);
+  // A value is rounded like the terms that cancel in it, and so short a step gains less than that.
   const bool no_worse =
-      still_missed <= missed && merit_.change(point, trial_) <= merit_.error(point);
+      still_missed <= missed && merit_.change(point, trial_) <= merit_.error(point) + kRounding;
   if (still_missed < missed || no_worse) std::swap(point, trial_);
   co_return false;
 }

@@ -245,10 +245,12 @@ double NewtonStep::distance_left(const Point& point, const Point& trial) const {
   // All of the surprise may stem from one direction, and in a flat one it moves the optimum most.
   const double surprise = 2 * (std::abs(bend - planned_bend_) + error);
   const std::size_t n = step.size();
-  const double spread = is_dense_ && is_strictly_convex_ ? surprise / std::sqrt(2 * planned_bend_) : 0;
+  const double spread =
+      is_dense_ && is_strictly_convex_ ? surprise / std::sqrt(2 * planned_bend_) : 0;
   double farthest = surprise / (2 * planned_bend_) * largest_size(step);
   // Beside a constraint, a direction without curvature is held by that and not by the model.
-  const bool is_free = largest_size(ConstSpan(multipliers).subspan(function_.shape.objectives)) == 0;
+  const bool is_free =
+      largest_size(ConstSpan(multipliers).subspan(function_.shape.objectives)) == 0;
   for (std::size_t e = 0; e < n && (is_strictly_convex_ || is_free); ++e) {
     double flatness = diagonal_[e];
     if (is_dense_) {

@@ -97,6 +97,21 @@ def test_wells_of_equal_depth_are_ties_and_a_shallower_one_is_none():
     assert minimize(problem(1e-3), seed=1).F[0, 0] == pytest.approx(-1, abs=1e-3)
 
 
+@pytest.mark.parametrize("as_constraint", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_worst_of_a_plane_of_ties_is_at_a_vertex(seed, as_constraint):
+    harms, totals = np.random.default_rng(seed).normal(size=4), [0.5, 1.3, 2.7]
+    box = [(0, 1)] * 4
+    follower = Level(lambda u, x: (x.sum(axis=0) - u[0]) ** 2, box)
+    if as_constraint:
+        follower = Level(lambda u, x: x.sum(axis=0), box, le=lambda u, x: u[0] - x.sum(axis=0))
+    found = worst_case(
+        Problem(Level(lambda u, x: harms @ x, [(0, 4)]), follower, vectorized=True), totals
+    )
+    greedy = [np.sort(harms)[::-1] @ np.clip(total - np.arange(4), 0, 1) for total in totals]
+    np.testing.assert_allclose(found[:, 0], greedy, atol=1e-6)
+
+
 def test_tied_integers():
     follower = Level(lambda u, x: (x[0] + x[1] - 3) ** 2, [(0, 3)] * 2, integrality=True)
     leader = Level(lambda u, x: u[0] - (x[0] - 1) ** 2, [(0, 1)])

@@ -47,8 +47,9 @@ Polishing::Scene polishing_scene(const Context& context) {
   const HybridState& state = context.state;
   Vector gains = context.objective_spans();
   for (double& gain : gains) {
-    gain *=
-        gains.size() > 1 ? tuning::Breeding::kNewEnd : Convergence::least_gain(state.leader_units, tuning::Convergence::kLeastPolishedGain);
+    gain *= gains.size() > 1 ? tuning::Breeding::kNewEnd
+                             : Convergence::least_gain(state.leader_units,
+                                                       tuning::Convergence::kLeastPolishedGain);
   }
   return {state.population, state.archive, gains, may_have_ties(context)};
 }

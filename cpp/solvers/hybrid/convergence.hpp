@@ -18,9 +18,10 @@ class Convergence {
   };
 
   // With one optimum, the least that counts, as a share of the objective's scale.
-  static double least_gain(const Units& leader_units, double least = tuning::Convergence::kLeastGain) {
-    return std::max(least,
-        tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / leader_units.scale[0]);
+  static double least_gain(const Units& leader_units,
+                           double least = tuning::Convergence::kLeastGain) {
+    return std::max(
+        least, tuning::Feasibility::kNoiseWidth * leader_units.noise[0] / leader_units.scale[0]);
   }
   // The advance by which a point counts as new.
   double least_advance(const MemberArchive& archive, const Units& leader_units) const;

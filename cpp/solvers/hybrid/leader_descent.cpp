@@ -1,5 +1,6 @@
 #include "solvers/hybrid/leader_descent.hpp"
 
+#include "local/bracket_search.hpp"
 #include "local/descent.hpp"
 #include "local/local_view.hpp"
 #include "local/relaxed.hpp"
@@ -41,6 +42,8 @@ struct LeaderTuning {
   static constexpr double kLeastPromiseOnFront = 1e-4;
   // Steps that keep failing in many variables have met jumps, which other moves suit better.
   static constexpr std::size_t kMostSearchedAxes = 48;
+  static constexpr std::size_t kMostBracketedVariables = 8;
+  static constexpr double kMarginAtJump = 2e-8;  // Of a length.
   // A leg that gains less of a front's extent is the last.
   static constexpr double kLeastGainAtEnd = 1e-3;
   // With one objective it runs again, so many times, while this many more gains like its last would
@@ -125,7 +128,9 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
   const bool has_front = plan.has_front();
   const bool persists = plan.aim == LeaderPlan::kPolish;
   const int legs = persists || (!has_front && !plan.only_repairs()) ? LeaderTuning::kMostLegs : 1;
-  const double least = has_front ? LeaderTuning::kLeastGainAtEnd : persists ? tuning::Convergence::kLeastPolishedGain : tuning::Convergence::kLeastGain;
+  const double least = has_front  ? LeaderTuning::kLeastGainAtEnd
+                       : persists ? tuning::Convergence::kLeastPolishedGain
+                                  : tuning::Convergence::kLeastGain;
   Ending ending = Ending::kUnsure;
   for (int leg = 0; leg < legs; ++leg) {
     const Point before = point;
@@ -159,6 +164,24 @@ Task<bool> trespass(InducedProblem& problem, Point& point) {
   if (free.x == point.x) co_return false;
   point = {free.x, problem.nearest_outputs(free.x)};
   co_return true;
+}
+
+// A pessimist's optimum often lies at a jump, on the side that is not attained. No stencil fits
+// there, so it is bracketed, and then left by a margin.
+Task<> approach_jump(Function& problem, const Goal& goal, Point& point) {
+  const Space& space = problem.shape.space;
+  if (space.size() > LeaderTuning::kMostBracketedVariables || problem.violation(point) > 0)
+    co_return;
+  Point near = point;
+  co_await bracket_axes(problem, goal, space.movable(false), near);
+  const double distance = space.distance(point.x, near.x);
+  if (distance <= LeaderTuning::kMarginAtJump) co_return;
+  for (std::size_t v = 0; v < space.size(); ++v)
+    near.x[v] = space.snap(
+        v, near.x[v] + LeaderTuning::kMarginAtJump / distance * (point.x[v] - near.x[v]));
+  Probe probe;
+  co_await problem.evaluate_point(near, probe);
+  if (goal.prefers(problem, near, point)) point = std::move(near);
 }
 
 // The follower's variables that stay where its start puts them, those that do so most first. Moving
@@ -284,6 +307,10 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
       descent.falters = nullptr;
       if (ending != Ending::kOptimal) ending = co_await descent.run(point);
     }
+    const bool has_met_jump =
+        ending != Ending::kOptimal || std::ranges::count(descent.derivatives().kinked, 1) > 0;
+    if (plan.aim == LeaderPlan::kPolish && job.problem().is_pessimistic() && has_met_jump)
+      co_await approach_jump(view, goal, point);
     if (!plan.only_repairs())
       co_await regain_feasibility(
           view, plan.has_front() ? LeaderTuning::kExtensionLimits : LeaderTuning::kLimits, point);

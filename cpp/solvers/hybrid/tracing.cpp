@@ -170,7 +170,11 @@ std::vector<Errand> Tracing::last_tries(const MemberArchive& archive, const Vect
   std::vector<Errand> errands;
   for (const Gap& gap : gaps) {
     for (int tries = 1; tries <= Tuning::kLastTries; ++tries)
-      errands.push_back({.from = gap.position, .to = gap.position + 1, .width = gap.width, .tries = tries, .corrects = true});
+      errands.push_back({.from = gap.position,
+                         .to = gap.position + 1,
+                         .width = gap.width,
+                         .tries = tries,
+                         .corrects = true});
   }
   return errands;
 }
