@@ -5,7 +5,7 @@ import json
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -193,42 +193,7 @@ def nested(rounds):
         report(f"nested pymoo / Hybrid, {name}, time to IGD {np.median(igds):.2g}", theirs, ours)
 
 
-def slow_problem(seconds):
-    def busy_follower(xu, xl):
-        end = time.process_time() + seconds
-        while time.process_time() < end:
-            pass
-        return follower(xu, xl)
-
-    return problem1(busy_follower)
-
-
-def executors(_rounds):
-    """One round each: these models keep the processor busy for a set time."""
-    from distributed import Client, LocalCluster
-
-    def compare(label, executor, algorithm, cost, evaluations, target=""):
-        minimize(problem1(), executor=executor, max_lower_evals=20)  # Starts the workers.
-        serial, spread = (
-            per_evaluation(slow_problem(cost), algorithm, max_lower_evals=evaluations, executor=e)(
-                1
-            )
-            for e in (None, executor)
-        )
-        name = f"{type(algorithm).__name__}, {1e3 * cost:g} ms model, cap {evaluations:,}"
-        report(f"serial / two {label}, {name}", serial, spread, target)
-
-    with ProcessPoolExecutor(2) as pool:
-        compare("processes", pool, BLEMO(), 5e-3, 2000, "at least 1.7")
-        compare("processes", pool, Hybrid(), 5e-3, 12_000, "at least 1.7")
-    local = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(host="127.0.0.1", **local) as cluster, Client(cluster) as client:
-        for cost in 2e-4, 1e-3, 5e-3:
-            compare("Dask workers", client.get_executor(), BLEMO(), cost, 2000)
-        compare("Dask workers", client.get_executor(), Hybrid(), 5e-3, 12_000)
-
-
-SECTIONS = {f.__name__: f for f in (native, python_models, scaling, hybrid, nested, executors)}
+SECTIONS = {f.__name__: f for f in (native, python_models, scaling, hybrid, nested)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -65,3 +65,9 @@ def output_of(process):
 
 def run_python(code, *arguments, **environment):
     return output_of(start_python(code, *arguments, **environment))
+
+
+def portable(follower=lambda y, x: (x[0] - y[0]) ** 2, **mode):
+    """Lambdas travel by value, so workers need not find this file."""
+    upper = {"objectives": lambda y, x: [y[0] ** 2, (x[0] - 1) ** 2]}
+    return tracking(upper, {"objectives": follower}, **mode)

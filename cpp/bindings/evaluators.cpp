@@ -26,6 +26,7 @@ Array evaluate(Evaluator& evaluator, int level_number, const Array& xu, const Ar
 }  // namespace
 
 void bind_evaluators(py::module_& module) {
+  module.attr("FAR_INSIDE") = Evaluator::kFarInside;
   py::class_<LevelShape>(module, "Shape")
       .def(py::init([](Vector low, Vector high, std::vector<bool> integer, std::size_t objectives,
                        std::size_t inequalities, std::size_t equalities,
@@ -79,6 +80,10 @@ void bind_evaluators(py::module_& module) {
       .def("set_pessimistic", &Evaluator::set_pessimistic)
       .def("spent", [](const Evaluator& self) { return self.usage().spent; })
       .def("failures", [](const Evaluator& self) { return self.usage().failed; })
+      .def("failed_output",
+           [](const Evaluator& self, int level) {
+             return self.failed_output(level == 0 ? kUpper : kLower);
+           })
       .def("set_usage", [](Evaluator& self, Counts spent, Counts failures) {
         self.set_usage({spent, failures});
       });

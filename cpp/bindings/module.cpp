@@ -1,6 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "core/parallel.hpp"
-#include "core/simd.hpp"
+#include "core/platform.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The native core of blemo. Private: its names may change in any release.";

@@ -70,11 +70,13 @@ class BatchEvaluator final : public Evaluator {
     const py::gil_scoped_acquire gil;
     const std::size_t points = points_in(batches);
     const std::size_t outputs = shape(level).outputs();
-    count(level, points);
     const py::object value =
         evaluate_(static_cast<int>(level), joined(batches, &Batch::xu, shape(kUpper).variables()),
-                  joined(batches, &Batch::xl, shape(kLower).variables()));
+                  joined(batches, &Batch::xl, shape(kLower).variables()), stop().seconds_left());
     const auto array = value.cast<Array>();
+    require_shape(array.ndim() == 2, "the batch's result");
+    count(level, extent(array, 1));
+    if (extent(array, 1) < points) throw Stopped();
     const double* values = doubles_of(array, {outputs, points});
     require_shape(values != nullptr, "the batch's result");
     for (std::size_t k = 0; k < outputs; ++k) deal(values + k * points, 1, 1, batches, k);
@@ -182,7 +184,7 @@ class PointEvaluator final : public Evaluator {
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     for (const Batch& batch : batches) {
       for (std::size_t i = 0; i < batch.size; ++i) {
-        throw_if_stopped();
+        stop().throw_if_due();
         count(level, 1);
         for (const UserFunction& function : functions_[level]) call(function, batch, i);
       }
@@ -210,6 +212,7 @@ class PointEvaluator final : public Evaluator {
   static bool store(const UserFunction& user, const py::object& value, const Batch& batch,
                     std::size_t i) {
     const std::size_t count = user.rows.size();
+    if (count == 0) return PyList_CheckExact(value.ptr()) && PyList_GET_SIZE(value.ptr()) == 0;
     const auto put = [&](std::size_t k, double number) {
       batch.outputs[user.rows[k]][i] = user.signs[k] * number;
     };
@@ -238,10 +241,15 @@ class PointEvaluator final : public Evaluator {
 
 class CompiledEvaluator final : public Evaluator {
  public:
-  CompiledEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions)
-      : Evaluator(std::move(upper), std::move(lower)), functions_(std::move(functions)) {}
+  CompiledEvaluator(LevelShape upper, LevelShape lower, UserFunctions functions,
+                    bool is_thread_safe)
+      : Evaluator(std::move(upper), std::move(lower)),
+        functions_(std::move(functions)),
+        is_thread_safe_(is_thread_safe) {}
 
  private:
+  bool is_thread_safe() const override { return is_thread_safe_; }
+
   // Returns how many points it got through.
   using Loop = std::size_t (*)(const double* xu, std::size_t xu_stride, const double* xl,
                                std::size_t xl_stride, double* outputs, std::size_t outputs_stride,
@@ -262,6 +270,7 @@ class CompiledEvaluator final : public Evaluator {
   }
 
   UserFunctions functions_;
+  bool is_thread_safe_;
 };
 
 }  // namespace
@@ -283,9 +292,9 @@ std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape low
 }
 
 std::unique_ptr<Evaluator> make_compiled_evaluator(LevelShape upper, LevelShape lower,
-                                                   UserFunctions functions) {
+                                                   UserFunctions functions, bool is_thread_safe) {
   return std::make_unique<CompiledEvaluator>(std::move(upper), std::move(lower),
-                                             std::move(functions));
+                                             std::move(functions), is_thread_safe);
 }
 
 void CompiledFailure::raise() const {

@@ -19,7 +19,8 @@ struct UserFunction {
 };
 using UserFunctions = std::array<std::vector<UserFunction>, 2>;
 
-// Calls evaluate(level, xu, xl) once for all the points at hand, a column each.
+// Calls evaluate(level, xu, xl, seconds) once for all the points at hand, a column each. It leaves
+// out those that it had no time to begin.
 std::unique_ptr<Evaluator> make_batch_evaluator(LevelShape upper, LevelShape lower,
                                                 py::object evaluate);
 
@@ -31,9 +32,9 @@ std::unique_ptr<Evaluator> make_vectorised_evaluator(LevelShape upper, LevelShap
 std::unique_ptr<Evaluator> make_point_evaluator(LevelShape upper, LevelShape lower,
                                                 UserFunctions functions);
 
-// Calls each function's compiled loop, from any thread and without the GIL.
+// Calls each function's compiled loop, without the GIL.
 std::unique_ptr<Evaluator> make_compiled_evaluator(LevelShape upper, LevelShape lower,
-                                                   UserFunctions functions);
+                                                   UserFunctions functions, bool is_thread_safe);
 
 // A compiled function raised. It is reported by `raise` once the threads have ended.
 struct CompiledFailure : std::exception {

@@ -11,13 +11,13 @@ FollowerSolver::Abilities abilities_of(const py::object& solver) {
           has("finds_ties"), has("knows_regions"), has("limits_move")};
 }
 
-// The fields of a `Question`.
-py::tuple question_of(const SolveRequest& request, const Evaluator& problem) {
+// The fields of a `Question`, up to its time.
+py::tuple question_of(const SolveRequest& request) {
   const bool needs_hint = request.aim != SolveRequest::kByWeights;
   return py::make_tuple(to_array(request.xu), to_array(request.weights),
                         array_or_none(request.start), static_cast<int>(request.aim),
                         array_or_none(needs_hint ? request.hint : ConstSpan()), request.allowance,
-                        request.seed, request.wants_ties, problem.seconds_left());
+                        request.seed, request.wants_ties);
 }
 
 void read_answers(const py::handle reply, SolveRequest& request, const Evaluator& problem) {
@@ -53,14 +53,17 @@ void PythonProgram::solve(std::span<SolveRequest* const> requests, Evaluator& pr
   const std::size_t at_once = is_spread_ ? requests.size() : 1;
   for (std::size_t first = 0; first < requests.size(); first += at_once) {
     py::list questions;
-    for (const SolveRequest* request : requests.subspan(first, at_once)) {
-      questions.append(question_of(*request, problem));
-      if (request->aim != SolveRequest::kRefuteHint) problem.count(kResponses, 1);
+    for (const SolveRequest* request : requests.subspan(first, at_once))
+      questions.append(question_of(*request));
+    const py::list replies = adapter_.attr("answer_all")(questions, problem.stop().seconds_left());
+    for (std::size_t i = 0; i < replies.size(); ++i) {
+      SolveRequest& request = *requests[first + i];
+      if (request.aim != SolveRequest::kRefuteHint) problem.count(kResponses, 1);
+      read_reply(replies[i], request, problem);
     }
-    const py::list replies = adapter_.attr("answer_all")(questions);
-    for (std::size_t i = 0; i < at_once; ++i) read_reply(replies[i], *requests[first + i], problem);
+    if (replies.size() < at_once) throw Stopped();
     // A solve that the deadline has ended must not pass for one without an answer.
-    problem.throw_if_stopped();
+    problem.stop().throw_if_due();
   }
 }
 
@@ -73,19 +76,19 @@ bool PythonProgram::break_ties(SolveRequest& request, ConstSpan hint, const Lead
   });
   const py::tuple choice =
       adapter_.attr("break_ties")(py::handle(static_cast<PyObject*>(request.ties.get())),
-                                  to_array(hint), evaluate, problem.seconds_left());
+                                  to_array(hint), evaluate, problem.stop().seconds_left());
   if (!choice[0].is_none()) read_answers(choice[0], request, problem);
   return choice[1].cast<bool>();
 }
 
 Vector PythonProgram::best_in_region(const RegionRequest& request, const Evaluator& problem) {
-  problem.throw_if_stopped();
+  problem.stop().throw_if_due();
   const py::gil_scoped_acquire gil;
   const py::object xu = adapter_.attr("best_in_region")(
       to_array(request.xu), to_array(request.xl),
       std::vector(request.entries.begin(), request.entries.end()), to_array(request.slopes),
-      to_array(request.constraints), problem.seconds_left());
-  problem.throw_if_stopped();
+      to_array(request.constraints), problem.stop().seconds_left());
+  problem.stop().throw_if_due();
   return xu.is_none() ? Vector() : xu.cast<Vector>();
 }
 

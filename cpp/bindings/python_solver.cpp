@@ -24,14 +24,15 @@ void PythonSolver::solve(std::span<SolveRequest* const> requests, Evaluator& pro
   if (is_spread_) {
     py::list calls;
     for (const SolveRequest* request : requests) calls.append(arguments_of(*request));
-    problem.count(kResponses, requests.size());
-    const py::list answers = adapter_.attr("solve_all")(calls);
+    const py::list answers = adapter_.attr("solve_all")(calls, problem.stop().seconds_left());
+    problem.count(kResponses, answers.size());
+    if (answers.size() < requests.size()) throw Stopped();
     for (std::size_t i = 0; i < requests.size(); ++i) store(*requests[i], answers[i]);
     return;
   }
   const py::object solve_one = adapter_.attr("solve");
   for (SolveRequest* request : requests) {
-    problem.throw_if_stopped();
+    problem.stop().throw_if_due();
     problem.count(kResponses, 1);
     store(*request, solve_one(*arguments_of(*request)));
   }

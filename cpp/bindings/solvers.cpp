@@ -1,6 +1,6 @@
-#include "bindings/interrupt.hpp"
 #include "bindings/python_evaluators.hpp"
 #include "bindings/python_solver.hpp"
+#include "core/platform.hpp"
 #include "follower/pessimist.hpp"
 #include "follower/verify.hpp"
 #include "solvers/blemo/blemo.hpp"
@@ -14,17 +14,19 @@ namespace {
 template <class Work>
 auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_main_thread,
                   const Work& work) -> std::optional<decltype(work())> {
-  std::optional<Evaluator::Clock::time_point> deadline;
+  Stop stop;
   if (seconds) {
-    deadline =
-        Evaluator::Clock::now() + std::chrono::duration_cast<Evaluator::Clock::duration>(
-                                      std::chrono::duration<double>(std::min(*seconds, 1e9)));
+    stop.deadline =
+        Stop::Clock::now() + std::chrono::duration_cast<Stop::Clock::duration>(
+                                 std::chrono::duration<double>(std::min(*seconds, 1e9)));
   }
   try {
-    // Python code notices Ctrl-C by itself.
     std::optional<InterruptWatch> watch;
-    if (on_main_thread && problem.concurrent()) watch.emplace();
-    problem.stop_at(deadline, watch ? &InterruptWatch::flag : nullptr);
+    if (on_main_thread) {
+      watch.emplace();
+      stop.interrupt = &InterruptWatch::flag();
+    }
+    problem.set_stop(stop);
     const py::gil_scoped_release released;
     return work();
   } catch (const Stopped&) {
@@ -94,6 +96,11 @@ void bind_solvers(py::module_& module) {
       .def("front", read_front)
       .def("spending", read_ledger)
       .def("history", [](const Solver& self) { return to_array(self.history()); })
+      .def("distances_from",
+           [](const Solver& self, const Array& objectives) {
+             const Table last = to_table(objectives, self.problem().shape(kUpper).objectives);
+             return to_array(self.trail().distances_from(last));
+           })
       .def("findings",
            [](const Solver& self) {
              const Findings findings = self.findings();

@@ -5,14 +5,13 @@
 #include <exception>
 #include <mutex>
 
+#include "core/platform.hpp"
+
 namespace blemo {
 
 bool has_openmp();
 int default_threads();
 std::size_t thread_index();
-
-// Makes fork() safe for a process that has run a parallel region.
-void prepare_threads();
 
 // Calls body(0) ... body(count - 1). An exception is caught inside the region, cancels the work
 // not yet begun, and is thrown again outside it.

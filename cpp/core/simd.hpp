@@ -2,6 +2,8 @@
 
 #include <cstddef>
 
+#include "core/platform.hpp"
+
 // Kernels are plain loops. `vectorised` compiles one twice, for the architecture's baseline and
 // for AVX2, and picks at run time. Fused multiply-add stays off, so both give the same bits.
 namespace blemo {
@@ -9,17 +11,14 @@ namespace blemo {
 // Scratch arrays are padded to whole vectors, which spares the kernels a scalar tail.
 constexpr std::size_t padded(std::size_t count) { return (count + 7) & ~std::size_t{7}; }
 
-// False where the CPU lacks AVX2 or BLEMO_NO_AVX2 is set.
-bool avx2_enabled();
-
 namespace detail {
 template <class Kernel>
-__attribute__((flatten, noinline)) void run_portable(const Kernel& kernel) {
+BLEMO_FLATTEN BLEMO_NOINLINE void run_portable(const Kernel& kernel) {
   kernel();
 }
-#ifdef __x86_64__
+#ifdef BLEMO_FOR_AVX2
 template <class Kernel>
-__attribute__((flatten, target("avx2"))) void run_avx2(const Kernel& kernel) {
+BLEMO_FLATTEN BLEMO_FOR_AVX2 void run_avx2(const Kernel& kernel) {
   kernel();
 }
 #endif
@@ -27,7 +26,7 @@ __attribute__((flatten, target("avx2"))) void run_avx2(const Kernel& kernel) {
 
 template <class Kernel>
 void vectorised(const Kernel& kernel) {
-#ifdef __x86_64__
+#ifdef BLEMO_FOR_AVX2
   if (avx2_enabled()) return detail::run_avx2(kernel);
 #endif
   detail::run_portable(kernel);

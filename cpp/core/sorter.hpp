@@ -9,6 +9,7 @@
 
 #include "core/fast_math.hpp"
 #include "core/matrix.hpp"
+#include "core/platform.hpp"
 #include "core/simd.hpp"
 
 namespace blemo {
@@ -141,7 +142,7 @@ class Sorter {
   }
 
   template <class Less>
-  __attribute__((noinline)) static void sort_run(Index* first, Index* last, const Less& less) {
+  BLEMO_NOINLINE static void sort_run(Index* first, Index* last, const Less& less) {
     std::sort(first, last, less);
   }
 

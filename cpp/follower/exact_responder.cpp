@@ -118,7 +118,7 @@ bool ExactResponder::break_ties(Job& job, const Query& query, SolveRequest& requ
     return rows;
   };
   const bool is_final = problem_.solver()->break_ties(request, query.hint, leader, problem_);
-  problem_.throw_if_stopped();
+  problem_.stop().throw_if_due();
   return is_final && !was_cut_short;
 }
 

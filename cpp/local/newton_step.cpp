@@ -2,6 +2,8 @@
 
 #include "local/linear_algebra.hpp"
 
+#include "core/stop.hpp"
+
 namespace blemo {
 namespace {
 
@@ -19,6 +21,7 @@ void separate_normals(Matrix& hessian, std::vector<Vector> normals) {
   const std::size_t n = hessian.rows();
   Vector image(n);
   for (std::size_t a = 0; a < normals.size(); ++a) {
+    Heeding::before(n * n);
     Vector& q = normals[a];
     const double original = std::sqrt(dot(q.data(), q.data(), n));
     for (std::size_t b = 0; b < a; ++b) {
@@ -153,6 +156,7 @@ bool NewtonStep::factorise(const Matrix& hessian, double entry_error, double slo
     if (!eigensystem(balanced, values, dense_)) return false;
   }
   for (std::size_t e = 0; e < n; ++e) {
+    Heeding::before(n * n);
     double length = 0;
     double slope = 0;
     double steepness = 0;
@@ -269,6 +273,7 @@ double NewtonStep::distance_left(const Point& point, const Point& trial) const {
 // Adds factor * T^T slopes to `row`.
 void NewtonStep::transform(const double* slopes, double factor, double* row) const {
   const std::size_t n = derivatives_.size();
+  Heeding::before(is_dense_ ? n * n : n);
   for (std::size_t j = 0; j < n; ++j) {
     const double slope = factor * slopes[j];
     if (is_dense_) {

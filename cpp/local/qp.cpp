@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "core/space.hpp"
+#include "core/stop.hpp"
 
 namespace blemo {
 namespace {
@@ -43,6 +44,7 @@ bool QuadraticProgram::solve() {
     settled_[i] = 1;
   }
   for (std::size_t round = 0; round < 20 + 5 * (n + rows.rows()); ++round) {
+    Heeding::before(n * rows.rows());
     Active entering{};
     if (!find_violated(entering)) {
       for (const Active& a : active_) multipliers[a.row] = a.side * a.multiplier / norms_[a.row];
@@ -84,6 +86,7 @@ bool QuadraticProgram::enforce(Active entering) {
   const std::size_t n = rows.columns();
   while (true) {
     const std::size_t count = active_.size();
+    Heeding::before(n * count);
     const double length = project_out_active(entering);
     const bool dependent = count == n || !(length > kDependent);
     const double miss = excess(entering);

@@ -7,6 +7,8 @@ namespace {
 
 struct SurveyTuning {
   static constexpr double kRungRatio = 4;
+  // So many are evaluated in one batch, and then as many as there have been.
+  static constexpr std::size_t kFirstRungs = 3;
   // Bounds are wide if all features lie within this share of them. The first three rungs are then
   // monotonous, which is the fewest that can show it.
   static constexpr double kWideShare = 1.0 / 50;
@@ -133,12 +135,18 @@ Task<> descend_rungs(Function& function, const Vector& base, Walk& walk) {
     }
     return false;
   };
-  Point point{base, {}};
+  const std::size_t rungs = count_rungs(std::abs(walk.room), is_integer);
   Probe probe;
-  for (std::size_t rung = 0; rung < count_rungs(std::abs(walk.room), is_integer); ++rung) {
-    point.x[walk.variable] = walk.place(shape.space, walk.distance(rung));
-    co_await function.evaluate_point(point, probe);
-    for (std::size_t k = 0; k < shape.outputs(); ++k) walk.traces[k].add(point.outputs[k]);
+  for (std::size_t rung = 0, first = 0; rung < rungs; ++rung) {
+    if (rung == 0 || rung == first + probe.size()) {
+      first = rung;
+      probe.around(base, std::min(std::max(rung, SurveyTuning::kFirstRungs), rungs - rung));
+      for (std::size_t i = 0; i < probe.size(); ++i)
+        probe.x[walk.variable][i] = walk.place(shape.space, walk.distance(first + i));
+      co_await function.evaluate(probe);
+    }
+    for (std::size_t k = 0; k < shape.outputs(); ++k)
+      walk.traces[k].add(probe.outputs[k][rung - first]);
     if (!shows_feature()) continue;
     const double distance = walk.distance(rung - 1);
     if (!is_integer && distance < SurveyTuning::kWideShare * std::abs(walk.room)) {

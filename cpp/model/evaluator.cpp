@@ -8,7 +8,7 @@
 namespace blemo {
 namespace {
 
-std::int64_t failures_in(const Batch& batch, std::size_t outputs) {
+bool is_all_finite(const Batch& batch, std::size_t outputs) {
   // Adding one to the exponent carries into the sign bit only for infinities and NaN.
   constexpr std::uint64_t kExponent = 0x7ffULL << 52;
   std::uint64_t carries = 0;
@@ -22,20 +22,13 @@ std::int64_t failures_in(const Batch& batch, std::size_t outputs) {
     }
     carries = found;
   });
-  if (carries >> 63 == 0) return 0;
-  std::int64_t failures = 0;
-  for (std::size_t i = 0; i < batch.size; ++i) {
-    bool failed = false;
-    for (std::size_t k = 0; k < outputs; ++k) failed |= !std::isfinite(batch.outputs[k][i]);
-    failures += failed;
-  }
-  return failures;
+  return carries >> 63 == 0;
 }
 
 }  // namespace
 
 void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
-  throw_if_stopped();
+  stop().throw_if_due();
   if (codings_[kUpper].empty() && codings_[kLower].empty()) {
     compute(level, batches);
   } else {
@@ -43,9 +36,33 @@ void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
   }
   if (!seats_.empty()) return;  // They have counted their own failures.
   for (const Batch& batch : batches) {
-    const std::int64_t failures = failures_in(batch, shape(level).outputs());
-    if (failures > 0) count_failures(level, failures);
+    if (!is_all_finite(batch, shape(level).outputs())) note_failures(level, batch);
   }
+}
+
+void Evaluator::note_failures(Level level, const Batch& batch) {
+  const LevelShape& own = shape(level);
+  std::size_t first_failed = kNoOutput;
+  for (std::size_t i = 0; i < batch.size; ++i) {
+    bool has_failed = false;
+    for (std::size_t k = 0; k < own.outputs(); ++k) {
+      double& value = batch.outputs[k][i];
+      if (value == -kInfinity && k >= own.objectives && !own.is_equality(k)) value = kFarInside;
+      if (std::isfinite(value)) continue;
+      has_failed = true;
+      first_failed = std::min(first_failed, k);
+    }
+    if (has_failed) count_failures(level, 1);
+  }
+  std::size_t known = failed_outputs_[level];
+  while (first_failed < known &&
+         !failed_outputs_[level].compare_exchange_weak(known, first_failed)) {
+  }
+}
+
+std::optional<std::size_t> Evaluator::failed_output(Level level) const {
+  const std::size_t output = failed_outputs_[level];
+  return output == kNoOutput ? std::nullopt : std::optional(output);
 }
 
 void Evaluator::compute_decoded(Level level, std::span<const Batch> batches) {
@@ -98,7 +115,7 @@ void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
 
 void Evaluator::solve(std::span<SolveRequest* const> requests) {
   assert(solver_ != nullptr);
-  throw_if_stopped();
+  stop().throw_if_due();
   if (codings_[kUpper].empty() && codings_[kLower].empty()) {
     solver_->solve(requests, *this);
   } else {
@@ -132,14 +149,12 @@ void Evaluator::take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game
   }
 }
 
-void Evaluator::stop_at(std::optional<Clock::time_point> deadline,
-                        const std::atomic<bool>* interrupt) {
-  deadline_ = deadline;
-  interrupt_ = interrupt;
+void Evaluator::set_stop(const Stop& stop) {
+  stop_ = stop;
   for (Evaluator* other : {jacobians_, leader_}) {
-    if (other != nullptr) other->stop_at(deadline, interrupt);
+    if (other != nullptr) other->set_stop(stop);
   }
-  for (const Seat& seat : seats_) seat.follower->stop_at(deadline, interrupt);
+  for (const Seat& seat : seats_) seat.follower->set_stop(stop);
 }
 
 Usage Evaluator::usage() const {

@@ -2,15 +2,14 @@
 
 #include <array>
 #include <atomic>
-#include <chrono>
 #include <cstdint>
-#include <exception>
 #include <memory>
 #include <optional>
 #include <span>
 
 #include "core/matrix.hpp"
 #include "core/space.hpp"
+#include "core/stop.hpp"
 #include "model/coding.hpp"
 #include "model/follower_solver.hpp"
 #include "model/usage.hpp"
@@ -23,11 +22,6 @@ struct Batch {
   Rows<const double> xl;
   Rows<double> outputs;
   std::size_t size = 0;
-};
-
-// Thrown in place of an evaluation once the deadline has passed or the interrupt flag is up.
-struct Stopped : std::exception {
-  const char* what() const noexcept override { return "the run was stopped"; }
 };
 
 // One of several followers, and where its parts lie among all of theirs.
@@ -43,8 +37,6 @@ struct Seat {
 // All that a solver knows of a problem. One evaluator serves one run, and counts its evaluations.
 class Evaluator {
  public:
-  using Clock = std::chrono::steady_clock;
-
   Evaluator(LevelShape upper, LevelShape lower) : shapes_{std::move(upper), std::move(lower)} {}
   Evaluator(const Evaluator&) = delete;
   Evaluator& operator=(const Evaluator&) = delete;
@@ -89,7 +81,9 @@ class Evaluator {
   void set_solver(std::unique_ptr<FollowerSolver> solver) { solver_ = std::move(solver); }
   void solve(std::span<SolveRequest* const> requests);
 
-  // An output that is not finite marks a failed evaluation.
+  // An output that is not finite marks a failed evaluation. But an inequality at minus infinity is
+  // met, and becomes kFarInside.
+  static constexpr double kFarInside = -1e30;
   void evaluate(Level level, std::span<const Batch> batches);
   void evaluate(Level level, const Batch& batch) { evaluate(level, {&batch, 1}); }
 
@@ -107,18 +101,11 @@ class Evaluator {
   Usage usage() const;
   void set_usage(const Usage& usage);
 
-  void stop_at(std::optional<Clock::time_point> deadline, const std::atomic<bool>* interrupt);
-  double seconds_left() const {
-    return deadline_ ? std::chrono::duration<double>(*deadline_ - Clock::now()).count() : kInfinity;
-  }
+  // The first of a level's outputs that has ever failed.
+  std::optional<std::size_t> failed_output(Level level) const;
 
-  bool is_interrupted() const {
-    return interrupt_ != nullptr && interrupt_->load(std::memory_order_relaxed);
-  }
-  bool is_out_of_time() const { return deadline_ && Clock::now() >= *deadline_; }
-  void throw_if_stopped() const {
-    if (is_interrupted() || is_out_of_time()) throw Stopped();
-  }
+  void set_stop(const Stop& stop);
+  const Stop& stop() const { return stop_; }
 
  protected:
   virtual bool is_thread_safe() const { return true; }
@@ -135,7 +122,10 @@ class Evaluator {
     std::array<std::atomic<std::int64_t>, kResources.size()> spent{};
     std::array<std::atomic<std::int64_t>, kResources.size()> failed{};
   };
+  static constexpr std::size_t kNoOutput = SIZE_MAX;
+
   Tally& own_tally();
+  void note_failures(Level level, const Batch& batch);
   void compute_decoded(Level level, std::span<const Batch> batches);
   void solve_decoded(std::span<SolveRequest* const> requests);
 
@@ -152,8 +142,8 @@ class Evaluator {
   std::unique_ptr<FollowerSolver> solver_;
   Evaluator* jacobians_ = nullptr;
   std::array<std::vector<Index>, 2> differentiated_;
-  std::optional<Clock::time_point> deadline_;
-  const std::atomic<bool>* interrupt_ = nullptr;
+  std::array<std::atomic<std::size_t>, 2> failed_outputs_ = {kNoOutput, kNoOutput};
+  Stop stop_;
 };
 
 }  // namespace blemo

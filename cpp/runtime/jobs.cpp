@@ -10,6 +10,7 @@ constexpr double kHeadroom = 3;
 
 // Bounds the memory of searches that are paused at the same time.
 constexpr double kMostPausedNumbers = 2e7;
+constexpr std::size_t kMostPausedJobs = 2000;
 
 // Returns whether the action ran to its end.
 bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
@@ -19,7 +20,7 @@ bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
   } catch (const Job::OutOfBudget&) {
     return false;
   } catch (const Stopped&) {
-    if (!wave.ends_softly || problem.is_interrupted()) throw;
+    if (!wave.ends_softly || problem.stop().is_interrupted()) throw;
     return false;
   }
 }
@@ -28,7 +29,8 @@ bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
 struct Group {
   Group(const Wave& wave, std::size_t first, const Counts& left)
       : end(first + 1), total(wave.costs[first]), budget(left) {
-    const auto most_jobs = static_cast<std::size_t>(kMostPausedNumbers / wave.numbers_per_job);
+    const auto most_jobs = std::min(
+        static_cast<std::size_t>(kMostPausedNumbers / wave.numbers_per_job), kMostPausedJobs);
     for (; end < wave.costs.size() && end - first < most_jobs && fits(wave.costs[end]); ++end) {
       for (const Resource resource : kResources) total[resource] += wave.costs[end][resource];
     }
@@ -101,6 +103,7 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
   for (std::size_t first = 0; first < reports.size();) {
     const Group group(wave, first, left);
     const auto run_together = [&](std::size_t from, std::size_t to) {
+      const Heeding heeding(problem.stop());
       Dispatcher dispatcher(problem);
       std::vector<Job> jobs;
       std::vector<Task<>> tasks;

@@ -7,7 +7,8 @@ Solver::Solver(Evaluator& problem, RunSettings run)
       run_(std::move(run)),
       budget_(problem, run_.caps),
       layout_(problem),
-      history_(kBest + 2 * layout_.upper_objectives.size) {
+      history_(kBest + 2 * layout_.upper_objectives.size),
+      trail_(layout_.upper_objectives.size) {
   assert(run_.initial.empty() || run_.initial.width() == layout_.variables.size);
   ledger_.enter(Purpose::kSetup, budget_.spent());
   commit_usage();
@@ -25,6 +26,7 @@ void Solver::record_generation(const Archive& archive, const Scores& population)
   row[kUpperEvaluations] = static_cast<double>(committed_usage_.spent[kUpper]);
   row[kLowerEvaluations] = static_cast<double>(committed_usage_.spent[kLower]);
   row[kSolutions] = static_cast<double>(archive.front_size());
+  trail_.note(archive, row[kLowerEvaluations]);
   const std::size_t objectives = layout_.upper_objectives.size;
   for (std::size_t k = 0; k < objectives; ++k) {
     double total = 0;
@@ -47,6 +49,7 @@ void Solver::visit(auto& self, const auto& file) {
                                                 {"mean", best.next(best.size), kAnything}});
   file.section("counts").counts(self.committed_usage_.spent);
   file.section("failures").counts(self.committed_usage_.failed);
+  Trail::visit(self.trail_, file.optional_section("learnt.trail"));
   Ledger::visit(self.committed_ledger_, file.optional_section("spending"));
 }
 

@@ -9,6 +9,7 @@
 #include "runtime/budget.hpp"
 #include "runtime/ledger.hpp"
 #include "solvers/archive.hpp"
+#include "solvers/trail.hpp"
 
 namespace blemo {
 
@@ -85,6 +86,7 @@ class Solver {
   // Counts the initial population as one.
   std::size_t generations() const { return history_.size(); }
   const Table& history() const { return history_; }
+  const Trail& trail() const { return trail_; }
 
   Snapshot snapshot() const;
   // Throws std::invalid_argument for an invalid snapshot; the solver must then be discarded.
@@ -108,6 +110,7 @@ class Solver {
  private:
   static void visit(auto& self, const auto& file);
 
+  Trail trail_;
   Usage committed_usage_;
   Ledger committed_ledger_;
 };

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Caps = tuple[int | None, int | None, int | None]  # Upper and lower evaluations, and responses.
 
+Seed = int | np.random.Generator
+
 MAX_VARIABLES = 10_000
 MAX_SOLVED_VARIABLES = 100_000
 MAX_SOLVED_CONSTRAINTS = 1_000_000
@@ -46,6 +48,15 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     if not low <= number <= high or number != int(number):
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value}")
     return int(number)
+
+
+def seed_number(seed: Any, name: str = "seed") -> int:
+    """A NumPy generator gives up one number, as it would to SciPy."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**32, dtype=np.uint64))
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**32))
+    return whole_number(name, seed, 0, MAX_SEED)
 
 
 def real_number(name: str, value: Any, low: float, high: float = math.inf) -> float:

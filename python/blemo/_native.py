@@ -2,6 +2,8 @@
 
 import os
 
+from blemo import _machine as machine
+
 # GNU OpenMP reads this once, as it loads. By default its idle threads spin for milliseconds, which
 # takes a core from Python callbacks and stalls runs that share their cores.
 _SPIN_COUNT = "GOMP_SPINCOUNT"
@@ -13,5 +15,8 @@ try:
 finally:
     if not _is_users_choice:
         del os.environ[_SPIN_COUNT]
+
+core.default_threads()  # LLVM's runtime starts, and binds this thread, only now.
+machine.run_on(machine.CORES_AT_START)
 
 __all__ = ["core"]

@@ -225,3 +225,23 @@ def test_reproduce_writes_ten_figures_two_tables_and_a_report(blemo, workdir, mo
     expected = {f"figure{n:02}.png" for n in range(1, 11)} | {"table1.csv", "table2.csv"}
     assert {path.name for path in (workdir / "paper").iterdir()} == expected | {"report.md"}
     assert "0.30268" in (workdir / "paper/table1.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "drawn"),
+    [
+        ("x,f1,f2", [], ("f1", "f2")),
+        ("f2,x,F1", [], ("F1", "f2")),
+        ("F1,F2,f1", [], ("F1", "F2")),
+        ("x,Cost,Risk", ["--columns", "risk", "cost"], ("risk", "cost")),
+    ],
+)
+def test_plot_finds_the_objectives_of_a_csv_file(workdir, monkeypatch, header, columns, drawn):
+    figures = []
+    monkeypatch.setattr(
+        "blemo._results.plots.save_figure", lambda figure, _: figures.append(figure)
+    )
+    (workdir / "front.csv").write_text(f"{header}\n1,2,3\n4,5,6\n")
+    assert main(["plot", "front.csv", *columns]) == 0
+    [axes] = figures[0].axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == drawn

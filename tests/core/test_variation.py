@@ -12,7 +12,7 @@ kernels = core.kernels
 
 
 def box(variables, low=0.0, high=1.0, whole=False):
-    return core.Shape([low] * variables, [high] * variables, [whole] * variables, 1, 0, 0)
+    return core.Shape([low] * variables, [high] * variables, [whole] * variables, 1, 0, 0, [])
 
 
 def spread_distribution(beta, eta):

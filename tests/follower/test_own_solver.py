@@ -172,7 +172,8 @@ def test_a_wrong_answer_is_named_with_its_point(answer, lower, cause):
     ("attempt", "cause"),
     [
         (lambda: solved_by(3), "solve must be a function of xu, not 3"),
-        (lambda: solved_by(lambda xu, xl: xl), r"signature \(xu, xl\) does not fit"),
+        (lambda: solved_by(lambda xu, y: y), r"signature \(xu, y\) does not fit"),
+        (lambda: solved_by(lambda xu, xl: xl), "only a follower in Nash"),
         (lambda: tracking({"solve": abs}), "solve is for the follower"),
         (lambda: solved_by(abs, bounds=[(0, 1)] * 100_001), "100,000 variables"),
         (lambda: solved_by(abs, bounds=[(np.inf, None)]), r"bounds\[0\]"),

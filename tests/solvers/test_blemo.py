@@ -28,7 +28,7 @@ def test_an_elite_set_has_the_best_upper_rank_of_its_own_subpopulation():
 
 
 def test_every_couple_has_one_elite_parent():
-    shape = core.Shape([0] * 30, [10] * 30, [False] * 30, 1, 0, 0)
+    shape = core.Shape([0] * 30, [10] * 30, [False] * 30, 1, 0, 0, [])
     elites = np.tile([5.0, 8.0], (30, 1))
     children = core.kernels.mate_with_elites(shape, [1.0] * 30, elites, 40).round(2)
     couples = {tuple(np.unique(children[:, [i, i + 20]])) for i in range(20)}

@@ -88,3 +88,22 @@ def test_run_format_version_1_is_taken_up(workdir):
 def test_wrong_arguments_are_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         study(*arguments)
+
+
+@pytest.mark.parametrize("objectives", [1, 8, 32])
+def test_any_number_of_objectives_is_measured(objectives, workdir):
+    """On a line through the objectives' space, with no time limit."""
+    signs = (-1.0) ** np.arange(objectives)
+    upper = {"objectives": lambda y, x: signs * x[0]}
+    finished = blemo.study(tracking(upper), seeds=1, max_time=np.inf, out="out")
+    [run] = finished.runs
+    assert run["igd"] == 0
+    assert run.get("hypervolume_estimated", False) == (objectives == 8)
+    assert ("estimated" in repr(finished)) == (objectives == 8)
+    if objectives == 8:
+        # Over the shares a and b of the range by which the two halves of the objectives may fall
+        # short, the volume is where a + b >= 1.
+        a = (np.arange(11_000) + 0.5) / 10_000
+        volume = np.sum(4 * (1.1 - a) ** 3 * (1.1 - np.clip(1 - a, 0, None)) ** 4) / 10_000
+        assert run["hypervolume"] == pytest.approx(3**8 * volume, rel=0.03)
+    assert np.isnan(run["hypervolume"]) == (objectives == 32)

@@ -166,7 +166,7 @@ Task<std::optional<Depth>> Game::challenge(Job& job, Member member, Depth depth,
   replacement.append(member);
   member.raw_violation() = kInfinity;
   member.violation() = std::max(member.violation(), kFollowerInfeasible / 2);
-  if (job.problem().is_out_of_time()) co_return depth;
+  if (job.problem().stop().is_out_of_time()) co_return depth;
   Matrix outputs;
   try {
     co_await evaluate_leader(job, std::vector(1, replacement[0]), outputs);

@@ -1,6 +1,7 @@
 """Connects a problem to the core, in whichever way its functions are to be called."""
 
 import math
+import os
 import threading
 import warnings
 from concurrent.futures import Executor
@@ -12,7 +13,6 @@ import numpy as np
 from blemo import _checks as checks
 from blemo._calling.coding import shape_of
 from blemo._calling.evaluators import make_evaluator, make_jacobian_evaluator
-from blemo._calling.executors import as_executor
 from blemo._calling.jacobian_check import checked_jacobian
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
@@ -21,8 +21,16 @@ from blemo._calling.programs import ProgramAdapter, exact_solver, smooth_solver
 from blemo._calling.solver import SolverAdapter
 from blemo._checks import Array
 from blemo._files.documents import encode_numbers
+from blemo._machine import quota_in_cores
 from blemo._native import core
-from blemo._stating.problem import Problem, all_kinds, has_solver, is_large_and_smooth
+from blemo._spreading.workers import workers_of
+from blemo._stating.problem import (
+    Problem,
+    all_kinds,
+    has_solver,
+    is_large_and_smooth,
+    objective_names,
+)
 from blemo._stating.seats import seats_of
 from blemo._testproblems.catalogue import NativeProblem
 
@@ -50,15 +58,17 @@ class Connection:
         self._use = use
         self._caps = caps
         self._probes: list[Probe] = []  # The leader's, then each follower's.
-        self._executor = as_executor(executor)
+        # Each level's, or follower's, model with the evaluator that calls it.
+        self._callers: list[tuple[int, LevelModel, core.Evaluator]] = []
+        self._workers = workers_of(executor)
         followers = problem.lower._members or (problem.lower,)
         is_solved = any(map(has_solver, followers)) and use != Use.BLEMO
         is_compiled = problem.jit or isinstance(problem, NativeProblem)
-        if self._executor is not None and is_compiled and not is_solved:
+        if self._workers is not None and is_compiled and not is_solved:
             warnings.warn(
                 "executor is not used: native and jit problems run on threads", stacklevel=3
             )
-            self._executor = None
+            self._workers = None
         if isinstance(problem, NativeProblem):
             self.evaluator = problem._evaluator()
             self.signs = [np.ones(self.evaluator.shape(index).objectives) for index in (0, 1)]
@@ -88,7 +98,8 @@ class Connection:
         problem = self.problem
         model, probe = self._probe_follower(problem, starts)
         shapes = [self._leader.shape(problem.upper), model.shape(problem.lower)]
-        evaluator = make_evaluator(problem, shapes, [self._leader, model], self._executor)
+        evaluator = make_evaluator(problem, shapes, [self._leader, model], self._workers)
+        self._callers = [(0, self._leader, evaluator), (1, model, evaluator)]
         jacobians = [
             self._leaders_jacobian(),
             self._add_shortcuts(evaluator, problem, model, probe),
@@ -111,7 +122,7 @@ class Connection:
                     f"returns {model.count('objectives')} values"
                 )
             shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
-            evaluator = make_evaluator(seat, shapes, [unused, model], self._executor)
+            evaluator = make_evaluator(seat, shapes, [unused, model], self._workers)
             self._add_jacobians(
                 evaluator, seat, [None, self._add_shortcuts(evaluator, seat, model, probe)]
             )
@@ -119,7 +130,9 @@ class Connection:
             models.append(model)
         counts = np.sum([model.counts() for model in models], axis=0).tolist()
         shapes = [self._leader.shape(problem.upper), shape_of(problem.lower, *counts)]
-        leader = make_evaluator(problem, shapes, [self._leader, unused], self._executor)
+        leader = make_evaluator(problem, shapes, [self._leader, unused], self._workers)
+        self._callers = [(0, self._leader, leader)]
+        self._callers += [(1, *pair) for pair in zip(models, evaluators, strict=True)]
         whole = core.followers_evaluator(leader, tuple(evaluators), is_game)
         self._add_jacobians(whole, problem, [self._leaders_jacobian(), None])
         return whole, models
@@ -160,7 +173,7 @@ class Connection:
         if self._use == Use.BLEMO:
             return None
         if lower.solve is not None:
-            evaluator.set_solver(SolverAdapter(lower.solve, problem, model, self._executor))
+            evaluator.set_solver(SolverAdapter(lower.solve, problem, model, self._workers))
             return None
         if lower._structure is not None:
             solver = exact_solver(problem, model, probe)
@@ -169,7 +182,7 @@ class Connection:
             if jacobian is None or not is_large_and_smooth(lower):
                 return jacobian
             solver = smooth_solver(problem, model, jacobian, probe, cap)
-        evaluator.set_program(ProgramAdapter(solver, self._leader, self._executor))
+        evaluator.set_program(ProgramAdapter(solver, self._leader, self._workers))
         return None
 
     def _add_jacobians(
@@ -177,9 +190,23 @@ class Connection:
     ) -> None:
         if any(jacobians):
             evaluator.set_jacobians(
-                make_jacobian_evaluator(problem, jacobians, self._executor),
+                make_jacobian_evaluator(problem, jacobians, self._workers),
                 [jacobian.outputs if jacobian else [] for jacobian in jacobians],
             )
+
+    def objective_names(self) -> tuple[str | None, ...]:
+        """The leader's, then the followers'. Empty if none has a name."""
+        counts = [model.count("objectives") for _, model, _ in self._callers]
+        return objective_names(self.problem, counts) if counts else ()
+
+    def culprits(self) -> list[str | None]:
+        """For each level, the first of the user's values that has been seen to fail."""
+        found: list[str | None] = [None, None]
+        for (level, model, evaluator), probe in zip(self._callers, self._probes, strict=True):
+            output = evaluator.failed_output(level)
+            own = probe.culprit if output is None else model.describe_output(output, 0)[0]
+            found[level] = found[level] or own
+        return found
 
     def identity(self) -> dict[str, Any]:
         """What tells this problem from others, short of its values."""
@@ -224,7 +251,9 @@ class Connection:
 
 def thread_count(threads: int | None) -> int:
     if threads is None:
-        return min(core.default_threads(), checks.MAX_THREADS)
+        # OpenMP counts cores, and knows nothing of a container's quota.
+        quota = None if "OMP_NUM_THREADS" in os.environ else quota_in_cores()
+        return min(core.default_threads(), quota or checks.MAX_THREADS, checks.MAX_THREADS)
     count = checks.whole_number("threads", threads, 1, checks.MAX_THREADS)
     if count > 1 and not core.has_openmp():
         warnings.warn("this build of blemo has no OpenMP, and runs on one thread", stacklevel=3)

@@ -1,38 +1,42 @@
 """Makes the core's evaluator for a calling mode."""
 
-from concurrent.futures import Executor
+import time
+import warnings
 
 import numpy as np
 
 from blemo import _checks as checks
 from blemo._calling.coding import coding_of, shape_of
-from blemo._calling.executors import Spread
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._checks import Array
 from blemo._native import core
+from blemo._spreading.spread import Spread
+from blemo._spreading.workers import Workers
 from blemo._stating.problem import Problem
 
 
 def make_evaluator(
-    problem: Problem, shapes: list[core.Shape], models: list[LevelModel], executor: Executor | None
+    problem: Problem, shapes: list[core.Shape], models: list[LevelModel], workers: Workers | None
 ) -> core.Evaluator:
-    evaluator = _caller(problem, shapes, models, executor)
+    evaluator = _caller(problem, shapes, models, workers)
     evaluator.set_codings([coding_of(problem.upper), coding_of(problem.lower)])
     return evaluator
 
 
 def _caller(
-    problem: Problem, shapes: list[core.Shape], models: list[LevelModel], executor: Executor | None
+    problem: Problem, shapes: list[core.Shape], models: list[LevelModel], workers: Workers | None
 ) -> core.Evaluator:
     upper, lower = shapes
     if problem.jit:
         return _compiled_evaluator(problem, shapes, models)
-    if executor is not None:
-        targets = [Spread(model.evaluate, executor) for model in models]
+    if workers is not None:
+        targets = [Spread(model.evaluate, workers) for model in models]
 
-        def evaluate(level: int, xu: Array, xl: Array) -> Array:
-            chunks = targets[level].map(xu.shape[1], lambda part: (xu[:, part], xl[:, part]))
+        def evaluate(level: int, xu: Array, xl: Array, seconds: float) -> Array:
+            chunks = targets[level].map(
+                xu.shape[1], lambda part: (xu[:, part], xl[:, part]), seconds
+            )
             return np.concatenate(chunks, axis=1)
 
         return core.batch_evaluator(upper, lower, evaluate)
@@ -56,7 +60,7 @@ def _caller(
 
 
 def make_jacobian_evaluator(
-    problem: Problem, jacobians: list[JacobianModel | None], executor: Executor | None
+    problem: Problem, jacobians: list[JacobianModel | None], workers: Workers | None
 ) -> core.Evaluator:
     """Its outputs are the Jacobians' entries."""
     shapes, models = [], []
@@ -69,23 +73,34 @@ def make_jacobian_evaluator(
         model = jacobian.as_level() if jacobian else LevelModel.empty()
         shapes.append(shape_of(level, len(model.signs), 0, 0))
         models.append(model)
-    return make_evaluator(problem, shapes, models, executor)
+    return make_evaluator(problem, shapes, models, workers)
 
 
 def _compiled_evaluator(
     problem: Problem, shapes: list[core.Shape], models: list[LevelModel]
 ) -> core.Evaluator:
     checks.import_extra("numba", "jit", "jit=True")
-    from blemo._calling.jit import compile_level
+    from blemo._calling.jit import compile_level, is_thread_safe
 
     upper, lower = shapes
     sizes = len(problem.upper.bounds), len(problem.lower.bounds)
-    if problem.lower._structure is None:
-        return core.compiled_evaluator(upper, lower, [compile_level(m, sizes) for m in models])
-    # A linear or CVXPY follower has nothing to compile.
-    leader = core.compiled_evaluator(upper, lower, [compile_level(models[0], sizes), []])
+    is_structured = problem.lower._structure is not None  # Then it has nothing to compile.
+    compiled_models = [models[0], LevelModel.empty() if is_structured else models[1]]
+    loops = [compile_level(model, sizes) for model in compiled_models]
+    is_safe = all(map(is_thread_safe, compiled_models))
+    if not is_safe:
+        warnings.warn(
+            "the model calls parallel Numba code, and Numba's workqueue layer serves one thread "
+            "at a time; so blemo calls the model from one. pip install tbb lifts that.",
+            stacklevel=2,
+        )
+    compiled = core.compiled_evaluator(upper, lower, loops, is_safe)
+    if not is_structured:
+        return compiled
 
-    def evaluate(level: int, xu: Array, xl: Array) -> Array:
-        return models[1].evaluate(xu, xl) if level else leader.evaluate(0, xu, xl)
+    def evaluate(level: int, xu: Array, xl: Array, seconds: float) -> Array:
+        if level == 0:
+            return compiled.evaluate(0, xu, xl)
+        return models[1].evaluate(xu, xl, time.monotonic() + seconds)
 
     return core.batch_evaluator(upper, lower, evaluate)

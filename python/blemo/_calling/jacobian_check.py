@@ -153,7 +153,7 @@ class _Check:
         moved = points[self._own] + step * np.outer(direction, [1, -1])
         points[self._own] = np.clip(moved, self._low[:, None], self._high[:, None])
         self._spend(2)
-        values = self._model.evaluate(*np.split(points, [self._split]))
+        values = self._model.evaluate(points[: self._split], points[self._split :])
         self._probe.failures += int((~np.isfinite(values)).any(axis=0).sum())
         ahead, behind = values[self.jacobian.outputs].T
         run = 2 * step if (points[self._own] == moved).all() else np.nan

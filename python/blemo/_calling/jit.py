@@ -1,7 +1,6 @@
 """Compiles one-point functions, with Numba, into loops that the core calls without the GIL."""
 
 import re
-import types as python_types
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +11,10 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
-from blemo._calling.jit_functions import captured_values, jit_with_helpers, returning_tuples
+from blemo._calling.jit_captures import captured_values
+from blemo._calling.jit_functions import is_compilable, jit_model, name_of
 from blemo._calling.jit_returns import as_uncompiled, store
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import ROLES, Reader
@@ -41,19 +41,15 @@ def _stack_doubles(_typing_context: Any, count: Any) -> Any:
 
 
 def _compile_point(reader: Reader) -> Any:
-    function: Any = reader.function
-    if is_jitted(function):
-        function = function.py_func
-    if not isinstance(function, python_types.FunctionType):
+    if not is_compilable(reader.function):
         raise TypeError(
-            f"jit=True cannot compile {reader.label}: it must be a plain function or lambda, "
-            f"not {function!r}"
+            f"jit=True cannot compile {reader.label}: it must be a function, a lambda or a "
+            f"functools.partial of one, not {reader.function!r}"
         )
-    for variant in returning_tuples(function), function:
-        compiled = jit_with_helpers(variant)
-        omitted = tuple(types.Omitted(default) for default in function.__defaults__ or ())
+    for returns_tuples in True, False:
         try:
-            compiled.compile((_VECTOR, _VECTOR, *omitted)[: function.__code__.co_argcount])
+            compiled = jit_model(reader.function, returns_tuples)
+            compiled.compile((_VECTOR, _VECTOR))
         except Exception as error:  # Unsupported syntax is no NumbaError.
             failure = error
         else:
@@ -74,7 +70,7 @@ def _does_not_compile(reader: Reader, error: Exception) -> TypeError:
     lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
     return TypeError(
-        f"jit=True cannot compile {reader.label} ({reader.function.__name__}): {reason.strip()}. "
+        f"jit=True cannot compile {reader.label} ({name_of(reader.function)}): {reason.strip()}. "
         "It, and any function that it calls, must keep to what Numba supports."
     )
 
@@ -141,17 +137,25 @@ def compile_level(model: LevelModel, sizes: tuple[int, int]) -> list[core.UserFu
     for reader, rows in zip(model.readers, model.rows, strict=True):
         signs = model.signs[rows].tolist()
         key = sizes, rows, signs, reader.counts, captured_values(reader.function)
-        is_plain = isinstance(reader.function, python_types.FunctionType)
-        entry = _compiled.get(reader.function) if is_plain else None
+        entry = _compiled.get(reader.function) if is_compilable(reader.function) else None
         if entry is None or entry[0] != key:
             point = _compile_point(reader)
             loop = _compile_loop(point, reader, np.array(rows, int), np.array(signs), sizes)
-            entry = key, point, loop
-            if is_plain:
-                _compiled[reader.function] = entry
+            entry = _compiled[reader.function] = key, point, loop
         _, point, loop = entry
         replay = _replay(reader, point)
         functions.append(
             core.UserFunction(loop, reader.read_point, replay, rows, signs, True, loop.address)
         )
     return functions
+
+
+def is_thread_safe(model: LevelModel) -> bool:
+    """For a compiled one. Numba's workqueue layer aborts the process if two threads enter it."""
+    try:
+        if numba.threading_layer() != "workqueue":
+            return True
+    except ValueError:  # Nothing parallel has been compiled.
+        return True
+    loops = [_compiled[reader.function][2] for reader in model.readers]
+    return not any("numba_parallel_for" in loop.inspect_llvm() for loop in loops)

@@ -1,77 +1,126 @@
-"""Prepares a user's functions for Numba, and finds what they read from outside."""
+"""Prepares a user's functions for Numba: copies that read today's values and call one another."""
 
 import dis
-from types import CellType, CodeType, FunctionType, ModuleType
+import functools
+import inspect
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
-import numpy as np
+from numba.extending import is_jitted
+
+from blemo._calling.jit_captures import is_library, is_own_function, names_in, reads_data
 
 # NumPy's rules for division match what the same function does on NumPy's numbers uncompiled.
 _OPTIONS = {"error_model": "numpy", "boundscheck": True}
-# Numba has its own versions of these packages' functions, or none at all.
-_LIBRARIES = {"numba", "numpy", "random", "scipy"}
 
 
-def returning_tuples(function: FunctionType) -> FunctionType:
+def is_compilable(function: Any) -> bool:
+    if isinstance(function, functools.partial):
+        return is_compilable(function.func)
+    return isinstance(function, FunctionType) or is_jitted(function)
+
+
+def name_of(function: Any) -> str:
+    return name_of(function.func) if isinstance(function, functools.partial) else function.__name__
+
+
+def jit_model(function: Any, returns_tuples: bool) -> Any:
+    """A Numba function of xu and xl alone, whatever else `function` takes by default."""
+    bound = functools.partial(function)
+    inner: Any = getattr(bound.func, "py_func", bound.func)
+    inner = _returning_tuples(inner) if returns_tuples else inner
+    rebound = functools.partial(inner, *bound.args, **bound.keywords)
+    return _Copier().copy(_as_function(rebound, ["xu", "xl"]))
+
+
+def _returning_tuples(function: FunctionType) -> FunctionType:
     """A copy in which ``return [a, b]`` builds a tuple: a list costs more than a small model."""
     code = bytearray(function.__code__.co_code)
     instructions = list(dis.get_instructions(function))
     for this, following in zip(instructions, instructions[1:], strict=False):  # noqa: RUF007
         if this.opname == "BUILD_LIST" and following.opname == "RETURN_VALUE":
             code[this.offset] = dis.opmap["BUILD_TUPLE"]
-    return FunctionType(
-        function.__code__.replace(co_code=bytes(code)),
-        function.__globals__,
-        function.__name__,
-        function.__defaults__,
-        function.__closure__,
+    return _like(function, function.__globals__, function.__closure__, co_code=bytes(code))
+
+
+def _like(function: FunctionType, scope: dict[str, Any], cells: Any, **code: Any) -> FunctionType:
+    """Numba fills in only positional parameters by name, so all become that."""
+    old, keyword_defaults = function.__code__, function.__kwdefaults__ or {}
+    count = old.co_argcount + old.co_kwonlyargcount
+    defaults = function.__defaults__ or ()
+    if not old.co_flags & inspect.CO_VARARGS and old.co_kwonlyargcount:
+        code |= {"co_argcount": count, "co_kwonlyargcount": 0}
+        defaults += tuple(keyword_defaults.get(n) for n in old.co_varnames[old.co_argcount : count])
+    return FunctionType(old.replace(**code), scope, function.__name__, defaults or None, cells)
+
+
+def _as_function(bound: "functools.partial[Any]", parameters: list[str]) -> FunctionType:
+    """A function of `parameters` that makes the call, with all other arguments as constants."""
+    markers = [object() for _ in parameters]
+    source = getattr(bound.func, "py_func", bound.func)
+    call = inspect.signature(source, follow_wrapped=False).bind(
+        *bound.args, *markers, **bound.keywords
     )
+    call.apply_defaults()
+    scope: dict[str, Any] = {"function": bound.func, "__name__": __name__}
+    arguments: list[str] = []
+    for value in *call.args, *call.kwargs.values():
+        name = next((n for n, m in zip(parameters, markers, strict=True) if m is value), None)
+        if name is None:
+            name = f"constant_{len(arguments)}"
+            scope[name] = tuple(value) if isinstance(value, list) else value  # Numba keeps no list.
+        arguments.append(name)
+    made: FunctionType = eval(
+        f"lambda {', '.join(parameters)}: function({', '.join(arguments)})", scope
+    )
+    return made
 
 
-def jit_with_helpers(function: FunctionType, done: dict[FunctionType, Any] | None = None) -> Any:
-    """Like ``numba.njit``, but also for the plain functions that it calls by name."""
-    done = {} if done is None else done
-    if function in done:
-        return done[function]
-    scope = dict(function.__globals__)
-    cells = tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
-    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
-    done[function] = numba.njit(**_OPTIONS)(copy)
-    for name in _names(function.__code__):
-        if _is_helper(scope.get(name)):
-            scope[name] = jit_with_helpers(scope[name], done)
-    for cell in cells:
-        if _is_helper(cell.cell_contents):
-            cell.cell_contents = jit_with_helpers(cell.cell_contents, done)
-    return done[function]
+class _Copier:
+    """Numba freezes what a function reads when it first compiles it, so each run gets copies."""
 
+    def __init__(self) -> None:
+        self._functions: dict[Any, Any] = {}
 
-def captured_values(function: Any, callers: tuple[Any, ...] = ()) -> list[Any]:
-    """What Numba freezes into a function as it compiles, with arrays by their content."""
-    function = getattr(function, "py_func", function)
-    if not isinstance(function, FunctionType) or function in callers:
-        return []
-    names = _names(function.__code__)
-    values = [function.__globals__.get(name) for name in names]
-    modules = [value for value in values if isinstance(value, ModuleType)]
-    values += [vars(module).get(name) for module in modules for name in names]
-    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    def copy(self, value: Any, attributes: frozenset[str] = frozenset()) -> Any:
+        """`attributes` are those that the reader of a module may ask of it."""
+        if isinstance(value, ModuleType) and not is_library(value.__name__):
+            return self._module(value, attributes)
+        if isinstance(value, functools.partial) and is_compilable(value):
+            parameters = inspect.signature(value).parameters.values()
+            return self.copy(
+                _as_function(value, [p.name for p in parameters if p.default is p.empty])
+            )
+        if is_own_function(value) or (is_jitted(value) and reads_data(value)):
+            return self._functions.get(value) or self._function(value)
+        return value
 
-    def frozen(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return [frozen(item) for item in value]
-        if _is_helper(value):
-            return value.__code__, captured_values(value, (*callers, function))
-        return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+    def _module(self, module: ModuleType, attributes: frozenset[str]) -> ModuleType:
+        if (module, attributes) not in self._functions:
+            stand_in = self._functions[module, attributes] = ModuleType(module.__name__)
+            vars(stand_in).update(vars(module))
+            for name in attributes & vars(module).keys():
+                setattr(stand_in, name, self.copy(getattr(module, name), attributes))
+        found: ModuleType = self._functions[module, attributes]
+        return found
 
-    return [frozen(value) for value in (*values, function.__defaults__)]
-
-
-def _is_helper(value: Any) -> bool:
-    return isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in _LIBRARIES
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = [item for item in code.co_consts if isinstance(item, CodeType)]
-    return [*code.co_names, *(name for item in inner for name in _names(item))]
+    def _function(self, original: Any) -> Any:
+        function = getattr(original, "py_func", original)
+        scope = dict(function.__globals__)
+        cells = tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
+        options = _OPTIONS
+        if is_jitted(original):
+            options = {**original.targetoptions, "locals": original.locals}
+            options.pop("nopython", None)
+        compiled = self._functions[original] = numba.njit(**options)(_like(function, scope, cells))
+        globals_, attributes = names_in(function.__code__)
+        for name in globals_ & scope.keys():
+            scope[name] = self.copy(scope[name], attributes)
+        for cell in cells:
+            cell.cell_contents = self.copy(cell.cell_contents, attributes)
+        if is_jitted(original) and not getattr(original, "_can_compile", True):
+            for signature in original.nopython_signatures:  # They were declared, and convert.
+                compiled.compile(signature)
+            compiled.disable_compile()
+        return compiled

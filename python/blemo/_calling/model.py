@@ -1,5 +1,7 @@
 """A user's level, with its counts found by calling it and its values mapped to the core's."""
 
+import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +29,11 @@ class LevelModel:
         if not 1 <= objectives <= MAX_OBJECTIVES:
             raise ValueError(
                 f"{readers[0].label} must return 1 to {MAX_OBJECTIVES} values, not {objectives:,}"
+            )
+        if level.objective_names is not None and len(level.objective_names) != objectives:
+            raise ValueError(
+                f"objective_names has {len(level.objective_names)} names, "
+                f"but {readers[0].label} returns {objectives} values"
             )
         most = (
             MAX_SOLVED_CONSTRAINTS
@@ -76,16 +83,17 @@ class LevelModel:
     def shape(self, level: Level) -> core.Shape:
         return shape_of(level, *self.counts())
 
-    def evaluate(self, xu: Array, xl: Array) -> Array:
-        """The core's outputs for points given as columns."""
+    def evaluate(self, xu: Array, xl: Array, deadline: float = math.inf) -> Array:
+        """The core's outputs for points given as columns, less those not begun by the deadline."""
         points = xu.shape[1]
         outputs = np.empty((len(self.signs), points))
-        if self.vectorized:
+        for column in [slice(None)] if self.vectorized else range(points):
+            if time.monotonic() >= deadline:
+                return outputs[:, : 0 if isinstance(column, slice) else column]
             for reader, rows in zip(self.readers, self.rows, strict=True):
-                outputs[rows] = reader.read(reader.call(xu, xl), points)
-        else:
-            for i in range(points):
-                for reader, rows in zip(self.readers, self.rows, strict=True):
-                    outputs[rows, i] = reader.read(reader.call(xu[:, i], xl[:, i]))
+                value = reader.call(xu[:, column], xl[:, column])
+                outputs[rows, column] = reader.read(value, points if self.vectorized else None)
         outputs *= self.signs[:, np.newaxis]
+        limits = outputs[self.count("objectives") :][: self.count("le", "ge")]
+        limits[limits == -math.inf] = core.FAR_INSIDE
         return outputs

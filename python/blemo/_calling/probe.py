@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
@@ -22,6 +23,7 @@ class Probe:
     Attributes:
         evaluations: The points evaluated so far.
         failures: Those of them that failed.
+        culprit: The first function that did.
         point: The last one tried, xu then xl; one at which all functions worked, if there was any.
         fingerprint: The values at the first point, which is the same in every run.
     """
@@ -43,6 +45,7 @@ class Probe:
         self._answered: set[int] = set()  # The functions whose last value was not None.
         self.evaluations = 0
         self.failures = 0
+        self.culprit: str | None = None
         self.point = np.empty(0)
         self.fingerprint: list[float] = []
 
@@ -51,14 +54,16 @@ class Probe:
         settled: set[int] = set()
         for points in self._batches():
             values = self._call(points)
-            self.point = points[:, np.argmax(np.isfinite(_stacked(values)).all(axis=0))]
+            self.point = points[:, np.argmax(_usable(values).all(axis=0))]
             if not self.fingerprint:
                 self.fingerprint = _stacked(values)[:, 0].tolist()
             for i, parts in enumerate(values):
-                worked = np.isfinite(_stacked([parts])).all(axis=0).any()
+                worked = _usable([parts]).all(axis=0).any()
                 if i not in settled and (worked or i in self._answered):
                     counts[i] = {role: len(part) for role, part in parts.items() if len(part)}
-                if worked:
+                # A lone infinity may be a constraint that is met, or stand for several that failed.
+                is_doubtful = _stacked([parts]).size > 0 and np.isinf(_stacked([parts])).all()
+                if worked and (not is_doubtful or self.evaluations >= _MOST_UNIFORM):
                     settled.add(i)
             if len(settled) == len(self._readers):
                 break
@@ -120,7 +125,9 @@ class Probe:
                 values.append({role: part[:, np.newaxis] for role, part in parts.items()})
             if value is not None:
                 self._answered.add(i)
-        self.failures += int((~np.isfinite(_stacked(values))).any(axis=0).sum())
+            if self.culprit is None and not _usable(values[-1:]).all():
+                self.culprit = reader.label
+        self.failures += int((~_usable(values)).any(axis=0).sum())
         return values
 
     def _require_independent_points(self, points: Array, values: Array) -> None:
@@ -141,6 +148,18 @@ class Probe:
 
 def _stacked(values: list[dict[str, Array]]) -> Array:
     return np.concatenate([part for parts in values for part in parts.values()])
+
+
+def _usable(values: list[dict[str, Array]]) -> NDArray[np.bool_]:
+    """Finite, or an inequality that is met by an infinite margin."""
+    met = {"le": -math.inf, "ge": math.inf}
+    return np.concatenate(
+        [
+            np.isfinite(part) | (part == met.get(role, math.nan))
+            for parts in values
+            for role, part in parts.items()
+        ]
+    )
 
 
 def alike(first: Array | list[float], second: Array | list[float], tolerance: float) -> bool:

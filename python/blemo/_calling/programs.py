@@ -1,19 +1,19 @@
 """Connects one of our own solvers of the follower to the core."""
 
 import time
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blemo._calling.executors import Spread
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._checks import Array
 from blemo._solving.questions import Question, Reply, Solver
 from blemo._solving.tie_judge import LeaderCounts
+from blemo._spreading.spread import Spread
+from blemo._spreading.workers import Workers
 from blemo._stating.coefficients import LinearModel
 from blemo._stating.problem import Problem
 
@@ -59,28 +59,29 @@ class _Answering:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
 
-    def __call__(self, questions: list[Any]) -> list[Reply]:
-        started = time.monotonic()
+    def __call__(self, questions: list[Any], deadline: float) -> list[Reply]:
         return [
-            self._solver.answer(Question(*fields, seconds - (time.monotonic() - started)))  # type: ignore[call-arg]
-            for *fields, seconds in questions
+            self._solver.answer(Question(*fields, seconds))  # type: ignore[call-arg]
+            for fields in questions
+            if (seconds := deadline - time.monotonic()) > 0
         ]
 
 
 class ProgramAdapter:
     """What the core calls."""
 
-    def __init__(self, solver: Solver, leader: LevelModel, executor: Executor | None) -> None:
+    def __init__(self, solver: Solver, leader: LevelModel, workers: Workers | None) -> None:
         self.solver = solver
-        self.is_spread = executor is not None
+        self.is_spread = workers is not None
         self._answer = _Answering(solver)
-        self._spread = None if executor is None else Spread(self._answer, executor)
+        self._spread = None if workers is None else Spread(self._answer, workers)
         self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
 
-    def answer_all(self, questions: list[Any]) -> list[Reply]:
+    def answer_all(self, questions: list[Any], seconds: float) -> list[Reply]:
+        """Fewer replies than questions mean that time has run out."""
         if self._spread is None:
-            return self._answer(questions)
-        chunks = self._spread.map(len(questions), lambda part: (questions[part],))
+            return self._answer(questions, time.monotonic() + seconds)
+        chunks = self._spread.map(len(questions), lambda part: (questions[part],), seconds)
         return [reply for chunk in chunks for reply in chunk]
 
     def break_ties(

@@ -76,6 +76,8 @@ def batch_values(value: Any, role: str, label: str, points: int, expected: int |
         array = as_floats(value, role, label)
     except ValueError:
         raise ValueError(f"{label} returned rows of unequal length. {LAYOUT_HELP}") from None
+    if array.size == 0:
+        return np.empty((0, points))
     if array.ndim == 0:
         return np.full((1, points), array)
     if array.ndim > 2 or array.shape[-1] != points:

@@ -1,17 +1,18 @@
 """Calls the follower's own solver, and words what is wrong with an answer."""
 
 import inspect
-from concurrent.futures import Executor
+import time
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 
 from blemo._calling.coding import coding_of
-from blemo._calling.executors import Spread
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import POINT_NOTE, as_floats
 from blemo._checks import Array
+from blemo._spreading.spread import Spread
+from blemo._spreading.workers import Workers
 from blemo._stating.problem import Problem, variable_names
 from blemo._stating.seats import SeatedSolve
 from blemo._stating.solve import SolveFunction, optional_parameters
@@ -67,8 +68,8 @@ class _Solve:
                 )
         return answers
 
-    def solve_all(self, calls: list[Call]) -> list[Array]:
-        return [self(*call) for call in calls]
+    def solve_all(self, calls: list[Call], deadline: float) -> list[Array]:
+        return [self(*call) for call in calls if time.monotonic() < deadline]
 
     def _read(self, value: Any, xu: Array, weights: Array) -> Array:
         if value is None:
@@ -85,8 +86,7 @@ class _Solve:
             found = f"shape {answers.shape}"
         raise ValueError(
             f"{self.label} returned {found} at {self.place(xu, weights)}; it must return xl, of "
-            "shape "
-            f"({self.variables},), or (n_answers, {self.variables}) for ties, or None"
+            f"shape ({self.variables},), or (n_answers, {self.variables}) for ties, or None"
         )
 
 
@@ -98,7 +98,7 @@ class SolverAdapter:
         function: SolveFunction,
         problem: Problem,
         model: LevelModel,
-        executor: Executor | None,
+        workers: Workers | None,
     ) -> None:
         self._problem = problem
         self._model = model
@@ -115,7 +115,7 @@ class SolverAdapter:
             objectives > 1 or named["weights"].default is inspect.Parameter.empty
         )
         self.takes_start = "start" in named
-        self.is_spread = executor is not None
+        self.is_spread = workers is not None
         self.solve = _Solve(
             function,
             len(problem.lower.bounds),
@@ -124,11 +124,12 @@ class SolverAdapter:
             label,
             dict(problem.lower._kinds),
         )
-        self._spread = None if executor is None else Spread(self.solve.solve_all, executor)
+        self._spread = None if workers is None else Spread(self.solve.solve_all, workers)
 
-    def solve_all(self, calls: list[Call]) -> list[Array]:
+    def solve_all(self, calls: list[Call], seconds: float) -> list[Array]:
+        """Fewer answers than calls mean that time has run out."""
         assert self._spread is not None
-        chunks = self._spread.map(len(calls), lambda part: (calls[part],))
+        chunks = self._spread.map(len(calls), lambda part: (calls[part],), seconds)
         return [answers for chunk in chunks for answers in chunk]
 
     def reject(

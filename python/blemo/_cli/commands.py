@@ -13,12 +13,13 @@ import numpy as np
 
 import blemo
 from blemo import _checks as checks
-from blemo._calling.executors import process_pool
 from blemo._cli.config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
-from blemo._cli.model_file import load_problem
+from blemo._cli.model_file import load_problem, model_file
+from blemo._cli.neighbours import sending_neighbours
 from blemo._files.solutions_csv import read_objectives, with_texts
 from blemo._files.writing import require_writable, write_csv
 from blemo._running.solutions import gather, is_result_file
+from blemo._spreading.processes import process_pool
 from blemo._stating.problem import choice_texts, variable_names
 from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
@@ -33,7 +34,7 @@ def solve(arguments: Namespace) -> int:
         if path.suffix.lower() not in (".csv", ".json"):
             raise ValueError(f"--out must end in .csv or .json, not {path}")
     if arguments.plot:
-        from blemo._results.plots import picture_format
+        from blemo._results.figures import picture_format
 
         picture_format(arguments.plot)
     outputs = [*arguments.out, *[arguments.plot] * bool(arguments.plot)]
@@ -108,9 +109,11 @@ def plot(arguments: Namespace) -> int:
 
     path = arguments.out or arguments.file.with_suffix(".png")
     if is_result_file(arguments.file):
+        if arguments.columns:
+            raise ValueError(f"--columns is for a CSV file, not {arguments.file}")
         blemo.load(arguments.file).plot(path, kind=arguments.kind)
     elif arguments.kind in ("all", "front"):
-        plot_objectives(*read_objectives(arguments.file), path)
+        plot_objectives(*read_objectives(arguments.file, arguments.columns), path)
     else:
         raise ValueError(f"--kind {arguments.kind} needs a .json result, not {arguments.file}")
     print(f"wrote {path}")
@@ -179,8 +182,10 @@ def _rescue(result: blemo.Result) -> None:
 def _executor(arguments: Namespace) -> Iterator[Executor | None]:
     if arguments.scheduler:
         distributed = checks.import_extra("distributed", "dask", "--scheduler")
-        with distributed.Client(arguments.scheduler) as client:
-            yield client.get_executor(pure=False)
+        names = getattr(arguments, "problems", None) or [arguments.problem]
+        files = [file for name in names if (file := model_file(name)[0])]
+        with distributed.Client(arguments.scheduler) as client, sending_neighbours(files):
+            yield client
     elif arguments.workers is not None:
         workers = checks.whole_number("--workers", arguments.workers, 1, checks.MAX_THREADS)
         with process_pool(workers) as pool:

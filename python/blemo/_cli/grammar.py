@@ -1,19 +1,22 @@
 """The command line's grammar, and how it reports errors."""
 
 import argparse
+import contextlib
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any, NoReturn
 
 import blemo
+from blemo._calling.connection import on_main_thread
 from blemo._cli import commands
 from blemo._cli.model_file import model_traceback, place_in_model
 
 _PROBLEM_HELP = "a test problem's name, or file.py[:variable]"
-_USER_ERRORS = ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor
+_USER_ERRORS = ValueError, TypeError, OSError, ImportError, MemoryError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -102,6 +105,12 @@ def _parser() -> argparse.ArgumentParser:
     plot = command(commands.plot)
     plot.add_argument("file", type=Path, help="a .json result, or a CSV for the front alone")
     plot.add_argument("--out", type=Path, metavar="FILE", help="default: beside the file, as .png")
+    plot.add_argument(
+        "--columns",
+        nargs="+",
+        metavar="NAME",
+        help="the objectives in a CSV (default: F1, F2, ...)",
+    )
     plot.add_argument("--kind", choices=["all", "front", "variables", "convergence"], default="all")
 
     study = command(commands.study)
@@ -134,16 +143,36 @@ def _one_line(error: BaseException) -> str:
     return place_in_model(error) + " ".join(text.split())
 
 
+@contextlib.contextmanager
+def _terminating_gently() -> Iterator[None]:
+    """Makes SIGTERM, which batch systems and containers send, act as Ctrl-C."""
+    if not on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exits with 0, with 1 if the model or the search failed, or with 2 for a user's mistake."""
     options = _parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _terminating_gently():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             return int(options.run(options))
     except KeyboardInterrupt:
         print("blemo: interrupted", file=sys.stderr)
         return 130
+    except SystemExit as request:
+        print(f"blemo: error: the model called sys.exit({request.code!r})", file=sys.stderr)
+        return 1
+    except BrokenExecutor as error:
+        message = f"a worker died, perhaps of a crash in the model: {_one_line(error)}"
+        print(f"blemo: error: {message}", file=sys.stderr)
+        return 1
     except Exception as error:
         if report := model_traceback(error):
             sys.stderr.write(report)

@@ -1,6 +1,7 @@
 """Loads the problem that a command line names, and tells a model's errors from a user's slips."""
 
 import importlib.util
+import re
 import sys
 import traceback
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from blemo._calling.returns import POINT_NOTE
 from blemo._checks import suggestion
+from blemo._spreading.errands import WorkerTraceback
 from blemo._stating.problem import Problem
 from blemo._testproblems.catalogue import get_problem
 
@@ -15,12 +17,18 @@ _PACKAGE = Path(__file__).parents[1]
 _LOADING_NOTE = "blemo: raised while loading"
 
 
+def model_file(name: str) -> tuple[Path | None, str]:
+    """The parts of file.py[:variable]. A test problem's name has no file."""
+    file, _, variable = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+    return Path(file).expanduser() if file.endswith(".py") else None, variable
+
+
 def load_problem(name: str, parameters: dict[str, Any]) -> Problem:
     """`name` is a test problem's, or file.py[:variable]. A function is called with `parameters`."""
-    file, _, variable = (name, "", "") if name.endswith(".py") else name.rpartition(":")
-    if not file.endswith(".py"):
+    file, variable = model_file(name)
+    if file is None:
         return get_problem(name, **parameters)
-    namespace = _execute(Path(file).expanduser())
+    namespace = _execute(file)
     problems = [key for key, value in namespace.items() if isinstance(value, Problem)]
     if not variable and "problem" not in namespace and len(problems) != 1:
         found = f"several problems ({', '.join(problems)})" if problems else "no blemo.Problem"
@@ -57,7 +65,7 @@ def _execute(path: Path) -> dict[str, Any]:
     return vars(module)
 
 
-def _noting(file: Path | str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+def _noting(file: Path, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
     try:
         return function(*arguments, **keywords)
     except Exception as error:
@@ -73,7 +81,10 @@ def model_traceback(error: BaseException) -> str | None:
     """The traceback from the user's first frame on, if the user's code is what failed."""
     notes = getattr(error, "__notes__", [])
     report = traceback.TracebackException.from_exception(error)
-    raised_by_us = _is_ours(report.stack[-1].filename) and not isinstance(error, SyntaxError)
+    from_worker = isinstance(error.__cause__, WorkerTraceback)
+    files = re.findall(r'^  File "(.*)", line', str(error.__cause__), re.M) if from_worker else []
+    last_file = files[-1] if files else report.stack[-1].filename
+    raised_by_us = _is_ours(last_file) and not isinstance(error, SyntaxError)
     if raised_by_us or not any(note.startswith((POINT_NOTE, _LOADING_NOTE)) for note in notes):
         return None
     report.stack[:] = [frame for frame in report.stack if not _is_ours(frame.filename)]

@@ -27,6 +27,10 @@ _NUMBERS = {
 }
 
 
+class _NoHeader(ValueError):
+    pass
+
+
 def read_columns(path: PathLike, names: Sequence[str], texts: Texts | None = None) -> Array:
     """The named columns, a row per solution. Other columns are passed over.
 
@@ -75,15 +79,26 @@ def read_columns(path: PathLike, names: Sequence[str], texts: Texts | None = Non
     return table
 
 
-def read_objectives(path: PathLike) -> tuple[Array, list[str]]:
-    """The columns F1, F2 and so on, and their names."""
-    _, header, _ = _find_table(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
-    names = [cell for cell in header if re.fullmatch(r"F\d+", cell)] or ["F1"]
-    names.sort(key=lambda name: int(name[1:]))
+def read_objectives(path: PathLike, names: list[str] | None) -> tuple[Array, list[str]]:
+    """The named columns, and their names. The default is F1, F2 and so on."""
+    names = names or _numbered_objectives(path)
     values = read_columns(path, names)
     if len(values) == 0:
         raise ValueError(f"{path} holds no solutions")
     return values, names
+
+
+def _numbered_objectives(path: PathLike) -> list[str]:
+    """Small letters are the follower's only in a file that has both F1 and f1."""
+    try:
+        _, header, _ = _find_table(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
+    except _NoHeader:
+        raise ValueError(
+            f"{path} has no column for F1; name the columns of its objectives with --columns"
+        ) from None
+    pattern = r"F\d+" if {"F1", "f1"} <= set(header) else r"[Ff]\d+"
+    names = [cell for cell in header if re.fullmatch(pattern, cell)]
+    return sorted(names, key=lambda name: int(name[1:]))
 
 
 def with_texts(names: Sequence[str], table: Array, texts: Texts) -> list[list[Any]]:
@@ -145,7 +160,7 @@ def _find_table(
             if not missing:
                 return delimiter, cells, [row for row in rows[index + 1 :] if row[1] != cells]
             fewest_missing = min(fewest_missing, missing, key=len)
-    raise ValueError(
+    raise _NoHeader(
         f"{path} has no column for {', '.join(fewest_missing[:8])}; it needs a header row that "
         f"names the columns ({', '.join(names[:8])}{', ...' * (len(names) > 8)})"
     )

@@ -7,9 +7,12 @@ import io
 import os
 import secrets
 import stat
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from blemo._machine import descriptor_named
 
 PathLike = str | os.PathLike[str]
 
@@ -35,22 +38,57 @@ def _draft_beside(path: PathLike) -> Iterator[tuple[BinaryIO, Path, Path]]:
 
 
 def _is_stream(path: PathLike) -> bool:
-    """A device or pipe, which must be written to and not replaced."""
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    """A device, a pipe or an open file, which must be written to and not replaced."""
+    is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return is_special or descriptor_named(path) is not None
+
+
+def _write_to_stream(path: PathLike, content: bytes) -> None:
+    descriptor = descriptor_named(path)
+    for printed in sys.stdout, sys.stderr:
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            printed.flush()
+    with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+        stream.write(content)
 
 
 def write_atomically(path: PathLike, content: bytes) -> None:
-    """Leaves the old file or the new one, whatever happens, and never a part of either."""
+    """Leaves the old file or the new one, whatever happens, and never a part of either.
+
+    Only a file that cannot be replaced as it is gets rewritten in place, once the disk has shown
+    that it has the room.
+    """
     if _is_stream(path):
-        Path(path).write_bytes(content)
+        _write_to_stream(path, content)
         return
     with _draft_beside(path) as (file, draft, target):
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+        if not _replace(draft, target):
+            draft.unlink()
+            with open(os.open(target, os.O_WRONLY), "wb") as original:
+                original.write(content)
+                original.truncate()
+
+
+def _replace(draft: Path, target: Path) -> bool:
+    """Not if that would change the file's owner, or if it is mounted by itself."""
+    try:
         if target.exists():
-            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            old, new = target.stat(), draft.stat()
+            if old.st_uid != new.st_uid:
+                os.chown(draft, old.st_uid, -1)
+            if old.st_gid != new.st_gid:
+                with contextlib.suppress(PermissionError):
+                    os.chown(draft, -1, old.st_gid)
+            draft.chmod(stat.S_IMODE(old.st_mode))
         os.replace(draft, target)
+    except OSError as error:
+        if error.errno in (errno.EPERM, errno.EBUSY, errno.EINVAL) and target.exists():
+            return False
+        raise
+    return True
 
 
 def require_writable(path: PathLike, size: int = 4096) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from blemo._checks import Array
-from blemo._results.plots import draw_convergence, draw_true_front, new_figure, save_figure
+from blemo._results.figures import new_figure, save_figure
+from blemo._results.front_plots import draw_true_front
 from blemo._results.result import Result
 from blemo._testproblems.catalogue import get_problem
 
@@ -35,9 +36,7 @@ def draw_all(
         axes[6].plot(*values.T, marker, markersize=2.5, label=f"$T_l$ = {lower}, $T_u$ = {upper}")
     _finish_front(axes[6], "problem2", "Problem 2, without points below the long run")
     _variables_of_problem3(axes[8], results["problem3"])
-    draw_convergence(axes[10], results["problem5"]._subject())
-    axes[10].axhline(-6600, color="black", lw=1, label="true optimum")
-    axes[10].set(title="Problem 5", ylabel="F")
+    _generations_of_problem5(axes[10], results["problem5"])
     for number, figure in enumerate(figures, start=1):
         axes[number].legend(fontsize="small")
         save_figure(figure, folder / f"figure{number:02}.png")
@@ -79,3 +78,11 @@ def _variables_of_problem3(axes: Axes, result: Result) -> None:
         axes.plot(result.xu, result.xl[:, column], "o", markersize=3, label=f"$x_{column + 1}$")
     axes.plot([0.5, 1], [0.5, 1], color="black", lw=1, label="$x_1 = y$")
     axes.set(title="Problem 3: variables", xlabel="y", ylabel="value")
+
+
+def _generations_of_problem5(axes: Axes, result: Result) -> None:
+    for key, style, label in ("best", "-", "best"), ("mean", ":", "population's mean"):
+        points = [(row["generation"], row[key][0]) for row in result.history if row[key]]
+        axes.plot(*np.transpose(points), style, color="C0", label=label)
+    axes.axhline(-6600, color="black", lw=1, label="true optimum")
+    axes.set(title="Problem 5", xlabel="generation", ylabel="F")

@@ -1,82 +1,59 @@
 """Pictures of a result."""
 
-import io
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from blemo._checks import Array, suggestion
-from blemo._files.writing import PathLike, write_atomically
+from blemo._files.writing import PathLike
+from blemo._results.figures import literal, new_figure, save_figure
+from blemo._results.front_plots import draw_front, draw_worst_case
+from blemo._results.variable_plots import draw_both_levels, draw_one_level, needs_a_panel_each
+from blemo._testproblems.catalogue import get_problem, known_front
+
+if TYPE_CHECKING:
+    from blemo._results.result import Result
 
 KINDS = ("front", "variables", "convergence")
-_MOST_NAMED = 8
-_MOST_JOINED = 12
+_LEVELS = ("leader", "follower")
 
 
-class Subject(NamedTuple):
-    """What is drawn of a result."""
-
-    label: str
-    xu: Array
-    xl: Array
-    F: Array
-    xu_names: tuple[str, ...]
-    xl_names: tuple[str, ...]
-    maximize: tuple[bool, ...]
-    history: list[dict[str, Any]]
-    true_front: Array | None
-    texts: dict[str, tuple[str, ...]]
-    worst_case: Array | None = None
-
-
-def new_figure(panels: int = 1, on_screen: bool = False) -> Figure:
-    """A figure for a file stays out of pyplot, so it needs no display and is never left open."""
-    size = 0.9 + 4.3 * panels, 4.0
-    if not on_screen:
-        return Figure(size, layout="constrained")
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=size, layout="constrained")
-
-
-def picture_format(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower().lstrip(".") or "png"
-    if suffix not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"cannot save a picture as {path}; end its name in .png, .svg or .pdf")
-    return suffix
-
-
-def save_figure(figure: Figure, path: PathLike) -> None:
-    content = io.BytesIO()
-    figure.savefig(content, format=picture_format(path), dpi=130)
-    write_atomically(path, content.getvalue())
-
-
-def plot_result(result: Subject, kind: str, path: PathLike | None) -> Figure:
+def plot_result(
+    result: "Result", kind: str, path: PathLike | None, worst_case: Array | None
+) -> Figure:
     if kind not in ("all", *KINDS):
         raise ValueError(f"unknown kind of plot {kind!r}; {suggestion(str(kind), ('all', *KINDS))}")
-    kinds = KINDS if kind == "all" else (kind,)
-    figure = new_figure(len(kinds), on_screen=path is None)
-    for position, panel in enumerate(kinds, start=1):
-        is_spatial = panel == "front" and len(result.F) > 0 and result.F.shape[1] == 3
-        axes = figure.add_subplot(1, len(kinds), position, projection="3d" if is_spatial else None)
-        if panel == "convergence":
-            draw_convergence(axes, result)
-        elif len(result.F) == 0:
+    panels = list(KINDS if kind == "all" else [kind])
+    if "variables" in panels and needs_a_panel_each(result):
+        panels[panels.index("variables") : panels.index("variables") + 1] = _LEVELS
+    figure = new_figure(len(panels), on_screen=path is None)
+    labels = [
+        literal(name) + " (maximised)" * flag
+        for name, flag in zip(result.F_names, result.maximize, strict=True)
+    ]
+    for position, panel in enumerate(panels, start=1):
+        is_spatial = panel == "front" and len(result.F) > 0 and len(labels) == 3
+        axes = figure.add_subplot(1, len(panels), position, projection="3d" if is_spatial else None)
+        if len(result.F) == 0:
             axes.text(0.5, 0.5, "No feasible solution", ha="center")
             axes.set_axis_off()
+        elif panel == "convergence":
+            _draw_convergence(axes, result, labels[0])
         elif panel == "front":
-            draw_front(axes, result.F, _objective_labels(result), result.label, result.true_front)
-            if result.worst_case is not None:
-                draw_worst_case(axes, result.F, result.worst_case)
+            label = result.algorithm + " (unverified)" * (result.lower_gap is None)
+            known = result._test_problem and known_front(get_problem(**result._test_problem))
+            draw_front(
+                axes, result.F, labels, label, known if isinstance(known, np.ndarray) else None
+            )
+            if worst_case is not None:
+                draw_worst_case(axes, result.F, worst_case)
+        elif panel == "variables":
+            draw_both_levels(axes, result, labels[0])
         else:
-            draw_variables(axes, result)
+            draw_one_level(axes, result, _LEVELS.index(panel), labels[0])
     if path is not None:
         save_figure(figure, path)
     return figure
@@ -85,105 +62,41 @@ def plot_result(result: Subject, kind: str, path: PathLike | None) -> Figure:
 def plot_objectives(values: Array, names: Sequence[str], path: PathLike) -> None:
     figure = new_figure()
     axes = figure.add_subplot(projection="3d" if len(names) == 3 else None)
-    draw_front(axes, values, names, "solutions", None)
+    draw_front(axes, values, list(map(literal, names)), "solutions", None)
     save_figure(figure, path)
 
 
-def _objective_labels(result: Subject) -> list[str]:
-    return [f"F{k + 1}{' (maximised)' * flag}" for k, flag in enumerate(result.maximize)]
-
-
-def draw_true_front(axes: Axes, front: Array) -> None:
-    axes.plot(*front.T, ".", color="black", markersize=1.2, label="true front", zorder=3)
-
-
-def draw_front(
-    axes: Axes, values: Array, names: Sequence[str], label: str, true_front: Array | None
-) -> None:
-    axes.set_title("Leader's front")
-    if len(names) == 1:
-        axes.plot(values[:, 0], "o", label=f"{label}: {values[0, 0]:.8g}")
-        if true_front is not None:
-            optimum = true_front[0, 0]
-            axes.axhline(optimum, color="black", lw=1, label=f"true optimum: {optimum:.8g}")
-            reach = max(2 * abs(values[0, 0] - optimum), 0.01 * abs(optimum), 0.01)
-            axes.set_ylim(optimum - reach, optimum + reach)
-        axes.set(title="Leader's optimum", xticks=[], ylabel=names[0])
-    elif len(names) <= 3:
-        axes.plot(*values.T, "o", markersize=4 if len(names) == 2 else 2, label=label)
-        axes.set(**dict(zip(("xlabel", "ylabel", "zlabel"), names, strict=False)))
-        if true_front is not None:
-            draw_true_front(axes, true_front)
+def _draw_convergence(axes: Axes, result: "Result", first_objective: str) -> None:
+    """How far each earlier front lay from the last. That one need not be the true front."""
+    if result.F.shape[1] > 1 and result._progress:
+        label, curve = (
+            "IGD from the final front, in shares of its range",
+            np.array(result._progress),
+        )
     else:
-        spans = np.ptp(values, axis=0)
-        shares = (values - values.min(axis=0)) / np.where(spans > 0, spans, 1)
-        axes.plot(shares.T, color="C0", lw=0.6, alpha=0.3)[0].set_label(label)
-        axes.set(xticks=range(len(names)), xticklabels=names, ylabel="share of the front's range")
-    axes.legend()
-
-
-def draw_worst_case(axes: Axes, front: Array, worst: Array) -> None:
-    """A few lines join a row to its own worst case."""
-    if front.shape[1] == 1:
-        axes.plot(worst[:, 0], "x", color="C3", label=f"worst case: {worst[0, 0]:.8g}")
-        axes.autoscale()
-    elif front.shape[1] <= 3:
-        axes.plot(*worst.T, "x", markersize=4, color="C3", label="worst case")
-        for row in np.unique(np.linspace(0, len(front) - 1, _MOST_JOINED).astype(int)):
-            axes.plot(*np.transpose([front[row], worst[row]]), color="0.7", lw=0.6, zorder=1)
-    else:
-        spans = np.ptp(front, axis=0)
-        shares = (worst - front.min(axis=0)) / np.where(spans > 0, spans, 1)
-        axes.plot(shares.T, color="C3", lw=0.6, alpha=0.3)[0].set_label("worst case")
-    axes.legend()
-
-
-def _with_texts(name: str, values: Array, texts: Sequence[str] | None) -> str:
-    """Says what the indices in use stand for."""
-    if texts is None:
-        return name
-    used = np.unique(values).astype(int)
-    if len(used) == 1:
-        return f"{name}: {texts[used[0]]}"
-    listed = ", ".join(f"{index} = {texts[index]}" for index in used[:_MOST_NAMED])
-    return f"{name}: {listed}{', ...' * (len(used) > _MOST_NAMED)}"
-
-
-def draw_variables(axes: Axes, result: Subject) -> None:
-    values = np.hstack([result.xu, result.xl])
-    names = [
-        _with_texts(name, column, result.texts.get(name)).replace("$", r"\$")
-        for name, column in zip(result.xu_names + result.xl_names, values.T, strict=True)
-    ]
-    leaders = len(result.xu_names)
-    axes.set(title="Variables", ylabel="value")
-    if len(values) == 1:
-        positions = np.arange(len(names))
-        axes.bar(positions[:leaders], values[0, :leaders], label="leader")
-        axes.bar(positions[leaders:], values[0, leaders:], label="follower")
-        if len(names) <= 3 * _MOST_NAMED:
-            axes.set_xticks(positions, names, rotation=45, ha="right")
-        axes.legend()
+        is_one = result.F.shape[1] == 1
+        label = f"{first_objective}: gap to the final value" if is_one else "gap to the final ends"
+        curve = _gaps_of_the_best(result)
+    axes.set(title="Convergence", xlabel="lower evaluations", ylabel=label, xscale="log")
+    axes.grid(alpha=0.3)
+    if len(curve) == 0:
         return
-    lines = axes.plot(result.F[:, 0], values, ".", markersize=3)
-    axes.set_xlabel(_objective_labels(result)[0])
-    if len(names) > _MOST_NAMED:
-        for index, line in enumerate(lines):
-            line.set_color("C0" if index < leaders else "C1")
-            line.set_zorder(3 if index < leaders else 2)
-        lines, names = [lines[0], lines[-1]], ["leader's", "follower's"]
-    axes.legend(lines, names, markerscale=3)
+    axes.plot(*curve.T, marker="o", markersize=3, drawstyle="steps-post")
+    positive = curve[curve[:, 1] > 0, 1]
+    if len(positive) == len(curve):
+        axes.set_yscale("log")
+    elif len(positive):  # A gap of 0 lies a step below the least other.
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
+        axes.locator_params("y", numticks=8)
+        axes.set_ylim(top=3 * positive.max())
+    axes.set_xlim(max(curve[0, 0], 1) / 1.3, 1.3 * max(result.n_lower_evals, 1))
 
 
-def draw_convergence(axes: Axes, result: Subject) -> None:
-    axes.set(title="Convergence", xlabel="generation", ylabel="leader's objectives")
-    for k, name in enumerate(_objective_labels(result)[:_MOST_NAMED]):
-        for key, style, label in ("best", "-", "best"), ("mean", ":", "population's mean"):
-            points = [(row["generation"], row[key][k]) for row in result.history if row[key]]
-            if points:
-                marker = "o" if len(points) == 1 else ""
-                curve = np.transpose(points)
-                axes.plot(*curve, style, marker=marker, color=f"C{k}", label=f"{name}, {label}")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if axes.lines:
-        axes.legend(fontsize="small")
+def _gaps_of_the_best(result: "Result") -> Array:
+    """From the history, which is all that an older file has."""
+    rows = [row for row in result.history if row["best"]]
+    final = np.where(result.maximize, result.F.max(axis=0), result.F.min(axis=0))
+    ranges = np.ptp(result.F, axis=0)
+    bests = np.reshape([row["best"] for row in rows], (len(rows), len(final)))
+    gaps = (np.abs(bests - final) / np.where(ranges > 0, ranges, 1)).mean(axis=1)
+    return np.column_stack([[row["n_lower_evals"] for row in rows], gaps])

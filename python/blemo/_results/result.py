@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,12 +17,12 @@ from blemo._checks import Array
 from blemo._files.documents import read_document, write_document
 from blemo._files.solutions_csv import with_texts
 from blemo._files.writing import PathLike, write_csv
-from blemo._testproblems.catalogue import get_problem, known_front
+from blemo._results import measures
+from blemo._results.choosing import knee_row, row_by_weights
+from blemo._results.summaries import as_html, summary_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from blemo._results.plots import Subject
 
 FORMAT_VERSION = 2
 
@@ -75,9 +77,41 @@ class Result:
     n_responses: int | None = None
     spending: dict[str, dict[str, int]] | None = None
     _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
-    _texts: dict[str, tuple[str, ...]] = field(
-        default_factory=dict
-    )  # Of each Choice that has them.
+    _texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of each Choice of texts.
+    _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.
+    _progress: list[list[float]] = field(default_factory=list)  # Evaluations, and IGD from F.
+
+    @property
+    def F_names(self) -> tuple[str, ...]:
+        """The names of the leader's objectives: your own, or F1, F2 and so on."""
+        return self._names_of("F", 0, self.F.shape[1])
+
+    @property
+    def f_names(self) -> tuple[str, ...]:
+        """The names of the follower's objectives: your own, or f1, f2 and so on."""
+        return self._names_of("f", self.F.shape[1], self.f.shape[1])
+
+    def pick(self, weights: ArrayLike | Mapping[str, float] | None = None) -> Result:
+        """Chooses one row, and returns a result that has only that.
+
+        A row's shortfall in an objective runs from 0, for the best value on the front, to 1, for
+        the worst. So units play no part.
+
+        Args:
+            weights: How much each of the leader's objectives matters, in order or by name. The row
+                chosen is the one whose largest weighted shortfall is least. Without weights it is
+                the knee: the row whose shortfalls add up to the least. A front that does not bulge
+                has no knee, and gets equal weights.
+        """
+        if len(self.F) == 0:
+            raise ValueError(f"there is no row to pick. {self.message}")
+        front = self.F * self._signs()
+        row = knee_row(front) if weights is None else row_by_weights(front, self._weights(weights))
+        arrays: dict[str, Any] = {
+            k: v[[row]] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        message = f"Row {row} of {len(front)}. {self.message}"
+        return dataclasses.replace(self, **arrays, message=message)
 
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, for `blemo.load`."""
@@ -90,7 +124,7 @@ class Result:
         )
 
     def to_csv(self, path: PathLike, *, evidence: bool = False) -> None:
-        """Writes a row per solution: the variables, F1..., f1..., and lower_gap if verified.
+        """Writes a row per solution: the variables, the objectives, and lower_gap if verified.
 
         With `evidence`, a last column has that text. Without, every cell is a number, except those
         of a `Choice` of texts.
@@ -132,43 +166,56 @@ class Result:
             raise ValueError(
                 f"worst_case must have the shape of F, {self.F.shape}, not {worst.shape}"
             )
-        return plot_result(self._subject()._replace(worst_case=worst), kind, path)
+        return plot_result(self, kind, path, worst)
 
     def hypervolume(self, reference: ArrayLike) -> float:
-        """The volume between the front and a reference point that is worse in every objective."""
-        import moocore
+        """The volume between the front and a reference point that is worse in every objective.
 
+        With many objectives and rows it is an estimate, and warns of that. Beyond 31 objectives it
+        is NaN.
+        """
         point = self._like_objectives(reference, "reference")
         if len(point) != 1:
             raise ValueError(f"reference must be one point, not {len(point)}")
-        signs = np.where(self.maximize, -1, 1)
-        return (
-            float(moocore.hypervolume(self.F * signs, ref=point[0] * signs))
-            if self.success
-            else 0.0
-        )
+        if measures.is_hypervolume_estimated(self.F):
+            rows, objectives = self.F.shape
+            warnings.warn(
+                f"the hypervolume of {rows:,} rows in {objectives} objectives is an estimate",
+                stacklevel=2,
+            )
+        return measures.hypervolume(self.F * self._signs(), point[0] * self._signs())
 
     def igd(self, front: ArrayLike) -> float:
         """The mean distance from the rows of `front` to the nearest solution, not normalised."""
-        import moocore
-
         points = self._like_objectives(front, "front")
-        if not self.success:
-            return np.inf
-        if points.shape[1] == 1:  # moocore needs two objectives.
-            return float(np.abs(points - self.F.T).min(axis=1).mean())
-        return float(moocore.igd(self.F, ref=points))
+        return measures.igd(self.F, points) if self.success else np.inf
 
-    def _subject(self) -> Subject:
-        from blemo._results.plots import Subject
+    def _signs(self) -> Array:
+        """What turns F into values to minimise."""
+        return np.where(self.maximize, -1.0, 1.0)
 
-        label = self.algorithm + " (unverified)" * (self.lower_gap is None)
-        known = known_front(get_problem(**self._test_problem)) if self._test_problem else None
-        parts = self.xu, self.xl, self.F, self.xu_names, self.xl_names, self.maximize, self.history
-        return Subject(label, *parts, known, self._texts)
+    def _weights(self, given: ArrayLike | Mapping[str, float]) -> Array:
+        if isinstance(given, Mapping):
+            for name in given.keys() - set(self.F_names):
+                raise ValueError(
+                    f"the leader has no objective {name!r}; "
+                    + checks.suggestion(str(name), self.F_names)
+                )
+            given = [given.get(name, 0) for name in self.F_names]
+        points = self._like_objectives(given, "weights")
+        if len(points) != 1 or points.min() < 0 or points.max() == 0:
+            raise ValueError(f"weights must be one list, none negative and not all 0, not {given}")
+        return np.asarray(points[0])
+
+    def _names_of(self, letter: str, first: int, count: int) -> tuple[str, ...]:
+        given = self._objective_names[first : first + count] or (None,) * count
+        return tuple(name or f"{letter}{k + 1}" for k, name in enumerate(given))
 
     def _like_objectives(self, value: ArrayLike, name: str) -> Array:
-        points = np.atleast_2d(np.asarray(value, dtype=float))
+        try:
+            points = np.atleast_2d(np.asarray(value, dtype=float))
+        except (TypeError, ValueError):
+            points = np.empty((0, 0))
         if points.shape[1:] != self.F.shape[1:] or not np.isfinite(points).all():
             raise ValueError(
                 f"{name} needs {self.F.shape[1]} finite values a point, not {value!r:.80}"
@@ -176,50 +223,29 @@ class Result:
         return points
 
     def _table(self) -> tuple[list[str], Array]:
-        variables = [*self.xu_names, *self.xl_names]
-        others = [f"F{k + 1}" for k in range(self.F.shape[1])]
-        others += [f"f{k + 1}" for k in range(self.f.shape[1])]
+        objectives = self.F_names + self.f_names
+        names = [*self.xu_names, *self.xl_names]
+        for name, own in zip_longest(objectives, self._objective_names):
+            names.append(own or self._free_name(name))
         columns = [self.xu, self.xl, self.F, self.f]
         if self.lower_gap is not None:
-            others.append("lower_gap")
+            names.append(self._free_name("lower_gap"))
             columns.append(self.lower_gap[:, np.newaxis])
-        return variables + [self._free_name(name) for name in others], np.hstack(columns)
+        return names, np.hstack(columns)
 
     def _free_name(self, name: str) -> str:
-        """A variable keeps its name if that is also the name of another column."""
-        return f"{name} (result)" if name in self.xu_names + self.xl_names else name
+        """What the user has named keeps that name, if it is also the name of another column."""
+        is_taken = name in self.xu_names + self.xl_names + self._objective_names
+        return f"{name} (result)" if is_taken else name
 
     def _evidence_texts(self) -> list[str]:
         return [""] * len(self.F) if self.evidence is None else list(map(str, self.evidence))
 
     def __repr__(self) -> str:
-        count = len(self.F)
-        solutions = f"{count} solution{'s' * (count != 1)}"
-        lines = [f"{self.algorithm}, seed {self.seed}: {solutions}. {self.message}"]
-        for k, values in enumerate(self.F.T if count else []):
-            span = f"{values[0]:.8g}" if count == 1 else f"{values.min():.6g} to {values.max():.6g}"
-            lines.append(f"F{k + 1}: {span}")
-        failed = f", {self.n_failed_evals:,} failed" if self.n_failed_evals else ""
-        lines.append(
-            f"evaluations: {self.n_upper_evals:,} upper, {self.n_lower_evals:,} lower{failed}"
-        )
-        if self.n_responses is not None:
-            lines.append(f"responses: {self.n_responses:,}")
-        if self.spending and self.n_lower_evals:
-            shares = [
-                f"{purpose} {spent['n_lower_evals'] / self.n_lower_evals:.0%}"
-                for purpose, spent in self.spending.items()
-                if spent["n_lower_evals"]
-            ]
-            lines.append(f"lower evaluations went to: {', '.join(shares)}")
-        kinds = Counter([] if self.evidence is None else self.evidence.tolist())
-        if kinds:
-            lines.append(f"evidence: {', '.join(f'{n} {k}' for k, n in sorted(kinds.items()))}")
-        if self.lower_gap is None:
-            lines.append("unverified: the follower may have better responses; see blemo.verify")
-        elif count and "solver" not in kinds:
-            lines.append(f"largest follower gap found: {self.lower_gap.max():.2g}")
-        return "\n  ".join(lines)
+        return "\n  ".join(summary_lines(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 def load(path: PathLike) -> Result:
@@ -245,6 +271,10 @@ def load(path: PathLike) -> Result:
         body["_texts"] = {
             name: tuple(map(str, texts)) for name, texts in body.pop("texts", {}).items()
         }
+        names = body["_objective_names"] = tuple(body.pop("objective_names", ()))
+        if len(names) not in (0, widths["F"] + widths["f"]):
+            raise ValueError(f"it names {len(names)} objectives")
+        body["_progress"] = np.array(body.pop("progress", []), float).reshape(-1, 2).tolist()
         variables = body["xu_names"] + body["xl_names"]
         for name, texts in body["_texts"].items():
             if not np.isin(

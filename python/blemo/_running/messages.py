@@ -25,6 +25,7 @@ class Observations:
     least_violation: list[float]
     spent: list[int]  # Evaluations, and then responses.
     failures: list[int]  # Among those.
+    culprits: list[str | None]  # A function, or a value of one, that has failed.
     is_follower_unbounded: bool
     # Solves in which one of our own solvers found no feasible point, or could not finish.
     infeasible: int
@@ -75,6 +76,9 @@ def noise_warnings(seen: Observations) -> list[str]:
 def _cause(seen: Observations) -> str:
     upper, lower = seen.least_violation
     upper_failures, lower_failures, unanswered = seen.failures
+    upper_culprit, lower_culprit = (
+        f" ({name} gave NaN, an infinity or None)" if name else "" for name in seen.culprits
+    )
     was_cut_short = seen.ending not in ("converged", "completed")
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
         elsewhere = " at some xu, and its problem is infeasible at others" * bool(seen.infeasible)
@@ -94,12 +98,14 @@ def _cause(seen: Observations) -> str:
     if lower == math.inf and was_cut_short:
         return "the run ended before the follower's first response was found"
     if lower == math.inf and lower_failures == seen.spent[1]:
-        return f"{_FOLLOWER} functions failed wherever they were tried"
+        return f"{_FOLLOWER} functions failed wherever they were tried{lower_culprit}"
     if lower == math.inf:
-        failed = f"; its functions failed at {lower_failures:,} points" * (lower_failures > 0)
+        failed = f"; its functions failed at {lower_failures:,} points{lower_culprit}" * (
+            lower_failures > 0
+        )
         return f"{_FOLLOWER} problem could not be solved at any xu{failed}"
     if upper == math.inf and upper_failures:
-        return f"{_LEADER} functions failed at every response"
+        return f"{_LEADER} functions failed at every response{upper_culprit}"
     if 0 < upper < math.inf:
         return f"no response met {_LEADER} constraints; the least violation was {upper:.6g}"
     if was_cut_short:

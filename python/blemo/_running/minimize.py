@@ -57,7 +57,7 @@ def minimize(
     problem: Problem,
     algorithm: Algorithm | None = None,
     *,
-    seed: int | None = None,
+    seed: checks.Seed | None = None,
     threads: int | None = None,
     max_upper_evals: int | None = None,
     max_lower_evals: int | None = None,
@@ -75,8 +75,9 @@ def minimize(
     Args:
         problem: A `Problem`, or one from `get_problem`.
         algorithm: `Hybrid`, the default, or `BLEMO`.
-        seed: The same seed gives the same bits, on any number of threads. None draws one.
-        threads: For native and jit problems. None takes OpenMP's default, normally every core.
+        seed: With one build of blemo, the same seed gives the same bits on any number of threads.
+            None draws one, and so does a NumPy ``Generator``.
+        threads: For native and jit problems. None takes every core that this process may use.
         max_upper_evals: A hard cap on the points given to the leader's functions.
         max_lower_evals: The same for the follower's. Both cover set-up and verification.
         max_responses: A hard cap on the times that the follower's problem is solved.
@@ -102,7 +103,7 @@ def minimize(
         _require_searchable(problem)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
-    seed = None if seed is None else checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    seed = None if seed is None else checks.seed_number(seed)
     threads = thread_count(threads)
     caps = (
         checks.evaluation_cap("max_upper_evals", max_upper_evals),

@@ -118,6 +118,7 @@ class Run:
             rows=len(solutions),
             least_violation=least_violation,
             failures=self.evaluator.failures(),
+            culprits=self._connection.culprits(),
             spent=self.evaluator.spent(),
             is_follower_unbounded=is_follower_unbounded or outcomes[Outcome.UNBOUNDED] > 0,
             infeasible=int(outcomes[Outcome.INFEASIBLE]),
@@ -156,6 +157,8 @@ class Run:
             maximize=tuple((self._connection.signs[0] < 0).tolist()),
             _test_problem=test_problem,
             _texts=choice_texts(problem),
+            _objective_names=self._connection.objective_names(),
+            _progress=self.solver.distances_from(front.F * self._connection.signs[0]).tolist(),
         )
 
     def _history(self) -> list[dict[str, Any]]:

@@ -20,7 +20,7 @@ def verify(
     xu: ArrayLike,
     xl: ArrayLike,
     *,
-    seed: int = 0,
+    seed: checks.Seed = 0,
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Array:
@@ -42,7 +42,7 @@ def verify(
         executor: As in `minimize`.
     """
     require_problem(problem)
-    seed = checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    seed = checks.seed_number(seed)
     threads = thread_count(threads)
     require_local_solver_fits(problem)
     rows, wrong = snapped(problem, gather(problem, (xu, xl), "the solutions"))

@@ -19,7 +19,7 @@ def worst_case(
     problem: Problem,
     xu: ArrayLike,
     *,
-    seed: int = 0,
+    seed: checks.Seed = 0,
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Array:
@@ -40,7 +40,7 @@ def worst_case(
         executor: As in `minimize`.
     """
     require_problem(problem)
-    seed = checks.whole_number("seed", seed, 0, checks.MAX_SEED)
+    seed = checks.seed_number(seed)
     threads = thread_count(threads)
     require_local_solver_fits(problem)
     rows = leaders_choices(problem, xu)

@@ -2,17 +2,13 @@
 and their spinning takes the cores from NumPy's, which the model needs.
 """
 
-import contextlib
 import functools
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_LOCK = threading.Lock()
-_limits: list[Any] = []  # One for each solve in progress. The first knows the original number.
+from blemo._solving.shared_setting import SharedSetting
 
 
 @functools.cache
@@ -22,12 +18,4 @@ def _scipys_own() -> Any:
     return pools.select(filepath=[p for p in paths if Path(p).parent.name == "scipy.libs"])
 
 
-@contextlib.contextmanager
-def scipy_on_one_thread() -> Iterator[None]:
-    with _LOCK:
-        _limits.append(_scipys_own().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _LOCK:
-            _limits.pop().restore_original_limits()
+scipy_on_one_thread = SharedSetting(lambda: _scipys_own().limit(limits=1))

@@ -1,12 +1,17 @@
 """Answers for a follower that is stated in CVXPY."""
 
+import contextlib
+import math
+import time
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from blemo._checks import Array
 from blemo._solving.questions import Abilities, Outcome, PerThread, Question, Reply
+from blemo._solving.shared_setting import SharedSetting
 from blemo._stating.cvxpy_model import CvxpyModel, shaped
 from blemo._stating.problem import Problem
 
@@ -27,6 +32,15 @@ _CLARABEL = [
 _NEAR_ZERO = (1e-5, 1e-7, 1e-9)
 _ROUNDING = 1e-13
 _INACCURATE_MISS = 1e-6  # Of the answer's size.
+
+
+@SharedSetting
+@contextlib.contextmanager
+def _without_status_warnings() -> Iterator[None]:
+    """The status is read from the problem. Python's filters are shared by all threads."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"(?s)Solution may be inacc|.*infeasible or unbounded")
+        yield
 
 
 class ConvexSolver:
@@ -54,7 +68,7 @@ class ConvexSolver:
         try:
             for parameter, part in zip(model.xu, shaped(model.xu, question.xu), strict=True):
                 parameter.value = part
-            outcome, xl = self._solve(model)
+            outcome, xl = self._solve(model, time.monotonic() + question.seconds)
         except Exception as error:
             error.add_note(f"blemo: raised by CVXPY at xu={question.xu.tolist()}")
             raise
@@ -67,15 +81,20 @@ class ConvexSolver:
             return Reply(Outcome.UNDECIDED, evaluations=1)
         return Reply(outcome, xl[np.newaxis], np.array([[value]]), evaluations=1)
 
-    def _solve(self, model: CvxpyModel) -> tuple[Outcome, Array | None]:
+    def _solve(self, model: CvxpyModel, deadline: float) -> tuple[Outcome, Array | None]:
         import cvxpy
 
         rough = None
         for options in self._attempts:
+            if (seconds := deadline - time.monotonic()) <= 0:
+                break
+            limit = {"time_limit": seconds} if options and seconds < math.inf else {}
             try:
-                # The status is read below. A warm start would let the past into the answer.
-                with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    model.problem.solve(warm_start=False, ignore_dpp=not self._is_dpp, **options)
+                # A warm start would let the past into the answer.
+                with _without_status_warnings():
+                    model.problem.solve(
+                        warm_start=False, ignore_dpp=not self._is_dpp, **options, **limit
+                    )
             except cvxpy.SolverError as error:
                 if "failed" not in str(error):  # Then no installed solver takes the problem.
                     raise

@@ -17,6 +17,8 @@ from blemo._solving.questions import Outcome
 TOLERANCE = 1e-9
 # Beyond so many, passing the whole matrix is quicker than a call for each.
 _MOST_CHANGED_ENTRIES = 32
+# A larger LP may take seconds, so it is watched for Ctrl-C, at the cost of a call each iteration.
+_MOST_UNWATCHED_ENTRIES = 50_000
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
@@ -42,7 +44,7 @@ class Solution(NamedTuple):
 
 
 class _Watch:
-    """Ends a MILP's solve at a deadline, or on Ctrl-C."""
+    """Ends a long solve at a deadline, or on Ctrl-C."""
 
     def __init__(self) -> None:
         self.deadline = math.inf
@@ -52,20 +54,27 @@ class _Watch:
         event.interrupt(bool(self._signals) or time.monotonic() > self.deadline)
 
     def run(self, highs: Any) -> Any:
-        """HiGHS would swallow an exception from a callback, so the handler waits until it ends."""
-        handler = signal.getsignal(signal.SIGINT)
-        if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        """HiGHS would swallow an exception from a callback, so handlers wait until it ends."""
+        handlers: dict[int, Any] = {
+            number: handler
+            for number in (signal.SIGINT, signal.SIGTERM)
+            if callable(handler := signal.getsignal(number))
+        }
+        if threading.current_thread() is not threading.main_thread():
             return highs.run()
         while True:
             self._signals = []
-            signal.signal(signal.SIGINT, lambda *caught: self._signals.append(caught))
+            for number in handlers:
+                signal.signal(number, lambda *caught: self._signals.append(caught))
             try:
                 status = highs.run()
             finally:
-                signal.signal(signal.SIGINT, handler)
+                for number, handler in handlers.items():
+                    signal.signal(number, handler)
             if not self._signals:
                 return status
-            handler(*self._signals[0])
+            caught, self._signals = self._signals[0], []
+            handlers[caught[0]](*caught)
             highs.clearSolver()
 
 
@@ -81,7 +90,7 @@ class Highs:
         for name, value in (_OPTIONS | options | {"threads": 1}).items():
             self._highs.setOptionValue(name, value)
         self._loaded: LinearProgram | None = None
-        self._has_integers = False
+        self._has_integers = self._is_large = False
         self._watch = _Watch()
         self._highs.cbMipInterrupt.subscribe(self._watch.check)
 
@@ -147,7 +156,11 @@ class Highs:
             left = max(deadline - time.monotonic(), 0)
             highs.setOptionValue("time_limit", highs.getRunTime() + left)
         self._watch.deadline = deadline
-        run = functools.partial(self._watch.run, highs) if self._has_integers else highs.run
+        if not self._is_large and program.matrix.nnz > _MOST_UNWATCHED_ENTRIES:
+            self._is_large = True
+            highs.cbSimplexInterrupt.subscribe(self._watch.check)
+        is_watched = self._has_integers or self._is_large
+        run = functools.partial(self._watch.run, highs) if is_watched else highs.run
         if run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
             highs.setOptionValue("threads", 0)  # The user's own use of HiGHS has fixed a number.
             run()

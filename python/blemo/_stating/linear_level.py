@@ -26,6 +26,7 @@ class LinearLevel(Level):
         maximize: One flag, or one per objective.
         integrality: A flag per variable, true for whole numbers.
         names: A name per variable.
+        objective_names: A name per objective.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class LinearLevel(Level):
         maximize: bool | Sequence[bool] = False,
         integrality: bool | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
     ) -> None:
         if c is None:
             raise TypeError("c must be an array of costs or a function of xu, not None")
@@ -54,4 +56,5 @@ class LinearLevel(Level):
             maximize=maximize,
             integrality=integrality,
             names=names,
+            objective_names=objective_names,
         )

@@ -22,7 +22,15 @@ from blemo._checks import (
 from blemo._stating.coefficients import LinearModel
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.solve import SolveFunction, optional_parameters, require_no_others
-from blemo._stating.variables import Choice, Kind, Log, has_texts, joined_kinds, real_bounds
+from blemo._stating.variables import (
+    Choice,
+    Kind,
+    Log,
+    has_texts,
+    joined_kinds,
+    real_bounds,
+    require_no_function,
+)
 
 ModelFunction = Callable[[Array, Array], Any]
 
@@ -42,7 +50,8 @@ class Level:
     """The leader's or the follower's part of a problem.
 
     Every function is called as ``function(xu, xl)`` and returns a number, a sequence or an array.
-    NaN, an infinity or None marks a failed evaluation, which counts as infeasible.
+    NaN, an infinity or None marks a failed evaluation, which counts as infeasible. But ``-inf``
+    meets `le`, and ``inf`` meets `ge`.
 
     Args:
         objectives: The values to minimise, or an `Evaluation`.
@@ -55,6 +64,8 @@ class Level:
         maximize: One flag, or one per objective. Results keep your sign.
         integrality: A flag per variable, true for whole numbers.
         names: A name per variable, for exports, plots and messages.
+        objective_names: A name per objective, likewise. The default is F1, F2... for the leader,
+            and f1, f2... for the follower.
         solve: For a follower, its own solver. ``solve(xu)`` returns an optimal ``xl``, or a row
             for each of several tied ones, or None if there is none. A parameter named ``start``
             gets the answer at the nearest solved ``xu``, or None. With several objectives, one
@@ -66,6 +77,7 @@ class Level:
 
     solve: SolveFunction | None = None
     jac: ModelFunction | None = None
+    objective_names: tuple[str, ...] | None = None
     _structure: LinearModel | CvxpyModel | None = None  # What lets a solver prove its answers.
     _kinds: Mapping[int, Kind] = MappingProxyType({})  # By the index of a variable.
     _members: tuple["Level", ...] = ()  # If it stands for several followers.
@@ -82,6 +94,7 @@ class Level:
         maximize: bool | Sequence[bool] = False,
         integrality: bool | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
         solve: SolveFunction | None = None,
         jac: ModelFunction | None = None,
     ) -> None:
@@ -100,6 +113,7 @@ class Level:
         self.maximize = _flags("maximize", maximize)
         pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES if has_solver(self) else MAX_VARIABLES)
         self.names = None if names is None else _names(names, len(pairs))
+        self.objective_names = _objective_names(objective_names)
         whole = _flags("integrality", False if integrality is None else integrality)
         self.integrality = (whole,) * len(pairs) if isinstance(whole, bool) else whole
         if len(self.integrality) != len(pairs):
@@ -129,7 +143,9 @@ class Level:
         )
 
     @staticmethod
-    def from_cvxpy(problem: Any, *, xu: Any, xl: Any) -> "Level":
+    def from_cvxpy(
+        problem: Any, *, xu: Any, xl: Any, objective_names: Sequence[str] | None = None
+    ) -> "Level":
         """A follower whose problem is convex, and stated in CVXPY. It needs the extra ``cvxpy``.
 
         Args:
@@ -137,6 +153,7 @@ class Level:
             xu: The ``Parameter`` that the leader sets, or a list of them, flattened in order and
                 row by row. All other parameters need a value.
             xl: The problem's ``Variable``, or a list of them all, likewise.
+            objective_names: A list with the objective's name.
         """
         model = CvxpyModel(problem, xu, xl)
         level = Level.__new__(Level)
@@ -146,6 +163,7 @@ class Level:
             bounds=model.bounds(),
             maximize=model.maximize,
             integrality=model.integrality(),
+            objective_names=objective_names,
             **model.functions(),
         )
         return level
@@ -221,6 +239,14 @@ class Problem:
         for name, count in Counter(xu_names + xl_names).items():
             if count > 1:
                 raise ValueError(f"{count} variables are named {name!r}; names must differ")
+        # Several followers' names get numbers if they are shared.
+        taken = [*xu_names, *xl_names, *(upper.objective_names or ())]
+        for follower in lower._members or (lower,):
+            for name, count in Counter([*taken, *(follower.objective_names or ())]).items():
+                if count > 1:
+                    raise ValueError(
+                        f"{name!r} names an objective and something else; names must differ"
+                    )
 
 
 def has_solver(level: Level) -> bool:
@@ -242,6 +268,18 @@ def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return level.names or tuple(f"{prefix}{i + 1}" for i in range(len(level.bounds)))
 
     return of(problem.upper, "xu"), of(problem.lower, "xl")
+
+
+def objective_names(problem: Problem, counts: Sequence[int]) -> tuple[str | None, ...]:
+    """From the leader's number of objectives, and each follower's. Empty if none has a name."""
+    levels = problem.upper, *(problem.lower._members or (problem.lower,))
+    uses = Counter(name for level in levels for name in level.objective_names or ())
+    names = [
+        f"{name}_{number}" if name and uses[name] > 1 else name
+        for number, (level, count) in enumerate(zip(levels, counts, strict=True))
+        for name in level.objective_names or [None] * count
+    ]
+    return tuple(names) if uses else ()
 
 
 def all_kinds(problem: Problem) -> dict[int, Kind]:
@@ -283,11 +321,23 @@ def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
     return tuple(str(name) for name in names)
 
 
+def _objective_names(names: Any) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if not listed or not all(isinstance(name, str) and name.strip() for name in listed):
+        raise ValueError(
+            f"objective_names must be a list of texts, one per objective, not {names!r}"
+        )
+    return tuple(map(str, listed))
+
+
 def bound_pairs(bounds: Any, most: int) -> list[Any]:
     def check_count(count: int) -> None:
         if not 1 <= count <= most:
             raise ValueError(f"bounds must cover 1 to {most:,} variables, not {count:,}")
 
+    require_no_function(bounds, "bounds")
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         lows, highs = np.broadcast_arrays(np.atleast_1d(bounds.lb), np.atleast_1d(bounds.ub))
         check_count(len(lows))
@@ -304,6 +354,7 @@ def bound_pairs(bounds: Any, most: int) -> list[Any]:
 
 
 def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
+    require_no_function(pair, f"the bounds of {variable}")
     try:
         low, high = pair
     except (TypeError, ValueError):
@@ -311,6 +362,8 @@ def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float
             f"{variable} needs a (low, high) pair, not {pair!r}; "
             "a single variable's bounds are written [(low, high)]"
         ) from None
+    for end in low, high:
+        require_no_function(end, f"a bound of {variable}")
     limit = MAX_INTEGER if whole else MAX_BOUND
     ends = []
     for value, missing in (low, -math.inf), (high, math.inf):

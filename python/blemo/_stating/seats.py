@@ -20,7 +20,7 @@ def seats_of(problem: Problem) -> list[tuple[Problem, slice]]:
     upper, lower = problem.upper, problem.lower
     given = copy.copy(upper)
     given.objectives, given.le, given.ge, given.eq, given.jac = _nothing, None, None, None, None
-    given.maximize, given.names = False, None
+    given.maximize, given.names, given.objective_names = False, None, None
     if lower._is_game:
         given.bounds += lower.bounds
         given.integrality += lower.integrality

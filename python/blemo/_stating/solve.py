@@ -22,8 +22,7 @@ def optional_parameters(solve: SolveFunction) -> dict[str, inspect.Parameter]:
     except TypeError as error:
         raise TypeError(
             "solve is called with xu, and by keyword with start, weights and (in Nash) xl if it "
-            "has "
-            f"parameters of those names; its signature {signature} does not fit ({error})"
+            f"has parameters of those names; its signature {signature} does not fit ({error})"
         ) from None
     return named
 

@@ -22,6 +22,7 @@ class Log:
 
     def __post_init__(self) -> None:
         for end in self.low, self.high:
+            require_no_function(end, "a bound of Log")
             if not _is_number(end) or not 1 / MAX_BOUND <= end <= MAX_BOUND:
                 raise ValueError(
                     f"Log needs positive bounds, from {1 / MAX_BOUND:g} to {MAX_BOUND:g}, "
@@ -68,6 +69,15 @@ class Choice:
 
 
 Kind = Log | Choice
+
+
+def require_no_function(bound: Any, what: str) -> None:
+    if callable(bound):
+        raise ValueError(
+            f"{what} cannot be a function, as {bound!r:.80} is. Give fixed bounds, and state a "
+            "limit that depends on xu as a constraint, such as le=lambda xu, xl: xl[0] - "
+            "limit(xu); in a LinearLevel, as a row of A_ub with a function for b_ub"
+        )
 
 
 def _is_number(value: Any) -> bool:

@@ -1,11 +1,13 @@
 """Runs problems by algorithms by seeds."""
 
 import dataclasses
+import functools
 import hashlib
+import math
 import re
 import time
-from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,6 @@ import numpy as np
 
 from blemo import _checks as checks
 from blemo._calling.connection import Connection, Use
-from blemo._calling.executors import Parcel, as_executor, cancel_all
 from blemo._files.documents import decode_numbers, read_document, write_document
 from blemo._files.writing import PathLike, require_writable
 from blemo._results.result import Result, load
@@ -28,6 +29,8 @@ from blemo._running.algorithms import (
 from blemo._running.minimize import minimize
 from blemo._running.progress import open_bar
 from blemo._running.verify import verify
+from blemo._spreading.errands import Errand
+from blemo._spreading.workers import Workers, workers_of
 from blemo._stating.problem import Problem, require_problem
 from blemo._studies.table import Outcome, Study, tabulate
 from blemo._testproblems.catalogue import NativeProblem, get_problem, known_front
@@ -56,7 +59,7 @@ def study(
     | Iterable[Algorithm | str]
     | Mapping[str, Algorithm | str]
     | None = None,
-    seeds: int | Iterable[int] = 11,
+    seeds: int | Iterable[checks.Seed] = 11,
     *,
     out: PathLike | None = None,
     executor: Executor | None = None,
@@ -85,15 +88,16 @@ def study(
     models = _labelled("problems", problems, _as_problem)
     solvers = _labelled("algorithms", Hybrid() if algorithms is None else algorithms, _as_algorithm)
     seeds = _seed_list(seeds)
-    executor = as_executor(executor)
+    workers = workers_of(executor)
+    seconds = math.inf if max_time is None else checks.real_number("max_time", max_time, 0)
     folder = None if out is None else Path(out).expanduser()
     limits = {
         "max_upper_evals": checks.evaluation_cap("max_upper_evals", max_upper_evals),
         "max_lower_evals": checks.evaluation_cap("max_lower_evals", max_lower_evals),
         "max_responses": checks.evaluation_cap("max_responses", max_responses),
-        "max_time": None if max_time is None else checks.real_number("max_time", max_time, 0),
+        "max_time": seconds if seconds < math.inf else None,
     }
-    options = {**limits, "threads": 1 if executor and threads is None else threads}
+    options = {**limits, "threads": 1 if workers and threads is None else threads}
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder / "runs.csv")
@@ -122,14 +126,14 @@ def study(
         if bar is not None:
             bar.update()
 
-    parcels = {label: Parcel(problem) for label, problem in models.items()}
+    runners = {label: functools.partial(_run, problem) for label, problem in models.items()}
     pending = {
-        index: (parcels[task.problem], solvers[task.algorithm], task.seed, options)
+        index: (task.problem, (solvers[task.algorithm], task.seed, options))
         for index, task in enumerate(tasks)
         if index not in outcomes
     }
     try:
-        _run_all(pending, finish, executor)
+        _run_all(runners, pending, finish, workers)
     finally:
         if bar is not None:
             bar.close()
@@ -142,35 +146,40 @@ def study(
 
 
 def _run(
-    parcel: Parcel[Problem], algorithm: Algorithm, seed: int, options: dict[str, Any]
+    problem: Problem, algorithm: Algorithm, seed: int, options: dict[str, Any], _deadline: float
 ) -> tuple[Result, float, float]:
     started = time.perf_counter()
-    result = minimize(parcel.content, algorithm, seed=seed, progress=False, **options)
+    result = minimize(problem, algorithm, seed=seed, progress=False, **options)
     seconds = time.perf_counter() - started
     gaps = result.lower_gap
     if gaps is None:
         rows = np.linspace(0, len(result.F) - 1, min(len(result.F), _VERIFIED_ROWS)).astype(int)
-        gaps = verify(parcel.content, result.xu[rows], result.xl[rows], threads=options["threads"])
+        gaps = verify(problem, result.xu[rows], result.xl[rows], threads=options["threads"])
     return result, float(gaps.max()) if result.success else np.nan, seconds
 
 
-def _run_all(pending: dict[int, Any], finish: Any, executor: Executor | None) -> None:
-    if executor is None:
-        for index, arguments in pending.items():
-            finish(index, *_run(*arguments))
+def _run_all(
+    runners: Mapping[str, Callable[..., Any]],
+    pending: Mapping[int, tuple[str, tuple[Any, ...]]],
+    finish: Callable[..., None],
+    workers: Workers | None,
+) -> None:
+    if workers is None:
+        for index, (label, arguments) in pending.items():
+            finish(index, *runners[label](*arguments, math.inf))
         return
-    futures = {executor.submit(_run, *arguments): index for index, arguments in pending.items()}
-    try:
-        for future in as_completed(list(futures)):
-            finish(futures.pop(future), *future.result())
-    except Exception:
-        # Runs that are already under way are worth keeping.
-        for future in [future for future in futures if not future.cancel()]:
-            if future.exception() is None:
-                finish(futures[future], *future.result())
-        raise
-    finally:
-        cancel_all(list(futures))
+    places = {label: workers.parcel.add(runner) for label, runner in runners.items()}
+    errands = [Errand(places[label], arguments) for label, arguments in pending.values()]
+    indices, size, failures = list(pending), workers.known_size(), []
+    # Runs that are under way when one fails are worth keeping. A few more wait, so that no worker
+    # does, and so that a cluster which adapts sees the demand.
+    for position, report in workers.as_they_end(errands, math.inf, size and 2 * size):
+        if report.failure is None:
+            finish(indices[position], *report.value)
+        else:
+            failures.append(report.failure)
+    if failures:
+        failures[0].raise_again()
 
 
 def _keep(task: _Task, folder: Path, outcome: Outcome) -> None:
@@ -238,11 +247,11 @@ def _labelled(what: str, items: Any, convert: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _seed_list(seeds: int | Iterable[int]) -> list[int]:
+def _seed_list(seeds: int | Iterable[checks.Seed]) -> list[int]:
     if not isinstance(seeds, Iterable):
         return list(range(1, checks.whole_number("seeds", seeds, 1, checks.MAX_SEEDS) + 1))
     listed = [
-        checks.whole_number("a seed", seed, 0, checks.MAX_SEED)
+        checks.seed_number(seed, "a seed")
         for seed, _ in zip(seeds, range(checks.MAX_SEEDS + 1), strict=False)
     ]
     if not 1 <= len(listed) <= checks.MAX_SEEDS or len(set(listed)) < len(listed):

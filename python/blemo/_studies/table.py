@@ -9,9 +9,11 @@ import numpy as np
 from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._files.writing import PathLike, write_csv
+from blemo._results.measures import hypervolume, is_hypervolume_estimated, nondominated
 from blemo._results.result import Result
 
 MEASURES = ("igd", "hypervolume", "lower_gap", "n_upper_evals", "n_lower_evals", "seconds")
+Results = dict[tuple[str, str, int], Result]
 
 
 @dataclass
@@ -29,7 +31,8 @@ class Study:
 
     Attributes:
         table: A dict per problem, algorithm and measure, with ``median``, ``q1``, ``q3`` and the
-            number of ``runs`` that have the measure.
+            number of ``runs`` that have the measure. If any hypervolume is an estimate,
+            ``estimated`` says which.
         runs: A dict per run, with its ``seed`` and its measures.
         results: Each run's `Result`, by (problem, algorithm, seed).
     """
@@ -83,29 +86,25 @@ def tabulate(outcomes: list[Outcome], fronts: Mapping[str, Array | None]) -> Stu
         for measure in MEASURES
     ]
     results = {(o.problem, o.algorithm, o.result.seed): o.result for o in outcomes}
+    _mark_estimates(table, runs, results)
     return Study(table=table, runs=runs, results=results)
 
 
 def _pooled_front(results: list[Result]) -> Array:
     """Unverified points count only if there are no others, since false ones would win."""
-    import moocore
-
     verified = [result for result in results if result.success and result.lower_gap is not None]
-    signs = np.where(results[0].maximize, -1.0, 1.0)
-    points = np.vstack([result.F for result in verified or results]) * signs
-    if len(points) == 0 or len(signs) == 1:
-        return np.asarray(np.sort(points, axis=0)[:1] * signs)
-    return np.asarray(moocore.filter_dominated(points) * signs)
+    signs = results[0]._signs()
+    return nondominated(np.vstack([result.F for result in verified or results]) * signs) * signs
 
 
 def _measures(outcome: Outcome, front: Array) -> dict[str, Any]:
-    result, igd, hypervolume = outcome.result, np.inf, 0.0
+    result, igd, volume = outcome.result, np.inf, 0.0
     if len(front):
-        signs = np.where(result.maximize, -1.0, 1.0)
+        signs = result._signs()
         worst, spans = (front * signs).max(axis=0), np.ptp(front, axis=0)
         corner = worst + 0.1 * np.where(spans > 0, spans, np.maximum(np.abs(worst), 1))
-        igd, hypervolume = result.igd(front), result.hypervolume(corner * signs)
-    values = igd, hypervolume, outcome.gap, result.n_upper_evals, result.n_lower_evals
+        igd, volume = result.igd(front), hypervolume(result.F * signs, corner)
+    values = igd, volume, outcome.gap, result.n_upper_evals, result.n_lower_evals
     return {
         "problem": outcome.problem,
         "algorithm": outcome.algorithm,
@@ -113,6 +112,18 @@ def _measures(outcome: Outcome, front: Array) -> dict[str, Any]:
         "n_solutions": len(result.F),
         **dict(zip(MEASURES, (*values, outcome.seconds), strict=True)),
     }
+
+
+def _mark_estimates(
+    table: list[dict[str, Any]], runs: list[dict[str, Any]], results: Results
+) -> None:
+    """In a column that only a study with estimates has."""
+    estimated = {key for key, result in results.items() if is_hypervolume_estimated(result.F)}
+    groups = {(problem, algorithm, "hypervolume") for problem, algorithm, _ in estimated}
+    for run in runs if estimated else ():
+        run["hypervolume_estimated"] = (run["problem"], run["algorithm"], run["seed"]) in estimated
+    for row in table if estimated else ():
+        row["estimated"] = (row["problem"], row["algorithm"], row["measure"]) in groups
 
 
 def _quartiles(values: list[float]) -> dict[str, Any]:

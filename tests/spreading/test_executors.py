@@ -1,16 +1,14 @@
-import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 import blemo
 from blemo import get_problem, minimize
-from helpers import assert_same_run, follower, tracking
+from helpers import assert_same_run, follower, portable
 
 SHORT = {"seed": 1, "max_lower_evals": 2500}
 
@@ -25,25 +23,6 @@ class Counting(Executor):
         future = Future()
         future.set_result(function(*arguments))
         return future
-
-
-@pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        yield pool
-
-
-@pytest.fixture(scope="module")
-def client():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
-        yield client
-
-
-def portable(follower=lambda y, x: (x[0] - y[0]) ** 2, **mode):
-    """Lambdas travel by value, so workers need not find this file."""
-    upper = {"objectives": lambda y, x: [y[0] ** 2, (x[0] - 1) ** 2]}
-    return tracking(upper, {"objectives": follower}, **mode)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

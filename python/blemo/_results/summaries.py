@@ -1,0 +1,94 @@
+"""A result in a few lines, and as a table in a notebook."""
+
+import html
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from blemo._results.result import Result
+
+_MOST_VALUES = 8  # Of a level's variables.
+_MOST_ROWS = 11
+
+
+def summary_lines(result: "Result") -> list[str]:
+    count = len(result.F)
+    solutions = f"{count} solution{'s' * (count != 1)}"
+    lines = [f"{result.algorithm}, seed {result.seed}: {solutions}. {result.message}"]
+    for name, values in zip(result.F_names, result.F.T if count else [], strict=False):
+        span = f"{values[0]:.8g}" if count == 1 else f"{values.min():.6g} to {values.max():.6g}"
+        lines.append(f"{name}: {span}")
+    if count == 1:
+        cells = dict(zip(*_cells(result, [0]), strict=False))
+        for level, names in ("leader", result.xu_names), ("follower", result.xl_names):
+            shown = [f"{name} = {cells[name][0]}" for name in names[:_MOST_VALUES]]
+            lines.append(f"{level}: {', '.join(shown)}{', ...' * (len(names) > _MOST_VALUES)}")
+    return lines + _cost_lines(result) + _trust_lines(result)
+
+
+def _cost_lines(result: "Result") -> list[str]:
+    failed = f", {result.n_failed_evals:,} failed" if result.n_failed_evals else ""
+    lines = [f"evaluations: {result.n_upper_evals:,} upper, {result.n_lower_evals:,} lower{failed}"]
+    if result.n_responses is not None:
+        lines.append(f"responses: {result.n_responses:,}")
+    if result.spending and result.n_lower_evals:
+        shares = [
+            f"{purpose} {spent['n_lower_evals'] / result.n_lower_evals:.0%}"
+            for purpose, spent in result.spending.items()
+            if spent["n_lower_evals"]
+        ]
+        lines.append(f"lower evaluations went to: {', '.join(shares)}")
+    return lines
+
+
+def _trust_lines(result: "Result") -> list[str]:
+    kinds = Counter([] if result.evidence is None else result.evidence.tolist())
+    lines = [f"evidence: {', '.join(f'{n} {k}' for k, n in sorted(kinds.items()))}"] * bool(kinds)
+    if result.lower_gap is None:
+        lines.append("unverified: the follower may have better responses; see blemo.verify")
+    elif len(result.F) and "solver" not in kinds:
+        lines.append(f"largest follower gap found: {result.lower_gap.max():.2g}")
+    return lines
+
+
+def _cells(result: "Result", rows: Sequence[int]) -> tuple[list[str], list[list[str]]]:
+    """The names and columns that are shown: the leader's objectives, and the first variables."""
+    names, columns = [], []
+    for own, values in (
+        (result.F_names, result.F),
+        (result.xu_names, result.xu),
+        (result.xl_names, result.xl),
+    ):
+        for name, column in zip(own[:_MOST_VALUES], values[rows].T, strict=False):
+            texts = result._texts.get(name)
+            names.append(name)
+            columns.append([texts[int(value)] if texts else f"{value:.6g}" for value in column])
+    return names, columns
+
+
+def as_html(result: "Result") -> str:
+    """The summary, and rows that are spread over the front."""
+
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(str(c))}</{tag}>' for c in cells)}</tr>"
+
+    first, *others = map(html.escape, summary_lines(result))
+    text = f"<p><strong>{first}</strong><br>{'<br>'.join(others)}</p>"
+    count = len(result.F)
+    if count == 0:
+        return text
+    rows = np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int).tolist()
+    names, columns = _cells(result, rows)
+    if result.evidence is not None:
+        names, columns = [*names, "evidence"], [*columns, result.evidence[rows].tolist()]
+    body = "".join(line("td", cells) for cells in zip(rows, *columns, strict=True))
+    table = f"<table><thead>{line('th', ['row', *names])}</thead><tbody>{body}</tbody></table>"
+    widest = max(len(result.F_names), len(result.xu_names), len(result.xl_names))
+    is_cut = count > _MOST_ROWS or widest > _MOST_VALUES
+    note = (
+        "<p><code>to_dataframe()</code> has all of it, and <code>pick()</code> chooses a row.</p>"
+    )
+    return text + table + note * is_cut

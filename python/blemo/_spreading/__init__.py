@@ -1,0 +1,1 @@
+"""Spreads work over an executor's threads, processes or cluster."""

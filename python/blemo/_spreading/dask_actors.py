@@ -1,0 +1,92 @@
+"""An actor on each Dask worker. A call of one takes a third of the time that a task does."""
+
+import asyncio
+import contextvars
+import pickle
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from distributed import Actor, get_worker
+
+from blemo._spreading.errands import Deadline, Errand, Report, perform
+from blemo._spreading.parcel import Label, dumps
+
+_SECONDS_BETWEEN_LOOKS = 0.5  # At whether an actor that has not answered still lives.
+
+
+class _Deputy:
+    def __init__(self, key: str, content: bytes) -> None:
+        self._parcel = Label(key, content)
+        self._threads = get_worker().executor
+
+    async def run(self, message: bytes) -> bytes:
+        """On the worker's own threads, so that it runs no more at once than it should."""
+        errands, deadline = pickle.loads(message)
+        start = asyncio.get_running_loop().run_in_executor
+        calls = [
+            start(self._threads, contextvars.copy_context().run, perform, self._parcel, e, deadline)
+            for e in errands
+        ]
+        return dumps(await asyncio.gather(*calls))
+
+
+class Actors:
+    """Dask does not restart actors, so after any mishap all work is left to tasks."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._hired: dict[str, Any] = {}  # The future of each one, by its worker's address.
+        self._ready: dict[str, Any] = {}
+        self._threads: Mapping[str, int] = {}
+        self._has_failed = False
+
+    def hire(self, threads: Mapping[str, int], key: str, content: Any) -> None:
+        """Does not wait, since a worker may be busy with others' tasks."""
+        self._threads = threads
+        for address in () if self._has_failed else threads:
+            if address not in self._hired:
+                self._hired[address] = self._client.submit(
+                    _Deputy, key, content, actor=True, workers=[address], pure=False
+                )
+            elif address not in self._ready and self._hired[address].status == "finished":
+                # The future's own result would belong to the default client, which may be another.
+                with self._client.as_current():
+                    self._ready[address] = Actor(_Deputy, address, self._hired[address].key)
+
+    def run(self, errands: Sequence[Errand], deadline: Deadline) -> dict[int, Report]:
+        """The reports that could be had, by position."""
+        turns = sorted(
+            (turn, address)
+            for address in self._ready
+            for turn in range(self._threads.get(address, 0))
+        )
+        if self._has_failed or len(turns) < len(errands):
+            return {}
+        shares: dict[str, list[int]] = {}
+        for position in range(len(errands)):
+            shares.setdefault(turns[position][1], []).append(position)
+        calls = {
+            address: self._call(address, dumps(([errands[p] for p in share], deadline)))
+            for address, share in shares.items()
+        }
+        reports: dict[int, Report] = {}
+        for address, call in calls.items():
+            reports |= zip(shares[address], self._answer(address, call), strict=False)
+        return reports
+
+    def _call(self, address: str, message: bytes) -> Any:
+        try:
+            return self._ready[address].run(message)
+        except (RuntimeError, ValueError):  # Its worker has gone.
+            return None
+
+    def _answer(self, address: str, call: Any) -> list[Report]:
+        while call is not None and self._hired[address].status == "finished":
+            was_done = call.done()
+            try:
+                return list(pickle.loads(call.result(_SECONDS_BETWEEN_LOOKS)))
+            except Exception as error:
+                if was_done or not isinstance(error, TimeoutError):
+                    break
+        self._has_failed = True
+        return []

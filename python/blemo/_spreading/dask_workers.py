@@ -1,0 +1,97 @@
+"""Hands errands to a Dask cluster."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from typing import Any
+
+from distributed import KilledWorker
+
+from blemo._spreading.dask_actors import Actors
+from blemo._spreading.errands import Deadline, Errand, Failure, Report, perform
+from blemo._spreading.parcel import Label
+from blemo._spreading.workers import Workers
+
+_SECONDS_BETWEEN_COUNTS = 2.0
+_MOST_LOSSES = 3  # Of the cluster's last copy of the parcel.
+
+
+class DaskWorkers(Workers):
+    """The parcel is put on the cluster once. Short batches go to actors, and others are tasks."""
+
+    task_seconds = 1e-3
+    chunk_seconds = 0.5
+
+    def __init__(self, executor: Any) -> None:
+        super().__init__(executor)
+        self._client = executor._client
+        # Actors would pass over what the user has asked of the scheduler.
+        is_restricted = bool(set(getattr(executor, "_kwargs", ())) - {"pure"})
+        self._actors = None if is_restricted else Actors(self._client)
+        self._threads: dict[str, int] = {}  # By a worker's address.
+        self._counted_at = -math.inf
+        self._content: Any = None  # The cluster's copy of the parcel.
+        self._losses = 0
+
+    def known_size(self) -> int | None:
+        """A cluster may grow and shrink."""
+        if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
+            self._threads = self._client.nthreads()
+            self._counted_at = time.monotonic()
+        return sum(self._threads.values()) or 1
+
+    def run_batch(self, errands: Sequence[Errand], deadline: float, seconds: float) -> list[Report]:
+        reports: dict[int, Report] = {}
+        if self._actors and seconds < self.chunk_seconds and len(errands) <= self.size():
+            self._actors.hire(self._threads, self.parcel.packed().key, self._on_cluster())
+            reports = self._actors.run(errands, Deadline.at(deadline))
+        for report in reports.values():
+            report.result()
+        rest = [position for position in range(len(errands)) if position not in reports]
+        as_tasks = super().run_batch([errands[position] for position in rest], deadline, seconds)
+        reports |= zip(rest, as_tasks, strict=True)
+        return [reports[position] for position in range(len(errands))]
+
+    def _on_cluster(self) -> Any:
+        if self._content is None or self._content.status != "finished":
+            self._client.wait_for_workers(1)
+            [self._content] = self._client.scatter(
+                [self.parcel.packed().content], broadcast=True, hash=False
+            )
+        return self._content
+
+    def _submit(
+        self, errand: Errand, deadline: Deadline, needs_parcel: bool
+    ) -> "Future[Report | None]":
+        arguments = self.parcel.packed().key, self._on_cluster(), _Whole(errand), _Whole(deadline)
+        future: Future[Report | None] = self._executor.submit(_opened, *arguments, pure=False)
+        return future
+
+    def _report_of(self, future: "Future[Report | None]") -> Report | None:
+        try:
+            return future.result()
+        except KilledWorker:
+            reason = "every worker that took up one of the model's tasks died"
+        except CancelledError:
+            self._losses += 1
+            if self._losses <= _MOST_LOSSES * self.size() and self._client.status == "running":
+                self._content = None
+                return None
+            reason = "the cluster keeps losing its workers, or its scheduler has gone"
+        return Report(None, 0, Failure(BrokenExecutor(reason)))
+
+    def _withdraw(self, future: "Future[Report | None]") -> bool:
+        """Dask would cancel a task that is under way, too."""
+        return False
+
+
+class _Whole:
+    """Keeps Dask from searching a value for tasks and collections."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _opened(key: str, content: bytes, errand: _Whole, deadline: _Whole) -> Report | None:
+    return perform(Label(key, content), errand.value, deadline.value)

@@ -1,0 +1,103 @@
+"""Hands errands to any executor."""
+
+import math
+import queue
+import sys
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from typing import Any
+
+from blemo._machine import usable_cores
+from blemo._spreading.errands import Deadline, Errand, Report, perform
+from blemo._spreading.parcel import Envelope, Parcel
+
+
+class Workers:
+    """An executor, and the functions that one run or study calls on it."""
+
+    # What a task costs besides its work, and a length of task that makes that negligible.
+    task_seconds = 2e-4
+    chunk_seconds = 0.05
+
+    def __init__(self, executor: Any) -> None:
+        self.parcel = Parcel()
+        self._executor = executor
+        self._submitted = 0
+
+    def known_size(self) -> int | None:
+        """Executors have no public word for it; the standard ones keep it here."""
+        return getattr(self._executor, "_max_workers", None)
+
+    def size(self) -> int:
+        return self.known_size() or usable_cores()
+
+    def run_batch(self, errands: Sequence[Errand], deadline: float, seconds: float) -> list[Report]:
+        """In order. Each is expected to take `seconds`. The first failure is raised."""
+        reports: dict[int, Report] = {}
+        # Another machine cannot tell how long a task has waited, so then none waits.
+        at_once = self.known_size() if deadline < math.inf else None
+        for position, report in self.as_they_end(errands, deadline, at_once):
+            report.result()
+            reports[position] = report
+        return [reports[position] for position in range(len(errands))]
+
+    def as_they_end(
+        self, errands: Sequence[Errand], deadline: float, at_once: int | None
+    ) -> Iterator[tuple[int, Report]]:
+        """With their positions. After a failure none begins, and those under way still report."""
+        waiting = deque((position, False) for position in range(len(errands)))
+        running: dict[Future[Report | None], int] = {}
+        ended: queue.SimpleQueue[Future[Report | None]] = queue.SimpleQueue()
+        try:
+            while waiting or running:
+                while waiting and len(running) < (at_once or math.inf):
+                    position, needs_parcel = waiting.popleft()
+                    future = self._submit(errands[position], Deadline.at(deadline), needs_parcel)
+                    running[future] = position
+                    future.add_done_callback(ended.put)
+                future = ended.get()
+                if future not in running:
+                    continue
+                position, report = running.pop(future), self._report_of(future)
+                if report is None:
+                    waiting.appendleft((position, True))
+                    continue
+                if report.failure is not None:
+                    waiting.clear()
+                    running = {f: p for f, p in running.items() if not self._withdraw(f)}
+                yield position, report
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _submit(
+        self, errand: Errand, deadline: Deadline, needs_parcel: bool
+    ) -> "Future[Report | None]":
+        self._submitted += 1
+        envelope = Envelope(self.parcel, needs_parcel or self._submitted <= self.size())
+        future: Future[Report | None] = self._executor.submit(perform, envelope, errand, deadline)
+        return future
+
+    def _report_of(self, future: "Future[Report | None]") -> Report | None:
+        return future.result()
+
+    def _withdraw(self, future: "Future[Report | None]") -> bool:
+        """Only if it has not begun."""
+        return future.cancel()
+
+
+def workers_of(executor: Any) -> Workers | None:
+    """Takes a Dask client for its executor."""
+    if executor is None:
+        return None
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor()
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    dask = sys.modules.get("distributed.cfexecutor")
+    if dask is not None and isinstance(executor, dask.ClientExecutor):
+        from blemo._spreading.dask_workers import DaskWorkers
+
+        return DaskWorkers(executor)
+    return Workers(executor)
