@@ -43,7 +43,7 @@ foreach(folder solvers local follower core runtime model testproblems)
 endforeach()
 target_include_directories(blemo PUBLIC cpp)
 target_link_libraries(blemo PRIVATE Eigen3::Eigen)
-target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE)
+target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 # Without contraction every instruction set rounds alike. The other two flags let loops with
 # square roots and choices vectorise, and change no value.
 target_compile_options(blemo PUBLIC

@@ -35,15 +35,22 @@ def seconds_per_evaluation(problem, algorithm, executor, seed, cap):
     return (time.perf_counter() - started) / result.n_lower_evals
 
 
+def seconds_per_call(function, calls=100):
+    started = time.perf_counter()
+    for _ in range(calls):
+        function(np.ones(1), np.zeros(2))
+    return (time.perf_counter() - started) / calls
+
+
 def compare(label, executor, seeds, targets, sleeps=False):
-    """A serial run takes the same time for each evaluation, so a short one stands for all."""
+    """A bare loop over the follower's function stands for a serial run, which is no faster."""
     problem = slow_problem(sleeps)
     minimize(problem1(), executor=executor, max_lower_evals=100)  # Starts the workers.
     for (algorithm, cap), target in targets.items():
         serial, spread = np.transpose(
             [
                 [
-                    seconds_per_evaluation(problem, algorithm(), None, seed, 200),
+                    seconds_per_call(problem.lower.objectives),
                     seconds_per_evaluation(problem, algorithm(), executor, seed, cap),
                 ]
                 for seed in seeds[: 1 if cap is None or cap > 2000 else None]

@@ -8,7 +8,7 @@ import itertools
 import sys
 from pathlib import Path
 
-from blemo import BLEMO, Hybrid, Level, Problem, minimize, study
+from blemo import BLEMO, Choice, Hybrid, Independent, Level, Log, Problem, minimize, study
 
 ALGORITHMS = {"hybrid": Hybrid(population_size=8, archive_size=10), "blemo": BLEMO(12, 4, 9, 3)}
 STUDY = {"seeds": 2, "max_lower_evals": 1500}
@@ -63,7 +63,28 @@ def own_solver():
     return Problem(plain.upper, follower)
 
 
-PROBLEMS = {make.__name__: make for make in (objectives, constraints, integers, own_solver)}
+def household(u, x):
+    return (x[0] - u[0]) ** 2
+
+
+def several():
+    leader = Level(
+        lambda u, x: [u[0] + u[1] + x[0], (x[1] - 1) ** 2],
+        [Log(0.1, 1), Choice(["wood", "steel"])],
+        objective_names=["cost", "miss"],
+    )
+    return Problem(leader, Independent([Level(household, [(0, 1)], names=["load"])] * 2))
+
+
+def pessimistic():
+    leader = Level(lambda u, x: (u[0] - 0.5) ** 2 + x[1], [(0, 1)])
+    return Problem(leader, Level(household, [(0, 1)] * 2), pessimistic=True)
+
+
+PROBLEMS = {
+    make.__name__: make
+    for make in (objectives, constraints, integers, own_solver, several, pessimistic)
+}
 
 
 def store_an_unfinished_opening(path):
@@ -81,6 +102,8 @@ def store_an_unfinished_opening(path):
 def store(folder):
     folder.mkdir(parents=True)
     for (kind, make), (name, algorithm) in itertools.product(PROBLEMS.items(), ALGORITHMS.items()):
+        if name == "blemo" and make().pessimistic:
+            continue
         minimize(
             make(),
             algorithm,

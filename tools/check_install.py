@@ -5,6 +5,7 @@ With --serial it expects a build without OpenMP; with --repaired, a wheel that c
 
 import sys
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 import blemo
@@ -13,12 +14,15 @@ package = Path(blemo.__file__).parent
 assert "site-packages" in package.parts, f"blemo was imported from {package}"
 assert (package / "py.typed").exists()
 assert (package / "_core.pyi").exists()
+assert metadata.metadata("blemo")["License-Expression"] == "MIT"
+notices = {file.name for file in metadata.files("blemo") if "licenses" in file.parts}
+assert notices >= {"LICENSE", "NOTICES.md", "pybind11.txt", "MPL-2.0.txt"}, notices
 
 native = blemo.get_problem("problem2")
-with warnings.catch_warnings(record=True) as notices:
+with warnings.catch_warnings(record=True) as caught:
     result = blemo.minimize(native, seed=1, threads=2)
 assert result.igd(native.pareto_front()) < 0.05, result
-assert any("no OpenMP" in str(n.message) for n in notices) == ("--serial" in sys.argv)
+assert any("no OpenMP" in str(n.message) for n in caught) == ("--serial" in sys.argv)
 
 written = blemo.Problem(
     blemo.Level(lambda xu, xl: (xu[0] - 1) ** 2 + xl[0] ** 2, [(-2, 2)]),

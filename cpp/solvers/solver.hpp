@@ -105,12 +105,12 @@ class Solver {
   const Budget budget_;
   const Layout layout_;
   Table history_;
+  Trail trail_;
   Ledger ledger_;
 
  private:
   static void visit(auto& self, const auto& file);
 
-  Trail trail_;
   Usage committed_usage_;
   Ledger committed_ledger_;
 };

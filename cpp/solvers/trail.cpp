@@ -5,6 +5,7 @@ namespace {
 
 struct TrailTuning {
   static constexpr double kGrowth = 1.3;
+  static constexpr std::size_t kUsualFronts = 40;
   static constexpr std::size_t kMostKept = 1000;     // Of a front.
   static constexpr std::size_t kMostCompared = 100;  // Of the last.
 };
@@ -29,6 +30,10 @@ Vector inverse_ranges(const Table& rows) {
 }
 
 }  // namespace
+
+void Trail::reserve(std::size_t archive_size) {
+  points_.reserve(TrailTuning::kUsualFronts * std::min(archive_size, TrailTuning::kMostKept));
+}
 
 void Trail::note(const Archive& archive, double evaluations) {
   if (!points_.empty() && evaluations <= TrailTuning::kGrowth * points_[points_.size() - 1][0])

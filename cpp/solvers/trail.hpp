@@ -11,6 +11,7 @@ class Trail {
  public:
   explicit Trail(std::size_t objectives) : points_(1 + objectives) {}
 
+  void reserve(std::size_t archive_size);
   void note(const Archive& archive, double evaluations);
 
   // A row for each front that was kept: its lower evaluations, and the mean distance from the rows

@@ -50,7 +50,10 @@ FORMS = pytest.mark.parametrize("form", ["independent", "game", "pessimistic", "
 
 @pytest.mark.parametrize(
     "form",
-    ["independent", pytest.param("game", marks=pytest.mark.thorough), "pessimistic", "solved"],
+    [
+        "independent",
+        *(pytest.param(f, marks=pytest.mark.thorough) for f in ("game", "pessimistic", "solved")),
+    ],
 )
 def test_the_calling_modes_agree(form):
     plain = minimize(stated(form), SHORT, seed=1)

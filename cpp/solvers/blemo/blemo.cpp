@@ -29,6 +29,7 @@ Blemo::Blemo(Evaluator& problem, RunSettings run, const BlemoSettings& settings)
   assert(settings.lower_size >= 2 && settings.upper_size % settings.lower_size == 0);
   leaders_.reserve(settings.upper_size);
   archive_.reserve();
+  trail_.reserve(settings.archive_size);
   history_.reserve(std::min<std::size_t>(settings.upper_generations + 1, 100000));
 }
 
