@@ -2,7 +2,7 @@
 
 import functools
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -72,7 +72,10 @@ def judge(case, algorithm, seed, capped=True):
     started = time.perf_counter()
     result = blemo.minimize(known.problem, algorithm, seed=seed, threads=1, progress=False, **caps)
     seconds = time.perf_counter() - started
+    spread = np.linspace(0, len(result.F) - 1, min(len(result.F), 100)).astype(int)
+    cut = replace(result, F=result.F[spread])
     return {
+        "cut igd": np.nan if known.front is None else cut.igd(known.front),
         "igd": np.nan if known.front is None else result.igd(known.front),
         "error": known.errors(result.xu.T, result.xl.T).max() if result.success else np.nan,
         "violation": violation(known.problem, result) if result.success else np.nan,

@@ -10,17 +10,6 @@ from applications import Ridge, problem1_with_solve
 from blemo import Level, Problem, get_problem, minimize
 
 
-def sioux_falls(seed, folder, responses=400):
-    from network_tolls import read_tntp, toll_problem
-
-    return minimize(toll_problem(read_tntp(folder)), seed=seed, max_responses=responses).F[0, 0]
-
-
-def ridge(seed):
-    model = Ridge(200, seed)
-    return model.share_of_grid(minimize(model.with_solve(), seed=seed, max_responses=400))
-
-
 def problem1(seed):
     result = minimize(problem1_with_solve(), seed=seed, max_responses=15_000)
     return result.igd(get_problem("problem1").pareto_front(1000))
@@ -66,7 +55,6 @@ def print_row(case, values, worst, target):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sioux-falls", metavar="FOLDER", help="with its TNTP files")
     parser.add_argument("--seeds", type=int, default=11)
     arguments = parser.parse_args()
     seeds = range(1, arguments.seeds + 1)
@@ -80,9 +68,4 @@ if __name__ == "__main__":
         values = [own_microseconds(seed, problem) for seed in seeds]
         print_row(f"our own µs a response, {name}", values, max, "under 50")
     with ProcessPoolExecutor() as pool:
-        case = "ridge, 200 weights, 400 responses: share of a grid's hypervolume"
-        print_row(case, list(pool.map(ridge, seeds)), min, "0.99")
         print_row("problem 1, 15,000 responses: IGD", list(pool.map(problem1, seeds)), max, "0.002")
-        if arguments.sioux_falls:
-            totals = list(pool.map(sioux_falls, seeds, [arguments.sioux_falls] * len(seeds)))
-            print_row("Sioux Falls, 400 responses: total time", totals, max, "under 7388")

@@ -50,14 +50,13 @@ def _search(problem, generations, seed):
 class _Follower(Problem):
     def __init__(self, level, xu):
         low, high = np.transpose(level.bounds)
-        super().__init__(n_var=len(low), n_obj=2, n_ieq_constr=int(bool(level.le)), xl=low, xu=high)
+        super().__init__(n_var=len(low), n_obj=2, n_ieq_constr=1, xl=low, xu=high)
         self.level, self.leader = level, xu
 
     def _evaluate(self, x, out):
         arguments = np.tile(self.leader, (len(x), 1)).T, x.T
-        out["F"] = self.level.objectives(*arguments).T
-        if self.level.le:
-            out["G"] = self.level.le(*arguments).T
+        out["F"] = np.transpose(self.level.objectives(*arguments))
+        out["G"] = -np.transpose(self.level.ge(*arguments))
 
 
 class _Leader(Problem):
@@ -78,18 +77,17 @@ class _Leader(Problem):
         if responses is None:
             return [1e6, 1e6]
         arguments = np.tile(xu, (len(responses), 1)).T, responses.T
-        values = upper.objectives(*arguments).T
-        if upper.le:
-            values = values[(upper.le(*arguments) <= 0).all(axis=0)]
+        values = np.transpose(upper.objectives(*arguments))
+        values = values[np.min(upper.ge(*arguments), axis=0) >= 0]
         if len(values) == 0:
             return [1e6, 1e6]
         self.archive = moocore.filter_dominated(np.vstack([self.archive, values]))
         return self.random.choice(moocore.filter_dominated(values))
 
 
-def nested_pymoo(problem, seed, size=20, generations=8):
-    """The best IGD that the nested search reaches, and the seconds that it took to."""
-    leader, front, progress = _Leader(problem, seed), problem.pareto_front(1000), []
+def nested_pymoo(problem, front, seed, size=20, generations=8):
+    """The best IGD that it reaches, and the seconds to that. Each level has two objectives and ge."""
+    leader, progress = _Leader(problem, seed), []
     started = time.perf_counter()
 
     def note(_algorithm):

@@ -9,16 +9,16 @@ import cases
 from blemo import BLEMO, Hybrid
 from blemo._reproduction.experiments import markdown_table
 
-# H-BLEMO's median upper / lower evaluations (Deb and Sinha 2010, table 1), and the better median
-# IGD of the two algorithms whose runs are at github.com/kuntli/SharedBS6G.
+# H-BLEMO's median upper / lower evaluations (Deb and Sinha 2010, table 1), and the best median
+# IGD of the five algorithms whose runs are at github.com/kuntli/SharedBS6G.
 PUBLISHED = {
-    "problem1": ("14,163 / 629,590", 0.0146),
+    "problem1": ("14,163 / 629,590", 0.011),
     "problem4": ("18,733 / 319,499", 0.0019),
     "ds1 tau=1": ("91,852 / 3,423,544", 0.0108),
-    "ds2 tau=1": ("116,605 / 4,695,352", 0.0451),
-    "ds3 tau=1": ("118,848 / 4,725,596", 0.0733),
+    "ds2 tau=1": ("116,605 / 4,695,352", 0.032),
+    "ds3 tau=1": ("118,848 / 4,725,596", 0.060),
     "ds4": ("53,548 / 1,435,344", 0.0080),
-    "ds5": ("56,725 / 1,791,511", 0.0104),
+    "ds5": ("56,725 / 1,791,511", 0.0097),
 }
 GROUPS = {"public": cases.PUBLIC, "larger-smd": cases.LARGER_SMD, "own": cases.OWN}
 
@@ -38,6 +38,8 @@ def row(case, seeds, pool):
     cells = {
         "problem": case.label,
         "IGD": number(igd),
+        "rows": f"{np.median(hybrid['rows']):,.0f}",
+        "IGD of 100 rows": number(np.median(hybrid["cut igd"])) if case.label in PUBLISHED else "",
         "worst IGD": number(hybrid["igd"].max()),
         "target": number(case.target) + " (missed)" * bool(case.target and igd > case.target),
         "follower error": number(np.fmax.reduce(np.fmax(hybrid["error"], hybrid["violation"]))),
@@ -46,7 +48,7 @@ def row(case, seeds, pool):
         "BLEMO follower error": number(np.fmax.reduce(paper["error"])),
     }
     evaluations, published_igd = PUBLISHED.get(case.label, ("", None))
-    return cells | {"H-BLEMO evaluations": evaluations, "published IGD": number(published_igd)}
+    return cells | {"H-BLEMO evaluations": evaluations, "best published IGD": number(published_igd)}
 
 
 def print_table(rows):

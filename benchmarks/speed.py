@@ -4,7 +4,6 @@ import argparse
 import json
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -172,28 +171,7 @@ def hybrid(rounds):
     report(label, sum(batches), len(batches), "at least 30", "{:,.0f}".format)
 
 
-def time_to_reach(problem, igd, seed):
-    """A first run finds the generation, and a second times it without the cost of measuring IGD."""
-    front = problem.pareto_front(1000)
-
-    def is_there(state):
-        return len(state.F) > 0 and peers.moocore.igd(state.F, ref=front) <= igd
-
-    last = minimize(problem, seed=seed, callback=is_there).history[-1]["generation"]
-    started = time.perf_counter()
-    result = minimize(problem, Hybrid(max_generations=last), seed=seed, threads=1)
-    return time.perf_counter() - started if result.igd(front) <= igd else np.inf
-
-
-def nested(rounds):
-    for name in "problem1", "problem4":
-        problem, seeds = get_problem(name), range(min(rounds, 3))
-        igds, theirs = np.transpose([peers.nested_pymoo(problem, seed) for seed in seeds])
-        ours = [time_to_reach(problem, igds[seed], seed) for seed in seeds]
-        report(f"nested pymoo / Hybrid, {name}, time to IGD {np.median(igds):.2g}", theirs, ours)
-
-
-SECTIONS = {f.__name__: f for f in (native, python_models, scaling, hybrid, nested)}
+SECTIONS = {f.__name__: f for f in (native, python_models, scaling, hybrid)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -51,7 +51,7 @@ def test_convergence_is_each_fronts_distance_from_the_last(workdir):
     minimize(tracking(), Hybrid(archive_size=100), seed=1, callback=note).save("result.json")
     result = load("result.json")
     [curve] = point_sets(result.plot(kind="convergence").axes[0])
-    evaluations, distance = curve[0]
+    evaluations, distance = next(point for point in curve if point[0] in fronts)
     offsets = (result.F[:, np.newaxis] - fronts[evaluations]) / np.ptp(result.F, axis=0)
     assert distance == pytest.approx(np.linalg.norm(offsets, axis=2).min(axis=1).mean())
     assert curve[-1, 1] < distance / 3

@@ -180,6 +180,7 @@ void Hybrid::commit() {
   context_.forget_refuted();
   context_.responder->commit();
   commit_usage();
+  trail_.note(committed_.archive, static_cast<double>(budget_.spent()[kLower]));
 }
 
 void Hybrid::end_generation() {

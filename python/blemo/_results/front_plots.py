@@ -17,7 +17,7 @@ _MOST_LINES = 120
 _MOST_LABELLED_AXES = 12
 
 
-def spread_rows(count: int, most: int) -> Any:
+def _spread_rows(count: int, most: int) -> Any:
     return np.unique(np.linspace(0, count - 1, most).astype(int))
 
 
@@ -37,7 +37,9 @@ def draw_front(
     elif len(names) == 3:
         _draw_surface(axes, values, names, label)
     else:
-        _draw_parallel_axes(axes, values, names)
+        draw_parallel_axes(axes, values, names, values[:, 0])
+        if len(values) > _MOST_LINES:
+            axes.set_title(f"Leader's front: {_MOST_LINES} of {len(values):,} rows")
         return
     if true_front is not None and len(names) > 1:
         draw_true_front(axes, true_front)
@@ -55,8 +57,8 @@ def _draw_optimum(axes: Axes, values: Array, name: str, label: str, truth: Array
 
 
 def _draw_surface(axes: Any, values: Array, names: Sequence[str], label: str) -> None:
-    """Coloured by height, and seen from the side that shows the most of it."""
-    axes.scatter(*values.T, c=values[:, 2], s=7, depthshade=False, linewidths=0, label=label)
+    """Coloured by the first objective, and seen from the side that shows the most of it."""
+    axes.scatter(*values.T, c=values[:, 0], s=7, depthshade=False, linewidths=0, label=label)
     axes.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
     shares = shortfalls(values)
     normal = np.linalg.eigh(np.cov(shares.T, bias=True))[1][:, 0]
@@ -68,26 +70,28 @@ def _draw_surface(axes: Any, values: Array, names: Sequence[str], label: str) ->
         axis.set_major_locator(MaxNLocator(4))
 
 
-def _draw_parallel_axes(axes: Any, values: Array, names: Sequence[str]) -> None:
+def draw_parallel_axes(
+    axes: Any, values: Array, names: Sequence[str], first_objective: Array
+) -> None:
     """A line for a row, coloured by the first objective. Each axis has its own range."""
-    rows = np.argsort(values[:, 0])[spread_rows(len(values), _MOST_LINES)]
+    rows = np.argsort(first_objective)[_spread_rows(len(values), _MOST_LINES)]
     shares, places = shortfalls(values), range(len(names))
     lines = [np.column_stack([places, shares[row]]) for row in rows]
-    colours = colormaps["viridis"](shares[rows, 0])
+    colours = colormaps["viridis"](shortfalls(first_objective)[rows])
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.7, alpha=0.55))
     axes.vlines(places, 0, 1, color="0.3", lw=0.8)
     is_roomy = len(names) <= _MOST_LABELLED_AXES
     for place, column in zip(places if is_roomy else [], values.T, strict=False):
-        axes.text(place, -0.02, f"{column.min():.3g}", ha="center", va="top", size="x-small")
-        axes.text(place, 1.02, f"{column.max():.3g}", ha="center", va="bottom", size="x-small")
+        ends = np.array([column.min(), column.max()])
+        least, most = np.where(abs(ends) < 1e-6 * np.ptp(ends), 0, ends)
+        axes.text(place, -0.02, f"{least:.3g}", ha="center", va="top", size="x-small")
+        axes.text(place, 1.02, f"{most:.3g}", ha="center", va="bottom", size="x-small")
     labelled = places[:: -(-len(names) // _MOST_LABELLED_AXES)]
     tilt = {"rotation": 30, "ha": "right"} if sum(len(names[k]) for k in labelled) > 40 else {}
     axes.set_xticks(labelled, [names[k] for k in labelled], **tilt)
     axes.set(xlim=(-0.4, len(names) - 0.6), ylim=(-0.08, 1.08), yticks=[])
     axes.set_ylabel("from least to greatest")
     axes.spines[["top", "right", "left", "bottom"]].set_visible(False)
-    if len(rows) < len(values):
-        axes.set_title(f"Leader's front: {len(rows)} of {len(values):,} rows")
 
 
 def draw_worst_case(axes: Axes, front: Array, worst: Array) -> None:
@@ -96,12 +100,12 @@ def draw_worst_case(axes: Axes, front: Array, worst: Array) -> None:
         axes.plot(worst[:, 0], "x", color="C3", label=f"worst case: {worst[0, 0]:.8g}")
     elif front.shape[1] <= 3:
         axes.plot(*worst.T, "x", markersize=4, color="C3", label="worst case")
-        for row in spread_rows(len(front), _MOST_JOINED):
+        for row in _spread_rows(len(front), _MOST_JOINED):
             axes.plot(*np.transpose([front[row], worst[row]]), color="0.7", lw=0.6, zorder=1)
     else:
         ranges = np.ptp(front, axis=0)
         shares = (worst - front.min(axis=0)) / np.where(ranges > 0, ranges, 1)
-        shown = shares[spread_rows(len(front), _MOST_LINES // 4)]
+        shown = shares[_spread_rows(len(front), _MOST_LINES // 4)]
         axes.plot(shown.T, color="C3", lw=0.6, alpha=0.5)[0].set_label("worst case")
     axes.autoscale()
     axes.legend()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from blemo._checks import Array, suggestion
 from blemo._files.writing import PathLike
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from blemo._results.result import Result
 
 KINDS = ("front", "variables", "convergence")
+_LEAST_GAP = 1e-13  # Of the greatest. Less is drawn as 0.
 _LEVELS = ("leader", "follower")
 
 
@@ -68,28 +70,30 @@ def plot_objectives(values: Array, names: Sequence[str], path: PathLike) -> None
 
 def _draw_convergence(axes: Axes, result: "Result", first_objective: str) -> None:
     """How far each earlier front lay from the last. That one need not be the true front."""
-    if result.F.shape[1] > 1 and result._progress:
-        label, curve = (
-            "IGD from the final front, in shares of its range",
-            np.array(result._progress),
-        )
-    else:
-        is_one = result.F.shape[1] == 1
-        label = f"{first_objective}: gap to the final value" if is_one else "gap to the final ends"
-        curve = _gaps_of_the_best(result)
+    curve = np.reshape(result._progress, (-1, 2))
+    label = "IGD from the final front, in shares of its range"
+    if result.F.shape[1] == 1:
+        label = f"{first_objective}: gap to the final value"
+        curve = np.unique(np.vstack([curve, _gaps_of_the_best(result)]), axis=0)
+    elif len(curve) == 0:
+        label, curve = "gap to the final ends", _gaps_of_the_best(result)
     axes.set(title="Convergence", xlabel="lower evaluations", ylabel=label, xscale="log")
     axes.grid(alpha=0.3)
     if len(curve) == 0:
         return
-    axes.plot(*curve.T, marker="o", markersize=3, drawstyle="steps-post")
-    positive = curve[curve[:, 1] > 0, 1]
-    if len(positive) == len(curve):
+    evaluations, gaps = curve.T
+    gaps = np.where(gaps > _LEAST_GAP * gaps.max(), gaps, 0)
+    axes.plot(evaluations, gaps, marker="o", markersize=3, drawstyle="steps-post")
+    if gaps.all():
         axes.set_yscale("log")
-    elif len(positive):  # A gap of 0 lies a step below the least other.
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
-        axes.locator_params("y", numticks=8)
-        axes.set_ylim(top=3 * positive.max())
-    axes.set_xlim(max(curve[0, 0], 1) / 1.3, 1.3 * max(result.n_lower_evals, 1))
+    elif gaps.any():  # A gap of 0 lies a step below the least other.
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(gaps[gaps > 0].min())))
+        axes.set_ylim(top=10 * gaps.max())
+    first, last = max(evaluations[0], 1) / 1.5, 1.5 * max(result.n_lower_evals, 1)
+    axes.set_xlim(first, last)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 200 * first else (1,)))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _gaps_of_the_best(result: "Result") -> Array:

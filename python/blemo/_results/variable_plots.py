@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from blemo._checks import Array
 from blemo._results.figures import literal
+from blemo._results.front_plots import draw_parallel_axes
 
 if TYPE_CHECKING:
     from blemo._results.result import Result
@@ -29,8 +30,7 @@ def draw_both_levels(axes: Axes, result: "Result", first_objective: str) -> None
     names = _labels(result, result.xu_names + result.xl_names, values)
     axes.set(title="Variables", ylabel="value")
     if len(values) > 1:
-        _draw_lines(axes, result.F[:, 0], values, names)
-        axes.set_xlabel(first_objective)
+        _draw_few(axes, result.F, values, names, first_objective)
         return
     positions, leaders = np.arange(len(names)), len(result.xu_names)
     axes.bar(positions[:leaders], values[0, :leaders], label="leader")
@@ -46,10 +46,10 @@ def draw_one_level(axes: Axes, result: "Result", level: int, first_objective: st
     if len(values) == 1:
         _draw_one_row(axes, values[0], names, f"C{level}")
         return
-    axes.set_xlabel(first_objective)
     if len(names) <= _MOST_NAMED:
-        _draw_lines(axes, result.F[:, 0], values, names)
+        _draw_few(axes, result.F, values, names, first_objective)
     else:
+        axes.set_xlabel(first_objective)
         _draw_map(axes, result.F[:, 0], values, names)
 
 
@@ -66,8 +66,15 @@ def _labels(result: "Result", names: Sequence[str], values: Array) -> list[str]:
     return labels
 
 
-def _draw_lines(axes: Axes, along: Array, values: Array, names: list[str]) -> None:
-    lines = axes.plot(along, values, ".", markersize=3)
+def _draw_few(
+    axes: Axes, front: Array, values: Array, names: list[str], first_objective: str
+) -> None:
+    if front.shape[1] > 2:  # One objective no longer orders the rows.
+        draw_parallel_axes(axes, values, names, front[:, 0])
+        axes.set_xlabel(f"coloured by {first_objective}, from dark to light")
+        return
+    axes.set_xlabel(first_objective)
+    lines = axes.plot(front[:, 0], values, ".", markersize=3)
     # A legend may pass over a label that starts with an underscore, so they are set afterwards.
     legend = axes.legend(lines, ["name"] * len(lines), markerscale=3)
     for text, name in zip(legend.get_texts(), names, strict=True):

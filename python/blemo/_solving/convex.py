@@ -55,7 +55,7 @@ class ConvexSolver:
         self._whole = np.array(problem.lower.integrality)
         self._is_dpp = model.problem.is_dpp()
         self._attempts: list[dict[str, Any]] = _CLARABEL
-        if model.problem.is_lp():
+        if model.problem.is_qp() and model.problem.objective.expr.is_pwl():
             self._attempts = [_HIGHS]
         elif model.problem.is_mixed_integer():
             self._attempts = [{}]  # CVXPY's choice, at whose default gap nothing is proved.

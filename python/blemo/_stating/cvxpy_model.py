@@ -74,8 +74,11 @@ class CvxpyModel:
                     )
                 end[...] = end if given is None else given
             binary = _flagged(variable, "boolean")
-            low = np.where(binary | variable.is_nonneg(), np.maximum(ends[0], 0), ends[0])
-            high = np.minimum(ends[1], np.where(binary, 1, 0 if variable.is_nonpos() else np.inf))
+            # Some versions' is_nonneg() holds for a variable of which only a part is boolean.
+            is_nonneg = variable.attributes["nonneg"] or variable.attributes["pos"]
+            is_nonpos = variable.attributes["nonpos"] or variable.attributes["neg"]
+            low = np.where(binary | is_nonneg, np.maximum(ends[0], 0), ends[0])
+            high = np.minimum(ends[1], np.where(binary, 1, 0 if is_nonpos else np.inf))
             pairs += zip(low.ravel().tolist(), np.ravel(high).tolist(), strict=True)
         return pairs
 
