@@ -86,7 +86,7 @@ class _Leader(Problem):
 
 
 def nested_pymoo(problem, front, seed, size=20, generations=8):
-    """The best IGD that it reaches, and the seconds to that. Each level has two objectives and ge."""
+    """The best IGD that it reaches, and the seconds to that. For problems shaped like problem 1."""
     leader, progress = _Leader(problem, seed), []
     started = time.perf_counter()
 

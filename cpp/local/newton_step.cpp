@@ -67,6 +67,7 @@ double NewtonStep::slope_size(std::size_t output) const {
 
 // The least curvature that the model assumes: enough to keep a linear problem's step finite.
 void NewtonStep::set_floors() {
+  Heeding::before(floors_.size() * multipliers.size());
   double largest = 0;
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     floors_[j] = 0;
@@ -321,6 +322,7 @@ void NewtonStep::read_step(const QuadraticProgram& qp) {
 }
 
 bool NewtonStep::solve(const Point& point, const Vector& outputs) {
+  Heeding::before(derivatives_.size() * multipliers.size());
   const LevelShape& shape = function_.shape;
   const Units& units = function_.units;
   const std::size_t n = derivatives_.size();

@@ -1,5 +1,7 @@
 #include "local/survey.hpp"
 
+#include "core/stop.hpp"
+#include "core/table.hpp"
 #include "local/noise.hpp"
 
 namespace blemo {
@@ -41,23 +43,22 @@ std::size_t count_rungs(double room, bool is_integer) {
 // One output's values on the rungs so far, the outermost first.
 class Trace {
  public:
-  void add(double value) { values_.push_back(value); }
-  void silence() { is_silent_ = true; }
+  Trace(const Table& rungs, std::size_t output) : rungs_(rungs), output_(output) {}
 
   // From rung i to the next; 0 if lost in rounding, NaN if either failed.
   double change(std::size_t i) const {
-    const double change = values_[i] - values_[i + 1];
+    const double change = value(i) - value(i + 1);
     if (!std::isfinite(change)) return std::nan("");
-    return std::abs(change) > SurveyTuning::kRoundingShare * std::abs(values_[i + 1]) ? change : 0;
+    return std::abs(change) > SurveyTuning::kRoundingShare * std::abs(value(i + 1)) ? change : 0;
   }
-  std::size_t changes() const { return values_.empty() ? 0 : values_.size() - 1; }
+  std::size_t changes() const { return rungs_.empty() ? 0 : rungs_.size() - 1; }
 
   // Whether the latest change breaks with those before it.
   bool shows_feature(bool is_constraint) const {
-    if (is_silent_ || changes() == 0) return false;
+    if (changes() == 0) return false;
     const std::size_t last = changes() - 1;
     const double now = change(last);
-    if (is_constraint && values_[last] * values_[last + 1] < 0) return true;
+    if (is_constraint && value(last) * value(last + 1) < 0) return true;
     if (last == 0) return false;
     const double before = change(last - 1);
     if (std::isnan(now) || std::isnan(before))
@@ -65,7 +66,7 @@ class Trace {
     if (before == 0) return now != 0;
     if (now == 0)
       return std::abs(before) >
-             SurveyTuning::kExplosive * SurveyTuning::kRoundingShare * std::abs(values_.back());
+             SurveyTuning::kExplosive * SurveyTuning::kRoundingShare * std::abs(value(changes()));
     const double factor = before / now;
     if (factor < 0 || last == 1) return factor < 0;
     const double earlier = change(last - 2) / before;
@@ -81,17 +82,24 @@ class Trace {
   }
 
  private:
-  Vector values_;
-  bool is_silent_ = false;
+  double value(std::size_t rung) const { return rungs_[rung][output_]; }
+
+  const Table& rungs_;
+  std::size_t output_;
 };
 
 struct Walk {
   Index variable;
   double origin;
   double room;
-  std::vector<Trace> traces;
+  Table rungs;  // Their outputs.
+  std::vector<bool> is_silent;
   double feature = 0;
 
+  Trace trace(std::size_t output) const { return {rungs, output}; }
+  bool shows_feature(std::size_t output, const LevelShape& shape) const {
+    return !is_silent[output] && trace(output).shows_feature(output >= shape.objectives);
+  }
   double distance(std::size_t rung) const {
     return std::abs(room) * std::pow(SurveyTuning::kRungRatio, -static_cast<double>(rung));
   }
@@ -112,17 +120,17 @@ Task<> silence_noise(Function& function, const Vector& base, Walk& walk, double 
         walk.place(function.shape.space, start * (1 - kSpacing * static_cast<double>(i)));
   }
   co_await function.evaluate(line);
-  for (std::size_t k = 0; k < walk.traces.size(); ++k) {
+  for (std::size_t k = 0; k < walk.rungs.width(); ++k) {
     const ConstSpan outer(line.outputs[k], kShortLine);
     const ConstSpan inner(line.outputs[k] + kShortLine, kShortLine);
-    Trace& trace = walk.traces[k];
-    if (!all_finite(outer) || !all_finite(inner) ||
-        !trace.shows_feature(k >= function.shape.objectives))
+    const Trace trace = walk.trace(k);
+    if (!all_finite(outer) || !all_finite(inner) || !walk.shows_feature(k, function.shape))
       continue;
     const bool is_stepped = outer.front() == outer.back() && trace.changes() > 1 &&
                             trace.change(trace.changes() - 2) != 0;
     const double noise = std::min(noise_along(outer), noise_along(inner));
-    if (is_stepped || trace.latest_size() < SurveyTuning::kAboveNoise * noise) trace.silence();
+    if (is_stepped || trace.latest_size() < SurveyTuning::kAboveNoise * noise)
+      walk.is_silent[k] = true;
   }
 }
 
@@ -131,7 +139,7 @@ Task<> descend_rungs(Function& function, const Vector& base, Walk& walk) {
   const bool is_integer = shape.space.integer[walk.variable];
   const auto shows_feature = [&] {
     for (std::size_t k = 0; k < shape.outputs(); ++k) {
-      if (walk.traces[k].shows_feature(k >= shape.objectives)) return true;
+      if (walk.shows_feature(k, shape)) return true;
     }
     return false;
   };
@@ -145,8 +153,9 @@ Task<> descend_rungs(Function& function, const Vector& base, Walk& walk) {
         probe.x[walk.variable][i] = walk.place(shape.space, walk.distance(first + i));
       co_await function.evaluate(probe);
     }
-    for (std::size_t k = 0; k < shape.outputs(); ++k)
-      walk.traces[k].add(probe.outputs[k][rung - first]);
+    Heeding::before(shape.outputs() * shape.variables());
+    walk.rungs.resize(rung + 1);
+    probe.outputs.read_column(rung - first, walk.rungs[rung]);
     if (!shows_feature()) continue;
     const double distance = walk.distance(rung - 1);
     if (!is_integer && distance < SurveyTuning::kWideShare * std::abs(walk.room)) {
@@ -160,11 +169,11 @@ Task<> descend_rungs(Function& function, const Vector& base, Walk& walk) {
 
 // The outermost distance at which no output changes more than `usual`, where that is known.
 double distance_of_usual_effect(const Walk& walk, const Vector& usual) {
-  for (std::size_t rung = 0; rung < walk.traces[0].changes(); ++rung) {
+  for (std::size_t rung = 0; rung < walk.trace(0).changes(); ++rung) {
     bool is_comparable = false;
     bool is_larger = false;
     for (std::size_t k = 0; k < usual.size(); ++k) {
-      const double size = std::abs(walk.traces[k].change(rung));
+      const double size = std::abs(walk.trace(k).change(rung));
       is_comparable |= usual[k] > 0 && size > 0;
       is_larger |= usual[k] > 0 && size > usual[k];
     }
@@ -231,7 +240,8 @@ Task<> Survey::walk(Function& function, std::vector<Index> axes, bool mirrored) 
     const double anchor = space_.anchor(v);
     const double other = space_.snap(v, anchor - axes_[v].room) - anchor;
     const double room = mirrored && !is_near(axes_[v], std::abs(other)) ? other : axes_[v].room;
-    walks.push_back({v, anchor, room, std::vector<Trace>(function.shape.outputs())});
+    walks.push_back({v, anchor, room, Table(function.shape.outputs()),
+                     std::vector<bool>(function.shape.outputs())});
   }
   std::vector<Task<>> tasks;
   for (Walk& walk : walks) tasks.push_back(descend_rungs(function, base, walk));
@@ -242,7 +252,7 @@ Task<> Survey::walk(Function& function, std::vector<Index> axes, bool mirrored) 
     Axis& axis = axes_[walk.variable];
     axis.feature = std::max(axis.feature, walk.feature);
     for (std::size_t k = 0; k < usual.size() && walk.feature > 0; ++k) {
-      const Trace& trace = walk.traces[k];
+      const Trace trace = walk.trace(k);
       const std::size_t rung =
           is_near(axis, walk.feature) && trace.changes() > 1 ? trace.changes() - 2 : 0;
       usual[k] = std::max(usual[k], std::abs(trace.change(rung)));

@@ -274,5 +274,6 @@ def test_results_and_studies_keep_the_evidence_and_the_counts(workdir):
 
 
 def test_ridge_and_problem_1_meet_their_targets():
-    assert own_solver.ridge(1) > 0.99
+    ridge = Ridge(200, 1)
+    assert ridge.share_of_grid(minimize(ridge.with_solve(), seed=1, max_responses=400)) > 0.99
     assert own_solver.problem1(1) < 0.002
