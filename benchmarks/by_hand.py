@@ -68,6 +68,7 @@ def cournot(seed):
     """By hand, the firms take turns at their best replies."""
     market = games.cournot(4, seed)
     problem, outputs = market.problem(), np.zeros(4)
+    brent = {"bounds": (0, 100), "options": {"xatol": 1e-8}}
 
     def loss_of(firm, lead, output):
         outputs[firm] = output
@@ -78,13 +79,13 @@ def cournot(seed):
             before = outputs.copy()
             for firm in range(4):
                 loss = functools.partial(loss_of, firm, lead)
-                outputs[firm] = optimize.minimize_scalar(loss, bounds=(0, 100)).x
-            if np.abs(outputs - before).max() < 1e-8:
+                outputs[firm] = optimize.minimize_scalar(loss, **brent).x
+            if np.abs(outputs - before).max() < 1e-6:
                 break
         return -problem.upper.objectives([lead], outputs)
 
     ours, seconds = timed(minimize, problem, seed=seed)
-    theirs, their_seconds = timed(optimize.minimize_scalar, leaders_loss, bounds=(0, 100))
+    theirs, their_seconds = timed(optimize.minimize_scalar, leaders_loss, **brent)
     best = market.optimum()
     return abs(ours.F[0, 0] - best), seconds, abs(theirs.fun + best), their_seconds
 

@@ -1,6 +1,7 @@
 """Followers stated in CVXPY, against scikit-learn and formulas."""
 
 import multiprocessing
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import cvxpy as cp
@@ -127,3 +128,23 @@ def test_bad_input_names_its_cause():
     ]:
         with pytest.raises(error, match=words):
             response(Level.from_cvxpy(cp.Problem(cp.Minimize(objective)), xu=xu, xl=x))
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    minimize(nearest(), FEW, seed=1)  # Imports add filters of their own.
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        minimize(nearest(), FEW, seed=1, executor=pool)
+    assert warnings.filters == before
+
+
+def test_the_solver_is_told_the_time_that_is_left(monkeypatch):
+    limits, solve = [], cp.Problem.solve
+
+    def recording(problem, **options):
+        limits.append(options["time_limit"])
+        return solve(problem, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", recording)
+    assert minimize(nearest(), FEW, seed=1, max_time=500).success
+    assert 0 < min(limits) <= max(limits) < 500

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from blemo import BLEMO, Hybrid, Interrupted, Level, LinearLevel, Problem, minimize, verify
-from helpers import assert_same_run
+from helpers import assert_same_run, run_python
 from interdiction import Interdiction
 from tariff import Tariff
 
@@ -255,3 +255,21 @@ def test_bad_input_names_its_cause(parts, error, words):
 def test_a_linear_level_cannot_lead():
     with pytest.raises(ValueError, match="for the follower"):
         Problem(threshold().lower, threshold().upper)
+
+
+@pytest.mark.thorough
+def test_ctrl_c_ends_a_long_lp():
+    """Left alone, the first solve takes minutes."""
+    script = """
+        import os, signal, threading, numpy as np, scipy.sparse, blemo
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rows = scipy.sparse.random(12_000, 24_000, 0.002, random_state=np.random.default_rng(0))
+        limits = {"A_ub": rows, "b_ub": np.ones(12_000)}
+        follower = blemo.LinearLevel(-np.ones(24_000), [(0, 1)] * 24_000, **limits)
+        threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            blemo.minimize(blemo.Problem(blemo.Level(lambda u, x: u[0] + x[0], [(0, 1)]), follower))
+        except blemo.Interrupted as interruption:
+            print(interruption.result.n_responses)
+        """
+    assert run_python(script) in ("0", "1")

@@ -5,7 +5,7 @@
 namespace blemo {
 
 // An evolutionary search for the leader in which every solution is a response that challenges have
-// failed to refute. It knows the follower only as a Responder. See docs/algorithms.md.
+// failed to refute. It knows the follower only as a Responder. See docs/method.md.
 class Hybrid final : public Solver {
  public:
   Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings);

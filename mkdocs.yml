@@ -1,0 +1,54 @@
+site_name: blemo
+site_description: Bilevel multi-objective optimisation for models written in Python
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - Stating a problem:
+      - modelling.md
+      - followers.md
+      - own-solver.md
+      - several-followers.md
+      - pessimism.md
+  - Running:
+      - algorithms.md
+      - results.md
+      - trust.md
+      - long-runs.md
+  - Reference:
+      - api.md
+      - interface.md
+      - problems.md
+      - benchmarks.md
+      - reproduction.md
+  - Inside:
+      - method.md
+      - architecture.md
