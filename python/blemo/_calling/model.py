@@ -1,5 +1,6 @@
 """A user's level, with its counts found by calling it and its values mapped to the core's."""
 
+import functools
 import math
 import time
 from dataclasses import dataclass
@@ -94,6 +95,10 @@ class LevelModel:
                 value = reader.call(xu[:, column], xl[:, column])
                 outputs[rows, column] = reader.read(value, points if self.vectorized else None)
         outputs *= self.signs[:, np.newaxis]
-        limits = outputs[self.count("objectives") :][: self.count("le", "ge")]
+        limits = outputs[self._inequalities]
         limits[limits == -math.inf] = core.FAR_INSIDE
         return outputs
+
+    @functools.cached_property
+    def _inequalities(self) -> slice:
+        return slice(self.count("objectives"), self.count("objectives", "le", "ge"))

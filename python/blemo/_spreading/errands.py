@@ -1,6 +1,5 @@
 """One call on a worker: what goes out, and what comes back."""
 
-import math
 import pickle
 import socket
 import time
@@ -8,6 +7,8 @@ import traceback
 from typing import Any, NamedTuple, NoReturn
 
 from blemo._spreading.parcel import Envelope, Label, dumps
+
+_HOST = socket.gethostname()
 
 
 class Deadline(NamedTuple):
@@ -19,12 +20,11 @@ class Deadline(NamedTuple):
 
     @classmethod
     def at(cls, moment: float) -> "Deadline":
-        return cls(moment - time.monotonic(), time.time(), socket.gethostname())
+        return cls(moment - time.monotonic(), time.time(), _HOST)
 
     def moment(self) -> float:
         """On this process's monotonic clock."""
-        is_timed_here = self.seconds < math.inf and self.host == socket.gethostname()
-        waited = max(time.time() - self.sent_at, 0) if is_timed_here else 0
+        waited = max(time.time() - self.sent_at, 0) if self.host == _HOST else 0
         return time.monotonic() + self.seconds - waited
 
 
