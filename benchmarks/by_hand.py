@@ -28,8 +28,7 @@ def tariff(seed):
     model = Tariff(3, seed, False)
     ours, seconds = timed(minimize, model.as_linear(), seed=seed, max_responses=2000)
     (theirs, _), their_seconds = timed(model.by_evolution, 2000, 0, seed)
-    best = model.optimum()[1]
-    return ours.F[0, 0] / best, seconds, theirs / best, their_seconds
+    return ours.F[0, 0] / theirs, seconds, 1, their_seconds
 
 
 def interdiction(seed):
@@ -129,8 +128,8 @@ CASES = {
     tariff: (
         "Tariff, 3 households",
         "differential evolution",
-        "share of the optimum",
-        "{:.1%}",
+        "relative profit",
+        "{:.3f}",
         SECONDS,
     ),
     interdiction: (
@@ -178,5 +177,6 @@ if __name__ == "__main__":
         CASES[tolls] = "Sioux Falls tolls", "L-BFGS-B", "travel time", "{:.1f}", SECONDS
     seeds = range(1, arguments.seeds + 1)
     with ProcessPoolExecutor() as pool:
-        rows = [row(list(pool.map(run, seeds)), *about) for run, about in CASES.items()]
-    print(markdown_table(rows))
+        for number, (run, about) in enumerate(CASES.items()):
+            table = markdown_table([row(list(pool.map(run, seeds)), *about)])
+            print(table.splitlines()[-1] if number else table, flush=True)

@@ -14,7 +14,7 @@ class Pool {
  public:
   static void* take(std::size_t bytes) {
     if (bytes > kLargest) return ::operator new(bytes);
-    Shelf& shelf = shelves_[shelf_for(bytes)];
+    Shelf& shelf = shelves[shelf_for(bytes)];
     if (shelf.top == nullptr) return take_new(shelf_for(bytes));
     Block* block = shelf.top;
     shelf.top = block->below;
@@ -24,7 +24,7 @@ class Pool {
 
   static void give_back(void* memory, std::size_t bytes) noexcept {
     if (bytes > kLargest) return ::operator delete(memory);
-    Shelf& shelf = shelves_[shelf_for(bytes)];
+    Shelf& shelf = shelves[shelf_for(bytes)];
     if (shelf.room == 0) return ::operator delete(memory);
     shelf.top = new (memory) Block{shelf.top};
     --shelf.room;
@@ -52,7 +52,7 @@ class Pool {
   static std::size_t shelf_for(std::size_t bytes) { return bytes / kStep; }
   static void* take_new(std::size_t shelf);
 
-  static inline thread_local std::array<Shelf, kShelves> shelves_{};
+  static inline thread_local std::array<Shelf, kShelves> shelves{};
 };
 
 template <class T>

@@ -38,19 +38,19 @@ struct Stop {
 // minutes without an evaluation.
 class Heeding {
  public:
-  explicit Heeding(const Stop& stop) : outer_(std::exchange(current_, &stop)) {}
+  explicit Heeding(const Stop& stop) : outer_(std::exchange(current, &stop)) {}
   Heeding(const Heeding&) = delete;
   Heeding& operator=(const Heeding&) = delete;
-  ~Heeding() { current_ = outer_; }
+  ~Heeding() { current = outer_; }
 
   // For each round of a loop, with the multiplications that one takes.
   static void before(std::size_t work) {
-    if (work > kLongWork && current_ != nullptr) current_->throw_if_due();
+    if (work > kLongWork && current != nullptr) current->throw_if_due();
   }
 
  private:
   static constexpr std::size_t kLongWork = 20'000;
-  static inline thread_local const Stop* current_ = nullptr;
+  static inline thread_local const Stop* current = nullptr;
   const Stop* outer_;
 };
 

@@ -275,6 +275,7 @@ Task<Judgement> NashResponder::challenge(Job& job, Claim claim, Depth depth,
         judgements, [](const Judgement& own) { return own.refutation.has_value(); });
     if (deviant == judgements.end()) break;
     rivals.insert(rivals.begin(), standing.xl);
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): it was found by that test.
     put(*deviant->refutation, static_cast<std::size_t>(deviant - judgements.begin()), standing);
     const Vector hint = standing.xl;
     const Query query{claim.xu, hint, claim.weights, {}};

@@ -199,11 +199,12 @@ bool sow(Context& context, std::size_t count) {
     state.visits.add(seeds[i].xu());
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
-    admission.add(
-        seeds[i], i,
-        first + i < std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) && can_audit
-            ? either
-            : Depth::kLocal);
+    admission.add(seeds[i], i,
+                  static_cast<double>(first + i) <
+                              std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) &&
+                          can_audit
+                      ? either
+                      : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);
