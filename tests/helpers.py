@@ -5,11 +5,14 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from blemo import Level, Problem
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+# Compiling takes seconds.
+SLOW_JIT = pytest.param({"jit": True}, marks=pytest.mark.thorough)
 
 
 def leader(xu, xl):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from blemo import Evaluation, Hybrid, Level, Problem, minimize, verify
-from helpers import assert_same_run
+from helpers import SLOW_JIT, assert_same_run
 
 SIZE = 12
 RANDOM = np.random.default_rng(0)
@@ -32,7 +32,7 @@ def cost_of_a_response(result):
     return spent["n_lower_evals"] / spent["n_responses"]
 
 
-@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, {"jit": True}], ids=str)
+@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, SLOW_JIT], ids=str)
 def test_a_follower_with_jac_is_far_cheaper(mode):
     informed = minimize(Problem(LEADER, Level(bowl, BOX, jac=bowl_slope), **mode), FEW, seed=1)
     blind = minimize(Problem(LEADER, Level(bowl, BOX), vectorized=True), FEW, seed=1)
@@ -56,7 +56,7 @@ def test_a_call_counts_as_an_evaluation_with_any_executor():
     assert_same_run(result, spread)
 
 
-@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, {"jit": True}], ids=str)
+@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, SLOW_JIT], ids=str)
 @pytest.mark.parametrize(
     "jac",
     [

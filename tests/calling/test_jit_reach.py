@@ -109,6 +109,7 @@ def test_no_constraints_may_be_an_empty_list():
     assert_same_run(run(), run(jit=True))
 
 
+@pytest.mark.thorough
 def test_a_parallel_helper_cannot_abort_the_process():
     script = """
         import warnings, numba, numpy as np, blemo, helpers

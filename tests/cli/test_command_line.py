@@ -216,6 +216,7 @@ def test_the_papers_rule_drops_only_points_below_the_front():
     assert kept.F.tolist() == [[0.5, 0.5], [0.7, 0.6]]
 
 
+@pytest.mark.thorough
 def test_reproduce_writes_ten_figures_two_tables_and_a_report(blemo, workdir, monkeypatch):
     monkeypatch.setattr(experiments, "_LONG_RUN", BLEMO(100, 20, 20, 15))
     monkeypatch.setattr(

@@ -11,7 +11,7 @@ from scipy import optimize
 import own_solver
 from applications import Ridge, problem1_with_solve
 from blemo import BLEMO, Evaluation, Hybrid, Level, Problem, load, minimize, study, verify
-from helpers import assert_same_run, tracking
+from helpers import SLOW_JIT, assert_same_run, tracking
 
 SHORT = {"seed": 1, "max_responses": 300}
 
@@ -31,7 +31,7 @@ def test_the_front_rests_on_the_solver_and_nothing_is_spent_on_checking_it():
     assert "gap" not in str(result)
 
 
-@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, {"jit": True}], ids=str)
+@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, SLOW_JIT], ids=str)
 def test_weights_reach_the_whole_front_in_every_calling_mode(mode):
     result = minimize(problem1_with_solve(**mode), seed=1, max_responses=4000)
     first, second = result.F.T

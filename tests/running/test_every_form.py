@@ -69,10 +69,13 @@ def test_the_calling_modes_agree(form):
     "pool", [ThreadPoolExecutor, pytest.param(ProcessPoolExecutor, marks=pytest.mark.thorough)]
 )
 def test_an_executor_changes_nothing(form, pool):
-    tiny = Hybrid(population_size=4, max_generations=1)
+    tiny, options = (
+        Hybrid(population_size=4, max_generations=1),
+        {"seed": 1, "max_lower_evals": 15_000},
+    )
     with pool(2) as executor:
-        spread = minimize(stated(form), tiny, seed=1, executor=executor)
-    assert_same_run(spread, minimize(stated(form), tiny, seed=1))
+        spread = minimize(stated(form), tiny, executor=executor, **options)
+    assert_same_run(spread, minimize(stated(form), tiny, **options))
 
 
 @FORMS

@@ -150,6 +150,7 @@ def test_the_closing_check_leaves_the_run_as_it_was(workdir):
     assert_same_points(whole, minimize(late_well(), checkpoint="c"))
 
 
+@pytest.mark.thorough
 def test_every_resumed_ending_has_its_audits(workdir):
     for cap in range(40_000, 640_000, 20_000):
         result = minimize(get_problem("ds1"), seed=1, max_lower_evals=cap, checkpoint="c")

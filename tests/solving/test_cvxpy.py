@@ -12,7 +12,7 @@ from test_linear_level import response
 
 from blemo import BLEMO, Hybrid, Level, Problem, minimize, verify
 from blemo._solving import convex
-from helpers import assert_same_run
+from helpers import SLOW_JIT, assert_same_run
 
 FEW = Hybrid(population_size=6, max_generations=3)
 
@@ -46,7 +46,7 @@ def test_a_lasso_agrees_with_scikit_learn_in_its_zeros_too():
     assert weights.value is None
 
 
-@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, {"jit": True}], ids=str)
+@pytest.mark.parametrize("mode", [{}, {"vectorized": True}, SLOW_JIT], ids=str)
 def test_every_calling_mode(mode):
     result = minimize(nearest(**mode), seed=1, max_responses=250)
     np.testing.assert_allclose([result.xu[0], result.xl[0]], 0.75, atol=1e-3)

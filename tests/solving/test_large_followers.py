@@ -10,7 +10,7 @@ from test_linear_level import response
 
 from applications import Ridge
 from blemo import Evaluation, Hybrid, Level, Problem, minimize, verify
-from helpers import assert_same_run
+from helpers import SLOW_JIT, assert_same_run
 
 SIZE = 150
 FREE = [(None, None)] * SIZE
@@ -26,6 +26,7 @@ def slope(xu, xl):
     return 2 * (xl - xu[0] * WISH)
 
 
+@pytest.mark.thorough
 def test_ridge_with_500_weights():
     model = Ridge(500, 1)
     result = minimize(model.with_jac(), seed=1, max_lower_evals=12_000)
@@ -152,7 +153,7 @@ def test_no_row_is_given_without_an_optimum(follower, words):
     assert words in result.message
 
 
-@pytest.mark.parametrize("mode", [{"vectorized": True}, {"jit": True}], ids=str)
+@pytest.mark.parametrize("mode", [{"vectorized": True}, SLOW_JIT], ids=str)
 def test_the_other_calling_modes(mode):
     follower = Level(
         lambda xu, xl: ((xl - xu[0]) ** 2).sum(axis=0), FREE, jac=lambda xu, xl: 2 * (xl - xu[0])

@@ -50,6 +50,8 @@ std::vector<std::size_t> Portfolio::draw(double count, bool with_dear,
   std::vector<std::size_t> drawn;
   for (std::size_t i = 0; i < arms_.size(); ++i) {
     double& savings = arms_[i].savings;
+    // Only a damaged checkpoint holds more, and it would order a generation without end.
+    savings = std::min(savings, Tuning::kMostSaved * (1 + count));
     savings += count * rates[i] / total_rate;
     if (arms_[i].base_share == 0 || (!with_dear && is_dear(i))) continue;
     drawn.insert(drawn.end(), static_cast<std::size_t>(savings), i);

@@ -93,6 +93,7 @@ struct Portfolio {
   static constexpr double kPriorCredit = 1e-3;
   static constexpr double kPriorOutlay = 0.03;
   static constexpr double kCostLearningRate = 0.2;
+  static constexpr double kMostSaved = 100;  // Generations' worth of children, for one move.
   // A move that takes more responses than this is dear.
   static constexpr double kCheap = 2;
 };
