@@ -1,6 +1,7 @@
 """What each command does. A function's docstring is its line of help."""
 
 import contextlib
+import logging
 import sys
 import tempfile
 from argparse import Namespace
@@ -182,6 +183,9 @@ def _rescue(result: blemo.Result) -> None:
 def _executor(arguments: Namespace) -> Iterator[Executor | None]:
     if arguments.scheduler:
         distributed = checks.import_extra("distributed", "dask", "--scheduler")
+        # Their own tracebacks, of connections that close, would bury our one line.
+        for logger in "distributed", "tornado", "asyncio":
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
         names = getattr(arguments, "problems", None) or [arguments.problem]
         files = [file for name in names if (file := model_file(name)[0])]
         with distributed.Client(arguments.scheduler) as client, sending_neighbours(files):
