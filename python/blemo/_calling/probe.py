@@ -62,7 +62,8 @@ class Probe:
                 if i not in settled and (worked or i in self._answered):
                     counts[i] = {role: len(part) for role, part in parts.items() if len(part)}
                 # A lone infinity may be a constraint that is met, or stand for several that failed.
-                is_doubtful = _stacked([parts]).size > 0 and np.isinf(_stacked([parts])).all()
+                own = _stacked([parts])
+                is_doubtful = own.size > 0 and np.isinf(own).all()
                 if worked and (not is_doubtful or self.evaluations >= _MOST_UNIFORM):
                     settled.add(i)
             if len(settled) == len(self._readers):

@@ -8,10 +8,15 @@ from blemo._checks import Array
 _LEAST_BULGE = 1e-3
 
 
+def ranges_of(front: Array) -> Array:
+    """Each objective's, or 1 where it has none."""
+    ranges = np.ptp(front, axis=0)
+    return np.where(ranges > 0, ranges, 1)
+
+
 def shortfalls(front: Array) -> Array:
     """0 for an objective's best value on the front, and 1 for its worst."""
-    ranges = np.ptp(front, axis=0)
-    return np.asarray((front - front.min(axis=0)) / np.where(ranges > 0, ranges, 1))
+    return np.asarray((front - front.min(axis=0)) / ranges_of(front))
 
 
 def row_by_weights(front: Array, weights: Array) -> int:

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from blemo._checks import Array
-from blemo._results.choosing import shortfalls
+from blemo._results.choosing import ranges_of, shortfalls
 
 _MOST_JOINED = 12
 _MOST_LINES = 120
@@ -103,8 +103,7 @@ def draw_worst_case(axes: Axes, front: Array, worst: Array) -> None:
         for row in _spread_rows(len(front), _MOST_JOINED):
             axes.plot(*np.transpose([front[row], worst[row]]), color="0.7", lw=0.6, zorder=1)
     else:
-        ranges = np.ptp(front, axis=0)
-        shares = (worst - front.min(axis=0)) / np.where(ranges > 0, ranges, 1)
+        shares = (worst - front.min(axis=0)) / ranges_of(front)
         shown = shares[_spread_rows(len(front), _MOST_LINES // 4)]
         axes.plot(shown.T, color="C3", lw=0.6, alpha=0.5)[0].set_label("worst case")
     axes.autoscale()

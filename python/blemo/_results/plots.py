@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from blemo._checks import Array, suggestion
 from blemo._files.writing import PathLike
+from blemo._results.choosing import ranges_of
 from blemo._results.figures import literal, new_figure, save_figure
 from blemo._results.front_plots import draw_front, draw_worst_case
 from blemo._results.variable_plots import draw_both_levels, draw_one_level, needs_a_panel_each
@@ -46,10 +47,9 @@ def plot_result(
             _draw_convergence(axes, result, labels[0])
         elif panel == "front":
             label = result.algorithm + " (unverified)" * (result.lower_gap is None)
-            known = result._test_problem and known_front(get_problem(**result._test_problem))
-            draw_front(
-                axes, result.F, labels, label, known if isinstance(known, np.ndarray) else None
-            )
+            test = result._test_problem
+            known = known_front(get_problem(**test)) if test else None
+            draw_front(axes, result.F, labels, label, known)
             if worst_case is not None:
                 draw_worst_case(axes, result.F, worst_case)
         elif panel == "variables":
@@ -100,7 +100,6 @@ def _gaps_of_the_best(result: "Result") -> Array:
     """From the history, which is all that an older file has."""
     rows = [row for row in result.history if row["best"]]
     final = np.where(result.maximize, result.F.max(axis=0), result.F.min(axis=0))
-    ranges = np.ptp(result.F, axis=0)
     bests = np.reshape([row["best"] for row in rows], (len(rows), len(final)))
-    gaps = (np.abs(bests - final) / np.where(ranges > 0, ranges, 1)).mean(axis=1)
+    gaps = (np.abs(bests - final) / ranges_of(result.F)).mean(axis=1)
     return np.column_stack([[row["n_lower_evals"] for row in rows], gaps])

@@ -1,5 +1,6 @@
 """Hands errands to any executor."""
 
+import functools
 import math
 import queue
 import sys
@@ -30,7 +31,11 @@ class Workers:
         return getattr(self._executor, "_max_workers", None)
 
     def size(self) -> int:
-        return self.known_size() or usable_cores()
+        return self.known_size() or self._cores
+
+    @functools.cached_property
+    def _cores(self) -> int:
+        return usable_cores()
 
     def run_batch(self, errands: Sequence[Errand], deadline: float, seconds: float) -> list[Report]:
         """In order. Each is expected to take `seconds`. The first failure is raised."""

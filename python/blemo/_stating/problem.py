@@ -240,13 +240,11 @@ class Problem:
             if count > 1:
                 raise ValueError(f"{count} variables are named {name!r}; names must differ")
         # Several followers' names get numbers if they are shared.
-        taken = [*xu_names, *xl_names, *(upper.objective_names or ())]
+        taken = {*xu_names, *xl_names}
+        _require_new_names(upper.objective_names or (), taken)
+        taken.update(upper.objective_names or ())
         for follower in lower._members or (lower,):
-            for name, count in Counter([*taken, *(follower.objective_names or ())]).items():
-                if count > 1:
-                    raise ValueError(
-                        f"{name!r} names an objective and something else; names must differ"
-                    )
+            _require_new_names(follower.objective_names or (), taken)
 
 
 def has_solver(level: Level) -> bool:
@@ -330,6 +328,12 @@ def _objective_names(names: Any) -> tuple[str, ...] | None:
             f"objective_names must be a list of texts, one per objective, not {names!r}"
         )
     return tuple(map(str, listed))
+
+
+def _require_new_names(names: Sequence[str], taken: set[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1 or name in taken:
+            raise ValueError(f"{name!r} names an objective and something else; names must differ")
 
 
 def bound_pairs(bounds: Any, most: int) -> list[Any]:
