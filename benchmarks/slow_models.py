@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 from blemo import BLEMO, Hybrid, minimize
 from python_problem1 import follower, problem1
-from timing import report
+from timing import per_evaluation, report
 
 COST = 5e-3
 
@@ -29,12 +29,6 @@ def slow_problem(sleeps):
     return problem1(slow_follower)
 
 
-def seconds_per_evaluation(problem, algorithm, executor, seed, cap):
-    started = time.perf_counter()
-    result = minimize(problem, algorithm, seed=seed, max_lower_evals=cap, executor=executor)
-    return (time.perf_counter() - started) / result.n_lower_evals
-
-
 def seconds_per_call(function, calls=100):
     started = time.perf_counter()
     for _ in range(calls):
@@ -47,12 +41,10 @@ def compare(label, executor, seeds, targets, sleeps=False):
     problem = slow_problem(sleeps)
     minimize(problem1(), executor=executor, max_lower_evals=100)  # Starts the workers.
     for (algorithm, cap), target in targets.items():
+        measure = per_evaluation(problem, algorithm(), max_lower_evals=cap, executor=executor)
         serial, spread = np.transpose(
             [
-                [
-                    seconds_per_call(problem.lower.objectives),
-                    seconds_per_evaluation(problem, algorithm(), executor, seed, cap),
-                ]
+                [seconds_per_call(problem.lower.objectives), measure(seed)]
                 for seed in seeds[: 1 if cap is None or cap > 2000 else None]
             ]
         )

@@ -253,10 +253,10 @@ Task<> Adversary::try_integers(Target target) {
 
 // Starts alone reach only those ties that lie straight downhill from them.
 Task<> Adversary::slide(Target target) {
-  const bool has_single_objectives =
-      job_.problem().followers_weights() == 1 || !job_.problem().seats().empty();
+  const bool is_alone_with_trade_offs =
+      job_.problem().seats().empty() && job_.problem().followers_weights() != 1;
   if (!follower_.traits.follows_hints || job_.problem().solver() != nullptr ||
-      !has_single_objectives)
+      is_alone_with_trade_offs)
     co_return;
   const Response from = answers_[worst_place(target)].response;
   const Tilt tilt{target.output, target.sign, spread(target.output)};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+
 #include "local/derivatives.hpp"
 #include "local/goal.hpp"
 #include "local/newton_step.hpp"

@@ -1,8 +1,7 @@
 #include "local/newton_step.hpp"
 
-#include "local/linear_algebra.hpp"
-
 #include "core/stop.hpp"
+#include "local/linear_algebra.hpp"
 
 namespace blemo {
 namespace {

@@ -62,11 +62,11 @@ struct Descent {
   static constexpr double kTimid = 1e-5;
   // A first step this long is rough anyway, and not worth a Hessian.
   static constexpr double kRoughLength = 1e-3;
-  // A Hessian serves again within this distance, while steps shrink at least by this factor.
+  // A Hessian serves again within this distance, while steps shrink at least by this factor, and
+  // each variable keeps this share of its bend.
   static constexpr double kHessianReach = 0.01;
   static constexpr double kHessianContraction = 0.2;
-  static constexpr double kFlattened =
-      0.3;  // And while each variable keeps this share of its bend.
+  static constexpr double kFlattened = 0.3;
   // A step up to this long needs no further stencil, if it turns out as planned. What third
   // derivatives leave of it is then about its square.
   static constexpr double kLongestLanding = 3e-4;

@@ -124,9 +124,9 @@ def test_a_cluster_is_sent_the_files_beside_the_model(workdir, client):
     process = start(
         "import late\nx = parts.early(x) + late.SHIFT", *options, preamble="import parts"
     )
-    assert finish(process)[0] == 0
+    assert finish(process)[::2] == (0, "")
 
     preamble = "import threading\nlock = threading.Lock()"
     status, _, errors = finish(start("lock.locked()", *options, preamble=preamble))
-    assert status == 2
+    assert (status, errors.count("\n")) == (2, 1)
     assert "blemo: error: the model cannot be sent to another process" in errors

@@ -192,19 +192,16 @@ bool sow(Context& context, std::size_t count) {
 
   const std::int64_t left = context.budget.remaining()[kLower];
   Admission admission(context, first > 0 ? left - left / Tuning::kLowerParts : 0);
-  const bool can_audit = context.can_spare_a_challenge();
+  const double audited = context.can_spare_a_challenge()
+                             ? std::min<double>(Tuning::kAuditedSeeds, quiet_size(context))
+                             : 0;
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     context.note_violation(seeds[i]);
     state.visits.add(seeds[i].xu());
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
-    admission.add(seeds[i], i,
-                  static_cast<double>(first + i) <
-                              std::min<double>(Tuning::kAuditedSeeds, quiet_size(context)) &&
-                          can_audit
-                      ? either
-                      : Depth::kLocal);
+    admission.add(seeds[i], i, static_cast<double>(first + i) < audited ? either : Depth::kLocal);
   }
   admission.settle(spans, count);
   state.seeded += static_cast<double>(count);

@@ -91,7 +91,7 @@ def _compiled_evaluator(
     if not is_safe:
         warnings.warn(
             "the model calls parallel Numba code, and Numba's workqueue layer serves one thread "
-            "at a time; so blemo calls the model from one. pip install tbb lifts that.",
+            "at a time; so blemo calls the model from one. Its omp and tbb layers serve many.",
             stacklevel=2,
         )
     compiled = core.compiled_evaluator(upper, lower, loops, is_safe)

@@ -6,7 +6,6 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,12 @@ import blemo
 from blemo import _checks as checks
 from blemo._cli.config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
 from blemo._cli.model_file import load_problem, model_file
-from blemo._cli.neighbours import sending_neighbours
+from blemo._cli.neighbours import with_neighbours
 from blemo._files.solutions_csv import read_objectives, with_texts
 from blemo._files.writing import require_writable, write_csv
 from blemo._running.solutions import gather, is_result_file
 from blemo._spreading.processes import process_pool
+from blemo._spreading.workers import Packing
 from blemo._stating.problem import choice_texts, variable_names
 from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
@@ -180,7 +180,7 @@ def _rescue(result: blemo.Result) -> None:
 
 
 @contextlib.contextmanager
-def _executor(arguments: Namespace) -> Iterator[Executor | None]:
+def _executor(arguments: Namespace) -> Iterator[Any]:
     if arguments.scheduler:
         distributed = checks.import_extra("distributed", "dask", "--scheduler")
         # Their own tracebacks, of connections that close, would bury our one line.
@@ -188,8 +188,8 @@ def _executor(arguments: Namespace) -> Iterator[Executor | None]:
             logging.getLogger(logger).setLevel(logging.CRITICAL)
         names = getattr(arguments, "problems", None) or [arguments.problem]
         files = [file for name in names if (file := model_file(name)[0])]
-        with distributed.Client(arguments.scheduler) as client, sending_neighbours(files):
-            yield client
+        with distributed.Client(arguments.scheduler) as client:
+            yield Packing(client, with_neighbours(files))
     elif arguments.workers is not None:
         workers = checks.whole_number("--workers", arguments.workers, 1, checks.MAX_THREADS)
         with process_pool(workers) as pool:

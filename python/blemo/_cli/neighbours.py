@@ -1,16 +1,13 @@
 """Sends a cluster the modules that lie beside a model's file, since workers cannot import them."""
 
-import contextlib
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from blemo._spreading.parcel import Function, Parcel, dumps
+from blemo._spreading.parcel import Function, Pack, dumps, without_modules
 
 
-@contextlib.contextmanager
-def sending_neighbours(model_files: list[Path]) -> Iterator[None]:
+def with_neighbours(model_files: list[Path]) -> Pack:
     import cloudpickle
 
     folders = {file.resolve().parent for file in model_files}
@@ -27,13 +24,9 @@ def sending_neighbours(model_files: list[Path]) -> Iterator[None]:
         except Exception:  # One may hold a lock, and yet be installed on the workers.
             for module in neighbours.values():
                 cloudpickle.unregister_pickle_by_value(module)
-            return plain(functions)
+            return without_modules(functions)
 
-    plain, Parcel.pack = Parcel.pack, pack
-    try:
-        yield
-    finally:
-        Parcel.pack = plain
+    return pack
 
 
 def _lies_in(name: str, module: ModuleType, folders: set[Path]) -> bool:

@@ -10,7 +10,7 @@ from distributed import KilledWorker
 
 from blemo._spreading.dask_actors import Actors
 from blemo._spreading.errands import Deadline, Errand, Failure, Report, perform
-from blemo._spreading.parcel import Label
+from blemo._spreading.parcel import Label, Pack
 from blemo._spreading.workers import Workers
 
 _SECONDS_BETWEEN_COUNTS = 2.0
@@ -23,8 +23,8 @@ class DaskWorkers(Workers):
     task_seconds = 1e-3
     chunk_seconds = 0.5
 
-    def __init__(self, executor: Any) -> None:
-        super().__init__(executor)
+    def __init__(self, executor: Any, pack: Pack) -> None:
+        super().__init__(executor, pack)
         self._client = executor._client
         # Actors would pass over what the user has asked of the scheduler.
         is_restricted = bool(set(getattr(executor, "_kwargs", ())) - {"pure"})

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 Function = Callable[..., Any]
+# Pickles the modules that workers could not import, by name, and then the functions.
+Pack = Callable[[list[Function]], bytes]
 
 # A smaller parcel goes with every task, which is cheaper than asking who has it.
 _SMALL_BYTES = 32_768
@@ -31,11 +33,9 @@ class Parcel:
     Threads get them without any pickling.
     """
 
-    # Pickles the modules that workers could not import, by name, and then the functions.
-    pack: Callable[[list[Function]], bytes] = staticmethod(lambda functions: dumps(({}, functions)))
-
-    def __init__(self) -> None:
+    def __init__(self, pack: Pack) -> None:
         self.functions: list[Function] = []
+        self._pack = pack
         self._packed: Packed | None = None
 
     def add(self, function: Function) -> int:
@@ -46,9 +46,9 @@ class Parcel:
     def packed(self) -> Packed:
         if self._packed is None:
             try:
-                content = Parcel.pack(self.functions)
+                content = self._pack(self.functions)
             except Exception:  # It may be one that no worker will need.
-                content = Parcel.pack([_sendable(function) for function in self.functions])
+                content = self._pack([_sendable(function) for function in self.functions])
             self._packed = Packed(hashlib.sha256(content).hexdigest(), content)
         return self._packed
 
@@ -91,6 +91,10 @@ def dumps(content: Any) -> bytes:
     import cloudpickle
 
     return bytes(cloudpickle.dumps(content))
+
+
+def without_modules(functions: list[Function]) -> bytes:
+    return dumps(({}, functions))
 
 
 def _sendable(function: Function) -> Function:

@@ -7,11 +7,18 @@ import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 from blemo._machine import usable_cores
 from blemo._spreading.errands import Deadline, Errand, Report, perform
-from blemo._spreading.parcel import Envelope, Parcel
+from blemo._spreading.parcel import Envelope, Pack, Parcel, without_modules
+
+
+class Packing(NamedTuple):
+    """Stands for an executor whose workers need their parcels packed in this way."""
+
+    executor: Any
+    pack: Pack
 
 
 class Workers:
@@ -21,8 +28,8 @@ class Workers:
     task_seconds = 2e-4
     chunk_seconds = 0.05
 
-    def __init__(self, executor: Any) -> None:
-        self.parcel = Parcel()
+    def __init__(self, executor: Any, pack: Pack) -> None:
+        self.parcel = Parcel(pack)
         self._executor = executor
         self._submitted = 0
 
@@ -96,6 +103,7 @@ def workers_of(executor: Any) -> Workers | None:
     """Takes a Dask client for its executor."""
     if executor is None:
         return None
+    executor, pack = executor if isinstance(executor, Packing) else (executor, without_modules)
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if not callable(getattr(executor, "submit", None)):
@@ -104,5 +112,5 @@ def workers_of(executor: Any) -> Workers | None:
     if dask is not None and isinstance(executor, dask.ClientExecutor):
         from blemo._spreading.dask_workers import DaskWorkers
 
-        return DaskWorkers(executor)
-    return Workers(executor)
+        return DaskWorkers(executor, pack)
+    return Workers(executor, pack)
