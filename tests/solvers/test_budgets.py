@@ -8,15 +8,10 @@ from blemo import Hybrid, Level, Problem, get_problem, minimize
 from responses import response_errors
 
 SEEDS = range(1, 8)
-# ds3 misses its target, as docs/benchmarks.md says.
-REACHED = [
-    case
-    for case in budgets.SMOOTH + budgets.SMD[40_000] + budgets.LARGE_SMD + budgets.FRONTS
-    if case.label != "ds3"
-]
+CASES = budgets.SMOOTH + budgets.SMD[40_000] + budgets.LARGE_SMD + budgets.FRONTS
 
 
-@pytest.mark.parametrize("case", REACHED, ids=lambda case: f"{case.label} at {case.cap}")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.label} at {case.cap}")
 def test_a_small_cap_buys_a_good_answer(case):
     assert np.median([case.igd(seed) for seed in SEEDS]) <= case.target
 
@@ -46,6 +41,20 @@ def test_a_traced_front_uses_up_its_cap_and_holds_no_prediction(name, cap):
 )
 def test_a_run_stops_soon_after_it_is_done(name, most):
     assert np.median([budgets.cost(name, seed)[0] for seed in SEEDS]) <= most
+
+
+def test_the_ends_of_a_front_are_found_along_a_variable_that_the_model_rounds():
+    def leader(u, x):
+        penalty = (np.floor(20 * u[1]) - 7) ** 2 / 100
+        return [x[0] + penalty, (1 - x[0]) ** 2 + penalty]
+
+    problem = Problem(
+        Level(leader, [(0, 1)] * 2),
+        Level(lambda u, x: (x[0] - u[0]) ** 2, [(0, 1)]),
+        vectorized=True,
+    )
+    ends = [minimize(problem, seed=seed, max_responses=100).F.min(axis=0) for seed in SEEDS]
+    assert np.median(ends, axis=0) == pytest.approx([0, 0], abs=1e-3)
 
 
 def test_a_cusp_is_met_exactly():

@@ -51,7 +51,12 @@ Polishing::Scene polishing_scene(const Context& context) {
                              : Convergence::least_gain(state.leader_units,
                                                        tuning::Convergence::kLeastPolishedGain);
   }
-  return {state.population, state.archive, gains, may_have_ties(context)};
+  const double descent = responses_per_descent(context.problem.shape(kUpper)) *
+                         context.responder->traits.response_cost;
+  const bool is_tight =
+      gains.size() > 1 && static_cast<double>(context.spendable()[kLower]) <
+                              tuning::Breeding::kDescentsForSecondPolish * descent;
+  return {state.population, state.archive, gains, may_have_ties(context) && !is_tight};
 }
 
 // Where a front ends at a jump to another basin, a descent runs past the end.

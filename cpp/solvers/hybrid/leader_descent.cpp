@@ -4,6 +4,7 @@
 #include "local/descent.hpp"
 #include "local/local_view.hpp"
 #include "local/relaxed.hpp"
+#include "local/stairs.hpp"
 #include "solvers/hybrid/induced_problem.hpp"
 #include "solvers/hybrid/pieces.hpp"
 
@@ -43,6 +44,7 @@ struct LeaderTuning {
   // Steps that keep failing in many variables have met jumps, which other moves suit better.
   static constexpr std::size_t kMostSearchedAxes = 48;
   static constexpr std::size_t kMostBracketedVariables = 8;
+  static constexpr std::size_t kMostStairs = 3;
   static constexpr double kMarginAtJump = 2e-8;  // Of a length.
   // A leg that gains less of a front's extent is the last.
   static constexpr double kLeastGainAtEnd = 1e-3;
@@ -146,6 +148,24 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
     if (!is_gaining && !is_arriving) break;
   }
   co_return ending;
+}
+
+// A variable of xu that moves nothing near the end of a descent may be one that the model rounds.
+// Returns whether a long stride along one has gained, at the descent's prices for the constraints.
+Task<bool> stride_along_inert(Function& problem, const Descent& descent, const Game& game,
+                              const LeaderPlan& plan, Point& point, Random& random) {
+  const Derivatives& derivatives = descent.derivatives();
+  std::vector<Index> inert;
+  for (std::size_t j = 0; j < derivatives.size(); ++j) {
+    const Index v = derivatives.variables[j];
+    const bool is_xu = v < plan.entries.size() && plan.entries[v] < game.layout.xu.size;
+    if (is_xu && derivatives.inert[j] != 0) inert.push_back(v);
+  }
+  random.keep_some(inert, LeaderTuning::kMostStairs);
+  Merit merit = descent.merit();
+  merit.penalties = descent.multipliers();
+  for (double& penalty : merit.penalties) penalty = std::abs(penalty);
+  co_return co_await descend_stairs(problem, merit, inert, point);
 }
 
 // Returns whether it ended elsewhere, with all outputs known there.
@@ -306,6 +326,16 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
       // Borders that are far from straight are left to the line searches after all.
       descent.falters = nullptr;
       if (ending != Ending::kOptimal) ending = co_await descent.run(point);
+    }
+    if (plan.aim == LeaderPlan::kPolish && plan.has_front()) {
+      Point other = point;
+      if (co_await stride_along_inert(view, descent, game, plan, other, job.random)) {
+        const Ending other_ending = co_await descend_while_hopeful(descent, view, other, plan);
+        if (goal.prefers(view, other, point)) {
+          point = std::move(other);
+          ending = other_ending;
+        }
+      }
     }
     const bool has_met_jump =
         ending != Ending::kOptimal || std::ranges::count(descent.derivatives().kinked, 1) > 0;

@@ -24,7 +24,7 @@ std::vector<Order> Polishing::due(const Scene& scene) const {
   if (scene.population.empty() || !scene.population[0].has_values()) return orders;
   for (std::size_t k = 0; k < polished_.size(); ++k) {
     const std::size_t turn = turn_of(k, scene);
-    if (turn < (scene.may_have_ties ? arms_.size() : std::min<std::size_t>(arms_.size(), 1)))
+    if (turn < (scene.uses_all_arms ? arms_.size() : std::min<std::size_t>(arms_.size(), 1)))
       orders.push_back({arms_[turn], {.from = scene.archive.best(k), .objective = k}});
   }
   return orders;

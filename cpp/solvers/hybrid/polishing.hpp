@@ -14,7 +14,7 @@ class Polishing {
     const Members& population;
     const MemberArchive& archive;
     Vector least_gains;  // By which a best member is new, in each objective's units.
-    bool may_have_ties;  // If not, weights reach every response, and the first arm will do.
+    bool uses_all_arms;  // The first will do where weights reach every response.
   };
 
   // Each best member gets a child of each of `arms` in turn.

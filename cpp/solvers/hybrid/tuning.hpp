@@ -37,6 +37,9 @@ struct Breeding {
   static constexpr std::size_t kLeastChildren = 4;
   // An end of a front is new if it reaches this share of the front beyond the last.
   static constexpr double kNewEnd = 0.01;
+  // Under a cap that buys fewer descents, filling a front gains more than a second polish of its
+  // ends.
+  static constexpr double kDescentsForSecondPolish = 8;
   // Screening takes one of the leader's evaluations, and must save many more of the follower's.
   static constexpr double kLeastScreenedCost = 20;
   // A front that is not full is still filling while this share of the children enter it.

@@ -55,6 +55,14 @@ TEST(a_bridge_starts_within_the_widest_gap) {
                               [](const Vector& x) { return x[0] > 0.4 && x[0] < 0.6; }) > 160);
 }
 
+TEST(reweighing_stays_at_an_edge_of_the_widest_gap) {
+  Bench bench;
+  bench.fill(41);
+  for (int i = 0; i < 7; ++i) bench.state.archive.erase(17);
+  CHECK(std::ranges::count_if(brood(bench, moves::kReweigh),
+                              [](const Vector& x) { return x[0] == 0.4 || x[0] == 0.6; }) > 100);
+}
+
 TEST(each_mutation_moves_its_own_level) {
   Bench bench;
   bench.state.population.append(bench.member_at(0.5));

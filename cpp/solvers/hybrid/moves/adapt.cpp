@@ -20,6 +20,7 @@ constexpr Move kAdapt{
       co_await child.respond();
       co_await child.repair_if_needed();
     },
+    .kept_share = LeaderStrategy::kept_share,
 };
 
 }  // namespace blemo::moves

@@ -9,12 +9,12 @@ Arm::Arm(const Move& move, bool by_weights)
 
 std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
   const bool has_trade_offs = situation.has_trade_offs;
+  const bool has_hints = situation.responder.follows_hints || !has_trade_offs;
   std::vector<Portfolio::Option> options;
   for (std::size_t index = 0; index < 2 * moves::kAll.size(); ++index) {
     const Arm arm(index);
     const Move& move = arm.move();
-    const bool applies =
-        arm.by_weights() ? has_trade_offs : situation.responder.follows_hints || !has_trade_offs;
+    const bool applies = arm.by_weights() ? has_trade_offs : has_hints && !move.needs_weights;
     double responses =
         move.purpose == Purpose::kDescent ? responses_per_descent(situation.leader) : 1;
     if (move.usual_responses != nullptr) responses = move.usual_responses(situation.leader);
@@ -22,8 +22,8 @@ std::vector<Portfolio::Option> portfolio_options(const Situation& situation) {
     options.push_back({std::string(move.name) + (arm.by_weights() ? "_by_weights" : ""),
                        share,
                        {responses, responses * situation.responder.response_cost, responses}});
-    if (&move == &moves::kAdapt && share > 0)
-      options.back().kept_share = LeaderStrategy::kept_share(situation.leader);
+    if (move.kept_share != nullptr && share > 0)
+      options.back().kept_share = move.kept_share(situation.leader);
   }
   return options;
 }

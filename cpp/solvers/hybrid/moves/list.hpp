@@ -8,14 +8,15 @@ namespace moves {
 
 extern const Move kFillGap, kNearDifference, kDifference, kBlend, kMutateLeader, kMutateFollower,
     kRestart, kRepair, kDescend, kDescendTies, kHop, kFreshDescent, kHold, kWish, kChooseTie,
-    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap, kPolish, kTrespass, kTrace, kCorrect;
+    kPivot, kSwap, kRecombine, kAdapt, kBridge, kLeap, kPolish, kTrespass, kTrace, kCorrect,
+    kReweigh;
 
 inline constexpr std::array kAll = {
     &kFillGap, &kNearDifference, &kDifference, &kBlend,       &kMutateLeader, &kMutateFollower,
     &kRestart, &kRepair,         &kDescend,    &kDescendTies, &kHop,          &kFreshDescent,
     &kHold,    &kWish,           &kChooseTie,  &kPivot,       &kSwap,         &kRecombine,
     &kAdapt,   &kBridge,         &kLeap,       &kPolish,      &kTrespass,     &kTrace,
-    &kCorrect};
+    &kCorrect, &kReweigh};
 
 }  // namespace moves
 

@@ -56,9 +56,12 @@ struct Move {
   Purpose purpose = Purpose::kSearch;
   // A first guess, for a move that is neither plain nor a descent.
   double (*usual_responses)(const LevelShape& leader) = nullptr;
-  bool is_about_xl = false;  // So it may stay at an xu that has been tried.
-  bool needs_ties = false;   // So it is left out while every response has been a strict optimum.
-  bool stays = false;        // It proposes a member as it is.
+  // Of the evaluations, for a move that must learn long before it gains.
+  double (*kept_share)(const LevelShape& leader) = nullptr;
+  bool is_about_xl = false;    // So it may stay at an xu that has been tried.
+  bool needs_ties = false;     // So it is left out while every response has been a strict optimum.
+  bool needs_weights = false;  // So the follower never responds by its hint.
+  bool stays = false;          // It proposes a member as it is.
 };
 
 }  // namespace blemo
