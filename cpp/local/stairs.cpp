@@ -5,8 +5,8 @@
 namespace blemo {
 namespace {
 
-// Shares of a length. The longest reaches a bound from most places.
-constexpr std::array kStrides = {0.01, 0.04, 0.16, 0.64};
+// Shares of a length. They double, so that one lands on the next stair wherever it starts.
+constexpr std::array kStrides = {0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64};
 constexpr int kMostFlights = 4;
 constexpr double kLeastGain = 4;  // In errors of the merit.
 

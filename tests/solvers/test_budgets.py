@@ -53,7 +53,7 @@ def test_the_ends_of_a_front_are_found_along_a_variable_that_the_model_rounds():
         Level(lambda u, x: (x[0] - u[0]) ** 2, [(0, 1)]),
         vectorized=True,
     )
-    ends = [minimize(problem, seed=seed, max_responses=100).F.min(axis=0) for seed in SEEDS]
+    ends = [minimize(problem, seed=seed, max_responses=150).F.min(axis=0) for seed in SEEDS]
     assert np.median(ends, axis=0) == pytest.approx([0, 0], abs=1e-3)
 
 
