@@ -5,6 +5,7 @@
 #include "core/hash.hpp"
 #include "follower/challenge.hpp"
 #include "follower/leeway.hpp"
+#include "local/anticipating.hpp"
 #include "local/calibration.hpp"
 #include "local/grain.hpp"
 #include "local/level_function.hpp"
@@ -48,7 +49,7 @@ Responder::Traits search_traits(const LevelShape& shape) {
 Task<> find_working_start(Function& follower, Point& point, Random& random) {
   const Space& space = follower.shape.space;
   Probe probe;
-  co_await follower.evaluate_point(point, probe);
+  co_await follower.evaluate_centre(point, probe);
   for (int attempt = 0; point.failed() && attempt < kOtherStarts; ++attempt) {
     const double reach = std::min(kNearestOtherStart * std::pow(kOtherStartGrowth, attempt), 1.0);
     const Vector target = space.sample(random);
@@ -168,7 +169,8 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   std::vector<SharedCurvature> known = curvatures_.known();
   if (query.curvature != nullptr) known.insert(known.begin(), query.curvature);
   model.known_curvatures = known;
-  Averaged follower(model);
+  Averaged averaged(model);
+  Anticipating follower(averaged);
   Point start{to_vector(query.hint), {}};
   co_await find_working_start(follower, start, random);
   Goal goal = goal_of(query, start);

@@ -73,6 +73,8 @@ class Descent {
   bool old_hessian_serves(const Point& point);
   bool recalled_hessian_serves(const Point& point);
   void place_step(const Point& point, double share);
+  Task<> try_whole_step(const Point& point, bool is_trusted);
+  bool is_step_trusted() const;
   Task<> try_step(const Point& point, double share);
   Task<bool> try_correction(Point& point, double wanted);
   Task<bool> backtrack(Point& point, double predicted, double change);
@@ -101,6 +103,8 @@ class Descent {
   int idle_iterations_ = 0;
   bool has_run_out_ = false;
   bool has_faltered_ = false;
+  enum class Step : std::uint8_t { kNone, kWhole, kAltered };
+  Step last_step_ = Step::kNone;
   Point trial_;
   Point before_;
   Probe probe_;

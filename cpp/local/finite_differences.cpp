@@ -3,6 +3,8 @@
 #include <array>
 #include <bit>
 
+#include "local/stencil.hpp"
+
 namespace blemo {
 namespace {
 
@@ -23,21 +25,16 @@ FiniteDifferences::FiniteDifferences(Function& function, std::vector<Index> free
 Task<> FiniteDifferences::differentiate_at(const Point& centre) {
   const Space& space = function_.shape.space;
   const std::size_t n = size();
-  probe_.around(centre.x, 2 * n + (n > 1));
+  probe_.around(centre.x, stencil_size(n));
+  lay_stencil(function_, variables, centre.x, probe_.x);
   stretch_ = 1;
   for (std::size_t j = 0; j < n; ++j) {
     const Index v = variables[j];
-    // Unequal steps keep interactions from cancelling in the corner.
-    const double step = function_.units.step * (1 + static_cast<double>(j * 37 % 64) / 128);
-    const bool up = centre.x[v] + step * length(j) <= space.high[v];
-    const bool down = centre.x[v] - step * length(j) >= space.low[v];
-    const double first = up ? step : -step;
-    place(2 * j, centre, first);
-    place(2 * j + 1, centre, up && down ? -step : 2 * first);
+    for (const std::size_t column : {2 * j, 2 * j + 1})
+      offsets_[column] = (probe_.x[v][column] - centre.x[v]) / length(j);
     wall[j] = 0;
     stretch_ = std::max(stretch_, length(j) / (2 * space.grain[v]));
   }
-  if (n > 1) place_corner(probe_, 2 * n, 0);
   co_await function_.evaluate(probe_);
 
   bool any_failed = false;

@@ -148,6 +148,11 @@ class Function {
     scratch.read(0, point);
   }
 
+  // The same, for a point whose derivatives will probably be measured next.
+  virtual Task<> evaluate_centre(Point& point, Probe& scratch) {
+    return evaluate_point(point, scratch);
+  }
+
   double tolerance(std::size_t output) const { return units.tolerance(shape, output); }
   double violation(const Point& point) const { return units.violation(shape, point.outputs); }
   double raw_violation(const Point& point) const { return shape.raw_violation(point.outputs); }

@@ -1,5 +1,6 @@
 #include "local/local_solver.hpp"
 
+#include "local/anticipating.hpp"
 #include "local/bracket_search.hpp"
 #include "local/descent.hpp"
 #include "local/evolution_strategy.hpp"
@@ -110,7 +111,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     co_return result;
   }
   Remembering remembering(whole);
-  LocalView function(remembering);
+  Anticipating anticipating(remembering);
+  LocalView function(anticipating);
   Descent descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
   result.optimal = ending == Ending::kOptimal;

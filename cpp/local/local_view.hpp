@@ -14,6 +14,9 @@ class LocalView final : public Function {
   }
 
   Task<> evaluate(Probe& probe) override { return function_.evaluate(probe); }
+  Task<> evaluate_centre(Point& point, Probe& scratch) override {
+    return function_.evaluate_centre(point, scratch);
+  }
   std::span<const Index> differentiated() const override { return function_.differentiated(); }
   Task<> differentiate(Probe& probe) override { return function_.differentiate(probe); }
   bool are_slopes_partial() const override { return function_.are_slopes_partial(); }

@@ -70,6 +70,8 @@ struct Descent {
   // A step up to this long needs no further stencil, if it turns out as planned. What third
   // derivatives leave of it is then about its square.
   static constexpr double kLongestLanding = 3e-4;
+  // Up to this length, most steps that follow a whole one are taken whole too.
+  static constexpr double kLongestTrusted = 0.03;
   // Within this distance of a known optimum, a step has entered its basin.
   static constexpr double kHome = 2e-3;
   // The last step is not worth an evaluation if it is shorter.

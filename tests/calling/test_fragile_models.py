@@ -1,6 +1,7 @@
 """Models that fail, raise, meddle, or return their values in odd forms."""
 
 import threading
+import re
 import traceback
 
 import numpy as np
@@ -54,7 +55,7 @@ def test_an_exception_arrives_intact_with_its_point(algorithm, vectorized, calls
     assert caught.value is error
     assert traceback.extract_tb(error.__traceback__)[-1].name == "simulate"
     assert "lower.objectives" in error.__notes__[0]
-    assert str(calls[-1])[:8] in error.__notes__[0]
+    assert float(re.search(r"xu=\[+ *([^ \]]+)", error.__notes__[0])[1]) == calls[-1]
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
