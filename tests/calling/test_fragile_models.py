@@ -1,7 +1,7 @@
 """Models that fail, raise, meddle, or return their values in odd forms."""
 
-import threading
 import re
+import threading
 import traceback
 
 import numpy as np
