@@ -51,8 +51,10 @@ target_compile_options(blemo PUBLIC
 # GCC takes the files of a unit for headers, and then objects to local types in coroutines.
 target_compile_options(blemo PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 # These kernels' loops are so short that counting their steps takes a tenth of the instructions.
+# Their long chains of dependent steps also gain from scheduling before registers are given out.
+set(kernel_options -funroll-loops --param=max-unroll-times=4 -fschedule-insns -fsched-pressure)
 set_source_files_properties(cpp/core/nsga2.cpp cpp/core/ranking.cpp cpp/core/variation.cpp PROPERTIES
-  COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:-funroll-loops;--param=max-unroll-times=4>")
+  COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:${kernel_options}>")
 
 if(OpenMP_CXX_FOUND)
   target_link_libraries(blemo PUBLIC OpenMP::OpenMP_CXX)

@@ -53,6 +53,10 @@ Variation::Variation(const Space& space, const VariationSettings& settings, std:
   mutant_block_ = padded(
       std::min(kBlockGenes, static_cast<std::size_t>(expected + 1.5 * std::sqrt(expected)) + 1));
   const std::size_t capacity = std::max(padded(block_variables_ * pairs_), mutant_block_);
+  if (settings.mutation_probability > 0) {
+    gap_per_log_ = static_cast<float>(
+        std::max(std::numbers::ln2 / std::log1p(-settings.mutation_probability), -1e30));
+  }
   floats_.resize(2 * capacity);
   coins_.resize(capacity);
   mutant_variable_.resize(mutant_block_);
@@ -191,8 +195,7 @@ void Variation::mutate(Rows<double> children, Random& random) {
 // Skips from one mutated gene to the next by geometric gaps, a draw per mutant and not per gene.
 inline std::size_t Variation::pick_mutants(std::size_t& position, Random& random) {
   const RandomWords words = random.words();
-  const auto per_log = static_cast<float>(
-      std::max(std::numbers::ln2 / std::log1p(-settings_.mutation_probability), -1e30));
+  const float per_log = gap_per_log_;
   std::uint32_t* gaps = coins_.data();
   const auto block = static_cast<Index>(mutant_block_);
 #pragma omp simd

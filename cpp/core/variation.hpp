@@ -59,6 +59,7 @@ class Variation {
   std::vector<Index> labels_;    // Those of them that have no order.
   std::size_t block_variables_;  // Crossed together, as many as stay in the first-level cache.
   std::size_t mutant_block_;
+  float gap_per_log_ = 0;  // Turns the log2 of a uniform draw into the genes between two mutants.
   Vector per_width_;
   std::vector<float> floats_;
   std::vector<std::uint32_t> coins_;
