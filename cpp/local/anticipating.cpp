@@ -16,7 +16,7 @@ Anticipating::Anticipating(Function& function)
 }
 
 Task<> Anticipating::evaluate_centre(Point& point, Probe& scratch) {
-  if (shape.variables() > kMostAnticipatedVariables || !differentiated().empty())
+  if (is_unused_ || shape.variables() > kMostAnticipatedVariables || !differentiated().empty())
     return evaluate_point(point, scratch);
   return evaluate_with_stencil(point, shape.space.movable(false));
 }
@@ -27,6 +27,7 @@ Task<> Anticipating::evaluate_with_stencil(Point& point, std::vector<Index> vari
   lay_stencil(*this, variables, point.x, ahead_.x);
   co_await function_.evaluate(ahead_);
   ahead_.read(centre, point);
+  is_unused_ = true;
 }
 
 bool Anticipating::is_stencil(const Probe& probe) const {
@@ -41,6 +42,7 @@ Task<> Anticipating::hand_over(Probe& probe) {
   probe.outputs.reshape(shape.outputs(), probe.size());
   for (std::size_t k = 0; k < shape.outputs(); ++k)
     std::copy_n(ahead_.outputs[k], probe.size(), probe.outputs[k]);
+  is_unused_ = false;
   co_return;
 }
 

@@ -5,7 +5,7 @@
 namespace blemo {
 
 // Evaluates a centre together with the stencil that a descent will ask for there. That saves a
-// batch in which all workers but one would wait.
+// batch in which all workers but one would wait. It gives up once a stencil has gone unused.
 class Anticipating final : public Function {
  public:
   explicit Anticipating(Function& function);
@@ -24,6 +24,7 @@ class Anticipating final : public Function {
 
   Function& function_;
   Probe ahead_;  // The stencil, and then its centre.
+  bool is_unused_ = false;
 };
 
 }  // namespace blemo

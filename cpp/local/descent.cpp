@@ -286,20 +286,20 @@ Task<> Descent::try_step(const Point& point, double share) {
   return function_.evaluate_point(trial_, probe_);
 }
 
-// A step that will probably be taken is followed by a stencil, unless it is the first that is short
-// enough to be the last.
-Task<> Descent::try_whole_step(const Point& point, bool is_trusted) {
-  constexpr double kShort = tuning::Descent::kLongestLanding;
-  if (!is_trusted || (step_size() <= kShort && last_step_size_ > kShort)) return try_step(point, 1);
-  place_step(point, 1);
-  return function_.evaluate_centre(trial_, probe_);
-}
-
-// Without constraints to go by, it takes a short step after one that was taken whole.
-bool Descent::is_step_trusted() const {
-  if (step_size() < tuning::Descent::kLongestTrusted)
+// Whether the plan's step will probably be taken whole, and yet is too long to be the last. Without
+// constraints to go by, that takes a short step after one that was taken whole.
+bool Descent::expects_stencil_after_step() const {
+  const double length = step_size();
+  if (length <= tuning::Descent::kLongestLanding) return false;
+  if (length < tuning::Descent::kLongestTrusted)
     return is_constrained() || last_step_ == Step::kWhole;
   return is_constrained() && last_step_ != Step::kAltered;
+}
+
+Task<> Descent::try_whole_step(const Point& point) {
+  if (!expects_stencil_after_step()) return try_step(point, 1);
+  place_step(point, 1);
+  return function_.evaluate_centre(trial_, probe_);
 }
 
 // Tries the whole step, then one corrected for curved constraints, then shorter ones and the axes.
@@ -309,7 +309,7 @@ Task<bool> Descent::advance(Point& point) {
   const double predicted =
       std::min(newton_.predicted_change(point) - merit_.penalty(point.outputs), 0.0);
   const bool is_free = !is_constrained() && merit_.goal.reference.empty();
-  co_await try_whole_step(point, is_step_trusted());
+  co_await try_whole_step(point);
   last_step_ = Step::kAltered;
   const double change = merit_.change(point, trial_);
   const double distance_left = newton_.distance_left(point, trial_);
@@ -352,7 +352,7 @@ Task<bool> Descent::advance(Point& point) {
 Task<bool> Descent::try_correction(Point& point, double wanted) {
   const Vector uncorrected = newton_.step;
   if (newton_.correct(point, trial_)) {
-    co_await try_whole_step(point, true);
+    co_await try_step(point, 1);
     if (merit_.change(point, trial_) <= wanted) {
       std::swap(point, trial_);
       co_return true;

@@ -73,8 +73,8 @@ class Descent {
   bool old_hessian_serves(const Point& point);
   bool recalled_hessian_serves(const Point& point);
   void place_step(const Point& point, double share);
-  Task<> try_whole_step(const Point& point, bool is_trusted);
-  bool is_step_trusted() const;
+  bool expects_stencil_after_step() const;
+  Task<> try_whole_step(const Point& point);
   Task<> try_step(const Point& point, double share);
   Task<bool> try_correction(Point& point, double wanted);
   Task<bool> backtrack(Point& point, double predicted, double change);
