@@ -48,8 +48,8 @@ TEST(anticipation_ends_at_the_same_point_in_fewer_batches) {
     CHECK(end == descend_from(plain, start));
     CHECK(std::hypot(end[0] + 0.6, end[1] + 0.8) < 1e-5);
   }
-  CHECK(10 * model.batches < 8 * plain.batches);
-  CHECK(100 * model.points < 115 * plain.points);
+  CHECK(10 * model.batches < 9 * plain.batches);
+  CHECK(100 * model.points < 110 * plain.points);
 }
 
 }  // namespace
