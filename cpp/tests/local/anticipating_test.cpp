@@ -1,6 +1,7 @@
 #include "local/anticipating.hpp"
 
 #include "local/descent.hpp"
+#include "local/stencil.hpp"
 #include "testproblems/native.hpp"
 #include "tests/check.hpp"
 
@@ -35,21 +36,39 @@ Vector descend_from(Function& function, const Vector& start) {
   return point.x;
 }
 
-TEST(anticipation_ends_at_the_same_point_in_fewer_batches) {
+struct Bill {
+  std::size_t points;
+  std::size_t batches;
+};
+
+// What a descent takes without anticipation, and with it.
+std::pair<Bill, Bill> bills_from(const Vector& start) {
   const LevelShape shape = make_level({{-1, 1, 2}}, 1, 1);
   const Units units{{1, 1}, {0, 0}};
   Disc plain(shape, units);
   Disc model(shape, units);
   Anticipating anticipating(model);
+  const Vector end = descend_from(anticipating, start);
+  CHECK(end == descend_from(plain, start));
+  CHECK(std::hypot(end[0] + 0.6, end[1] + 0.8) < 1e-5);
+  return {{plain.points, plain.batches}, {model.points, model.batches}};
+}
+
+TEST(anticipation_wastes_one_stencil_at_the_most) {
   Random random;
   for (int i = 0; i < 100; ++i) {
-    const Vector start = shape.space.sample(random);
-    const Vector end = descend_from(anticipating, start);
-    CHECK(end == descend_from(plain, start));
-    CHECK(std::hypot(end[0] + 0.6, end[1] + 0.8) < 1e-5);
+    const auto [plain, ahead] = bills_from({random.uniform(-1, 1), random.uniform(-1, 1)});
+    CHECK(ahead.batches < plain.batches && ahead.points <= plain.points + stencil_size(2));
   }
-  CHECK(10 * model.batches < 9 * plain.batches);
-  CHECK(100 * model.points < 110 * plain.points);
+}
+
+TEST(anticipation_saves_batches_for_nothing_near_the_optimum) {
+  Random random;
+  for (int i = 0; i < 100; ++i) {
+    const auto [plain, ahead] =
+        bills_from({random.uniform(-0.59, -0.57), random.uniform(-0.79, -0.77)});
+    CHECK(ahead.batches + 2 <= plain.batches && ahead.points == plain.points);
+  }
 }
 
 }  // namespace
