@@ -12,6 +12,7 @@ from responses import response_errors
 # What 1,000 points can reach on each of our own problems, with room to spare.
 OWN_LIMITS = {"knapsack": 0.3, "kinks across axes": 0.05, "feasible edge": 1e-4}
 OWN_LIMITS |= {f"3 by {followers} objectives": 0.04 for followers in (1, 2, 3)}
+OWN_LIMITS["ill-conditioned"] = 0.01  # Challenges use up its cap, often at half of those points.
 
 
 @pytest.mark.parametrize("case", cases.PUBLIC, ids=lambda case: case.label)
