@@ -10,11 +10,6 @@ constexpr std::size_t kMostAnticipatedVariables = 5;
 
 }  // namespace
 
-Anticipating::Anticipating(Function& function)
-    : Function(function.shape, function.units), function_(function) {
-  known_curvatures = function.known_curvatures;
-}
-
 Task<> Anticipating::evaluate_centre(Point& point, Probe& scratch) {
   if (is_unused_ || shape.variables() > kMostAnticipatedVariables || !differentiated().empty())
     return evaluate_point(point, scratch);
@@ -25,7 +20,7 @@ Task<> Anticipating::evaluate_with_stencil(Point& point, std::vector<Index> vari
   const std::size_t centre = stencil_size(variables.size());
   ahead_.around(point.x, centre + 1);
   lay_stencil(*this, variables, point.x, ahead_.x);
-  co_await function_.evaluate(ahead_);
+  co_await inner_.evaluate(ahead_);
   ahead_.read(centre, point);
   is_unused_ = true;
 }

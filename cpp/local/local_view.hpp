@@ -1,27 +1,24 @@
 #pragma once
 
 #include "local/derivatives.hpp"
+#include "local/wrapper.hpp"
 
 namespace blemo {
 
 // A function as one descent sees it. Each constraint's scale, and with it its tolerance, follows
 // what the constraint does at the point, however large or small it grows elsewhere.
-class LocalView final : public Function {
+class LocalView final : public Wrapper {
  public:
   explicit LocalView(Function& function)
-      : Function(function.shape, own_units_), function_(function), own_units_(function.units) {
-    known_curvatures = function.known_curvatures;
-  }
+      : Wrapper(function, own_units_), own_units_(function.units) {}
 
-  Task<> evaluate(Probe& probe) override { return function_.evaluate(probe); }
+  Task<> evaluate(Probe& probe) override { return inner_.evaluate(probe); }
   Task<> evaluate_centre(Point& point, Probe& scratch) override {
-    return function_.evaluate_centre(point, scratch);
+    return inner_.evaluate_centre(point, scratch);
   }
-  std::span<const Index> differentiated() const override { return function_.differentiated(); }
-  Task<> differentiate(Probe& probe) override { return function_.differentiate(probe); }
-  bool are_slopes_partial() const override { return function_.are_slopes_partial(); }
+  bool are_slopes_partial() const override { return inner_.are_slopes_partial(); }
 
-  void adopt_clearance() { own_units_.clearance = function_.units.clearance; }
+  void adopt_clearance() { own_units_.clearance = inner_.units.clearance; }
 
   void note_derivatives(const Derivatives& measured, const Point& centre) override {
     constexpr double kLatitude = tuning::Feasibility::kScaleLatitude;
@@ -30,13 +27,11 @@ class LocalView final : public Function {
           std::abs(centre.outputs[k]) + measured.steepness[k] + units.step * measured.bending(k),
           1e300);
       if (size > 1e-300)
-        own_units_.scale[k] =
-            std::clamp(function_.units.scale[k], size / kLatitude, size * kLatitude);
+        own_units_.scale[k] = std::clamp(inner_.units.scale[k], size / kLatitude, size * kLatitude);
     }
   }
 
  private:
-  Function& function_;
   Units own_units_;
 };
 

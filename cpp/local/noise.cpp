@@ -35,7 +35,7 @@ Task<> Averaged::average(Probe& probe) {
           space.integer[v] ? value : space.snap(v, value + kHair * offset * space.length(v, value));
     }
   }
-  co_await noisy_.evaluate(all);
+  co_await inner_.evaluate(all);
   probe.outputs.reshape(shape.outputs(), probe.size());
   for (std::size_t k = 0; k < shape.outputs(); ++k) {
     for (std::size_t i = 0; i < probe.size(); ++i) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "local/function.hpp"
+#include "local/wrapper.hpp"
 
 namespace blemo {
 
@@ -13,24 +13,19 @@ constexpr std::size_t kLongLine = 64;
 double noise_along(ConstSpan values);
 
 // The mean of several evaluations, which lie a hair apart so that rough formulas average out too.
-class Averaged final : public Function {
+class Averaged final : public Wrapper {
  public:
-  explicit Averaged(Function& noisy) : Function(noisy.shape, noisy.units), noisy_(noisy) {
-    known_curvatures = noisy.known_curvatures;
-  }
+  explicit Averaged(Function& noisy) : Wrapper(noisy) {}
 
   Task<> evaluate(Probe& probe) override {
-    return units.repeats > 1 ? average(probe) : noisy_.evaluate(probe);
+    return units.repeats > 1 ? average(probe) : inner_.evaluate(probe);
   }
   std::span<const Index> differentiated() const override {
-    return units.repeats > 1 ? std::span<const Index>() : noisy_.differentiated();
+    return units.repeats > 1 ? std::span<const Index>() : inner_.differentiated();
   }
-  Task<> differentiate(Probe& probe) override { return noisy_.differentiate(probe); }
 
  private:
   Task<> average(Probe& probe);
-
-  Function& noisy_;
 };
 
 }  // namespace blemo

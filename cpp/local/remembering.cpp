@@ -21,12 +21,7 @@ Vector keys_of(const Matrix& points) {
 }  // namespace
 
 Remembering::Remembering(Function& function)
-    : Function(function.shape, function.units),
-      function_(function),
-      points_(shape.variables()),
-      outputs_(shape.outputs()) {
-  known_curvatures = function.known_curvatures;
-}
+    : Wrapper(function), points_(shape.variables()), outputs_(shape.outputs()) {}
 
 std::size_t Remembering::slot_for(const Probe& probe, std::size_t column, double key,
                                   Pooled<Index>& unknown) {
@@ -46,7 +41,7 @@ std::size_t Remembering::slot_for(const Probe& probe, std::size_t column, double
 }
 
 Task<> Remembering::evaluate_new_points(Probe& probe) {
-  if (probe.size() > kMostRemembered / 2) co_return co_await function_.evaluate(probe);
+  if (probe.size() > kMostRemembered / 2) co_return co_await inner_.evaluate(probe);
   if (keys_.size() + probe.size() > kMostRemembered) keys_.clear();
   const std::size_t first_new = keys_.size();
   points_.resize(first_new + probe.size());
@@ -65,7 +60,7 @@ Task<> Remembering::evaluate_new_points(Probe& probe) {
     for (std::size_t i = 0; i < unknown.size(); ++i)
       fresh_.x.write_column(i, points_[first_new + i]);
   }
-  if (!unknown.empty()) co_await function_.evaluate(asked);
+  if (!unknown.empty()) co_await inner_.evaluate(asked);
   for (std::size_t i = 0; i < unknown.size(); ++i)
     asked.outputs.read_column(i, outputs_[first_new + i]);
   if (is_all_new) co_return;

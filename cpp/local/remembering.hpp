@@ -1,21 +1,19 @@
 #pragma once
 
-#include "local/function.hpp"
+#include "local/wrapper.hpp"
 
 namespace blemo {
 
 // Spares one search the points that it has just had: steps that are clipped to the same bound, or a
 // stencil around a point that has not moved. It serves one request at a time.
-class Remembering final : public Function {
+class Remembering final : public Wrapper {
  public:
   explicit Remembering(Function& function);
 
   // Most solves end within a few requests, and repeat nothing.
   Task<> evaluate(Probe& probe) override {
-    return ++requests_ > kPlainRequests ? evaluate_new_points(probe) : function_.evaluate(probe);
+    return ++requests_ > kPlainRequests ? evaluate_new_points(probe) : inner_.evaluate(probe);
   }
-  std::span<const Index> differentiated() const override { return function_.differentiated(); }
-  Task<> differentiate(Probe& probe) override { return function_.differentiate(probe); }
 
  private:
   static constexpr std::size_t kPlainRequests = 2;
@@ -24,7 +22,6 @@ class Remembering final : public Function {
   // The slot that holds the column's point, or a new one for it, which is then added to `unknown`.
   std::size_t slot_for(const Probe& probe, std::size_t column, double key, Pooled<Index>& unknown);
 
-  Function& function_;
   std::size_t requests_ = 0;
   Vector keys_;
   Table points_;

@@ -151,9 +151,10 @@ Task<Ending> descend_while_hopeful(Descent& descent, const Function& problem, Po
 }
 
 // A variable of xu that moves nothing near the end of a descent may be one that the model rounds.
-// Returns whether a long stride along one has gained, at the descent's prices for the constraints.
-Task<bool> stride_along_inert(Function& problem, const Descent& descent, const Game& game,
-                              const LeaderPlan& plan, Point& point, Random& random) {
+// If a long stride along one gains, at the descent's prices for the constraints, the descent runs
+// again from there, and the better end is kept.
+Task<> try_other_stairs(Descent& descent, Function& problem, const Game& game,
+                        const LeaderPlan& plan, Point& point, Ending& ending, Random& random) {
   const Derivatives& derivatives = descent.derivatives();
   std::vector<Index> inert;
   for (std::size_t j = 0; j < derivatives.size(); ++j) {
@@ -165,7 +166,12 @@ Task<bool> stride_along_inert(Function& problem, const Descent& descent, const G
   Merit merit = descent.merit();
   merit.penalties = descent.multipliers();
   for (double& penalty : merit.penalties) penalty = std::abs(penalty);
-  co_return co_await descend_stairs(problem, merit, inert, point);
+  Point other = point;
+  if (!co_await descend_stairs(problem, merit, inert, other)) co_return;
+  const Ending other_ending = co_await descend_while_hopeful(descent, problem, other, plan);
+  if (!merit.goal.prefers(problem, other, point)) co_return;
+  point = std::move(other);
+  ending = other_ending;
 }
 
 // Returns whether it ended elsewhere, with all outputs known there.
@@ -327,16 +333,8 @@ Task<bool> descend_as_leader(Job& job, const Game& game, Member member, LeaderPl
       descent.falters = nullptr;
       if (ending != Ending::kOptimal) ending = co_await descent.run(point);
     }
-    if (plan.aim == LeaderPlan::kPolish && plan.has_front()) {
-      Point other = point;
-      if (co_await stride_along_inert(view, descent, game, plan, other, job.random)) {
-        const Ending other_ending = co_await descend_while_hopeful(descent, view, other, plan);
-        if (goal.prefers(view, other, point)) {
-          point = std::move(other);
-          ending = other_ending;
-        }
-      }
-    }
+    if (plan.aim == LeaderPlan::kPolish && plan.has_front())
+      co_await try_other_stairs(descent, view, game, plan, point, ending, job.random);
     const bool has_met_jump =
         ending != Ending::kOptimal || std::ranges::count(descent.derivatives().kinked, 1) > 0;
     if (plan.aim == LeaderPlan::kPolish && job.problem().is_pessimistic() && has_met_jump)
