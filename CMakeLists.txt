@@ -28,18 +28,27 @@ endif()
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(OpenMP COMPONENTS CXX)
 
-# Most of the compile time goes on headers, so each folder is compiled as one unit.
-if(NOT DEFINED CMAKE_UNITY_BUILD)
+find_program(CCACHE ccache)
+if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER "${CCACHE}")
+endif()
+
+# Most of a first build's time goes on headers, so each folder is compiled as one unit. An editable
+# install compiles each file alone, so that a change rebuilds only what it touches.
+if(NOT DEFINED CMAKE_UNITY_BUILD AND NOT SKBUILD_STATE STREQUAL "editable")
   set(CMAKE_UNITY_BUILD ON)
 endif()
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 add_library(blemo STATIC)
 set_target_properties(blemo PROPERTIES UNITY_BUILD_MODE GROUP)
-foreach(folder solvers local follower core runtime model testproblems)
+# A subfolder that is listed leaves its parent's unit.
+foreach(folder search search/hybrid/moves bilevel follower local scaling function core runtime model
+               testproblems)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
   target_sources(blemo PRIVATE ${sources})
-  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+  string(REPLACE / _ unit ${folder})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
 endforeach()
 target_include_directories(blemo PUBLIC cpp)
 target_link_libraries(blemo PRIVATE Eigen3::Eigen)
@@ -95,7 +104,7 @@ endif()
 
 if(BLEMO_TESTS)
   enable_testing()
-  add_executable(blemo_allocation_test cpp/tests/solvers/allocation_test.cpp)
+  add_executable(blemo_allocation_test cpp/tests/search/allocation_test.cpp)
   target_link_libraries(blemo_allocation_test PRIVATE blemo)
   add_test(NAME generations_do_not_allocate COMMAND blemo_allocation_test)
 

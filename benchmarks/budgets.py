@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import smooth
 from blemo import BLEMO, Hybrid, Level, Problem, get_problem, minimize
 from blemo._reproduction.experiments import markdown_table
+from disguise import Disguise
 
 QUIET = {"threads": 1, "progress": False}
 
@@ -38,7 +39,7 @@ def native(name, _seed, **parameters):
 
 def disguised(name, seed):
     problem, front = native(name, seed)
-    return smooth.disguised(problem, seed), front
+    return Disguise(problem, seed).problem, front
 
 
 def turned(seed):

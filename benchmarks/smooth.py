@@ -1,34 +1,9 @@
-"""Smooth convex problems with a known optimum, turned, shifted and rescaled at random."""
+"""Smooth convex problems with a known optimum, turned at random."""
 
 import numpy as np
 
 from blemo import Level, Problem
 from generated import rotation
-
-
-def disguised(problem, seed):
-    """The same problem in other units and with other origins. Its F stays as it is."""
-    random = np.random.default_rng(seed)
-    boxes = [np.array(level.bounds) for level in (problem.upper, problem.lower)]
-    units = [10 ** random.uniform(-4, 4, (len(box), 1)) for box in boxes]
-    shifts = [random.uniform(-10, 10, (len(box), 1)) for box in boxes]
-
-    def wrapped(function, factor):
-        def call(xu, xl):
-            plain = (
-                np.clip(x / unit - shift, box[:, :1], box[:, 1:])
-                for x, unit, shift, box in zip((xu, xl), units, shifts, boxes, strict=True)
-            )
-            return factor * np.asarray(function(*plain))
-
-        return function and call
-
-    def level(old, i, factor):
-        limits = wrapped(old.le, 10 ** random.uniform(-4, 4))
-        return Level(wrapped(old.objectives, factor), units[i] * (boxes[i] + shifts[i]), le=limits)
-
-    lower = level(problem.lower, 1, 10 ** random.uniform(-4, 4))
-    return Problem(level(problem.upper, 0, 1), lower, vectorized=True)
 
 
 def turned_bowls(seed, n_upper=2, n_lower=3):

@@ -3,9 +3,9 @@
 #include <string>
 
 #include "benchmarks/clock.hpp"
-#include "follower/search_responder.hpp"
-#include "solvers/blemo/blemo.hpp"
-#include "solvers/hybrid/hybrid.hpp"
+#include "follower/responders/search_responder.hpp"
+#include "search/blemo/blemo.hpp"
+#include "search/hybrid/hybrid.hpp"
 #include "testproblems/native.hpp"
 
 namespace blemo {

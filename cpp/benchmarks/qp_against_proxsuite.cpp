@@ -4,7 +4,7 @@
 
 #include "benchmarks/clock.hpp"
 #include "core/space.hpp"
-#include "local/qp.hpp"
+#include "local/sqp/qp.hpp"
 
 namespace blemo {
 namespace {
@@ -41,8 +41,8 @@ void compare(std::size_t variables, std::size_t constraints) {
   const auto n = static_cast<Eigen::Index>(variables);
   const auto m = static_cast<Eigen::Index>(constraints + variables);
   const RowMajor identity = RowMajor::Identity(n, n);
-  proxsuite::proxqp::dense::QP<double> rival(n, 0, m);
-  rival.settings.eps_abs = 1e-10;
+  proxsuite::proxqp::dense::QP<double> alternative(n, 0, m);
+  alternative.settings.eps_abs = 1e-10;
   const auto view = [](const Vector& values) {
     return Eigen::Map<const Eigen::VectorXd>(values.data(),
                                              static_cast<Eigen::Index>(values.size()));
@@ -51,11 +51,11 @@ void compare(std::size_t variables, std::size_t constraints) {
   const double theirs = nanoseconds_per_item([&] {
     for (const QuadraticProgram& qp : programs) {
       const Eigen::Map<const RowMajor> rows(qp.rows[0], m, n);
-      rival.init(identity, view(qp.linear), proxsuite::nullopt, proxsuite::nullopt, rows,
-                 view(qp.low), view(qp.high));
-      rival.solve();
+      alternative.init(identity, view(qp.linear), proxsuite::nullopt, proxsuite::nullopt, rows,
+                       view(qp.low), view(qp.high));
+      alternative.solve();
       difference =
-          std::max(difference, (rival.results.x - view(qp.solution)).cwiseAbs().maxCoeff());
+          std::max(difference, (alternative.results.x - view(qp.solution)).cwiseAbs().maxCoeff());
     }
     return kInputs;
   });

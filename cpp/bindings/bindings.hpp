@@ -4,7 +4,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "model/solution.hpp"
+#include "model/row.hpp"
+#include "runtime/snapshot.hpp"
 
 namespace blemo {
 
@@ -12,7 +13,7 @@ namespace py = pybind11;
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 void bind_evaluators(py::module_& module);
-void bind_solvers(py::module_& module);
+void bind_methods(py::module_& module);
 void bind_kernels(py::module_& module);
 
 inline std::size_t extent(const py::array& array, int axis) {
@@ -40,6 +41,19 @@ inline Array to_array(const Table& table) {
 inline Table to_table(const Array& array, std::size_t width) {
   require_shape(array.ndim() == 2 && extent(array, 1) == width, "the table");
   return Table(width, Vector(array.data(), array.data() + array.size()));
+}
+
+inline py::dict to_dict(const Snapshot& snapshot) {
+  py::dict entries;
+  for (const auto& [name, values] : snapshot) entries[name.c_str()] = to_array(values);
+  return entries;
+}
+
+inline Snapshot to_snapshot(const py::object& entries) {
+  Snapshot snapshot;
+  for (const auto& [name, array] : entries.cast<std::map<std::string, Array>>())
+    snapshot[name].assign(array.data(), array.data() + array.size());
+  return snapshot;
 }
 
 }  // namespace blemo

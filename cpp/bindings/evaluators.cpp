@@ -1,5 +1,4 @@
 #include "bindings/python_evaluators.hpp"
-#include "bindings/python_program.hpp"
 #include "bindings/python_solver.hpp"
 #include "model/followers.hpp"
 #include "testproblems/native.hpp"
@@ -71,13 +70,10 @@ void bind_evaluators(py::module_& module) {
            [](Evaluator& self, py::object adapter) {
              self.set_solver(std::make_unique<PythonSolver>(std::move(adapter)));
            })
-      .def("set_program",
-           [](Evaluator& self, py::object adapter) {
-             self.set_solver(std::make_unique<PythonProgram>(std::move(adapter)));
-           })
       .def("set_jacobians", &Evaluator::set_jacobians, py::keep_alive<1, 2>())
       .def("set_codings", &Evaluator::set_codings)
       .def("set_pessimistic", &Evaluator::set_pessimistic)
+      .def("leaders_weights", &Evaluator::leaders_weights)
       .def("spent", [](const Evaluator& self) { return self.usage().spent; })
       .def("failures", [](const Evaluator& self) { return self.usage().failed; })
       .def("failed_output",

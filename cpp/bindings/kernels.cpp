@@ -1,13 +1,13 @@
 // The parts of the solvers, one by one, for the tests to hold against plain versions.
 #include <numeric>
 
+#include "bilevel/archive.hpp"
 #include "bindings/bindings.hpp"
 #include "core/fast_math.hpp"
-#include "follower/search_responder.hpp"
-#include "local/qp.hpp"
-#include "solvers/archive.hpp"
-#include "solvers/blemo/subpopulation.hpp"
-#include "solvers/solver.hpp"
+#include "follower/responders/search_responder.hpp"
+#include "local/sqp/qp.hpp"
+#include "search/blemo/subpopulation.hpp"
+#include "search/method.hpp"
 
 namespace blemo {
 namespace {
@@ -94,7 +94,7 @@ auto fill_archive(const Array& points, std::size_t limit, const Vector& probe) {
     archive.insert(table[i]);
     archive.thin_if_overfull();
   }
-  return std::tuple(to_array(archive.front()), archive.reach(probe, Vector(objectives, 1.0)));
+  return std::tuple(to_array(archive.front()), archive.lead_of(probe, Vector(objectives, 1.0)));
 }
 
 std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Array& rows,

@@ -8,6 +8,6 @@ PYBIND11_MODULE(_core, module) {
   module.def("avx2_enabled", blemo::avx2_enabled);
   module.def("default_threads", blemo::default_threads);
   blemo::bind_evaluators(module);
-  blemo::bind_solvers(module);
+  blemo::bind_methods(module);
   blemo::bind_kernels(module);
 }

@@ -9,21 +9,21 @@ void Space::add(double lowest, double highest, std::size_t count, bool whole) {
   integer.insert(integer.end(), count, whole);
   unordered.insert(unordered.end(), count, false);
   centre.insert(centre.end(), count, 0);
-  reach.insert(reach.end(), count, std::isinf(highest - lowest) ? 1 : kInfinity);
-  grain.insert(grain.end(), count, reach.back());
+  radius.insert(radius.end(), count, std::isinf(highest - lowest) ? 1 : kInfinity);
+  resolution.insert(resolution.end(), count, radius.back());
 }
 
 void Space::add_from(const Space& other, std::size_t variable) {
   add(other.low[variable], other.high[variable], 1, other.integer[variable]);
   unordered.back() = other.unordered[variable];
   centre.back() = other.centre[variable];
-  reach.back() = other.reach[variable];
-  grain.back() = other.grain[variable];
+  radius.back() = other.radius[variable];
+  resolution.back() = other.resolution[variable];
 }
 
-void Space::set_reaches(ConstSpan reaches) {
-  assign(reach, reaches);
-  grain = reach;
+void Space::set_radii(ConstSpan radii) {
+  assign(radius, radii);
+  resolution = radius;
   std::ranges::fill(centre, 0);
 }
 
@@ -39,17 +39,17 @@ bool Space::holds(ConstSpan point) const {
   return true;
 }
 
-void Space::narrow(std::size_t variable, double middle, double radius) {
-  if (integer[variable]) radius = std::ceil(radius);
-  low[variable] = std::max(low[variable], middle - radius);
-  high[variable] = std::min(high[variable], middle + radius);
-  reach[variable] = grain[variable] = kInfinity;
+void Space::narrow(std::size_t variable, double middle, double half_width) {
+  if (integer[variable]) half_width = std::ceil(half_width);
+  low[variable] = std::max(low[variable], middle - half_width);
+  high[variable] = std::min(high[variable], middle + half_width);
+  radius[variable] = resolution[variable] = kInfinity;
 }
 
 Space Space::zoomed(double zoom) const {
   Space box = *this;
   for (std::size_t j = 0; j < size(); ++j) {
-    if (is_wide(j)) box.narrow(j, anchor(j), zoom * reach[j]);
+    if (is_wide(j)) box.narrow(j, anchor(j), zoom * radius[j]);
   }
   return box;
 }
@@ -57,7 +57,7 @@ Space Space::zoomed(double zoom) const {
 Space Space::heart() const {
   Space box = *this;
   for (std::size_t j = 0; j < size(); ++j) {
-    if (grain[j] < kInfinity) box.narrow(j, anchor(j), grain[j] / 2);
+    if (resolution[j] < kInfinity) box.narrow(j, anchor(j), resolution[j] / 2);
   }
   return box;
 }
@@ -65,19 +65,19 @@ Space Space::heart() const {
 Space Space::around(ConstSpan point) const {
   Space box = *this;
   for (std::size_t j = 0; j < size(); ++j) {
-    if (grain[j] < kInfinity) box.narrow(j, point[j], length(j, point[j]));
+    if (resolution[j] < kInfinity) box.narrow(j, point[j], length(j, point[j]));
   }
   return box;
 }
 
 double Space::any_zoom(Random& random) const {
-  // A reach is known only within a factor of about ten, and is more often too long.
+  // A radius is known only within a factor of about ten, and is more often too long.
   constexpr double kLeastZoom = 0.1;
   constexpr double kNearChance = 0.6;
   constexpr double kWholeChance = 0.5;
   double most = 1;
   for (std::size_t j = 0; j < size(); ++j)
-    most = std::max(most, std::min(width(j), kLeadersFarthest) / reach[j]);
+    most = std::max(most, std::min(width(j), kLeadersFarthest) / radius[j]);
   if (random.chance(kNearChance))
     return std::min(random.log_uniform(kLeastZoom, 1 / kLeastZoom), 1.0);
   if (most < kPlausibleZoom && random.chance(kWholeChance)) return most;

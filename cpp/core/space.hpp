@@ -15,14 +15,14 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // One level's variables. Bounds are whole where the variable is an integer, and may be infinite.
 //
 // Where bounds are far wider than anything that happens within them, their width says nothing. Such
-// a variable is "wide": it has a reach, within which of its anchor the model has its features.
+// a variable is "wide": it has a radius, within which of its anchor the model has its features.
 struct Space {
   // Where a search stops if there is no bound. The follower's is much further, so that it can
   // follow the leader; integers stop where doubles hold them no more.
   static constexpr double kLeadersFarthest = 0x1p53;
   static constexpr double kFollowersFarthest = 1e30;
   static constexpr double kRunawayShare = 0.01;  // Of that, beyond which a variable has run away.
-  // Bounds of no more reaches than this may well be meant, so they get samples and steps too.
+  // Bounds of no more radii than this may well be meant, so they get samples and steps too.
   static constexpr double kPlausibleZoom = 1e3;
 
   Vector low;
@@ -30,28 +30,34 @@ struct Space {
   std::vector<bool> integer;
   std::vector<bool> unordered;  // An integer that only labels its values.
   Vector centre;                // Zero, unless its optima are known to lie elsewhere.
-  Vector grain;                 // Half its least length; at most its reach.
-  Vector reach;                 // Infinite for a variable that is not wide.
+  Vector resolution;            // Half its least length; at most its radius.
+  Vector radius;                // Infinite for a variable that is not wide.
 
   void add(double lowest, double highest, std::size_t count = 1, bool whole = false);
   void add_from(const Space& other, std::size_t variable);
 
-  void set_reaches(ConstSpan reaches);
+  void set_radii(ConstSpan radii);
 
   std::size_t size() const { return low.size(); }
   double width(std::size_t variable) const { return high[variable] - low[variable]; }
-  bool is_wide(std::size_t variable) const { return reach[variable] < kInfinity; }
+  bool is_wide(std::size_t variable) const { return radius[variable] < kInfinity; }
   bool is_plausibly_wide(std::size_t variable) const {
-    return is_wide(variable) && width(variable) < kPlausibleZoom * reach[variable];
+    return is_wide(variable) && width(variable) < kPlausibleZoom * radius[variable];
   }
-  bool has_wide() const { return std::ranges::min(reach) < kInfinity; }
+  bool has_wide() const { return std::ranges::min(radius) < kInfinity; }
   double anchor(std::size_t variable) const { return snap(variable, centre[variable]); }
 
-  // The unit in which a search measures a variable at this value: its range, unless its grain is
-  // finer.
+  Vector anchors() const {
+    Vector point = centre;
+    snap(point);
+    return point;
+  }
+
+  // The unit in which a search measures a variable at this value: its range, unless its resolution
+  // is finer.
   double length(std::size_t variable, double value) const {
     return std::min(width(variable),
-                    2 * std::max(grain[variable], std::abs(value - centre[variable])));
+                    2 * std::max(resolution[variable], std::abs(value - centre[variable])));
   }
 
   // The nearest value that the variable may take; the lower bound for NaN.
@@ -77,7 +83,7 @@ struct Space {
     return snap(variable, low[variable] - margin + fraction * (width(variable) + 2 * margin));
   }
 
-  // These narrow the wide variables' bounds: to `zoom` reaches from the anchor, to half a grain
+  // These narrow the wide variables' bounds: to `zoom` radii from the anchor, to half a resolution
   // from it, and to a length from a point. The result has no wide variable.
   Space zoomed(double zoom) const;
   Space heart() const;
@@ -118,10 +124,10 @@ struct Space {
 
  private:
   double length_between(std::size_t variable, double a, double b) const {
-    return grain[variable] < kInfinity ? std::max(length(variable, a), length(variable, b))
-                                       : width(variable);
+    return resolution[variable] < kInfinity ? std::max(length(variable, a), length(variable, b))
+                                            : width(variable);
   }
-  void narrow(std::size_t variable, double middle, double radius);
+  void narrow(std::size_t variable, double middle, double half_width);
   double farthest_for(std::size_t variable) const {
     return integer[variable] ? std::min(farthest_, kLeadersFarthest) : farthest_;
   }

@@ -248,8 +248,8 @@ inline void Variation::mutate_picked(std::size_t count, Rows<double> children, R
   const auto root = static_cast<float>(1 / (settings_.mutation_eta + 1));
 #pragma omp simd
   for (Index i = 0; i < lanes; ++i) {
-    const float reach = std::abs(draws[i]);
-    steps[i] = std::copysign(1 - fast_pow(1 - reach + reach * steps[i], root), draws[i]);
+    const float radius = std::abs(draws[i]);
+    steps[i] = std::copysign(1 - fast_pow(1 - radius + radius * steps[i], root), draws[i]);
   }
   const auto take_steps = [&](const auto& adjusted) {
     for (std::size_t i = 0; i < count; ++i) {

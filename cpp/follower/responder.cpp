@@ -1,13 +1,12 @@
 #include "follower/responder.hpp"
 
-#include "follower/descent_responder.hpp"
-#include "follower/exact_responder.hpp"
-#include "follower/independent_responder.hpp"
-#include "follower/nash_responder.hpp"
-#include "follower/search_responder.hpp"
-#include "follower/solver_responder.hpp"
-#include "local/level_function.hpp"
-#include "local/survey.hpp"
+#include "follower/responders/descent_responder.hpp"
+#include "follower/responders/exact_responder.hpp"
+#include "follower/responders/independent_responder.hpp"
+#include "follower/responders/nash_responder.hpp"
+#include "follower/responders/search_responder.hpp"
+#include "follower/responders/solver_responder.hpp"
+#include "scaling/features.hpp"
 
 namespace blemo {
 
@@ -23,28 +22,18 @@ std::unique_ptr<Responder> make_responder(Evaluator& problem) {
 }
 
 Task<> calibrate_alone(Job& job, Evaluator& problem, Responder& responder, Table xus) {
-  if (responder.traits.searches_bounds) {
-    constexpr double kSurveyShare = 0.1;  // Of a cap. Beyond it only the suspect axes are tried.
-    Space& space = problem.space(kLower);
-    space.close(Space::kFollowersFarthest);
-    space.set_reaches(Vector(space.size(), kInfinity));
-    std::vector<Index> axes = range_of(0, space.size());
-    Survey survey(space);
-    const Units unknown;
-    for (std::size_t i = 0; i < xus.size(); ++i) {
-      LevelFunction follower(job, kLower, unknown, xus[i]);
-      axes = survey.unsettled(axes);
-      if (survey.cost(axes) > kSurveyShare * job.left(kLower)) axes = survey.suspect(axes);
-      co_await survey.walk(follower, axes, i == 1);
-    }
-    space.set_reaches(survey.reaches());
-  }
+  if (responder.traits.searches_bounds) co_await survey_follower(job, problem, xus);
   co_await responder.calibrate(job, std::move(xus));
 }
 
 Task<Judgement> Responder::challenge(Job& /*job*/, Claim /*claim*/, Depth /*depth*/,
-                                     std::vector<Vector> /*rivals*/) {
+                                     std::vector<Vector> /*alternatives*/) {
   throw std::logic_error("this responder cannot be challenged");
+}
+
+Task<RowCheck> Responder::verify(Job& /*job*/, ConstRow /*row*/, Depth /*depth*/,
+                                 std::vector<Vector> /*alternatives*/) {
+  throw std::logic_error("several followers are verified one at a time");
 }
 
 Responses no_response(const Query& query, double violation) {

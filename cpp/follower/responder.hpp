@@ -3,20 +3,17 @@
 #include <memory>
 #include <optional>
 
-#include "local/curvature.hpp"
+#include "follower/response.hpp"
+#include "model/row.hpp"
 #include "runtime/jobs.hpp"
 #include "runtime/snapshot.hpp"
 
 namespace blemo {
 
-// What backs a response. Files hold these numbers, so a new kind goes at the end.
-enum class Evidence : std::uint8_t { kLocal, kGlobal, kSolver, kExact };
-inline constexpr std::array kEvidenceNames = {"local", "global", "solver", "exact"};
-
 // How hard a response has been, or is to be, challenged.
 enum class Depth : std::uint8_t {
   kLocal,
-  kAgainstRivals,
+  kAlternatives,
   kGlobal,
   kAudit,     // A local solve, and a global search that also samples for narrow basins.
   kThorough,  // As verify tries one of many rows.
@@ -24,6 +21,7 @@ enum class Depth : std::uint8_t {
 };
 
 constexpr std::size_t kFewRows = 10;
+constexpr std::size_t kCalibrationPoints = 3;  // The follower's units are medians over so many xu.
 
 // A call of a solver, in evaluations. A small LP takes HiGHS about as long as fifty in Python.
 constexpr double kCostOfASolve = 50;
@@ -42,9 +40,13 @@ struct Preference {
   bool leaves_ties = false;
   // Where the last digits are dear, a point near the answer will do for now.
   bool may_be_rough = false;
-  bool wants_limits = false;
+  bool wants_active_set = false;
+  // The weights are in the objectives' own units, and not in the responder's scaling.
+  bool in_own_units = false;
   // The leader wants something else of the ties than when it last asked.
   bool chooses_anew = false;
+  // In that choice, its objectives after the first stand for inequalities.
+  bool has_one_objective = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -59,34 +61,11 @@ struct Company {
 struct Query {
   ConstSpan xu;
   ConstSpan hint;     // An xl to start from.
-  ConstSpan weights;  // One per objective, in the responder's own scaling; positive, with sum 1.
+  ConstSpan weights;  // One per objective; positive, with sum 1.
   Preference preference;
   Company company{};
-  SharedCurvature curvature{};  // As a response nearby had it.
+  SharedHessians hessians{};  // As a response nearby had it.
 };
-
-struct Response {
-  bool is_optimal = false;    // If not, xl is only the best attempt.
-  bool is_unbounded = false;  // The attempt kept gaining, with no bound in its way.
-  Evidence evidence = Evidence::kLocal;
-  Vector xl;
-  Vector objectives;
-  Vector weights;  // For which xl is optimal, as in a query.
-  // Of an attempt, scaled and in the model's units. Infinite if nothing is known.
-  double violation = kInfinity;
-  double raw_violation = kInfinity;
-  bool is_rough = false;  // Feasible, and still to be finished. It is not optimal.
-  SharedCurvature curvature{};
-  // If the query asks and the responder knows: its inequalities, then the lower and upper bound of
-  // each variable. They are scaled, and negative where slack.
-  Vector limits{};
-  double gap = 0;  // What the follower is known to be able to gain.
-  // For a pessimistic leader: the worst value of each of its constraints at any optimal answer.
-  Vector worst_limits{};
-};
-
-// One response, or several that are tied; never none. An attempt stands alone.
-using Responses = std::vector<Response>;
 
 // That xl is an optimal response to xu. The spans must last until it has been judged.
 struct Claim {
@@ -97,37 +76,63 @@ struct Claim {
   // A pessimistic leader also claims that no other answer is worse for it.
   ConstSpan leaders_objectives{};
   ConstSpan worst_limits{};
+  // If given, the claim is that xl has the least sum with these weights, in the objectives' units.
+  ConstSpan summed_weights{};
 };
 
 struct Judgement {
   // The most that any objective gained, in its own units, at a point found to be no worse in all.
   double gain = 0;
   std::optional<Response> refutation;
-  std::optional<Response> runner_up;     // Another local optimum, which may win at another xu.
-  Evidence evidence = Evidence::kLocal;  // For the claim, if it stands.
-  bool fell_to_rivals = false;           // So no global search was needed.
+  std::optional<Response> local_optimum;  // Another local optimum, which may win at another xu.
+  Evidence evidence = Evidence::kLocal;   // For the claim, if it stands.
+  bool fell_to_alternatives = false;      // So no global search was needed.
 };
 
-// The follower, as the leader's search knows it. Each kind is one file in this folder. Jobs on
-// different threads share a responder if the problem is concurrent.
+// What `verify` has found at a row.
+struct RowCheck {
+  double gap = 0;        // Infinite if the row is infeasible.
+  Vector alternative{};  // An answer that other rows should be held against, if any.
+};
+
+// The follower, as the Oracle knows it. Each kind is one file in responders/. Jobs on different
+// threads share a responder if the problem is concurrent.
 class Responder {
  public:
+  // What a query's hint does. Each kind includes the one before.
+  enum class Hint : std::uint8_t {
+    kIgnored,
+    kStarts,  // So it is worth predicting.
+    kSteers,  // So the leader can choose among ties and trade-offs by it.
+  };
+  // How far its answers are to be doubted. Each kind includes the one before.
+  enum class Doubt : std::uint8_t {
+    kNone,
+    kRefutable,     // So they must be challenged.
+    kOftenRefuted,  // So they face alternatives before any has been refuted.
+    kEachAlone,     // So a sample of them says little of the others.
+  };
+  // First guesses, in lower evaluations.
+  struct Costs {
+    double solve = 0;  // Of a solver's work on a response, which is not counted.
+    double response = 1;
+    double challenge = 1;
+    double leaders_challenge = 0.1;  // In upper evaluations.
+    double numbers = 1;              // The memory of a paused response.
+  };
   struct Traits {
-    bool searches_bounds = false;    // So the model's features within them must be surveyed.
-    bool follows_hints = false;      // So the leader can steer among ties and trade-offs by xl.
-    bool starts_from_hints = false;  // So a child's xl is worth predicting.
-    bool can_be_refuted = false;     // So its responses must be challenged.
-    bool is_often_refuted = false;   // So they face rivals before any has fallen.
-    bool needs_every_row_checked = false;  // A sample of its responses says little of the others.
+    bool follows_hints() const { return hint == Hint::kSteers; }
+    bool starts_from_hints() const { return hint >= Hint::kStarts; }
+    bool can_be_refuted() const { return doubt >= Doubt::kRefutable; }
+    bool is_often_refuted() const { return doubt >= Doubt::kOftenRefuted; }
+    bool needs_every_row_checked() const { return doubt == Doubt::kEachAlone; }
+
+    Hint hint = Hint::kIgnored;
+    Doubt doubt = Doubt::kNone;
+    bool searches_bounds = false;  // So the model's features within them must be surveyed.
     bool knows_regions = false;    // Its solver can tell where an answer's basis stays optimal.
     bool asks_the_leader = false;  // Its solver evaluates the leader to choose among ties.
-    // What a response is taken to cost beyond its evaluations: a solver's work is not counted.
-    double hidden_cost = 0;
-    // First guesses, in lower evaluations.
-    double response_cost = 1;
-    double challenge_cost = 1;
-    double leaders_challenge_cost = 0.1;  // In upper evaluations.
-    double numbers_per_job = 1;           // The memory of a paused response.
+    Costs costs{};
   };
 
   explicit Responder(const Traits& own_traits) : traits(own_traits) {}
@@ -160,9 +165,20 @@ class Responder {
   virtual Task<Responses> respond(Job& job, Query query, Random random) = 0;
 
   // As in a response, for an answer at hand; none if it does not know them.
-  virtual Task<Vector> limits(Job& /*job*/, ConstSpan /*xu*/, ConstSpan /*xl*/) { co_return {}; }
-  // `rivals` are responses to other xu, the most promising first. Requires traits.can_be_refuted.
-  virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth, std::vector<Vector> rivals);
+  virtual Task<Vector> residuals(Job& /*job*/, ConstSpan /*xu*/, ConstSpan /*xl*/) { co_return {}; }
+  // The xu with the least weighted sum of the leader's objectives, in the critical region of a
+  // response; empty if it finds none.
+  virtual Task<Vector> best_in_region(Job& /*job*/, ConstRow /*row*/, Vector /*weights*/) {
+    co_return {};
+  }
+
+  // `alternatives` are responses to other xu, the most promising first. Requires that it can be
+  // refuted.
+  virtual Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
+                                    std::vector<Vector> alternatives);
+  // For a row from anywhere. With `alternatives`, it is only held against those.
+  virtual Task<RowCheck> verify(Job& job, ConstRow row, Depth depth,
+                                std::vector<Vector> alternatives);
 
   // What it has learnt. A snapshot holds what stood at the last commit, and may lack any of it.
   virtual void commit() {}

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "local/function.hpp"
+#include "function/function.hpp"
+#include "local/tuning.hpp"
 
 namespace blemo {
 
@@ -25,8 +26,9 @@ struct Goal {
     return {std::move(weights), {}};
   }
 
-  // Improves on `outputs` evenly, and so reaches any part of a front.
-  static Goal projection(const Vector& outputs, std::size_t objectives) {
+  // The achievement scalarising function (Wierzbicki, 1980). It improves on `outputs` evenly, and
+  // so reaches any part of a front.
+  static Goal achievement(const Vector& outputs, std::size_t objectives) {
     if (objectives == 1) return weighted({1.0});
     return {Vector(objectives, kLeastWeight), Vector(outputs.data(), outputs.data() + objectives)};
   }

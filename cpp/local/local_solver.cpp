@@ -1,11 +1,11 @@
 #include "local/local_solver.hpp"
 
-#include "local/anticipating.hpp"
-#include "local/bracket_search.hpp"
-#include "local/descent.hpp"
-#include "local/evolution_strategy.hpp"
-#include "local/local_view.hpp"
-#include "local/remembering.hpp"
+#include "function/anticipating.hpp"
+#include "function/remembering.hpp"
+#include "local/direct/cma_es.hpp"
+#include "local/direct/golden_section.hpp"
+#include "local/sqp/local_view.hpp"
+#include "local/sqp/sqp.hpp"
 
 namespace blemo {
 namespace {
@@ -19,7 +19,7 @@ std::vector<Index> influential_variables(const Derivatives& derivatives) {
 }
 
 // Whether each variable's best value is the same whatever the others are.
-bool is_separable(const Descent& descent, const Function& function, const Goal& goal) {
+bool is_separable(const Sqp& descent, const Function& function, const Goal& goal) {
   const Derivatives& measured = descent.derivatives();
   if (measured.size() == 1) return goal.reference.empty() && function.shape.equalities == 0;
   const auto is_zero = [](auto flag) { return flag == 0; };
@@ -29,20 +29,20 @@ bool is_separable(const Descent& descent, const Function& function, const Goal& 
 }
 
 // A cusp or a jump along an axis is bracketed. Returns whether that was all that the point needed.
-Task<bool> solve_along_axes(Function& function, const Goal& goal, Descent& descent, Point& point) {
+Task<bool> solve_along_axes(Function& function, const Goal& goal, Sqp& descent, Point& point) {
   if (function.units.step > tuning::Differences::kStep || function.violation(point) > 0 ||
       !is_separable(descent, function, goal))
     co_return false;
   const Point before = point;
-  co_await bracket_axes(function, goal, influential_variables(descent.derivatives()), point);
+  co_await golden_section(function, goal, influential_variables(descent.derivatives()), point);
   // Further away, the stencil no longer tells that the variables do not interact.
-  co_return descent.derivatives().size() == 1 || function.shape.space.distance(before.x, point.x) <=
-                                                     tuning::Descent::kAtKink* function.units.step;
+  co_return descent.derivatives().size() == 1 ||
+      function.shape.space.distance(before.x, point.x) <= tuning::Sqp::kAtKink* function.units.step;
 }
 
 // Alternates the evolution strategy, which gets along ridges, with descent, which lands on
 // constraints exactly, until the pair gains no more.
-Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Descent& descent,
+Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Sqp& descent,
                                      Point& point, Random random) {
   using Tuning = tuning::WithoutDerivatives;
   const bool is_solved = co_await solve_along_axes(function, goal, descent, point);
@@ -55,9 +55,9 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   for (int round = 0; round < Tuning::kMostRounds; ++round) {
     Point found = point;
     const std::vector<Index> variables = influential_variables(descent.derivatives());
-    const bool has_hope = co_await run_evolution_strategy(
-        function, merit, variables, found, round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
-        random.fork(round));
+    const bool has_hope = co_await run_cma_es(function, merit, variables, found,
+                                              round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
+                                              random.fork(round));
     if (!has_hope) {
       point = found;
       co_return true;
@@ -81,7 +81,7 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Desce
   co_return false;
 }
 
-void note_precision(const Descent& descent, const Function& function, bool is_smooth,
+void note_precision(const Sqp& descent, const Function& function, bool is_smooth,
                     LocalResult& result) {
   using Tuning = tuning::Precision;
   const Derivatives& measured = descent.derivatives();
@@ -113,7 +113,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Remembering remembering(whole);
   Anticipating anticipating(remembering);
   LocalView function(anticipating);
-  Descent descent(function, goal, std::move(variables), {});
+  Sqp descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
   result.optimal = ending == Ending::kOptimal;
   const bool is_unsure = ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
@@ -128,10 +128,13 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
       ending == Ending::kOptimal && std::ranges::count(descent.derivatives().kinked, 1) == 0;
   note_precision(descent, function, is_smooth, result);
   result.is_strict = is_smooth && descent.is_strictly_convex() && !descent.is_constrained();
-  result.curvature = descent.curvature();
+  result.hessians = descent.hessians();
+  const Vector& multipliers = descent.multipliers();
+  for (std::size_t k = 1; k < multipliers.size() && is_smooth && whole.shape.objectives == 1; ++k)
+    result.duals.push_back(multipliers[k] / multipliers[0]);
   if (!goal.reference.empty()) {
     for (std::size_t k = 0; k < result.weights.size(); ++k) {
-      result.weights[k] = std::max(descent.multipliers()[k] * function.units.scale[k], 1e-12);
+      result.weights[k] = std::max(multipliers[k] * function.units.scale[k], 1e-12);
     }
     normalise_sum(result.weights);
   }
@@ -148,8 +151,8 @@ Task<LocalResult> solve_beyond_weak_faces(Function& function, const Goal& goal, 
   Goal raised = Goal::weighted(result.weights);
   for (double& weight : raised.weights) weight = std::max(weight, Tuning::kRaised);
   LocalView view(function);
-  Descent descent(view, raised, function.shape.space.movable(false),
-                  {.iterations = Tuning::kIterations});
+  Sqp descent(view, raised, function.shape.space.movable(false),
+              {.iterations = Tuning::kIterations});
   Point moved = result.point;
   co_await descent.run(moved);
   bool dominates = view.violation(moved) == 0;

@@ -22,7 +22,8 @@ struct LocalResult {
   Vector weights;          // Scaled weights, summing to 1, for which the point is stationary.
   bool is_strict = false;  // Smooth and strictly convex there, with no constraint that binds.
   bool is_rough = false;   // It needs the search without derivatives, which was left out.
-  SharedCurvature curvature{};
+  SharedHessians hessians{};
+  Vector duals{};  // Per constraint, with one objective and a smooth optimum.
 };
 
 // Finds a local optimum of the goal over the continuous variables, from an evaluated point.

@@ -80,7 +80,7 @@ void Evaluator::compute_decoded(Level level, std::span<const Batch> batches) {
     }
   }
   compute(level, decoded);
-  for (std::size_t first = 0; gives_slopes_ && first < shape(level).outputs();
+  for (std::size_t first = 0; gives_jacobian_ && first < shape(level).outputs();
        first += shape(level).variables()) {
     for (const Batch& batch : decoded)
       codings_[level].rescale_slopes(level == kUpper ? batch.xu : batch.xl,
@@ -133,7 +133,7 @@ void Evaluator::solve(std::span<SolveRequest* const> requests) {
 void Evaluator::set_jacobians(Evaluator& jacobians,
                               std::array<std::vector<Index>, 2> differentiated) {
   jacobians.counter_ = this;
-  jacobians.gives_slopes_ = true;
+  jacobians.gives_jacobian_ = true;
   jacobians_ = &jacobians;
   differentiated_ = std::move(differentiated);
 }

@@ -132,7 +132,7 @@ class Evaluator {
   std::array<Tally, 32> tallies_;
   std::array<LevelShape, 2> shapes_;
   std::array<Coding, 2> codings_;
-  bool gives_slopes_ = false;
+  bool gives_jacobian_ = false;
   std::vector<Seat> seats_;
   Evaluator* leader_ = nullptr;  // Beside the seats.
   std::size_t seat_number_ = 0;

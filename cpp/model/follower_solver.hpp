@@ -41,6 +41,8 @@ struct SolveRequest {
   std::int64_t allowance = 0;  // Of lower evaluations.
   std::uint64_t seed = 0;
   bool wants_ties = false;
+  bool in_own_units = false;       // The weights are.
+  bool has_one_objective = false;  // Among ties, the leader's others stand for inequalities.
 
   // and tells none of these.
   Outcome outcome = Outcome::kSolved;

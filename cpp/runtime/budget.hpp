@@ -2,12 +2,20 @@
 
 #include <limits>
 
+#include "core/table.hpp"
 #include "model/evaluator.hpp"
 
 namespace blemo {
 
 constexpr std::int64_t kNoCap = std::numeric_limits<std::int64_t>::max() / 4;
 constexpr Counts kNoCaps = {kNoCap, kNoCap, kNoCap};
+
+struct RunSettings {
+  std::uint64_t seed = 0;
+  int threads = 1;
+  Counts caps = kNoCaps;
+  Table initial{};  // Warm starts: xu then xl, within the bounds.
+};
 
 // A run's hard caps, against what its evaluator has counted.
 class Budget {

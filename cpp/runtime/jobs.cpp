@@ -76,11 +76,11 @@ void Dispatcher::drain() {
   }
 }
 
-bool Dispatcher::serve(Lane& lane, Level level, bool wants_slopes, Queue& serving) {
-  Queue& queue = lane.queues[wants_slopes ? 1 : 0][level];
+bool Dispatcher::serve(Lane& lane, Level level, bool wants_jacobian, Queue& serving) {
+  Queue& queue = lane.queues[wants_jacobian ? 1 : 0][level];
   if (queue.waiters.empty()) return false;
   std::swap(serving, queue);
-  (wants_slopes ? lane.target->jacobians() : *lane.target).evaluate(level, serving.batches);
+  (wants_jacobian ? lane.target->jacobians() : *lane.target).evaluate(level, serving.batches);
   for (const std::coroutine_handle<> waiter : serving.waiters) waiter.resume();
   serving.batches.clear();
   serving.waiters.clear();

@@ -16,9 +16,9 @@ class Dispatcher {
   explicit Dispatcher(Evaluator& evaluator) : problem(evaluator) {}
 
   // `target` is the problem, or one of its followers.
-  void enqueue(Evaluator& target, Level level, bool wants_slopes, const Batch& batch,
+  void enqueue(Evaluator& target, Level level, bool wants_jacobian, const Batch& batch,
                std::coroutine_handle<> waiter) {
-    Queue& queue = lane_of(target).queues[wants_slopes ? 1 : 0][level];
+    Queue& queue = lane_of(target).queues[wants_jacobian ? 1 : 0][level];
     queue.batches.push_back(batch);
     queue.waiters.push_back(waiter);
   }
@@ -51,7 +51,7 @@ class Dispatcher {
     lanes_[target.seat_number()].target = &target;
     return lanes_[target.seat_number()];
   }
-  static bool serve(Lane& lane, Level level, bool wants_slopes, Queue& serving);
+  static bool serve(Lane& lane, Level level, bool wants_jacobian, Queue& serving);
   bool serve_solves();
 
   std::vector<Lane> lanes_;
@@ -111,16 +111,16 @@ class Job {
     Dispatcher& dispatcher;
     Evaluator& problem;
     Level level;
-    bool wants_slopes;
+    bool wants_jacobian;
     Batch batch;
 
     bool await_ready() const {
       if (!problem.concurrent()) return false;
-      (wants_slopes ? problem.jacobians() : problem).evaluate(level, batch);
+      (wants_jacobian ? problem.jacobians() : problem).evaluate(level, batch);
       return true;
     }
     void await_suspend(std::coroutine_handle<> waiter) const {
-      dispatcher.enqueue(problem, level, wants_slopes, batch, waiter);
+      dispatcher.enqueue(problem, level, wants_jacobian, batch, waiter);
     }
     void await_resume() const {}
   };

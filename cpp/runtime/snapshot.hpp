@@ -10,7 +10,7 @@
 
 namespace blemo {
 
-// A solver's state between generations, as lists of numbers under dotted names. Nothing is known
+// A method's state between generations, as lists of numbers under dotted names. Nothing is known
 // by its position, so entries can come and go between releases.
 //
 // The writer and the reader have the same methods. A class lists its entries once, in a static
@@ -66,10 +66,10 @@ class SnapshotWriter {
 };
 
 // What a run has found out about the lengths of some variables.
-void visit_reaches(auto& space, const auto& file) {
+void visit_lengths(auto& space, const auto& file) {
   file.filled("centre", space.centre, kFinite);
-  file.filled("grain", space.grain, {1e-300, kInfinity});
-  file.filled("reach", space.reach, {1e-300, kInfinity});
+  file.filled("resolution", space.resolution, {1e-300, kInfinity});
+  file.filled("radius", space.radius, {1e-300, kInfinity});
 }
 
 // Reads a snapshot that may come from a damaged file, and throws std::invalid_argument for an entry
@@ -90,6 +90,10 @@ class SnapshotReader {
     Vector stored;
     numbers(name, stored, values.size(), allowed);
     std::ranges::copy(stored, values.begin());
+  }
+  // And for as many as there are, of any kind.
+  void any_numbers(const std::string& name, Vector& values) const {
+    if (const Vector* stored = find(name, kAnything, is_optional_)) values = *stored;
   }
   void counts(Counts& values) const;
   // The first field sets the number of rows.

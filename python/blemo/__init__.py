@@ -7,6 +7,7 @@ objectives; `minimize` finds the leader's Pareto front.
 from blemo._results.result import Result, load
 from blemo._running.algorithms import BLEMO, Hybrid
 from blemo._running.minimize import Interrupted, State, minimize
+from blemo._running.respond import respond
 from blemo._running.verify import verify
 from blemo._running.worst_case import worst_case
 from blemo._stating.followers import Independent, Nash
@@ -37,6 +38,7 @@ __all__ = [
     "get_problem",
     "load",
     "minimize",
+    "respond",
     "study",
     "verify",
     "worst_case",

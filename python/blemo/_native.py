@@ -2,7 +2,7 @@
 
 import os
 
-from blemo import _machine as machine
+import blemo._machine as machine
 
 # GNU OpenMP reads this once, as it loads. By default its idle threads spin for milliseconds, which
 # takes a core from Python callbacks and stalls runs that share their cores.
@@ -11,7 +11,7 @@ _is_users_choice = _SPIN_COUNT in os.environ or "OMP_WAIT_POLICY" in os.environ
 if not _is_users_choice:
     os.environ[_SPIN_COUNT] = "10000"
 try:
-    from blemo import _core as core
+    import blemo._core as core
 finally:
     if not _is_users_choice:
         del os.environ[_SPIN_COUNT]

@@ -12,7 +12,7 @@ import pytest
 
 import blemo
 from blemo._files.documents import read_document
-from helpers import FIXTURES, assert_same_run, tracking
+from helpers import FIXTURES, NEWEST_FORMAT, assert_same_run, tracking
 
 RESULT = FIXTURES / "result-1.json"
 
@@ -58,9 +58,9 @@ def test_every_stored_file_opens_after_jq(workdir):
     )
     for path in Path("files").rglob("*.json"):
         kind = json.loads(path.read_text())["format"].removeprefix("blemo-")
-        before = read_document(path, kind, 2)
+        before = read_document(path, kind, NEWEST_FORMAT)
         as_jq_writes(path)
-        assert json.dumps(read_document(path, kind, 2), sort_keys=True) == json.dumps(
+        assert json.dumps(read_document(path, kind, NEWEST_FORMAT), sort_keys=True) == json.dumps(
             before, sort_keys=True
         )
     assert_same_run(blemo.load("files/result-1.json"), blemo.load(RESULT))

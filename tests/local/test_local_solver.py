@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from blemo import Level, Problem
-from blemo._calling.connection import Connection
 from blemo._native import core
+from blemo._running.connection import Connection
 
 SEEDS = st.integers(0, 10_000)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from blemo import BLEMO, Hybrid, get_problem, minimize
 from blemo._files.documents import decode_numbers, encode_numbers, read_document, write_document
-from helpers import FIXTURES, assert_same_run, follower, start_python, tracking
+from helpers import FIXTURES, NEWEST_FORMAT, assert_same_run, follower, start_python, tracking
 
 SAMPLES = {"hybrid": Hybrid(population_size=8, archive_size=10), "blemo": BLEMO(12, 4, 9, 3)}
 
@@ -117,7 +117,7 @@ def test_damage_behind_a_valid_checksum_cannot_crash_the_core(name, workdir, dat
     shutil.copy(FIXTURES / f"checkpoint-1-{name}.json", "c")
     if data.draw(st.booleans()):
         minimize(get_problem("smd3"), SAMPLES[name], checkpoint="c", max_time=0)
-    version, body = read_document("c", "checkpoint", 2)
+    version, body = read_document("c", "checkpoint", NEWEST_FORMAT)
     part = body[data.draw(st.sampled_from(["state", "learnt"][:version]))]
     entry = data.draw(st.sampled_from(sorted(part)))
     values = decode_numbers(part[entry])

@@ -30,7 +30,7 @@ def test_a_containers_quota_is_read(tmp_path, groups, files, cores):
 
 
 def test_the_default_number_of_threads_heeds_the_quota(monkeypatch):
-    from blemo._calling import connection
+    from blemo._running import connection
 
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(connection, "quota_in_cores", lambda: 1)

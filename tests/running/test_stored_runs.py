@@ -10,7 +10,7 @@ import pytest
 import blemo
 from blemo import Hybrid, load, minimize, study
 from blemo._files.documents import read_document, write_document
-from helpers import FIXTURES, assert_same_points
+from helpers import FIXTURES, NEWEST_FORMAT, assert_same_points
 from stored_runs import ALGORITHMS, PROBLEMS, STUDY, constraints, integers
 
 every_version = pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_learnt_entries_may_be_missing_or_unknown(name, kept, workdir):
         checkpoint="c",
         callback=lambda s: s.generation == 4,
     )
-    version, body = read_document("c", "checkpoint", 2)
+    version, body = read_document("c", "checkpoint", NEWEST_FORMAT)
     random = np.random.default_rng(1)
     body["learnt"] = {key: text for key, text in body["learnt"].items() if random.random() < kept}
     body["learnt"]["moves.retired.credit"] = body["state"]["counts.n_responses"]
@@ -95,7 +95,7 @@ def test_a_missing_setting_stands_for_its_default(workdir):
         ("c", "checkpoint", "algorithm"),
         ("runs/problem/a/1.run.json", "run", "setup"),
     ):
-        version, body = read_document(path, kind, 2)
+        version, body = read_document(path, kind, NEWEST_FORMAT)
         del body[part]["population_size"]
         write_document(path, kind, version, body)
 

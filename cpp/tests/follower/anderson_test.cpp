@@ -1,4 +1,4 @@
-#include "follower/anderson.hpp"
+#include "follower/responders/anderson.hpp"
 
 #include "tests/check.hpp"
 

@@ -1,4 +1,4 @@
-#include "local/integer_program.hpp"
+#include "local/integer/integer_program.hpp"
 
 #include "core/space.hpp"
 #include "tests/check.hpp"
@@ -24,8 +24,8 @@ double least_by_enumeration(const IntegerProgram& program) {
 TEST(branch_and_bound_agrees_with_enumeration) {
   constexpr std::size_t kSize = 5;
   Random random;
-  const auto whole = [&](std::size_t reach) {
-    return static_cast<double>(random.below(2 * reach + 1)) - static_cast<double>(reach);
+  const auto whole = [&](std::size_t radius) {
+    return static_cast<double>(random.below(2 * radius + 1)) - static_cast<double>(radius);
   };
   for (int round = 0; round < 500; ++round) {
     IntegerProgram program{{}, {}, {}, Table(kSize), {}};

@@ -19,8 +19,8 @@ from blemo._cli.neighbours import with_neighbours
 from blemo._files.solutions_csv import read_objectives, with_texts
 from blemo._files.writing import require_writable, write_csv
 from blemo._running.solutions import gather, is_result_file
+from blemo._spreading.executors import Packing
 from blemo._spreading.processes import process_pool
-from blemo._spreading.workers import Packing
 from blemo._stating.problem import choice_texts, variable_names
 from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem

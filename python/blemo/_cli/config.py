@@ -9,7 +9,8 @@ from typing import Any
 
 from blemo._checks import suggestion
 from blemo._files.text import read_text
-from blemo._running.algorithms import ALGORITHMS, Algorithm, algorithm_class
+from blemo._running.algorithms import ALGORITHMS, algorithm_class
+from blemo._running.method import Algorithm
 
 LIMIT_KEYS = (
     "threads",

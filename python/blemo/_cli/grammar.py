@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import blemo
-from blemo._calling.connection import on_main_thread
 from blemo._cli import commands
 from blemo._cli.model_file import model_traceback, place_in_model
+from blemo._running.connection import on_main_thread
 
 _PROBLEM_HELP = "a test problem's name, or file.py[:variable]"
 _USER_ERRORS = ValueError, TypeError, OSError, ImportError, MemoryError

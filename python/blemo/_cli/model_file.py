@@ -9,7 +9,7 @@ from typing import Any
 
 from blemo._calling.returns import POINT_NOTE
 from blemo._checks import suggestion
-from blemo._spreading.errands import WorkerTraceback
+from blemo._spreading.tasks import WorkerTraceback
 from blemo._stating.problem import Problem
 from blemo._testproblems.catalogue import get_problem
 

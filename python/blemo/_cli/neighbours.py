@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-from blemo._spreading.parcel import Function, Pack, dumps, without_modules
+from blemo._spreading.serialised import Function, Pack, dumps, without_modules
 
 
 def with_neighbours(model_files: list[Path]) -> Pack:

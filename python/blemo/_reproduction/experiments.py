@@ -11,7 +11,8 @@ from blemo._checks import Array
 from blemo._files.writing import require_writable, write_atomically, write_csv
 from blemo._reproduction import figures
 from blemo._results.result import Result
-from blemo._running.algorithms import BLEMO, Algorithm, Hybrid
+from blemo._running.algorithms import BLEMO, Hybrid
+from blemo._running.method import Algorithm
 from blemo._running.minimize import minimize
 from blemo._running.progress import open_bar
 from blemo._testproblems.catalogue import get_problem

@@ -51,8 +51,8 @@ def _draw_optimum(axes: Axes, values: Array, name: str, label: str, truth: Array
     if truth is not None:
         optimum = truth[0, 0]
         axes.axhline(optimum, color="black", lw=1, label=f"true optimum: {optimum:.8g}")
-        reach = max(2 * abs(values[0] - optimum), 0.01 * abs(optimum), 0.01)
-        axes.set_ylim(optimum - reach, optimum + reach)
+        margin = max(2 * abs(values[0] - optimum), 0.01 * abs(optimum), 0.01)
+        axes.set_ylim(optimum - margin, optimum + margin)
     axes.set(title="Leader's optimum", xticks=[], ylabel=name)
 
 

@@ -1,7 +1,6 @@
 """Pictures of a result."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +12,9 @@ from blemo._files.writing import PathLike
 from blemo._results.choosing import ranges_of
 from blemo._results.figures import literal, new_figure, save_figure
 from blemo._results.front_plots import draw_front, draw_worst_case
+from blemo._results.record import Record
 from blemo._results.variable_plots import draw_both_levels, draw_one_level, needs_a_panel_each
 from blemo._testproblems.catalogue import get_problem, known_front
-
-if TYPE_CHECKING:
-    from blemo._results.result import Result
 
 KINDS = ("front", "variables", "convergence")
 _LEAST_GAP = 1e-13  # Of the greatest. Less is drawn as 0.
@@ -25,13 +22,15 @@ _LEVELS = ("leader", "follower")
 
 
 def plot_result(
-    result: "Result", kind: str, path: PathLike | None, worst_case: Array | None
+    result: Record, kind: str, path: PathLike | None, worst_case: Array | None
 ) -> Figure:
     if kind not in ("all", *KINDS):
         raise ValueError(f"unknown kind of plot {kind!r}; {suggestion(str(kind), ('all', *KINDS))}")
     panels = list(KINDS if kind == "all" else [kind])
     if "variables" in panels and needs_a_panel_each(result):
         panels[panels.index("variables") : panels.index("variables") + 1] = _LEVELS
+    if kind == "all" and not result.history:
+        panels.remove("convergence")
     figure = new_figure(len(panels), on_screen=path is None)
     labels = [
         literal(name) + " (maximised)" * flag
@@ -68,7 +67,7 @@ def plot_objectives(values: Array, names: Sequence[str], path: PathLike) -> None
     save_figure(figure, path)
 
 
-def _draw_convergence(axes: Axes, result: "Result", first_objective: str) -> None:
+def _draw_convergence(axes: Axes, result: Record, first_objective: str) -> None:
     """How far each earlier front lay from the last. That one need not be the true front."""
     curve = np.reshape(result._progress, (-1, 2))
     label = "IGD from the final front, in shares of its range"
@@ -96,7 +95,7 @@ def _draw_convergence(axes: Axes, result: "Result", first_objective: str) -> Non
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _gaps_of_the_best(result: "Result") -> Array:
+def _gaps_of_the_best(result: Record) -> Array:
     """From the history, which is all that an older file has."""
     rows = [row for row in result.history if row["best"]]
     final = np.where(result.maximize, result.F.max(axis=0), result.F.min(axis=0))

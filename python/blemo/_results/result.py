@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,17 +19,20 @@ from blemo._files.solutions_csv import with_texts
 from blemo._files.writing import PathLike, write_csv
 from blemo._results import measures
 from blemo._results.choosing import knee_row, row_by_weights
+from blemo._results.record import Record
 from blemo._results.summaries import as_html, summary_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Record):
     """The leader's front. Arrays are 2-D with a row per solution, sorted by `F`, in your signs.
+
+    From `respond`, the rows are in the order of its `xu`, and need not all be `feasible`.
 
     Attributes:
         xu: The leader's variables.
@@ -37,9 +40,9 @@ class Result:
         F: The leader's objectives.
         f: The follower's objectives.
         lower_gap: What the follower was found still able to gain at each row; None if unverified.
-        evidence: What backs each row: "exact", "solver", "global" or "local". None for BLEMO, and
-            from a file that does not have it.
-        success: Whether there is any row.
+        evidence: What backs each row: "exact", "solver", "global" or "local", or "none" for a
+            row without a response. None for BLEMO, and from a file that does not have it.
+        success: Whether there is any feasible row.
         message: Why the run ended and, without rows, which level is at fault.
         seed: Repeats the run.
         n_upper_evals: Points at which the leader's functions were called.
@@ -51,48 +54,14 @@ class Result:
         history: A dict per generation, from generation 0: ``generation``, ``n_upper_evals``,
             ``n_lower_evals``, ``n_solutions``, and for each of the leader's objectives the
             front's ``best`` and the feasible population's ``mean`` (None while there is none).
-        algorithm: "Hybrid" or "BLEMO".
+        algorithm: "Hybrid", "BLEMO" or "respond".
         xu_names: The names of the leader's variables.
         xl_names: The names of the follower's variables.
         maximize: For each of the leader's objectives, whether it was maximised.
     """
 
-    xu: Array
-    xl: Array
-    F: Array
-    f: Array
-    lower_gap: Array | None
-    success: bool
-    message: str
-    seed: int
-    n_upper_evals: int
-    n_lower_evals: int
-    n_failed_evals: int
-    history: list[dict[str, Any]]
-    algorithm: str
-    xu_names: tuple[str, ...]
-    xl_names: tuple[str, ...]
-    maximize: tuple[bool, ...]
-    evidence: NDArray[np.str_] | None = None
-    n_responses: int | None = None
-    spending: dict[str, dict[str, int]] | None = None
-    _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
-    _texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of each Choice of texts.
-    _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.
-    _progress: list[list[float]] = field(default_factory=list)  # Evaluations, and IGD from F.
-
-    @property
-    def F_names(self) -> tuple[str, ...]:
-        """The names of the leader's objectives: your own, or F1, F2 and so on."""
-        return self._names_of("F", 0, self.F.shape[1])
-
-    @property
-    def f_names(self) -> tuple[str, ...]:
-        """The names of the follower's objectives: your own, or f1, f2 and so on."""
-        return self._names_of("f", self.F.shape[1], self.f.shape[1])
-
     def pick(self, weights: ArrayLike | Mapping[str, float] | None = None) -> Result:
-        """Chooses one row, and returns a result that has only that.
+        """Chooses one feasible row, and returns a result that has only that.
 
         A row's shortfall in an objective runs from 0, for the best value on the front, to 1, for
         the worst. So units play no part.
@@ -103,28 +72,31 @@ class Result:
                 the knee: the row whose shortfalls add up to the least. A front that does not bulge
                 has no knee, and gets equal weights.
         """
-        if len(self.F) == 0:
+        rows = np.flatnonzero(self.feasible)
+        if len(rows) == 0:
             raise ValueError(f"there is no row to pick. {self.message}")
-        front = self.F * self._signs()
-        row = knee_row(front) if weights is None else row_by_weights(front, self._weights(weights))
-        arrays: dict[str, Any] = {
-            k: v[[row]] for k, v in vars(self).items() if isinstance(v, np.ndarray)
-        }
-        message = f"Row {row} of {len(front)}. {self.message}"
-        return dataclasses.replace(self, **arrays, message=message)
+        if self._feasible is not None:  # Beaten rows would stretch the shortfalls.
+            values = self.F[rows] * self._signs()
+            rows = rows[[(values == v).all(axis=1).argmax() for v in measures.nondominated(values)]]
+        front = self.F[rows] * self._signs()
+        best = knee_row(front) if weights is None else row_by_weights(front, self._weights(weights))
+        message = f"Row {rows[best]} of {len(self.F)}. {self.message}"
+        return dataclasses.replace(self._with_rows(rows[[best]]), message=message)
 
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, for `blemo.load`."""
         body = {
             item.name.lstrip("_"): getattr(self, item.name) for item in dataclasses.fields(self)
         }
-        body = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in body.items()}
+        body = {k: _as_lists(v) if isinstance(v, np.ndarray) else v for k, v in body.items()}
         write_document(
             path, "result", FORMAT_VERSION, {**body, "n_lower_objectives": self.f.shape[1]}
         )
 
     def to_csv(self, path: PathLike, *, evidence: bool = False) -> None:
         """Writes a row per solution: the variables, the objectives, and lower_gap if verified.
+
+        A result of `respond` also has the column feasible, of 1 or 0.
 
         With `evidence`, a last column has that text. Without, every cell is a number, except those
         of a `Choice` of texts.
@@ -141,7 +113,7 @@ class Result:
         pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
         frame = pandas.DataFrame(table, columns=names)
         for name, texts in self._texts.items():
-            frame[name] = pandas.Categorical.from_codes(frame[name].astype(int), texts)
+            frame[name] = pandas.Categorical.from_codes(frame[name].fillna(-1).astype(int), texts)
         if evidence:
             frame[self._free_name("evidence")] = self._evidence_texts()
         return frame
@@ -166,7 +138,12 @@ class Result:
             raise ValueError(
                 f"worst_case must have the shape of F, {self.F.shape}, not {worst.shape}"
             )
-        return plot_result(self, kind, path, worst)
+        return plot_result(
+            self._with_rows(self.feasible),
+            kind,
+            path,
+            None if worst is None else worst[self.feasible],
+        )
 
     def hypervolume(self, reference: ArrayLike) -> float:
         """The volume between the front and a reference point that is worse in every objective.
@@ -177,18 +154,25 @@ class Result:
         point = self._like_objectives(reference, "reference")
         if len(point) != 1:
             raise ValueError(f"reference must be one point, not {len(point)}")
-        if measures.is_hypervolume_estimated(self.F):
-            rows, objectives = self.F.shape
+        front = self.F[self.feasible] * self._signs()
+        if measures.is_hypervolume_estimated(front):
+            rows, objectives = front.shape
             warnings.warn(
                 f"the hypervolume of {rows:,} rows in {objectives} objectives is an estimate",
                 stacklevel=2,
             )
-        return measures.hypervolume(self.F * self._signs(), point[0] * self._signs())
+        return measures.hypervolume(front, point[0] * self._signs())
 
     def igd(self, front: ArrayLike) -> float:
         """The mean distance from the rows of `front` to the nearest solution, not normalised."""
         points = self._like_objectives(front, "front")
-        return measures.igd(self.F, points) if self.success else np.inf
+        return measures.igd(self.F[self.feasible], points) if self.success else np.inf
+
+    def _with_rows(self, rows: NDArray[Any]) -> Result:
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return dataclasses.replace(self, **arrays)
 
     def _signs(self) -> Array:
         """What turns F into values to minimise."""
@@ -206,10 +190,6 @@ class Result:
         if len(points) != 1 or points.min() < 0 or points.max() == 0:
             raise ValueError(f"weights must be one list, none negative and not all 0, not {given}")
         return np.asarray(points[0])
-
-    def _names_of(self, letter: str, first: int, count: int) -> tuple[str, ...]:
-        given = self._objective_names[first : first + count] or (None,) * count
-        return tuple(name or f"{letter}{k + 1}" for k, name in enumerate(given))
 
     def _like_objectives(self, value: ArrayLike, name: str) -> Array:
         try:
@@ -231,6 +211,9 @@ class Result:
         if self.lower_gap is not None:
             names.append(self._free_name("lower_gap"))
             columns.append(self.lower_gap[:, np.newaxis])
+        if self._feasible is not None:
+            names.append(self._free_name("feasible"))
+            columns.append(self._feasible[:, np.newaxis].astype(float))
         return names, np.hstack(columns)
 
     def _free_name(self, name: str) -> str:
@@ -246,6 +229,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(self)
+
+
+def _as_lists(values: NDArray[Any]) -> Any:
+    """JSON has no NaN, so it is written as null."""
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        return np.where(np.isnan(values), np.array(None), values).tolist()
+    return values.tolist()
 
 
 def load(path: PathLike) -> Result:
@@ -265,6 +255,8 @@ def load(path: PathLike) -> Result:
             body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
         if body.get("evidence") is not None:
             body["evidence"] = np.array(body["evidence"], dtype=str).reshape(rows)
+        if (feasible := body.pop("feasible", None)) is not None:
+            body["_feasible"] = np.array(feasible, dtype=bool).reshape(rows)
         for name in "xu_names", "xl_names", "maximize":
             body[name] = tuple(body[name])
         body["_test_problem"] = body.pop("test_problem")
@@ -277,9 +269,8 @@ def load(path: PathLike) -> Result:
         body["_progress"] = np.array(body.pop("progress", []), float).reshape(-1, 2).tolist()
         variables = body["xu_names"] + body["xl_names"]
         for name, texts in body["_texts"].items():
-            if not np.isin(
-                np.hstack([body["xu"], body["xl"]])[:, variables.index(name)], range(len(texts))
-            ).all():
+            column = np.hstack([body["xu"], body["xl"]])[:, variables.index(name)]
+            if not np.isin(column[~np.isnan(column)], range(len(texts))).all():
                 raise ValueError(f"{name} is no index of its texts")
         return Result(**body)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:

@@ -3,22 +3,22 @@
 import html
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from blemo._results.result import Result
+from blemo._results.record import Record
 
 _MOST_VALUES = 8  # Of a level's variables.
 _MOST_ROWS = 11
 
 
-def summary_lines(result: "Result") -> list[str]:
+def summary_lines(result: Record) -> list[str]:
     count = len(result.F)
     solutions = f"{count} solution{'s' * (count != 1)}"
+    feasible = result.F[result.feasible]
     lines = [f"{result.algorithm}, seed {result.seed}: {solutions}. {result.message}"]
-    for name, values in zip(result.F_names, result.F.T if count else [], strict=False):
+    for name, values in zip(result.F_names, feasible.T if len(feasible) else [], strict=False):
         span = f"{values[0]:.8g}" if count == 1 else f"{values.min():.6g} to {values.max():.6g}"
         lines.append(f"{name}: {span}")
     if count == 1:
@@ -29,7 +29,7 @@ def summary_lines(result: "Result") -> list[str]:
     return lines + _cost_lines(result) + _trust_lines(result)
 
 
-def _cost_lines(result: "Result") -> list[str]:
+def _cost_lines(result: Record) -> list[str]:
     failed = f", {result.n_failed_evals:,} failed" if result.n_failed_evals else ""
     lines = [f"evaluations: {result.n_upper_evals:,} upper, {result.n_lower_evals:,} lower{failed}"]
     if result.n_responses is not None:
@@ -44,17 +44,17 @@ def _cost_lines(result: "Result") -> list[str]:
     return lines
 
 
-def _trust_lines(result: "Result") -> list[str]:
+def _trust_lines(result: Record) -> list[str]:
     kinds = Counter([] if result.evidence is None else result.evidence.tolist())
     lines = [f"evidence: {', '.join(f'{n} {k}' for k, n in sorted(kinds.items()))}"] * bool(kinds)
     if result.lower_gap is None:
         lines.append("unverified: the follower may have better responses; see blemo.verify")
-    elif len(result.F) and "solver" not in kinds:
-        lines.append(f"largest follower gap found: {result.lower_gap.max():.2g}")
+    elif not np.isnan(result.lower_gap).all() and "solver" not in kinds:
+        lines.append(f"largest follower gap found: {np.nanmax(result.lower_gap):.2g}")
     return lines
 
 
-def _cells(result: "Result", rows: Sequence[int]) -> tuple[list[str], list[list[str]]]:
+def _cells(result: Record, rows: Sequence[int]) -> tuple[list[str], list[list[str]]]:
     """The names and columns that are shown: the leader's objectives, and the first variables."""
     names, columns = [], []
     for own, values in (
@@ -65,11 +65,11 @@ def _cells(result: "Result", rows: Sequence[int]) -> tuple[list[str], list[list[
         for name, column in zip(own[:_MOST_VALUES], values[rows].T, strict=False):
             texts = result._texts.get(name)
             names.append(name)
-            columns.append([texts[int(value)] if texts else f"{value:.6g}" for value in column])
+            columns.append([texts[int(v)] if texts and v >= 0 else f"{v:.6g}" for v in column])
     return names, columns
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Record) -> str:
     """The summary, and rows that are spread over the front."""
 
     def line(tag: str, cells: Sequence[Any]) -> str:
@@ -84,6 +84,8 @@ def as_html(result: "Result") -> str:
     names, columns = _cells(result, rows)
     if result.evidence is not None:
         names, columns = [*names, "evidence"], [*columns, result.evidence[rows].tolist()]
+    if not result.feasible.all():
+        names, columns = [*names, "feasible"], [*columns, result.feasible[rows].tolist()]
     body = "".join(line("td", cells) for cells in zip(rows, *columns, strict=True))
     table = f"<table><thead>{line('th', ['row', *names])}</thead><tbody>{body}</tbody></table>"
     widest = max(len(result.F_names), len(result.xu_names), len(result.xl_names))

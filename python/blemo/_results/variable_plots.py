@@ -1,7 +1,6 @@
 """Draws the variables along a front."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,22 +9,20 @@ from matplotlib.ticker import MaxNLocator
 from blemo._checks import Array
 from blemo._results.figures import literal
 from blemo._results.front_plots import draw_parallel_axes
-
-if TYPE_CHECKING:
-    from blemo._results.result import Result
+from blemo._results.record import Record
 
 _MOST_NAMED = 8
 _MOST_BARS = 24
 _MAP_COLUMNS = 200
 
 
-def needs_a_panel_each(result: "Result") -> bool:
+def needs_a_panel_each(result: Record) -> bool:
     """Whether the leader's variables and the follower's are too many to share axes."""
     count = len(result.xu_names) + len(result.xl_names)
     return len(result.F) > 0 and count > (_MOST_NAMED if len(result.F) > 1 else _MOST_BARS)
 
 
-def draw_both_levels(axes: Axes, result: "Result", first_objective: str) -> None:
+def draw_both_levels(axes: Axes, result: Record, first_objective: str) -> None:
     values = np.hstack([result.xu, result.xl])
     names = _labels(result, result.xu_names + result.xl_names, values)
     axes.set(title="Variables", ylabel="value")
@@ -39,7 +36,7 @@ def draw_both_levels(axes: Axes, result: "Result", first_objective: str) -> None
     axes.legend()
 
 
-def draw_one_level(axes: Axes, result: "Result", level: int, first_objective: str) -> None:
+def draw_one_level(axes: Axes, result: Record, level: int, first_objective: str) -> None:
     own, values = ((result.xu_names, result.xu), (result.xl_names, result.xl))[level]
     names = _labels(result, own, values)
     axes.set(title=("Leader's variables", "Follower's variables")[level], ylabel="value")
@@ -53,7 +50,7 @@ def draw_one_level(axes: Axes, result: "Result", level: int, first_objective: st
         _draw_map(axes, result.F[:, 0], values, names)
 
 
-def _labels(result: "Result", names: Sequence[str], values: Array) -> list[str]:
+def _labels(result: Record, names: Sequence[str], values: Array) -> list[str]:
     """That of a Choice of texts says what the indices in use stand for."""
     labels = []
     for name, column in zip(names, values.T, strict=True):

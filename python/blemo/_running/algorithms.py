@@ -1,10 +1,15 @@
-"""The two solvers' settings."""
+"""The algorithms that users choose from. No other file tells them apart."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from blemo import _checks as checks
+from blemo._native import core
+from blemo._running.connection import Use
+from blemo._running.method import Algorithm
+from blemo._stating.problem import Problem, variable_names
 
 
 def _check_whole(settings: object, name: str, low: int, high: int) -> None:
@@ -18,7 +23,7 @@ def _check_real(settings: object, name: str, high: float) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hybrid:
+class Hybrid(Algorithm):
     """The default solver. It checks its points as responses, and `Result.evidence` says how.
 
     Attributes:
@@ -33,15 +38,21 @@ class Hybrid:
     max_generations: int = 2000
     patience: int = 20
 
+    _name = "Hybrid"
+
     def __post_init__(self) -> None:
         _check_whole(self, "population_size", 4, checks.MAX_HYBRID_POPULATION)
         _check_whole(self, "archive_size", 2, checks.MAX_ARCHIVE)
         _check_whole(self, "max_generations", 0, checks.MAX_GENERATIONS)
         _check_whole(self, "patience", 1, checks.MAX_GENERATIONS)
 
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+        self._require_room(evaluator, "population_size")
+        return core.hybrid_method(evaluator, run, **asdict(self))
+
 
 @dataclass(frozen=True)
-class BLEMO:
+class BLEMO(Algorithm):
     """Deb and Sinha's algorithm, at the paper's settings. Its answers are not verified.
 
     Attributes:
@@ -66,6 +77,10 @@ class BLEMO:
     mutation_eta: float = 20
     archive_size: int = 1000
 
+    _name = "BLEMO"
+    _use = Use.VALUES
+    _is_certified = False
+
     def __post_init__(self) -> None:
         _check_whole(self, "upper_size", 2, checks.MAX_POPULATION)
         _check_whole(self, "lower_size", 2, checks.MAX_POPULATION)
@@ -84,12 +99,44 @@ class BLEMO:
                 f"not {self.upper_size}; try upper_size={nearest}"
             )
 
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+        constraints = sum(s.inequalities + s.equalities for s in map(evaluator.shape, (0, 1)))
+        self._require_room(evaluator, "upper_size", constraints)
+        return core.blemo_method(evaluator, run, **asdict(self))
 
-Algorithm = Hybrid | BLEMO
-ALGORITHMS: dict[str, type[Hybrid] | type[BLEMO]] = {"hybrid": Hybrid, "blemo": BLEMO}
+    def _generations(self) -> int:
+        return self.upper_generations + 1
+
+    def _require_suitable(self, problem: Problem) -> None:
+        """BLEMO samples the bounds, whether or not the follower has a solver."""
+        if problem.lower._is_game:
+            raise ValueError(
+                "BLEMO cannot solve Nash: it would find the followers' Pareto set, which is a "
+                "cartel's and no equilibrium; use Hybrid"
+            )
+        if problem.pessimistic:
+            raise ValueError(
+                "BLEMO cannot be pessimistic: it keeps the answers that are best for the leader; "
+                "use Hybrid"
+            )
+        if len(problem.lower.bounds) > checks.MAX_VARIABLES:
+            raise ValueError(
+                f"BLEMO does not use solve or HiGHS, and searches up to {checks.MAX_VARIABLES:,} "
+                f"follower variables, not {len(problem.lower.bounds):,}; use Hybrid"
+            )
+        bounds = problem.upper.bounds + problem.lower.bounds
+        for name, (low, high) in zip(sum(variable_names(problem), ()), bounds, strict=True):
+            if math.isinf(high - low):
+                raise ValueError(
+                    f"BLEMO searches within finite bounds, but {name} has ({low:g}, {high:g}); "
+                    "bound it, or use Hybrid"
+                )
 
 
-def algorithm_class(name: str) -> type[Hybrid] | type[BLEMO]:
+ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "blemo": BLEMO}
+
+
+def algorithm_class(name: str) -> type[Algorithm]:
     if str(name).lower() not in ALGORITHMS:
         raise ValueError(f"unknown algorithm {name!r}; {checks.suggestion(str(name), ALGORITHMS)}")
     return ALGORITHMS[name.lower()]
@@ -100,5 +147,6 @@ def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, 
     return {**stored, **{k: v for k, v in asdict(type(algorithm)()).items() if k not in stored}}
 
 
-def algorithm_name(algorithm: Algorithm) -> str:
-    return "Hybrid" if isinstance(algorithm, Hybrid) else "BLEMO"
+def require_algorithm(algorithm: object, what: str) -> None:
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"{what} must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection
 from blemo._checks import Array
 from blemo._files.documents import (
     Document,
@@ -19,10 +18,12 @@ from blemo._files.documents import (
 )
 from blemo._files.writing import PathLike, require_writable
 from blemo._native import core
-from blemo._running.algorithms import Algorithm, algorithm_name, with_defaults
-from blemo._running.checkpoint_version_1 import upgraded_state
+from blemo._running.algorithms import with_defaults
+from blemo._running.connection import Connection
+from blemo._running.method import Algorithm
+from blemo._running.old_checkpoints import named_by_position, renamed
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LEARNT = "learnt."
 
 # These only say when to stop, so a finished run can be taken further.
@@ -54,12 +55,12 @@ class Checkpoint:
         return stored
 
     def attach(
-        self, solver: core.Solver, connection: Connection, algorithm: Algorithm, seed: int
+        self, method: core.Method, connection: Connection, algorithm: Algorithm, seed: int
     ) -> None:
-        """Restores the solver from the file, if there was one and it belongs to this run."""
+        """Restores the method from the file, if there was one and it belongs to this run."""
         self._header = {
             "seed": seed,
-            "algorithm": {"name": algorithm_name(algorithm), **dataclasses.asdict(algorithm)},
+            "algorithm": {"name": algorithm._name, **dataclasses.asdict(algorithm)},
             "problem": connection.identity(),
             "fingerprints": connection.fingerprints(),
         }
@@ -81,19 +82,19 @@ class Checkpoint:
         if not connection.has_values(fingerprints):
             raise self._mismatch("another problem: its functions gave other values at a test point")
         try:
-            solver.restore(_state_of(self._stored, connection))
+            method.restore(_state_of(self._stored, connection))
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
         self._stored = None
 
-    def save_if_due(self, solver: core.Solver) -> None:
+    def save_if_due(self, method: core.Method) -> None:
         if time.monotonic() - self._saved_at >= self._interval:
-            self.save(solver)
+            self.save(method)
 
-    def save(self, solver: core.Solver) -> None:
+    def save(self, method: core.Method) -> None:
         """A failure is a warning: the run in memory is worth more than its checkpoint."""
         body = {**self._header, "state": {}, "learnt": {}}
-        for name, values in solver.snapshot().items():
+        for name, values in method.snapshot().items():
             part = "learnt" if name.startswith(_LEARNT) else "state"
             body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)
         try:
@@ -112,10 +113,10 @@ class Checkpoint:
 
 
 def _state_of(stored: Document, connection: Connection) -> dict[str, Array]:
-    """The solver's entries, under today's names."""
+    """The method's entries, under today's names."""
     state = {str(name): decode_numbers(text) for name, text in stored.body["state"].items()}
     if stored.version == 1:
-        shapes = connection.evaluator.shape(0), connection.evaluator.shape(1)
-        return upgraded_state(state, stored.body["algorithm"]["name"], *shapes)
-    learnt = stored.body.get("learnt", {})
-    return state | {_LEARNT + name: decode_numbers(text) for name, text in learnt.items()}
+        state = named_by_position(state, *map(connection.evaluator.shape, (0, 1)))
+    for name, text in stored.body.get("learnt", {}).items():
+        state[_LEARNT + name] = decode_numbers(text)
+    return renamed(state) if stored.version <= 2 else state

@@ -1,6 +1,5 @@
-"""The entry point: drives a solver a generation at a time."""
+"""The entry point: drives a method a generation at a time."""
 
-import math
 import secrets
 import time
 from collections.abc import Callable
@@ -10,17 +9,18 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.result import Result
-from blemo._running.algorithms import Algorithm, Hybrid, algorithm_name
+from blemo._running.algorithms import Hybrid, require_algorithm
 from blemo._running.checkpoint import Checkpoint
+from blemo._running.connection import Connection, on_main_thread, thread_count
+from blemo._running.method import Algorithm
 from blemo._running.progress import open_bar
+from blemo._running.reporting import counts_of
 from blemo._running.run import Run
 from blemo._running.solutions import warm_starts
-from blemo._running.verify import require_local_solver_fits
-from blemo._stating.problem import Problem, require_problem, variable_names
+from blemo._stating.problem import Problem, require_problem
 
 # The check's batches are small, and it has more to do if it refutes.
 _CHECK_TIME_MARGIN = 8
@@ -95,12 +95,8 @@ def minimize(
     started = time.monotonic()
     require_problem(problem)
     algorithm = Hybrid() if algorithm is None else algorithm
-    if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")
-    if isinstance(algorithm, Hybrid):
-        require_local_solver_fits(problem)
-    else:
-        _require_searchable(problem)
+    require_algorithm(algorithm, "algorithm")
+    algorithm._require_suitable(problem)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     seed = None if seed is None else checks.seed_number(seed)
@@ -117,21 +113,22 @@ def minimize(
     store = None if checkpoint is None else Checkpoint(checkpoint, interval)
     seed = store.seed(seed) if store else seed
     seed = secrets.randbits(32) if seed is None else seed
-    connection = Connection(
-        problem, starts, caps, executor, Use.HYBRID if isinstance(algorithm, Hybrid) else Use.BLEMO
-    )
+    connection = Connection(problem, starts, caps, executor, algorithm._use)
     run = Run(connection, algorithm, seed, threads, caps, starts)
     if store:
-        store.attach(run.solver, connection, algorithm, seed)
+        store.attach(run.method, connection, algorithm, seed)
 
-    total = None if isinstance(algorithm, Hybrid) else algorithm.upper_generations + 1
     bar = open_bar(
-        progress, algorithm_name(algorithm), " generations", run.solver.generations(), total
+        progress,
+        algorithm._name,
+        " generations",
+        run.method.generations(),
+        algorithm._generations(),
     )
 
     def after_generation() -> bool:
         if store:
-            store.save_if_due(run.solver)
+            store.save_if_due(run.method)
         if bar is not None:
             bar.set_postfix_str(f"{run.evaluator.spent()[1]:,} lower evaluations", False)
             bar.update()
@@ -145,33 +142,7 @@ def minimize(
         if bar is not None:
             bar.close()
         if store:
-            store.save(run.solver)
-
-
-def _require_searchable(problem: Problem) -> None:
-    """BLEMO samples the bounds, whether or not the follower has a solver."""
-    if problem.lower._is_game:
-        raise ValueError(
-            "BLEMO cannot solve Nash: it would find the followers' Pareto set, which is a cartel's "
-            "and no equilibrium; use Hybrid"
-        )
-    if problem.pessimistic:
-        raise ValueError(
-            "BLEMO cannot be pessimistic: it keeps the answers that are best for the leader; use "
-            "Hybrid"
-        )
-    if len(problem.lower.bounds) > checks.MAX_VARIABLES:
-        raise ValueError(
-            f"BLEMO does not use solve or HiGHS, and searches up to {checks.MAX_VARIABLES:,} "
-            f"follower variables, not {len(problem.lower.bounds):,}; use Hybrid"
-        )
-    bounds = problem.upper.bounds + problem.lower.bounds
-    for name, (low, high) in zip(sum(variable_names(problem), ()), bounds, strict=True):
-        if math.isinf(high - low):
-            raise ValueError(
-                f"BLEMO searches within finite bounds, but {name} has ({low:g}, {high:g}); "
-                "bound it, or use Hybrid"
-            )
+            store.save(run.method)
 
 
 def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:
@@ -184,10 +155,10 @@ def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool
         if seconds is not None and seconds <= 0:
             status = "time"
         else:
-            status = run.solver.step(seconds, is_main_thread)
+            status = run.method.step(seconds, is_main_thread)
         if status == "running" and after_generation():
             status = "callback"
-    while clock.had_time and not run.solver.conclude(clock.left(), is_main_thread):
+    while clock.had_time and not run.method.conclude(clock.left(), is_main_thread):
         pass  # Ctrl-C came, and its handler chose not to raise.
     return status
 
@@ -210,15 +181,15 @@ class _Clock:
             return None
         now = time.monotonic()
         pace = (now - self._started) / max(self._run.evaluator.spent()[1] - self._spent_before, 1)
-        needed = _CHECK_TIME_MARGIN * pace * self._run.solver.cost_of_concluding()
+        needed = _CHECK_TIME_MARGIN * pace * self._run.method.cost_of_concluding()
         return self._deadline - now - min(needed, _MOST_KEPT * (self._deadline - self._started))
 
 
 def _state(run: Run, started: float) -> State:
     front = run.front()
     return State(
-        generation=run.solver.generations() - 1,
-        **run.counts(),
+        generation=run.method.generations() - 1,
+        **counts_of(run.connection),
         elapsed=time.monotonic() - started,
         xu=front.xu,
         xl=front.xl,

@@ -88,7 +88,10 @@ def _allowed(problem: Problem, rows: Array, what: str) -> Array:
 def warm_starts(problem: Problem, initial: Any) -> Array:
     if initial is None:
         return np.empty((0, len(problem.upper.bounds) + len(problem.lower.bounds)))
-    return _allowed(problem, gather(problem, initial, "initial"), "initial")
+    rows = gather(problem, initial, "initial")
+    if not isinstance(initial, tuple | list):  # A result of `respond` may lack some answers.
+        rows = rows[~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1)]
+    return _allowed(problem, rows, "initial")
 
 
 def leaders_choices(problem: Problem, xu: Any) -> Array:

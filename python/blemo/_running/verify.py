@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
 from blemo._calling.coding import encoded
-from blemo._calling.connection import Connection, Use, on_main_thread, thread_count
 from blemo._checks import Array
 from blemo._native import core
+from blemo._running.connection import Connection, Use, on_main_thread, thread_count
 from blemo._running.solutions import gather, snapped
 from blemo._stating.problem import Problem, has_solver, is_large_and_smooth, require_problem
 from blemo._stating.seats import seats_of
@@ -57,7 +57,7 @@ def _gaps(
     problem: Problem, rows: Array, seed: int, threads: int, executor: Executor | None
 ) -> Array:
     if not problem.lower._members:
-        evaluator = Connection(problem, rows, executor=executor, use=Use.VERIFY).evaluator
+        evaluator = Connection(problem, rows, executor=executor, use=Use.RESPONSES).evaluator
         return core.measure_gaps(evaluator, encoded(problem, rows), seed, threads, on_main_thread())
     xu, xl = np.split(rows, [len(problem.upper.bounds)], axis=1)
     given = rows if problem.lower._is_game else xu

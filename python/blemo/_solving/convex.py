@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.questions import Abilities, Outcome, PerThread, Question, Reply
+from blemo._solving.questions import Abilities, Kind, Outcome, PerThread, Question, Reply
 from blemo._solving.shared_setting import SharedSetting
 from blemo._stating.cvxpy_model import CvxpyModel, shaped
 from blemo._stating.problem import Problem
@@ -46,7 +46,7 @@ def _without_status_warnings() -> Iterator[None]:
 class ConvexSolver:
     """Each thread solves a copy, which CVXPY compiles once if the problem is DPP."""
 
-    abilities = Abilities(is_exact=True)
+    abilities = Abilities(kind=Kind.EXACT)
 
     def __init__(self, problem: Problem, model: CvxpyModel) -> None:
         self._model = model.copy()

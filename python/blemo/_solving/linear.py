@@ -15,8 +15,8 @@ from blemo._solving.linear_program import (
     stacked,
     variable_units,
 )
-from blemo._solving.questions import Abilities, Aim, Outcome, PerThread, Question, Reply
-from blemo._solving.regions import Regions, Wish
+from blemo._solving.questions import Abilities, Aim, Kind, Outcome, PerThread, Question, Reply
+from blemo._solving.regions import LinearisedLeader, Regions
 from blemo._stating.coefficients import Coefficients, LinearModel, Matrix
 from blemo._stating.problem import Problem
 
@@ -25,7 +25,7 @@ _LEAST_WEIGHT = 1e-4
 # A cost that this share of xu can turn to 0 is 0. Only those far below their usual size are tried.
 _XU_ROUNDING = 1e-13
 _SUSPECT_COST = 1e-6
-_LEEWAY = 1e-13  # Of an objective's terms, where it must not get worse.
+_TOLERANCE = 1e-13  # Of an objective's terms, where it must not get worse.
 _LEAST_VIOLATION = 1e-12
 
 
@@ -85,7 +85,7 @@ class LinearSolver:
         self._regions = Regions(self._xu_bounds, self._xu_is_whole, self._program_at, usual_xu)
         is_continuous = not self._whole.any()
         self.abilities = Abilities(
-            is_exact=True,
+            kind=Kind.EXACT,
             takes_start=is_continuous,
             finds_ties=True,
             knows_regions=is_continuous
@@ -106,11 +106,13 @@ class LinearSolver:
         act = self._improve if question.aim == Aim.IMPROVE_ON_HINT else self._refute
         return act(instance, question.hint / self._units)
 
-    def best_in_region(self, xu: Array, xl: Array, wish: Wish, deadline: float) -> Array | None:
-        units = np.append(np.ones(len(xu)), self._units)[wish.entries]
-        wish = replace(wish, slopes=wish.slopes * units)
+    def best_in_region(
+        self, xu: Array, xl: Array, leader: LinearisedLeader, deadline: float
+    ) -> Array | None:
+        units = np.append(np.ones(len(xu)), self._units)[leader.entries]
+        leader = replace(leader, slopes=leader.slopes * units)
         highs = self.highs("region")
-        return self._regions.best_xu(xu, xl / self._units, wish, highs, deadline)
+        return self._regions.best_xu(xu, xl / self._units, leader, highs, deadline)
 
     def _program_at(self, xu: Array) -> LinearProgram | None:
         parts = self._model.at(xu)
@@ -166,9 +168,11 @@ class LinearSolver:
         return np.asarray(rows / np.where(lengths > 0, lengths, 1))
 
     def _by_weights(self, instance: _Instance, question: Question) -> Reply:
-        has_trade_offs = len(instance.costs) > 1
+        has_trade_offs = len(instance.costs) > 1 and not question.in_own_units
         if has_trade_offs:
             cost = np.maximum(question.weights, _LEAST_WEIGHT) @ self._objectives(instance)
+        elif len(instance.costs) > 1:
+            cost = question.weights @ instance.costs * self._units
         else:
             cost = instance.costs[0] * self._units
         program = instance.program.but(cost=scaled_cost(cost))
@@ -188,7 +192,7 @@ class LinearSolver:
         if even.outcome != Outcome.PROVED:
             return self._refusal(instance, even)
         x = even.x[:-1]
-        program = _no_worse_than(x, instance.program, objectives, _LEEWAY)
+        program = _no_worse_than(x, instance.program, objectives, _TOLERANCE)
         reply = self._solve(
             "efficient", instance, program.but(cost=scaled_cost(objectives.sum(axis=0))), x
         )
@@ -234,7 +238,7 @@ class LinearSolver:
 
 
 def _no_worse_than(
-    x: Array, program: LinearProgram, objectives: Array, leeway: float
+    x: Array, program: LinearProgram, objectives: Array, tolerance: float
 ) -> LinearProgram:
-    limits = objectives @ x + leeway * (np.abs(objectives) @ np.abs(x))
+    limits = objectives @ x + tolerance * (np.abs(objectives) @ np.abs(x))
     return program.with_rows(objectives, -np.inf, limits)

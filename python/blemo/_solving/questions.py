@@ -24,15 +24,22 @@ class Outcome(IntEnum):
     CUT_SHORT = 5
 
 
+class Kind(IntEnum):
+    USERS = 0
+    EXACT = 1
+    DESCENT = 2
+
+
 class Question(NamedTuple):
     xu: Array
-    weights: Array  # The solver scales the objectives. Empty where verify asks.
+    weights: Array  # Empty where verify asks.
     start: Array | None
     aim: int
     hint: Array | None
     allowance: int  # Of lower evaluations.
     seed: int
     wants_ties: bool
+    in_own_units: bool  # The weights are. Otherwise our own solvers scale the objectives.
     seconds: float
 
 
@@ -48,7 +55,7 @@ class Reply:
 
 
 class Abilities(NamedTuple):
-    is_exact: bool
+    kind: Kind
     takes_start: bool = False
     finds_ties: bool = False
     knows_regions: bool = False

@@ -22,7 +22,7 @@ _EXPLAINED = 1e-13
 
 
 @dataclass(frozen=True)
-class Wish:
+class LinearisedLeader:
     """The leader's linear model, over some entries of xu and then of xl."""
 
     entries: Any
@@ -55,16 +55,16 @@ class Regions:
         self._usual_xu = usual_xu
 
     def best_xu(
-        self, xu: Array, x: Array, wish: Wish, highs: Highs, deadline: float
+        self, xu: Array, x: Array, leader: LinearisedLeader, highs: Highs, deadline: float
     ) -> Array | None:
-        """`x` and the wish's slopes by it are in the program's units."""
+        """`x` and the leader's slopes by it are in the program's units."""
         program = self._program_at(xu)
         slopes = None if program is None else self._slopes(xu, program)
         if program is None or slopes is None:
             return None
         sizes = self._sizes(xu)
         slopes = slopes * sizes
-        region = self._region(xu, sizes, x, program, slopes, wish)
+        region = self._region(xu, sizes, x, program, slopes, leader)
         found = highs.solve(region, None, deadline)
         if found.outcome != Outcome.PROVED:
             return None
@@ -105,12 +105,18 @@ class Regions:
         return np.transpose(columns)
 
     def _region(
-        self, xu: Array, sizes: Array, x: Array, program: LinearProgram, slopes: Array, wish: Wish
+        self,
+        xu: Array,
+        sizes: Array,
+        x: Array,
+        program: LinearProgram,
+        slopes: Array,
+        leader: LinearisedLeader,
     ) -> LinearProgram:
         """Its variables are the moves of xu, those of the x that follow it, and the duals."""
         variables, moves = len(x), len(sizes)
         cost_slopes, limit_slopes = slopes[:variables], slopes[variables:]
-        following = wish.entries[moves:] - len(xu)
+        following = leader.entries[moves:] - len(xu)
         values = program.matrix @ x
         is_tight = values >= program.row_high - TOLERANCE * np.maximum(np.abs(values), 1)
         is_equality = program.row_low == program.row_high
@@ -130,17 +136,17 @@ class Regions:
             blocks.append([-limit_slopes, _in_columns(entries, following, variables), None])
             lows.append(np.where(is_tight, 0, -np.inf))
             highs.append(rooms)
-        wished = wish.slopes * np.append(sizes, np.ones(len(following)))
-        blocks.append([wished[1:, :moves], wished[1:, moves:], None])
-        is_limit = np.arange(len(wish.constraints)) < wish.inequalities
-        lows.append(np.where(is_limit, -np.inf, -wish.constraints))
-        highs.append(-wish.constraints)
+        scaled = leader.slopes * np.append(sizes, np.ones(len(following)))
+        blocks.append([scaled[1:, :moves], scaled[1:, moves:], None])
+        is_limit = np.arange(len(leader.constraints)) < leader.inequalities
+        lows.append(np.where(is_limit, -np.inf, -leader.constraints))
+        highs.append(-leader.constraints)
 
         matrix = _assembled(blocks, [moves, len(following), duals])
         row_units = scale_rows(matrix)
         low, high = (((end - xu)[self._moving] / sizes) for end in (self._low, self._high))
         return LinearProgram(
-            scaled_cost(np.append(wished[0], np.zeros(duals))),
+            scaled_cost(np.append(scaled[0], np.zeros(duals))),
             matrix,
             np.concatenate(lows) / row_units,
             np.concatenate(highs) / row_units,

@@ -12,7 +12,7 @@ from blemo._checks import Array
 from blemo._solving.bounded_descent import descend_within_bounds
 from blemo._solving.constrained_descent import descend_within_constraints
 from blemo._solving.descending import ACCEPTED_ERROR, Descent, Ended
-from blemo._solving.questions import Abilities, Aim, Outcome, Question, Reply
+from blemo._solving.questions import Abilities, Aim, Kind, Outcome, Question, Reply
 from blemo._solving.smooth_model import AtXu, OutOfEvaluations, SmoothModel
 from blemo._stating.problem import Problem
 
@@ -24,7 +24,7 @@ _PLAIN_GAIN = 1e-10  # Of an objective's value.
 
 
 class SmoothSolver:
-    abilities = Abilities(is_exact=False, takes_start=True)
+    abilities = Abilities(kind=Kind.DESCENT, takes_start=True)
 
     def __init__(
         self,
@@ -105,6 +105,8 @@ class SmoothSolver:
         random = np.random.default_rng(question.seed)
         start = self._working_start(function, start, random, known)
         deadline = time.monotonic() + question.seconds
+        if question.in_own_units:
+            weights = question.weights / (question.weights @ self._scales) * self._scales
         return Descent(function, weights / self._scales, start, deadline, known)
 
     def _working_start(
@@ -116,11 +118,11 @@ class SmoothSolver:
     ) -> Array:
         low, high = function.low, function.high
         if start is None:
-            reach = 3 * np.abs(known).mean() if known is not None and known.any() else 1
-            is_wide, anchor = high - low > _WIDEST_MEANT * reach, np.clip(0, low, high)
+            size = 3 * np.abs(known).mean() if known is not None and known.any() else 1
+            is_wide, anchor = high - low > _WIDEST_MEANT * size, np.clip(0, low, high)
             start = random.uniform(
-                np.where(is_wide, np.maximum(low, anchor - reach), low),
-                np.where(is_wide, np.minimum(high, anchor + reach), high),
+                np.where(is_wide, np.maximum(low, anchor - size), low),
+                np.where(is_wide, np.minimum(high, anchor + size), high),
             )
         # The model has worked at one point, if for another xu.
         working = self._working_xl / self._model.units

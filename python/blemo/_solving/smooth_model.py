@@ -95,8 +95,8 @@ class AtXu:
         here, units = gradient(y), np.ones(len(y))
         sizes = self._inward(y, _STEP) - y
         for _ in range(_MOST_UNIT_ROUNDS):
-            reach = units * np.median(np.abs(sizes / units))
-            moves = reach * random.choice([-1, 1], (_UNIT_PROBES, len(y)))
+            size = units * np.median(np.abs(sizes / units))
+            moves = size * random.choice([-1, 1], (_UNIT_PROBES, len(y)))
             changes = [gradient(np.clip(y + m, self.low, self.high)) - here for m in moves]
             bends = np.linalg.norm(np.nan_to_num(changes, posinf=0, neginf=0), axis=0) * units
             usual = np.median(bends[bends > 0]) if bends.any() else 1

@@ -91,8 +91,8 @@ class FaceSearch:
         if found.outcome != Outcome.UNBOUNDED:
             return found
         near, far = (
-            self.highs.solve(_within(program, start, reach), None, self.deadline)
-            for reach in (
+            self.highs.solve(_within(program, start, half_width), None, self.deadline)
+            for half_width in (
                 _FAR * np.abs(start).max(initial=1),
                 _FAR**2 * np.abs(start).max(initial=1),
             )
@@ -139,8 +139,8 @@ class FaceSearch:
         slopes = None
         for _ in range(_MOST_LINEAR_STEPS if np.isfinite(visit.outputs).all() else 0):
             slopes = self.local_slopes(face, visit) if slopes is None else slopes
-            reach = np.where(face.whole, np.floor(radius), radius)
-            found = self.linear_step(_within(face, visit.point, reach), visit, slopes)
+            half_width = np.where(face.whole, np.floor(radius), radius)
+            found = self.linear_step(_within(face, visit.point, half_width), visit, slopes)
             if found is None or found is visit or radius < _STEP**2:
                 break
             if judge.merit(found) < judge.merit(visit):
@@ -171,8 +171,11 @@ class FaceSearch:
         return np.array(settled + [known for _, known in parts]), not parts
 
 
-def _within(program: LinearProgram, point: Array, reach: Array | float) -> LinearProgram:
-    low, high = np.maximum(program.low, point - reach), np.minimum(program.high, point + reach)
+def _within(program: LinearProgram, point: Array, half_width: Array | float) -> LinearProgram:
+    low, high = (
+        np.maximum(program.low, point - half_width),
+        np.minimum(program.high, point + half_width),
+    )
     return program.but(low=low, high=high)
 
 

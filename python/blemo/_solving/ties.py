@@ -66,14 +66,14 @@ def _search(search: FaceSearch, face: LinearProgram, point: Array, hint: Array) 
     spreads = np.abs(np.nan_to_num(changes, posinf=0, neginf=0)).max(axis=0)
     judge.scales = np.where(scales > _EXPLAINED * spreads, scales, np.where(spreads, spreads, 1))
     # Where an objective is level, its bend must tell its scale.
-    reaches = np.maximum(np.abs(moves / sizes_at(face, point)).max(axis=1, keepdims=True), 1)
-    bends = np.nan_to_num(np.abs(changes) / reaches**2, posinf=0).min(axis=0)
+    lengths = np.maximum(np.abs(moves / sizes_at(face, point)).max(axis=1, keepdims=True), 1)
+    bends = np.nan_to_num(np.abs(changes) / lengths**2, posinf=0).min(axis=0)
     judge.scales[:objectives] = np.maximum(judge.scales, bends)[:objectives]
     judge.reference = np.nan_to_num(first.outputs[:objectives])
     has_trade_offs = np.count_nonzero((spreads + scales)[:objectives]) > 1
     if has_trade_offs:
-        wished = judge.evaluate(np.clip(hint, face.low, face.high)[np.newaxis])[0, :objectives]
-        judge.reference = np.where(np.isfinite(wished), wished, judge.reference)
+        at_hint = judge.evaluate(np.clip(hint, face.low, face.high)[np.newaxis])[0, :objectives]
+        judge.reference = np.where(np.isfinite(at_hint), at_hint, judge.reference)
     judge.visits.append(first)
 
     if np.isfinite(secants).all() and (
@@ -89,8 +89,8 @@ def _search(search: FaceSearch, face: LinearProgram, point: Array, hint: Array) 
 def _samples(face: LinearProgram, point: Array) -> tuple[Array, Array]:
     """Points of the box, the first of which is its furthest corner; and that corner."""
     sizes = np.maximum(np.abs(point), 1)
-    reach = np.where(face.high - face.low <= _FAR * sizes, np.inf, np.ceil(_NEAR * sizes))
-    low, high = np.maximum(face.low, point - reach), np.minimum(face.high, point + reach)
+    half_width = np.where(face.high - face.low <= _FAR * sizes, np.inf, np.ceil(_NEAR * sizes))
+    low, high = np.maximum(face.low, point - half_width), np.minimum(face.high, point + half_width)
     corner = np.where(high - point >= point - low, high, low)
     count = _INTEGER_SAMPLES if face.whole.any() else _SAMPLES
     inside = low + np.array([irregular(len(point), 1 + i) for i in range(count)]) * (high - low)

@@ -8,24 +8,24 @@ from typing import Any
 
 from distributed import Actor, get_worker
 
-from blemo._spreading.errands import Deadline, Errand, Report, perform
-from blemo._spreading.parcel import Label, dumps
+from blemo._spreading.serialised import Label, dumps
+from blemo._spreading.tasks import Deadline, Report, Task, perform
 
 _SECONDS_BETWEEN_LOOKS = 0.5  # At whether an actor that has not answered still lives.
 
 
 class _Deputy:
     def __init__(self, key: str, content: bytes) -> None:
-        self._parcel = Label(key, content)
+        self._model = Label(key, content)
         self._threads = get_worker().executor
 
     async def run(self, message: bytes) -> bytes:
         """On the worker's own threads, so that it runs no more at once than it should."""
-        errands, deadline = pickle.loads(message)
+        tasks, deadline = pickle.loads(message)
         start = asyncio.get_running_loop().run_in_executor
         calls = [
-            start(self._threads, contextvars.copy_context().run, perform, self._parcel, e, deadline)
-            for e in errands
+            start(self._threads, contextvars.copy_context().run, perform, self._model, e, deadline)
+            for e in tasks
         ]
         return dumps(await asyncio.gather(*calls))
 
@@ -53,20 +53,20 @@ class Actors:
                 with self._client.as_current():
                     self._ready[address] = Actor(_Deputy, address, self._hired[address].key)
 
-    def run(self, errands: Sequence[Errand], deadline: Deadline) -> dict[int, Report]:
+    def run(self, tasks: Sequence[Task], deadline: Deadline) -> dict[int, Report]:
         """The reports that could be had, by position."""
         turns = sorted(
             (turn, address)
             for address in self._ready
             for turn in range(self._threads.get(address, 0))
         )
-        if self._has_failed or len(turns) < len(errands):
+        if self._has_failed or len(turns) < len(tasks):
             return {}
         shares: dict[str, list[int]] = {}
-        for position in range(len(errands)):
+        for position in range(len(tasks)):
             shares.setdefault(turns[position][1], []).append(position)
         calls = {
-            address: self._call(address, dumps(([errands[p] for p in share], deadline)))
+            address: self._call(address, dumps(([tasks[p] for p in share], deadline)))
             for address, share in shares.items()
         }
         reports: dict[int, Report] = {}

@@ -1,4 +1,4 @@
-"""Hands errands to a Dask cluster."""
+"""Hands tasks to a Dask cluster."""
 
 import math
 import time
@@ -9,16 +9,16 @@ from typing import Any
 from distributed import KilledWorker
 
 from blemo._spreading.dask_actors import Actors
-from blemo._spreading.errands import Deadline, Errand, Failure, Report, perform
-from blemo._spreading.parcel import Label, Pack
+from blemo._spreading.serialised import Label, Pack
+from blemo._spreading.tasks import Deadline, Failure, Report, Task, perform
 from blemo._spreading.workers import Workers
 
 _SECONDS_BETWEEN_COUNTS = 2.0
-_MOST_LOSSES = 3  # Of the cluster's last copy of the parcel.
+_MOST_LOSSES = 3  # Of the cluster's last copy of the model.
 
 
 class DaskWorkers(Workers):
-    """The parcel is put on the cluster once. Short batches go to actors, and others are tasks."""
+    """The model is put on the cluster once. Short batches go to actors, and others are tasks."""
 
     task_seconds = 1e-3
     chunk_seconds = 0.5
@@ -31,7 +31,7 @@ class DaskWorkers(Workers):
         self._actors = None if is_restricted else Actors(self._client)
         self._threads: dict[str, int] = {}  # By a worker's address.
         self._counted_at = -math.inf
-        self._content: Any = None  # The cluster's copy of the parcel.
+        self._content: Any = None  # The cluster's copy of the model.
         self._losses = 0
 
     def known_size(self) -> int | None:
@@ -41,30 +41,28 @@ class DaskWorkers(Workers):
             self._counted_at = time.monotonic()
         return sum(self._threads.values()) or 1
 
-    def run_batch(self, errands: Sequence[Errand], deadline: float, seconds: float) -> list[Report]:
+    def run_batch(self, tasks: Sequence[Task], deadline: float, seconds: float) -> list[Report]:
         reports: dict[int, Report] = {}
-        if self._actors and seconds < self.chunk_seconds and len(errands) <= self.size():
-            self._actors.hire(self._threads, self.parcel.packed().key, self._on_cluster())
-            reports = self._actors.run(errands, Deadline.at(deadline))
+        if self._actors and seconds < self.chunk_seconds and len(tasks) <= self.size():
+            self._actors.hire(self._threads, self.model.packed().key, self._on_cluster())
+            reports = self._actors.run(tasks, Deadline.at(deadline))
         for report in reports.values():
             report.result()
-        rest = [position for position in range(len(errands)) if position not in reports]
-        as_tasks = super().run_batch([errands[position] for position in rest], deadline, seconds)
+        rest = [position for position in range(len(tasks)) if position not in reports]
+        as_tasks = super().run_batch([tasks[position] for position in rest], deadline, seconds)
         reports |= zip(rest, as_tasks, strict=True)
-        return [reports[position] for position in range(len(errands))]
+        return [reports[position] for position in range(len(tasks))]
 
     def _on_cluster(self) -> Any:
         if self._content is None or self._content.status != "finished":
             self._client.wait_for_workers(1)
             [self._content] = self._client.scatter(
-                [self.parcel.packed().content], broadcast=True, hash=False
+                [self.model.packed().content], broadcast=True, hash=False
             )
         return self._content
 
-    def _submit(
-        self, errand: Errand, deadline: Deadline, needs_parcel: bool
-    ) -> "Future[Report | None]":
-        arguments = self.parcel.packed().key, self._on_cluster(), _Whole(errand), _Whole(deadline)
+    def _submit(self, task: Task, deadline: Deadline, needs_model: bool) -> "Future[Report | None]":
+        arguments = self.model.packed().key, self._on_cluster(), _Whole(task), _Whole(deadline)
         future: Future[Report | None] = self._executor.submit(_opened, *arguments, pure=False)
         return future
 
@@ -93,5 +91,5 @@ class _Whole:
         self.value = value
 
 
-def _opened(key: str, content: bytes, errand: _Whole, deadline: _Whole) -> Report | None:
-    return perform(Label(key, content), errand.value, deadline.value)
+def _opened(key: str, content: bytes, task: _Whole, deadline: _Whole) -> Report | None:
+    return perform(Label(key, content), task.value, deadline.value)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from blemo._spreading.errands import Errand
+from blemo._spreading.tasks import Task
 from blemo._spreading.workers import Workers
 
 T = TypeVar("T")
@@ -17,7 +17,7 @@ class Spread(Generic[T]):
     """Calls a function on the workers. It gets a chunk's arguments, and then a deadline."""
 
     def __init__(self, function: Callable[..., T], workers: Workers) -> None:
-        self._function = workers.parcel.add(function)
+        self._function = workers.model.add(function)
         self._workers = workers
         self._seconds_per_point: float | None = None
 
@@ -27,14 +27,12 @@ class Spread(Generic[T]):
         """The function's value for each chunk, in order."""
         deadline = time.monotonic() + seconds
         chunks = self._chunks(points)
-        errands = [
-            Errand(
-                self._function, arguments(slice(i * points // chunks, (i + 1) * points // chunks))
-            )
+        tasks = [
+            Task(self._function, arguments(slice(i * points // chunks, (i + 1) * points // chunks)))
             for i in range(chunks)
         ]
         cost = math.inf if self._seconds_per_point is None else self._seconds_per_point
-        reports = self._workers.run_batch(errands, deadline, cost * math.ceil(points / chunks))
+        reports = self._workers.run_batch(tasks, deadline, cost * math.ceil(points / chunks))
         self._seconds_per_point = sum(report.seconds for report in reports) / points
         return [report.value for report in reports]
 

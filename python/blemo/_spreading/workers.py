@@ -1,24 +1,16 @@
-"""Hands errands to any executor."""
+"""Hands tasks to any executor."""
 
 import functools
 import math
 import queue
-import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any
 
 from blemo._machine import usable_cores
-from blemo._spreading.errands import Deadline, Errand, Report, perform
-from blemo._spreading.parcel import Envelope, Pack, Parcel, without_modules
-
-
-class Packing(NamedTuple):
-    """Stands for an executor whose workers need their parcels packed in this way."""
-
-    executor: Any
-    pack: Pack
+from blemo._spreading.serialised import Envelope, Pack, SerialisedModel
+from blemo._spreading.tasks import Deadline, Report, Task, perform
 
 
 class Workers:
@@ -29,7 +21,7 @@ class Workers:
     chunk_seconds = 0.05
 
     def __init__(self, executor: Any, pack: Pack) -> None:
-        self.parcel = Parcel(pack)
+        self.model = SerialisedModel(pack)
         self._executor = executor
         self._submitted = 0
 
@@ -44,28 +36,28 @@ class Workers:
     def _cores(self) -> int:
         return usable_cores()
 
-    def run_batch(self, errands: Sequence[Errand], deadline: float, seconds: float) -> list[Report]:
+    def run_batch(self, tasks: Sequence[Task], deadline: float, seconds: float) -> list[Report]:
         """In order. Each is expected to take `seconds`. The first failure is raised."""
         reports: dict[int, Report] = {}
         # Another machine cannot tell how long a task has waited, so then none waits.
         at_once = self.known_size() if deadline < math.inf else None
-        for position, report in self.as_they_end(errands, deadline, at_once):
+        for position, report in self.as_they_end(tasks, deadline, at_once):
             report.result()
             reports[position] = report
-        return [reports[position] for position in range(len(errands))]
+        return [reports[position] for position in range(len(tasks))]
 
     def as_they_end(
-        self, errands: Sequence[Errand], deadline: float, at_once: int | None
+        self, tasks: Sequence[Task], deadline: float, at_once: int | None
     ) -> Iterator[tuple[int, Report]]:
         """With their positions. After a failure none begins, and those under way still report."""
-        waiting = deque((position, False) for position in range(len(errands)))
+        waiting = deque((position, False) for position in range(len(tasks)))
         running: dict[Future[Report | None], int] = {}
         ended: queue.SimpleQueue[Future[Report | None]] = queue.SimpleQueue()
         try:
             while waiting or running:
                 while waiting and len(running) < (at_once or math.inf):
-                    position, needs_parcel = waiting.popleft()
-                    future = self._submit(errands[position], Deadline.at(deadline), needs_parcel)
+                    position, needs_model = waiting.popleft()
+                    future = self._submit(tasks[position], Deadline.at(deadline), needs_model)
                     running[future] = position
                     future.add_done_callback(ended.put)
                 future = ended.get()
@@ -83,12 +75,10 @@ class Workers:
             for future in running:
                 future.cancel()
 
-    def _submit(
-        self, errand: Errand, deadline: Deadline, needs_parcel: bool
-    ) -> "Future[Report | None]":
+    def _submit(self, task: Task, deadline: Deadline, needs_model: bool) -> "Future[Report | None]":
         self._submitted += 1
-        envelope = Envelope(self.parcel, needs_parcel or self._submitted <= self.size())
-        future: Future[Report | None] = self._executor.submit(perform, envelope, errand, deadline)
+        envelope = Envelope(self.model, needs_model or self._submitted <= self.size())
+        future: Future[Report | None] = self._executor.submit(perform, envelope, task, deadline)
         return future
 
     def _report_of(self, future: "Future[Report | None]") -> Report | None:
@@ -97,20 +87,3 @@ class Workers:
     def _withdraw(self, future: "Future[Report | None]") -> bool:
         """Only if it has not begun."""
         return future.cancel()
-
-
-def workers_of(executor: Any) -> Workers | None:
-    """Takes a Dask client for its executor."""
-    if executor is None:
-        return None
-    executor, pack = executor if isinstance(executor, Packing) else (executor, without_modules)
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor()
-    if not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    dask = sys.modules.get("distributed.cfexecutor")
-    if dask is not None and isinstance(executor, dask.ClientExecutor):
-        from blemo._spreading.dask_workers import DaskWorkers
-
-        return DaskWorkers(executor, pack)
-    return Workers(executor, pack)

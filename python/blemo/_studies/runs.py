@@ -15,22 +15,23 @@ from typing import Any
 import numpy as np
 
 from blemo import _checks as checks
-from blemo._calling.connection import Connection, Use
 from blemo._files.documents import decode_numbers, read_document, write_document
 from blemo._files.writing import PathLike, require_writable
 from blemo._results.result import Result, load
 from blemo._running.algorithms import (
-    Algorithm,
     Hybrid,
     algorithm_class,
-    algorithm_name,
+    require_algorithm,
     with_defaults,
 )
+from blemo._running.connection import Connection, Use
+from blemo._running.method import Algorithm
 from blemo._running.minimize import minimize
 from blemo._running.progress import open_bar
 from blemo._running.verify import verify
-from blemo._spreading.errands import Errand
-from blemo._spreading.workers import Workers, workers_of
+from blemo._spreading.executors import workers_of
+from blemo._spreading.tasks import Task
+from blemo._spreading.workers import Workers
 from blemo._stating.problem import Problem, require_problem
 from blemo._studies.table import Outcome, Study, tabulate
 from blemo._testproblems.catalogue import NativeProblem, get_problem, known_front
@@ -40,7 +41,7 @@ _VERIFIED_ROWS = 50
 
 
 @dataclass
-class _Task:
+class _Plan:
     problem: str
     algorithm: str
     seed: int
@@ -102,34 +103,34 @@ def study(
         folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder / "runs.csv")
 
-    tasks: list[_Task] = []
+    plans: list[_Plan] = []
     outcomes: dict[int, Outcome] = {}
     for label, problem in models.items():
-        connection = Connection(problem, np.empty((0, 0)), use=Use.BLEMO) if folder else None
+        connection = Connection(problem, np.empty((0, 0)), use=Use.VALUES) if folder else None
         identity = connection.identity() if connection else {}
         for name, solver in solvers.items():
-            settings = {"algorithm": algorithm_name(solver), **dataclasses.asdict(solver)}
+            settings = {"algorithm": solver._name, **dataclasses.asdict(solver)}
             for seed in seeds:
-                task = _Task(label, name, seed, {**identity, **settings, **limits})
-                if folder and connection and (kept := _recall(task, folder, connection, solver)):
-                    outcomes[len(tasks)] = kept
-                task.setup["fingerprints"] = connection.fingerprints() if connection else []
-                tasks.append(task)
+                plan = _Plan(label, name, seed, {**identity, **settings, **limits})
+                if folder and connection and (kept := _recall(plan, folder, connection, solver)):
+                    outcomes[len(plans)] = kept
+                plan.setup["fingerprints"] = connection.fingerprints() if connection else []
+                plans.append(plan)
 
-    bar = open_bar(progress, "study", " runs", len(outcomes), len(tasks))
+    bar = open_bar(progress, "study", " runs", len(outcomes), len(plans))
 
     def finish(index: int, result: Result, gap: float, seconds: float) -> None:
-        task = tasks[index]
-        outcomes[index] = Outcome(task.problem, task.algorithm, result, gap, seconds)
+        plan = plans[index]
+        outcomes[index] = Outcome(plan.problem, plan.algorithm, result, gap, seconds)
         if folder:
-            _keep(task, folder, outcomes[index])
+            _keep(plan, folder, outcomes[index])
         if bar is not None:
             bar.update()
 
     runners = {label: functools.partial(_run, problem) for label, problem in models.items()}
     pending = {
-        index: (task.problem, (solvers[task.algorithm], task.seed, options))
-        for index, task in enumerate(tasks)
+        index: (plan.problem, (solvers[plan.algorithm], plan.seed, options))
+        for index, plan in enumerate(plans)
         if index not in outcomes
     }
     try:
@@ -138,7 +139,7 @@ def study(
         if bar is not None:
             bar.close()
     fronts = {label: known_front(problem) for label, problem in models.items()}
-    finished = tabulate([outcomes[index] for index in range(len(tasks))], fronts)
+    finished = tabulate([outcomes[index] for index in range(len(plans))], fronts)
     if folder:
         finished.to_csv(folder / "summary.csv")
         finished.to_csv(folder / "runs.csv", runs=True)
@@ -168,12 +169,12 @@ def _run_all(
         for index, (label, arguments) in pending.items():
             finish(index, *runners[label](*arguments, math.inf))
         return
-    places = {label: workers.parcel.add(runner) for label, runner in runners.items()}
-    errands = [Errand(places[label], arguments) for label, arguments in pending.values()]
+    places = {label: workers.model.add(runner) for label, runner in runners.items()}
+    tasks = [Task(places[label], arguments) for label, arguments in pending.values()]
     indices, size, failures = list(pending), workers.known_size(), []
     # Runs that are under way when one fails are worth keeping. A few more wait, so that no worker
     # does, and so that a cluster which adapts sees the demand.
-    for position, report in workers.as_they_end(errands, math.inf, size and 2 * size):
+    for position, report in workers.as_they_end(tasks, math.inf, size and 2 * size):
         if report.failure is None:
             finish(indices[position], *report.value)
         else:
@@ -182,19 +183,19 @@ def _run_all(
         failures[0].raise_again()
 
 
-def _keep(task: _Task, folder: Path, outcome: Outcome) -> None:
+def _keep(plan: _Plan, folder: Path, outcome: Outcome) -> None:
     """The record is written last, so a run counts as finished only with its result in place."""
-    task.path(folder, "").parent.mkdir(parents=True, exist_ok=True)
-    outcome.result.save(task.path(folder, ".json"))
-    record = {"setup": task.setup, "gap": repr(outcome.gap), "seconds": outcome.seconds}
-    write_document(task.path(folder, ".run.json"), "run", FORMAT_VERSION, record)
+    plan.path(folder, "").parent.mkdir(parents=True, exist_ok=True)
+    outcome.result.save(plan.path(folder, ".json"))
+    record = {"setup": plan.setup, "gap": repr(outcome.gap), "seconds": outcome.seconds}
+    write_document(plan.path(folder, ".run.json"), "run", FORMAT_VERSION, record)
 
 
 def _recall(
-    task: _Task, folder: Path, connection: Connection, algorithm: Algorithm
+    plan: _Plan, folder: Path, connection: Connection, algorithm: Algorithm
 ) -> Outcome | None:
-    path = task.path(folder, ".run.json")
-    if not path.exists() or not task.path(folder, ".json").exists():
+    path = plan.path(folder, ".run.json")
+    if not path.exists() or not plan.path(folder, ".json").exists():
         return None
     record = read_document(path, "run", FORMAT_VERSION).body
     try:
@@ -202,13 +203,13 @@ def _recall(
         fingerprints = [decode_numbers(text) for text in setup.pop("fingerprints")]
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
-    difference = checks.first_difference(with_defaults(setup, algorithm), task.setup)
+    difference = checks.first_difference(with_defaults(setup, algorithm), plan.setup)
     if difference or not connection.has_values(fingerprints):
         raise ValueError(
             f"{path} is of a run with {difference or 'other values from the model'}. It was left "
             "as it is; choose another folder or another label."
         )
-    return Outcome(task.problem, task.algorithm, load(task.path(folder, ".json")), gap, seconds)
+    return Outcome(plan.problem, plan.algorithm, load(plan.path(folder, ".json")), gap, seconds)
 
 
 def _file_name(label: str) -> str:
@@ -225,11 +226,10 @@ def _as_problem(item: Any) -> tuple[str, Problem]:
 
 def _as_algorithm(item: Any) -> tuple[str, Algorithm]:
     algorithm = algorithm_class(item)() if isinstance(item, str) else item
-    if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"an algorithm must be blemo.Hybrid() or blemo.BLEMO(), not {item!r}")
+    require_algorithm(algorithm, "an algorithm")
     defaults = dataclasses.asdict(type(algorithm)())
     changes = [f"{k}={v}" for k, v in dataclasses.asdict(algorithm).items() if v != defaults[k]]
-    return " ".join([algorithm_name(algorithm), *changes]), algorithm
+    return " ".join([algorithm._name, *changes]), algorithm
 
 
 def _labelled(what: str, items: Any, convert: Any) -> dict[str, Any]:

@@ -1,0 +1,319 @@
+"""The families of problems on which two builds, or a build with and without a part, are compared.
+
+A case makes a trial from a seed. The seed draws the problem's data or its disguise, and runs it.
+"""
+
+import functools
+import json
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import applications
+import basblib
+import budgets
+import cases
+import games
+import many_variables
+import smooth
+import thresholds
+from blemo import Hybrid, Independent, Level, Problem, get_problem, minimize
+from disguise import Disguise
+from generated import Disguised
+from hard_followers import HARD_FOLLOWERS
+from interdiction import Interdiction
+from tariff import Tariff
+
+SOLVED = 1e-6  # Smaller errors are all the same.
+LOST = 1.0  # The error of a run without rows.
+FALSE_RESPONSE = 1e-3  # In a variable, by the formulas.
+EVALUATIONS_PER_SOLVE = 50  # As the search counts a call of the follower's solver.
+
+
+@dataclass
+class Trial:
+    problem: Problem
+    error: Callable  # Of a result that has rows.
+    options: dict = field(default_factory=dict)  # For minimize.
+    false_rows: Callable = lambda result: 0
+    disguise: Disguise | None = None
+
+
+class Outcome(NamedTuple):
+    error: float
+    cost: int  # Evaluations at both levels.
+    batches: float  # Calls of a disguised model; otherwise NaN.
+    has_false_row: bool
+
+
+def off_front(front):
+    """The IGD in shares of the front's size. For one objective it is the error in F."""
+    front = np.reshape(front, (len(front), -1))
+    size = max(np.abs(front).max(), 1) if len(front) == 1 else np.ptp(front, axis=0).max()
+    return lambda result: result.igd(front) / size
+
+
+def in_disguise(known, seed, cap):
+    disguise = Disguise(known.problem, seed)
+
+    def false_rows(result):
+        return np.sum(known.errors(*disguise.reveal(result.xu.T, result.xl.T)) > FALSE_RESPONSE)
+
+    options = {"max_lower_evals": cap}
+    return Trial(disguise.problem, off_front(known.front), options, false_rows, disguise)
+
+
+def named(name, cap, **parameters):
+    known = functools.cache(cases.Case(name, parameters=parameters).known)
+    return lambda seed: in_disguise(known(), seed, cap)
+
+
+def plain(make, **options):
+    """`make(seed)` gives a problem, and its front or optimum."""
+
+    def trial(seed):
+        problem, front = make(seed)
+        return Trial(problem, off_front(np.atleast_1d(front)), options)
+
+    return trial
+
+
+def unmarked(make, **options):
+    """As `plain`, in disguise."""
+
+    def trial(seed):
+        problem, front = make(seed)
+        disguise = Disguise(problem, seed)
+        return Trial(disguise.problem, off_front(np.atleast_1d(front)), options, disguise=disguise)
+
+    return trial
+
+
+def generated(kind):
+    """Its front is not known, so only its rows are judged, and what they cost."""
+
+    def trial(seed):
+        case = Disguised(kind, seed)
+        options = {"algorithm": Hybrid(archive_size=100), "max_lower_evals": 25_000}
+        return Trial(case.problem, lambda result: 0, options, lambda r: sum(case.judge(r)))
+
+    return trial
+
+
+def interdiction(items, form, **options):
+    def trial(seed):
+        game = Interdiction(items, seed, correlated=seed % 2 == 0)
+        return Trial(form(game), off_front([game.optimum()]), options, game.false_rows)
+
+    return trial
+
+
+def lattice(seed, size=6):
+    """A turned bowl over the leader's integers, whose least point is whole."""
+    random = np.random.default_rng(seed)
+    best, turn = random.integers(-20, 20, (size, 1)), random.normal(size=(size, size))
+    leader = Level(
+        lambda u, x: ((turn @ (x - best)) ** 2).sum(axis=0) / 1e3,
+        [(-30, 30)] * size,
+        integrality=True,
+    )
+    follower = Level(lambda u, x: ((x - u) ** 2).sum(axis=0), leader.bounds, solve=lambda u: u)
+    return Problem(leader, follower, vectorized=True), 0
+
+
+def tariff(form, responses):
+    def trial(seed):
+        model, optimum = solved_tariff(seed % 4)
+        return Trial(form(model), off_front([optimum]), {"max_responses": responses})
+
+    return trial
+
+
+@functools.cache
+def solved_tariff(seed):
+    model = Tariff(1, seed)
+    return model, model.optimum()[1]
+
+
+def cheapest_hours(model):
+    """A tariff whose household sorts the hours, which is far quicker than linprog."""
+
+    def solve(prices):
+        load = np.empty(24)
+        load[np.argsort(model.costs(prices))] = np.clip(model.needs - 2 * np.arange(24), 0, 2)
+        return load
+
+    stated = model.with_solve().lower
+    return Problem(model.upper, Level(stated.objectives, model.bounds, eq=stated.eq, solve=solve))
+
+
+def market(_seed):
+    lead = np.linspace(50, 100, 500)
+    rival = np.maximum(80 - lead, 0) / 2
+    front = np.column_stack([(90 - lead - rival) * lead, lead / (lead + rival)])
+    return budgets.market(), front[lead <= 80]
+
+
+def bowls(_seed):
+    steps = np.linspace(0, 1, 31)
+    hull = np.array([[a, b] for a in steps for b in steps if a + b <= 1 + 1e-9]).T
+    problem = budgets.three_bowls()
+    return problem, np.transpose(problem.upper.objectives(hull, hull[1:]))
+
+
+def rounded(seed):
+    """The model rounds one of the leader's variables."""
+    stair = np.random.default_rng(seed).integers(2, 18)
+
+    def leader(u, x):
+        penalty = (np.floor(20 * u[1]) - stair) ** 2 / 100
+        return [x[0] + penalty, (1 - x[0]) ** 2 + penalty]
+
+    follower = Level(lambda u, x: (x[0] - u[0]) ** 2, [(0, 1)])
+    shares = np.linspace(0, 1, 500)
+    problem = Problem(Level(leader, [(0, 1)] * 2), follower, vectorized=True)
+    return problem, np.column_stack([shares, (1 - shares) ** 2])
+
+
+def ridge(seed):
+    model = applications.Ridge(20, seed)
+    error = lambda result: 1.02 - model.share_of_grid(result)  # noqa: E731
+    return Trial(model.with_solve(), error, {"max_responses": 200})
+
+
+def cournot(seed):
+    firms = games.cournot(4, seed)
+    return firms.problem(vectorized=True), firms.optimum()
+
+
+def households(seed):
+    """Each buys what the price leaves of its wish, so the best price has a closed form."""
+    wishes = np.random.default_rng(seed).uniform(6, 10, 3)
+    buyers = [Level(lambda p, x, w=w: (x[0] - w + p[0]) ** 2, [(0, 10)]) for w in wishes]
+    seller = Level(lambda p, x: p[0] * x.sum(axis=0), [(0, 6)], maximize=True)
+    return Problem(seller, Independent(buyers), vectorized=True), wishes.sum() ** 2 / 12
+
+
+def wary_seller(seed):
+    """The customer buys below a price, and at that price may as well not."""
+    worth = np.random.default_rng(seed).uniform(1, 7)
+    customer = Level(lambda u, x: (u[0] - worth) * x[0], [(0, 1)])
+    seller = Level(lambda u, x: u[0] * x[0], [(0, 8)], maximize=True)
+    return Problem(seller, customer, vectorized=True, pessimistic=True), worth
+
+
+def wary_planner(seed):
+    """Any split of xu is optimal for the follower."""
+    wish = np.random.default_rng(seed).uniform(0.6, 1)
+    leader = Level(lambda u, x: (u[0] - wish) ** 2 + x[0] - x[1] / 4, [(0, 1)])
+    follower = Level(lambda u, x: (x[0] + x[1] - u[0]) ** 2, [(0, 1)] * 2)
+    return Problem(leader, follower, vectorized=True, pessimistic=True), wish - 0.25
+
+
+def library_case(spec):
+    def make(_seed):
+        levels = basblib.level_of(spec["upper"]), basblib.level_of(spec["lower"])
+        return Problem(*levels, vectorized=True), spec["F_star"]
+
+    def trial(seed):
+        made = unmarked(make, max_lower_evals=5000)(seed)
+        # The optima are given to about three digits.
+        size = max(abs(spec["F_star"]), 1)
+        made.error = lambda result: (result.F[0, 0] - spec["F_star"]) / size - 2e-3
+        return made
+
+    return trial
+
+
+def threshold_case(name):
+    is_searched = "black box" in name or name == "overflow"
+    return (unmarked if is_searched else plain)(
+        lambda seed: thresholds.cases()[name],
+        max_lower_evals=100_000,
+        max_responses=150 if "linear" in name else 1000,
+    )
+
+
+def landscape(name):
+    return plain(lambda seed: many_variables.cases(seed)[name], max_responses=8000)
+
+
+def first_problem_solved(_seed):
+    front = get_problem("problem1").pareto_front(1000)
+    return applications.problem1_with_solve(), front
+
+
+FAMILIES = {
+    "paper": {
+        f"problem{n}": named(f"problem{n}", cap)
+        for n, cap in enumerate((30_000, 30_000, 10_000, 10_000, 20_000), start=1)
+    },
+    "ds": {
+        **{f"ds{n}": named(f"ds{n}", 150_000) for n in (1, 2, 3)},
+        "ds1, deceptive": named("ds1", 60_000, tau=-1),
+        **{f"ds{n}": named(f"ds{n}", 40_000) for n in (4, 5)},
+    },
+    "smd": {
+        **{f"smd{n}": named(f"smd{n}", 8000) for n in range(1, 13)},
+        **{f"smd{n}, 6 + 6": named(f"smd{n}", 30_000, n_upper=6, n_lower=6) for n in (3, 5, 7)},
+    },
+    "hard followers": {name: named(name, 25_000) for name in HARD_FOLLOWERS},
+    "traps": {
+        f"{kind} {draw}": lambda seed, kind=kind, draw=draw: generated(kind)(3 * seed + draw)
+        for kind in ("wells", "steep constraints", "weak faces")
+        for draw in range(3 if kind == "wells" else 1)
+    },
+    "ties": {name: threshold_case(name) for name in thresholds.cases()},
+    "tariffs": {
+        "LinearLevel": tariff(Tariff.as_linear, 80),
+        "solve": tariff(cheapest_hours, 600),
+    },
+    "integers": {
+        "15 items": interdiction(15, Interdiction.with_solve, max_responses=150),
+        "20 items": interdiction(20, Interdiction.with_solve, max_responses=400),
+        "12 items, black box": interdiction(12, Interdiction.black_box, max_responses=100),
+        "lattice": plain(lattice, max_responses=1000),
+    },
+    "large leaders": {name: landscape(name) for name in many_variables.cases(0)},
+    "models": {
+        "market": unmarked(market),
+        "three bowls": unmarked(bowls, max_lower_evals=20_000),
+        "cusp": unmarked(lambda seed: (budgets.cusp(), 2), max_lower_evals=100_000),
+        "turned bowls": unmarked(lambda seed: (smooth.turned_bowls(seed), 0)),
+        "a rounded variable": unmarked(rounded, max_responses=300),
+        "ridge": ridge,
+        "problem1 with solve": plain(first_problem_solved, max_responses=500),
+    },
+    "several, or wary": {
+        "Cournot": plain(cournot, max_lower_evals=100_000),
+        "households": plain(households),
+        "wary seller": unmarked(wary_seller, max_lower_evals=20_000),
+        "wary planner": unmarked(wary_planner, max_lower_evals=20_000),
+    },
+}
+
+
+def add_basblib(path):
+    """As a family. See basblib.py for the file."""
+    if path is not None:
+        specs = json.loads(Path(path).read_text())["problems"]
+        FAMILIES["BASBLib"] = {s["name"]: library_case(s) for s in specs if s["F_star"] is not None}
+
+
+def run(family, case, seed):
+    trial = FAMILIES[family][case](seed)
+    with warnings.catch_warnings(action="ignore"):
+        result = minimize(trial.problem, seed=seed, threads=1, progress=False, **trial.options)
+    error = trial.error(result) if result.success else LOST
+    is_solved = result.success and result.evidence[0] in ("solver", "exact")
+    cost = result.n_upper_evals + result.n_lower_evals
+    return Outcome(
+        float(max(error, SOLVED)),
+        cost + EVALUATIONS_PER_SOLVE * result.n_responses * bool(is_solved),
+        trial.disguise.batches if trial.disguise else np.nan,
+        bool(result.success and trial.false_rows(result)),
+    )

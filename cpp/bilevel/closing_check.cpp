@@ -1,0 +1,114 @@
+// What the Certifier does before a front is returned.
+#include "bilevel/admission.hpp"
+
+namespace blemo {
+
+// Audits come in growing waves, so that a deadline leaves some finished and evenly spread.
+void Certifier::close(Selection selection, std::optional<Front>& front) {
+  constexpr int kMostRounds = 100;  // For a noisy follower, which is always refuted.
+  oracle_.end_softly();
+  thin_surface();
+  redraw_if_noisy(selection);
+  Audits refuted{{}, Depth::kThorough};  // In a generation that was undone.
+  for (std::size_t i = 0; i < archive().size(); ++i) {
+    if (is_refuted(archive()[i])) refuted.positions.push_back(i);
+  }
+  audit(std::move(refuted), selection);
+  std::array<std::size_t, 2> waves = {32, 2};  // For alternatives, and for global searches.
+  for (int round = 0; round < kMostRounds; ++round) {
+    Audits audits = closing_audits(oracle_.budget.remaining()[kLower]);
+    std::size_t& wave = waves[audits.depth >= Depth::kGlobal ? 1 : 0];
+    if (audits.positions.size() > wave) {
+      audits.positions.resize(wave);
+      wave *= 2;
+    }
+    if (!audit(std::move(audits), selection)) break;
+    front = front_of(state_.now, false);
+  }
+  front = front_of(state_.now, oracle_.traits().needs_every_row_checked() || knows_other_basins());
+}
+
+// Returns whether the caps allowed any.
+bool Certifier::audit(Audits audits, Selection selection) {
+  if (audits.empty()) return false;
+  const Counts left = oracle_.budget.remaining();
+  const Vector spans = extents();
+  // Admitting what replaces the refuted leaves three quarters of the cap for further audits.
+  Admission admission(*this, selection, left[kLower] / 4 * 3);
+  if (selection.skips_a_stream) oracle_.next_streams();
+  const std::vector<JobReport> reports =
+      oracle_.run_wave(admission.plan_audits(std::move(audits)), left,
+                       [&](Job& job, std::size_t i) { return admission.audit(job, i); });
+  admission.report_audits(reports);
+  admission.settle(spans, 0);
+  return std::ranges::any_of(reports, &JobReport::finished);
+}
+
+// A search keeps the responses whose errors happen to suit the leader. Where noise makes those
+// errors large, each row is replaced by a fresh response, which was not chosen for its luck.
+void Certifier::redraw_if_noisy(Selection selection) {
+  constexpr double kResolutionsAway = 3;
+  if (largest_size(oracle_.follower().noise()) == 0) return;
+  State& state = state_.now;
+  const Space& space = oracle_.problem.shape(kLower).space;
+  const double distance = kResolutionsAway * oracle_.follower().resolution().finest;
+  Solutions fresh(oracle_.layout);
+  fresh.rows() = state.archive.records();
+  const auto redraw = [&](Job& job, std::size_t i) {
+    const Span xl = fresh[i].xl();
+    for (const Index v : space.movable(false))
+      xl[v] =
+          space.snap(v, xl[v] + job.random.uniform(-distance, distance) * space.length(v, xl[v]));
+    return oracle_.respond(job, fresh[i]);
+  };
+  Counts allowed = oracle_.budget.remaining();
+  allowed[kLower] /= 2;  // The rest is for the audits.
+  const Oracle::JobPlan plan{Purpose::kAudit, {1, oracle_.traits().costs.response, 1}};
+  const auto reports = oracle_.run_wave(std::vector(fresh.size(), plan), allowed, redraw);
+  for (std::size_t i = fresh.size(); i-- > 0;) {
+    if (reports[i].finished && fresh[i].is_feasible()) state.archive.erase(i);
+  }
+  for (std::size_t i = 0; i < fresh.size(); ++i) {
+    if (reports[i].finished && fresh[i].is_feasible()) state.archive.insert(fresh[i].row());
+  }
+  selection.population.resize(0);
+  state.reserve.resize(0);
+}
+
+double Certifier::cost_of_closing() const {
+  return oracle_.traits().can_be_refuted() ? blemo::cost_of_closing(scene(state_.committed)) : 0;
+}
+
+Front Certifier::front_of(const State& state, bool withholds) const {
+  const Responder::Traits& traits = oracle_.traits();
+  SolutionArchive archive = state.archive;
+  Front front{Table(oracle_.layout.solution.size), {}, {}};
+  const auto erase_if = [&](const auto& condition) {
+    const std::size_t before = archive.front_size();
+    for (std::size_t i = archive.size(); i-- > 0;) {
+      if (condition(archive[i])) archive.erase(i);
+    }
+    return before - archive.front_size();
+  };
+  erase_if([&](ConstSolution member) { return is_refuted(member); });
+  // If a late refutation has left no row checked, those stay that have withstood a global search.
+  bool spares_audited = !traits.needs_every_row_checked();
+  for (std::size_t i = 0; i < archive.size(); ++i)
+    spares_audited &= !is_checked(archive[i], traits);
+  front.withheld = erase_if([&](ConstSolution member) {
+    return withholds && !is_checked(member, traits) && !(spares_audited && member.audits() > 0);
+  });
+  archive.thin_to_limit();
+  front.solutions.reserve(archive.size());
+  for (std::size_t i = 0; i < archive.size(); ++i) {
+    front.solutions.append(oracle_.layout.solution.of(archive.record(i)));
+    front.gaps.push_back(archive[i].gap());
+    front.evidence.push_back(archive[i].evidence());
+    front.unchecked += is_checked(archive[i], traits) ? 0 : 1;
+  }
+  front.lacks_audits =
+      traits.can_be_refuted() && !traits.needs_every_row_checked() && !is_covered(scene(state));
+  return front;
+}
+
+}  // namespace blemo

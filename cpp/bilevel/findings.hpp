@@ -1,0 +1,30 @@
+#pragma once
+
+#include "follower/responder.hpp"
+
+// What a method hands back.
+namespace blemo {
+
+// The least violation met, in the model's own units: the leader's among the follower's answers, and
+// the follower's.
+using Violations = std::array<double, 2>;
+
+// The solutions to return. A method that checks nothing gives no gaps and no evidence.
+struct Front {
+  Table solutions;
+  Vector gaps;
+  std::vector<Evidence> evidence;
+  std::size_t unchecked = 0;  // Rows that have not had the check that every row is due.
+  bool lacks_audits = false;  // The front as a whole has not.
+  std::size_t withheld = 0;   // Rows left out for lack of a check.
+};
+
+// What a run has seen that bears on how its result is read.
+struct Findings {
+  Violations least_violation;
+  bool is_follower_unbounded = false;  // At some xu.
+  std::array<Vector, 2> noise{};  // For each level, the deviation of each objective that it limits.
+  Responder::Outcomes outcomes{};
+};
+
+}  // namespace blemo

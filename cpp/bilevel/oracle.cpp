@@ -1,0 +1,291 @@
+#include "bilevel/oracle.hpp"
+
+#include "bilevel/stored_solutions.hpp"
+#include "follower/responders/pessimist.hpp"
+#include "function/level_function.hpp"
+#include "scaling/calibration.hpp"
+#include "scaling/features.hpp"
+#include "scaling/tolerance.hpp"
+#include "scaling/working_region.hpp"
+
+namespace blemo {
+namespace {
+
+std::unique_ptr<Responder> follower_as_expected(Evaluator& problem) {
+  std::unique_ptr<Responder> follower = make_responder(problem);
+  if (!problem.is_pessimistic()) return follower;
+  return std::make_unique<Pessimist>(problem, std::move(follower));
+}
+
+}  // namespace
+
+Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& ledger,
+               std::unique_ptr<Responder> responder)
+    : problem(evaluator),
+      run(run_settings),
+      budget(problem, run.caps),
+      layout(problem),
+      ledger_(ledger),
+      responder_(responder ? std::move(responder) : follower_as_expected(problem)) {
+  problem.space(kUpper).close(Space::kLeadersFarthest);
+  if (traits().follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
+}
+
+Random Oracle::next_streams() {
+  return Random(run.seed).fork(static_cast<std::uint64_t>(learnt_.now.waves++));
+}
+
+std::vector<JobReport> Oracle::run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
+                                        const Work& work) {
+  Wave wave{{}, allowed, next_streams(), run.threads, ends_softly_, traits().costs.numbers};
+  for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
+  std::vector<JobReport> reports = run_jobs(problem, wave, work);
+  for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
+  return reports;
+}
+
+Counts Oracle::searched() const {
+  Counts spent = ledger_[Purpose::kSearch];
+  return spent += ledger_[Purpose::kDescent];
+}
+
+Task<Table> Oracle::measure_follower(Job& job) {
+  assume_radii(problem.space(kUpper));
+  assume_radii(problem.space(kLower));
+  if (traits().searches_bounds) {
+    co_await survey_jointly(job, problem);
+    co_await find_working_region(job, problem, run.initial);
+  }
+  const Space features = problem.shape(kUpper).space.zoomed(1);
+  Table xus(layout.xu.size);
+  while (xus.size() < kCalibrationPoints) xus.append(features.sample(job.random));
+  co_await responder_->calibrate(job, xus);
+  co_return xus;
+}
+
+// Over all variables, as if the leader could set the follower's too.
+Task<> Oracle::measure_leader(Job& job) {
+  Units& units = learnt_.now.leader_units;
+  const LevelShape joint = joint_shape(problem, kUpper);
+  if (measures_leader_at_responses()) {
+    units = {Vector(joint.outputs(), 1.0), Vector(joint.outputs(), 0.0)};
+    co_return;
+  }
+  const Units unknown;
+  JointFunction leader(job, kUpper, joint, unknown);
+  const std::vector<Function*> functions(1, &leader);
+  units = co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
+}
+
+Task<> Oracle::measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs) {
+  learnt_.now.leader_units = units_of_sample(outputs, layout.upper_objectives.size);
+  std::vector<Solution> solutions;
+  for (std::size_t i = 0; i < sample.size(); ++i) solutions.push_back(sample[i]);
+  co_await score(job, std::move(solutions), outputs);
+}
+
+void Oracle::adopt(Solution solution, const Response& response) {
+  assign(solution.xl(), response.xl);
+  std::ranges::fill(solution.row().subspan(solution.variables().size()), 0.0);
+  assign(solution.weights(), response.weights);
+  solution.set_evidence(response.evidence);
+  solution.gap() = response.gap;
+  std::ranges::copy(response.worst_limits, solution.worst_limits().begin());
+  if (response.is_optimal) return assign(solution.lower_objectives(), response.objectives);
+  // A feasible point that could not be shown optimal is of no more use than a failed one.
+  solution.violation() =
+      response.violation > 0 ? kFollowerInfeasible * (1 + response.violation) : kInfinity;
+  solution.raw_violation() = response.raw_violation;
+}
+
+Task<> Oracle::ask_follower(Job& job, Request request, Preference preference, Company company,
+                            Solutions& others) const {
+  const Query query{request.solution.xu(),
+                    request.solution.xl(),
+                    request.solution.weights(),
+                    preference,
+                    company,
+                    request.warm_start != nullptr ? request.warm_start->hessians : nullptr};
+  const Responses responses = co_await responder_->respond(job, query, request.random);
+  adopt(request.solution, responses.front());
+  if (request.warm_start != nullptr) {
+    request.warm_start->residuals = responses.front().residuals;
+    request.warm_start->is_rough = responses.front().is_rough;
+    if (responses.front().hessians != nullptr)
+      request.warm_start->hessians = responses.front().hessians;
+  }
+  for (std::size_t i = 1; i < responses.size(); ++i) {
+    others.append(request.solution);
+    adopt(others[i - 1], responses[i]);
+  }
+}
+
+Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference preference,
+                       Matrix& outputs, Solutions* ties) const {
+  std::vector<Solutions> others(requests.size(), Solutions(layout));
+  std::vector<Task<>> responses;
+  std::vector<Solution> solutions;
+  for (std::size_t i = 0; i < requests.size(); ++i) {
+    responses.push_back(
+        ask_follower(job, requests[i], preference, {requests.size(), i}, others[i]));
+    solutions.push_back(requests[i].solution);
+  }
+  co_await all_of(std::move(responses));
+  for (Solutions& tied : others) {
+    for (std::size_t j = 0; j < tied.size(); ++j) solutions.push_back(tied[j]);
+  }
+  Matrix all;
+  co_await evaluate_leader(job, solutions, all);
+
+  outputs.reshape(all.rows(), requests.size());
+  for (std::size_t i = 0, column = requests.size(); i < requests.size(); ++i) {
+    std::size_t best = i;
+    for (std::size_t j = 0; j < others[i].size(); ++j, ++column) {
+      if (!prefers(solutions[column], solutions[i])) continue;
+      std::ranges::swap_ranges(solutions[column].row(), solutions[i].row());
+      best = column;
+    }
+    copy_block(all.from(best), outputs.from(i), all.rows(), 1);
+    for (std::size_t j = 0; j < others[i].size() && ties != nullptr; ++j) {
+      const ConstSolution tie = others[i][j];
+      if (tie.is_feasible() && !no_worse(solutions[i].upper_objectives(), tie.upper_objectives()))
+        ties->append(tie);
+    }
+  }
+}
+
+Task<> Oracle::respond(Job& job, Solution solution, Preference preference, Solutions* ties) const {
+  const Request request{solution, Random(job.random.bits())};
+  Matrix outputs;
+  co_await respond(job, std::vector(1, request), preference, outputs, ties);
+}
+
+bool Oracle::prefers(ConstSolution a, ConstSolution b) const {
+  if (a.violation() != b.violation()) return a.violation() < b.violation();
+  double change = 0;
+  for (std::size_t k = 0; k < layout.upper_objectives.size; ++k) {
+    change += (a.upper_objectives()[k] - b.upper_objectives()[k]) / leader_units().scale[k];
+  }
+  return change < 0;
+}
+
+Task<> Oracle::score(Job& job, std::vector<Solution> solutions, const Matrix& outputs) const {
+  const LevelShape& leader = job.problem().shape(kUpper);
+  Vector values(leader.outputs());
+  std::vector<Task<>> confirmations;
+  for (std::size_t i = 0; i < solutions.size(); ++i) {
+    const Solution solution = solutions[i];
+    if (!solution.is_response()) continue;
+    outputs.read_column(i, values);
+    // Still a response where only the leader's model fails, but the worst of them.
+    solution.violation() =
+        std::min(leader_units().violation(leader, values), kFollowerInfeasible / 2);
+    solution.raw_violation() = leader.raw_violation(values);
+    if (all_finite(values))
+      assign(solution.upper_objectives(), ConstSpan(values).first(leader.objectives));
+    if (solution.is_feasible() && solution.raw_violation() > 0)
+      confirmations.push_back(confirm_feasibility(job, solution, values));
+  }
+  if (!confirmations.empty()) co_await all_of(std::move(confirmations));
+}
+
+// A miss that is slight by the constraint's scale must also be slight by its slope at the point.
+Task<> Oracle::confirm_feasibility(Job& job, Solution solution, Vector outputs) const {
+  const LevelShape& leader = job.problem().shape(kUpper);
+  Vector tolerance = leader_units().noise_tolerance();
+  solution.violation() = kFollowerInfeasible / 2;  // If the cap comes first.
+  co_await measure_tolerance(job, kUpper, solution.xu(), solution.xl(), outputs, kStrict,
+                             tolerance);
+  const std::optional<std::size_t> broken = first_broken(leader, outputs, tolerance);
+  solution.violation() =
+      broken ? std::max(std::abs(outputs[*broken]) / leader_units().scale[*broken], 1e-300) : 0;
+}
+
+Task<> Oracle::evaluate_leader(Job& job, std::vector<Solution> solutions, Matrix& outputs) const {
+  const LevelShape& shape = job.problem().shape(kUpper);
+  std::vector<std::size_t> responses;
+  for (std::size_t i = 0; i < solutions.size(); ++i) {
+    if (solutions[i].is_response()) responses.push_back(i);
+  }
+  outputs.reshape(shape.outputs(), solutions.size());
+  std::fill_n(outputs[0], shape.outputs() * solutions.size(), std::nan(""));
+  if (responses.empty()) co_return;
+
+  Probe probe;
+  probe.x.reshape(layout.variables.size, responses.size());
+  for (std::size_t i = 0; i < responses.size(); ++i) {
+    probe.x.write_column(i, solutions[responses[i]].variables());
+  }
+  JointFunction leader(job, kUpper, shape, leader_units());
+  co_await leader.evaluate(probe);
+  for (std::size_t i = 0; i < responses.size(); ++i)
+    copy_block(probe.outputs.from(i), outputs.from(responses[i]), shape.outputs(), 1);
+  for (const std::size_t i : responses) {
+    for (std::size_t c = 0; c < layout.worst_limits.size; ++c)
+      outputs[shape.objectives + c][i] = solutions[i].worst_limits()[c];
+  }
+  co_await score(job, std::move(solutions), outputs);
+}
+
+bool Oracle::note_violation(ConstSolution solution) {
+  constexpr double kClearlyLess = 0.99;
+  Learnt& learnt = learnt_.now;
+  if (!solution.is_response() && solution.raw_violation() == 0) {
+    learnt.unbounded += problem.shape(kLower).space.runs_away(solution.xl()) ? 1 : 0;
+    return false;
+  }
+  if (solution.is_response()) learnt.least_violation[kLower] = 0;
+  double& least = learnt.least_violation[solution.is_response() ? kUpper : kLower];
+  const bool is_less = solution.raw_violation() < kClearlyLess * least;
+  least = std::min(least, solution.raw_violation());
+  return is_less;
+}
+
+Findings Oracle::findings() const {
+  const Learnt& learnt = learnt_.committed;
+  Findings findings{learnt.least_violation, std::max(learnt.unbounded, learnt_.now.unbounded) > 0};
+  if (learnt.leader_units.is_known())
+    findings.noise[kUpper] = learnt.leader_units.limiting_noise(layout.upper_objectives.size);
+  findings.noise[kLower] = responder_->noise();
+  findings.outcomes = responder_->outcomes();
+  return findings;
+}
+
+void Oracle::commit(const Solutions& best_first) {
+  Table objectives(layout.upper_objectives.size);
+  for (std::size_t i = 0; i < best_first.size(); ++i) {
+    if (best_first[i].has_values()) objectives.append(best_first[i].upper_objectives());
+  }
+  learnt_.now.scales.adjust(objectives, learnt_.now.leader_units);
+  learnt_.commit();
+  responder_->commit();
+}
+
+void Oracle::roll_back() {
+  learnt_.roll_back();
+  responder_->roll_back();
+  ends_softly_ = false;
+}
+
+void Oracle::visit(auto& learnt, const auto& file) const {
+  const LevelShape& leader = problem.shape(kUpper);
+  Units::visit(learnt.leader_units, file.section("leader.units"), leader);
+  ObjectiveScales::visit(learnt.scales, file.section("leader.scales"), leader.objectives);
+  visit_least_violation(learnt.least_violation, file);
+  file.number("unbounded", learnt.unbounded, kCount);
+  file.number("waves", learnt.waves, kCount);
+  visit_lengths(problem.space(kUpper), file.section("leader"));
+  visit_lengths(problem.space(kLower), file.section("follower"));
+}
+
+void Oracle::save(const SnapshotWriter& file) const {
+  visit(learnt_.committed, file.section("learnt"));
+  responder_->save(file.section("learnt.follower"));
+}
+
+void Oracle::load(const SnapshotReader& file) {
+  visit(learnt_.committed, file.optional_section("learnt"));
+  responder_->load(file.optional_section("learnt.follower"));
+}
+
+}  // namespace blemo

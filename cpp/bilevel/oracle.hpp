@@ -1,0 +1,123 @@
+#pragma once
+
+#include "bilevel/findings.hpp"
+#include "bilevel/solution.hpp"
+#include "runtime/budget.hpp"
+#include "runtime/ledger.hpp"
+#include "runtime/undoable.hpp"
+#include "scaling/objective_scales.hpp"
+
+namespace blemo {
+
+// Takes an xu, and gives the follower's response with the leader's values there. It keeps the caps,
+// the follower with all that it remembers, and the units of both levels.
+class Oracle {
+ public:
+  // What one response hands on to the next nearby.
+  struct WarmStart {
+    SharedHessians hessians;
+    Vector residuals;       // As in a response.
+    bool is_rough = false;  // The xl is then only near the response.
+  };
+  struct Request {
+    Solution solution;  // Its xl is the hint.
+    Random random;
+    WarmStart* warm_start = nullptr;  // No other request's.
+  };
+  struct JobPlan {
+    Purpose purpose;
+    Cost cost;
+  };
+
+  // Without a responder, it takes the one that suits the problem and the leader's attitude.
+  Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& ledger,
+         std::unique_ptr<Responder> responder = nullptr);
+  Oracle(const Oracle&) = delete;
+  Oracle& operator=(const Oracle&) = delete;
+  ~Oracle() = default;
+
+  const Responder& follower() const { return *responder_; }
+  const Responder::Traits& traits() const { return responder_->traits; }
+  const Units& leader_units() const { return learnt_.now.leader_units; }
+  bool is_calibrated() const { return leader_units().is_known() && responder_->is_calibrated(); }
+
+  // All work is done in jobs. As run_jobs, and enters what they spend in the ledger.
+  std::vector<JobReport> run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
+                                  const Work& work);
+  Random next_streams();
+  // Until the next roll-back, the deadline leaves jobs unfinished as a cap does.
+  void end_softly() { ends_softly_ = true; }
+  // What has gone on finding solutions, and not on checking them.
+  Counts searched() const;
+
+  // Calibration comes before any response. The first step returns the xu that it has used.
+  Task<Table> measure_follower(Job& job);
+  // Where a solver sets xl, only responses tell of the leader. Its units are then provisional.
+  Task<> measure_leader(Job& job);
+  bool measures_leader_at_responses() const { return !traits().searches_bounds; }
+  // Ends that, with the first responses and the leader's outputs there.
+  Task<> measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs);
+
+  // Makes each request a solution. `outputs` gets all the leader's outputs, a column per request,
+  // and NaN where there is no response. Among tied answers the leader takes its best, and `ties`,
+  // if given, gets the others that it does not dominate.
+  Task<> respond(Job& job, std::vector<Request> requests, Preference preference, Matrix& outputs,
+                 Solutions* ties = nullptr) const;
+  Task<> respond(Job& job, Solution solution, Preference preference = {},
+                 Solutions* ties = nullptr) const;
+  // For solutions that hold responses already.
+  Task<> evaluate_leader(Job& job, std::vector<Solution> solutions, Matrix& outputs) const;
+
+  // These tell how the response moves, and give no solution.
+  Task<Responses> probe(Job& job, Query query, Random random) const {
+    return responder_->respond(job, std::move(query), random);
+  }
+  Task<Vector> residuals(Job& job, ConstSolution solution) const {
+    return responder_->residuals(job, solution.xu(), solution.xl());
+  }
+  Task<Vector> best_in_region(Job& job, ConstSolution solution, Vector weights) const {
+    return responder_->best_in_region(job, solution, std::move(weights));
+  }
+
+  // For the result's message. Returns whether it misses by clearly less than any before.
+  bool note_violation(ConstSolution solution);
+  Findings findings() const;
+
+  // The leader's scales follow the best responses so far.
+  void commit(const Solutions& best_first);
+  void roll_back();
+  void save(const SnapshotWriter& file) const;
+  void load(const SnapshotReader& file);
+
+  Evaluator& problem;
+  const RunSettings& run;
+  const Budget budget;
+  const SolutionLayout layout;
+
+ private:
+  friend class Certifier;
+  friend class Inquiry;
+
+  struct Learnt {
+    Units leader_units;
+    ObjectiveScales scales;
+    Violations least_violation = {kInfinity, kInfinity};
+    double unbounded = 0;  // Responses that ran away.
+    double waves = 0;      // Of jobs; numbers their random streams.
+  };
+
+  static void adopt(Solution solution, const Response& response);
+  Task<> ask_follower(Job& job, Request request, Preference preference, Company company,
+                      Solutions& others) const;
+  Task<> score(Job& job, std::vector<Solution> solutions, const Matrix& outputs) const;
+  Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
+  bool prefers(ConstSolution a, ConstSolution b) const;
+  void visit(auto& learnt, const auto& file) const;
+
+  Ledger& ledger_;
+  const std::unique_ptr<Responder> responder_;
+  Undoable<Learnt> learnt_;
+  bool ends_softly_ = false;
+};
+
+}  // namespace blemo

@@ -1,0 +1,202 @@
+#include "bilevel/inquiries.hpp"
+#include "bindings/python_evaluators.hpp"
+#include "bindings/python_method.hpp"
+#include "bindings/python_solver.hpp"
+#include "core/platform.hpp"
+#include "search/blemo/blemo.hpp"
+#include "search/hybrid/hybrid.hpp"
+
+namespace blemo {
+namespace {
+
+// Runs `work` without the GIL. Returns nothing if time ran out, or if Ctrl-C came and Python's
+// handler chose not to raise.
+template <class Work>
+auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_main_thread,
+                  const Work& work) -> std::optional<decltype(work())> {
+  Stop stop;
+  if (seconds) {
+    stop.deadline =
+        Stop::Clock::now() + std::chrono::duration_cast<Stop::Clock::duration>(
+                                 std::chrono::duration<double>(std::min(*seconds, 1e9)));
+  }
+  try {
+    std::optional<InterruptWatch> watch;
+    if (on_main_thread) {
+      watch.emplace();
+      stop.interrupt = &InterruptWatch::flag();
+    }
+    problem.set_stop(stop);
+    const py::gil_scoped_release released;
+    return work();
+  } catch (const Stopped&) {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    return std::nullopt;
+  } catch (const CompiledFailure& failure) {
+    failure.raise();
+  } catch (const BadAnswer& answer) {
+    dynamic_cast<const PythonSolver&>(answer.solver != nullptr ? *answer.solver : *problem.solver())
+        .reject(answer);
+  }
+}
+
+auto run_to_the_end(Evaluator& problem, bool on_main_thread, const auto& work) {
+  while (true) {
+    if (auto result = run_released(problem, std::nullopt, on_main_thread, work))
+      return *std::move(result);
+  }
+}
+
+const char* name_of(Evidence kind) { return kEvidenceNames[static_cast<std::size_t>(kind)]; }
+
+const char* status_name(Status status) {
+  switch (status) {
+    case Status::kRunning: return "running";
+    case Status::kCompleted: return "completed";
+    case Status::kConverged: return "converged";
+    case Status::kUpperCap: return "upper_cap";
+    case Status::kLowerCap: return "lower_cap";
+    default: return "response_cap";
+  }
+}
+
+RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threads,
+                         const std::array<std::optional<std::int64_t>, kResources.size()>& caps,
+                         const Array& initial) {
+  return {seed,
+          threads,
+          {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap),
+           caps[kResponses].value_or(kNoCap)},
+          to_table(initial, Layout(problem).variables.size)};
+}
+
+py::tuple read_front(const Method& method) {
+  const Front front = method.front();
+  std::vector<const char*> evidence;
+  for (const Evidence kind : front.evidence) evidence.push_back(name_of(kind));
+  return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence, front.unchecked,
+                        front.lacks_audits, front.withheld);
+}
+
+py::dict read_ledger(const Method& method) {
+  py::dict entries;
+  for (std::size_t purpose = 0; purpose < kPurposeNames.size(); ++purpose) {
+    entries[kPurposeNames[purpose]] = method.ledger()[static_cast<Purpose>(purpose)];
+  }
+  return entries;
+}
+
+}  // namespace
+
+void bind_methods(py::module_& module) {
+  module.attr("RUNAWAY") = std::pair(Space::kRunawayShare * Space::kLeadersFarthest,
+                                     square(Space::kRunawayShare) * Space::kFollowersFarthest);
+  py::class_<RunSettings>(module, "RunSettings").def(py::init(&run_settings));
+
+  py::class_<Method>(module, "Method")
+      .def("step",
+           [](Method& self, std::optional<double> seconds, bool on_main_thread) {
+             const auto status =
+                 run_released(self.problem(), seconds, on_main_thread, [&] { return self.step(); });
+             return status ? status_name(*status) : "stopped";
+           })
+      .def("generations", &Method::generations)
+      .def("front", read_front)
+      .def("spending", read_ledger)
+      .def("history", [](const Method& self) { return to_array(self.history()); })
+      .def("distances_from",
+           [](const Method& self, const Array& objectives) {
+             const Table last = to_table(objectives, self.problem().shape(kUpper).objectives);
+             return to_array(self.trail().distances_from(last));
+           })
+      .def("findings",
+           [](const Method& self) {
+             const Findings findings = self.findings();
+             return std::tuple(findings.least_violation, findings.is_follower_unbounded,
+                               findings.noise, findings.outcomes);
+           })
+      .def("cost_of_concluding", &Method::cost_of_concluding)
+      .def("conclude",
+           [](Method& self, std::optional<double> seconds, bool on_main_thread) {
+             return run_released(self.problem(), seconds, on_main_thread,
+                                 [&] {
+                                   self.conclude();
+                                   return true;
+                                 })
+                 .has_value();
+           })
+      .def("snapshot", [](const Method& self) { return to_dict(self.snapshot()); })
+      .def("restore",
+           [](Method& self, const py::dict& entries) { self.restore(to_snapshot(entries)); });
+
+  module.def(
+      "blemo_method",
+      [](Evaluator& problem, const RunSettings& run, std::size_t upper_size, std::size_t lower_size,
+         std::size_t upper_generations, std::size_t lower_generations, double crossover_probability,
+         double crossover_eta, double mutation_probability, double mutation_eta,
+         std::size_t archive_size) -> std::unique_ptr<Method> {
+        const VariationSettings variation{crossover_probability, crossover_eta,
+                                          mutation_probability, mutation_eta};
+        return std::make_unique<Blemo>(problem, run,
+                                       BlemoSettings{upper_size, lower_size, upper_generations,
+                                                     lower_generations, archive_size, variation});
+      },
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("upper_size"),
+      py::arg("lower_size"), py::arg("upper_generations"), py::arg("lower_generations"),
+      py::arg("crossover_probability"), py::arg("crossover_eta"), py::arg("mutation_probability"),
+      py::arg("mutation_eta"), py::arg("archive_size"));
+
+  module.def(
+      "hybrid_method",
+      [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
+         std::size_t archive_size, std::size_t max_generations,
+         std::size_t patience) -> std::unique_ptr<Method> {
+        return std::make_unique<Hybrid>(
+            problem, run, HybridSettings{population_size, archive_size, max_generations, patience});
+      },
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
+      py::arg("archive_size"), py::arg("max_generations"), py::arg("patience"));
+
+  module.def(
+      "python_method",
+      [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
+         std::size_t archive_size, py::object search) -> std::unique_ptr<Method> {
+        return std::make_unique<PythonMethod>(problem, run, population_size, archive_size,
+                                              std::move(search));
+      },
+      py::keep_alive<0, 1>());
+  module.def("switch_off", Switch::turn_off);
+  module.def("consulted_switches", Switch::consulted);
+
+  module.def("worst_cases", [](Evaluator& problem, const Array& xus, std::uint64_t seed,
+                               int threads, bool on_main_thread) {
+    const Table table = to_table(xus, problem.shape(kUpper).variables());
+    return to_array(run_to_the_end(problem, on_main_thread,
+                                   [&] { return worst_cases(problem, table, seed, threads); }));
+  });
+
+  module.def("measure_gaps", [](Evaluator& problem, const Array& solutions, std::uint64_t seed,
+                                int threads, bool on_main_thread) {
+    const Table table = to_table(solutions, Layout(problem).variables.size);
+    return to_array(run_to_the_end(problem, on_main_thread,
+                                   [&] { return measure_gaps(problem, table, seed, threads); }));
+  });
+
+  module.def("responses_to", [](Evaluator& problem, const Array& xus, const Array& weights,
+                                bool is_pessimistic, std::uint64_t seed, int threads,
+                                bool on_main_thread) {
+    const Table asked = to_table(xus, problem.shape(kUpper).variables());
+    const Table trade_offs = to_table(weights, problem.followers_weights());
+    require_shape(asked.size() == trade_offs.size(), "weights");
+    const Answers answers = run_to_the_end(problem, on_main_thread, [&] {
+      return responses_to(problem, asked, trade_offs, is_pessimistic, seed, threads);
+    });
+    std::vector<const char*> evidence;
+    for (const std::optional<Evidence> kind : answers.evidence)
+      evidence.push_back(kind ? name_of(*kind) : "none");
+    return py::make_tuple(to_array(answers.rows), to_array(answers.gaps), evidence,
+                          std::vector<bool>(answers.feasible.begin(), answers.feasible.end()));
+  });
+}
+
+}  // namespace blemo

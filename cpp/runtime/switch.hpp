@@ -1,0 +1,29 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <vector>
+
+namespace blemo {
+
+// Lets the ablation benchmark run without a move or a mechanism. Switches are private, hold for the
+// whole process, and must not be set during a run.
+class Switch {
+ public:
+  static const Switch& named(const std::string& name);
+  // Turns all others on, and forgets which have been consulted.
+  static void turn_off(const std::vector<std::string>& names);
+  static std::vector<std::string> consulted();
+
+  // To be asked last in a condition. A run that never asks is the same either way.
+  bool is_on() const {
+    if (!was_consulted_.load(std::memory_order_relaxed)) was_consulted_ = true;
+    return is_on_;
+  }
+
+ private:
+  bool is_on_ = true;
+  mutable std::atomic<bool> was_consulted_ = false;
+};
+
+}  // namespace blemo

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "follower/sensitivity/response_model.hpp"
+#include "search/hybrid/convergence.hpp"
+#include "search/hybrid/linear_limits.hpp"
+#include "search/hybrid/pace.hpp"
+#include "search/hybrid/repertoire.hpp"
+#include "search/hybrid/visits.hpp"
+
+namespace blemo {
+
+// What Hybrid's loop learns as it goes. All of it can be learnt again, so a snapshot may lack any.
+struct Experience {
+  Experience(const Scene& scene, const Repertoire& repertoire)
+      : limits(scene.leader().space),
+        visits(scene.leader(), scene.problem.shape(kLower)),
+        response_model(scene.problem, scene.responder.starts_from_hints()),
+        portfolio(repertoire.options(scene), scene.responder.costs.solve),
+        convergence(scene.settings.archive_size, scene.settings.patience) {}
+
+  static void visit(auto& self, const auto& file) {
+    LinearLimits::visit(self.limits, file.section("leader.limits"));
+    Visits::visit(self.visits, file.section("leader"));
+    ResponseModel::visit(self.response_model, file.section("response_model"));
+    Screen::visit(self.screen, file.section("screen"));
+    Portfolio::visit(self.portfolio, file.section("moves"));
+    Pace::visit(self.pace, file.section("pace"));
+    Convergence::visit(self.convergence, file.section("convergence"));
+    file.number("seeded", self.seeded, kCount);
+    file.number("sampled", self.sampled, kCount);
+    file.number("first_descents", self.first_descents, kCount);
+  }
+
+  // Of the problem.
+  LinearLimits limits;
+  Visits visits;
+  ResponseModel response_model;
+  Screen screen;
+
+  // Of the search.
+  Portfolio portfolio;
+  Pace pace;
+  Convergence convergence;
+  double seeded = 0;
+  double sampled = 0;         // Points anywhere, after the seeds.
+  double first_descents = 0;  // Rounds of them, in the opening.
+};
+
+}  // namespace blemo

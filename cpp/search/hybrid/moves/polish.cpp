@@ -1,0 +1,237 @@
+// A descent from each objective's best member, whenever that is new. Where such descents gain less
+// than the other moves, each has to wait longer than the last.
+#include "local/direct/golden_section.hpp"
+#include "local/direct/stairs.hpp"
+#include "search/hybrid/convergence.hpp"
+#include "search/hybrid/descent/cutting.hpp"
+#include "search/hybrid/moves/list.hpp"
+
+namespace blemo::moves {
+namespace {
+
+struct PolishTuning {
+  static constexpr double kFirstDelay = 0.5;
+  static constexpr double kLongestDelay = 16;
+  // Under a cap that buys fewer descents, filling a front gains more than a second polish of its
+  // ends.
+  static constexpr double kDescentsForSecond = 8;
+  static constexpr double kShareOfCapAtEnd = 0.03;  // For one end of a front.
+  static constexpr double kTolerance = 0.01;        // As in SqpLimits.
+  static constexpr std::size_t kMostBracketedVariables = 8;
+  static constexpr double kMarginAtJump = 2e-8;  // Of a length.
+};
+
+double cost_of_descent(const Situation& situation) {
+  return responses_per_descent(situation.leader()) * situation.responder.costs.response;
+}
+
+class PolishSchedule {
+ public:
+  explicit PolishSchedule(const Situation& situation)
+      : polished_(situation.leader().objectives, kInfinity), turns_(polished_.size()) {
+    // Critical regions lead to a linear follower's optimum exactly.
+    if (!situation.can_descend() || (situation.responder.knows_regions && !situation.has_front()))
+      return;
+    if (situation.has_trade_offs()) by_weights_.push_back(true);
+    if (!situation.has_trade_offs() || situation.responder.follows_hints())
+      by_weights_.push_back(false);
+  }
+
+  void plan(Agenda& agenda) {
+    const Scene& scene = agenda.scene;
+    // A descent that has not arrived goes on later, if it then pays better than other moves.
+    const bool is_crawling = agenda.round > 0 && !scene.has_front() && !agenda.has_found_optimum;
+    if (is_crawling || (agenda.stage == Agenda::kSearch && wait_ > 0)) return;
+    std::vector<std::size_t> ends;
+    if (!scene.population.empty() && scene.population[0].has_values()) ends = add_due(agenda);
+    for (const std::size_t k : ends) add_cuts_at_end(agenda, k, 0);
+    for (std::size_t k = 0; k < polished_.size() && agenda.stage == Agenda::kLastLook; ++k)
+      add_cuts_at_end(agenda, k, 3);
+  }
+
+  void learn(const Brood& brood) {
+    for (const auto& [order, child, report] : brood.outcomes) {
+      double& polished = polished_[order.assignment.objective];
+      // One that has gained without arriving leaves a best member that counts as new.
+      if (child.is_feasible() && report.shows_optimum == true)
+        polished = std::min(polished, child.upper_objectives()[order.assignment.objective]);
+    }
+    others_.add(brood.exploring);
+    wait_ = std::max(wait_ - brood.exploring.cost, 0.0);
+    if (brood.polishing.cost == 0) return;
+    const bool has_paid = brood.polishing.rate() >= others_.rate();
+    delay_ = has_paid
+                 ? delay_ / 2
+                 : std::clamp(2 * delay_, PolishTuning::kFirstDelay, PolishTuning::kLongestDelay);
+    wait_ = delay_ * brood.polishing.cost;
+    others_ = {};
+  }
+
+  static void visit(auto& self, const auto& file) {
+    file.filled("polished", self.polished_, {-kInfinity, kInfinity});
+    file.filled("turns", self.turns_, {0, 100});
+    file.number("delay", self.delay_, kCount);
+    file.number("wait", self.wait_, kCount);
+    Yield::visit(self.others_, file.section("others"));
+  }
+
+ private:
+  // Returns the objectives that get a descent.
+  std::vector<std::size_t> add_due(Agenda& agenda) {
+    const Scene& scene = agenda.scene;
+    const Vector spans = scene.certifier.extents();
+    const double least = scene.has_front() ? kNewEnd
+                                           : Convergence::least_gain(scene.oracle.leader_units(),
+                                                                     kLeastPolishedGain);
+    const bool is_tight =
+        scene.has_front() && static_cast<double>(scene.certifier.spendable()[kLower]) <
+                                 PolishTuning::kDescentsForSecond * cost_of_descent(scene);
+    // The first will do where weights reach every response.
+    const std::size_t turns =
+        std::min<std::size_t>(by_weights_.size(), scene.may_have_ties() && !is_tight ? 2 : 1);
+    std::vector<std::size_t> due;
+    for (std::size_t k = 0; k < polished_.size(); ++k) {
+      const double best = scene.archive.range(k).first;
+      // A worse value means that the polished one has been refuted.
+      const bool is_new = std::abs(best - polished_[k]) > spans[k] * least;
+      const auto turn = is_new ? 0 : static_cast<std::size_t>(turns_[k]);
+      if (turn >= turns) continue;
+      agenda.orders.push_back({agenda.repertoire.arm_of("polish", by_weights_[turn]),
+                               Order::kPolishing,
+                               {.from = scene.archive.best(k), .objective = k}});
+      turns_[k] = static_cast<double>(turn + 1);
+      polished_[k] = best;
+      due.push_back(k);
+    }
+    return due;
+  }
+
+  // Where a front ends at a jump to another basin, a descent runs past the end.
+  static void add_cuts_at_end(Agenda& agenda, std::size_t objective, int turn) {
+    const Scene& scene = agenda.scene;
+    const std::size_t arm = agenda.repertoire.arm_of("cuts_over_xu", false);
+    if (scene.archive.size() > 1 && scene.certifier.knows_other_basins() &&
+        agenda.portfolio.offers(arm))
+      agenda.orders.push_back(
+          {arm,
+           Order::kPolishing,
+           {.from = scene.archive.best(objective), .objective = objective, .is_at_end = true},
+           turn});
+  }
+
+  std::vector<bool> by_weights_;  // For each of the descents that a new best member gets.
+  Vector polished_;               // Each objective's best value after its last descent.
+  Vector turns_;                  // The descents that this value has had.
+  double delay_ = 0;              // In costs of the last descent.
+  double wait_ = 0;               // In evaluations of other moves.
+  Yield others_;                  // Since the last descent.
+};
+
+// A variable of xu that moves nothing near the end of a descent may be one that the model rounds.
+// If a long stride along one gains, at the descent's prices for the constraints, the descent runs
+// again from there, and the better end is kept.
+Task<> try_other_stairs(Walk& walk, const DescentPlan& plan, Child& child) {
+  constexpr std::size_t kMostStairs = 3;
+  const Derivatives& derivatives = walk.sqp.derivatives();
+  std::vector<Index> inert;
+  for (std::size_t j = 0; j < derivatives.size(); ++j) {
+    const Index v = derivatives.variables[j];
+    const bool is_xu = v < plan.entries.size() && plan.entries[v] < child.solution.layout().xu.size;
+    if (is_xu && derivatives.inert[j] != 0) inert.push_back(v);
+  }
+  child.job.random.keep_some(inert, kMostStairs);
+  Merit merit = walk.sqp.merit();
+  merit.penalties = walk.sqp.multipliers();
+  for (double& penalty : merit.penalties) penalty = std::abs(penalty);
+  Point other = walk.point;
+  if (!co_await descend_stairs(walk.view, merit, inert, other)) co_return;
+  const Ending other_ending = co_await descend_while_hopeful(walk.sqp, walk.view, other, plan);
+  if (!merit.goal.prefers(walk.view, other, walk.point)) co_return;
+  walk.point = std::move(other);
+  walk.ending = other_ending;
+}
+
+// A pessimist's optimum often lies at a jump, on the side that is not attained. No stencil fits
+// there, so it is bracketed, and then left by a margin.
+Task<> approach_jump(Walk& walk) {
+  constexpr double kMargin = PolishTuning::kMarginAtJump;
+  const Space& space = walk.view.shape.space;
+  const bool has_met_jump =
+      walk.ending != Ending::kOptimal || std::ranges::count(walk.sqp.derivatives().kinked, 1) > 0;
+  if (!has_met_jump || space.size() > PolishTuning::kMostBracketedVariables ||
+      walk.view.violation(walk.point) > 0)
+    co_return;
+  Point near = walk.point;
+  co_await golden_section(walk.view, walk.goal, space.movable(false), near);
+  const double distance = space.distance(walk.point.x, near.x);
+  if (distance <= kMargin) co_return;
+  for (std::size_t v = 0; v < space.size(); ++v)
+    near.x[v] = space.snap(v, near.x[v] + kMargin / distance * (walk.point.x[v] - near.x[v]));
+  Probe probe;
+  co_await walk.view.evaluate_point(near, probe);
+  if (walk.goal.prefers(walk.view, near, walk.point)) walk.point = std::move(near);
+}
+
+DescentPlan plan_to_the_end(Child& child) {
+  DescentPlan plan = child.plan(true);
+  plan.objective = child.brief.assignment.objective;
+  plan.goal = goal_of_one(plan.objective, plan.spans.size());
+  plan.limits.tolerance = PolishTuning::kTolerance;
+  if (!plan.steers_xl) plan.limits.least_gain = 0;
+  plan.legs = DescentPlan::kMostLegs;
+  if (!plan.has_front()) plan.least_gain = kLeastPolishedGain;
+  plan.best.reset();
+  plan.most_searched_axes = kAxesOfAJump;
+  if (plan.has_front())
+    plan.after = [&child](Walk& walk, const DescentPlan& own) {
+      return try_other_stairs(walk, own, child);
+    };
+  if (child.scene.problem.is_pessimistic())
+    plan.after = [](Walk& walk, const DescentPlan& /*own*/) { return approach_jump(walk); };
+  return plan;
+}
+
+Task<> descend_to_the_end(Child& child) {
+  const Scene& scene = child.scene;
+  const Solution best = child.solution;
+  co_await child.stay();
+  child.report.shows_optimum = false;
+  if (!best.has_values()) co_return;
+  if (scene.has_front()) child.limit_overrun(Child::kLongOverrun, PolishTuning::kShareOfCapAtEnd);
+  child.limit_overrun(Child::kLongOverrun);
+  // Its usual cost is learnt from so few that one overrun would excuse the next.
+  child.job.spend_at_most(kLower, Child::kLongOverrun * cost_of_descent(scene));
+  const bool is_optimum = co_await child.follow(plan_to_the_end(child));
+  child.report.shows_optimum = is_optimum;
+  // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
+  if (is_optimum || scene.has_front() || !scene.oracle.follower().may_have_ties() ||
+      !can_cut(scene.problem))
+    co_return;
+  const double before = best.upper_objectives()[0];
+  co_await child.cut(true, false);
+  child.report.shows_optimum = best.is_feasible() && best.upper_objectives()[0] < before;
+}
+
+}  // namespace
+
+Move polish(const Situation& situation) {
+  const auto memory = std::make_shared<MemoryOf<PolishSchedule>>(PolishSchedule(situation));
+  return {
+      .name = "polish",
+      .propose =
+          [](const Parents& parents, Proposal proposal, Random& /*random*/) {
+            proposal.child.become(parents.archive.empty()
+                                      ? parents.population[0]
+                                      : parents.archive[proposal.assignment.from]);
+          },
+      .develop = descend_to_the_end,
+      .purpose = Purpose::kDescent,
+      .usual_responses = responses_per_descent(situation.leader()),
+      .is_about_xl = true,
+      .stays = true,
+      .plan = [memory](Agenda& agenda) { memory->now().plan(agenda); },
+      .memory = memory,
+  };
+}
+
+}  // namespace blemo::moves

@@ -1,0 +1,64 @@
+// Points anywhere. Before a run ends they are also starts of descents, which is multistart.
+#include "search/hybrid/moves/list.hpp"
+
+namespace blemo::moves {
+namespace {
+
+void sample(const Parents& parents, Proposal proposal, Random& random) {
+  parents.sample_anywhere(proposal.child, random, proposal.assignment.serial);
+}
+
+// It runs so many descents, for a share of the search's cost; more if the front is a single point.
+void look_elsewhere(Agenda& agenda) {
+  constexpr double kLeastOnFront = 4;
+  constexpr double kLeast = 6;
+  constexpr std::size_t kMost = 64;
+  constexpr double kShareOnFront = 0.1;
+  constexpr double kShareOfSearch = 0.5;
+  constexpr std::array kStarts = {"multistart", "basin_hopping", "gap_descent"};
+  if (agenda.stage != Agenda::kLastLook) return;
+  const bool is_front = agenda.scene.archive.is_front();
+  double allowance = (is_front ? kShareOnFront : kShareOfSearch) *
+                     static_cast<double>(agenda.scene.oracle.searched()[kLower]);
+  const double least = is_front ? std::min(kLeastOnFront, std::ceil(agenda.quiet_size)) : kLeast;
+  for (std::size_t i = 0; i < kMost && (static_cast<double>(i) < least || allowance > 0); ++i) {
+    const std::size_t arm = agenda.arm_of(kStarts[is_front ? i % 3 : i % 3 / 2], i / 2);
+    agenda.orders.push_back({.arm = arm, .turn = 1});
+    allowance -= agenda.portfolio.cost(arm)[kLower];
+  }
+}
+
+}  // namespace
+
+Move random_sample(const Situation& /*situation*/) {
+  return {
+      .name = "random_sample",
+      .share = 0.3,
+      .propose = sample,
+      .develop = [](Child& child) -> Task<> {
+        co_await child.respond({.afresh = true});
+        co_await child.repair_if_needed();
+      },
+      .samples_evenly = true,
+      // While nothing has worked, there is nothing to breed from.
+      .takes_over =
+          [](const Scene& scene) { return scene.population[0].raw_violation() == kInfinity; },
+  };
+}
+
+Move multistart(const Situation& situation) {
+  return {
+      .name = "multistart",
+      .propose = sample,
+      .develop = [](Child& child) -> Task<> {
+        co_await child.respond({.afresh = true});
+        co_await child.descend(child.scene.has_trade_offs());
+      },
+      .purpose = Purpose::kDescent,
+      .usual_responses = responses_per_descent(situation.leader()),
+      .samples_evenly = true,
+      .plan = look_elsewhere,
+  };
+}
+
+}  // namespace blemo::moves

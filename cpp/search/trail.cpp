@@ -1,0 +1,74 @@
+#include "search/trail.hpp"
+
+namespace blemo {
+namespace {
+
+struct TrailTuning {
+  static constexpr double kGrowth = 1.3;
+  static constexpr std::size_t kUsualFronts = 40;
+  static constexpr std::size_t kMostKept = 1000;     // Of a front.
+  static constexpr std::size_t kMostCompared = 100;  // Of the last.
+};
+
+// Positions that are spread evenly over `size`, with both ends.
+std::size_t spread_position(std::size_t i, std::size_t count, std::size_t size) {
+  return count > 1 ? i * (size - 1) / (count - 1) : 0;
+}
+
+Vector inverse_ranges(const Table& rows) {
+  Vector inverse(rows.width());
+  for (std::size_t k = 0; k < rows.width(); ++k) {
+    double low = kInfinity;
+    double high = -kInfinity;
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      low = std::min(low, rows[i][k]);
+      high = std::max(high, rows[i][k]);
+    }
+    inverse[k] = high > low ? 1 / (high - low) : 1;
+  }
+  return inverse;
+}
+
+}  // namespace
+
+void Trail::reserve(std::size_t archive_size) {
+  points_.reserve(TrailTuning::kUsualFronts * std::min(archive_size, TrailTuning::kMostKept));
+}
+
+void Trail::note(const Archive& archive, double evaluations) {
+  if (!points_.empty() && evaluations <= TrailTuning::kGrowth * points_[points_.size() - 1][0])
+    return;
+  const std::size_t count = std::min(archive.size(), TrailTuning::kMostKept);
+  const std::size_t first = points_.size();
+  points_.resize(first + count);
+  for (std::size_t i = 0; i < count; ++i) {
+    points_[first + i][0] = evaluations;
+    assign(points_[first + i].subspan(1),
+           archive.objectives(spread_position(i, count, archive.size())));
+  }
+}
+
+Table Trail::distances_from(const Table& last) const {
+  const Vector inverse = inverse_ranges(last);
+  const std::size_t count = std::min(last.size(), TrailTuning::kMostCompared);
+  Table distances(2);
+  for (std::size_t first = 0, end = 0; first < points_.size() && count > 0; first = end) {
+    while (end < points_.size() && points_[end][0] == points_[first][0]) ++end;
+    double total = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      const ConstSpan row = last[spread_position(i, count, last.size())];
+      double least = kInfinity;
+      for (std::size_t j = first; j < end; ++j) {
+        double sum = 0;
+        for (std::size_t k = 0; k < row.size(); ++k)
+          sum += square((points_[j][1 + k] - row[k]) * inverse[k]);
+        least = std::min(least, sum);
+      }
+      total += std::sqrt(least);
+    }
+    distances.append(std::array{points_[first][0], total / static_cast<double>(count)});
+  }
+  return distances;
+}
+
+}  // namespace blemo

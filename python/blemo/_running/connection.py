@@ -1,0 +1,269 @@
+"""Connects a problem to the core, in whichever way its functions are to be called."""
+
+import math
+import os
+import threading
+import warnings
+from concurrent.futures import Executor
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from blemo import _checks as checks
+from blemo._calling.coding import shape_of
+from blemo._calling.evaluators import make_evaluator, make_jacobian_evaluator
+from blemo._calling.jacobian_check import checked_jacobian
+from blemo._calling.jacobians import JacobianModel
+from blemo._calling.model import LevelModel
+from blemo._calling.probe import Probe, alike
+from blemo._checks import Array
+from blemo._files.documents import encode_numbers
+from blemo._machine import quota_in_cores
+from blemo._native import core
+from blemo._solving.adapter import SolverAdapter, exact_solver, smooth_solver
+from blemo._solving.questions import Solver
+from blemo._solving.users import UsersSolver
+from blemo._spreading.executors import workers_of
+from blemo._stating.problem import (
+    Problem,
+    all_kinds,
+    has_solver,
+    is_large_and_smooth,
+    objective_names,
+)
+from blemo._stating.seats import seats_of
+from blemo._testproblems.catalogue import NativeProblem
+
+
+class Use(Enum):
+    """How much of a problem is connected."""
+
+    VALUES = auto()  # The two levels' functions alone.
+    RESPONSES = auto()  # Also the follower's solver and derivatives.
+    SEARCH = auto()  # Also the leader's derivatives and attitude.
+
+
+class Connection:
+    """One run's evaluator, with the set-up calls already counted."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        starts: Array,
+        caps: checks.Caps = (None, None, None),
+        executor: Executor | None = None,
+        use: Use = Use.SEARCH,
+    ) -> None:
+        self.problem = problem
+        self._use = use
+        self._caps = caps
+        self._probes: list[Probe] = []  # The leader's, then each follower's.
+        # Each level's, or follower's, model with the evaluator that calls it.
+        self._callers: list[tuple[int, LevelModel, core.Evaluator]] = []
+        self._workers = workers_of(executor)
+        followers = problem.lower._members or (problem.lower,)
+        is_solved = any(map(has_solver, followers)) and use != Use.VALUES
+        is_compiled = problem.jit or isinstance(problem, NativeProblem)
+        if self._workers is not None and is_compiled and not is_solved:
+            warnings.warn(
+                "executor is not used: native and jit problems run on threads", stacklevel=3
+            )
+            self._workers = None
+        if isinstance(problem, NativeProblem):
+            self.evaluator = problem._evaluator()
+            self.signs = [np.ones(self.evaluator.shape(index).objectives) for index in (0, 1)]
+            return
+        self._probes.append(Probe(problem, 0, caps[0], starts))
+        self._leader = self._probes[0].run()
+        connect = self._connect_several if problem.lower._members else self._connect_one
+        self.evaluator, models = connect(starts)
+        self.signs = [
+            np.concatenate([model.signs[: model.count("objectives")] for model in side])
+            for side in ([self._leader], models)
+        ]
+        if problem.pessimistic and use == Use.SEARCH:
+            if len(self.signs[0]) > 1:
+                raise ValueError(
+                    f"pessimistic=True needs one leader objective, not {len(self.signs[0])}; "
+                    "for a front, see blemo.worst_case"
+                )
+            self.evaluator.set_pessimistic()
+        sides = self._probes[:1], self._probes[1:]
+        self.evaluator.set_usage(
+            [*(sum(probe.evaluations for probe in side) for side in sides), 0],
+            [*(sum(probe.failures for probe in side) for side in sides), 0],
+        )
+
+    def _connect_one(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
+        problem = self.problem
+        model, probe = self._probe_follower(problem, starts)
+        shapes = [self._leader.shape(problem.upper), model.shape(problem.lower)]
+        evaluator = make_evaluator(problem, shapes, [self._leader, model], self._workers)
+        self._callers = [(0, self._leader, evaluator), (1, model, evaluator)]
+        jacobians = [
+            self._leaders_jacobian(),
+            self._add_shortcuts(evaluator, problem, model, probe),
+        ]
+        self._add_jacobians(evaluator, problem, jacobians)
+        return evaluator, [model]
+
+    def _connect_several(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
+        problem, leaders = self.problem, len(self.problem.upper.bounds)
+        is_game, unused = problem.lower._is_game, LevelModel.empty()
+        evaluators, models = [], []
+        for seat, own in seats_of(problem):
+            given = starts if is_game else starts[:, :leaders]
+            model, probe = self._probe_follower(
+                seat, np.hstack([given, starts[:, leaders:][:, own]])
+            )
+            if is_game and model.count("objectives") > 1:
+                raise ValueError(
+                    f"a follower in Nash has one objective, but {model.readers[0].label} "
+                    f"returns {model.count('objectives')} values"
+                )
+            shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
+            evaluator = make_evaluator(seat, shapes, [unused, model], self._workers)
+            self._add_jacobians(
+                evaluator, seat, [None, self._add_shortcuts(evaluator, seat, model, probe)]
+            )
+            evaluators.append(evaluator)
+            models.append(model)
+        counts = np.sum([model.counts() for model in models], axis=0).tolist()
+        shapes = [self._leader.shape(problem.upper), shape_of(problem.lower, *counts)]
+        leader = make_evaluator(problem, shapes, [self._leader, unused], self._workers)
+        self._callers = [(0, self._leader, leader)]
+        self._callers += [(1, *pair) for pair in zip(models, evaluators, strict=True)]
+        whole = core.followers_evaluator(leader, tuple(evaluators), is_game)
+        self._add_jacobians(whole, problem, [self._leaders_jacobian(), None])
+        return whole, models
+
+    def _lower_cap(self, probe: Probe | None = None) -> int | None:
+        """For a follower's set-up: what the others' leaves, less a call for each still to come."""
+        if self._caps[1] is None:
+            return None
+        others = [other for other in self._probes[1:] if other is not probe]
+        count = len(self.problem.lower._members) or 1
+        if self._caps[1] < count:
+            raise ValueError(
+                f"max_lower_evals must allow a call of each of the {count} followers, not "
+                f"{self._caps[1]}"
+            )
+        return (
+            self._caps[1] - sum(other.evaluations for other in others) - (count - 1 - len(others))
+        )
+
+    def _probe_follower(self, problem: Problem, starts: Array) -> tuple[LevelModel, Probe]:
+        if problem.lower._structure is not None:
+            problem.lower._structure.begin_run()
+        probe = Probe(problem, 1, self._lower_cap(), starts)
+        self._probes.append(probe)
+        return probe.run(), probe
+
+    def _leaders_jacobian(self) -> JacobianModel | None:
+        # The worst case is no value of the leader's functions at one xl, so it has other slopes.
+        if self._use != Use.SEARCH or self.problem.pessimistic:
+            return None
+        return checked_jacobian(self.problem, 0, self._leader, self._probes[0], self._caps[0])
+
+    def _add_shortcuts(
+        self, evaluator: core.Evaluator, problem: Problem, model: LevelModel, probe: Probe
+    ) -> JacobianModel | None:
+        """Sets the follower's solver, if it has one. Returns its Jacobian, if a search needs it."""
+        lower, cap = problem.lower, self._lower_cap(probe)
+        if self._use == Use.VALUES:
+            return None
+        solver: Solver
+        if lower.solve is not None:
+            solver = UsersSolver(lower.solve, problem, model.count("objectives"))
+        elif lower._structure is not None:
+            solver = exact_solver(problem, model, probe)
+        else:
+            jacobian = checked_jacobian(problem, 1, model, probe, cap)
+            if jacobian is None or not is_large_and_smooth(lower):
+                return jacobian
+            solver = smooth_solver(problem, model, jacobian, probe, cap)
+        evaluator.set_solver(SolverAdapter(solver, problem, self._leader, model, self._workers))
+        return None
+
+    def _add_jacobians(
+        self, evaluator: core.Evaluator, problem: Problem, jacobians: list[JacobianModel | None]
+    ) -> None:
+        if any(jacobians):
+            evaluator.set_jacobians(
+                make_jacobian_evaluator(problem, jacobians, self._workers),
+                [jacobian.outputs if jacobian else [] for jacobian in jacobians],
+            )
+
+    def objectives_by_follower(self) -> list[int]:
+        counts = [model.count("objectives") for _, model, _ in self._callers[1:]]
+        return counts or [len(self.signs[1])]
+
+    def objective_names(self) -> tuple[str | None, ...]:
+        """The leader's, then the followers'. Empty if none has a name."""
+        counts = [model.count("objectives") for _, model, _ in self._callers]
+        return objective_names(self.problem, counts) if counts else ()
+
+    def culprits(self) -> list[str | None]:
+        """For each level, the first of the user's values that has been seen to fail."""
+        found: list[str | None] = [None, None]
+        for (level, model, evaluator), probe in zip(self._callers, self._probes, strict=True):
+            output = evaluator.failed_output(level)
+            own = probe.culprit if output is None else model.describe_output(output, 0)[0]
+            found[level] = found[level] or own
+        return found
+
+    def identity(self) -> dict[str, Any]:
+        """What tells this problem from others, short of its values."""
+        problem, lower = self.problem, self.problem.lower
+        identity: dict[str, Any] = {}
+        if isinstance(problem, NativeProblem):
+            identity["name"] = [problem.name, problem.parameters]
+        for index, side in enumerate(("upper", "lower")):
+            level, shape = getattr(problem, side), self.evaluator.shape(index)
+            identity[f"{side} bounds"] = [
+                [end if math.isfinite(end) else None for end in pair] for pair in level.bounds
+            ]
+            identity[f"{side} integrality"] = list(level.integrality)
+            identity[f"{side} objectives"] = self.signs[index].tolist()
+            identity[f"{side} constraints"] = [shape.inequalities, shape.equalities]
+        # Files leave out what a problem does not use.
+        optional = {
+            "lower solve": lower.solve is not None,
+            "lower exact": lower._structure is not None,
+            "pessimistic": problem.pessimistic,
+            "kinds of variable": [f"{i}: {kind!r}" for i, kind in all_kinds(problem).items()],
+            "game": lower._is_game,
+            "followers": [
+                [len(level.bounds), level.solve is not None, level._structure is not None]
+                for level in lower._members
+            ],
+        }
+        return identity | {key: value for key, value in optional.items() if value}
+
+    def fingerprints(self) -> list[str]:
+        return [encode_numbers(probe.fingerprint) for probe in self._probes]
+
+    def has_values(self, fingerprints: list[Array]) -> bool:
+        """Whether the model gives these values still. A noisy one gets the benefit of the doubt."""
+        return len(fingerprints) == len(self._probes) and all(
+            alike(probe.fingerprint, stored, 1e-9)
+            or np.isfinite(stored).all() != np.isfinite(probe.fingerprint).all()
+            or not probe.repeats_itself()
+            for probe, stored in zip(self._probes, fingerprints, strict=True)
+        )
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        # OpenMP counts cores, and knows nothing of a container's quota.
+        quota = None if "OMP_NUM_THREADS" in os.environ else quota_in_cores()
+        return min(core.default_threads(), quota or checks.MAX_THREADS, checks.MAX_THREADS)
+    count = checks.whole_number("threads", threads, 1, checks.MAX_THREADS)
+    if count > 1 and not core.has_openmp():
+        warnings.warn("this build of blemo has no OpenMP, and runs on one thread", stacklevel=3)
+    return count
+
+
+def on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

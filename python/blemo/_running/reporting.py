@@ -1,0 +1,43 @@
+"""Turns what the core holds into the user's terms."""
+
+from typing import Any
+
+import numpy as np
+
+from blemo._calling.coding import coding_of
+from blemo._checks import Array
+from blemo._running.connection import Connection
+from blemo._stating.problem import choice_texts, variable_names
+from blemo._testproblems.catalogue import NativeProblem
+
+RESOURCES = "n_upper_evals", "n_lower_evals", "n_responses"
+
+
+def split_solutions(connection: Connection, solutions: Array) -> tuple[Array, Array, Array, Array]:
+    """xu, xl, F and f."""
+    problem, signs = connection.problem, connection.signs
+    sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
+    xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
+    xl = np.where(np.isnan(xl), np.nan, coding_of(problem.lower).decode(xl))
+    return coding_of(problem.upper).decode(xu), xl, upper * signs[0], lower * signs[1]
+
+
+def counts_of(connection: Connection) -> dict[str, int]:
+    return dict(zip(RESOURCES, connection.evaluator.spent(), strict=True))
+
+
+def common_fields(connection: Connection) -> dict[str, Any]:
+    """Those of a `Result` that describe the problem, and what has been spent on it."""
+    problem = connection.problem
+    xu_names, xl_names = variable_names(problem)
+    return counts_of(connection) | {
+        "n_failed_evals": sum(connection.evaluator.failures()),
+        "xu_names": xu_names,
+        "xl_names": xl_names,
+        "maximize": tuple((connection.signs[0] < 0).tolist()),
+        "_test_problem": {"name": problem.name, **problem.parameters}
+        if isinstance(problem, NativeProblem)
+        else None,
+        "_texts": choice_texts(problem),
+        "_objective_names": connection.objective_names(),
+    }

@@ -1,0 +1,126 @@
+"""The follower's answers to given choices of the leader's."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blemo import _checks as checks
+from blemo._calling.coding import coding_of
+from blemo._checks import Array
+from blemo._native import core
+from blemo._results.result import Result
+from blemo._running.connection import Connection, Use, on_main_thread, thread_count
+from blemo._running.reporting import common_fields, split_solutions
+from blemo._running.solutions import leaders_choices
+from blemo._running.verify import require_local_solver_fits
+from blemo._stating.problem import Problem, require_problem
+
+# An objective without weight still decides among answers that the others leave tied.
+_LEAST_WEIGHT = 1e-9
+
+
+def respond(
+    problem: Problem,
+    xu: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    seed: checks.Seed = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """What the follower answers to each `xu`, and what that is worth to the leader.
+
+    The result has a row for each row of `xu`, in that order. `Result.feasible` tells which rows
+    meet the leader's constraints. Where the follower has no answer, `xl`, `F` and `f` are NaN and
+    the evidence is "none".
+
+    Among tied answers, an optimistic leader gets one that meets its constraints and is best in its
+    first objective, then in its second, and so on. A pessimistic one gets the worst, and a row is
+    feasible only if all of the tied answers that were found are.
+
+    Args:
+        problem: Any problem.
+        xu: The leader's variables, a row per choice, or one choice as a 1-D array.
+        weights: For a follower with several objectives, which then optimises their weighted sum,
+            in their own units. There is a weight for each column of `f`, in one row for all
+            choices or in a row for each.
+        seed: For the search.
+        threads: As in `minimize`.
+        executor: As in `minimize`.
+    """
+    require_problem(problem)
+    seed = checks.seed_number(seed)
+    threads = thread_count(threads)
+    require_local_solver_fits(problem)
+    rows = leaders_choices(problem, xu)
+    no_starts = np.empty((0, rows.shape[1] + len(problem.lower.bounds)))
+    connection = Connection(problem, no_starts, executor=executor, use=Use.RESPONSES)
+    solutions, gaps, evidence, feasible = core.responses_to(
+        connection.evaluator,
+        coding_of(problem.upper).encode(rows),
+        _trade_offs(weights, connection.objectives_by_follower(), len(rows)),
+        problem.pessimistic,
+        seed,
+        threads,
+        on_main_thread(),
+    )
+    _, xl, upper, lower = split_solutions(connection, solutions)
+    return Result(
+        xu=rows,
+        xl=xl,
+        F=np.where(np.isfinite(upper), upper, np.nan),
+        f=lower,
+        lower_gap=gaps,
+        evidence=np.array(evidence, dtype=str),
+        _feasible=np.array(feasible, dtype=bool),
+        success=any(feasible),
+        message=_message(len(rows), evidence.count("none"), sum(feasible)),
+        seed=seed,
+        history=[],
+        algorithm="respond",
+        **common_fields(connection),
+    )
+
+
+def _trade_offs(weights: ArrayLike | None, objectives: list[int], count: int) -> Array:
+    """For each follower with several objectives, positive weights with sum 1."""
+    width = sum(objectives)
+    if weights is None and max(objectives) > 1:
+        raise ValueError(
+            f"the follower has {max(objectives)} objectives, and so many answers to one xu; "
+            f"choose among them with weights, such as weights={[1] * width}"
+        )
+    try:
+        given = np.atleast_2d(np.asarray(np.ones(width) if weights is None else weights, float))
+    except (TypeError, ValueError):
+        raise ValueError(f"weights must be an array of numbers, not {weights!r:.80}") from None
+    if given.shape not in ((1, width), (count, width)):
+        raise ValueError(
+            f"weights must have shape ({width},) or ({count}, {width}), one for each of the "
+            f"follower's objectives, not {np.shape(given if weights is None else weights)}"
+        )
+    parts = []
+    for own in np.split(given, np.cumsum(objectives)[:-1], axis=1):
+        is_valid = np.isfinite(own).all(axis=1) & (own >= 0).all(axis=1) & own.any(axis=1)
+        for row in own[~is_valid][:1]:
+            raise ValueError(
+                f"a follower's weights must be finite, none negative and not all 0, not "
+                f"{row.tolist()}"
+            )
+        if own.shape[1] > 1:
+            shares = own / own.max(axis=1, keepdims=True)
+            least = shares.min(axis=1, keepdims=True, where=shares > 0, initial=1)
+            shares = np.where(shares > 0, shares, _LEAST_WEIGHT * least)
+            parts.append(shares / shares.sum(axis=1, keepdims=True))
+    table = np.hstack(parts) if parts else np.ones((1, 1))
+    return np.array(np.broadcast_to(table, (count, table.shape[1])))
+
+
+def _message(rows: int, unanswered: int, feasible: int) -> str:
+    notes = [f"Feasible: {feasible} of {rows}."]
+    if unanswered:
+        notes.append(f"At {unanswered} no answer of the follower's was found.")
+    if broken := rows - unanswered - feasible:
+        notes.append(f"At {broken} the leader's constraints are not met, or its model fails.")
+    return " ".join(notes)

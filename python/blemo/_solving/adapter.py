@@ -1,0 +1,130 @@
+"""Connects a solver of the follower, the user's or one of ours, to the core."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from blemo._calling.jacobians import JacobianModel
+from blemo._calling.model import LevelModel
+from blemo._calling.probe import Probe
+from blemo._checks import Array
+from blemo._solving.questions import Question, Reply, Solver
+from blemo._solving.tie_judge import LeaderCounts
+from blemo._solving.users import UsersSolver
+from blemo._spreading.spread import Spread
+from blemo._spreading.workers import Workers
+from blemo._stating.coefficients import LinearModel
+from blemo._stating.problem import Problem
+
+if TYPE_CHECKING:
+    from blemo._solving.linear import Ties
+    from blemo._solving.ties import Leader
+
+
+def exact_solver(problem: Problem, model: LevelModel, probe: Probe) -> Solver:
+    """HiGHS and CVXPY are imported only here, since that takes longer than many runs."""
+    structure = problem.lower._structure
+    assert structure is not None
+    if isinstance(structure, LinearModel):
+        from blemo._solving.linear import LinearSolver
+
+        signs = model.signs[: model.count("objectives")]
+        return LinearSolver(problem, structure, signs, probe.point[: len(problem.upper.bounds)])
+    from blemo._solving.convex import ConvexSolver
+
+    return ConvexSolver(problem, structure)
+
+
+def smooth_solver(
+    problem: Problem,
+    model: LevelModel,
+    jacobian: JacobianModel,
+    probe: Probe,
+    cap: int | None,
+) -> Solver:
+    from blemo._solving.smooth import SmoothSolver
+
+    if problem.jit:
+        from blemo._calling.jit import compiled_if_possible
+
+        model = replace(model, readers=[compiled_if_possible(r) for r in model.readers])
+        jacobian = replace(jacobian, reader=compiled_if_possible(jacobian.reader))
+    return SmoothSolver(problem, model, jacobian, probe, cap)
+
+
+class _Answering:
+    """The part that travels to workers."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+
+    def __call__(self, questions: list[Any], deadline: float) -> list[Reply]:
+        return [
+            self._solver.answer(Question(*fields, seconds))  # type: ignore[call-arg]
+            for fields in questions
+            if (seconds := deadline - time.monotonic()) > 0
+        ]
+
+
+class SolverAdapter:
+    """What the core calls."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        problem: Problem,
+        leader: LevelModel,
+        follower: LevelModel,
+        workers: Workers | None,
+    ) -> None:
+        self.solver = solver
+        self._problem = problem
+        self._follower = follower
+        self.is_spread = workers is not None
+        self._answer = _Answering(solver)
+        self._spread = None if workers is None else Spread(self._answer, workers)
+        self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
+
+    def answer_all(self, questions: list[Any], seconds: float) -> list[Reply]:
+        """Fewer replies than questions mean that time has run out."""
+        if self._spread is None:
+            return self._answer(questions, time.monotonic() + seconds)
+        chunks = self._spread.map(len(questions), lambda part: (questions[part],), seconds)
+        return [reply for chunk in chunks for reply in chunk]
+
+    def reject(self, *bad_answer: Any) -> NoReturn:
+        assert isinstance(self.solver, UsersSolver)
+        self.solver.reject(self._problem, self._follower, *bad_answer)
+
+    def break_ties(
+        self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, seconds: float
+    ) -> tuple[Reply | None, bool]:
+        """In this process, where the leader's evaluations are counted."""
+        from blemo._solving.linear import LinearSolver
+        from blemo._solving.ties import break_ties
+
+        assert isinstance(self.solver, LinearSolver)
+        deadline = time.monotonic() + seconds
+        counts = self._counts
+        if has_one_objective:
+            counts = LeaderCounts(1, counts.objectives - 1 + counts.inequalities)
+        return break_ties(ties, hint, leader, counts, self.solver.highs("ties"), deadline)
+
+    def best_in_region(
+        self,
+        xu: Array,
+        xl: Array,
+        entries: list[int],
+        slopes: Array,
+        constraints: Array,
+        seconds: float,
+    ) -> list[float] | None:
+        from blemo._solving.linear import LinearSolver
+        from blemo._solving.regions import LinearisedLeader
+
+        assert isinstance(self.solver, LinearSolver)
+        leader = LinearisedLeader(np.array(entries), slopes, constraints, self._counts.inequalities)
+        found = self.solver.best_in_region(xu, xl, leader, time.monotonic() + seconds)
+        return None if found is None else list(found)
