@@ -1,11 +1,15 @@
 """Compares runs in pairs that share their case and seed."""
 
+import secrets
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+import suite
+
 MEASURES = "error", "cost", "batches"
+SLIGHT = 1.01  # Runs that end at a cap differ by less, however surely.
 
 
 class Ratio(NamedTuple):
@@ -41,3 +45,30 @@ def false_runs(pairs):
     first, second = np.reshape([[o.has_false_row for o in pair] for pair in pairs], (-1, 2)).T
     chance = stats.binom.sf(np.sum(second > first) - 1, np.sum(second != first), 0.5)
     return FalseRuns(int(first.sum()), int(second.sum()), float(chance))
+
+
+def losses(pairs, confidence):
+    """In words, the measures in which the second side is worse beyond noise."""
+    ratios = {measure: ratio(pairs, measure, confidence) for measure in MEASURES}
+    found = [f"{name} {r.value:.3g}" for name, r in ratios.items() if r and r.low > SLIGHT]
+    return found + ["false rows"] * (false_runs(pairs).chance < (1 - confidence) / 2)
+
+
+def add_arguments(parser, seeds):
+    parser.add_argument("--seeds", type=int, default=seeds)
+    parser.add_argument("--first-seed", type=int, help="default: a fresh one")
+    parser.add_argument("--families", nargs="+", choices=[*suite.FAMILIES, "BASBLib"])
+    parser.add_argument("--basblib", metavar="FILE", help="adds that family; see basblib.py")
+
+
+def runs_of(arguments):
+    """Each as a family, a case and a seed."""
+    suite.add_basblib(arguments.basblib)
+    first = secrets.randbelow(10**6) if arguments.first_seed is None else arguments.first_seed
+    print(f"Seeds {first} to {first + arguments.seeds - 1}.\n", flush=True)
+    return [
+        (family, case, seed)
+        for seed in range(first, first + arguments.seeds)
+        for family in arguments.families or suite.FAMILIES
+        for case in suite.FAMILIES[family]
+    ]

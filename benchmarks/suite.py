@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 import applications
 import basblib
@@ -48,6 +49,7 @@ class Outcome(NamedTuple):
     cost: int  # Evaluations at both levels.
     batches: float  # Calls of a disguised model; otherwise NaN.
     has_false_row: bool
+    seconds: float = np.nan
 
 
 def off_front(front):
@@ -151,6 +153,53 @@ def cheapest_hours(model):
     return Problem(model.upper, Level(stated.objectives, model.bounds, eq=stated.eq, solve=solve))
 
 
+def searched_household(model):
+    stated = model.with_solve().lower
+    return Problem(model.upper, Level(stated.objectives, model.bounds, eq=stated.eq))
+
+
+def packing(seed, size=20):
+    """A black box that is an LP. The leader pays for the room that the follower fills."""
+    random = np.random.default_rng(seed)
+    rows, worth = random.random((6, size)), random.random(size)
+    follower = Level(lambda u, x: -worth @ x, [(0, 1)] * size, le=lambda u, x: rows @ x - u[0])
+    leader = Level(lambda u, x: [u[0], -worth @ x], [(1, 4)])
+    rooms = np.linspace(1, 4, 60)
+    front = [(r, optimize.linprog(-worth, rows, [r] * 6, bounds=(0, 1)).fun) for r in rooms]
+    return Problem(leader, follower, vectorized=True), front
+
+
+def needle(seed, size=8):
+    """One choice of the leader's is far better than its neighbours suggest."""
+    best = np.random.default_rng(seed).permutation(size) % 2
+    leader = Level(lambda u, x: x[0] - size * (u == best).all(), [(0, 1)] * size, integrality=True)
+    follower = Level(lambda u, x: (x[0] - u.sum()) ** 2, [(0, size)], solve=lambda u: u.sum())
+    return Problem(leader, follower), best.sum() - size
+
+
+def far_well(seed):
+    """Within very wide bounds, the follower's best answer lies at one of them."""
+    edge = 10 ** np.random.default_rng(seed).uniform(4, 9)
+
+    def cost(u, x):
+        return np.tanh((x[0] - u[0]) ** 2) - 2 * np.maximum(x[0] / edge - 0.1, 0) + x[1] ** 2
+
+    leader = Level(lambda u, x: (u[0] - 0.5) ** 2 + x[0] / edge, [(0, 1)])
+    return Problem(leader, Level(cost, [(-edge, edge), (-1, 1)]), vectorized=True), 1
+
+
+def island(seed, size=4):
+    """The follower's feasible set is a small ball, and its constraint has dips elsewhere."""
+    centre = np.random.default_rng(seed).uniform(-3, 3, (size, 1))
+
+    def outside(u, x):
+        return ((x - centre) ** 2 + 1 - np.cos(4 * (x - centre))).sum(axis=0) - 0.5
+
+    leader = Level(lambda u, x: (u[0] - 0.3) ** 2, [(0, 1)])
+    follower = Level(lambda u, x: (x[0] - u[0]) ** 2 + x[1], [(-5, 5)] * size, le=outside)
+    return Problem(leader, follower, vectorized=True), 0
+
+
 def market(_seed):
     lead = np.linspace(50, 100, 500)
     rival = np.maximum(80 - lead, 0) / 2
@@ -242,6 +291,12 @@ def landscape(name):
     return plain(lambda seed: many_variables.cases(seed)[name], max_responses=8000)
 
 
+def uncapped(name):
+    """Native and so undisguised, since these runs take millions of evaluations."""
+    front = functools.cache(lambda: get_problem(name).pareto_front(2000))
+    return plain(lambda seed: (get_problem(name), front()))
+
+
 def first_problem_solved(_seed):
     front = get_problem("problem1").pareto_front(1000)
     return applications.problem1_with_solve(), front
@@ -257,8 +312,13 @@ FAMILIES = {
         "ds1, deceptive": named("ds1", 60_000, tau=-1),
         **{f"ds{n}": named(f"ds{n}", 40_000) for n in (4, 5)},
     },
+    "final fronts": {
+        f"{name}, no cap": uncapped(name)
+        for name in ("problem1", "problem2", "ds1", "ds2", "ds3", "ds5")
+    },
     "smd": {
         **{f"smd{n}": named(f"smd{n}", 8000) for n in range(1, 13)},
+        "smd10, 10 + 10": named("smd10", 300_000, n_upper=10, n_lower=10),
         **{f"smd{n}, 6 + 6": named(f"smd{n}", 30_000, n_upper=6, n_lower=6) for n in (3, 5, 7)},
     },
     "hard followers": {name: named(name, 25_000) for name in HARD_FOLLOWERS},
@@ -267,15 +327,23 @@ FAMILIES = {
         for kind in ("wells", "steep constraints", "weak faces")
         for draw in range(3 if kind == "wells" else 1)
     },
+    "wide, or tight": {
+        "wells in wide bounds": generated("wells in far wider bounds"),
+        "a far well": plain(far_well, max_lower_evals=10_000),
+        "an island": unmarked(island, max_lower_evals=10_000),
+    },
     "ties": {name: threshold_case(name) for name in thresholds.cases()},
     "tariffs": {
         "LinearLevel": tariff(Tariff.as_linear, 80),
         "solve": tariff(cheapest_hours, 600),
+        "black box": tariff(searched_household, 60),
     },
     "integers": {
         "15 items": interdiction(15, Interdiction.with_solve, max_responses=150),
         "20 items": interdiction(20, Interdiction.with_solve, max_responses=400),
+        "30 items": interdiction(30, Interdiction.with_solve, max_responses=500),
         "12 items, black box": interdiction(12, Interdiction.black_box, max_responses=100),
+        "needle": plain(needle),
         "lattice": plain(lattice, max_responses=1000),
     },
     "large leaders": {name: landscape(name) for name in many_variables.cases(0)},
@@ -285,6 +353,7 @@ FAMILIES = {
         "cusp": unmarked(lambda seed: (budgets.cusp(), 2), max_lower_evals=100_000),
         "turned bowls": unmarked(lambda seed: (smooth.turned_bowls(seed), 0)),
         "a rounded variable": unmarked(rounded, max_responses=300),
+        "packing": unmarked(packing, max_lower_evals=20_000),
         "ridge": ridge,
         "problem1 with solve": plain(first_problem_solved, max_responses=500),
     },

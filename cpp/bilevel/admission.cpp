@@ -1,6 +1,7 @@
 #include "bilevel/admission.hpp"
 
 #include "core/ranking.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -374,6 +375,7 @@ void Admission::doubt_neighbours() {
 }
 
 void Admission::recall_reserve() {
+  if (!is_on<"reserve">()) return;
   Solutions kept(oracle_.layout);
   for (std::size_t i = 0; i < state_.reserve.size(); ++i) {
     const Solution member = state_.reserve[i];

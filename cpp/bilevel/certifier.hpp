@@ -13,7 +13,6 @@ namespace blemo {
 struct Selection {
   Solutions& population;  // The best first.
   std::size_t size;
-  bool skips_a_stream = false;
 };
 
 // Keeps the archive, and alone gives its rows their evidence. Solutions enter through an Admission.

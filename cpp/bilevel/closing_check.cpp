@@ -35,7 +35,6 @@ bool Certifier::audit(Audits audits, Selection selection) {
   const Vector spans = extents();
   // Admitting what replaces the refuted leaves three quarters of the cap for further audits.
   Admission admission(*this, selection, left[kLower] / 4 * 3);
-  if (selection.skips_a_stream) oracle_.next_streams();
   const std::vector<JobReport> reports =
       oracle_.run_wave(admission.plan_audits(std::move(audits)), left,
                        [&](Job& job, std::size_t i) { return admission.audit(job, i); });

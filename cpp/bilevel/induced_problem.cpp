@@ -1,7 +1,7 @@
 #include "bilevel/induced_problem.hpp"
 
-#include "follower/sensitivity/response_model.hpp"
 #include "function/level_function.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 
@@ -15,11 +15,11 @@ InducedProblem::InducedProblem(Job& job, const Oracle& oracle, const LevelShape&
       by_weights_(by_weights),
       visited_(shape.variables(), read(origin)),
       solutions_(oracle.layout),
-      outputs_(shape.outputs(), Vector(shape.outputs())) {
+      outputs_(shape.outputs(), Vector(shape.outputs())),
+      response_model_(shape.space, oracle.problem.shape(kLower).space,
+                      oracle.traits().starts_from_hints() && is_on<"starts_in_descents">()) {
   assert(shape.variables() == entries_.size() + (by_weights ? origin.weights().size() - 1 : 0));
   solutions_.append(origin);
-  if (oracle.traits().starts_from_hints())
-    response_slopes_ = Matrix(shape.variables(), oracle.layout.xl.size);
 }
 
 void InducedProblem::begin_with(const Vector& outputs, const Oracle::WarmStart& warm_start) {
@@ -63,42 +63,6 @@ std::size_t InducedProblem::nearest(ConstSpan point) const {
   return nearest;
 }
 
-void InducedProblem::predict(const Vector& point, ConstSpan from, Solution solution) const {
-  const Space& lower = job_.problem().shape(kLower).space;
-  Vector target = to_vector(solution.xl());
-  for (std::size_t j = 0; j < response_slopes_.rows(); ++j) {
-    if (point[j] == from[j]) continue;
-    for (std::size_t v = 0; v < target.size(); ++v)
-      target[v] += response_slopes_[j][v] * (point[j] - from[j]);
-  }
-  for (std::size_t v = 0; v < target.size(); ++v)
-    solution.xl()[v] = predicted_value(lower, v, solution.xl()[v], target[v]);
-}
-
-// From the points that differ from the origin in one variable, as a stencil's do. Of two slopes the
-// gentler is kept, since the other may span a jump.
-void InducedProblem::learn_slopes(const Probe& probe, const Solutions& batch, std::size_t origin) {
-  const ConstSpan from = visited_[origin];
-  const ConstSpan answer = solutions_[origin].xl();
-  std::vector<char> is_learnt(response_slopes_.rows());
-  for (std::size_t i = 0; i < probe.size() && !is_learnt.empty(); ++i) {
-    std::size_t moved = 0;
-    std::size_t j = 0;
-    for (std::size_t variable = 0; variable < from.size(); ++variable) {
-      if (probe.x[variable][i] == from[variable]) continue;
-      ++moved;
-      j = variable;
-    }
-    if (moved != 1 || probe.failed(i)) continue;
-    for (std::size_t v = 0; v < answer.size(); ++v) {
-      const double slope = (batch[i].xl()[v] - answer[v]) / (probe.x[j][i] - from[j]);
-      double& known = response_slopes_[j][v];
-      if (is_learnt[j] == 0 || std::abs(slope) < std::abs(known)) known = slope;
-    }
-    is_learnt[j] = 1;
-  }
-}
-
 bool InducedProblem::recall(Probe& probe) {
   Vector point(shape.variables());
   std::vector<std::size_t> places;
@@ -130,7 +94,7 @@ Task<> InducedProblem::evaluate(Probe& probe) {
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.x.read_column(i, point);
     batch[i].become(solutions_[origin]);
-    if (response_slopes_.rows() > 0) predict(point, visited_[origin], batch[i]);
+    response_model_.predict(visited_[origin], point, batch[i].xl());
     write(point, batch[i]);
     requests.push_back({batch[i], Random(job_.random.bits()), &warm_starts[i]});
   }
@@ -138,7 +102,6 @@ Task<> InducedProblem::evaluate(Probe& probe) {
                               .wants_active_set = !residuals_[0].empty()};
   co_await oracle_.respond(job_, std::move(requests), preference, probe.outputs);
   warm_start_ = warm_starts[0];
-  if (probe.size() > 1) learn_slopes(probe, batch, origin);
   Vector outputs(shape.outputs());
   last_residuals_.reshape(residuals_[0].size(), probe.size());
   for (std::size_t i = 0; i < probe.size(); ++i) {
@@ -150,6 +113,8 @@ Task<> InducedProblem::evaluate(Probe& probe) {
     for (std::size_t j = 0; j < entries_.size() && probe.size() == 1; ++j)
       probe.x[j][i] = batch[i].variables()[entries_[j]];
     probe.x.read_column(i, point);
+    if (probe.size() > 1)
+      response_model_.learn(visited_[origin], point, solutions_[origin].xl(), batch[i].xl());
     probe.outputs.read_column(i, outputs);
     visited_.append(point);
     solutions_.append(batch[i]);

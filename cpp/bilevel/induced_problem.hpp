@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bilevel/oracle.hpp"
+#include "follower/sensitivity/response_model.hpp"
 
 namespace blemo {
 
@@ -23,9 +24,8 @@ class InducedProblem final : public Function {
 
   // The follower's residuals, as in a response. There are none unless the warm start has them.
   ConstSpan nearest_residuals(ConstSpan point) const { return residuals_[nearest(point)]; }
-  const Matrix& last_residuals() const {
-    return last_residuals_;
-  }  // NaN where there is no response.
+  // NaN where there is no response.
+  const Matrix& last_residuals() const { return last_residuals_; }
 
   Task<> evaluate(Probe& probe) override;
 
@@ -37,9 +37,7 @@ class InducedProblem final : public Function {
 
  private:
   std::size_t nearest(ConstSpan point) const;
-  void predict(const Vector& point, ConstSpan from, Solution solution) const;
   bool recall(Probe& probe);  // Its outputs, if all its points have been visited.
-  void learn_slopes(const Probe& probe, const Solutions& batch, std::size_t origin);
   Vector read(ConstSolution solution) const;
   void write(const Vector& point, Solution solution) const;
 
@@ -53,7 +51,7 @@ class InducedProblem final : public Function {
   std::vector<Vector> residuals_{1};
   Matrix last_residuals_;
   Oracle::WarmStart warm_start_;
-  Matrix response_slopes_;  // A row per variable, a column per variable of the follower's.
+  ResponseModel response_model_;
 };
 
 }  // namespace blemo

@@ -110,7 +110,6 @@ Task<> Oracle::ask_follower(Job& job, Request request, Preference preference, Co
   adopt(request.solution, responses.front());
   if (request.warm_start != nullptr) {
     request.warm_start->residuals = responses.front().residuals;
-    request.warm_start->is_rough = responses.front().is_rough;
     if (responses.front().hessians != nullptr)
       request.warm_start->hessians = responses.front().hessians;
   }

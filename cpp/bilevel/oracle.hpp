@@ -16,8 +16,7 @@ class Oracle {
   // What one response hands on to the next nearby.
   struct WarmStart {
     SharedHessians hessians;
-    Vector residuals;       // As in a response.
-    bool is_rough = false;  // The xl is then only near the response.
+    Vector residuals;  // As in a response.
   };
   struct Request {
     Solution solution;  // Its xl is the hint.

@@ -38,8 +38,6 @@ struct Preference {
   bool afresh = false;
   // Any of the tied answers will do for now, best one like the hint.
   bool leaves_ties = false;
-  // Where the last digits are dear, a point near the answer will do for now.
-  bool may_be_rough = false;
   bool wants_active_set = false;
   // The weights are in the objectives' own units, and not in the responder's scaling.
   bool in_own_units = false;

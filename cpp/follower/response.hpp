@@ -23,7 +23,6 @@ struct Response {
 
   bool is_optimal = false;    // If not, xl is only the best attempt.
   bool is_unbounded = false;  // The attempt kept gaining, with no bound in its way.
-  bool is_rough = false;      // The attempt is feasible, and still to be finished.
   Evidence evidence = Evidence::kLocal;
   Vector xl;
   Vector objectives;

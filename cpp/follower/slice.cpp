@@ -39,7 +39,7 @@ Task<> Slice::evaluate(const Probe& points) {
   copy_block(points.x.from(0), probe_.x.from(0), origin_.size(), probe_.size());
   co_await block_.evaluate(probe_);
   if (!origin_.empty()) co_return;
-  AffineModel constant{{}, Matrix(shape_.outputs(), 0), {}};
+  AffineModel constant{{}, Matrix(shape_.outputs(), 0), {}, {}};
   probe_.read(0, constant.origin);
   model_ = std::move(constant);
   modelled_ = shape_.outputs();

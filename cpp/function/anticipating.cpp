@@ -1,6 +1,7 @@
 #include "function/anticipating.hpp"
 
 #include "function/derivatives/stencil.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -11,7 +12,8 @@ constexpr std::size_t kMostAnticipatedVariables = 5;
 }  // namespace
 
 Task<> Anticipating::evaluate_centre(Point& point, Probe& scratch) {
-  if (is_unused_ || shape.variables() > kMostAnticipatedVariables || !differentiated().empty())
+  if (is_unused_ || shape.variables() > kMostAnticipatedVariables || !differentiated().empty() ||
+      !is_on<"anticipation">())
     return evaluate_point(point, scratch);
   return evaluate_with_stencil(point, shape.space.movable(false));
 }

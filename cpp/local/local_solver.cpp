@@ -1,11 +1,11 @@
 #include "local/local_solver.hpp"
 
 #include "function/anticipating.hpp"
-#include "function/remembering.hpp"
 #include "local/direct/cma_es.hpp"
 #include "local/direct/golden_section.hpp"
 #include "local/sqp/local_view.hpp"
 #include "local/sqp/sqp.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -31,7 +31,7 @@ bool is_separable(const Sqp& descent, const Function& function, const Goal& goal
 // A cusp or a jump along an axis is bracketed. Returns whether that was all that the point needed.
 Task<bool> solve_along_axes(Function& function, const Goal& goal, Sqp& descent, Point& point) {
   if (function.units.step > tuning::Differences::kStep || function.violation(point) > 0 ||
-      !is_separable(descent, function, goal))
+      !is_separable(descent, function, goal) || !is_on<"golden_section">())
     co_return false;
   const Point before = point;
   co_await golden_section(function, goal, influential_variables(descent.derivatives()), point);
@@ -110,8 +110,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     result.optimal = result.violation == 0;
     co_return result;
   }
-  Remembering remembering(whole);
-  Anticipating anticipating(remembering);
+  Anticipating anticipating(whole);
   LocalView function(anticipating);
   Sqp descent(function, goal, std::move(variables), {});
   const Ending ending = co_await descent.run(result.point);
@@ -147,7 +146,9 @@ Task<LocalResult> solve_beyond_weak_faces(Function& function, const Goal& goal, 
                                           Random random) {
   using Tuning = tuning::WeakFaces;
   LocalResult result = co_await solve_for_goal(function, goal, std::move(start), random);
-  if (!result.optimal || std::ranges::min(result.weights) > Tuning::kNextToNone) co_return result;
+  if (!result.optimal || std::ranges::min(result.weights) > Tuning::kNextToNone ||
+      !is_on<"weak_faces">())
+    co_return result;
   Goal raised = Goal::weighted(result.weights);
   for (double& weight : raised.weights) weight = std::max(weight, Tuning::kRaised);
   LocalView view(function);

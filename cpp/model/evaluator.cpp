@@ -2,7 +2,6 @@
 
 #include <bit>
 
-#include "core/parallel.hpp"
 #include "core/simd.hpp"
 
 namespace blemo {
@@ -157,33 +156,10 @@ void Evaluator::set_stop(const Stop& stop) {
   for (const Seat& seat : seats_) seat.follower->set_stop(stop);
 }
 
-Usage Evaluator::usage() const {
-  Usage usage;
-  for (const Tally& tally : tallies_) {
-    for (const Resource resource : kResources) {
-      usage.spent[resource] += tally.spent[resource];
-      usage.failed[resource] += tally.failed[resource];
-    }
-  }
-  return usage;
-}
-
-void Evaluator::set_usage(const Usage& usage) {
-  const Usage current = this->usage();
-  for (const Resource resource : kResources) {
-    tallies_[0].spent[resource] += usage.spent[resource] - current.spent[resource];
-    tallies_[0].failed[resource] += usage.failed[resource] - current.failed[resource];
-  }
-}
-
 void Evaluator::count(Resource resource, std::size_t amount) {
   // A response is that of all the followers together.
   if (resource == kResponses && seat_number_ > 0) return;
-  own_tally().spent[resource] += static_cast<std::int64_t>(amount);
-}
-
-Evaluator::Tally& Evaluator::own_tally() {
-  return counter_ == this ? tallies_[thread_index() % tallies_.size()] : counter_->own_tally();
+  meter().count(resource, static_cast<std::int64_t>(amount));
 }
 
 }  // namespace blemo

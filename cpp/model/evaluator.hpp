@@ -96,10 +96,10 @@ class Evaluator {
 
   void count(Resource resource, std::size_t amount);
   void count_failures(Resource resource, std::int64_t amount) {
-    own_tally().failed[resource] += amount;
+    meter().count_failures(resource, amount);
   }
-  Usage usage() const;
-  void set_usage(const Usage& usage);
+  Usage usage() const { return meter_.usage(); }
+  void set_usage(const Usage& usage) { meter_.set_usage(usage); }
 
   // The first of a level's outputs that has ever failed.
   std::optional<std::size_t> failed_output(Level level) const;
@@ -117,19 +117,14 @@ class Evaluator {
   void take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game);
 
  private:
-  // A cache line per thread: one shared counter would cost as much as a cheap model.
-  struct alignas(64) Tally {
-    std::array<std::atomic<std::int64_t>, kResources.size()> spent{};
-    std::array<std::atomic<std::int64_t>, kResources.size()> failed{};
-  };
   static constexpr std::size_t kNoOutput = SIZE_MAX;
 
-  Tally& own_tally();
+  Meter& meter() { return counter_ == this ? meter_ : counter_->meter(); }
   void note_failures(Level level, const Batch& batch);
   void compute_decoded(Level level, std::span<const Batch> batches);
   void solve_decoded(std::span<SolveRequest* const> requests);
 
-  std::array<Tally, 32> tallies_;
+  Meter meter_;
   std::array<LevelShape, 2> shapes_;
   std::array<Coding, 2> codings_;
   bool gives_jacobian_ = false;

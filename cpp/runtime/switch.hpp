@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <atomic>
 #include <string>
 #include <vector>
@@ -25,5 +27,19 @@ class Switch {
   bool is_on_ = true;
   mutable std::atomic<bool> was_consulted_ = false;
 };
+
+template <std::size_t Size>
+struct SwitchName {
+  // NOLINTNEXTLINE(modernize-avoid-c-arrays): the type of a string literal.
+  constexpr SwitchName(const char (&name)[Size]) { std::copy_n(name, Size, text.begin()); }
+  std::array<char, Size> text{};
+};
+
+// For a mechanism, at the place where it would act.
+template <SwitchName Name>
+bool is_on() {
+  static const Switch& own = Switch::named(Name.text.data());
+  return own.is_on();
+}
 
 }  // namespace blemo

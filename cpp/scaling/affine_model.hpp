@@ -9,8 +9,11 @@ namespace blemo {
 struct AffineModel {
   double at(std::size_t output, const Probe& probe, std::size_t column) const;
 
+  bool holds_at(const Probe& probe, std::size_t column, std::size_t output) const;
+
   Point origin;
   Matrix slopes;       // Per output and variable, in the model's units.
+  Vector terms;        // Per output: the size of those in a value.
   Pooled<char> holds;  // Per output: at every test point.
 };
 
@@ -23,5 +26,8 @@ struct AffineFit {
 
 // Takes one batch: the origin, a point per variable, and the tests.
 Task<AffineModel> fit_affine(Function& function, Vector origin, AffineFit fit, Random random);
+
+// Sets what `units` says of linearity, from a random point of each of two like functions.
+Task<> measure_linearity(Function& first, Function& second, Random random, Units& units);
 
 }  // namespace blemo

@@ -290,16 +290,7 @@ Task<Vector> scales_around(Function& function, Vector x, Random random) {
   probe.around(x, kSamples + 1);
   for (std::size_t i = 1; i < probe.size(); ++i) probe.x.write_column(i, box.sample(random));
   co_await function.evaluate(probe);
-  Vector scales;
-  for (std::size_t k = 0; k < probe.outputs.rows(); ++k) {
-    Vector changes;
-    for (std::size_t i = 1; i < probe.size(); ++i) {
-      const double change = std::abs(probe.outputs[k][i] - probe.outputs[k][0]);
-      if (change > 1e-300 && change < 1e300) changes.push_back(change);
-    }
-    scales.push_back(median(changes, 1));
-  }
-  co_return scales;
+  co_return units_of_sample(probe.outputs, function.shape.objectives).scale;
 }
 
 Units units_of_sample(const Matrix& outputs, std::size_t objectives) {

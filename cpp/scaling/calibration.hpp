@@ -17,7 +17,7 @@ struct CalibrationOptions {
 Task<Units> measure_units(std::span<Function* const> functions, Random random,
                           CalibrationOptions options = {});
 
-// Scales alone: how far each output usually lies from its value at x, within a length of it.
+// Scales alone, from a few samples within a length of x.
 Task<Vector> scales_around(Function& function, Vector x, Random random);
 
 // Scales alone, from values that are at hand: a row per output, a column per point.

@@ -1,4 +1,5 @@
 #include "scaling/objective_scales.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -19,7 +20,8 @@ struct ScaleTuning {
 
 void ObjectiveScales::adjust(const Table& objectives, Units& units) {
   const std::size_t n = objectives.size();
-  if (n < ScaleTuning::kEnoughResponses || !units.is_known()) return;
+  if (n < ScaleTuning::kEnoughResponses || !units.is_known() || !is_on<"objective_scales">())
+    return;
   const bool is_first = measured_.empty() || typical_.empty() || spread_.empty();
   Vector values(n);
   for (std::size_t k = 0; k < objectives.width(); ++k) {

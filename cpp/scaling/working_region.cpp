@@ -2,6 +2,7 @@
 
 #include "function/level_function.hpp"
 #include "model/row.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -102,7 +103,7 @@ Task<> find_working_region(Job& job, Evaluator& problem, const Table& starts) {
   const Space& box = finder.box();
   std::vector<Vector> centres;
   const std::size_t drawn = co_await finder.sample_until_one_works(centres);
-  if (drawn <= RegionTuning::kSamplesToTell) co_return;
+  if (drawn <= RegionTuning::kSamplesToTell || !is_on<"working_region">()) co_return;
   centres.resize(std::min<std::size_t>(centres.size(), 1));
   if (!starts.empty()) centres.insert(centres.begin(), to_vector(starts[0]));
   Vector middle(box.size());

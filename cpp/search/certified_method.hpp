@@ -29,14 +29,13 @@ class CertifiedMethod : public Method {
 
   // Keeps a part of a generation.
   void commit();
-  Selection selection() { return {population_.now, population_size_, skips_a_stream_}; }
+  Selection selection() { return {population_.now, population_size_}; }
   const Solutions& population() const { return population_.now; }
   // For a step that the caps cut short.
   Status tightest_cap() const;
 
   Oracle oracle_;
   Certifier certifier_;
-  bool skips_a_stream_ = false;
 
  private:
   void start_from_commit();

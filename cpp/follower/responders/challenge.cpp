@@ -4,6 +4,7 @@
 #include "local/multistart/axis_scan.hpp"
 #include "local/multistart/basin_search.hpp"
 #include "local/multistart/relaxed.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -23,9 +24,8 @@ struct ChallengeTuning {
   // A gain of this many times a solve's imprecision refutes, however near the point is.
   static constexpr double kPlainGain = 1e3;
   static constexpr double kPlainTrade = 1e-4;
-  // Along a wide axis, points are tried at distances that grow by this factor.
-  static constexpr double kOutwardGrowth = 8;
-  static constexpr std::size_t kMostOutward = 24;
+  // Within wide bounds, a box around the incumbent is sampled at a zoom between these.
+  static constexpr double kMostZoom = 8;
   static constexpr double kLeastZoom = 0.01;
   static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
   // The goal's least weight trades a loss of about its square for any real gain.
@@ -219,13 +219,12 @@ Task<> Challenge::try_globally(Breadth breadth) {
     co_return;
 
   std::vector<Task<>> searches;
-  searches.push_back(scan_axes(Random(random_.bits())));
+  if (is_on<"axis_scan">()) searches.push_back(scan_axes(Random(random_.bits())));
   if (space.has_wide() && breadth == kEvolving)
     searches.push_back(scan_outwards(Random(random_.bits())));
   if (!is_line) {
-    searches.push_back(evolve_subpopulation(Random(random_.bits())));
-    searches.push_back(restart(Random(random_.bits())));
-    if (follower_.shape.inequalities > 0)
+    if (is_on<"subpopulation">()) searches.push_back(evolve_subpopulation(Random(random_.bits())));
+    if (follower_.shape.inequalities > 0 && is_on<"challenge_relax">())
       searches.push_back(try_unconstrained(Random(random_.bits())));
   }
   co_await all_of(std::move(searches));
@@ -240,7 +239,7 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
     Space near = space;
     near.centre = incumbent_.x;
     const double zoom =
-        random_.log_uniform(ChallengeTuning::kLeastZoom, ChallengeTuning::kOutwardGrowth);
+        random_.log_uniform(ChallengeTuning::kLeastZoom, ChallengeTuning::kMostZoom);
     searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
     const Space whole = space.zoomed(ChallengeTuning::kWholeZoom);
     if (whole.low == space.low && whole.high == space.high)
@@ -259,29 +258,9 @@ Task<> Challenge::sample_basins(Space box, Random random) {
   co_await all_of(std::move(solves));
 }
 
-// Finds an optimum far beyond the features, such as one at a wide bound.
 Task<> Challenge::scan_outwards(Random random) {
-  const Space& space = follower_.shape.space;
-  std::optional<Point> best;
-  Probe probe;
-  for (std::size_t v = 0; v < space.size(); ++v) {
-    if (!space.is_wide(v)) continue;
-    Vector places;
-    const double first = space.radius[v] * random.uniform(1, 2);
-    for (std::size_t step = 0; step < ChallengeTuning::kMostOutward; ++step) {
-      const double distance = first * std::pow(ChallengeTuning::kOutwardGrowth, step);
-      for (const double side : {-1.0, 1.0})
-        places.push_back(space.snap(v, space.anchor(v) + side * distance));
-    }
-    std::ranges::sort(places);
-    places.erase(std::ranges::unique(places).begin(), places.end());
-    probe.around(incumbent_.x, places.size());
-    std::ranges::copy(places, probe.x[v]);
-    co_await follower_.evaluate(probe);
-    const std::optional<Point> found = best_elsewhere(probe);
-    if (found && goal_.prefers(follower_, *found, best ? *best : incumbent_)) best = found;
-  }
-  if (best) co_await solve_from(std::move(*best), random.fork(0), 0);
+  std::optional<Point> start = co_await best_start_far_out(follower_, goal_, incumbent_, random);
+  if (start) co_await solve_from(std::move(*start), random.fork(0), 0);
 }
 
 Task<> Challenge::evolve_subpopulation(Random random) {
@@ -292,15 +271,6 @@ Task<> Challenge::evolve_subpopulation(Random random) {
     solves.push_back(solve_from(found.boldest, random.fork(2), 0));
   }
   co_await all_of(std::move(solves));
-}
-
-// A population is drawn to wide basins; a start from anywhere also finds steep ones.
-Task<> Challenge::restart(Random random) {
-  Point start;
-  Probe probe;
-  start.x = follower_.shape.space.sample(random);
-  co_await follower_.evaluate_point(start, probe);
-  co_await solve_from(std::move(start), random.fork(0), 0);
 }
 
 // The best point may lie in another piece of the feasible set, which no feasible path leads to.

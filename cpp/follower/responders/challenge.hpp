@@ -31,7 +31,7 @@ class Challenge {
   Task<> try_alternatives(const std::vector<Vector>& offered);
 
   enum Breadth : std::uint8_t {
-    // Starts from what a fresh subpopulation and a scan along each axis can find, and at random.
+    // Starts from what a fresh subpopulation and a scan along each axis can find.
     kEvolving,
     // Starts from the basins that even samples show. Where they show any, or are too thin for the
     // dimension, it evolves too.
@@ -49,7 +49,6 @@ class Challenge {
   Task<> evolve_subpopulation(Random random);
   Task<> scan_axes(Random random);
   Task<> scan_outwards(Random random);
-  Task<> restart(Random random);
   Task<> try_unconstrained(Random random);
   bool judge(LocalResult challenger);  // Whether it refutes.
   std::optional<Point> best_elsewhere(const Probe& probe) const;

@@ -116,7 +116,7 @@ Task<Responses> Group::ask(Job& job, std::size_t i, Query query, const Vector& x
                   weights,
                   query.preference,
                   {query.company.size * size(), query.company.before * size() + i}};
-  own_query.preference.may_be_rough = own_query.preference.wants_active_set = false;
+  own_query.preference.wants_active_set = false;
   Responses answers;
   try {
     answers = co_await members_[i]->respond(own, own_query, random);

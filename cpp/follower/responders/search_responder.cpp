@@ -9,8 +9,9 @@
 #include "function/level_function.hpp"
 #include "function/weighted_sum.hpp"
 #include "local/multistart/relaxed.hpp"
+#include "runtime/switch.hpp"
+#include "scaling/affine_model.hpp"
 #include "scaling/calibration.hpp"
-#include "scaling/linearity.hpp"
 #include "scaling/noise.hpp"
 #include "scaling/resolution.hpp"
 
@@ -94,7 +95,6 @@ Response as_response(const Function& follower, LocalResult result) {
   response.objectives = std::move(result.point.outputs);
   response.objectives.resize(follower.shape.objectives);
   response.weights = std::move(result.weights);
-  response.is_rough = result.is_rough;
   response.hessians = std::move(result.hessians);
   return response;
 }
@@ -109,7 +109,7 @@ SearchResponder::SearchResponder(Evaluator& problem)
 Task<> SearchResponder::calibrate(Job& job, Table xus) {
   co_await measure(job, xus);
   for (int round = 0; round < kMostRefinements && !space_.movable(false).empty(); ++round) {
-    if (job.left(kLower) < kResponsesToRefine * traits.costs.response ||
+    if (job.left(kLower) < kResponsesToRefine * traits.costs.response || !is_on<"resolution">() ||
         !co_await refine_resolution(job, xus))
       break;
     co_await measure(job, xus);
@@ -175,21 +175,19 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   LevelFunction model(job, kLower, units_, query.xu);
   std::vector<SharedHessians> known = hessians_.known();
   if (query.hessians != nullptr) known.insert(known.begin(), query.hessians);
-  model.known_hessians = known;
+  if (!known.empty() && is_on<"shared_hessians">()) model.known_hessians = known;
   Averaged averaged(model);
   Anticipating follower(averaged);
   Point start{to_vector(query.hint), {}};
   co_await find_working_start(follower, start, random);
-  Goal goal = goal_of(query, start, units_);
-  goal.may_be_rough = query.preference.may_be_rough && space_.movable(true).empty();
+  const Goal goal = goal_of(query, start, units_);
   LocalResult result;
-  if (statistics_.has(SolveStatistics::kOtherPiece)) {
+  if (statistics_.has(SolveStatistics::kOtherPiece) && is_on<"other_piece">()) {
     result = co_await solve_in_any_piece(follower, goal, std::move(start), random);
   } else {
     result = co_await solve_locally(follower, goal, std::move(start), random);
   }
-  if (!result.optimal && !result.is_rough && query.preference.afresh &&
-      result.coverage == Coverage::kLocal)
+  if (!result.optimal && query.preference.afresh && result.coverage == Coverage::kLocal)
     co_await rescue(job, follower, result);
 
   Vector residuals;
@@ -213,7 +211,7 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
 // Only the better of the two ends is worth a search without derivatives.
 Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal goal, Point start,
                                                       Random random) {
-  const bool may_be_rough = std::exchange(goal.may_be_rough, space_.movable(true).empty());
+  goal.may_be_rough = space_.movable(true).empty();
   const Vector hint = start.x;
   LocalResult result = co_await solve_locally(follower, goal, std::move(start), random);
   // A hint that was all but right comes from a response that has looked already.
@@ -226,13 +224,13 @@ Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal g
     if (goal.prefers(follower, other.point, result.point)) result = std::move(other);
   }
   goal.may_be_rough = false;
-  if (result.is_rough && !may_be_rough)
+  if (result.is_rough)
     result = co_await solve_locally(follower, goal, result.point, random.fork(2));
   co_return result;
 }
 
 Task<> SearchResponder::rescue(Job& job, Function& follower, LocalResult& result) {
-  if (!job.random.chance(statistics_.chance_of_rescue())) co_return;
+  if (!job.random.chance(statistics_.chance_of_rescue()) || !is_on<"rescue">()) co_return;
   LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
   statistics_.note(found.optimal ? SolveStatistics::kRescue : SolveStatistics::kFailedRescue);
   if (found.optimal || follower.raw_violation(found.point) < follower.raw_violation(result.point))

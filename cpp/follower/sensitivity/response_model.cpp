@@ -1,76 +1,65 @@
 #include "follower/sensitivity/response_model.hpp"
-
 namespace blemo {
 namespace {
 
 struct ModelTuning {
-  static constexpr std::size_t kMostSlopes = 20'000;
-  // In lengths. A shorter step shows only the follower's imprecision, and a steeper answer a jump.
-  static constexpr double kShortestStep = 1e-5;
-  static constexpr double kSteepest = 30;
+  static constexpr double kSteepest = 30;  // In lengths. A steeper answer has jumped.
   static constexpr double kSkillRate = 0.05;
+  static constexpr double kSlightMove = 1e-5;  // Of the step.
+  // A prediction stops short of a bound, where models are often steepest.
   static constexpr double kTowardsBound = 0.9;
 };
 
 }  // namespace
 
-double predicted_value(const Space& space, std::size_t variable, double value, double target) {
-  const double allowed = space.snap(variable, target);
-  if (!std::isfinite(target)) return value;
-  return allowed == target || space.integer[variable]
-             ? allowed
-             : value + ModelTuning::kTowardsBound * (allowed - value);
-}
+ResponseModel::ResponseModel(const Space& inputs, const Space& lower, bool is_wanted)
+    : inputs_(&inputs), lower_(&lower), slopes_(is_wanted ? inputs.size() * lower.size() : 0) {}
 
-ResponseModel::ResponseModel(const Evaluator& problem, bool is_wanted)
-    : upper_(&problem.shape(kUpper).space), lower_(&problem.shape(kLower).space) {
-  const std::size_t slopes = upper_->size() * lower_->size();
-  if (is_wanted && slopes <= ModelTuning::kMostSlopes) slopes_.resize(slopes);
-}
-
-double ResponseModel::change(std::size_t variable, ConstRow origin, ConstRow child) const {
-  double total = 0;
-  for (std::size_t u = 0; u < upper_->size(); ++u)
-    total += slopes_[variable * upper_->size() + u] * (child.xu()[u] - origin.xu()[u]);
+Vector ResponseModel::change(ConstSpan from, ConstSpan to) const {
+  Vector total(lower_->size());
+  for (std::size_t u = 0; u < from.size(); ++u) {
+    for (std::size_t v = 0; v < total.size() && to[u] != from[u]; ++v)
+      total[v] += slopes_[v * from.size() + u] * (to[u] - from[u]);
+  }
   return total;
 }
 
-void ResponseModel::predict(ConstRow origin, RowView<double> child) const {
-  if (slopes_.empty() || skill_ <= 0) return;
-  for (std::size_t v = 0; v < lower_->size(); ++v) {
-    double& x = child.xl()[v];
-    x = predicted_value(*lower_, v, x, x + change(v, origin, child));
+void ResponseModel::predict(ConstSpan from, ConstSpan to, Span xl) const {
+  if (slopes_.empty()) return;
+  const Vector moves = change(from, to);
+  for (std::size_t v = 0; v < xl.size(); ++v) {
+    const double target = xl[v] + moves[v];
+    if (!std::isfinite(target)) continue;
+    const double allowed = lower_->snap(v, target);
+    xl[v] = allowed == target ? target : xl[v] + ModelTuning::kTowardsBound * (allowed - xl[v]);
   }
 }
 
-void ResponseModel::learn(ConstRow origin, ConstRow child) {
+void ResponseModel::learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl) {
   using Tuning = ModelTuning;
   if (slopes_.empty()) return;
-  const double step = upper_->distance(origin.xu(), child.xu());
-  const double moved = lower_->distance(origin.xl(), child.xl());
-  if (step < Tuning::kShortestStep || moved > Tuning::kSteepest * step) return;
-
-  Vector direction(upper_->size());
+  const double step = inputs_->distance(from, to);
+  const double moved = lower_->distance(old_xl, new_xl);
+  if (step == 0 || moved > Tuning::kSteepest * step) return;
+  std::vector<std::pair<std::size_t, double>> direction;
   double norm = 0;
-  for (std::size_t u = 0; u < direction.size(); ++u) {
-    const double difference = child.xu()[u] - origin.xu()[u];
-    if (difference == 0) continue;
-    direction[u] = difference / square(upper_->length(u, origin.xu()[u]));
-    norm += direction[u] * difference;
+  for (std::size_t u = 0; u < from.size(); ++u) {
+    if (to[u] == from[u]) continue;
+    direction.emplace_back(u, (to[u] - from[u]) / square(inputs_->length(u, from[u])));
+    norm += direction.back().second * (to[u] - from[u]);
   }
+  const Vector expected = change(from, to);
   double missed = 0;
-  for (std::size_t v = 0; v < lower_->size(); ++v) {
-    if (lower_->integer[v] || lower_->width(v) == 0) continue;
-    const double miss = child.xl()[v] - origin.xl()[v] - change(v, origin, child);
-    missed = std::max(missed, std::abs(miss) / lower_->length(v, origin.xl()[v]));
-    for (std::size_t u = 0; u < direction.size(); ++u) {
-      double& slope = slopes_[v * direction.size() + u];
-      slope += miss * direction[u] / norm;
+  for (const Index v : lower_->movable(false)) {
+    const double miss = new_xl[v] - old_xl[v] - expected[v];
+    missed = std::max(missed, std::abs(miss) / lower_->length(v, old_xl[v]));
+    for (const auto& [u, share] : direction) {
+      double& slope = slopes_[v * from.size() + u];
+      slope += miss * share / norm;
       if (!std::isfinite(slope)) slope = 0;
     }
   }
-  const double slight = Tuning::kShortestStep * step;
-  const double merit = (moved - missed) / (moved + missed + slight);
+  const double merit = (moved - missed) / (moved + missed + Tuning::kSlightMove * step);
   if (std::isfinite(merit)) skill_ += Tuning::kSkillRate * (merit - skill_);
 }
 

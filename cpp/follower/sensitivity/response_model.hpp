@@ -1,20 +1,22 @@
 #pragma once
 
-#include "model/row.hpp"
+#include "core/space.hpp"
 #include "runtime/snapshot.hpp"
 
 namespace blemo {
 
-// How the follower's answer moves with xu where the search now is: a linear model that each child
-// corrects along its own step (Broyden, 1965). It gives the follower a start, and nothing more.
+// How the follower's answer moves with what the leader varies: a linear model that each step
+// corrects along itself (Broyden, 1965). It gives the follower a start, and nothing more.
 class ResponseModel {
  public:
-  ResponseModel(const Evaluator& problem, bool is_wanted);
+  // One that is not wanted predicts no move.
+  ResponseModel(const Space& inputs, const Space& lower, bool is_wanted);
 
-  // Adds to the child's xl what its step from `origin` should bring.
-  void predict(ConstRow origin, RowView<double> child) const;
-  // From a response that started at the prediction.
-  void learn(ConstRow origin, ConstRow child);
+  // Adds to xl what the step should bring.
+  void predict(ConstSpan from, ConstSpan to, Span xl) const;
+  void learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl);
+  // Whether predictions have lately beaten the old answers.
+  bool has_skill() const { return skill_ > 0; }
 
   static void visit(auto& self, const auto& file) {
     file.filled("slopes", self.slopes_, kFinite);
@@ -22,15 +24,12 @@ class ResponseModel {
   }
 
  private:
-  double change(std::size_t variable, ConstRow origin, ConstRow child) const;
+  Vector change(ConstSpan from, ConstSpan to) const;
 
-  const Space* upper_;
+  const Space* inputs_;
   const Space* lower_;
-  Vector slopes_;     // A row per variable of the follower's.
-  double skill_ = 0;  // Positive while predictions beat the origin's own answer.
+  Vector slopes_;  // A row per variable of the follower's.
+  double skill_ = 0;
 };
-
-// Moves a variable towards `target`, but stops short of a bound. Models are often steepest there.
-double predicted_value(const Space& space, std::size_t variable, double value, double target);
 
 }  // namespace blemo

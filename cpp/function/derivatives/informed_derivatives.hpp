@@ -17,14 +17,13 @@ class InformedDerivatives final : public FiniteDifferences {
   double hessian_error(const Point& centre, const Vector& multipliers) const override;
   double read_neighbour(std::size_t j, std::size_t which, Point& point) const override;
 
-  // Whether the last stencil showed no bend in any output that the model does not differentiate.
-  bool looks_linear() const;
-
  private:
   Task<> differentiate_at(const Point& centre) override;
   Task<> differentiate_with_care(const Point& centre);
   Task<bool> ask_model(const Point& centre);
   void adopt_model();
+  // Whether the last stencil showed no bend in any output that the model does not differentiate.
+  bool looks_linear() const;
   bool may_be_linear(const Point& centre) const;
   Task<bool> adopt_linear_jacobian(const Point& centre);
   Task<bool> confirm_partial_jacobian(const Point& centre);

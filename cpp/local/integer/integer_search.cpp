@@ -1,5 +1,6 @@
 #include "local/integer/linear_model.hpp"
 #include "local/local_solver.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -47,7 +48,7 @@ class IntegerSearch {
 
  private:
   Task<bool> try_linear_model() {
-    if (!space_.movable_integers(true).empty()) co_return false;
+    if (!space_.movable_integers(true).empty() || !is_on<"integer_program">()) co_return false;
     const Vector before = best_.point.x;
     const bool is_settled =
         co_await follow_linear_model(function_, goal_, best_.point, Random(random_.bits()));

@@ -5,6 +5,7 @@
 #include "core/even_points.hpp"
 #include "core/simd.hpp"
 #include "local/linear_algebra.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -183,7 +184,7 @@ Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& 
   co_await search.sample(known, box, random);
   std::vector<std::size_t> found = search.lowest_of_their_neighbours(goal, known);
   const std::optional<std::size_t> dent = search.deepest_dent();
-  if (dent && std::ranges::count(found, *dent) == 0) found.push_back(*dent);
+  if (dent && std::ranges::count(found, *dent) == 0 && is_on<"dent">()) found.push_back(*dent);
   for (const std::size_t i : found) starts.push_back(search.point(i));
   co_return starts;
 }

@@ -1,6 +1,7 @@
 #include "local/sqp/sqp.hpp"
 
 #include "local/sqp/axis_search.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 
@@ -115,7 +116,8 @@ bool Sqp::axes_may_gain(const Point& point) {
 }
 
 Task<bool> Sqp::search_axes_from(Point& point) {
-  return search_axes(function_, merit_, *derivatives_, newton_.step, limits_.axis_rounds, point);
+  return search_axes(function_, merit_, *derivatives_, newton_.step,
+                     is_on<"axis_search">() ? limits_.axis_rounds : 0, point);
 }
 
 // Returns whether the move was one to build on.
@@ -219,7 +221,8 @@ bool Sqp::needs_hessian(bool is_first) const {
 
 // Where a Hessian is too dear to measure, the steps so far tell of it.
 bool Sqp::plan_by_secants(const Point& point) {
-  if (!needs_hessian(false) || std::ranges::count(derivatives_->kinked, 1) > 0) {
+  if (!needs_hessian(false) || std::ranges::count(derivatives_->kinked, 1) > 0 ||
+      !is_on<"bfgs">()) {
     bfgs_.forget();
     return true;
   }

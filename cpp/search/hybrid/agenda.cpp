@@ -1,4 +1,5 @@
 #include "search/hybrid/agenda.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -9,7 +10,6 @@ struct AgendaTuning {
   // While exploring finds nothing, a generation is this share of the population for each square of
   // a dimension. The dimensions are the leader's variables, the follower's trade-offs and its ties.
   static constexpr double kQuietShare = 0.05;
-  static constexpr double kMergedGenerations = 4;  // Of a quiet front, into one.
   // Under a cap, generations shrink so that this many are left, down to so many children.
   static constexpr double kLeastGenerationsLeft = 40;
   static constexpr double kLeastChildren = 4;
@@ -54,7 +54,6 @@ void Agenda::ask_moves() {
     if (move.plan && repertoire.is_on(arm_of(move.name))) move.plan(*this);
   }
   std::erase_if(orders, [&](const Order& order) { return !repertoire.is_on(order.arm); });
-  std::ranges::stable_sort(orders, {}, &Order::turn);
 }
 
 void Agenda::fill(const Pace& pace, std::size_t generation) {
@@ -74,13 +73,7 @@ void Agenda::fill(const Pace& pace, std::size_t generation) {
   const double room = size - (offered - room_to_fill);
   const bool has_optimum = !scene.has_front() && 2 * quiet_size < full && has_found_optimum &&
                            !scene.certifier.knows_other_basins();
-  double explorers = pace.explorers(quiet_size, room, has_optimum);
-  // On a full front that has gone quiet, no child builds on the last, so they may share batches.
-  if (scene.archive.size() >= scene.settings.archive_size && pace.is_quiet() &&
-      scene.archive.is_front() && Tuning::kMergedGenerations * explorers <= room) {
-    explorers *= Tuning::kMergedGenerations;
-    effort = Tuning::kMergedGenerations;
-  }
+  const double explorers = pace.explorers(quiet_size, room, has_optimum);
   const auto suits = [&](std::size_t arm) {
     return !repertoire.move_of(arm).needs_ties || scene.may_have_ties();
   };

@@ -1,5 +1,6 @@
 #include "search/hybrid/child.hpp"
 
+#include "runtime/switch.hpp"
 #include "search/hybrid/descent/cutting.hpp"
 
 namespace blemo {
@@ -15,8 +16,6 @@ struct ChildTuning {
   static constexpr double kRepairedGap = 0.3;
   // A repair that a front could do without may cost as much as so many responses from afar.
   static constexpr double kResponsesToRepair = 10;
-  // The chance that a descent on a front moves only the variables in which its members differ.
-  static constexpr double kAlongFrontChance = 0.75;
   static constexpr double kMostShareOfDescent = 0.7;  // Of what is left of a cap.
 };
 
@@ -31,30 +30,6 @@ Task<> Child::respond(Preference preference) {
   outputs_.resize(outputs.rows());
   outputs.read_column(0, outputs_);
   report.is_plain = solution.is_response();
-}
-
-Task<> Child::respond_if_promising() {
-  const bool is_screened = setting_.bar != nullptr;
-  if (is_screened && setting_.screen.wants(Screen::kPredicted, job.random)) {
-    report.is_ruled_out = co_await is_ruled_out(Screen::kPredicted);
-    if (report.is_ruled_out) co_return;
-  }
-  const Preference sketch{.may_be_rough =
-                              is_screened && setting_.screen.wants(Screen::kRough, job.random)};
-  co_await respond(sketch);
-  if (!warm_start_.is_rough) co_return;
-  report.is_ruled_out = co_await is_ruled_out(Screen::kRough);
-  if (!report.is_ruled_out) co_await respond({});
-}
-
-// The solution's xl is the guess.
-Task<bool> Child::is_ruled_out(Screen::Guess guess) {
-  Matrix outputs;
-  solution.violation() = 0;
-  co_await scene.oracle.evaluate_leader(job, std::vector(1, solution), outputs);
-  const double lag = solution.has_values() ? setting_.bar->lag(solution) : 0;
-  report.guessed_lags[guess] = lag;
-  co_return lag > 0 && setting_.screen.rules_out(guess, job.random);
 }
 
 Task<> Child::stay() {
@@ -81,22 +56,6 @@ DescentPlan Child::plan(bool steers) const {
           best.is_feasible() ? std::optional(best) : std::nullopt};
 }
 
-// Most variables are at their best all along the front, or wherever a move has not touched them.
-DescentPlan Child::plan_along_front(bool steers) const {
-  DescentPlan made = plan(steers);
-  if (steers || !scene.archive.is_front() || !job.random.chance(ChildTuning::kAlongFrontChance))
-    return made;
-  const auto any = [&] { return scene.archive[job.random.below(scene.archive.size())]; };
-  const ConstSolution one = any();
-  for (const ConstSolution other : {any(), ConstSolution(solution)}) {
-    for (const Index entry :
-         differing_entries(scene.problem, one, other, made.steers_xl, kMostDiffering)) {
-      if (std::ranges::count(made.entries, entry) == 0) made.entries.push_back(entry);
-    }
-  }
-  return made;
-}
-
 Task<bool> Child::follow(DescentPlan plan) {
   report.is_plain = false;
   return descend_as_leader(job, scene.oracle, solution, std::move(plan), outputs_, warm_start_);
@@ -115,7 +74,7 @@ void Child::limit_overrun(double overrun, double share) {
 // A piece of the front that lies on a curved constraint is never hit from either side of it.
 bool Child::is_worth_repairing() const {
   const SolutionArchive& archive = scene.archive;
-  if (spans.size() != 2 || !archive.is_front()) return false;
+  if (spans.size() != 2 || !archive.is_front() || !is_on<"repair_in_gaps">()) return false;
   if (archive.covers(solution.upper_objectives())) return false;
   const std::size_t next = archive.count_not_above(solution.upper_objectives()[0]);
   return next > 0 && next < archive.size() &&
@@ -125,7 +84,7 @@ bool Child::is_worth_repairing() const {
 
 Task<> Child::repair(bool insists) {
   using Tuning = ChildTuning;
-  if (report.is_ruled_out || !solution.has_values()) co_return;
+  if (!solution.has_values()) co_return;
   // No random move meets an equality by luck, nor inequalities that leave as little room.
   const bool is_needed = scene.leader().equalities > 0 ||
                          (setting_.is_stuck && job.random.chance(Tuning::kRepairChance));
@@ -133,32 +92,27 @@ Task<> Child::repair(bool insists) {
   if (!is_needed && scene.archive.is_front())
     job.spend_at_most(kLower, static_cast<double>(job.spent()[kLower]) +
                                   Tuning::kResponsesToRepair * scene.responder.costs.response);
-  DescentPlan repair = plan_along_front(
-      job.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair));
+  DescentPlan repair =
+      plan(job.random.chance(is_needed ? Tuning::kSteerNeededRepair : Tuning::kSteerChosenRepair));
   repair.aim_at_feasibility();
-  co_await follow(repair);
-  if (solution.is_feasible() || repair.entries.empty()) co_return;
-  repair.entries.clear();
   co_await follow(repair);
 }
 
 Task<> Child::descend(bool steers) {
   if (!solution.has_values()) co_return;
   limit_overrun(scene.has_front() ? kShortOverrun : kLongOverrun);
-  co_await follow(plan_along_front(steers));
+  co_await follow(plan(steers));
 }
 
-Task<> Child::cut(bool moves_xu, bool moves_xl) {
+Task<> Child::cut(bool moves_xl) {
   if (!solution.has_values()) co_return;
   report.is_plain = false;
   limit_overrun(kLongOverrun);
-  CuttingPlan plan{moves_xu, moves_xl, spans};
-  if (brief.assignment.is_at_end) plan.objective = brief.assignment.objective;
-  co_await cut_towards_tie(job, scene.oracle, scene.certifier, solution, plan);
+  co_await cut_towards_tie(job, scene.oracle, scene.certifier, solution, spans, moves_xl);
 }
 
 Task<> respond_plainly(Child& child) {
-  co_await child.respond_if_promising();
+  co_await child.respond();
   co_await child.repair_if_needed();
 }
 

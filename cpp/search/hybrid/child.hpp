@@ -3,7 +3,6 @@
 #include "search/hybrid/descent/leader_descent.hpp"
 #include "search/hybrid/order.hpp"
 #include "search/hybrid/scene.hpp"
-#include "search/hybrid/screen.hpp"
 
 namespace blemo {
 
@@ -15,9 +14,7 @@ class Child {
     const Scene& scene;
     const Vector& spans;
     bool is_stuck;  // Some generations have found nothing feasible.
-    const Screen& screen;
-    const Screen::Bar* bar;  // Null if children are not screened.
-    Counts left;             // For the search.
+    Counts left;    // For the search.
   };
   struct Brief {
     bool by_weights;  // How the follower responds.
@@ -28,10 +25,9 @@ class Child {
   struct Report {
     explicit Report(const SolutionLayout& layout) : ties(layout) {}
 
-    Solutions ties;             // Other answers to its xu that are as good for the leader.
-    bool is_ruled_out = false;  // So it is no solution.
-    std::array<double, 2> guessed_lags{};  // By Screen::Guess.
-    bool is_plain = false;                 // The solution is the response to its proposal.
+    Solutions ties;          // Other answers to its xu that are as good for the leader.
+    bool is_repeat = false;  // Of a member, so that it is no new solution.
+    bool is_plain = false;   // The solution is the response to its proposal.
     // After a descent from an objective's best member: whether that has ended at an optimum.
     std::optional<bool> shows_optimum;
     std::optional<double> correction;  // What a descent gained on its prediction.
@@ -42,8 +38,6 @@ class Child {
   // optimum.
   static constexpr double kShortOverrun = 3;
   static constexpr double kLongOverrun = 30;
-  // A descent along a front moves so many of the variables in which two members differ.
-  static constexpr std::size_t kMostDiffering = 6;
 
   Child(Job& its_job, Solution proposal, const Setting& setting, const Brief& its_brief,
         Report& its_report)
@@ -62,7 +56,6 @@ class Child {
   // One of these comes first. The other steps do nothing unless both levels then have values.
   Task<> respond() { return is_known_ ? stay() : respond({}); }
   Task<> respond(Preference preference);
-  Task<> respond_if_promising();
   Task<> stay();  // For a copy of a member, which is a response already.
 
   // Moves it onto the leader's constraints: always, or if it would not get there by chance.
@@ -70,7 +63,7 @@ class Child {
   Task<> repair_if_needed() { return repair(false); }
   // With `steers`, the follower's start is among the variables even if weights pick its trade-off.
   Task<> descend(bool steers = false);
-  Task<> cut(bool moves_xu, bool moves_xl);
+  Task<> cut(bool moves_xl);
 
   // For a move's own descent. `follow` returns whether it has ended at an optimum.
   DescentPlan plan(bool steers) const;
@@ -88,10 +81,8 @@ class Child {
   const Random random;  // The follower's, so that it answers the same query alike.
 
  private:
-  Task<bool> is_ruled_out(Screen::Guess guess);
   Task<> repair(bool insists);
   bool is_worth_repairing() const;
-  DescentPlan plan_along_front(bool steers) const;
 
   const Setting& setting_;
   bool is_known_ = false;

@@ -11,10 +11,15 @@ namespace blemo {
 
 // What Hybrid's loop learns as it goes. All of it can be learnt again, so a snapshot may lack any.
 struct Experience {
+  static constexpr std::size_t kMostSlopes = 20'000;  // Each child pays for all of them.
+
   Experience(const Scene& scene, const Repertoire& repertoire)
       : limits(scene.leader().space),
         visits(scene.leader(), scene.problem.shape(kLower)),
-        response_model(scene.problem, scene.responder.starts_from_hints()),
+        response_model(
+            scene.leader().space, scene.problem.shape(kLower).space,
+            scene.responder.starts_from_hints() &&
+                scene.oracle.layout.xu.size * scene.oracle.layout.xl.size <= kMostSlopes),
         portfolio(repertoire.options(scene), scene.responder.costs.solve),
         convergence(scene.settings.archive_size, scene.settings.patience) {}
 
@@ -22,7 +27,6 @@ struct Experience {
     LinearLimits::visit(self.limits, file.section("leader.limits"));
     Visits::visit(self.visits, file.section("leader"));
     ResponseModel::visit(self.response_model, file.section("response_model"));
-    Screen::visit(self.screen, file.section("screen"));
     Portfolio::visit(self.portfolio, file.section("moves"));
     Pace::visit(self.pace, file.section("pace"));
     Convergence::visit(self.convergence, file.section("convergence"));
@@ -35,7 +39,6 @@ struct Experience {
   LinearLimits limits;
   Visits visits;
   ResponseModel response_model;
-  Screen screen;
 
   // Of the search.
   Portfolio portfolio;

@@ -1,4 +1,5 @@
 #include "search/hybrid/generation.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -9,8 +10,8 @@ struct GenerationTuning {
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
-  // Screening takes one of the leader's evaluations, and must save many more of the follower's.
-  static constexpr double kLeastScreenedCost = 20;
+  // Of a length. A shorter step shows only the follower's imprecision.
+  static constexpr double kShortestTellingStep = 1e-5;
   // A front that is not full is still filling while this share of the children enter it.
   static constexpr double kFilling = 0.1;
 };
@@ -28,7 +29,6 @@ class Generation {
         orders_(agenda.orders),
         spans_(scene_.certifier.extents()),
         parents_(scene_.problem, scene_.responder, scene_.population, scene_.archive, spans_),
-        bar_(scene_.population, scene_.settings.population_size, scene_.archive, spans_),
         children_(oracle.layout) {}
 
   bool run() {
@@ -76,8 +76,11 @@ class Generation {
     if (!move_of(order).stays) make_valid(child, random);
     if (!origin) return;
     const bool tells = origin->is_response() && std::ranges::equal(origin->xl(), child.xl());
-    known_.response_model.predict(*origin, child);
-    if (!tells) origin.reset();
+    if (known_.response_model.has_skill() && is_on<"starts_of_children">())
+      known_.response_model.predict(origin->xu(), child.xu(), child.xl());
+    if (!tells ||
+        parents_.upper.is_within(GenerationTuning::kShortestTellingStep, origin->xu(), child.xu()))
+      origin.reset();
   }
 
   // A proposal that is clipped to a bound, or made of equal parents, may be a member again. If it
@@ -149,11 +152,9 @@ class Generation {
     reports_.resize(orders_.size(), Child::Report(oracle_.layout));
     for (const Order& order : orders_)
       jobs.push_back({move_of(order).purpose, known_.portfolio.cost(order.arm)});
-    const Child::Setting setting{scene_,
-                                 spans_,
+    const Child::Setting setting{scene_, spans_,
                                  scene_.archive.empty() && plan_.number > kDearGenerations,
-                                 known_.screen,
-                                 does_screening_pay() ? &bar_ : nullptr,
+
                                  plan_.budget};
     audit_reports_ = oracle_.run_wave(jobs, plan_.budget, [&](Job& job, std::size_t i) {
       return i < audits ? admission_.audit(job, i) : breed(job, setting, i - audits);
@@ -163,16 +164,6 @@ class Generation {
     audit_reports_.resize(audits);
   }
 
-  bool does_screening_pay() const {
-    const Responder::Traits& traits = scene_.responder;
-    const double cost = traits.costs.response + traits.costs.solve;
-    return bar_.is_set() && traits.starts_from_hints() &&
-           oracle_.problem.shape(kUpper).equalities == 0 &&
-           oracle_.problem.shape(kLower).space.movable(true).empty() &&
-           cost >= GenerationTuning::kLeastScreenedCost &&
-           plan_.budget[kUpper] > std::min(plan_.budget[kLower] / 8, plan_.budget[kResponses] * 2);
-  }
-
   Task<> breed(Job& job, const Child::Setting& setting, std::size_t i) {
     const Order& order = orders_[i];
     Child child(
@@ -180,15 +171,15 @@ class Generation {
         {Repertoire::is_by_weights(order.arm), known_.portfolio.cost(order.arm), order.assignment},
         reports_[i]);
     if (!known_.visits.are_kept() && !propose_something_new(order, i, job.random)) {
-      reports_[i].is_ruled_out = move_of(order).purpose == Purpose::kSearch;
-      if (reports_[i].is_ruled_out) co_return;
+      reports_[i].is_repeat = move_of(order).purpose == Purpose::kSearch;
+      if (reports_[i].is_repeat) co_return;
       child.know_response();
     }
     co_await move_of(order).develop(child);
   }
 
   bool is_candidate(std::size_t i) const {
-    return child_reports_[i].finished && !reports_[i].is_ruled_out;
+    return child_reports_[i].finished && !reports_[i].is_repeat;
   }
 
   // Before admission, which moves the members that these refer to.
@@ -197,11 +188,8 @@ class Generation {
       if (!is_candidate(i)) continue;
       const Child::Report& report = reports_[i];
       if (const auto& origin = origins_[i]; origin && report.is_plain)
-        known_.response_model.learn(*origin, children_[i]);
-      for (const Screen::Guess guess : {Screen::kPredicted, Screen::kRough}) {
-        if (report.guessed_lags[guess] > 0)
-          known_.screen.learn(guess, report.guessed_lags[guess], bar_.lag(children_[i]));
-      }
+        known_.response_model.learn(origin->xu(), children_[i].xu(), origin->xl(),
+                                    children_[i].xl());
       if (report.shows_optimum) known_.convergence.note_optimum(*report.shows_optimum);
     }
   }
@@ -310,7 +298,6 @@ class Generation {
   std::vector<Order> orders_;
   const Vector spans_;
   const Parents parents_;
-  const Screen::Bar bar_;
 
   std::vector<JobReport> audit_reports_;
   Solutions children_;

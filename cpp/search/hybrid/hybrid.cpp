@@ -10,9 +10,7 @@ Hybrid::Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settin
       settings_(settings),
       scene_(oracle_, certifier_, population(), settings_),
       repertoire_(scene_),
-      experience_(Experience(scene_, repertoire_)) {
-  skips_a_stream_ = experience_.now.visits.are_kept();
-}
+      experience_(Experience(scene_, repertoire_)) {}
 
 Status Hybrid::search() {
   if (generations() == 0 || !oracle_.is_calibrated()) {

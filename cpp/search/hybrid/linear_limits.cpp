@@ -1,6 +1,7 @@
 #include "search/hybrid/linear_limits.hpp"
 
 #include "function/level_function.hpp"
+#include "runtime/switch.hpp"
 #include "scaling/affine_model.hpp"
 
 namespace blemo {
@@ -72,7 +73,7 @@ bool LinearLimits::are_met(ConstSpan xu) const {
 }
 
 void LinearLimits::fit(Span xu, Random& random) const {
-  if (rows_.empty()) return;
+  if (rows_.empty() || !is_on<"linear_limits">()) return;
   for (int pass = 0; pass < LimitTuning::kPasses && !are_met(xu); ++pass) {
     for (std::size_t row = 0; row < rows_.size(); ++row) project(row, xu);
   }

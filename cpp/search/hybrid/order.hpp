@@ -14,7 +14,6 @@ struct Assignment {
   double share = 0.5;           // Of the way across it.
   double serial = -1;           // Its place in a sequence of points that are evenly spread.
   int tries = 0;                // That this gap has had before.
-  bool is_at_end = false;       // Whether it starts from `from`, the best in that objective.
   bool corrects = false;        // Whether a descent follows the prediction.
   bool measures_error = false;  // Whether what that gains is typical of gaps so wide.
 };
@@ -27,7 +26,6 @@ struct Order {
   std::size_t arm;  // Of the portfolio.
   Role role = kExploring;
   Assignment assignment{};
-  int turn = 0;
 };
 
 }  // namespace blemo

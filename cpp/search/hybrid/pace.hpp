@@ -14,7 +14,6 @@ class Pace {
   double explorers(double least, double most, bool has_optimum) const {
     return std::min(std::ceil((has_optimum ? haste_ : std::max(haste_, 1.0)) * least), most);
   }
-  bool is_quiet() const { return haste_ <= 1; }
   double share_of_filling() const {
     const double total = filling_.rate() + exploring_.rate();
     return total > 0 && filling_.cost > 0

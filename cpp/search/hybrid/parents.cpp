@@ -80,26 +80,12 @@ void Parents::add_difference(Solution child, double factor, ConstSolution to,
   }
 }
 
-// Most variables only lead towards the front. Those that lead along it also lead to its other
-// parts, so they are chosen by how far two of its members differ in them.
 std::size_t Parents::any_variable(Level level, Random& random) const {
   constexpr int kTriesForAFreeVariable = 20;
-  constexpr double kAlongFrontChance = 0.6;
-  constexpr double kSlightDistance = 0.01;
   const Space& space = level == kUpper ? upper : lower;
   std::size_t chosen = random.below(space.size());
   for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(chosen) == 0; ++attempt)
     chosen = random.below(space.size());
-  if (level == kLower || !archive.is_front() || !random.chance(kAlongFrontChance)) return chosen;
-  const ConstSpan a = archive[random.below(archive.size())].xu();
-  const ConstSpan b = archive[random.below(archive.size())].xu();
-  double total = kSlightDistance;
-  for (std::size_t v = 0; v < a.size(); ++v) {
-    if (a[v] == b[v]) continue;
-    const double distance = std::abs(a[v] - b[v]) / upper.length(v, a[v]);
-    total += distance;
-    if (random.chance(distance / total)) chosen = v;
-  }
   return chosen;
 }
 
@@ -127,8 +113,6 @@ void Parents::nudge(Solution child, Level level, double step_size, Random& rando
 
 void Parents::sample_anywhere(Solution child, Random& random, double serial) const {
   constexpr std::size_t kMostEvenVariables = 4;
-  constexpr double kInwardChance = 0.5;
-  constexpr double kNearestInward = 1e-3;
   std::ranges::fill(child.row(), 0.0);
   assign(child.xu(), upper.sample(random));
   if (serial >= 0 && upper.size() <= kMostEvenVariables) {
@@ -140,16 +124,6 @@ void Parents::sample_anywhere(Solution child, Random& random, double serial) con
     }
   }
   if (xl_is_a_gene) assign(child.xl(), lower.sample(random));
-  // A model that has failed everywhere so far is likeliest to work in the middle, or near zero.
-  if (!population.empty() && population[0].raw_violation() == kInfinity &&
-      random.chance(kInwardChance)) {
-    const double zoom = random.log_uniform(kNearestInward, 1);
-    const bool to_middle = random.chance(0.5);
-    for (std::size_t v = 0; v < upper.size(); ++v) {
-      const double centre = to_middle && !upper.is_wide(v) ? upper.at(v, 0.5) : upper.anchor(v);
-      child.xu()[v] = centre + zoom * (child.xu()[v] - centre);
-    }
-  }
   draw_weights(child, random);
 }
 

@@ -1,6 +1,7 @@
 #include "search/hybrid/visits.hpp"
 
 #include "core/hash.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -20,7 +21,9 @@ struct VisitTuning {
 
 Visits::Visits(const LevelShape& leader, const LevelShape& follower)
     : variables_(static_cast<double>(leader.space.movable(true).size())) {
-  if (!leader.space.movable(false).empty() || variables_ == 0 || follower.objectives > 1) return;
+  if (!leader.space.movable(false).empty() || variables_ == 0 || follower.objectives > 1 ||
+      !is_on<"visits">())
+    return;
   space_size_ = 1;
   for (std::size_t v = 0; v < leader.variables(); ++v) space_size_ *= leader.space.width(v) + 1;
 }

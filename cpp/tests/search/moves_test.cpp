@@ -40,7 +40,7 @@ TEST(every_move_makes_valid_children_of_one_parent_and_of_a_front) {
   }
 }
 
-TEST(fill_gap_finds_the_widest_gap) {
+TEST(interpolation_finds_the_widest_gap) {
   Bench bench;
   bench.fill(21);
   for (int i = 0; i < 3; ++i) bench.archive.erase(9);
@@ -48,15 +48,7 @@ TEST(fill_gap_finds_the_widest_gap) {
                               [](const Vector& x) { return x[0] > 0.4 && x[0] < 0.6; }) > 160);
 }
 
-TEST(a_bridge_starts_within_the_widest_gap) {
-  Bench bench;
-  bench.fill(41);
-  for (int i = 0; i < 7; ++i) bench.archive.erase(17);
-  CHECK(std::ranges::count_if(brood(bench, moves::gap_descent),
-                              [](const Vector& x) { return x[0] > 0.4 && x[0] < 0.6; }) > 160);
-}
-
-TEST(reweighing_stays_at_an_edge_of_the_widest_gap) {
+TEST(reweighting_stays_at_an_edge_of_the_widest_gap) {
   Bench bench;
   bench.fill(41);
   for (int i = 0; i < 7; ++i) bench.archive.erase(17);
@@ -70,7 +62,6 @@ TEST(each_mutation_moves_its_own_level) {
   bench.population[0].xl()[0] = 0.5;
   for (const Vector& x : brood(bench, moves::leader_mutation)) CHECK(x[0] != 0.5);
   for (const Vector& x : brood(bench, moves::follower_mutation)) CHECK(x[0] == 0.5 && x[1] != 0.5);
-  for (const Vector& x : brood(bench, moves::descent)) CHECK(x[0] == 0.5 && x[1] == 0.5);
 }
 
 TEST(differences_stay_on_the_line_of_their_parents) {
@@ -81,8 +72,7 @@ TEST(differences_stay_on_the_line_of_their_parents) {
     bench.population.append(member);
     bench.archive.insert(member.row());
   }
-  for (moves::Definition* move :
-       {moves::differential, moves::near_differential, moves::normal_sample}) {
+  for (moves::Definition* move : {moves::differential, moves::normal_sample}) {
     for (const Vector& x : brood(bench, move)) CHECK(x[0] == x[1]);
   }
 }

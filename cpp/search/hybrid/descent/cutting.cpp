@@ -38,14 +38,13 @@ Units units_with(Units units, const Vector& spans) {
 class Cutting {
  public:
   Cutting(Job& job, const Oracle& oracle, const Certifier& certifier, Solution solution,
-          CuttingPlan plan, const Relaxation::Freedom& freedom)
+          const Vector& spans, const Relaxation::Freedom& freedom)
       : job_(job),
         oracle_(oracle),
         certifier_(certifier),
         best_(solution),
-        plan_(std::move(plan)),
-        problem_(job, units_with(oracle.leader_units(), plan_.spans), freedom,
-                 solution.variables()),
+        moves_xl_(!freedom.xl.empty()),
+        problem_(job, units_with(oracle.leader_units(), spans), freedom, solution.variables()),
         trials_(oracle.layout, 2),
         inside_(problem_.start()) {}
 
@@ -56,12 +55,10 @@ class Cutting {
     Point point{inside_, {}};
     co_await problem_.evaluate_point(point, probe_);
     if (point.failed()) co_return;
-    goal_ = plan_.objective ? goal_of_one(*plan_.objective, plan_.spans.size())
-                            : goal_of_leader(point.outputs, plan_.spans.size(), job_.random);
-    if (!plan_.moves_xu) co_await problem_.add_cut(best_.xl(), inside_);
+    goal_ = goal_of_leader(point.outputs, problem_.shape.objectives, job_.random);
     const std::size_t rounds =
-        CuttingTuning::kRounds + (problem_.is_affine() ? CuttingTuning::kRoundsPerVariable : 1) *
-                                     (plan_.moves_xu ? inside_.size() : 0);
+        CuttingTuning::kRounds +
+        (problem_.is_affine() ? CuttingTuning::kRoundsPerVariable : 1) * inside_.size();
     double share = 1;
     bool is_planned = false;
     for (std::size_t round = 0; round < rounds; ++round) {
@@ -126,14 +123,14 @@ class Cutting {
     const Space& lower = job_.problem().shape(kLower).space;
     for (std::size_t v = 0; v < lower.size(); ++v) {
       double& x = held().xl()[v];
-      if (!lower.integer[v] && plan_.moves_xl &&
+      if (!lower.integer[v] && moves_xl_ &&
           std::abs(x - answer().xl()[v]) <= CuttingTuning::kSameValue * lower.length(v, x))
         x = answer().xl()[v];
     }
     if (held().is_at(answer())) co_return true;
     const bool is_tied =
         co_await certifier_.certify_tie(job_, held(), answer(), problem_.allowed_misses(),
-                                        plan_.moves_xl ? problem_.followers_change() : 0);
+                                        moves_xl_ ? problem_.followers_change() : 0);
     if (is_tied) consider(held());
     co_return is_tied;
   }
@@ -142,7 +139,7 @@ class Cutting {
   const Oracle& oracle_;
   const Certifier& certifier_;
   const Solution best_;
-  const CuttingPlan plan_;
+  const bool moves_xl_;
   Relaxation problem_;
   Solutions trials_;
   Vector inside_;  // The last point at which the answer held.
@@ -169,14 +166,14 @@ bool can_free_xl(const Evaluator& problem) {
 }
 
 Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifier,
-                       Solution solution, CuttingPlan plan) {
+                       Solution solution, const Vector& spans, bool moves_xl) {
   Relaxation::Freedom freedom;
-  if (plan.moves_xu) freedom.xu = job.problem().shape(kUpper).space.movable(false);
-  if (plan.moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
+  freedom.xu = job.problem().shape(kUpper).space.movable(false);
+  if (moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
   job.random.keep_some(freedom.xu, CuttingTuning::kMostVariables);
   const Vector noise = oracle.follower().noise();
   if (freedom.xu.size() + freedom.xl.size() == 0 || largest_size(noise) > 0) co_return;
-  Cutting cutting(job, oracle, certifier, solution, std::move(plan), freedom);
+  Cutting cutting(job, oracle, certifier, solution, spans, freedom);
   try {
     co_await cutting.run();
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the best so far stands.

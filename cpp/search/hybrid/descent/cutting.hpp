@@ -4,19 +4,12 @@
 
 namespace blemo {
 
-struct CuttingPlan {
-  bool moves_xu;
-  bool moves_xl;
-  const Vector& spans;
-  std::optional<std::size_t> objective{};  // To be improved alone.
-};
-
 // Takes a response to the leader's best among the points where it is still optimal, which is often
 // where the follower is just indifferent. The leader solves the value-function relaxation, the
 // follower responds, and a better answer becomes a cut. The solution ends as the best true response
-// on the way.
+// on the way. Without `moves_xl`, the answer is held and only xu moves.
 Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifier,
-                       Solution solution, CuttingPlan plan);
+                       Solution solution, const Vector& spans, bool moves_xl);
 
 // A first guess at the responses that this takes.
 double responses_per_cutting(const LevelShape& leader);

@@ -2,6 +2,7 @@
 
 #include "function/level_function.hpp"
 #include "local/sqp/local_view.hpp"
+#include "runtime/switch.hpp"
 #include "search/hybrid/descent/active_sets.hpp"
 #include "search/hybrid/descent/least_gains.hpp"
 
@@ -25,8 +26,6 @@ struct LeaderTuning {
   static constexpr double kLeastKept = 0.03;
   // In resolutions of the follower's. With a shorter step, curvature drowns in their errors.
   static constexpr double kLeastStep = 8;
-  // Two members differ in a variable by at least this share of what they do in any.
-  static constexpr double kLeastDifference = 0.02;
   // After a failed step, no line is searched for less of a front's extent.
   static constexpr double kLeastPromiseOnFront = 1e-4;
   // A leg that gains less of a front's extent is the last.
@@ -101,6 +100,24 @@ Task<std::vector<Index>> choose_entries(Job& job, const Oracle& oracle, ConstSol
   co_return entries;
 }
 
+Task<Ending> descend_while_hopeful(Sqp& sqp, const Function& problem, Point& point,
+                                   const DescentPlan& plan) {
+  Ending ending = Ending::kUnsure;
+  for (int leg = 0; leg < plan.legs; ++leg) {
+    const Point before = point;
+    ending = co_await sqp.run(point);
+    if (ending != Ending::kUnsure || !sqp.has_run_out()) break;
+    const std::size_t k = plan.objective;
+    const double gain = before.outputs[k] - point.outputs[k];
+    const bool is_gaining = gain > plan.least_gain * problem.units.scale[k] &&
+                            (!plan.best || point.outputs[k] - LeaderTuning::kLegsOfHope * gain <
+                                               plan.best->upper_objectives()[k]);
+    const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
+    if (!is_gaining && !is_arriving) break;
+  }
+  co_return ending;
+}
+
 }  // namespace
 
 DescentPlan::DescentPlan(bool responds_by_weights, bool steers, Vector objective_spans,
@@ -123,24 +140,6 @@ void DescentPlan::aim_at_feasibility() {
   legs = 1;
 }
 
-Task<Ending> descend_while_hopeful(Sqp& sqp, const Function& problem, Point& point,
-                                   const DescentPlan& plan) {
-  Ending ending = Ending::kUnsure;
-  for (int leg = 0; leg < plan.legs; ++leg) {
-    const Point before = point;
-    ending = co_await sqp.run(point);
-    if (ending != Ending::kUnsure || !sqp.has_run_out()) break;
-    const std::size_t k = plan.objective;
-    const double gain = before.outputs[k] - point.outputs[k];
-    const bool is_gaining = gain > plan.least_gain * problem.units.scale[k] &&
-                            (!plan.best || point.outputs[k] - LeaderTuning::kLegsOfHope * gain <
-                                               plan.best->upper_objectives()[k]);
-    const bool is_arriving = problem.violation(point) < problem.violation(before) / 2;
-    if (!is_gaining && !is_arriving) break;
-  }
-  co_return ending;
-}
-
 Goal goal_of_one(std::size_t objective, std::size_t objectives) {
   Vector weights(objectives, LeaderTuning::kSideWeight);
   weights[objective] = 1;
@@ -153,31 +152,8 @@ Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& rando
   return goal_of_one(random.below(objectives), objectives);
 }
 
-std::vector<Index> differing_entries(const Evaluator& problem, ConstSolution a, ConstSolution b,
-                                     bool with_xl, std::size_t most) {
-  std::vector<std::pair<double, Index>> differences;
-  for (const Level level : {kUpper, kLower}) {
-    if (level == kLower && !with_xl) break;
-    const Space& space = problem.shape(level).space;
-    const std::size_t first = level == kUpper ? 0 : a.layout().xl.first;
-    for (const Index v : space.movable(false)) {
-      const double value = a.variables()[first + v];
-      differences.emplace_back(std::abs(value - b.variables()[first + v]) / space.length(v, value),
-                               first + v);
-    }
-  }
-  std::ranges::sort(differences, std::greater<>());
-  std::vector<Index> entries;
-  for (const auto& [difference, entry] : differences) {
-    if (entries.size() < most && difference > LeaderTuning::kLeastDifference * differences[0].first)
-      entries.push_back(entry);
-  }
-  std::ranges::sort(entries);
-  return entries;
-}
-
 double responses_per_descent(const LevelShape& leader) {
-  const double per_variable = leader.objectives > 1 ? 2 : 8;  // On a front, most move in a few.
+  const double per_variable = leader.objectives > 1 ? 4 : 8;  // On a front, descents are short.
   return 20 +
          per_variable * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }
@@ -191,7 +167,7 @@ Task<bool> descend_as_leader(Job& job, const Oracle& oracle, Solution solution, 
 
   // Without a front, the last digits matter, and borders are where they are lost.
   warm_start.residuals.clear();
-  if (!plan.has_front() && !plan.only_repairs())
+  if (!plan.has_front() && !plan.only_repairs() && is_on<"active_sets">())
     warm_start.residuals = co_await oracle.residuals(job, solution);
   const bool knows_borders = !warm_start.residuals.empty();
   Units units = induced_units(oracle, plan.spans, job.random);
@@ -224,7 +200,7 @@ Task<bool> descend_as_leader(Job& job, const Oracle& oracle, Solution solution, 
       sqp.falters = nullptr;
       if (walk.ending != Ending::kOptimal) walk.ending = co_await sqp.run(point);
     }
-    if (plan.after) co_await plan.after(walk, plan);
+    if (plan.after) co_await plan.after(walk);
     if (!plan.only_repairs())
       co_await regain_feasibility(view, plan.has_front() ? kFewSteps : LeaderTuning::kLimits,
                                   point);

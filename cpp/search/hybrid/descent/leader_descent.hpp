@@ -46,7 +46,7 @@ struct DescentPlan {
 
   // A move's own steps. SQP runs only if the first returns true.
   std::function<Task<bool>(Walk&)> before{};
-  std::function<Task<>(Walk&, const DescentPlan&)> after{};
+  std::function<Task<>(Walk&)> after{};
 };
 
 // Steps that keep failing in so many variables have met jumps, which other moves suit better.
@@ -60,13 +60,6 @@ constexpr SqpLimits kFewSteps{.iterations = 4, .axis_rounds = 0, .hessian_variab
 // derivatives there show an optimum.
 Task<bool> descend_as_leader(Job& job, const Oracle& oracle, Solution solution, DescentPlan plan,
                              Vector& outputs, Oracle::WarmStart& warm_start);
-Task<Ending> descend_while_hopeful(Sqp& sqp, const Function& problem, Point& point,
-                                   const DescentPlan& plan);
-
-// The variables in which two members differ most, the first `most` of them.
-std::vector<Index> differing_entries(const Evaluator& problem, ConstSolution a, ConstSolution b,
-                                     bool with_xl, std::size_t most);
-
 Goal goal_of_one(std::size_t objective, std::size_t objectives);
 // Mostly to improve on `outputs` evenly, and at times to stretch the front.
 Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& random);

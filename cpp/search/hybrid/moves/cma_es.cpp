@@ -2,6 +2,7 @@
 // It learns from as many children as it is given. It follows the best member, except in a restart,
 // when it closes in again from far around.
 #include "local/direct/cma_distribution.hpp"
+#include "runtime/switch.hpp"
 #include "search/hybrid/moves/list.hpp"
 
 namespace blemo::moves {
@@ -109,7 +110,7 @@ void LeaderStrategy::note_child(ConstSolution child) {
 }
 
 void LeaderStrategy::restart(ConstSolution best) {
-  if (!has_begun()) return;
+  if (!has_begun() || !is_on<"cma_es_restart">()) return;
   distribution_.restart(point_of(best), StrategyTuning::kWidestStep);
   children_.resize(0);
   phase_ = kRestarting;
@@ -175,11 +176,6 @@ Move cma_es(const Situation& situation) {
             proposal.start_from(parents.population[0]);
             if (memory->now().has_begun()) memory->now().draw(proposal.child.xu(), random);
           },
-      // The strategy learns from the order of all its draws.
-      .develop = [](Child& child) -> Task<> {
-        co_await child.respond();
-        co_await child.repair_if_needed();
-      },
       .kept_share =
           std::min(StrategyTuning::kSharePerVariable * variables, StrategyTuning::kMostKept),
       .takes_over = [is_restarting](const Scene& /*scene*/) { return is_restarting(); },

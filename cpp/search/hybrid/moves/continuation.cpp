@@ -19,16 +19,42 @@ void propose_in_gap(const Parents& parents, Proposal proposal, Random& random) {
                            from);
 }
 
+// The variables in which two members differ most, the first `most` of them.
+std::vector<Index> differing_entries(const Evaluator& problem, ConstSolution a, ConstSolution b,
+                                     bool with_xl, std::size_t most) {
+  constexpr double kLeastDifference = 0.02;  // Of the greatest.
+  std::vector<std::pair<double, Index>> differences;
+  for (const Level level : {kUpper, kLower}) {
+    if (level == kLower && !with_xl) break;
+    const Space& space = problem.shape(level).space;
+    const std::size_t first = level == kUpper ? 0 : a.layout().xl.first;
+    for (const Index v : space.movable(false)) {
+      const double value = a.variables()[first + v];
+      differences.emplace_back(std::abs(value - b.variables()[first + v]) / space.length(v, value),
+                               first + v);
+    }
+  }
+  std::ranges::sort(differences, std::greater<>());
+  std::vector<Index> entries;
+  for (const auto& [difference, entry] : differences) {
+    if (entries.size() < most && difference > kLeastDifference * differences[0].first)
+      entries.push_back(entry);
+  }
+  std::ranges::sort(entries);
+  return entries;
+}
+
 DescentPlan plan_correction(const Child& child) {
   // A step aims inside the constraints, so that one will do.
   constexpr double kMostClearance = 5e-5;
   constexpr double kClearancePerMiss = 0.05;
+  constexpr std::size_t kMostVariables = 6;
   const Assignment& gap = child.brief.assignment;
   const SolutionArchive& archive = child.scene.archive;
   const LevelShape& leader = child.scene.leader();
   DescentPlan plan = child.plan(false);
   plan.clearance = kMostClearance;
-  std::size_t variables = Child::kMostDiffering;
+  std::size_t variables = kMostVariables;
   if (gap.corrects) {
     Vector target = child.outputs();
     for (std::size_t k = 0; k < leader.objectives && gap.tries > 0; ++k)
@@ -69,10 +95,8 @@ void plan_gaps(Agenda& agenda, GapSchedule& schedule) {
   const Scene& scene = agenda.scene;
   if (!scene.can_descend() || agenda.stage == Agenda::kOpening) return;
   if (agenda.stage == Agenda::kLastLook) {
-    std::size_t before = agenda.orders.size();
-    for (const Order& order : agenda.orders) before -= order.turn == 5 ? 1 : 0;
     for (const Assignment& gap : GapSchedule::last_tries(scene.archive, scene.certifier.extents()))
-      agenda.orders.push_back({agenda.arm_of("corrector", before++), Order::kFilling, gap, 4});
+      agenda.orders.push_back({agenda.arm_of("corrector", gap.tries), Order::kFilling, gap});
     return;
   }
   const std::size_t predictor = agenda.arm_of("predictor");

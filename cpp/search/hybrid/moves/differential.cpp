@@ -1,5 +1,5 @@
-// Differential evolution (Storn and Price, 1997): over the population, and among neighbours on the
-// front (Li and Zhang, 2009).
+// Differential evolution (Storn and Price, 1997).
+
 #include "search/hybrid/moves/list.hpp"
 
 namespace blemo::moves {
@@ -41,26 +41,8 @@ void differential_step(const Parents& parents, Proposal proposal, Random& random
   }
 }
 
-void near_differential_step(const Parents& parents, Proposal proposal, Random& random) {
-  const SolutionArchive& archive = parents.archive;
-  if (!archive.is_front()) return differential_step(parents, proposal, random);
-  const std::size_t position = random.below(archive.size());
-  const double looseness = random.log_uniform(2, 4 + static_cast<double>(archive.size()) / 4);
-  const std::size_t to = parents.neighbour(position, looseness, random);
-  const std::size_t from = parents.neighbour(position, looseness, random);
-  proposal.child.become(archive[position]);
-  parents.add_difference(proposal.child, random.uniform(0.2, 1), archive[to],
-                         archive[to == from ? position : from]);
-}
-
 Move differential(const Situation& /*situation*/) {
   return {.name = "differential", .share = 2, .propose = differential_step};
-}
-
-Move near_differential(const Situation& situation) {
-  return {.name = "near_differential",
-          .share = situation.has_front() ? 1.0 : 0.0,
-          .propose = near_differential_step};
 }
 
 }  // namespace blemo::moves

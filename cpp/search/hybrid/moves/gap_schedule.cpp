@@ -1,4 +1,5 @@
 #include "search/hybrid/moves/gap_schedule.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -64,7 +65,7 @@ void choose_guides(const SolutionArchive& archive, const Vector& spans, double a
                    Assignment& assignment) {
   const double left = depth_behind(archive, assignment.from, spans);
   const double right = depth_behind(archive, assignment.to, spans);
-  if (std::max(left, right) <= allowed) return;
+  if (std::max(left, right) <= allowed || !is_on<"guides">()) return;
   const double own = std::sqrt(archive.separation(assignment.from, assignment.to, spans));
   const std::size_t skipped = left > right ? assignment.from-- : assignment.to++;
   const double added =
@@ -140,8 +141,9 @@ std::vector<Assignment> GapSchedule::plan(const SolutionArchive& archive, const 
                                   (assignment.width > Tuning::kSampledWidth &&
                                    assignment.width < sampled_width_ / Tuning::kSampleRatio));
     if (assignment.measures_error) sampled_width_ = assignment.width;
-    assignment.corrects = assignment.measures_error || assignment.tries > 0 ||
-                          depth_of_zigzag(archive, assignment, spans) > allowed;
+    assignment.corrects =
+        assignment.measures_error || assignment.tries > 0 ||
+        (depth_of_zigzag(archive, assignment, spans) > allowed && is_on<"zigzag">());
     ++gap->tries;
     savings_ -= assignment.corrects ? allowance.correction : 1;
   }
@@ -157,7 +159,7 @@ std::vector<Assignment> GapSchedule::plan(const SolutionArchive& archive, const 
 std::vector<Assignment> GapSchedule::last_tries(const SolutionArchive& archive,
                                                 const Vector& spans) {
   using Tuning = GapTuning;
-  if (spans.size() != 2 || !archive.is_front()) return {};
+  if (spans.size() != 2 || !archive.is_front() || !is_on<"last_tries">()) return {};
   std::vector<Gap> gaps;
   Vector widths;
   for (std::size_t i = 0; i + 1 < archive.size(); ++i) {

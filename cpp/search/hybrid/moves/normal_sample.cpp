@@ -4,6 +4,8 @@
 
 namespace blemo::moves {
 
+namespace {
+
 void draw_like_leaders(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kFurthestTowardsBest = 1.2;  // From the centre.
   constexpr double kWidestSpread = 2;           // Above 1, since selection narrows it.
@@ -22,6 +24,8 @@ void draw_like_leaders(const Parents& parents, Proposal proposal, Random& random
     parents.add_difference(proposal.child, spread * random.normal(), population[i], centre);
   }
 }
+
+}  // namespace
 
 Move normal_sample(const Situation& situation) {
   return {.name = "normal_sample",

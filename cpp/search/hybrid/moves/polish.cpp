@@ -1,7 +1,7 @@
 // A descent from each objective's best member, whenever that is new. Where such descents gain less
 // than the other moves, each has to wait longer than the last.
 #include "local/direct/golden_section.hpp"
-#include "local/direct/stairs.hpp"
+#include "runtime/switch.hpp"
 #include "search/hybrid/convergence.hpp"
 #include "search/hybrid/descent/cutting.hpp"
 #include "search/hybrid/moves/list.hpp"
@@ -42,11 +42,7 @@ class PolishSchedule {
     // A descent that has not arrived goes on later, if it then pays better than other moves.
     const bool is_crawling = agenda.round > 0 && !scene.has_front() && !agenda.has_found_optimum;
     if (is_crawling || (agenda.stage == Agenda::kSearch && wait_ > 0)) return;
-    std::vector<std::size_t> ends;
-    if (!scene.population.empty() && scene.population[0].has_values()) ends = add_due(agenda);
-    for (const std::size_t k : ends) add_cuts_at_end(agenda, k, 0);
-    for (std::size_t k = 0; k < polished_.size() && agenda.stage == Agenda::kLastLook; ++k)
-      add_cuts_at_end(agenda, k, 3);
+    if (!scene.population.empty() && scene.population[0].has_values()) add_due(agenda);
   }
 
   void learn(const Brood& brood) {
@@ -76,8 +72,7 @@ class PolishSchedule {
   }
 
  private:
-  // Returns the objectives that get a descent.
-  std::vector<std::size_t> add_due(Agenda& agenda) {
+  void add_due(Agenda& agenda) {
     const Scene& scene = agenda.scene;
     const Vector spans = scene.certifier.extents();
     const double least = scene.has_front() ? kNewEnd
@@ -89,7 +84,6 @@ class PolishSchedule {
     // The first will do where weights reach every response.
     const std::size_t turns =
         std::min<std::size_t>(by_weights_.size(), scene.may_have_ties() && !is_tight ? 2 : 1);
-    std::vector<std::size_t> due;
     for (std::size_t k = 0; k < polished_.size(); ++k) {
       const double best = scene.archive.range(k).first;
       // A worse value means that the polished one has been refuted.
@@ -101,22 +95,7 @@ class PolishSchedule {
                                {.from = scene.archive.best(k), .objective = k}});
       turns_[k] = static_cast<double>(turn + 1);
       polished_[k] = best;
-      due.push_back(k);
     }
-    return due;
-  }
-
-  // Where a front ends at a jump to another basin, a descent runs past the end.
-  static void add_cuts_at_end(Agenda& agenda, std::size_t objective, int turn) {
-    const Scene& scene = agenda.scene;
-    const std::size_t arm = agenda.repertoire.arm_of("cuts_over_xu", false);
-    if (scene.archive.size() > 1 && scene.certifier.knows_other_basins() &&
-        agenda.portfolio.offers(arm))
-      agenda.orders.push_back(
-          {arm,
-           Order::kPolishing,
-           {.from = scene.archive.best(objective), .objective = objective, .is_at_end = true},
-           turn});
   }
 
   std::vector<bool> by_weights_;  // For each of the descents that a new best member gets.
@@ -127,30 +106,6 @@ class PolishSchedule {
   Yield others_;                  // Since the last descent.
 };
 
-// A variable of xu that moves nothing near the end of a descent may be one that the model rounds.
-// If a long stride along one gains, at the descent's prices for the constraints, the descent runs
-// again from there, and the better end is kept.
-Task<> try_other_stairs(Walk& walk, const DescentPlan& plan, Child& child) {
-  constexpr std::size_t kMostStairs = 3;
-  const Derivatives& derivatives = walk.sqp.derivatives();
-  std::vector<Index> inert;
-  for (std::size_t j = 0; j < derivatives.size(); ++j) {
-    const Index v = derivatives.variables[j];
-    const bool is_xu = v < plan.entries.size() && plan.entries[v] < child.solution.layout().xu.size;
-    if (is_xu && derivatives.inert[j] != 0) inert.push_back(v);
-  }
-  child.job.random.keep_some(inert, kMostStairs);
-  Merit merit = walk.sqp.merit();
-  merit.penalties = walk.sqp.multipliers();
-  for (double& penalty : merit.penalties) penalty = std::abs(penalty);
-  Point other = walk.point;
-  if (!co_await descend_stairs(walk.view, merit, inert, other)) co_return;
-  const Ending other_ending = co_await descend_while_hopeful(walk.sqp, walk.view, other, plan);
-  if (!merit.goal.prefers(walk.view, other, walk.point)) co_return;
-  walk.point = std::move(other);
-  walk.ending = other_ending;
-}
-
 // A pessimist's optimum often lies at a jump, on the side that is not attained. No stencil fits
 // there, so it is bracketed, and then left by a margin.
 Task<> approach_jump(Walk& walk) {
@@ -159,7 +114,7 @@ Task<> approach_jump(Walk& walk) {
   const bool has_met_jump =
       walk.ending != Ending::kOptimal || std::ranges::count(walk.sqp.derivatives().kinked, 1) > 0;
   if (!has_met_jump || space.size() > PolishTuning::kMostBracketedVariables ||
-      walk.view.violation(walk.point) > 0)
+      walk.view.violation(walk.point) > 0 || !is_on<"approach_to_jump">())
     co_return;
   Point near = walk.point;
   co_await golden_section(walk.view, walk.goal, space.movable(false), near);
@@ -182,12 +137,7 @@ DescentPlan plan_to_the_end(Child& child) {
   if (!plan.has_front()) plan.least_gain = kLeastPolishedGain;
   plan.best.reset();
   plan.most_searched_axes = kAxesOfAJump;
-  if (plan.has_front())
-    plan.after = [&child](Walk& walk, const DescentPlan& own) {
-      return try_other_stairs(walk, own, child);
-    };
-  if (child.scene.problem.is_pessimistic())
-    plan.after = [](Walk& walk, const DescentPlan& /*own*/) { return approach_jump(walk); };
+  if (child.scene.problem.is_pessimistic()) plan.after = approach_jump;
   return plan;
 }
 
@@ -205,10 +155,10 @@ Task<> descend_to_the_end(Child& child) {
   child.report.shows_optimum = is_optimum;
   // A descent can only creep up to a jump of the response, where a tie's own equation is exact.
   if (is_optimum || scene.has_front() || !scene.oracle.follower().may_have_ties() ||
-      !can_cut(scene.problem))
+      !can_cut(scene.problem) || !is_on<"cuts_after_polish">())
     co_return;
   const double before = best.upper_objectives()[0];
-  co_await child.cut(true, false);
+  co_await child.cut(false);
   child.report.shows_optimum = best.is_feasible() && best.upper_objectives()[0] < before;
 }
 

@@ -24,7 +24,7 @@ void look_for_pieces(Agenda& agenda) {
   const double count = std::min(static_cast<double>(agenda.scene.settings.population_size),
                                 kPerQuietChild * agenda.quiet_size);
   for (std::size_t i = 0; static_cast<double>(i) < count; ++i)
-    agenda.orders.push_back({.arm = agenda.arm_of("random_reset", i), .turn = 5});
+    agenda.orders.push_back({agenda.arm_of("random_reset", i)});
 }
 
 }  // namespace

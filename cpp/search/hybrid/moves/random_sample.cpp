@@ -15,15 +15,14 @@ void look_elsewhere(Agenda& agenda) {
   constexpr std::size_t kMost = 64;
   constexpr double kShareOnFront = 0.1;
   constexpr double kShareOfSearch = 0.5;
-  constexpr std::array kStarts = {"multistart", "basin_hopping", "gap_descent"};
   if (agenda.stage != Agenda::kLastLook) return;
   const bool is_front = agenda.scene.archive.is_front();
   double allowance = (is_front ? kShareOnFront : kShareOfSearch) *
                      static_cast<double>(agenda.scene.oracle.searched()[kLower]);
   const double least = is_front ? std::min(kLeastOnFront, std::ceil(agenda.quiet_size)) : kLeast;
   for (std::size_t i = 0; i < kMost && (static_cast<double>(i) < least || allowance > 0); ++i) {
-    const std::size_t arm = agenda.arm_of(kStarts[is_front ? i % 3 : i % 3 / 2], i / 2);
-    agenda.orders.push_back({.arm = arm, .turn = 1});
+    const std::size_t arm = agenda.arm_of(i % 3 == 2 ? "basin_hopping" : "multistart", i / 2);
+    agenda.orders.push_back({arm});
     allowance -= agenda.portfolio.cost(arm)[kLower];
   }
 }

@@ -9,8 +9,8 @@ Move repair(const Situation& situation) {
       .share = situation.leader().inequalities > 0 ? 1.0 : 0.0,
       .propose =
           [](const Parents& parents, Proposal proposal, Random& random) {
-            constexpr std::array kFirst = {interpolate, interpolate, near_differential_step,
-                                           mutate_leader, mutate_follower};
+            constexpr std::array kFirst = {interpolate, interpolate, mutate_leader,
+                                           mutate_follower};
             kFirst[random.below(kFirst.size())](parents, proposal, random);
           },
       .develop = respond_and_repair,

@@ -1,28 +1,10 @@
 // Moves to a tie, by cuts on the value-function relaxation (Mitsos, Lemonidis and Barton, 2008).
-// The leader varies xu with the answer held, or both, or the answer alone.
+// The leader varies xu with the answer held, or both.
 #include "search/hybrid/descent/cutting.hpp"
 #include "search/hybrid/moves/list.hpp"
 
 namespace blemo::moves {
 namespace {
-
-// Whether the follower, from another start, ends at another optimum.
-Task<bool> shows_ties(Child& child) {
-  constexpr double kAside = 0.05;
-  constexpr double kElsewhere = 1e-3;
-  const ConstSolution solution = child.solution;
-  if (!solution.has_values()) co_return false;
-  const Space& lower = child.scene.problem.shape(kLower).space;
-  Vector hint = to_vector(solution.xl());
-  for (const Index v : lower.movable(false)) {
-    const double step = kAside * child.job.random.normal() * lower.length(v, hint[v]);
-    hint[v] =
-        lower.snap(v, hint[v] + (hint[v] + step == lower.snap(v, hint[v] + step) ? step : -step));
-  }
-  const Query query{solution.xu(), hint, solution.weights(), {}};
-  const Responses other = co_await child.scene.oracle.probe(child.job, query, child.random);
-  co_return other[0].is_optimal&& lower.distance(other[0].xl, solution.xl()) > kElsewhere;
-}
 
 Move cutting_move(const char* name, double share, const Situation& situation) {
   return {.name = name,
@@ -42,8 +24,6 @@ void step_across_tie(const Parents& parents, Proposal proposal, Random& random) 
   constexpr double kLongest = 0.5;
   constexpr double kAnotherChance = 0.6;
   constexpr double kDifferenceChance = 0.2;
-  if (proposal.assignment.is_at_end)
-    return proposal.child.become(parents.archive[proposal.assignment.from]);
   if (random.chance(kDifferenceChance)) return differential_step(parents, proposal, random);
   proposal.start_from(parents.any(random));
   const double step_size = random.log_uniform(kShortest, kLongest);
@@ -57,7 +37,7 @@ void look_at_ties(Agenda& agenda, const char* move) {
   const std::size_t arm = agenda.repertoire.arm_of(move, false);
   if (agenda.stage == Agenda::kLastLook && agenda.portfolio.offers(arm) &&
       agenda.scene.may_have_ties())
-    agenda.orders.insert(agenda.orders.end(), kLooks, {.arm = arm, .turn = 2});
+    agenda.orders.insert(agenda.orders.end(), kLooks, {arm});
 }
 
 Move cuts_over_xu(const Situation& situation) {
@@ -68,7 +48,7 @@ Move cuts_over_xu(const Situation& situation) {
   Move move = cutting_move("cuts_over_xu", applies ? share : 0, situation);
   move.develop = [](Child& child) -> Task<> {
     co_await child.respond();
-    co_await child.cut(true, false);
+    co_await child.cut(false);
   };
   return move;
 }
@@ -77,25 +57,8 @@ Move cuts_over_both(const Situation& situation) {
   Move move = cutting_move("cuts_over_both", can_free_xl(situation.problem) ? 0.5 : 0, situation);
   move.develop = [](Child& child) -> Task<> {
     co_await child.respond();
-    co_await child.cut(true, true);
+    co_await child.cut(true);
   };
-  return move;
-}
-
-Move cuts_over_xl(const Situation& situation) {
-  const bool applies = situation.responder.searches_bounds && can_free_xl(situation.problem);
-  Move move = cutting_move("cuts_over_xl", applies ? 1 : 0, situation);
-  move.propose = [](const Parents& parents, Proposal proposal, Random& random) {
-    constexpr std::array kFirst = {copy_member, differential_step, draw_like_leaders,
-                                   mutate_leader};
-    kFirst[random.below(kFirst.size())](parents, proposal, random);
-  };
-  move.develop = [](Child& child) -> Task<> {
-    co_await child.respond();
-    const bool has_ties = co_await shows_ties(child);
-    if (has_ties) co_await child.cut(false, true);
-  };
-  move.is_about_xl = true;
   return move;
 }
 
