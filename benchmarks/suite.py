@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -200,6 +201,81 @@ def island(seed, size=4):
     return Problem(leader, follower, vectorized=True), 0
 
 
+def pieces(seed, size=3):
+    """Stripes cut both feasible sets into pieces. Each level's best is its bowl's bottom."""
+    random = np.random.default_rng(seed)
+    best, offset, across = random.uniform(-2, 2, (3, size, 1))
+
+    def stripes(step):
+        return -np.cos(9 * (across * step).sum(axis=0) / np.linalg.norm(across))
+
+    def miss(u, x):
+        return x - u / 2 - offset
+
+    box = [(-5, 5)] * size
+    leader = Level(
+        lambda u, x: ((u - best) ** 2 - miss(u, x) ** 2).sum(axis=0),
+        box,
+        le=lambda u, x: stripes(u - best),
+    )
+    follower = Level(
+        lambda u, x: (miss(u, x) ** 2).sum(axis=0), box, le=lambda u, x: stripes(miss(u, x))
+    )
+    known = SimpleNamespace(
+        problem=Problem(leader, follower, vectorized=True),
+        front=np.zeros(1),
+        errors=lambda u, x: np.abs(miss(u, x)).max(axis=0),
+    )
+    return in_disguise(known, seed, 20_000)
+
+
+def penalised(seed):
+    """The leader's objective is huge wherever the follower is off its response."""
+    best = np.random.default_rng(seed).uniform(-1, 1, (3, 1))
+
+    def loss(u, x):
+        return (np.abs(u - best) ** 1.5).sum(axis=0) + 1e10 * np.maximum(
+            np.abs(x - u).max(axis=0) - 0.01, 0
+        )
+
+    follower = Level(lambda u, x: ((x - u) ** 2).sum(axis=0), [(-2, 2)] * 3)
+    return Problem(Level(loss, [(-2, 2)] * 3), follower, vectorized=True), 0
+
+
+def late_well(seed):
+    """The front ends where the follower jumps to a narrow well, which spoils the leader's outcome."""
+    end = np.random.default_rng(seed).uniform(0.6, 0.95)
+    leader = Level(lambda u, x: [u[0] + x[0], x[0] - u[0]], [(0, 1)])
+
+    def wells(u, x):
+        return np.minimum((x[0] - 0.2) ** 2, 300 * (x[0] - 0.9) ** 2 + end - u[0])
+
+    shares = np.linspace(0, end, 500)
+    front = np.column_stack([shares + 0.2, 0.2 - shares])
+    return Problem(leader, Level(wells, [(0, 1)]), vectorized=True), front
+
+
+def thin_strip(seed):
+    """The strip's far side is weakly dominated for the follower, and the leader would like it."""
+    width = 10 ** np.random.default_rng(seed).uniform(-3, -2)
+    leader = Level(lambda u, x: [-u[0] * x[0], x[0] + 2 * x[1]], [(0.5, 5)])
+    follower = Level(
+        lambda u, x: [(0.5 + u[0]) * x[0] + x[1], x[0] + 2 * x[1]],
+        [(0, 1)] * 2,
+        le=lambda u, x: [
+            x[0] + x[1] - 1 - width,
+            1 - width - x[0] - x[1],
+            2 - 1 / (1 + (u[0] - 0.5) ** 2) - x[0] - 2 * x[1],
+        ],
+    )
+    return Trial(
+        Problem(leader, follower, vectorized=True),
+        lambda result: 0,
+        {"max_lower_evals": 40_000},
+        lambda result: np.sum(result.xl.sum(axis=1) > 1 - width + 1e-6),
+    )
+
+
 def market(_seed):
     lead = np.linspace(50, 100, 500)
     rival = np.maximum(80 - lead, 0) / 2
@@ -288,7 +364,8 @@ def threshold_case(name):
 
 
 def landscape(name):
-    return plain(lambda seed: many_variables.cases(seed)[name], max_responses=8000)
+    cap = 45_000 if name.startswith(("ripples", "many basins")) else 8000
+    return plain(lambda seed: many_variables.cases(seed)[name], max_responses=cap)
 
 
 def uncapped(name):
@@ -317,8 +394,8 @@ FAMILIES = {
         for name in ("problem1", "problem2", "ds1", "ds2", "ds3", "ds5")
     },
     "smd": {
-        **{f"smd{n}": named(f"smd{n}", 8000) for n in range(1, 13)},
-        "smd10, 10 + 10": named("smd10", 300_000, n_upper=10, n_lower=10),
+        **{f"smd{n}": named(f"smd{n}", 25_000 if n == 9 else 8000) for n in range(1, 13)},
+        "smd9, 10 + 10": named("smd9", 223_000, n_upper=10, n_lower=10),
         **{f"smd{n}, 6 + 6": named(f"smd{n}", 30_000, n_upper=6, n_lower=6) for n in (3, 5, 7)},
     },
     "hard followers": {name: named(name, 25_000) for name in HARD_FOLLOWERS},
@@ -330,6 +407,9 @@ FAMILIES = {
     "wide, or tight": {
         "wells in wide bounds": generated("wells in far wider bounds"),
         "a far well": plain(far_well, max_lower_evals=10_000),
+        "pieces": pieces,
+        "a penalty": unmarked(penalised, max_lower_evals=30_000),
+        "a thin strip": thin_strip,
         "an island": unmarked(island, max_lower_evals=10_000),
     },
     "ties": {name: threshold_case(name) for name in thresholds.cases()},
@@ -354,13 +434,14 @@ FAMILIES = {
         "turned bowls": unmarked(lambda seed: (smooth.turned_bowls(seed), 0)),
         "a rounded variable": unmarked(rounded, max_responses=300),
         "packing": unmarked(packing, max_lower_evals=20_000),
+        "a jump at the end": unmarked(late_well, max_lower_evals=20_000),
         "ridge": ridge,
         "problem1 with solve": plain(first_problem_solved, max_responses=500),
     },
     "several, or wary": {
         "Cournot": plain(cournot, max_lower_evals=100_000),
         "households": plain(households),
-        "wary seller": unmarked(wary_seller, max_lower_evals=20_000),
+        "wary seller": unmarked(wary_seller, max_lower_evals=300_000),
         "wary planner": unmarked(wary_planner, max_lower_evals=20_000),
     },
 }

@@ -63,6 +63,22 @@ std::size_t InducedProblem::nearest(ConstSpan point) const {
   return nearest;
 }
 
+// From the points that differ from the origin in one variable, as a stencil's do.
+void InducedProblem::learn_from(const Probe& probe, const Solutions& batch, std::size_t origin) {
+  const ConstSpan from = visited_[origin];
+  Vector point(from.size());
+  std::vector<char> is_learnt(from.size());
+  for (std::size_t i = 0; i < probe.size(); ++i) {
+    probe.x.read_column(i, point);
+    const auto j = static_cast<std::size_t>(std::ranges::mismatch(point, from).in2 - from.begin());
+    if (j == from.size() || probe.failed(i) ||
+        !std::ranges::equal(ConstSpan(point).subspan(j + 1), from.subspan(j + 1)))
+      continue;
+    response_model_.learn(from, point, solutions_[origin].xl(), batch[i].xl(),
+                          std::exchange(is_learnt[j], 1) != 0);
+  }
+}
+
 bool InducedProblem::recall(Probe& probe) {
   Vector point(shape.variables());
   std::vector<std::size_t> places;
@@ -102,6 +118,7 @@ Task<> InducedProblem::evaluate(Probe& probe) {
                               .wants_active_set = !residuals_[0].empty()};
   co_await oracle_.respond(job_, std::move(requests), preference, probe.outputs);
   warm_start_ = warm_starts[0];
+  if (probe.size() > 1) learn_from(probe, batch, origin);
   Vector outputs(shape.outputs());
   last_residuals_.reshape(residuals_[0].size(), probe.size());
   for (std::size_t i = 0; i < probe.size(); ++i) {
@@ -113,8 +130,6 @@ Task<> InducedProblem::evaluate(Probe& probe) {
     for (std::size_t j = 0; j < entries_.size() && probe.size() == 1; ++j)
       probe.x[j][i] = batch[i].variables()[entries_[j]];
     probe.x.read_column(i, point);
-    if (probe.size() > 1)
-      response_model_.learn(visited_[origin], point, solutions_[origin].xl(), batch[i].xl());
     probe.outputs.read_column(i, outputs);
     visited_.append(point);
     solutions_.append(batch[i]);

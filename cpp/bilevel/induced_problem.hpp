@@ -38,6 +38,7 @@ class InducedProblem final : public Function {
  private:
   std::size_t nearest(ConstSpan point) const;
   bool recall(Probe& probe);  // Its outputs, if all its points have been visited.
+  void learn_from(const Probe& probe, const Solutions& batch, std::size_t origin);
   Vector read(ConstSolution solution) const;
   void write(const Vector& point, Solution solution) const;
 

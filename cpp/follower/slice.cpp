@@ -4,17 +4,11 @@ namespace blemo {
 
 Slice::Slice(Job& job, Level level, const std::vector<Index>& entries, ConstSpan variables)
     : shape_(shape_along(job.problem(), level, entries)),
-      parts_(job, level, shape_, unknown_),
-      whole_(parts_, level == kLower ? shape_.objectives : 1),
-      block_(whole_, shape_, unknown_, entries, to_vector(variables)) {
+      whole_(job, level, shape_, unknown_),
+      block_(whole_, shape_, unknown_, entries, to_vector(variables)),
+      sum_(block_, Vector(shape_.objectives, 1.0)),
+      function_(level == kLower ? static_cast<Function&>(sum_) : block_) {
   for (const Index entry : entries) origin_.push_back(variables[entry]);
-}
-
-Task<> Slice::Totalled::evaluate(Probe& probe) {
-  co_await parts_.evaluate(probe);
-  for (std::size_t k = 1; k < terms_; ++k) {
-    for (std::size_t i = 0; i < probe.size(); ++i) probe.outputs[0][i] += probe.outputs[k][i];
-  }
 }
 
 Task<> Slice::try_affine(std::size_t outputs, Random random) {
@@ -37,12 +31,12 @@ Task<> Slice::evaluate(const Probe& points) {
   // Without entries of its own, one point tells all.
   probe_.x.reshape(origin_.size(), origin_.empty() ? 1 : points.size());
   copy_block(points.x.from(0), probe_.x.from(0), origin_.size(), probe_.size());
-  co_await block_.evaluate(probe_);
+  co_await function_.evaluate(probe_);
   if (!origin_.empty()) co_return;
-  AffineModel constant{{}, Matrix(shape_.outputs(), 0), {}, {}};
+  AffineModel constant{{}, Matrix(shape().outputs(), 0), {}, {}};
   probe_.read(0, constant.origin);
   model_ = std::move(constant);
-  modelled_ = shape_.outputs();
+  modelled_ = shape().outputs();
   co_await evaluate(points);
 }
 

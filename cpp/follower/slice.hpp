@@ -2,12 +2,14 @@
 
 #include "function/block.hpp"
 #include "function/level_function.hpp"
+#include "function/weighted_sum.hpp"
 #include "scaling/affine_model.hpp"
 
 namespace blemo {
 
 // One level's outputs along some of a solution's variables, with the others held. No follower
-// responds here. Once it has proved affine, it costs no more evaluations.
+// responds here. Once it has proved affine, it costs no more evaluations. Several followers have
+// one objective here, the sum of theirs.
 class Slice {
  public:
   // `entries` are positions in `variables`, which are xu and then xl.
@@ -16,11 +18,11 @@ class Slice {
   Slice& operator=(const Slice&) = delete;
   ~Slice() = default;
 
-  const Space& space() const { return shape_.space; }
+  const LevelShape& shape() const { return function_.shape; }
   const Vector& origin() const { return origin_; }
 
   Task<AffineModel> fit(AffineFit how, Random random) {
-    return fit_affine(block_, origin_, how, random);
+    return fit_affine(function_, origin_, how, random);
   }
   // Adopts the model if it holds for the first `outputs`, which are then the only ones given.
   Task<> try_affine(std::size_t outputs, Random random);
@@ -31,24 +33,13 @@ class Slice {
   const double* outputs(std::size_t output) const { return probe_.outputs[output]; }
 
  private:
-  // The first objective of several followers becomes the sum of all of theirs.
-  class Totalled final : public Function {
-   public:
-    Totalled(Function& parts, std::size_t terms)
-        : Function(parts.shape, parts.units), parts_(parts), terms_(terms) {}
-    Task<> evaluate(Probe& probe) override;
-
-   private:
-    Function& parts_;
-    std::size_t terms_;
-  };
-
   const Units unknown_;
   const LevelShape shape_;
   Vector origin_;
-  JointFunction parts_;
-  Totalled whole_;
+  JointFunction whole_;
   Block block_;
+  WeightedSum sum_;
+  Function& function_;
   std::optional<AffineModel> model_;
   std::size_t modelled_ = 0;
   Probe probe_;

@@ -29,8 +29,6 @@ struct Sqp {
   static constexpr double kShortestCreep = 3e-6;
   static constexpr double kLongestCreep = 0.05;
   static constexpr double kBoldLength = 0.5;
-  // With this little boldness a step only gets back onto the constraints.
-  static constexpr double kTimid = 1e-5;
   // A first step this long is rough anyway, and not worth a Hessian.
   static constexpr double kRoughLength = 1e-3;
   // A Hessian serves again within this distance, while steps shrink at least by this factor, and

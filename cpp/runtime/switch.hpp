@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <map>
+#include <mutex>
 #include <string>
 #include <vector>
 
@@ -12,10 +14,28 @@ namespace blemo {
 // whole process, and must not be set during a run.
 class Switch {
  public:
-  static const Switch& named(const std::string& name);
+  static const Switch& named(const std::string& name) {
+    static std::mutex mutex;  // Runs may start on several threads.
+    const std::scoped_lock lock(mutex);
+    return all()[name];
+  }
+
   // Turns all others on, and forgets which have been consulted.
-  static void turn_off(const std::vector<std::string>& names);
-  static std::vector<std::string> consulted();
+  static void turn_off(const std::vector<std::string>& names) {
+    for (auto& [name, known] : all()) {
+      known.is_on_ = true;
+      known.was_consulted_ = false;
+    }
+    for (const std::string& name : names) all()[name].is_on_ = false;
+  }
+
+  static std::vector<std::string> consulted() {
+    std::vector<std::string> names;
+    for (const auto& [name, known] : all()) {
+      if (known.was_consulted_) names.push_back(name);
+    }
+    return names;
+  }
 
   // To be asked last in a condition. A run that never asks is the same either way.
   bool is_on() const {
@@ -24,6 +44,11 @@ class Switch {
   }
 
  private:
+  static std::map<std::string, Switch>& all() {
+    static std::map<std::string, Switch> switches;
+    return switches;
+  }
+
   bool is_on_ = true;
   mutable std::atomic<bool> was_consulted_ = false;
 };

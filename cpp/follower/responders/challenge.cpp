@@ -32,15 +32,9 @@ struct ChallengeTuning {
   static constexpr double kLossPerGain = 1e-8;
 };
 
-struct Champions {
-  Point best;
-  // The best if constraints are ignored, which may lie near a small feasible island.
-  Point boldest;
-};
-
 // Runs a subpopulation from random members. Its elite set is the best point so far by the goal,
 // which draws it towards the part of the follower's front that is in question.
-Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
+Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
   const std::size_t variables = follower.shape.variables();
   VariationSettings settings;
   settings.mutation_probability = std::min(1.0 / static_cast<double>(variables), 0.5);
@@ -57,7 +51,6 @@ Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
   Probe probe;
   probe.x.reshape(variables, search.size());
   Point best;
-  Point boldest;
   Point candidate;
   for (std::size_t generation = 0; generation <= generations; ++generation) {
     const std::size_t first = generation == 0 ? 0 : search.size();
@@ -74,12 +67,9 @@ Task<Champions> evolve(Function& follower, const Goal& goal, Random random) {
     for (std::size_t i = 0; i < probe.size(); ++i) {
       probe.read(i, candidate);
       if (best.x.empty() || goal.prefers(follower, candidate, best)) best = candidate;
-      if (candidate.failed()) continue;
-      if (boldest.x.empty() || goal.change(follower.units, boldest.outputs, candidate.outputs) < 0)
-        boldest = candidate;
     }
   }
-  co_return Champions{best, boldest};
+  co_return best;
 }
 
 Goal goal_against(const Point& incumbent, std::size_t objectives) {
@@ -220,13 +210,9 @@ Task<> Challenge::try_globally(Breadth breadth) {
 
   std::vector<Task<>> searches;
   if (is_on<"axis_scan">()) searches.push_back(scan_axes(Random(random_.bits())));
-  if (space.has_wide() && breadth == kEvolving)
-    searches.push_back(scan_outwards(Random(random_.bits())));
-  if (!is_line) {
-    if (is_on<"subpopulation">()) searches.push_back(evolve_subpopulation(Random(random_.bits())));
-    if (follower_.shape.inequalities > 0 && is_on<"challenge_relax">())
-      searches.push_back(try_unconstrained(Random(random_.bits())));
-  }
+  if (!is_line && is_on<"subpopulation">())
+    searches.push_back(evolve_subpopulation(Random(random_.bits())));
+  if (!is_line) searches.push_back(try_other_piece());
   co_await all_of(std::move(searches));
 }
 
@@ -244,7 +230,6 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
     const Space whole = space.zoomed(ChallengeTuning::kWholeZoom);
     if (whole.low == space.low && whole.high == space.high)
       searches.push_back(sample_basins(whole, Random(random_.bits())));
-    searches.push_back(scan_outwards(Random(random_.bits())));
   }
   return all_of(std::move(searches));
 }
@@ -258,32 +243,19 @@ Task<> Challenge::sample_basins(Space box, Random random) {
   co_await all_of(std::move(solves));
 }
 
-Task<> Challenge::scan_outwards(Random random) {
-  std::optional<Point> start = co_await best_start_far_out(follower_, goal_, incumbent_, random);
-  if (start) co_await solve_from(std::move(*start), random.fork(0), 0);
-}
-
 Task<> Challenge::evolve_subpopulation(Random random) {
-  const Champions found = co_await evolve(follower_, goal_, random.fork(0));
-  std::vector<Task<>> solves;
-  solves.push_back(solve_from(found.best, random.fork(1), ChallengeTuning::kEnumerated));
-  if (!found.boldest.x.empty() && follower_.violation(found.boldest) > 0) {
-    solves.push_back(solve_from(found.boldest, random.fork(2), 0));
-  }
-  co_await all_of(std::move(solves));
+  Point found = co_await evolve(follower_, goal_, random.fork(0));
+  co_await solve_from(std::move(found), random.fork(1), ChallengeTuning::kEnumerated);
 }
 
 // The best point may lie in another piece of the feasible set, which no feasible path leads to.
-Task<> Challenge::try_unconstrained(Random random) {
-  has_tried_unconstrained_ = true;
+Task<> Challenge::try_other_piece() {
+  if (follower_.shape.inequalities == 0 || std::exchange(has_tried_other_piece_, true)) co_return;
   std::optional<Point> start = co_await start_beyond_constraints(follower_, goal_, incumbent_);
   if (!start) co_return;
-  LocalResult result = co_await solve_locally(follower_, goal_, std::move(*start), random, 0);
-  verdict_.has_other_piece |= judge(std::move(result));
-}
-
-Task<> Challenge::try_other_piece() {
-  if (!has_tried_unconstrained_) co_await try_unconstrained(Random(random_.bits()));
+  LocalResult result =
+      co_await solve_locally(follower_, goal_, std::move(*start), Random(random_.bits()), 0);
+  verdict_.has_other_piece = judge(std::move(result));
 }
 
 Task<> Challenge::scan_axes(Random random) {
@@ -294,8 +266,8 @@ Task<> Challenge::scan_axes(Random random) {
 
 Task<LocalResult> search_for_feasibility(Function& follower, Random random) {
   const Goal goal = Goal::weighted(Vector(follower.shape.objectives, 1.0));
-  const Champions found = co_await evolve(follower, goal, random.fork(0));
-  co_return co_await solve_locally(follower, goal, found.best, random.fork(1));
+  const Point found = co_await evolve(follower, goal, random.fork(0));
+  co_return co_await solve_locally(follower, goal, found, random.fork(1));
 }
 
 }  // namespace blemo

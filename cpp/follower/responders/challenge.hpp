@@ -25,7 +25,8 @@ class Challenge {
 
   // Starts from the incumbent itself.
   Task<> try_locally();
-  Task<> try_other_piece();  // Of the feasible set. It is part of a global search too.
+  // Starts from where a descent that ignores the constraints ends. A global search does too.
+  Task<> try_other_piece();
 
   // Starts from responses found at other xu: the first three, and the best of all.
   Task<> try_alternatives(const std::vector<Vector>& offered);
@@ -48,8 +49,6 @@ class Challenge {
   Task<> sample_basins(Space box, Random random);
   Task<> evolve_subpopulation(Random random);
   Task<> scan_axes(Random random);
-  Task<> scan_outwards(Random random);
-  Task<> try_unconstrained(Random random);
   bool judge(LocalResult challenger);  // Whether it refutes.
   std::optional<Point> best_elsewhere(const Probe& probe) const;
 
@@ -59,7 +58,7 @@ class Challenge {
   Random random_;
   Verdict verdict_;
   bool has_tried_locally_ = false;
-  bool has_tried_unconstrained_ = false;
+  bool has_tried_other_piece_ = false;
 };
 
 // The follower's best effort at an xu where a local solve found nothing feasible.

@@ -187,9 +187,13 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
   } else {
     result = co_await solve_locally(follower, goal, std::move(start), random);
   }
-  if (!result.optimal && query.preference.afresh && result.coverage == Coverage::kLocal)
-    co_await rescue(job, follower, result);
-
+  // Until there has been a response, "infeasible" must not rest on one local solve.
+  if (!result.optimal && query.preference.afresh && result.coverage == Coverage::kLocal &&
+      !statistics_.has(SolveStatistics::kResponse)) {
+    LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
+    if (found.optimal || follower.raw_violation(found.point) < follower.raw_violation(result.point))
+      result = std::move(found);
+  }
   Vector residuals;
   Vector duals;
   if (result.optimal) {
@@ -227,14 +231,6 @@ Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal g
   if (result.is_rough)
     result = co_await solve_locally(follower, goal, result.point, random.fork(2));
   co_return result;
-}
-
-Task<> SearchResponder::rescue(Job& job, Function& follower, LocalResult& result) {
-  if (!job.random.chance(statistics_.chance_of_rescue()) || !is_on<"rescue">()) co_return;
-  LocalResult found = co_await search_for_feasibility(follower, Random(job.random.bits()));
-  statistics_.note(found.optimal ? SolveStatistics::kRescue : SolveStatistics::kFailedRescue);
-  if (found.optimal || follower.raw_violation(found.point) < follower.raw_violation(result.point))
-    result = std::move(found);
 }
 
 Task<Vector> SearchResponder::residuals(Job& job, ConstSpan xu, ConstSpan xl) {
@@ -288,10 +284,8 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
     co_await attempt.try_globally(breadth_of(depth));
   // Whatever refuted it, later responses should know whether they could have done so themselves.
-  if (is_refuted() && depth >= Depth::kGlobal && shape_.inequalities > 0 &&
-      !statistics_.has(SolveStatistics::kOtherPiece))
+  if (is_refuted() && depth >= Depth::kGlobal && !statistics_.has(SolveStatistics::kOtherPiece))
     co_await attempt.try_other_piece();
-
   const Verdict& verdict = attempt.verdict();
   Judgement judgement;
   judgement.fell_to_alternatives = fell_to_alternatives;

@@ -33,7 +33,6 @@ class SearchResponder final : public Responder {
  private:
   Task<> measure(Job& job, const Table& xus);
   Task<LocalResult> solve_in_any_piece(Function& follower, Goal goal, Point start, Random random);
-  Task<> rescue(Job& job, Function& follower, LocalResult& result);
   Task<Judgement> challenge_sum(Job& job, Claim claim, Depth depth,
                                 std::vector<Vector> alternatives);
   Vector residuals_at(const Point& point) const;

@@ -3,7 +3,6 @@ namespace blemo {
 namespace {
 
 struct ModelTuning {
-  static constexpr double kSteepest = 30;  // In lengths. A steeper answer has jumped.
   static constexpr double kSkillRate = 0.05;
   static constexpr double kSlightMove = 1e-5;  // Of the step.
   // A prediction stops short of a bound, where models are often steepest.
@@ -35,12 +34,13 @@ void ResponseModel::predict(ConstSpan from, ConstSpan to, Span xl) const {
   }
 }
 
-void ResponseModel::learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl) {
+void ResponseModel::learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl,
+                          bool only_softens) {
   using Tuning = ModelTuning;
   if (slopes_.empty()) return;
   const double step = inputs_->distance(from, to);
   const double moved = lower_->distance(old_xl, new_xl);
-  if (step == 0 || moved > Tuning::kSteepest * step) return;
+  if (step == 0) return;
   std::vector<std::pair<std::size_t, double>> direction;
   double norm = 0;
   for (std::size_t u = 0; u < from.size(); ++u) {
@@ -55,8 +55,8 @@ void ResponseModel::learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstS
     missed = std::max(missed, std::abs(miss) / lower_->length(v, old_xl[v]));
     for (const auto& [u, share] : direction) {
       double& slope = slopes_[v * from.size() + u];
-      slope += miss * share / norm;
-      if (!std::isfinite(slope)) slope = 0;
+      const double corrected = slope + miss * share / norm;
+      if (std::abs(corrected) < (only_softens ? std::abs(slope) : kInfinity)) slope = corrected;
     }
   }
   const double merit = (moved - missed) / (moved + missed + Tuning::kSlightMove * step);

@@ -14,7 +14,9 @@ class ResponseModel {
 
   // Adds to xl what the step should bring.
   void predict(ConstSpan from, ConstSpan to, Span xl) const;
-  void learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl);
+  // The second side of a stencil `only_softens` the slopes, since either side may span a jump.
+  void learn(ConstSpan from, ConstSpan to, ConstSpan old_xl, ConstSpan new_xl,
+             bool only_softens = false);
   // Whether predictions have lately beaten the old answers.
   bool has_skill() const { return skill_ > 0; }
 

@@ -42,9 +42,9 @@ Task<bool> Relaxation::prepare() {
 
 Task<> Relaxation::choose_constraints() {
   constexpr double kAside = 0.1;
-  const LevelShape& follower = job_.problem().shape(kLower);
+  const LevelShape& follower = follower_.shape();
   allowed_misses_.assign(follower.outputs(), 0);
-  const Space& space = follower_.space();
+  const Space& space = follower.space;
   Probe probe;
   probe.around(follower_.origin(), 2);
   for (std::size_t v = 0; v < space.size(); ++v) {
@@ -80,11 +80,11 @@ Task<bool> Relaxation::add_cut(ConstSpan xl, Vector point) {
 // equalities; the leader's.
 void Relaxation::lay_out_outputs() {
   const LevelShape& leader = job_.problem().shape(kUpper);
-  const LevelShape& follower = job_.problem().shape(kLower);
+  const LevelShape& follower = follower_.shape();
   const auto equalities = static_cast<std::size_t>(
       std::ranges::count_if(constraints_, [&](Index k) { return follower.is_equality(k); }));
   const std::size_t added = constraints_.size() + cuts_.size();
-  own_shape_ = {leader_.space(), leader.objectives, leader.inequalities + added - equalities,
+  own_shape_ = {leader_.shape().space, leader.objectives, leader.inequalities + added - equalities,
                 leader.equalities + equalities};
   own_units_ = leader_units_;
   // A descent finds each constraint's scale at the point.
@@ -107,7 +107,7 @@ Task<> Relaxation::evaluate(Probe& probe) {
   co_await all_of(std::move(parts));
 
   const LevelShape& leader = job_.problem().shape(kUpper);
-  const LevelShape& follower = job_.problem().shape(kLower);
+  const LevelShape& follower = follower_.shape();
   probe.outputs.reshape(shape.outputs(), probe.size());
   std::size_t row = 0;
   const auto put = [&](const double* values, const auto& less) {

@@ -32,7 +32,8 @@ class Relaxation final : public Function {
   const Vector& start() const { return leader_.origin(); }
   // The variables of the start, moved to `point`.
   void write(const Vector& point, Span variables) const;
-  // What the follower's constraints missed by at the start, which they may go on doing.
+  // What the follower's constraints missed by at the start, which they may go on doing. The first
+  // entry stands for the objectives.
   const Vector& allowed_misses() const { return allowed_misses_; }
   // How much its objective changed by a step aside in all that may move.
   double followers_change() const { return followers_change_; }

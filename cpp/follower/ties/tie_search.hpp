@@ -1,7 +1,7 @@
 #pragma once
 
 #include "follower/responder.hpp"
-#include "follower/ties/leader_terms.hpp"
+#include "follower/ties/perturbation.hpp"
 
 namespace blemo {
 

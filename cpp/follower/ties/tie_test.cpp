@@ -76,6 +76,7 @@ Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim) {
   const AnswerPair pair{claim.xu, claim.xl, answer.xl, total(outputs, shape),
                         total(answer.objectives, shape)};
   if (!co_await is_tie(job, pair)) co_return std::nullopt;
+  claim.allowed_misses.insert(claim.allowed_misses.begin(), shape.objectives - 1, 0.0);
   co_await measure_tolerance(job, kLower, claim.xu, claim.xl, outputs, kStrict,
                              claim.allowed_misses);
   if (first_broken(shape, outputs, claim.allowed_misses)) co_return std::nullopt;

@@ -24,7 +24,7 @@ struct TieClaim {
   ConstSpan xu;
   ConstSpan xl;
   const Response& answer;
-  Vector allowed_misses;  // Per output.
+  Vector allowed_misses;  // An entry for all objectives, then one per constraint.
   // If xl is no answer of the follower's at any xu: the scale of its objective. Otherwise 0.
   double scale;
 };

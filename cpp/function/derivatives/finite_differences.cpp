@@ -1,6 +1,5 @@
 #include "function/derivatives/finite_differences.hpp"
 
-#include <array>
 #include <bit>
 
 #include "function/derivatives/stencil.hpp"

@@ -144,33 +144,4 @@ Task<std::optional<Point>> best_start_on_axes(Function& function, const Goal& go
   co_return scan.best;
 }
 
-Task<std::optional<Point>> best_start_far_out(Function& function, const Goal& goal,
-                                              const Point& centre, Random random) {
-  constexpr double kGrowth = 8;
-  constexpr int kMostSteps = 24;
-  const Space& space = function.shape.space;
-  std::optional<Point> best;
-  Probe probe;
-  Point point;
-  for (std::size_t v = 0; v < space.size(); ++v) {
-    if (!space.is_wide(v) || !is_on<"outward_scan">()) continue;
-    Vector places;
-    const double first = space.radius[v] * random.uniform(1, 2);
-    for (int step = 0; step < kMostSteps; ++step) {
-      for (const double side : {-first, first})
-        places.push_back(space.snap(v, space.anchor(v) + side * std::pow(kGrowth, step)));
-    }
-    std::ranges::sort(places);
-    places.erase(std::ranges::unique(places).begin(), places.end());
-    probe.around(centre.x, places.size());
-    std::ranges::copy(places, probe.x[v]);
-    co_await function.evaluate(probe);
-    for (std::size_t i = 0; i < probe.size(); ++i) {
-      probe.read(i, point);
-      if (goal.prefers(function, point, best ? *best : centre)) best = point;
-    }
-  }
-  co_return best;
-}
-
 }  // namespace blemo

@@ -12,9 +12,4 @@ namespace blemo {
 Task<std::optional<Point>> best_start_on_axes(Function& function, const Goal& goal,
                                               const Point& centre, Space box, Random random);
 
-// The same beyond the features of each wide axis, as far as its bounds. Returns only a point that
-// is better outright.
-Task<std::optional<Point>> best_start_far_out(Function& function, const Goal& goal,
-                                              const Point& centre, Random random);
-
 }  // namespace blemo

@@ -90,7 +90,6 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
   for (int pass = 0; pass < tuning::Newton::kMostPasses; ++pass) {
     set_floors();
     bool changed = pass == 0;
-    has_level_variable_ = false;
     is_strictly_convex_ = true;
     for (std::size_t j = 0; j < diagonal_.size(); ++j) {
       double bend = 0;
@@ -98,7 +97,6 @@ bool NewtonStep::plan_separably(const Point& point, double boldness) {
         bend += multipliers[k] * derivatives_.curvature[k][j];
       }
       const bool is_level = std::abs(bend) < tuning::Newton::kNearFloor * floors_[j];
-      has_level_variable_ |= is_level && derivatives_.inert[j] == 0;
       is_strictly_convex_ &= bend > 0 && !is_level;
       const double assumed = is_level ? floors_[j] / boldness : 0;
       const double entry =

@@ -16,8 +16,6 @@ class NewtonStep {
   // assumed where none is measured.
   bool plan_separably(const Point& point, double boldness = 1);
 
-  // Whether it assumed any.
-  bool has_level_variable() const { return has_level_variable_; }
   // Whether as many constraints and bounds bind as there are variables.
   bool is_at_vertex() const;
   // Whether that assumed curvature is all that ended the separable step.
@@ -70,7 +68,6 @@ class NewtonStep {
   Vector diagonal_;
   Matrix dense_;
   bool is_dense_ = false;
-  bool has_level_variable_ = false;
   bool is_strictly_convex_ = false;
   double planned_bend_ = 0;  // The Lagrangian's second-order change along the step.
   Vector strides_;           // The last y.

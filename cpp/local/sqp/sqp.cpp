@@ -170,7 +170,6 @@ double Sqp::step_size(bool kinked) const {
 Task<bool> Sqp::plan(const Point& point, bool is_first) {
   model_ = Model::kPartial;
   if (!newton_.plan_separably(point)) co_return false;
-  if (stays_on_level_edge(point)) co_return true;
   if (creeps_along_edge(point)) {
     const double boldness = tuning::Sqp::kBoldLength / step_size(false);
     co_return newton_.plan_separably(point, boldness) || newton_.plan_separably(point);
@@ -189,28 +188,12 @@ Task<bool> Sqp::plan(const Point& point, bool is_first) {
   co_return newton_.plan_with_hessian(point, hessian_) || newton_.plan_separably(point);
 }
 
-// Among ties along a constraint, the slopes' rounding would drive a step anywhere. Leaves a plan
-// without that drift, if it gains as much. With several objectives, so slight a gain may be a light
-// one's, on a weakly dominated face.
-bool Sqp::stays_on_level_edge(const Point& point) {
-  if (!is_constrained() || !newton_.has_level_variable() || newton_.is_at_vertex() ||
-      merit_.goal.weights.size() != 1 || step_size(false) > tuning::Sqp::kRoughLength)
-    return false;
-  const double wanted =
-      newton_.predicted_change(point) + merit_.error(point) + newton_.cost_of_margins();
-  if (newton_.plan_separably(point, tuning::Sqp::kTimid) &&
-      newton_.predicted_change(point) <= wanted)
-    return true;
-  newton_.plan_separably(point);
-  return false;
-}
-
 // As on an edge that is nearly level, near a linear problem's tie.
 bool Sqp::creeps_along_edge(const Point& point) {
   const double length = step_size(false);
   return length > tuning::Sqp::kShortestCreep && length < tuning::Sqp::kLongestCreep &&
          is_constrained() && !matters(derivatives_->coupled) && function_.violation(point) == 0 &&
-         newton_.rests_on_assumed_curvature(point);
+         newton_.rests_on_assumed_curvature(point) && is_on<"bold_steps">();
 }
 
 bool Sqp::needs_hessian(bool is_first) const {

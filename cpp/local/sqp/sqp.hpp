@@ -64,7 +64,6 @@ class Sqp {
   Task<bool> take_last_step(Point& point);
   Ending verdict(const Point& point);
 
-  bool stays_on_level_edge(const Point& point);
   bool creeps_along_edge(const Point& point);
   bool needs_hessian(bool is_first) const;
   bool plan_by_secants(const Point& point);

@@ -104,26 +104,17 @@ Task<> Child::descend(bool steers) {
   co_await follow(plan(steers));
 }
 
-Task<> Child::cut(bool moves_xl) {
+Task<> Child::cut(bool moves_xl, std::optional<Goal> goal) {
   if (!solution.has_values()) co_return;
   report.is_plain = false;
   limit_overrun(kLongOverrun);
-  co_await cut_towards_tie(job, scene.oracle, scene.certifier, solution, spans, moves_xl);
+  co_await cut_towards_tie(job, scene.oracle, scene.certifier, solution, spans, moves_xl,
+                           std::move(goal));
 }
 
 Task<> respond_plainly(Child& child) {
   co_await child.respond();
   co_await child.repair_if_needed();
-}
-
-Task<> respond_and_repair(Child& child) {
-  co_await child.respond();
-  co_await child.repair();
-}
-
-Task<> respond_and_descend(Child& child) {
-  co_await child.respond();
-  co_await child.descend();
 }
 
 }  // namespace blemo

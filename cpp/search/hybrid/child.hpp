@@ -63,7 +63,7 @@ class Child {
   Task<> repair_if_needed() { return repair(false); }
   // With `steers`, the follower's start is among the variables even if weights pick its trade-off.
   Task<> descend(bool steers = false);
-  Task<> cut(bool moves_xl);
+  Task<> cut(bool moves_xl, std::optional<Goal> goal = {});
 
   // For a move's own descent. `follow` returns whether it has ended at an optimum.
   DescentPlan plan(bool steers) const;
@@ -92,7 +92,5 @@ class Child {
 
 // What most moves do with a child.
 Task<> respond_plainly(Child& child);
-Task<> respond_and_repair(Child& child);
-Task<> respond_and_descend(Child& child);
 
 }  // namespace blemo

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bilevel/solution_archive.hpp"
-#include "search/hybrid/descent/least_gains.hpp"
+#include "search/hybrid/descent/leader_descent.hpp"
 
 namespace blemo {
 

@@ -10,8 +10,6 @@ struct GenerationTuning {
   // A proposal for an xu that has been tried is made again, and then pushed on at random.
   static constexpr int kFreshProposals = 6;
   static constexpr int kPushes = 30;
-  // Of a length. A shorter step shows only the follower's imprecision.
-  static constexpr double kShortestTellingStep = 1e-5;
   // A front that is not full is still filling while this share of the children enter it.
   static constexpr double kFilling = 0.1;
 };
@@ -78,9 +76,7 @@ class Generation {
     const bool tells = origin->is_response() && std::ranges::equal(origin->xl(), child.xl());
     if (known_.response_model.has_skill() && is_on<"starts_of_children">())
       known_.response_model.predict(origin->xu(), child.xu(), child.xl());
-    if (!tells ||
-        parents_.upper.is_within(GenerationTuning::kShortestTellingStep, origin->xu(), child.xu()))
-      origin.reset();
+    if (!tells) origin.reset();
   }
 
   // A proposal that is clipped to a bound, or made of equal parents, may be a member again. If it
@@ -182,14 +178,23 @@ class Generation {
     return child_reports_[i].finished && !reports_[i].is_repeat;
   }
 
+  void learn_from_step(ConstSolution from, ConstSolution to) {
+    // In lengths. A shorter step shows only the follower's imprecision, and a steeper answer a
+    // jump.
+    constexpr double kShortest = 1e-5;
+    constexpr double kSteepest = 30;
+    const double step = parents_.upper.distance(from.xu(), to.xu());
+    if (step >= kShortest && parents_.lower.distance(from.xl(), to.xl()) <= kSteepest * step)
+      known_.response_model.learn(from.xu(), to.xu(), from.xl(), to.xl());
+  }
+
   // Before admission, which moves the members that these refer to.
   void learn_from_responses() {
     for (std::size_t i = 0; i < children_.size(); ++i) {
       if (!is_candidate(i)) continue;
       const Child::Report& report = reports_[i];
       if (const auto& origin = origins_[i]; origin && report.is_plain)
-        known_.response_model.learn(origin->xu(), children_[i].xu(), origin->xl(),
-                                    children_[i].xl());
+        learn_from_step(*origin, children_[i]);
       if (report.shows_optimum) known_.convergence.note_optimum(*report.shows_optimum);
     }
   }

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "search/hybrid/child.hpp"
+#include "search/hybrid/pace.hpp"
 #include "search/hybrid/parents.hpp"
-#include "search/hybrid/yield.hpp"
 
 namespace blemo {
 

@@ -1,8 +1,25 @@
 #pragma once
 
-#include "search/hybrid/yield.hpp"
+#include "runtime/snapshot.hpp"
 
 namespace blemo {
+
+// What some children have gained, as shares of the front's extent, and their evaluations.
+struct Yield {
+  double gain = 0;
+  double cost = 0;
+
+  double rate() const { return cost > 0 ? gain / cost : 0; }
+  void add(const Yield& more, double memory = 1) {
+    gain = memory * gain + more.gain;
+    cost = memory * cost + more.cost;
+  }
+
+  static void visit(auto& self, const auto& file) {
+    file.number("gain", self.gain, kCount);
+    file.number("cost", self.cost, kCount);
+  }
+};
 
 // How many children explore in a generation: all of them while that makes progress, and otherwise
 // as few as the dimension allows. Filling the front gets a share that follows what each has been

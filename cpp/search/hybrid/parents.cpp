@@ -1,6 +1,7 @@
 #include "search/hybrid/parents.hpp"
 
 #include "core/even_points.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 
@@ -80,12 +81,28 @@ void Parents::add_difference(Solution child, double factor, ConstSolution to,
   }
 }
 
+// Most variables only lead towards the front. Those that lead along it also lead to its other
+// parts, so they are chosen by how far two of its members differ in them.
 std::size_t Parents::any_variable(Level level, Random& random) const {
   constexpr int kTriesForAFreeVariable = 20;
+  constexpr double kAlongFrontChance = 0.6;
+  constexpr double kSlightDistance = 0.01;
   const Space& space = level == kUpper ? upper : lower;
   std::size_t chosen = random.below(space.size());
   for (int attempt = 0; attempt < kTriesForAFreeVariable && space.width(chosen) == 0; ++attempt)
     chosen = random.below(space.size());
+  if (level == kLower || !archive.is_front() || !random.chance(kAlongFrontChance) ||
+      !is_on<"variables_along_front">())
+    return chosen;
+  const ConstSpan a = archive[random.below(archive.size())].xu();
+  const ConstSpan b = archive[random.below(archive.size())].xu();
+  double total = kSlightDistance;
+  for (std::size_t v = 0; v < a.size(); ++v) {
+    if (a[v] == b[v]) continue;
+    const double distance = std::abs(a[v] - b[v]) / upper.length(v, a[v]);
+    total += distance;
+    if (random.chance(distance / total)) chosen = v;
+  }
   return chosen;
 }
 

@@ -1,7 +1,7 @@
 #include "search/hybrid/descent/active_sets.hpp"
 
 #include "local/sqp/local_view.hpp"
-#include "search/hybrid/descent/least_gains.hpp"
+#include "search/hybrid/descent/leader_descent.hpp"
 
 namespace blemo {
 namespace {

@@ -48,14 +48,14 @@ class Cutting {
         trials_(oracle.layout, 2),
         inside_(problem_.start()) {}
 
-  Task<> run() {
+  Task<> run(std::optional<Goal> goal) {
     if (!co_await problem_.prepare()) co_return;
     // An objective that never changes is a placeholder, and says nothing of the solver's ties.
     if (best_.evidence() == Evidence::kSolver && !(problem_.followers_change() > 0)) co_return;
     Point point{inside_, {}};
     co_await problem_.evaluate_point(point, probe_);
     if (point.failed()) co_return;
-    goal_ = goal_of_leader(point.outputs, problem_.shape.objectives, job_.random);
+    goal_ = goal ? *goal : goal_of_leader(point.outputs, problem_.shape.objectives, job_.random);
     const std::size_t rounds =
         CuttingTuning::kRounds +
         (problem_.is_affine() ? CuttingTuning::kRoundsPerVariable : 1) * inside_.size();
@@ -166,7 +166,8 @@ bool can_free_xl(const Evaluator& problem) {
 }
 
 Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifier,
-                       Solution solution, const Vector& spans, bool moves_xl) {
+                       Solution solution, const Vector& spans, bool moves_xl,
+                       std::optional<Goal> goal) {
   Relaxation::Freedom freedom;
   freedom.xu = job.problem().shape(kUpper).space.movable(false);
   if (moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
@@ -175,7 +176,7 @@ Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifie
   if (freedom.xu.size() + freedom.xl.size() == 0 || largest_size(noise) > 0) co_return;
   Cutting cutting(job, oracle, certifier, solution, spans, freedom);
   try {
-    co_await cutting.run();
+    co_await cutting.run(std::move(goal));
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): the best so far stands.
   }
 }

@@ -4,7 +4,6 @@
 #include "local/sqp/local_view.hpp"
 #include "runtime/switch.hpp"
 #include "search/hybrid/descent/active_sets.hpp"
-#include "search/hybrid/descent/least_gains.hpp"
 
 namespace blemo {
 namespace {
@@ -153,7 +152,7 @@ Goal goal_of_leader(const Vector& outputs, std::size_t objectives, Random& rando
 }
 
 double responses_per_descent(const LevelShape& leader) {
-  const double per_variable = leader.objectives > 1 ? 4 : 8;  // On a front, descents are short.
+  const double per_variable = leader.objectives > 1 ? 2 : 8;  // On a front, descents are short.
   return 20 +
          per_variable * static_cast<double>(std::min(leader.variables(), most_variables(leader)));
 }

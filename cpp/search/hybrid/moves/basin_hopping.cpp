@@ -19,7 +19,10 @@ Move basin_hopping(const Situation& situation) {
       .name = "basin_hopping",
       .share = situation.can_descend() ? share : 0,
       .propose = long_jump,
-      .develop = respond_and_descend,
+      .develop = [](Child& child) -> Task<> {
+        co_await child.respond();
+        co_await child.descend();
+      },
       .purpose = Purpose::kDescent,
       .usual_responses = responses_per_descent(situation.leader()),
   };

@@ -93,12 +93,7 @@ Task<> respond_and_correct(Child& child) {
 
 void plan_gaps(Agenda& agenda, GapSchedule& schedule) {
   const Scene& scene = agenda.scene;
-  if (!scene.can_descend() || agenda.stage == Agenda::kOpening) return;
-  if (agenda.stage == Agenda::kLastLook) {
-    for (const Assignment& gap : GapSchedule::last_tries(scene.archive, scene.certifier.extents()))
-      agenda.orders.push_back({agenda.arm_of("corrector", gap.tries), Order::kFilling, gap});
-    return;
-  }
+  if (!scene.can_descend() || agenda.stage != Agenda::kSearch) return;
   const std::size_t predictor = agenda.arm_of("predictor");
   const double rows =
       std::min(static_cast<double>(scene.settings.archive_size),

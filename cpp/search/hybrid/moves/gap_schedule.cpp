@@ -12,10 +12,6 @@ struct GapTuning {
   // second never.
   static constexpr double kWideGap = 2;
   static constexpr double kNarrowGap = 0.5;
-  // Before a run ends, so many gaps of this many usual widths get so many tries each.
-  static constexpr std::size_t kMostOpenGaps = 6;
-  static constexpr double kOpenGap = 8;
-  static constexpr int kLastTries = 6;
   // A prediction may lie this share of a spacing behind the front.
   static constexpr double kAllowedError = 0.5;
   static constexpr double kAllowedDepthOfGuide = 0.3;  // As a share of that.
@@ -152,32 +148,6 @@ std::vector<Assignment> GapSchedule::plan(const SolutionArchive& archive, const 
   for (const Gap& gap : gaps) {
     if (gap.tries > 0)
       tried_.append(std::array{first(gap.position), first(gap.position + 1), gap.tries});
-  }
-  return assignments;
-}
-
-std::vector<Assignment> GapSchedule::last_tries(const SolutionArchive& archive,
-                                                const Vector& spans) {
-  using Tuning = GapTuning;
-  if (spans.size() != 2 || !archive.is_front() || !is_on<"last_tries">()) return {};
-  std::vector<Gap> gaps;
-  Vector widths;
-  for (std::size_t i = 0; i + 1 < archive.size(); ++i) {
-    widths.push_back(std::sqrt(archive.worth_of_gap(i, i + 1, spans)));
-    gaps.push_back({i, widths.back(), 0});
-  }
-  const double least = Tuning::kOpenGap * median(widths, 0);
-  std::erase_if(gaps, [&](const Gap& gap) { return gap.width <= least; });
-  std::ranges::stable_sort(gaps, std::greater<>(), &Gap::width);
-  gaps.resize(std::min(gaps.size(), Tuning::kMostOpenGaps));
-  std::vector<Assignment> assignments;
-  for (const Gap& gap : gaps) {
-    for (int tries = 1; tries <= Tuning::kLastTries; ++tries)
-      assignments.push_back({.from = gap.position,
-                             .to = gap.position + 1,
-                             .width = gap.width,
-                             .tries = tries,
-                             .corrects = true});
   }
   return assignments;
 }

@@ -18,8 +18,6 @@ class GapSchedule {
   // The widest gaps that keep the front from having `rows` evenly spread rows.
   std::vector<Assignment> plan(const SolutionArchive& archive, const Vector& spans, double rows,
                                Allowance allowance);
-  // Tries from random places within the gaps that are left wide open.
-  static std::vector<Assignment> last_tries(const SolutionArchive& archive, const Vector& spans);
   // Of the last allowance. A correction may run into debt, which later ones pay off.
   double unspent() const { return std::max(savings_, 0.0); }
   void learn(const Brood& brood);

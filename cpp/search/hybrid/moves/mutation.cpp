@@ -4,6 +4,8 @@
 
 namespace blemo::moves {
 
+namespace {
+
 void mutate_leader(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kAnotherChance = 0.2;
   constexpr double kFollowerChance = 0.15;
@@ -14,6 +16,8 @@ void mutate_leader(const Parents& parents, Proposal proposal, Random& random) {
   if (random.chance(kFollowerChance))
     parents.nudge(proposal.child, kLower, any_step_size(random), random);
 }
+
+}  // namespace
 
 void mutate_follower(const Parents& parents, Proposal proposal, Random& random) {
   constexpr double kWeightsChance = 0.7;

@@ -43,6 +43,8 @@ class PolishSchedule {
     const bool is_crawling = agenda.round > 0 && !scene.has_front() && !agenda.has_found_optimum;
     if (is_crawling || (agenda.stage == Agenda::kSearch && wait_ > 0)) return;
     if (!scene.population.empty() && scene.population[0].has_values()) add_due(agenda);
+    for (std::size_t k = 0; k < polished_.size() && agenda.stage == Agenda::kLastLook; ++k)
+      add_cuts_at_end(agenda, k);
   }
 
   void learn(const Brood& brood) {
@@ -95,7 +97,17 @@ class PolishSchedule {
                                {.from = scene.archive.best(k), .objective = k}});
       turns_[k] = static_cast<double>(turn + 1);
       polished_[k] = best;
+      add_cuts_at_end(agenda, k);
     }
+  }
+
+  static void add_cuts_at_end(Agenda& agenda, std::size_t objective) {
+    const Scene& scene = agenda.scene;
+    if (scene.archive.size() > 1 && scene.certifier.knows_other_basins() &&
+        scene.has_continuous_leader() && can_cut(scene.problem))
+      agenda.orders.push_back({agenda.arm_of("cuts_at_ends"),
+                               Order::kPolishing,
+                               {.from = scene.archive.best(objective), .objective = objective}});
   }
 
   std::vector<bool> by_weights_;  // For each of the descents that a new best member gets.
@@ -162,18 +174,32 @@ Task<> descend_to_the_end(Child& child) {
   child.report.shows_optimum = best.is_feasible() && best.upper_objectives()[0] < before;
 }
 
+void copy_best(const Parents& parents, Proposal proposal, Random& /*random*/) {
+  proposal.child.become(parents.archive.empty() ? parents.population[0]
+                                                : parents.archive[proposal.assignment.from]);
+}
+
 }  // namespace
+
+// Where a front ends at a jump to another basin, a descent runs past the end.
+Move cuts_at_ends(const Situation& situation) {
+  return {.name = "cuts_at_ends",
+          .propose = copy_best,
+          .develop =
+              [](Child& child) {
+                return child.cut(false,
+                                 goal_of_one(child.brief.assignment.objective, child.spans.size()));
+              },
+          .purpose = Purpose::kDescent,
+          .usual_responses = responses_per_cutting(situation.leader()),
+          .stays = true};
+}
 
 Move polish(const Situation& situation) {
   const auto memory = std::make_shared<MemoryOf<PolishSchedule>>(PolishSchedule(situation));
   return {
       .name = "polish",
-      .propose =
-          [](const Parents& parents, Proposal proposal, Random& /*random*/) {
-            proposal.child.become(parents.archive.empty()
-                                      ? parents.population[0]
-                                      : parents.archive[proposal.assignment.from]);
-          },
+      .propose = copy_best,
       .develop = descend_to_the_end,
       .purpose = Purpose::kDescent,
       .usual_responses = responses_per_descent(situation.leader()),

@@ -33,7 +33,10 @@ Move random_reset(const Situation& situation) {
   return {.name = "random_reset",
           .share = situation.has_front() ? 2.0 : 0.0,
           .propose = reset,
-          .develop = respond_and_repair,
+          .develop = [](Child& child) -> Task<> {
+            co_await child.respond();
+            co_await child.repair();
+          },
           .plan = look_for_pieces};
 }
 

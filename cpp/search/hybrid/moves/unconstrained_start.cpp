@@ -10,20 +10,10 @@ namespace {
 Task<bool> leave_constraints(Walk& walk) {
   constexpr SqpLimits kBrief{
       .iterations = 3, .axis_rounds = 2, .hessian_variables = 3, .tolerance = 30};
-  Relaxed relaxed(walk.problem);
-  Point free = walk.point;
-  free.outputs.resize(relaxed.shape.outputs());
-  const Goal goal = Goal::weighted({1.0});
-  Sqp sqp(relaxed, goal, relaxed.shape.space.movable(false), kBrief);
-  std::size_t searched_axes = 0;
-  sqp.falters = [&](const Point& /*from*/, double /*promise*/) {
-    searched_axes += free.x.size();
-    return 2 * searched_axes >= kAxesOfAJump;
-  };
-  co_await sqp.run(free);
-  if (free.x == walk.point.x) co_return false;
-  walk.point = {free.x, walk.problem.nearest_outputs(free.x)};
-  co_return true;
+  const std::optional<Point> beyond =
+      co_await start_beyond_constraints(walk.problem, walk.goal, walk.point, kBrief);
+  if (beyond) walk.point = *beyond;
+  co_return beyond.has_value();
 }
 
 Task<> descend_from_outside(Child& child) {
