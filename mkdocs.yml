@@ -44,6 +44,7 @@ nav:
       - trust.md
       - long-runs.md
   - Reference:
+      - glossary.md
       - api.md
       - interface.md
       - problems.md

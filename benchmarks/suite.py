@@ -243,7 +243,7 @@ def penalised(seed):
 
 
 def late_well(seed):
-    """The front ends where the follower jumps to a narrow well, which spoils the leader's outcome."""
+    """The front ends where the follower jumps to a narrow well, which is bad for the leader."""
     end = np.random.default_rng(seed).uniform(0.6, 0.95)
     leader = Level(lambda u, x: [u[0] + x[0], x[0] - u[0]], [(0, 1)])
 

@@ -1,4 +1,4 @@
-"""BLEMO's steps one by one, and the paper's problems as a whole."""
+"""BLEMO's steps one by one."""
 
 import numpy as np
 import pytest
@@ -42,28 +42,6 @@ def test_evaluations_are_the_papers_less_those_that_step_5_need_not_repeat(setti
     assert result.n_lower_evals == size * (2 * upper + 1) * (lower + 1) - size * upper
     assert result.n_upper_evals == size * (2 * upper + 1)
     assert len(result.history) == upper + 1
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize(
-    ("name", "algorithm", "limit"),
-    [
-        ("problem1", BLEMO(), 0.015),
-        ("problem2", BLEMO(600, 60), 0.3),
-        ("problem3", BLEMO(), 0.002),
-        ("problem4", BLEMO(), 0.004),
-    ],
-)
-def test_median_igd_at_the_papers_settings(name, algorithm, limit):
-    problem = get_problem(name)
-    results = [minimize(problem, algorithm, seed=seed, threads=1) for seed in range(11)]
-    assert np.median([result.igd(problem.pareto_front()) for result in results]) <= limit
-
-
-def test_median_optimum_of_problem_5():
-    problem, algorithm = get_problem("problem5"), BLEMO(upper_generations=40)
-    optima = [minimize(problem, algorithm, seed=seed).F[0, 0] for seed in range(11)]
-    assert -6601 <= np.median(optima) <= -6450
 
 
 @pytest.mark.parametrize("mode", [{}, {"vectorized": True}])

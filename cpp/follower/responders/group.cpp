@@ -144,7 +144,8 @@ Task<std::vector<Judgement>> Group::challenge_each(Job& job, Claim claim, Depth 
   const auto challenge_one = [&](std::size_t i, Random random) -> Task<> {
     const Part place = seat(i).variables;
     Job own(job, *seat(i).follower, random);
-    const Vector weights = weights_of(i, claim.weights);
+    const Vector weights =
+        weights_of(i, claim.summed_weights.empty() ? claim.weights : claim.summed_weights);
     Claim part{given, place.of(claim.xl), seat(i).objectives.of(claim.objectives), weights};
     if (!claim.summed_weights.empty()) part.summed_weights = weights;
     std::vector<Vector> own_alternatives;
