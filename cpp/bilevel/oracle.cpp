@@ -1,5 +1,6 @@
 #include "bilevel/oracle.hpp"
 
+#include "bilevel/archive.hpp"
 #include "bilevel/stored_solutions.hpp"
 #include "follower/responders/pessimist.hpp"
 #include "function/level_function.hpp"

@@ -1,5 +1,7 @@
 #include "local/sqp/bfgs.hpp"
 
+#include "local/tuning.hpp"
+
 namespace blemo {
 
 bool Bfgs::learn(const Derivatives& measured, const Point& point, const Vector& multipliers) {
