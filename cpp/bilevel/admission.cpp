@@ -2,6 +2,7 @@
 
 #include "core/ranking.hpp"
 #include "runtime/switch.hpp"
+#include "scaling/tolerance.hpp"
 
 namespace blemo {
 namespace {
@@ -23,6 +24,8 @@ struct AdmissionTuning {
   // After any refutation, a leap beyond the front by this share of it is more likely false than
   // lucky.
   static constexpr double kSuspiciousLeap = 0.02;
+  // Stricter than what `verify` allows.
+  static constexpr Latitude kLatitude{.inequality = 1e-6, .equality = 1e-4, .least_size = 1};
   // The reserve holds this many populations, and an archive.
   static constexpr std::size_t kReservePopulations = 4;
 };
@@ -145,6 +148,7 @@ std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t 
     }
     rank_pool();
     choose_survivors();
+    if (test_feasibility()) continue;
     if (!challenge_where_due(spans, round >= AdmissionTuning::kMostRounds)) break;
   }
 
@@ -229,6 +233,27 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
   const bool matters = enters || (survives_[i] != 0 && statistics.doubts_the_population());
   return std::max(entries_[i].due,
                   matters && suspects_follower() ? Depth::kAlternatives : Depth::kLocal);
+}
+
+// A local solver judges a miss by scales that it has learnt, and those may be far off. So whatever
+// would enter with one is judged again, from the values around it alone. Returns whether any fell.
+bool Admission::test_feasibility() {
+  std::vector<Index> due;
+  for (const Index i : order_) {
+    if (pool_[i].miss() > 0 && is_entrant(i)) due.push_back(i);
+  }
+  if (due.empty()) return false;
+  const auto test = [&](Job& job, std::size_t t) -> Task<> {
+    const Solution member = pool_[due[t]];
+    const Vector outputs =
+        co_await outputs_if_feasible(job, member.xu(), member.xl(), AdmissionTuning::kLatitude);
+    if (!outputs.empty()) member.miss() = 0;
+  };
+  const Oracle::JobPlan plan{Purpose::kChallenge, {0, 2, 0}};
+  oracle_.run_wave(std::vector(due.size(), plan), oracle_.budget.remaining(), test);
+  bool any_fell = false;
+  for (const Index i : due) any_fell |= entries_[i].dropped = pool_[i].miss() > 0;
+  return any_fell;
 }
 
 // Returns whether any challenge was due. A candidate whose challenge cannot be had is dropped.

@@ -71,6 +71,7 @@ class Admission {
   void choose_survivors();
   bool is_entrant(std::size_t i) const;
   Depth required_depth(std::size_t i, const Vector& spans) const;
+  bool test_feasibility();
   bool challenge_where_due(const Vector& spans, bool last_round);
   std::vector<Vector> alternatives_of(ConstSolution member) const;
   void doubt_everyone();

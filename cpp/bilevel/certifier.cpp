@@ -82,6 +82,7 @@ Task<bool> Certifier::certify_tie(Job& job, Solution held, ConstSolution answer,
   const std::optional<Response> tied = co_await as_tied_response(job, claim);
   if (!tied) co_return false;
   Oracle::adopt(held, *tied);
+  held.rests_on_tie() = 1;
   Matrix outputs;
   co_await oracle_.evaluate_leader(job, std::vector(1, held), outputs);
   co_return true;

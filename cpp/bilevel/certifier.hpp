@@ -77,6 +77,7 @@ class Certifier {
   AuditSchedule::Scene scene(const State& state) const;
   bool audit(Audits audits, Selection selection);
   void redraw_if_noisy(Selection selection);
+  bool shows_unbounded();
   Front front_of(const State& state, bool withholds) const;
   void note_refuted(Vector variables);
   void note_runaway() { ++oracle_.learnt_.now.unbounded; }

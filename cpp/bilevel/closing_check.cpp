@@ -26,6 +26,42 @@ void Certifier::close(Selection selection, std::optional<Front>& front) {
     front = front_of(state_.now, false);
   }
   front = front_of(state_.now, oracle_.traits().needs_every_row_checked() || knows_other_basins());
+  front->is_unbounded = shows_unbounded();
+}
+
+// A variable may have run away because it no longer matters, or towards a finite limit. So the
+// follower is asked a thousand and a million times nearer, and the gains must not be dying away.
+bool Certifier::shows_unbounded() {
+  constexpr double kNearer = 1e-3;
+  constexpr double kFar = 1e9;  // Nearer variables stay.
+  constexpr double kLeastGain = 1e-9;
+  const Space& space = oracle_.problem.shape(kUpper).space;
+  std::size_t row = 0;
+  while (row < archive().size() && !space.runs_away(archive()[row].xu())) ++row;
+  if (row == archive().size()) return false;
+  const ConstSolution far = archive()[row];
+  Solutions nearer(oracle_.layout, 2);
+  const auto ask = [&](Job& job, std::size_t i) {
+    nearer[i].become(far);
+    for (std::size_t v = 0; v < space.size(); ++v) {
+      const double way = far.xu()[v] - space.anchor(v);
+      if (std::abs(way) > kFar)
+        nearer[i].xu()[v] =
+            space.snap(v, space.anchor(v) + std::pow(kNearer, static_cast<double>(i + 1)) * way);
+    }
+    return oracle_.respond(job, nearer[i]);
+  };
+  const Oracle::JobPlan plan{Purpose::kAudit, {1, oracle_.traits().costs.response, 1}};
+  const auto reports = oracle_.run_wave({plan, plan}, oracle_.budget.remaining(), ask);
+  if (!std::ranges::all_of(reports, &JobReport::finished) || !nearer[0].has_values() ||
+      !nearer[1].has_values())
+    return false;
+  return std::ranges::any_of(range_of(0, far.upper_objectives().size()), [&](Index k) {
+    const double value = far.upper_objectives()[k];
+    const double last = nearer[0].upper_objectives()[k] - value;
+    const double before = nearer[1].upper_objectives()[k] - nearer[0].upper_objectives()[k];
+    return last > kLeastGain * std::abs(value) && last > before / 2;
+  });
 }
 
 // Returns whether the caps allowed any.
@@ -103,6 +139,8 @@ Front Certifier::front_of(const State& state, bool withholds) const {
     front.solutions.append(oracle_.layout.solution.of(archive.record(i)));
     front.gaps.push_back(archive[i].gap());
     front.evidence.push_back(archive[i].evidence());
+    front.rests_on_tie.push_back(archive[i].rests_on_tie());
+    front.is_moved.push_back(archive[i].is_moved());
     front.unchecked += is_checked(archive[i], traits) ? 0 : 1;
   }
   front.lacks_audits =

@@ -17,6 +17,9 @@ struct Front {
   std::size_t unchecked = 0;  // Rows that have not had the check that every row is due.
   bool lacks_audits = false;  // The front as a whole has not.
   std::size_t withheld = 0;   // Rows left out for lack of a check.
+  Vector rests_on_tie{};      // For each row, as in a response.
+  Vector is_moved{};
+  bool is_unbounded = false;  // A row has run away, and the leader was seen to keep gaining by it.
 };
 
 // What a run has seen that bears on how its result is read.

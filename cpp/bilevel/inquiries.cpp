@@ -16,7 +16,9 @@ class Inquiry {
  public:
   // Each row starts with xu.
   Inquiry(Evaluator& problem, const Table& rows, std::uint64_t seed, int threads)
-      : run_{seed, threads}, rows_(rows), oracle_(problem, run_, ledger_) {}
+      : run_{seed, threads},
+        rows_(rows),
+        oracle_(problem, run_, ledger_, make_responder(problem)) {}
 
   const SolutionLayout& layout() const { return oracle_.layout; }
   Responder& follower() const { return *oracle_.responder_; }

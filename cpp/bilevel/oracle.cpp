@@ -2,6 +2,8 @@
 
 #include "bilevel/archive.hpp"
 #include "bilevel/stored_solutions.hpp"
+#include "follower/responders/enumerating_responder.hpp"
+#include "follower/responders/optimist.hpp"
 #include "follower/responders/pessimist.hpp"
 #include "function/level_function.hpp"
 #include "scaling/calibration.hpp"
@@ -12,10 +14,33 @@
 namespace blemo {
 namespace {
 
-std::unique_ptr<Responder> follower_as_expected(Evaluator& problem) {
-  std::unique_ptr<Responder> follower = make_responder(problem);
-  if (!problem.is_pessimistic()) return follower;
-  return std::make_unique<Pessimist>(problem, std::move(follower));
+std::unique_ptr<Responder> follower_as_expected(Evaluator& problem, const Counts& caps) {
+  std::unique_ptr<Responder> follower = EnumeratingResponder::suits(problem, caps)
+                                            ? std::make_unique<EnumeratingResponder>(problem)
+                                            : make_responder(problem);
+  if (problem.is_pessimistic()) return std::make_unique<Pessimist>(problem, std::move(follower));
+  if (Optimist::suits(problem, follower->traits))
+    return std::make_unique<Optimist>(problem, std::move(follower));
+  return follower;
+}
+
+// Marks the answers to one xu if the choice among them matters to the leader. A follower with
+// trade-offs leaves it that choice anyway.
+void note_ties(Solution chosen, Solutions& others) {
+  constexpr double kRoundingShare = 1e-9;
+  const auto is_same = [](double a, double b) {
+    return std::abs(a - b) <= kRoundingShare * std::max(std::abs(a), std::abs(b));
+  };
+  bool matters = false;
+  for (std::size_t j = 0; j < others.size(); ++j) {
+    matters |=
+        std::ranges::equal(chosen.lower_objectives(), others[j].lower_objectives(), is_same) &&
+        (others[j].is_feasible() != chosen.is_feasible() ||
+         !std::ranges::equal(chosen.upper_objectives(), others[j].upper_objectives(), is_same));
+  }
+  if (!matters) return;
+  chosen.rests_on_tie() = 1;
+  for (std::size_t j = 0; j < others.size(); ++j) others[j].rests_on_tie() = 1;
 }
 
 }  // namespace
@@ -27,7 +52,7 @@ Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& le
       budget(problem, run.caps),
       layout(problem),
       ledger_(ledger),
-      responder_(responder ? std::move(responder) : follower_as_expected(problem)) {
+      responder_(responder ? std::move(responder) : follower_as_expected(problem, run.caps)) {
   problem.space(kUpper).close(Space::kLeadersFarthest);
   if (traits().follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
 }
@@ -91,7 +116,10 @@ void Oracle::adopt(Solution solution, const Response& response) {
   assign(solution.weights(), response.weights);
   solution.set_evidence(response.evidence);
   solution.gap() = response.gap;
+  solution.rests_on_tie() = response.rests_on_tie ? 1 : 0;
+  solution.is_moved() = response.is_moved ? 1 : 0;
   std::ranges::copy(response.worst_limits, solution.worst_limits().begin());
+  solution.miss() = response.is_optimal ? response.raw_violation : 0;
   if (response.is_optimal) return assign(solution.lower_objectives(), response.objectives);
   // A feasible point that could not be shown optimal is of no more use than a failed one.
   solution.violation() =
@@ -146,6 +174,7 @@ Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference prefe
       best = column;
     }
     copy_block(all.from(best), outputs.from(i), all.rows(), 1);
+    note_ties(solutions[i], others[i]);
     for (std::size_t j = 0; j < others[i].size() && ties != nullptr; ++j) {
       const ConstSolution tie = others[i][j];
       if (tie.is_feasible() && !no_worse(solutions[i].upper_objectives(), tie.upper_objectives()))
@@ -257,6 +286,7 @@ void Oracle::commit(const Solutions& best_first) {
     if (best_first[i].has_values()) objectives.append(best_first[i].upper_objectives());
   }
   learnt_.now.scales.adjust(objectives, learnt_.now.leader_units);
+  if (!best_first.empty() && best_first[0].rests_on_tie() != 0) responder_->expect_ties();
   learnt_.commit();
   responder_->commit();
 }

@@ -11,7 +11,7 @@ struct SolutionLayout : Layout {
       : Layout(problem),
         weights(solution.next(problem.leaders_weights())),
         worst_limits(
-            evidence.next(problem.is_pessimistic() ? problem.shape(kUpper).outputs() - 1 : 0)) {}
+            miss.next(problem.is_pessimistic() ? problem.shape(kUpper).outputs() - 1 : 0)) {}
 
   Part weights;
   Part violation = weights.next(1);
@@ -20,6 +20,9 @@ struct SolutionLayout : Layout {
   Part depth = gap.next(1);
   Part audits = depth.next(1);
   Part evidence = audits.next(1);
+  Part rests_on_tie = evidence.next(1);
+  Part is_moved = rests_on_tie.next(1);
+  Part miss = is_moved.next(1);
   Part worst_limits;
   std::size_t width = worst_limits.end();
 };
@@ -47,6 +50,11 @@ class SolutionView : public RowView<T, SolutionLayout> {
   T& gap() const { return at(layout().gap); }
   // The global searches of audits that it has withstood.
   T& audits() const { return at(layout().audits); }
+  // As in a response, with 1 for true.
+  T& rests_on_tie() const { return at(layout().rests_on_tie); }
+  T& is_moved() const { return at(layout().is_moved); }
+  // What the follower's constraints miss by, until that has been judged at this very point.
+  T& miss() const { return at(layout().miss); }
   Depth depth() const { return static_cast<Depth>(at(layout().depth)); }
   Evidence evidence() const { return static_cast<Evidence>(at(layout().evidence)); }
 

@@ -23,7 +23,10 @@ inline Fields checked_solution_fields(const SolutionLayout& layout) {
                  {"gap", layout.gap, {0, kFinite.high}, 0},
                  {"depth", layout.depth, {0, static_cast<double>(Depth::kGlobal)}, 0},
                  {"audits", layout.audits, kCount, 0},
-                 {"evidence", layout.evidence, {0, kEvidenceNames.size() - 1}, 0}});
+                 {"evidence", layout.evidence, {0, kEvidenceNames.size() - 1}, 0},
+                 {"rests_on_tie", layout.rests_on_tie, kShare, 0},
+                 {"is_moved", layout.is_moved, kShare, 0},
+                 {"miss", layout.miss, kNotNegative, 0}});
   if (layout.worst_limits.size > 0)
     fields.push_back({"worst_limits", layout.worst_limits, kAnything});
   return fields;

@@ -75,7 +75,8 @@ py::tuple read_front(const Method& method) {
   std::vector<const char*> evidence;
   for (const Evidence kind : front.evidence) evidence.push_back(name_of(kind));
   return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence, front.unchecked,
-                        front.lacks_audits, front.withheld);
+                        front.lacks_audits, front.withheld, to_array(front.rests_on_tie),
+                        to_array(front.is_moved), front.is_unbounded);
 }
 
 py::dict read_ledger(const Method& method) {

@@ -113,6 +113,22 @@ std::vector<Index> Space::movable_integers(bool labels) const {
   return variables;
 }
 
+double Space::points() const {
+  double count = movable(false).empty() ? 1 : kInfinity;
+  for (const Index v : movable(true)) count *= width(v) + 1;
+  return count;
+}
+
+Vector Space::point(std::size_t place) const {
+  Vector values = low;
+  for (std::size_t v = 0; v < size(); ++v) {
+    const auto count = static_cast<std::size_t>(width(v)) + 1;
+    values[v] += static_cast<double>(place % count);
+    place /= count;
+  }
+  return values;
+}
+
 std::vector<Index> Space::movable(bool whole) const {
   std::vector<Index> variables;
   for (Index j = 0; j < size(); ++j) {

@@ -117,6 +117,11 @@ struct Space {
   // Whether a variable is on its way to such a bound.
   bool runs_away(ConstSpan point) const;
 
+  // How many points it has; infinite if a continuous variable can move.
+  double points() const;
+  // The one at a place in their order, in which the first variable changes fastest.
+  Vector point(std::size_t place) const;
+
   // The variables of one kind that are not fixed.
   std::vector<Index> movable(bool whole) const;
   // The movable integers of one kind: labels, or those with an order.

@@ -11,7 +11,7 @@
 namespace blemo {
 
 std::unique_ptr<Responder> make_responder(Evaluator& problem) {
-  if (!problem.seats().empty())
+  if (!problem.seats().empty() && problem.solver() == nullptr)
     return (problem.is_game() ? NashResponder::make : IndependentResponder::make)(problem);
   if (problem.solver() == nullptr) return std::make_unique<SearchResponder>(problem);
   switch (problem.solver()->abilities.kind) {

@@ -130,6 +130,7 @@ class Responder {
     bool searches_bounds = false;  // So the model's features within them must be surveyed.
     bool knows_regions = false;    // Its solver can tell where an answer's basis stays optimal.
     bool asks_the_leader = false;  // Its solver evaluates the leader to choose among ties.
+    bool lists_answers = false;    // Each response holds all of its optimal answers.
     Costs costs{};
   };
 
@@ -154,6 +155,9 @@ class Responder {
 
   // False while every response has been a strict optimum, with no other answer nearly as good.
   virtual bool may_have_ties() const { return true; }
+
+  // Called between generations, if the leader's best solution rests on a tie.
+  virtual void expect_ties() {}
 
   // How many of its solves have ended in each way, if it can tell.
   using Outcomes = std::array<double, kOutcomes>;

@@ -23,6 +23,9 @@ struct Response {
 
   bool is_optimal = false;    // If not, xl is only the best attempt.
   bool is_unbounded = false;  // The attempt kept gaining, with no bound in its way.
+  bool is_strict = false;     // No other answer nearby is as good.
+  bool rests_on_tie = false;  // Another answer is known to be as good, and worse for the leader.
+  bool is_moved = false;      // Along a tie, away from what the user's solver gave.
   Evidence evidence = Evidence::kLocal;
   Vector xl;
   Vector objectives;

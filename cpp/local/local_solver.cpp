@@ -91,8 +91,10 @@ void note_precision(const Sqp& descent, const Function& function, bool is_smooth
   for (std::size_t k = 0; k < function.shape.objectives; ++k) {
     const double bending = measured.bending(k);
     // Without derivatives to go by, only the scale tells.
-    const double slope = is_smooth ? measured.steepness[k]
-                                   : std::max(measured.steepness[k], function.units.scale[k]);
+    const double steepness =
+        std::min(measured.steepness[k], tuning::Newton::kPinnedLead *
+                                            (descent.free_steepness(k) + function.units.scale[k]));
+    const double slope = is_smooth ? steepness : std::max(steepness, function.units.scale[k]);
     result.precision[k] = share * slope + Tuning::kSmooth * bending;
     result.variation[k] = slope + bending;
   }

@@ -45,6 +45,11 @@ struct Sqp {
   static constexpr double kHome = 2e-3;
   // The last step is not worth an evaluation if it is shorter.
   static constexpr double kNegligibleLength = 1e-10;
+  // Unless it gains more than this, in scaled objectives.
+  static constexpr double kNegligibleGain = 1e-8;
+  // A violation below this that no longer shrinks by the next factor comes from aiming inside.
+  static constexpr double kHairsBreadth = 1e-9;
+  static constexpr double kShrinking = 0.1;
 };
 
 // Shares of the gain that a step's slope promises. On a parabola the full step gains a half.
@@ -102,6 +107,9 @@ struct Newton {
   static constexpr double kFlatFloor = 1e-2;
   static constexpr double kLeastFloor = 1e-7;
   static constexpr double kFloorOfPlateau = 1e-9;
+  // A huge penalty holds its variable at a bound, and must not drown the others. So that counts as
+  // at most this many times steeper than they are.
+  static constexpr double kPinnedLead = 1e4;
   // A separable plan is made again, so many times, if its multipliers change a curvature this much.
   static constexpr int kMostPasses = 3;
   static constexpr double kReplanChange = 0.05;

@@ -94,9 +94,8 @@ void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
   decoded.reserve(requests.size());
   values.reserve(requests.size());
   for (const SolveRequest* request : requests) {
-    values.push_back({codings_[kUpper].decoded(request->xu),
-                      codings_[kLower].decoded(request->start),
-                      codings_[kLower].decoded(request->hint)});
+    values.push_back({coding(kUpper).decoded(request->xu), coding(kLower).decoded(request->start),
+                      coding(kLower).decoded(request->hint)});
     SolveRequest& copy = *pointers.emplace_back(&decoded.emplace_back(*request));
     std::tie(copy.xu, copy.start, copy.hint) =
         std::tie(values.back()[0], values.back()[1], values.back()[2]);
@@ -107,7 +106,7 @@ void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
     std::tie(done.xu, done.start, done.hint) =
         std::tie(requests[i]->xu, requests[i]->start, requests[i]->hint);
     for (std::size_t row = 0; row < done.answers.size(); ++row)
-      codings_[kLower].encode({done.answers[row].data(), 1}, 1);
+      coding(kLower).encode({done.answers[row].data(), 1}, 1);
     *requests[i] = std::move(done);
   }
 }
@@ -115,7 +114,7 @@ void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
 void Evaluator::solve(std::span<SolveRequest* const> requests) {
   assert(solver_ != nullptr);
   stop().throw_if_due();
-  if (codings_[kUpper].empty() && codings_[kLower].empty()) {
+  if (coding(kUpper).empty() && coding(kLower).empty()) {
     solver_->solve(requests, *this);
   } else {
     solve_decoded(requests);

@@ -49,7 +49,9 @@ class Evaluator {
 
   // Solvers then have coded variables, and only the model and its solver the real ones.
   void set_codings(std::array<Coding, 2> codings) { codings_ = std::move(codings); }
-  const Coding& coding(Level level) const { return codings_[level]; }
+  const Coding& coding(Level level) const {
+    return (leader_ != nullptr ? leader_ : this)->codings_[level];
+  }
 
   // None unless there are several followers.
   std::span<const Seat> seats() const { return seats_; }

@@ -50,6 +50,7 @@ struct SolveRequest {
   double violation = kInfinity;  // The least there is, where the follower is infeasible.
   std::int64_t evaluations = 0;
   std::shared_ptr<void> ties{};  // The solver's own account of answers that may be as good.
+  bool rests_on_tie = false;     // Some of them are worse for the leader than the one it chose.
 };
 
 // Asks for the leader's best xu among those at which an answer's basis stays optimal.

@@ -69,6 +69,17 @@ bool is_steep(ConstSpan values, bool is_constraint) {
          sizes.back() >= square(CalibrationTuning::kSteep) * lower;
 }
 
+// Where discrete values meet a constraint but for rounding, that is no sign of its scale.
+void clear_residue(Matrix& outputs, std::size_t objectives) {
+  constexpr double kShare = 4e-15;
+  constexpr double kMost = 1e-10;
+  for (std::size_t k = objectives; k < outputs.rows(); ++k) {
+    const Span values(outputs[k], outputs.columns());
+    const double residue = std::min(kShare * largest_size(values), kMost);
+    std::ranges::replace_if(values, [&](double value) { return std::abs(value) < residue; }, 0.0);
+  }
+}
+
 struct Findings {
   explicit Findings(std::size_t outputs) : spreads(outputs), deviations(outputs) {}
 
@@ -92,6 +103,7 @@ class Gauge {
     sample.x.reshape(shape.variables(), Tuning::kSamples);
     for (std::size_t i = 0; i < sample.size(); ++i) sample.x.write_column(i, box_.sample(random));
     co_await function_.evaluate(sample);
+    if (!box_.movable(true).empty()) clear_residue(sample.outputs, shape.objectives);
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if (!sample.failed(i)) sample.read(i, points_.emplace_back());
     }
@@ -293,7 +305,8 @@ Task<Vector> scales_around(Function& function, Vector x, Random random) {
   co_return units_of_sample(probe.outputs, function.shape.objectives).scale;
 }
 
-Units units_of_sample(const Matrix& outputs, std::size_t objectives) {
+Units units_of_sample(Matrix outputs, std::size_t objectives) {
+  clear_residue(outputs, objectives);
   Findings findings(outputs.rows());
   for (std::size_t k = 0; k < outputs.rows(); ++k) {
     Vector values = sorted_values(outputs[k], outputs.columns());

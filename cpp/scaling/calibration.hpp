@@ -21,6 +21,6 @@ Task<Units> measure_units(std::span<Function* const> functions, Random random,
 Task<Vector> scales_around(Function& function, Vector x, Random random);
 
 // Scales alone, from values that are at hand: a row per output, a column per point.
-Units units_of_sample(const Matrix& outputs, std::size_t objectives);
+Units units_of_sample(Matrix outputs, std::size_t objectives);
 
 }  // namespace blemo

@@ -63,12 +63,13 @@ class Trace {
     const double before = change(last - 1);
     if (std::isnan(now) || std::isnan(before))
       return !std::isnan(before) || (std::isfinite(now) && std::abs(now) < 1e20);
-    if (before == 0) return now != 0;
-    if (now == 0)
-      return std::abs(before) >
-             SurveyTuning::kExplosive * SurveyTuning::kRoundingShare * std::abs(value(changes()));
+    // A function that levels off far out, as a ratio does, comes up slowly out of the rounding.
+    const double clear =
+        SurveyTuning::kExplosive * SurveyTuning::kRoundingShare * std::abs(value(changes()));
+    if (before == 0) return std::abs(now) > clear;
+    if (now == 0) return std::abs(before) > clear;
     const double factor = before / now;
-    if (factor < 0 || last == 1) return factor < 0;
+    if (factor < 0 || last == 1 || change(last - 2) == 0) return factor < 0;
     const double earlier = change(last - 2) / before;
     if (factor > SurveyTuning::kExplosive) return false;
     return !(factor < SurveyTuning::kSteady * earlier && earlier < SurveyTuning::kSteady * factor);

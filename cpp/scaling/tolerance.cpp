@@ -34,8 +34,14 @@ Task<> measure_tolerance(Job& job, Level level, ConstSpan xu, ConstSpan xl, Cons
   Random random;
   for (int shake = 0; shake < kShakes && first_broken(shape, outputs, tolerance); ++shake) {
     const bool whole = shake % 2 == 1;
-    const Vector leader = shaken(job.problem().shape(kUpper).space, xu, whole, latitude, random);
-    const Vector follower = shaken(job.problem().shape(kLower).space, xl, whole, latitude, random);
+    Vector leader = shaken(job.problem().shape(kUpper).space, xu, whole, latitude, random);
+    Vector follower = shaken(job.problem().shape(kLower).space, xl, whole, latitude, random);
+    // Whole steps often cancel, so later shakes hold back another half of the variables each.
+    for (std::size_t v = 0; whole && shake > 1 && v < std::max(xu.size(), xl.size()); ++v) {
+      if (((v >> (shake / 2 - 1)) & 1U) == 0) continue;
+      if (v < xu.size()) leader[v] = xu[v];
+      if (v < xl.size()) follower[v] = xl[v];
+    }
     if (std::ranges::equal(leader, xu) && std::ranges::equal(follower, xl)) continue;
     const Batch batch{{leader.data(), 1}, {follower.data(), 1}, {values.data(), 1}, 1};
     co_await job.evaluate(level, batch);

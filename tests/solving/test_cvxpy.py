@@ -4,6 +4,7 @@ import multiprocessing
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -139,12 +140,12 @@ def test_threads_leave_the_warning_filters_as_they_were():
 
 
 def test_the_solver_is_told_the_time_that_is_left(monkeypatch):
-    limits, solve = [], cp.Problem.solve
+    limits, solver = [], clarabel.DefaultSolver
 
-    def recording(problem, **options):
-        limits.append(options["time_limit"])
-        return solve(problem, **options)
+    def recording(*arguments):
+        limits.append(arguments[-1].time_limit)
+        return solver(*arguments)
 
-    monkeypatch.setattr(cp.Problem, "solve", recording)
+    monkeypatch.setattr(clarabel, "DefaultSolver", recording)
     assert minimize(nearest(), FEW, seed=1, max_time=500).success
     assert 0 < min(limits) <= max(limits) < 500

@@ -35,13 +35,15 @@ struct StoredQuestion {
     return {{"key", key, kFinite},
             {"outcome", outcome, {0, kOutcomes - 1}, static_cast<double>(Outcome::kCutShort)},
             {"violation", violation, kNotNegative, kInfinity},
-            {"is_final", is_final, kShare, 0}};
+            {"is_final", is_final, kShare, 0},
+            {"rests_on_tie", rests_on_tie, kShare, 0}};
   }
 
   Part key;
   Part outcome = key.next(1);
   Part violation = outcome.next(1);
   Part is_final = violation.next(1);
+  Part rests_on_tie = is_final.next(1);
 };
 
 }  // namespace
@@ -52,15 +54,16 @@ Responses AnswerMemory::Entry::responses(const Query& query) const {
   Responses all;
   for (std::size_t i = 0; i < xl.size(); ++i)
     all.push_back(Response::optimal(evidence, xl[i], objectives[i], query.weights));
+  all.front().rests_on_tie = rests_on_tie;
   return all;
 }
 
-AnswerMemory::AnswerMemory(const Space& upper, const LevelShape& lower)
-    : upper_(upper),
+AnswerMemory::AnswerMemory(const Evaluator& problem)
+    : upper_(problem.shape(kUpper).space),
       per_length_(per_length()),
-      lower_(lower),
-      keys_(upper.size() + lower.objectives),
-      places_(upper.size()) {}
+      lower_(problem.shape(kLower)),
+      keys_(upper_.size() + problem.followers_weights()),
+      places_(upper_.size()) {}
 
 Vector AnswerMemory::per_length() const {
   Vector factors;
@@ -160,7 +163,7 @@ void AnswerMemory::index_keys() {
 void AnswerMemory::save(const SnapshotWriter& file) const {
   const StoredAnswer stored(keys_.width(), lower_);
   const StoredQuestion question(keys_.width());
-  Table asked(question.is_final.end());
+  Table asked(question.rests_on_tie.end());
   asked.resize(committed_);
   Table answers(stored.objectives.end());
   for (std::size_t i = 0; i < committed_; ++i) {
@@ -168,6 +171,7 @@ void AnswerMemory::save(const SnapshotWriter& file) const {
     asked[i][question.outcome.first] = static_cast<double>(entries_[i].outcome);
     asked[i][question.violation.first] = entries_[i].violation;
     asked[i][question.is_final.first] = entries_[i].is_final ? 1 : 0;
+    asked[i][question.rests_on_tie.first] = entries_[i].rests_on_tie ? 1 : 0;
     for (std::size_t tie = 0; tie < entries_[i].xl.size(); ++tie) {
       answers.resize(answers.size() + 1);
       const Span row = answers[answers.size() - 1];
@@ -186,7 +190,7 @@ void AnswerMemory::save(const SnapshotWriter& file) const {
 void AnswerMemory::load(const SnapshotReader& file) {
   const StoredAnswer stored(keys_.width(), lower_);
   const StoredQuestion question(keys_.width());
-  Table asked(question.is_final.end());
+  Table asked(question.rests_on_tie.end());
   Table answers(stored.objectives.end());
   Table hashes;
   file.section("asked").table(asked, question.fields());
@@ -205,6 +209,7 @@ void AnswerMemory::load(const SnapshotReader& file) {
     entry.outcome = outcome;
     entry.violation = asked[i][question.violation.first];
     entry.is_final = asked[i][question.is_final.first] != 0;
+    entry.rests_on_tie = asked[i][question.rests_on_tie.first] != 0;
   }
   for (std::size_t i = 0; i < answers.size(); ++i) {
     const ConstSpan row = answers[i];

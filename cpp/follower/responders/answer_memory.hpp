@@ -25,9 +25,10 @@ class AnswerMemory {
     Outcome outcome = Outcome::kCutShort;
     double violation = kInfinity;
     bool is_final = false;  // Asking again, with another hint or allowance, would change nothing.
+    bool rests_on_tie = false;
   };
 
-  AnswerMemory(const Space& upper, const LevelShape& lower);
+  explicit AnswerMemory(const Evaluator& problem);
 
   // Positions hold until the next commit.
   std::optional<std::size_t> find(ConstSpan key) const;

@@ -24,7 +24,8 @@ struct ChallengeTuning {
   // A gain of this many times a solve's imprecision refutes, however near the point is.
   static constexpr double kPlainGain = 1e3;
   static constexpr double kPlainTrade = 1e-4;
-  // Within wide bounds, a box around the incumbent is sampled at a zoom between these.
+  // Within wide bounds, boxes around the incumbent are sampled at so many zooms between these.
+  static constexpr int kZooms = 3;
   static constexpr double kMostZoom = 8;
   static constexpr double kLeastZoom = 0.01;
   static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
@@ -221,12 +222,16 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
   std::vector<Task<>> searches;
   searches.push_back(sample_basins(space.zoomed(1), Random(random_.bits())));
   if (space.has_wide() && on_every_scale) {
-    // Other basins may lie on any scale from this one, so each search tries another.
+    // Other basins may lie on any scale from this one, so each search tries others.
     Space near = space;
     near.centre = incumbent_.x;
-    const double zoom =
-        random_.log_uniform(ChallengeTuning::kLeastZoom, ChallengeTuning::kMostZoom);
-    searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
+    const double offset = random_.uniform();
+    for (int i = 0; i < ChallengeTuning::kZooms; ++i) {
+      const double zoom = ChallengeTuning::kLeastZoom *
+                          std::pow(ChallengeTuning::kMostZoom / ChallengeTuning::kLeastZoom,
+                                   (i + offset) / ChallengeTuning::kZooms);
+      searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
+    }
     const Space whole = space.zoomed(ChallengeTuning::kWholeZoom);
     if (whole.low == space.low && whole.high == space.high)
       searches.push_back(sample_basins(whole, Random(random_.bits())));

@@ -10,8 +10,9 @@ Responder::Traits exact_traits(const Evaluator& problem) {
   constexpr double kCopiesOfAnAnswer = 8;
   const LevelShape& follower = problem.shape(kLower);
   // A hint picks the place on the follower's front, or on the leader's within a tie.
-  const bool follows_hints = problem.solver()->abilities.finds_ties &&
-                             (follower.objectives > 1 || problem.shape(kUpper).objectives > 1);
+  const bool follows_hints =
+      problem.solver()->abilities.finds_ties &&
+      (problem.followers_weights() > 1 || problem.shape(kUpper).objectives > 1);
   return {.hint = follows_hints ? Responder::Hint::kSteers : Responder::Hint::kIgnored,
           .knows_regions = problem.solver()->abilities.knows_regions,
           .asks_the_leader = problem.solver()->abilities.finds_ties,
@@ -25,7 +26,7 @@ ExactResponder::ExactResponder(Evaluator& problem)
     : Responder(exact_traits(problem)),
       problem_(problem),
       shape_(problem.shape(kLower)),
-      memory_(problem.shape(kUpper).space, shape_) {}
+      memory_(problem) {}
 
 // A vertex is exact, and an interior-point method's answer is good to about the root of 1e-12.
 Responder::Resolution ExactResponder::resolution() const {
@@ -35,7 +36,7 @@ Responder::Resolution ExactResponder::resolution() const {
 
 Task<Responses> ExactResponder::respond(Job& job, Query query, Random /*random*/) {
   AnswerMemory::Entry entry;
-  if (shape_.objectives > 1 && !query.preference.by_weights) {
+  if (problem_.followers_weights() > 1 && !query.preference.by_weights) {
     entry = co_await solve(job, query, SolveRequest::kImproveOnHint, query.hint);
   } else {
     entry = co_await recall_or_solve(job, query);
@@ -90,7 +91,8 @@ Task<AnswerMemory::Entry> ExactResponder::solve(Job& job, Query query, SolveRequ
                                 std::move(request.objectives),
                                 request.outcome,
                                 request.violation,
-                                is_final};
+                                is_final,
+                                request.rests_on_tie};
 }
 
 // Returns whether the choice is final.

@@ -45,7 +45,7 @@ Response as_attempt(Response attempt) {
 }  // namespace
 
 Pessimist::Pessimist(Evaluator& problem, std::unique_ptr<Responder> follower)
-    : Responder(pessimists_traits(follower->traits)), follower_(std::move(follower)) {
+    : Attitude(pessimists_traits, std::move(follower)) {
   assert(problem.shape(kUpper).objectives == 1);
   if (follower_->traits.follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
 }

@@ -91,6 +91,9 @@ Response as_response(const Function& follower, LocalResult result) {
   response.evidence = result.coverage == Coverage::kComplete ? Evidence::kExact : Evidence::kLocal;
   response.violation = result.violation;
   response.raw_violation = follower.raw_violation(result.point);
+  const Vector noise = follower.units.noise_tolerance();
+  if (response.is_optimal && !first_broken(follower.shape, result.point.outputs, noise))
+    response.raw_violation = 0;
   response.xl = std::move(result.point.x);
   response.objectives = std::move(result.point.outputs);
   response.objectives.resize(follower.shape.objectives);
@@ -205,8 +208,10 @@ Task<Responses> SearchResponder::respond(Job& job, Query query, Random random) {
       duals = std::move(result.duals);
     }
   }
+  const bool is_strict = result.is_strict && space_.movable(true).empty();
   Responses responses;
   responses.push_back(as_response(follower, std::move(result)));
+  responses.back().is_strict = is_strict;
   responses.back().residuals = std::move(residuals);
   responses.back().duals = std::move(duals);
   co_return responses;

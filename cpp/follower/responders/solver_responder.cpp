@@ -35,7 +35,7 @@ Responder::Traits solver_traits(const LevelShape& shape) {
 SolverResponder::SolverResponder(const Evaluator& problem)
     : Responder(solver_traits(problem.shape(kLower))),
       shape_(problem.shape(kLower)),
-      memory_(problem.shape(kUpper).space, shape_) {
+      memory_(problem) {
   assert(problem.solver() != nullptr && !problem.concurrent());
 }
 

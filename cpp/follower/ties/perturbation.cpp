@@ -70,6 +70,8 @@ Task<std::vector<Vector>> perturbed_optima(Job& job, ConstSpan xu, Vector xl,
                                            Perturbation perturbation, Random random) {
   LevelShape shape = job.problem().shape(kLower);
   std::vector<Index> variables = shape.space.movable(false);
+  if (!perturbation.variables.empty())
+    variables.assign(perturbation.variables.begin(), perturbation.variables.end());
   random.keep_some(variables, PerturbationTuning::kMostVariables);
   std::vector<Vector> ends;
   if (variables.empty()) co_return ends;

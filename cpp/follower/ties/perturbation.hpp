@@ -26,6 +26,7 @@ struct Perturbation {
   double scale;  // Of the target's output.
   std::span<const Limit> limits;
   ConstSpan weights;  // Of the follower's objectives, in their own units. If none, they are even.
+  std::span<const Index> variables{};  // That may move. If none, all the continuous ones.
 };
 
 // Slides an answer along its ties, by adding ever less of the target to the follower's objective

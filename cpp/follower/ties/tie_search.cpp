@@ -3,6 +3,7 @@
 #include "core/even_points.hpp"
 #include "follower/ties/integer_ties.hpp"
 #include "follower/ties/perturbation.hpp"
+#include "follower/ties/tie_test.hpp"
 #include "function/block.hpp"
 #include "function/level_function.hpp"
 #include "local/sqp/sqp.hpp"
@@ -28,6 +29,11 @@ struct TieTuning {
   // Values of an objective are the same within these shares of its scale and of their size.
   static constexpr double kSameValue = 1e-8;
   static constexpr double kRoundingShare = 1e-13;
+  // A solver's answer is moved along a tie if the follower has at most so many variables, by at
+  // least this share of a length, and at no more cost to it than this share of its scale.
+  static constexpr std::size_t kMostBesideASolver = 30;
+  static constexpr double kLeastMove = 1e-4;
+  static constexpr double kSolversSlack = 1e-9;
   // Answers are as imprecise as the follower's solves.
   static constexpr Latitude kLatitude{.inequality = 1e-7, .equality = 1e-6, .least_size = 1};
 };
@@ -104,6 +110,41 @@ Task<bool> TieSearch::find_worst(std::vector<Vector> starts, Effort effort) {
   co_return !answers_.empty();
 }
 
+Task<Responses> TieSearch::find_best(Responses known) {
+  is_optimistic_ = true;
+  for (std::size_t k = leader_.objectives; k < leader_.outputs(); ++k)
+    limits_.push_back({.output = k, .is_equality = leader_.is_equality(k)});
+  std::vector<Responses> at_hand(1, std::move(known));
+  co_await add(std::move(at_hand), std::vector<char>(1, 0), {0, -1});
+  std::vector<Question> others = first_questions({}, 0);
+  others.erase(others.begin());
+  co_await ask(std::move(others), {0, -1});
+  for (std::size_t k = 0; k < leader_.objectives; ++k) {
+    co_await pursue({k, -1});
+    co_await confirm({k, -1}, Depth::kAlternatives);
+  }
+  Responses best;
+  for (std::size_t k = 0; k < leader_.objectives && !answers_.empty(); ++k) {
+    const Answer& top = answers_[top_place({k, -1})];
+    best.push_back(top.response);
+    best.back().rests_on_tie = std::ranges::any_of(answers_, [&](const Answer& other) {
+      return is_as_good(other, top) &&
+             (other.is_feasible != top.is_feasible ||
+              other.leader[k] - top.leader[k] > TieTuning::kLeastMove * scale_of(k));
+    });
+  }
+  co_return best;
+}
+
+// And another answer, not merely the same one as imprecisely found.
+bool TieSearch::is_as_good(const Answer& other, const Answer& top) const {
+  const auto is_no_worse = [](double theirs, double own) {
+    return theirs - own <= TieTuning::kSameValue * (std::abs(own) + 1);
+  };
+  return !lower_.space.is_within(TieTuning::kLeastMove, other.response.xl, top.response.xl) &&
+         std::ranges::equal(other.response.objectives, top.response.objectives, is_no_worse);
+}
+
 Task<std::optional<TieSearch::Answer>> TieSearch::choose(bool is_pessimistic, Effort effort) {
   is_optimistic_ = !is_pessimistic;
   if (is_pessimistic) co_await find_worst({}, effort);
@@ -132,21 +173,31 @@ Task<std::optional<TieSearch::Answer>> TieSearch::choose(bool is_pessimistic, Ef
   co_return chosen;
 }
 
+Task<> TieSearch::measure_leader() {
+  if (!leader_scales_.empty()) co_return;
+  const Units unknown;
+  const LevelShape shape = leader_.over(lower_.space);
+  const LevelShape joint = joint_shape(job_.problem(), kUpper);
+  JointFunction whole(job_, kUpper, joint, unknown);
+  Vector base = to_vector(query_.xu);
+  append(base, answers_.front().response.xl);
+  Block leader(whole, shape, unknown, range_of(query_.xu.size(), base.size()), base);
+  leader_scales_ = co_await scales_around(leader, answers_.front().response.xl, Random());
+}
+
 Task<> TieSearch::pursue(Target target) {
+  const Responder::Traits& traits = follower_.traits;
+  if (traits.lists_answers) co_return;
   co_await confirm(target, Depth::kAlternatives);
   co_await try_integers(target);
-  if (answers_.empty() || are_all_alike()) co_return;
+  if (answers_.empty()) co_return;
+  if (!traits.follows_hints() && !traits.asks_the_leader && !job_.problem().is_game() &&
+      job_.problem().followers_weights() == 1 &&
+      lower_.variables() <= TieTuning::kMostBesideASolver)
+    co_await leave_solvers_answer(target);
+  if (are_all_alike()) co_return;
   // Among limits, an answer may have to move although the target's spread says nothing.
-  if (!limits_.empty() && leader_scales_.empty() && follower_.traits.follows_hints()) {
-    const Units unknown;
-    const LevelShape shape = leader_.over(lower_.space);
-    const LevelShape joint = joint_shape(job_.problem(), kUpper);
-    JointFunction whole(job_, kUpper, joint, unknown);
-    Vector base = to_vector(query_.xu);
-    append(base, answers_.front().response.xl);
-    Block leader(whole, shape, unknown, range_of(query_.xu.size(), base.size()), base);
-    leader_scales_ = co_await scales_around(leader, answers_.front().response.xl, Random());
-  }
+  if (!limits_.empty() && traits.follows_hints()) co_await measure_leader();
   if (!(scale_of(target.output) > 0)) co_return;
   if (!job_.problem().is_game()) co_await slide(target);
   co_await descend(target);
@@ -173,7 +224,7 @@ std::vector<TieSearch::Question> TieSearch::first_questions(std::vector<Vector> 
     for (std::size_t i = 0; i < random_starts; ++i) starts.push_back(box.sample(random_));
     for (Vector& start : starts) questions.push_back({std::move(start), even, false});
   }
-  if (count == 1 || has_fixed_weights()) return questions;
+  if (count == 1 || has_fixed_weights() || follower_.traits.lists_answers) return questions;
 
   const auto ask_by = [&](const auto& weight_of) {
     Question& question = questions.emplace_back(Question{hint, even, true});
@@ -359,6 +410,51 @@ Task<> TieSearch::slide(Target target) {
   std::vector<Question> questions;
   for (const Vector& start : starts) questions.push_back({start, from.weights, false});
   co_await ask(std::move(questions), target);
+}
+
+// A solver gives one answer of many, and no hint steers it. So its ties are found from the
+// follower's functions, and each is held against that answer.
+Task<> TieSearch::leave_solvers_answer(Target target) {
+  using Tuning = TieTuning;
+  const Response from = answers_[top_place(target)].response;
+  const Heeded heeded =
+      co_await heeded_by_follower(job_, query_.xu, from.xl, range_of(0, from.xl.size()));
+  if (!(heeded.scale > 0)) co_return;
+  const auto is_heeded = [&](Index v) { return std::ranges::binary_search(heeded.variables, v); };
+  std::vector<Index> continuous = lower_.space.movable(false);
+  std::erase_if(continuous, std::not_fn(is_heeded));
+  std::vector<Vector> candidates;
+  if (!continuous.empty()) {
+    co_await measure_leader();
+    const Perturbation perturbation{
+        target, std::max(scale_of(target.output), 1e-300), limits_, {}, continuous};
+    std::vector<Vector> ends =
+        co_await perturbed_optima(job_, query_.xu, from.xl, perturbation, Random());
+    // Beside a flat but strict optimum, the ends would keep creeping back.
+    if (ends.size() > 1 &&
+        lower_.space.is_within(Tuning::kLeastMove, ends.back(), ends[ends.size() - 2]))
+      candidates.push_back(std::move(ends.back()));
+  } else if (lower_.space.points() < kInfinity && are_integer_ties_listed(lower_.space) &&
+             !std::exchange(has_tried_all_integers_, true)) {
+    candidates = co_await likely_integer_ties(job_, query_.xu, from.xl, Random());
+  }
+  std::vector<Responses> ties(1);
+  for (const Vector& xl : candidates) {
+    bool keeps_the_rest = true;
+    for (const Index v : range_of(0, xl.size()))
+      keeps_the_rest &= is_heeded(v) || xl[v] == from.xl[v];
+    if (!keeps_the_rest || lower_.space.is_within(Tuning::kLeastMove, xl, from.xl)) continue;
+    const Vector no_misses(lower_.outputs() - lower_.objectives + 1);
+    const TieClaim claim{query_.xu,
+                         xl,
+                         from,
+                         no_misses,
+                         continuous.empty() ? 0 : heeded.scale,
+                         continuous.empty() ? 0 : Tuning::kSolversSlack * heeded.scale};
+    std::optional<Response> tied = co_await as_tied_response(job_, claim);
+    if (tied) ties[0].push_back(std::move(*tied));
+  }
+  co_await add(std::move(ties), std::vector<char>(1, 0), target);
 }
 
 // From the top answer so far, in the way that found it. Every point on the way is an answer.

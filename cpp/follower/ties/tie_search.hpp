@@ -23,11 +23,16 @@ class TieSearch {
     bool with_constraints = true;
   };
 
+  static constexpr double kUsualEvaluations = 100;  // Of the leader, for a few variables.
+
   TieSearch(Job& job, Responder& follower, const Query& query, Random random);
 
   // Seeks the worst in each of the leader's outputs. `starts` are tried besides the query's hint
   // and its own. Returns whether there is any answer.
   Task<bool> find_worst(std::vector<Vector> starts, Effort effort);
+  // Seeks the best in each of the leader's objectives, within its constraints, from some answers
+  // at hand. It returns one for each.
+  Task<Responses> find_best(Responses known);
   // Goes by the leader's objectives in their order. An optimist first keeps to its constraints if
   // it can, and a pessimist also finds the worst.
   Task<std::optional<Answer>> choose(bool is_pessimistic, Effort effort);
@@ -54,15 +59,18 @@ class TieSearch {
   bool keeps_limits(const Answer& answer) const;
   std::size_t top_place(Target target) const;
   bool are_all_alike() const;
+  bool is_as_good(const Answer& other, const Answer& top) const;
   void show_to_solver(const Batch& batch, Target target) const;
 
   // Gives the place of each question's top answer, if it has any.
   using Places = std::vector<std::optional<std::size_t>>;
   Task<Places> ask(std::vector<Question> questions, Target target);
   Task<Places> add(std::vector<Responses> responses, std::vector<char> by_weights, Target target);
+  Task<> measure_leader();
   Task<> pursue(Target target);
   Task<> try_integers(Target target);
   Task<> slide(Target target);
+  Task<> leave_solvers_answer(Target target);
   Task<> descend(Target target);
   Task<> confirm(Target target, Depth depth);
 

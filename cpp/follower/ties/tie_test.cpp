@@ -20,7 +20,10 @@ Task<bool> bears_out_the_solver(Job& job, const TieClaim& claim, const Vector& o
   const LevelShape& shape = job.problem().shape(kLower);
   const AnswerPair reversed{claim.xu, claim.answer.xl, claim.xl,
                             total(claim.answer.objectives, shape), total(outputs, shape)};
-  if (!co_await is_tie(job, reversed, kRounded)) co_return false;
+  const auto is_close = [&](const AnswerPair& pair) {
+    return pair.value - pair.alternatives_value <= claim.slack;
+  };
+  if (!is_close(reversed) && !co_await is_tie(job, reversed, kRounded)) co_return false;
   if (claim.scale == 0) co_return true;
   Units units{Vector(outputs.size(), 1.0), Vector(outputs.size(), 0.0)};
   std::fill_n(units.scale.begin(), shape.objectives, claim.scale);
@@ -32,6 +35,7 @@ Task<bool> bears_out_the_solver(Job& job, const TieClaim& claim, const Vector& o
   co_await descent.run(point);
   const AnswerPair descended{claim.xu, claim.xl, point.x, total(outputs, shape),
                              total(point.outputs, shape)};
+  if (is_close(descended)) co_return true;
   co_return co_await is_tie(job, descended, kRounded);
 }
 
@@ -75,7 +79,8 @@ Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim) {
   if (!all_finite(outputs)) co_return std::nullopt;
   const AnswerPair pair{claim.xu, claim.xl, answer.xl, total(outputs, shape),
                         total(answer.objectives, shape)};
-  if (!co_await is_tie(job, pair)) co_return std::nullopt;
+  if (pair.value - pair.alternatives_value > claim.slack && !co_await is_tie(job, pair))
+    co_return std::nullopt;
   claim.allowed_misses.insert(claim.allowed_misses.begin(), shape.objectives - 1, 0.0);
   co_await measure_tolerance(job, kLower, claim.xu, claim.xl, outputs, kStrict,
                              claim.allowed_misses);
@@ -86,7 +91,40 @@ Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim) {
   Response tied = Response::optimal(answer.evidence, claim.xl,
                                     ConstSpan(outputs).first(shape.objectives), answer.weights);
   tied.gap = std::max(pair.value - pair.alternatives_value, 0.0);
+  tied.is_moved = answer.evidence == Evidence::kSolver;
   co_return tied;
+}
+
+// Near the answer, and not at it, where a variable's coefficient may happen to be zero.
+Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl,
+                                std::vector<Index> variables) {
+  constexpr double kStep = 0.01;  // Of a length.
+  const Space& space = job.problem().shape(kLower).space;
+  Random random;
+  const Vector given = shaken(job.problem().shape(kUpper).space, xu, false, kRounded, random);
+  const Units unknown;
+  LevelFunction follower(job, kLower, unknown, given);
+  Probe probe;
+  probe.around(shaken(space, xl, false, kRounded, random), variables.size() + 1);
+  for (std::size_t j = 0; j < variables.size(); ++j) {
+    const Index v = variables[j];
+    double& x = probe.x[v][j + 1];
+    const double step =
+        space.integer[v] ? 1 : kStep * std::min(space.length(v, x), std::abs(x) + 1);
+    x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
+  }
+  co_await follower.evaluate(probe);
+  Heeded heeded;
+  for (std::size_t j = 0; j < variables.size(); ++j) {
+    bool has_effect = false;
+    for (std::size_t k = 0; k < follower.shape.outputs(); ++k) {
+      const double change = std::abs(probe.outputs[k][j + 1] - probe.outputs[k][0]);
+      has_effect |= change != 0;
+      if (k < follower.shape.objectives && std::isfinite(change)) heeded.scale += change / kStep;
+    }
+    if (has_effect) heeded.variables.push_back(variables[j]);
+  }
+  co_return heeded;
 }
 
 }  // namespace blemo

@@ -84,8 +84,10 @@ class IntegerSearch {
       list(x);
       for (digit = 0; digit < variables.size(); ++digit) {
         const Index v = variables[digit];
-        if (++x[v] <= highest(v, radius)) break;
-        x[v] = lowest(v, radius);
+        // Adding 1 would not take a value past the farthest bound.
+        const bool is_last = x[v] >= highest(v, radius);
+        x[v] = is_last ? lowest(v, radius) : x[v] + 1;
+        if (!is_last) break;
       }
     }
   }

@@ -68,6 +68,7 @@ double NewtonStep::slope_size(std::size_t output) const {
 void NewtonStep::set_floors() {
   Heeding::before(floors_.size() * multipliers.size());
   double largest = 0;
+  double largest_free = 0;
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     floors_[j] = 0;
     for (std::size_t k = 0; k < multipliers.size(); ++k) {
@@ -75,7 +76,9 @@ void NewtonStep::set_floors() {
           tuning::Newton::kCurvatureFloor * std::abs(multipliers[k] * derivatives_.jacobian[k][j]);
     }
     largest = std::max(largest, floors_[j]);
+    if (pinned[j] == 0) largest_free = std::max(largest_free, floors_[j]);
   }
+  if (largest_free > 0) largest = std::min(largest, tuning::Newton::kPinnedLead * largest_free);
   for (std::size_t j = 0; j < floors_.size(); ++j) {
     if (floors_[j] == 0)
       floors_[j] =
@@ -211,7 +214,7 @@ std::vector<Vector> NewtonStep::active_normals() const {
 
 // Aiming a hair inside makes the point strictly feasible.
 double NewtonStep::margin(std::size_t output) const {
-  if (function_.shape.is_equality(output)) return 0;
+  if (function_.shape.is_equality(output) || !has_room) return 0;
   const Vector& clearance = function_.units.clearance;
   const double share = tuning::Newton::kMargin + (clearance.empty() ? 0 : clearance[output]);
   return share * slope_size(output) + 2 * function_.units.noise[output];
@@ -357,7 +360,7 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
     const double inside = margin(k);
     qp.high[row] = -outputs[k] - inside;
     qp.low[row] = shape.is_equality(k) ? qp.high[row] : -kInfinity;
-    qp.slack[row] = function_.tolerance(k) + 4 * inside;
+    qp.slack[row] = (has_room ? 1 : 0.5) * function_.tolerance(k) + 4 * inside;
   }
   add_bounds(qp, lags + constraints, point);
   if (!qp.solve()) return false;

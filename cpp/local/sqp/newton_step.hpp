@@ -48,6 +48,8 @@ class NewtonStep {
   Vector multipliers;  // Per output, in the model's units.
   // Per free variable: whether it is on a bound and the step keeps it there.
   Pooled<char> pinned;
+  // False once inequalities have proved to leave none, as an equality that is written as two does.
+  bool has_room = true;
 
  private:
   bool solve(const Point& point, const Vector& outputs);

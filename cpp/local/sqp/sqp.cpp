@@ -21,10 +21,16 @@ Task<Ending> Sqp::run(Point& point) {
   idle_iterations_ = 0;
   has_run_out_ = has_faltered_ = false;
   int restorations = 0;
+  double last_violation = kInfinity;
   for (int iteration = 0; iteration < limits_.iterations; ++iteration) {
     if (merit_.goal.wants_feasibility_only() && is_feasible()) co_return Ending::kOptimal;
     co_await derivatives_->measure(point);
     function_.note_derivatives(*derivatives_, point);
+    const double violation = function_.violation(point);
+    if (violation < tuning::Sqp::kHairsBreadth && last_violation > 0 &&
+        violation > tuning::Sqp::kShrinking * last_violation)
+      newton_.has_room = false;
+    last_violation = violation;
     if (!co_await plan(point, iteration == 0)) {
       if (is_feasible()) co_return Ending::kUnsure;
       if (++restorations > tuning::Sqp::kMostRestorations) co_return Ending::kInfeasible;
@@ -153,6 +159,13 @@ bool Sqp::matters(const Pooled<char>& per_output) const {
   return false;
 }
 
+double Sqp::free_steepness(std::size_t output) const {
+  double total = 0;
+  for (std::size_t j = 0; j < derivatives_->size(); ++j)
+    total += newton_.pinned[j] != 0 ? 0 : std::abs(derivatives_->jacobian[output][j]);
+  return total;
+}
+
 bool Sqp::is_constrained() const {
   return std::ranges::any_of(ConstSpan(newton_.multipliers).subspan(function_.shape.objectives),
                              [](double multiplier) { return multiplier != 0; });
@@ -262,7 +275,12 @@ void Sqp::place_step(const Point& point, double share) {
   trial_.x = point.x;
   for (std::size_t j = 0; j < derivatives_->size(); ++j) {
     const Index v = derivatives_->variables[j];
-    trial_.x[v] = space.snap(v, point.x[v] + share * newton_.step[j] * derivatives_->length(j));
+    const double move = share * newton_.step[j] * derivatives_->length(j);
+    const double bound = move < 0 ? space.low[v] : space.high[v];
+    // A step onto a bound must leave no rounding, which a huge cost would magnify.
+    const bool ends_there =
+        move != 0 && std::abs(point.x[v] + move - bound) <= 4 * kRounding * std::abs(move);
+    trial_.x[v] = ends_there ? bound : space.snap(v, point.x[v] + move);
   }
 }
 
@@ -401,7 +419,9 @@ Task<bool> Sqp::restore_feasibility(Point& point) {
 Task<bool> Sqp::take_last_step(Point& point) {
   using Tuning = tuning::LineSearch;
   const double missed = function_.raw_violation(point);
-  if (missed == 0 && step_size(false) < tuning::Sqp::kNegligibleLength) co_return false;
+  if (missed == 0 && step_size(false) < tuning::Sqp::kNegligibleLength &&
+      newton_.predicted_change(point) > -tuning::Sqp::kNegligibleGain)
+    co_return false;
   co_await try_step(point, 1);
   const double change = merit_.change(point, trial_);
   if (missed == 0 && !is_constrained() && change < -Tuning::kClearGain * merit_.error(point) &&

@@ -15,7 +15,7 @@ struct Experience {
 
   Experience(const Scene& scene, const Repertoire& repertoire)
       : limits(scene.leader().space),
-        visits(scene.leader(), scene.problem.shape(kLower)),
+        visits(scene.problem, scene.responder),
         response_model(
             scene.leader().space, scene.problem.shape(kLower).space,
             scene.responder.starts_from_hints() &&

@@ -122,15 +122,17 @@ class Generation {
     std::vector<Order> orders;
     for (const Order& order : orders_) {
       const Solution child = children_[orders.size()];
-      for (int attempt = 0; attempt < Tuning::kFreshProposals + Tuning::kPushes; ++attempt) {
+      for (int attempt = 0; attempt <= Tuning::kFreshProposals + Tuning::kPushes; ++attempt) {
         if (attempt < Tuning::kFreshProposals) {
           propose(order, orders.size(), random);
+        } else if (attempt == Tuning::kFreshProposals + Tuning::kPushes) {
+          take_first_unvisited(child.xu());
         } else {
           parents_.nudge(child, kUpper, any_step_size(random), random);
           make_valid(child, random);
         }
         const bool is_new = !known_.visits.has(child.xu());
-        if (!is_new && !move_of(order).is_about_xl) continue;
+        if (!is_new && (!move_of(order).is_about_xl || scene_.responder.lists_answers)) continue;
         known_.visits.add(child.xu());
         has_new_xu_ |= is_new;
         orders.push_back(order);
@@ -139,6 +141,14 @@ class Generation {
     }
     orders_ = std::move(orders);
     children_.resize(orders_.size());
+  }
+
+  void take_first_unvisited(Span xu) {
+    const double size = known_.visits.whole_size();
+    for (; size < kInfinity && static_cast<double>(scanned_) < size; ++scanned_) {
+      const Vector point = parents_.upper.point(scanned_);
+      if (!known_.visits.has(point) && known_.limits.are_met(point)) return assign(xu, point);
+    }
   }
 
   // One wave holds both, so that they share batches.
@@ -312,6 +322,7 @@ class Generation {
   std::vector<Admission::Fate> fates_;
   std::array<Yield, 3> yields_;  // By role.
   bool has_new_xu_ = false;
+  std::size_t scanned_ = 0;  // The leader's points before this one are visited, or out of limits.
 };
 
 }  // namespace

@@ -20,6 +20,7 @@ Status Hybrid::search() {
   if (population().empty()) return tightest_cap();
   const Status reason = reason_to_stop();
   if (reason == Status::kRunning) breed();
+  if (experience_.now.visits.are_complete()) return reason;
   return reason == Status::kConverged && test_convergence() ? Status::kRunning : reason;
 }
 
@@ -84,6 +85,7 @@ bool Hybrid::test_convergence() {
 Status Hybrid::reason_to_stop() const {
   constexpr double kLeastChildren = 2;  // Of the cheapest kind.
   const Experience& known = experience_.now;
+  if (known.visits.are_complete()) return Status::kConverged;
   const Counts left = certifier_.spendable();
   for (const Resource resource : kResources) {
     // Responses are the dearest, and a child takes just one, so they are used up.

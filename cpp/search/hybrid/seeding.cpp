@@ -51,8 +51,9 @@ Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions
   co_await survey_leader(job, oracle.problem, induced);
 
   const Counts left = oracle.budget.remaining();
-  const auto affordable =
-      static_cast<std::size_t>(std::ranges::min(left) / SeedTuning::kUpperParts);
+  const auto affordable = static_cast<std::size_t>(
+      std::min(static_cast<double>(std::ranges::min(left)) / SeedTuning::kUpperParts,
+               seeding.visits.whole_size()));
   sample.resize(std::clamp<std::size_t>(affordable, 1, SeedTuning::kMeasuredSeeds));
   std::vector<Oracle::Request> requests;
   for (std::size_t i = 0; i < sample.size(); ++i)
@@ -109,7 +110,8 @@ std::size_t Seeding::seeds_due() const {
   const double share = scene.has_front() ? std::clamp(rows, Tuning::kLeastShareOfSeeds, 1.0) : 1;
   const auto made = static_cast<std::size_t>(seeded);
   std::size_t wanted =
-      static_cast<std::size_t>(std::ceil(share * static_cast<double>(selection.size))) +
+      static_cast<std::size_t>(
+          std::min(std::ceil(share * static_cast<double>(selection.size)), visits.whole_size())) +
       oracle.run.initial.size();
   if (made < Tuning::kAuditedSeeds) wanted = std::min(wanted, Tuning::kAuditedSeeds);
   return wanted - std::min(made, wanted);

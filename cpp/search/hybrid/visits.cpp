@@ -1,6 +1,8 @@
 #include "search/hybrid/visits.hpp"
 
 #include "core/hash.hpp"
+#include "follower/responders/enumerating_responder.hpp"
+#include "follower/responders/optimist.hpp"
 #include "runtime/switch.hpp"
 
 namespace blemo {
@@ -19,13 +21,23 @@ struct VisitTuning {
 
 }  // namespace
 
-Visits::Visits(const LevelShape& leader, const LevelShape& follower)
-    : variables_(static_cast<double>(leader.space.movable(true).size())) {
-  if (!leader.space.movable(false).empty() || variables_ == 0 || follower.objectives > 1 ||
+Visits::Visits(const Evaluator& problem, const Responder::Traits& follower)
+    : variables_(static_cast<double>(problem.shape(kUpper).space.movable(true).size())),
+      are_answers_listed_(follower.lists_answers) {
+  const double points = problem.shape(kUpper).space.points();
+  const bool is_small = points <= Optimist::kMostChoices || is_small_and_discrete(problem);
+  const bool tells_all = problem.shape(kLower).objectives == 1 || follower.lists_answers ||
+                         (problem.followers_weights() == 1 &&
+                          (follower.asks_the_leader || points <= Optimist::kMostChoices));
+  if (!problem.shape(kUpper).space.movable(false).empty() || variables_ == 0 || !tells_all ||
       !is_on<"visits">())
     return;
-  space_size_ = 1;
-  for (std::size_t v = 0; v < leader.variables(); ++v) space_size_ *= leader.space.width(v) + 1;
+  space_size_ = points;
+  is_tried_whole_ = is_small;
+}
+
+bool Visits::are_complete() const {
+  return are_answers_listed_ && static_cast<double>(hashes_.size()) >= whole_size();
 }
 
 bool Visits::has(ConstSpan xu) const {
@@ -56,7 +68,8 @@ bool Visits::want_more() const {
   if (seen >= space_size_ || barren_ >= VisitTuning::kMostBarren) return false;
   const double wait =
       std::min(VisitTuning::kPerPairOfVariables * square(variables_), VisitTuning::kMostWaited);
-  return seen - seen_at_progress_ < wait || seen > VisitTuning::kWorthFinishing * space_size_;
+  return is_tried_whole_ || seen - seen_at_progress_ < wait ||
+         seen > VisitTuning::kWorthFinishing * space_size_;
 }
 
 }  // namespace blemo

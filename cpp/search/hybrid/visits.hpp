@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/snapshot.hpp"
+#include "follower/responder.hpp"
 
 namespace blemo {
 
@@ -8,10 +8,14 @@ namespace blemo {
 // xu. No move then goes back to one, and convergence can ask how much has been seen.
 class Visits {
  public:
-  Visits(const LevelShape& leader, const LevelShape& follower);
+  Visits(const Evaluator& problem, const Responder::Traits& follower);
 
   bool are_kept() const { return space_size_ > 0; }
   bool has(ConstSpan xu) const;
+  // If the space is so small that all of it is tried, its size. Otherwise infinite.
+  double whole_size() const { return is_tried_whole_ ? space_size_ : kInfinity; }
+  // Whether that has been done, and no answer to any xu is left to find.
+  bool are_complete() const;
   void add(ConstSpan xu);
   void remove(ConstSpan xu);
 
@@ -29,6 +33,8 @@ class Visits {
  private:
   double space_size_ = 0;
   double variables_;
+  bool is_tried_whole_ = false;
+  bool are_answers_listed_;
   Table hashes_;  // Sorted.
   double seen_at_progress_ = 0;
   double barren_ = 0;

@@ -27,7 +27,8 @@ struct Follower {
   auto result_of(const Make& make) const {
     std::optional<decltype(make(std::declval<Job&>()).result())> found;
     run([&](Job& job) -> Task<> { found = co_await make(job); });
-    return std::move(found).value();
+    if (!found) throw std::logic_error("the job did not finish");
+    return std::move(*found);
   }
 
   Response respond(const Vector& xu, const Vector& hint, const Vector& weights = {1},

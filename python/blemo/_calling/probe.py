@@ -79,6 +79,10 @@ class Probe:
         self._require_independent_points(points, _stacked(values))
         return LevelModel.of(self._level, self._readers, self._problem.vectorized)
 
+    @property
+    def xu(self) -> Array:
+        return self.point[: self._split]
+
     def repeats_itself(self) -> bool:
         """Whether the first point gives the same values again, as it will not if they are noisy."""
         return alike(_stacked(self._call(next(self._batches())))[:, 0], self.fingerprint, 1e-9)

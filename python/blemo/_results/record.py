@@ -35,6 +35,10 @@ class Record:
     _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.
     _progress: list[list[float]] = field(default_factory=list)  # Evaluations, and IGD from F.
     _feasible: NDArray[np.bool_] | None = None  # None for a front, all of whose rows are.
+    # For each row, or None if it holds for none: whether an answer is known that is as good for the
+    # follower and worse for the leader, and whether the row is another than `solve` gave.
+    _rests_on_tie: NDArray[np.bool_] | None = None
+    _is_moved: NDArray[np.bool_] | None = None
 
     @property
     def feasible(self) -> NDArray[np.bool_]:

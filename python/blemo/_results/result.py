@@ -255,8 +255,9 @@ def load(path: PathLike) -> Result:
             body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
         if body.get("evidence") is not None:
             body["evidence"] = np.array(body["evidence"], dtype=str).reshape(rows)
-        if (feasible := body.pop("feasible", None)) is not None:
-            body["_feasible"] = np.array(feasible, dtype=bool).reshape(rows)
+        for name in "feasible", "rests_on_tie", "is_moved":
+            if (marks := body.pop(name, None)) is not None:
+                body[f"_{name}"] = np.array(marks, dtype=bool).reshape(rows)
         for name in "xu_names", "xl_names", "maximize":
             body[name] = tuple(body[name])
         body["_test_problem"] = body.pop("test_problem")

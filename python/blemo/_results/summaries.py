@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blemo._results.record import Record
 
@@ -26,7 +27,7 @@ def summary_lines(result: Record) -> list[str]:
         for level, names in ("leader", result.xu_names), ("follower", result.xl_names):
             shown = [f"{name} = {cells[name][0]}" for name in names[:_MOST_VALUES]]
             lines.append(f"{level}: {', '.join(shown)}{', ...' * (len(names) > _MOST_VALUES)}")
-    return lines + _cost_lines(result) + _trust_lines(result)
+    return lines + _cost_lines(result) + _trust_lines(result) + _tie_lines(result)
 
 
 def _cost_lines(result: Record) -> list[str]:
@@ -51,6 +52,26 @@ def _trust_lines(result: Record) -> list[str]:
         lines.append("unverified: the follower may have better responses; see blemo.verify")
     elif not np.isnan(result.lower_gap).all() and "solver" not in kinds:
         lines.append(f"largest follower gap found: {np.nanmax(result.lower_gap):.2g}")
+    return lines
+
+
+def _tie_lines(result: Record) -> list[str]:
+    def rows(marks: NDArray[np.bool_] | None) -> str:
+        count = 0 if marks is None else int(marks.sum())
+        return ("the row" if len(result.F) == 1 else f"{count} of {len(result.F)} rows") * bool(
+            count
+        )
+
+    lines = []
+    if tied := rows(result._rests_on_tie):
+        lines.append(
+            f"ties: at {tied} the follower could answer as well, and worse for the leader; "
+            "see blemo.worst_case"
+        )
+    if moved := rows(result._is_moved):
+        lines.append(
+            f"not the solver's own: at {moved} xl is another answer, tied with what it gave"
+        )
     return lines
 
 

@@ -21,10 +21,11 @@ from blemo._checks import Array
 from blemo._files.documents import encode_numbers
 from blemo._machine import quota_in_cores
 from blemo._native import core
-from blemo._solving.adapter import SolverAdapter, exact_solver, smooth_solver
+from blemo._solving.adapter import SolverAdapter, exact_solver, linear_form, smooth_solver
 from blemo._solving.questions import Solver
 from blemo._solving.users import UsersSolver
 from blemo._spreading.executors import workers_of
+from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import (
     Problem,
     all_kinds,
@@ -61,6 +62,7 @@ class Connection:
         self._probes: list[Probe] = []  # The leader's, then each follower's.
         # Each level's, or follower's, model with the evaluator that calls it.
         self._callers: list[tuple[int, LevelModel, core.Evaluator]] = []
+        self._adapters: list[SolverAdapter] = []
         self._workers = workers_of(executor)
         followers = problem.lower._members or (problem.lower,)
         is_solved = any(map(has_solver, followers)) and use != Use.VALUES
@@ -111,30 +113,32 @@ class Connection:
     def _connect_several(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
         problem, leaders = self.problem, len(self.problem.upper.bounds)
         is_game, unused = problem.lower._is_game, LevelModel.empty()
-        evaluators, models = [], []
+        seats, models, evaluators = [], [], []
         for seat, own in seats_of(problem):
             given = starts if is_game else starts[:, :leaders]
-            model, probe = self._probe_follower(
-                seat, np.hstack([given, starts[:, leaders:][:, own]])
-            )
+            model = self._probe_follower(seat, np.hstack([given, starts[:, leaders:][:, own]]))[0]
             if is_game and model.count("objectives") > 1:
                 raise ValueError(
                     f"a follower in Nash has one objective, but {model.readers[0].label} "
                     f"returns {model.count('objectives')} values"
                 )
-            shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
-            evaluator = make_evaluator(seat, shapes, [unused, model], self._workers)
-            self._add_jacobians(
-                evaluator, seat, [None, self._add_shortcuts(evaluator, seat, model, probe)]
-            )
-            evaluators.append(evaluator)
+            seats.append(seat)
             models.append(model)
+        joint = self._joint_solver(seats, models)
+        for seat, model, probe in zip(seats, models, self._probes[1:], strict=True):
+            shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
+            evaluators.append(make_evaluator(seat, shapes, [unused, model], self._workers))
+            if joint is None:
+                jacobian = self._add_shortcuts(evaluators[-1], seat, model, probe)
+                self._add_jacobians(evaluators[-1], seat, [None, jacobian])
         counts = np.sum([model.counts() for model in models], axis=0).tolist()
         shapes = [self._leader.shape(problem.upper), shape_of(problem.lower, *counts)]
         leader = make_evaluator(problem, shapes, [self._leader, unused], self._workers)
         self._callers = [(0, self._leader, leader)]
         self._callers += [(1, *pair) for pair in zip(models, evaluators, strict=True)]
         whole = core.followers_evaluator(leader, tuple(evaluators), is_game)
+        if joint is not None:
+            self._set_solver(whole, joint, problem, unused)
         self._add_jacobians(whole, problem, [self._leaders_jacobian(), None])
         return whole, models
 
@@ -156,6 +160,8 @@ class Connection:
     def _probe_follower(self, problem: Problem, starts: Array) -> tuple[LevelModel, Probe]:
         if problem.lower._structure is not None:
             problem.lower._structure.begin_run()
+        if isinstance(problem.lower._structure, CvxpyModel):
+            problem.lower._structure.require_signs(problem.upper.bounds)
         probe = Probe(problem, 1, self._lower_cap(), starts)
         self._probes.append(probe)
         return probe.run(), probe
@@ -177,13 +183,41 @@ class Connection:
         if lower.solve is not None:
             solver = UsersSolver(lower.solve, problem, model.count("objectives"))
         elif lower._structure is not None:
-            solver = exact_solver(problem, model, probe)
+            solver = exact_solver(problem, model, probe.xu)
         else:
             jacobian = checked_jacobian(problem, 1, model, probe, cap)
             if jacobian is None or not is_large_and_smooth(lower):
                 return jacobian
             solver = smooth_solver(problem, model, jacobian, probe, cap)
-        evaluator.set_solver(SolverAdapter(solver, problem, self._leader, model, self._workers))
+        self._set_solver(evaluator, solver, problem, model)
+        return None
+
+    def _set_solver(
+        self, evaluator: core.Evaluator, solver: Solver, problem: Problem, model: LevelModel
+    ) -> None:
+        self._adapters.append(SolverAdapter(solver, problem, self._leader, model, self._workers))
+        evaluator.set_solver(self._adapters[-1])
+
+    def _joint_solver(self, seats: list[Problem], models: list[LevelModel]) -> Solver | None:
+        """For independent followers that are all linear, with one objective each."""
+        if self._use == Use.VALUES or any(
+            seat.lower._structure is None or model.count("objectives") > 1
+            for seat, model in zip(seats, models, strict=True)
+        ):
+            return None
+        from blemo._solving.independent import joint_solver
+
+        xus = [probe.xu for probe in self._probes[1:]]
+        forms = [
+            form for each in zip(seats, models, xus, strict=True) if (form := linear_form(*each))
+        ]
+        return joint_solver(self.problem.upper, forms, xus) if len(forms) == len(seats) else None
+
+    def first_undecided(self) -> str | None:
+        """Where one of our solvers first gave up, and why."""
+        for xu, reason in filter(None, (adapter.first_undecided for adapter in self._adapters)):
+            shown = ", ".join(f"{value:.6g}" for value in xu[:8]) + ", ..." * (len(xu) > 8)
+            return f"at xu=[{shown}]" + f", {reason}" * bool(reason)
         return None
 
     def _add_jacobians(

@@ -30,7 +30,10 @@ class Observations:
     # Solves in which one of our own solvers found no feasible point, or could not finish.
     infeasible: int
     undecided: int
-    runaway: str | None  # A variable of the leader's that left for a missing bound.
+    first_undecided: str | None = None  # Where, and why.
+    runaway: str | None  # A variable that left for a missing bound.
+    is_unbounded: bool = False  # The leader was seen to keep gaining, or losing, by that.
+    is_worst_case: bool = False  # It is the follower's, and the leader is pessimistic.
     noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
     unchecked: int
     lacks_audits: bool
@@ -39,12 +42,16 @@ class Observations:
 
 
 def message_of(seen: Observations) -> str:
-    if seen.runaway:
+    if seen.is_worst_case:
+        return f"Unbounded: {_LEADER} worst case is infinitely bad; {seen.runaway} ran away."
+    if seen.is_unbounded:
         return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
     if seen.rows == 0:
         stop = "" if seen.ending in ("converged", "completed") else f" {_ENDINGS[seen.ending]}"
         return f"No feasible solution: {_cause(seen)}.{stop}"
     notes = [_ENDINGS[seen.ending]]
+    if seen.runaway:
+        notes.append(f"{seen.runaway} is about as far out as the search goes; give it a bound.")
     if seen.is_follower_unbounded:
         notes.append("At some xu the follower's objective is unbounded below.")
     if seen.infeasible and seen.is_game:
@@ -52,8 +59,10 @@ def message_of(seen: Observations) -> str:
     elif seen.infeasible:
         notes.append("At some xu the follower's problem is infeasible.")
     if seen.undecided:
+        solves, were = ("solve", "was") if seen.undecided == 1 else ("solves", "were")
         notes.append(
-            f"{seen.undecided:,} solves of the follower ended undecided, and were left out."
+            f"{seen.undecided:,} {solves} of the follower ended undecided, and {were} left "
+            f"out{_example(seen)}."
         )
     if seen.unchecked:
         notes.append(f"Not checked: {seen.unchecked} of the {seen.rows} rows; see blemo.verify.")
@@ -62,6 +71,10 @@ def message_of(seen: Observations) -> str:
     if seen.withheld:
         notes.append(f"{seen.withheld} more rows were left out, since they could not be checked.")
     return " ".join(notes + noise_warnings(seen))
+
+
+def _example(seen: Observations) -> str:
+    return f": {seen.first_undecided}" if seen.first_undecided else ""
 
 
 def noise_warnings(seen: Observations) -> list[str]:
@@ -90,7 +103,7 @@ def _cause(seen: Observations) -> str:
         where = "wherever it could be solved" if seen.undecided else "at every xu tried"
         return f"{_FOLLOWER} problem is infeasible {where}: its constraints were never met{least}"
     if seen.undecided and lower > 0:
-        return f"every solve of {_FOLLOWER} problem ended undecided"
+        return f"every solve of {_FOLLOWER} problem ended undecided{_example(seen)}"
     if unanswered and unanswered == seen.spent[2]:
         return f"{_FOLLOWER} solve gave no answer at any xu tried"
     if 0 < lower < math.inf:

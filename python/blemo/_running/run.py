@@ -29,6 +29,8 @@ class Front(NamedTuple):
     f: Array
     lower_gap: Array | None
     evidence: NDArray[np.str_] | None
+    rests_on_tie: NDArray[np.bool_] | None = None
+    is_moved: NDArray[np.bool_] | None = None
 
 
 class Run:
@@ -53,13 +55,18 @@ class Run:
     def front(self) -> Front:
         return self._arranged(*self.method.front()[:3])
 
-    def _arranged(self, solutions: Array, gaps: Array, evidence: list[str]) -> Front:
+    def _arranged(self, solutions: Array, gaps: Array, evidence: list[str], *marks: Array) -> Front:
         xu, xl, upper, lower = split_solutions(self.connection, solutions)
         order = np.lexsort(upper.T[::-1])
         parts = xu[order], xl[order], upper[order], lower[order]
         if not self._algorithm._is_certified:
             return Front(*parts, None, None)
-        return Front(*parts, gaps[order], np.array(evidence, dtype=str)[order])
+        return Front(
+            *parts,
+            gaps[order],
+            np.array(evidence, dtype=str)[order],
+            *(mark[order] > 0 if mark.any() else None for mark in marks),
+        )
 
     def _runaway(self, solutions: Array) -> str | None:
         """The name of a variable that the leader's search has driven towards a missing bound."""
@@ -82,7 +89,12 @@ class Run:
 
     def result(self, ending: str) -> Result:
         problem = self.connection.problem
-        solutions, gaps, evidence, unchecked, lacks_audits, withheld = self.method.front()
+        solutions, gaps, evidence, unchecked, lacks_audits, withheld, *marks, is_unbounded = (
+            self.method.front()
+        )
+        runaway = self._runaway(solutions)
+        # A follower's variable is far only if the leader has pulled it there, among its ties.
+        is_unbounded |= runaway is not None and runaway not in variable_names(problem)[0]
         least_violation, is_follower_unbounded, noise, outcomes = self.method.findings()
         seen = Observations(
             ending=ending,
@@ -94,7 +106,10 @@ class Run:
             is_follower_unbounded=is_follower_unbounded or outcomes[Outcome.UNBOUNDED] > 0,
             infeasible=int(outcomes[Outcome.INFEASIBLE]),
             undecided=int(outcomes[Outcome.UNDECIDED]),
-            runaway=self._runaway(solutions),
+            first_undecided=self.connection.first_undecided(),
+            runaway=runaway,
+            is_unbounded=is_unbounded and runaway is not None,
+            is_worst_case=problem.pessimistic and runaway in variable_names(problem)[1],
             noise=noise,
             unchecked=unchecked,
             lacks_audits=lacks_audits,
@@ -104,10 +119,15 @@ class Run:
         for warning in noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
         # With one objective there is then no optimum to show.
-        rows = slice(0 if seen.runaway and len(self.connection.signs[0]) == 1 else None)
-        front = self._arranged(solutions[rows], gaps[rows], evidence[rows])
+        rows = slice(0 if seen.is_unbounded and len(self.connection.signs[0]) == 1 else None)
+        front = self._arranged(
+            solutions[rows], gaps[rows], evidence[rows], *(mark[rows] for mark in marks)
+        )
+        fields = front._asdict()
         return Result(
-            **front._asdict(),
+            _rests_on_tie=fields.pop("rests_on_tie"),
+            _is_moved=fields.pop("is_moved"),
+            **fields,
             success=len(front.F) > 0,
             message=message_of(seen),
             seed=self._seed,

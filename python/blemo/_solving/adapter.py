@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
@@ -10,31 +10,46 @@ from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._checks import Array
-from blemo._solving.questions import Question, Reply, Solver
+from blemo._solving.questions import Outcome, Question, Reply, Solver, TieBreaker
 from blemo._solving.tie_judge import LeaderCounts
 from blemo._solving.users import UsersSolver
 from blemo._spreading.spread import Spread
 from blemo._spreading.workers import Workers
 from blemo._stating.coefficients import LinearModel
+from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import Problem
 
 if TYPE_CHECKING:
-    from blemo._solving.linear import Ties
+    from blemo._solving.faces import Ties
+    from blemo._solving.linear import LinearForm
     from blemo._solving.ties import Leader
 
+# HiGHS and CVXPY are imported only where they are needed, since that takes longer than many runs.
 
-def exact_solver(problem: Problem, model: LevelModel, probe: Probe) -> Solver:
-    """HiGHS and CVXPY are imported only here, since that takes longer than many runs."""
+
+def linear_form(problem: Problem, model: LevelModel, usual_xu: Array) -> "LinearForm | None":
+    """None unless the follower is an LP or a MILP."""
     structure = problem.lower._structure
-    assert structure is not None
     if isinstance(structure, LinearModel):
+        from blemo._solving.linear_forms import StatedForm
+
+        return StatedForm(problem.lower, structure, model.signs[: model.count("objectives")])
+    if structure is None:
+        return None
+    from blemo._solving.conic_form import CvxpyForm, is_linear
+
+    return CvxpyForm(structure, usual_xu) if is_linear(structure) else None
+
+
+def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver:
+    if (form := linear_form(problem, model, usual_xu)) is not None:
         from blemo._solving.linear import LinearSolver
 
-        signs = model.signs[: model.count("objectives")]
-        return LinearSolver(problem, structure, signs, probe.point[: len(problem.upper.bounds)])
+        return LinearSolver(problem.upper, form, usual_xu)
     from blemo._solving.convex import ConvexSolver
 
-    return ConvexSolver(problem, structure)
+    assert isinstance(problem.lower._structure, CvxpyModel)
+    return ConvexSolver(problem.lower._structure, usual_xu)
 
 
 def smooth_solver(
@@ -83,6 +98,7 @@ class SolverAdapter:
         self._problem = problem
         self._follower = follower
         self.is_spread = workers is not None
+        self.first_undecided: tuple[Array, str] | None = None  # Its xu, and why.
         self._answer = _Answering(solver)
         self._spread = None if workers is None else Spread(self._answer, workers)
         self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
@@ -90,9 +106,14 @@ class SolverAdapter:
     def answer_all(self, questions: list[Any], seconds: float) -> list[Reply]:
         """Fewer replies than questions mean that time has run out."""
         if self._spread is None:
-            return self._answer(questions, time.monotonic() + seconds)
-        chunks = self._spread.map(len(questions), lambda part: (questions[part],), seconds)
-        return [reply for chunk in chunks for reply in chunk]
+            replies = self._answer(questions, time.monotonic() + seconds)
+        else:
+            chunks = self._spread.map(len(questions), lambda part: (questions[part],), seconds)
+            replies = [reply for chunk in chunks for reply in chunk]
+        for (xu, *_), reply in zip(questions, replies, strict=False):
+            if reply.outcome == Outcome.UNDECIDED and self.first_undecided is None:
+                self.first_undecided = xu, reply.reason
+        return replies
 
     def reject(self, *bad_answer: Any) -> NoReturn:
         assert isinstance(self.solver, UsersSolver)
@@ -100,17 +121,20 @@ class SolverAdapter:
 
     def break_ties(
         self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, seconds: float
-    ) -> tuple[Reply | None, bool]:
-        """In this process, where the leader's evaluations are counted."""
-        from blemo._solving.linear import LinearSolver
+    ) -> tuple[Reply | None, bool, bool]:
+        """In this process, where the leader's evaluations are counted. It returns a `Choice`."""
         from blemo._solving.ties import break_ties
 
-        assert isinstance(self.solver, LinearSolver)
+        solver = cast(TieBreaker, self.solver)
         deadline = time.monotonic() + seconds
         counts = self._counts
         if has_one_objective:
             counts = LeaderCounts(1, counts.objectives - 1 + counts.inequalities)
-        return break_ties(ties, hint, leader, counts, self.solver.highs("ties"), deadline)
+        xl, is_final, matters = break_ties(
+            ties, hint, leader, counts, solver.highs("ties"), deadline
+        )
+        reply = None if xl is None else Reply(Outcome.PROVED, xl, solver.values(ties.xu, xl))
+        return reply, is_final, matters
 
     def best_in_region(
         self,

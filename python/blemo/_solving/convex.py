@@ -1,134 +1,188 @@
-"""Answers for a follower that is stated in CVXPY."""
+"""Answers for a follower that is stated in CVXPY, and is not linear."""
 
-import contextlib
 import math
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
+import cvxpy
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.questions import Abilities, Kind, Outcome, PerThread, Question, Reply
-from blemo._solving.shared_setting import SharedSetting
-from blemo._stating.cvxpy_model import CvxpyModel, shaped
-from blemo._stating.problem import Problem
+from blemo._solving import cones
+from blemo._solving.cones import Finding
+from blemo._solving.conic_form import Compiled, ConeProgram
+from blemo._solving.equilibration import Units
+from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply
+from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel
 
-_HIGHS = {
-    "solver": "HIGHS",
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 0.0,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
 # An answer is only as good as the root of its gap, so Clarabel is first asked for far more than
 # its defaults.
 _CLARABEL = [
-    {"solver": "CLARABEL", "tol_gap_abs": gap, "tol_gap_rel": gap, "tol_feas": feasibility}
+    {"tol_gap_abs": gap, "tol_gap_rel": gap, "tol_feas": feasibility}
     for gap, feasibility in ((1e-13, 1e-11), (1e-10, 1e-9), (1e-8, 1e-8))
 ]
 # An interior point's zeros are below one of these shares of its size.
 _NEAR_ZERO = (1e-5, 1e-7, 1e-9)
 _ROUNDING = 1e-13
-_INACCURATE_MISS = 1e-6  # Of the answer's size.
-
-
-@SharedSetting
-@contextlib.contextmanager
-def _without_status_warnings() -> Iterator[None]:
-    """The status is read from the problem. Python's filters are shared by all threads."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"(?s)Solution may be inacc|.*infeasible or unbounded")
-        yield
+# A constraint may miss by what it changes when xl moves by this share of its sizes.
+_LATITUDE = 1e-7
+_SHAKE = 1e-5
+_MISJUDGED = 1e3  # Times its unit, for a variable's size. Residuals then say too little.
 
 
 class ConvexSolver:
-    """Each thread solves a copy, which CVXPY compiles once if the problem is DPP."""
+    """An answer that fails its check is sought again in other units, and then in the user's own."""
 
     abilities = Abilities(kind=Kind.EXACT)
 
-    def __init__(self, problem: Problem, model: CvxpyModel) -> None:
-        self._model = model.copy()
+    def __init__(self, model: CvxpyModel, usual_xu: Array) -> None:
+        self._model = model
         self._sign = -1.0 if model.maximize else 1.0
-        self._bounds = np.array(problem.lower.bounds).T
-        self._whole = np.array(problem.lower.integrality)
-        self._is_dpp = model.problem.is_dpp()
-        self._attempts: list[dict[str, Any]] = _CLARABEL
-        if model.problem.is_qp() and model.problem.objective.expr.is_pwl():
-            self._attempts = [_HIGHS]
-        elif model.problem.is_mixed_integer():
-            self._attempts = [{}]  # CVXPY's choice, at whose default gap nothing is proved.
-        self._thread = PerThread()
+        self._bounds = np.array(model.bounds).T
+        self._whole = np.array(model.integrality)
+        self._compiled = Compiled(model, with_bounds=True, with_integers=bool(self._whole.any()))
+        usual = None if self._whole.any() else self._compiled.at(usual_xu)
+        self._units = usual and cones.units_of(usual)
 
     def answer(self, question: Question) -> Reply:
-        if "model" not in self._thread.kept:
-            self._thread.kept["model"] = self._model.copy()
-        model: CvxpyModel = self._thread.kept["model"]
+        deadline = time.monotonic() + question.seconds
+        best = Reply(Outcome.UNDECIDED, evaluations=1)
         try:
-            for parameter, part in zip(model.xu, shaped(model.xu, question.xu), strict=True):
-                parameter.value = part
-            outcome, xl = self._solve(model, time.monotonic() + question.seconds)
+            for found, sizes in self._attempts(question.xu, deadline):
+                if found.x is None and found.outcome != Outcome.UNDECIDED:
+                    return Reply(found.outcome) if best.xl is None else best
+                reply = self._checked(question.xu, found, sizes)
+                best = reply if reply.outcome == Outcome.PROVED or best.xl is None else best
+                if best.outcome == Outcome.PROVED:
+                    break
         except Exception as error:
             error.add_note(f"blemo: raised by CVXPY at xu={question.xu.tolist()}")
             raise
-        if xl is None:
-            return Reply(outcome)
-        xl = np.clip(np.where(self._whole, np.round(xl), xl), *self._bounds) + 0.0
-        xl, value, miss = self._with_exact_zeros(model, question.xu, xl)
-        is_doubtful = miss > _INACCURATE_MISS * np.abs(xl).max(initial=1)
-        if not np.isfinite(value) or (outcome != Outcome.PROVED and is_doubtful):
-            return Reply(Outcome.UNDECIDED, evaluations=1)
-        return Reply(outcome, xl[np.newaxis], np.array([[value]]), evaluations=1)
+        return best
 
-    def _solve(self, model: CvxpyModel, deadline: float) -> tuple[Outcome, Array | None]:
-        import cvxpy
+    def _attempts(self, xu: Array, deadline: float) -> Iterator[tuple[Finding, Array]]:
+        """Each with xl alone, and with the usual sizes of its entries."""
+        ones = np.ones(len(self._whole))
+        if self._whole.any():
+            yield self._with_integers(xu), ones
+        elif (program := self._compiled.at(xu)) is None:
+            yield Finding(Outcome.UNDECIDED, reason=NOT_FINITE), ones
+        else:
+            yield from self._by_clarabel(program, deadline)
 
-        rough = None
-        for options in self._attempts:
+    def _by_clarabel(
+        self, program: ConeProgram, deadline: float
+    ) -> Iterator[tuple[Finding, Array]]:
+        plain = Units(np.ones(len(program.b)), np.ones(len(program.c)))
+        fits = self._units and (len(self._units.rows), len(self._units.columns)) == program.A.shape
+        units = self._units if self._units and fits else cones.units_of(program)
+        for round_, options in enumerate([_CLARABEL[0], *_CLARABEL, *_CLARABEL]):
             if (seconds := deadline - time.monotonic()) <= 0:
-                break
-            limit = {"time_limit": seconds} if options and seconds < math.inf else {}
+                return
+            units = plain if round_ > len(_CLARABEL) else units
+            found = cones.solve(
+                program, units, options | ({"time_limit": seconds} if seconds < math.inf else {})
+            )
+            sizes, x = units.columns[program.shown], found.x
+            is_misjudged = (
+                round_ == 0 and x is not None and _is_misjudged(np.abs(x) / units.columns)
+            )
+            if not is_misjudged:
+                yield found._replace(x=None if x is None else x[program.shown]), sizes
+            if round_ == 0:
+                units = cones.units_of(
+                    program, None if x is None else _telling(np.abs(x), units.columns)
+                )
+
+    def _with_integers(self, xu: Array) -> Finding:
+        """CVXPY picks the solver, at whose default gap nothing is proved."""
+        with CVXPY_LOCK, warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", r"(?s)Solution may be inacc|.*infeasible or unbounded"
+            )
+            if (problem := self._compiled.problem_at(xu)) is None:
+                return Finding(Outcome.UNDECIDED, reason=NOT_FINITE)
             try:
                 # A warm start would let the past into the answer.
-                with _without_status_warnings():
-                    model.problem.solve(
-                        warm_start=False, ignore_dpp=not self._is_dpp, **options, **limit
-                    )
+                problem.solve(warm_start=False, ignore_dpp=not self._compiled.is_dpp)
             except cvxpy.SolverError as error:
-                if "failed" not in str(error):  # Then no installed solver takes the problem.
-                    raise
-                continue
-            status = model.problem.status
-            if status in (cvxpy.INFEASIBLE, cvxpy.UNBOUNDED):
-                return Outcome[status.upper()], None
-            if status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
-                xl = np.concatenate([np.ravel(variable.value) for variable in model.xl])
-                if status == cvxpy.OPTIMAL and options:
-                    return Outcome.PROVED, xl
-                rough = xl if rough is None else rough
-        return Outcome.UNDECIDED if rough is None else Outcome.SOLVED, rough
+                if "failed" in str(error):
+                    return Finding(Outcome.UNDECIDED, reason=str(error))
+                error.add_note(
+                    "blemo: integers beside squares or cones need SCIP: pip install pyscipopt"
+                )
+                raise
+            if problem.status in (cvxpy.INFEASIBLE, cvxpy.UNBOUNDED):
+                return Finding(Outcome[problem.status.upper()])
+            if problem.status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
+                return Finding(Outcome.SOLVED, self._compiled.xl.value)
+            return Finding(Outcome.UNDECIDED, reason=f"CVXPY's status was {problem.status}")
 
-    def _with_exact_zeros(
-        self, model: CvxpyModel, xu: Array, xl: Array
-    ) -> tuple[Array, float, float]:
-        """Rounds to 0 what is nearly so, if that is no worse. Adds the value and the violation."""
+    def _checked(self, xu: Array, found: Finding, sizes: Array) -> Reply:
+        """By the user's own expressions."""
+        if found.x is None or found.outcome == Outcome.UNDECIDED:
+            return Reply(
+                Outcome.UNDECIDED,
+                evaluations=1,
+                failures=int(found.reason == NOT_FINITE),
+                reason=found.reason,
+            )
+        xl = np.clip(np.where(self._whole, np.round(found.x), found.x), *self._bounds) + 0.0
+        sizes = np.where(self._whole, 0, np.maximum(np.abs(xl), 1e-2 * sizes))
+        xl, value, misses = self._with_exact_zeros(xu, xl, sizes)
+        if not np.isfinite(value) or not self._is_feasible(xu, xl, misses, sizes):
+            reason = f"the solver's answer misses a constraint by {misses.max(initial=0):.2g}"
+            return Reply(
+                Outcome.UNDECIDED,
+                evaluations=1,
+                reason=reason
+                if np.isfinite(value)
+                else "the objective has no value at the solver's answer",
+            )
+        return Reply(found.outcome, xl[np.newaxis], np.array([[value]]), evaluations=1)
 
-        def judge(point: Array) -> tuple[Array, float, float]:
-            value, miss = model.value_and_violation(xu, point)
-            return point, self._sign * value, miss
+    def _is_feasible(self, xu: Array, xl: Array, misses: Array, sizes: Array) -> bool:
+        allowed = np.zeros_like(misses)
+        for turn in range(4):
+            if (misses <= allowed).all():
+                break
+            step = np.random.default_rng(turn // 2).uniform(-1, 1, len(xl)) * (-1) ** turn
+            change = np.abs(self._model.misses(xu, xl + _SHAKE * sizes * step) - misses)
+            allowed = np.fmax(allowed, _LATITUDE / _SHAKE * change)
+        return bool((misses <= allowed).all())
 
-        plain = judge(xl)
-        size = np.abs(xl).max(initial=1)
-        tried = 0
+    def _with_exact_zeros(self, xu: Array, xl: Array, sizes: Array) -> tuple[Array, float, Array]:
+        """Rounds to 0 what is nearly so, if that is no worse. Adds the value and the misses."""
+
+        def judge(point: Array) -> tuple[Array, float, Array]:
+            return (
+                point,
+                self._sign * self._model.objective(xu, point)[0],
+                self._model.misses(xu, point),
+            )
+
+        plain, tried = judge(xl), 0
+        size = np.maximum(np.abs(xl), 1e2 * sizes).max()
         for share in _NEAR_ZERO:
             is_near = (np.abs(xl) < share * size) & (xl != 0)
             if (count := np.count_nonzero(is_near)) not in (0, tried):
                 tried = int(count)
-                rounded = judge(np.clip(np.where(is_near, 0, xl), *self._bounds))
+                point, value, misses = judge(np.clip(np.where(is_near, 0, xl), *self._bounds))
                 if (
-                    rounded[1] <= plain[1] + _ROUNDING * abs(plain[1])
-                    and rounded[2] <= plain[2] + _NEAR_ZERO[-1] * size
+                    not value > plain[1] + _ROUNDING * abs(plain[1])
+                    and np.isfinite(value)
+                    and self._is_feasible(xu, point, misses, 1e-2 * sizes)
                 ):
-                    return rounded
+                    return point, value, misses
         return plain
+
+
+def _is_misjudged(scaled: Array) -> bool:
+    return bool(scaled.max(initial=0) > _MISJUDGED or 0 < scaled.max(initial=0) < 1 / _MISJUDGED)
+
+
+def _telling(sizes: Array, units: Array) -> Array:
+    """Those that are not just an interior point's zeros."""
+    scaled = sizes / units
+    return np.where(scaled > 1e-4 * max(scaled.max(), 1e-4), sizes, 0)

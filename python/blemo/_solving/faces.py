@@ -8,11 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
+from blemo._solving.certificates import allowed_misses
 from blemo._solving.highs import TOLERANCE, Highs, Solution
 from blemo._solving.linear_program import LinearProgram
+from blemo._solving.questions import Outcome
 
 # What is left of terms that cancel.
 _ROUNDING = 1e-12
+_SAME_COST = 1e-8  # Of its terms.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -23,6 +26,60 @@ class Face:
     program: LinearProgram
     moving: Any  # Their indices.
     answer: Array  # One point, with all the variables.
+
+    def has_other_points(self, highs: Highs, deadline: float) -> bool:
+        """A generic cost tells any two apart. Towards the middle of the bounds, one solve will do
+        if each variable is at a bound.
+        """
+        program, point = self.program, self.answer[self.moving]
+        is_high = point == program.high
+        cost = (1 + irregular(len(point))) * np.where(is_high, 1, -1)
+        for sign in (1,) if (is_high | (point == program.low)).all() else (1, -1):
+            found = highs.solve(program.but(cost=sign * cost), None, deadline)
+            if found.outcome != Outcome.PROVED or not np.allclose(found.x, point, 1e-7, 1e-7):
+                return True
+        return False
+
+
+@dataclass(frozen=True)
+class Ties:
+    """A face, and what turns its points into answers."""
+
+    face: Face
+    units: Array
+    shown: Any  # Where xl is among the variables.
+    xu: Array
+    whole_program: LinearProgram
+    row_units: Array
+    # The cost of each program that has been joined into this one.
+    costs: Any = None
+
+    def answers(self, points: Array) -> Array:
+        return np.asarray((self._completed(points) * self.units)[:, self.shown])
+
+    def point(self, xl: Array) -> Array:
+        x = self.face.answer.copy()
+        x[self.shown] = xl / self.units[self.shown]
+        return np.asarray(x[self.face.moving])
+
+    def holds_at(self, point: Array) -> bool:
+        """Whether it is as feasible, and as cheap, as the answer must be."""
+        program, x, first = (
+            self.whole_program,
+            self._completed(point[np.newaxis])[0],
+            self.face.answer,
+        )
+        costs = program.cost[np.newaxis] if self.costs is None else self.costs
+        terms = abs(costs) @ np.maximum(np.abs(x), np.abs(first))
+        is_cheap = (costs @ (x - first) <= _SAME_COST * terms + TOLERANCE).all()
+        return bool(
+            is_cheap and (program.misses(x) <= allowed_misses(program, x, self.row_units)).all()
+        )
+
+    def _completed(self, points: Array) -> Array:
+        x = np.repeat(self.face.answer[np.newaxis], len(points), axis=0)
+        x[:, self.face.moving] = points
+        return x
 
 
 @functools.lru_cache(256)

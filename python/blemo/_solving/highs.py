@@ -20,6 +20,8 @@ _MOST_CHANGED_ENTRIES = 32
 # A larger LP may take seconds, so it is watched for Ctrl-C, at the cost of a call each iteration.
 _MOST_UNWATCHED_ENTRIES = 50_000
 
+_MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
+
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
     "output_flag": False,
@@ -41,6 +43,7 @@ class Solution(NamedTuple):
     outcome: Outcome
     x: Array = np.empty(0)
     duals: Array = np.empty(0)  # An LP's: the variables', then the rows'.
+    reason: str = ""  # Why it is undecided.
 
 
 class _Watch:
@@ -91,10 +94,15 @@ class Highs:
             self._highs.setOptionValue(name, value)
         self._loaded: LinearProgram | None = None
         self._has_integers = self._is_large = False
+        self._splits_left = 0
         self._watch = _Watch()
         self._highs.cbMipInterrupt.subscribe(self._watch.check)
 
     def solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
+        self._splits_left = _MOST_SPLITS
+        return self._solve(program, start, deadline)
+
+    def _solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
         status = self._run(program, start, deadline)
         if status == _Status.kOptimal:
             return self._solution(program, deadline)
@@ -109,7 +117,7 @@ class Highs:
             if aimless == _Status.kOptimal and status != _Status.kInfeasible:
                 return Solution(Outcome.UNBOUNDED)
         if not self._options or time.monotonic() > deadline:
-            return Solution(Outcome.UNDECIDED)
+            return Solution(Outcome.UNDECIDED, reason=f"HiGHS ended with {status.name}")
         self._loaded = None
         return Highs({}).solve(program, None, deadline)  # With HiGHS's own scaling and tolerances.
 
@@ -130,17 +138,48 @@ class Highs:
         x = np.minimum(np.maximum(np.array(found.col_value), program.low), program.high)
         if not self._has_integers:
             return Solution(Outcome.PROVED, x + 0.0, np.array(found.col_dual + found.row_dual))
-        x = np.where(program.whole, np.round(x), x) + 0.0
+        rounded = np.where(program.whole, np.round(x), x) + 0.0
+        misses = program.misses(rounded)
         if program.whole.all():
-            misses = program.misses(x)
-            holds = not misses.any() or (misses <= TOLERANCE * (abs(program.matrix) @ abs(x))).all()
-            return Solution(Outcome.PROVED, x) if holds else Solution(Outcome.UNDECIDED)
-        # An integer that is off by its tolerance lets much through a big-M constraint.
-        rest = self.solve(program.fixing_integers(x), x, deadline)
-        is_true = rest.outcome == Outcome.PROVED and (
-            program.cost @ (rest.x - x) <= 1e-6 * (1 + np.abs(program.cost) @ np.abs(x))
-        )
-        return Solution(Outcome.PROVED, rest.x) if is_true else Solution(Outcome.UNDECIDED)
+            if (
+                not misses.any()
+                or (misses <= TOLERANCE * (abs(program.matrix) @ abs(rounded))).all()
+            ):
+                return Solution(Outcome.PROVED, rounded)
+        else:
+            rest = self._solve(program.fixing_integers(rounded), rounded, deadline)
+            if rest.outcome == Outcome.PROVED and (
+                program.cost @ (rest.x - rounded)
+                <= 1e-6 * (1 + np.abs(program.cost) @ np.abs(rounded))
+            ):
+                return Solution(Outcome.PROVED, rest.x)
+        return self._split(program, np.array(found.col_value) - rounded, rounded, deadline)
+
+    def _split(self, program: LinearProgram, offsets: Array, x: Array, deadline: float) -> Solution:
+        """An integer that is off by its tolerance lets much through a big-M row. So it is fixed at
+        its whole number, and then kept to either side of that.
+        """
+        leaks = program.matrix.multiply(
+            offsets * (program.whole & (program.low < program.high))
+        ).tocoo()
+        if not leaks.data.any():
+            return Solution(Outcome.UNDECIDED, reason="HiGHS's optimum fails once it is rounded")
+        worst = np.argmax(np.abs(leaks.data))
+        j, found = leaks.col[worst], []
+        for ends in (x[j], x[j]), (x[j] + 1, program.high[j]), (program.low[j], x[j] - 1):
+            if ends[0] > ends[1]:
+                continue
+            if (left := self._splits_left) == 0:
+                reason = f"row {leaks.row[worst]} has too large a coefficient for an integer"
+                return Solution(Outcome.UNDECIDED, reason=reason)
+            self._splits_left = left - 1
+            low, high = program.low.copy(), program.high.copy()
+            low[j], high[j] = ends
+            part = self._solve(program.but(low=low, high=high), None, deadline)
+            if part.outcome not in (Outcome.PROVED, Outcome.INFEASIBLE):
+                return part
+            found += [part] * (part.outcome == Outcome.PROVED)
+        return min(found, key=lambda s: program.cost @ s.x, default=Solution(Outcome.INFEASIBLE))
 
     def _run(self, program: LinearProgram, start: Array | None, deadline: float) -> Any:
         highs = self._highs
@@ -164,6 +203,9 @@ class Highs:
         if run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
             highs.setOptionValue("threads", 0)  # The user's own use of HiGHS has fixed a number.
             run()
+            highs.setOptionValue("threads", 1)
+        else:
+            highs.resetGlobalScheduler(False)  # Or ours would fix the user's.
         self._loaded = program
         return highs.getModelStatus()
 

@@ -2,11 +2,14 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.faces import Face, irregular, optimal_face
+from blemo._solving.certificates import flaw_of, has_ray
+from blemo._solving.equilibration import equilibrate
+from blemo._solving.faces import Ties, irregular, optimal_face
 from blemo._solving.highs import Highs, Solution
 from blemo._solving.linear_program import (
     LinearProgram,
@@ -14,11 +17,21 @@ from blemo._solving.linear_program import (
     scaled_cost,
     stacked,
     variable_units,
+    with_milder_penalties,
 )
-from blemo._solving.questions import Abilities, Aim, Kind, Outcome, PerThread, Question, Reply
+from blemo._solving.questions import (
+    NOT_FINITE,
+    Abilities,
+    Aim,
+    Kind,
+    Outcome,
+    PerThread,
+    Question,
+    Reply,
+)
 from blemo._solving.regions import LinearisedLeader, Regions
-from blemo._stating.coefficients import Coefficients, LinearModel, Matrix
-from blemo._stating.problem import Problem
+from blemo._stating.coefficients import Coefficients, Matrix
+from blemo._stating.problem import Level
 
 # A lighter objective's gain could pass for a tie. The ends of a front are reached by hints.
 _LEAST_WEIGHT = 1e-4
@@ -27,49 +40,52 @@ _XU_ROUNDING = 1e-13
 _SUSPECT_COST = 1e-6
 _TOLERANCE = 1e-13  # Of an objective's terms, where it must not get worse.
 _LEAST_VIOLATION = 1e-12
+# Of the costs, in the first attempt and in those after a failed check.
+_COST_RANGES = 2.0**20, 2.0**50, 2.0**50
 
 
-@dataclass(frozen=True)
-class Ties:
-    """A face, and what turns its points into answers."""
+class LinearForm(Protocol):
+    """A follower as a program. Its first variables are xl, and any others serve only to state it."""
 
-    face: Face
-    units: Array
-    costs: Array
+    bounds: Array  # The lows, and the highs.
+    whole: Any
+    shown: Any  # Where xl is among the variables.
 
-    def reply(self, points: Array) -> Reply:
-        xl = self.answers(points)
-        return Reply(Outcome.PROVED, xl, xl @ self.costs.T)
+    def at(self, xu: Array) -> Coefficients | None:
+        """With costs that are to be minimised."""
 
-    def answers(self, points: Array) -> Array:
-        x = np.repeat(self.face.answer[np.newaxis], len(points), axis=0)
-        x[:, self.face.moving] = points
-        return x * self.units
+    def costs_at(self, xu: Array) -> Array | None: ...
 
-    def point(self, xl: Array) -> Array:
-        return np.asarray((xl / self.units)[self.face.moving])
+    def varies(self, name: str) -> bool: ...
+
+    def values(self, xu: Array, xl: Array) -> Array:
+        """The follower's objectives, to be minimised, for each row of xl."""
 
 
 @dataclass(frozen=True)
 class _Instance:
     """The follower at one xu. The program is scaled, and has no cost yet."""
 
+    question: Question
+    attempt: int
     program: LinearProgram
+    units: Array
     row_units: Array
-    costs: Array  # In the user's units, to be minimised.
+    costs: Array  # Over the scaled variables.
     deadline: float
-    wants_ties: bool
+
+    def with_cost(self, cost: Array, program: LinearProgram | None = None) -> LinearProgram:
+        return (program or self.program).but(cost=scaled_cost(cost, _COST_RANGES[self.attempt]))
 
 
 class LinearSolver:
-    def __init__(self, problem: Problem, model: LinearModel, signs: Array, usual_xu: Array) -> None:
-        self._model = model
-        self._signs = signs[:, np.newaxis]
-        self._xu_bounds = np.array(problem.upper.bounds).T
-        self._xu_is_whole = np.array(problem.upper.integrality)
-        self._whole = np.array(problem.lower.integrality)
-        bounds = np.array(problem.lower.bounds).T
-        usual = model.at(usual_xu)
+    """An answer that fails its check is sought again in other units, and then in the user's own."""
+
+    def __init__(self, leader: Level, form: LinearForm, usual_xu: Array) -> None:
+        self._form = form
+        self._xu_bounds = np.array(leader.bounds).T
+        self._xu_is_whole = np.array(leader.integrality)
+        usual = form.at(usual_xu)
         if usual is None:
             raise ValueError(
                 "the follower's c, A_ub, b_ub, A_eq or b_eq was None or not finite at every xu "
@@ -77,34 +93,46 @@ class LinearSolver:
             )
         self._usual_costs = np.abs(usual.c)
         limits = np.append(usual.b_ub, usual.b_eq)
-        self._units = variable_units(stacked(usual.A_ub, usual.A_eq), limits, bounds, self._whole)
-        self._low, self._high = bounds / self._units
-        varies = model.varies("A_ub") or model.varies("A_eq")
-        self._rows = None if varies else self._scaled_rows(usual)
+        self._units = variable_units(
+            stacked(usual.A_ub, usual.A_eq), limits, form.bounds, form.whole
+        )
+        self._bounds = tuple(form.bounds / self._units)
+        varies = form.varies("A_ub") or form.varies("A_eq")
+        self._rows = None if varies else _scaled_rows(usual, self._units)
         self._thread = PerThread()
         self._regions = Regions(self._xu_bounds, self._xu_is_whole, self._program_at, usual_xu)
-        is_continuous = not self._whole.any()
+        is_plain = not form.whole.any() and len(form.shown) == len(form.whole)
         self.abilities = Abilities(
             kind=Kind.EXACT,
-            takes_start=is_continuous,
+            takes_start=is_plain,
             finds_ties=True,
-            knows_regions=is_continuous
-            and len(signs) == 1
-            and not varies
-            and not problem.upper._kinds,
-            limits_move=model.varies("b_ub") or model.varies("b_eq"),
+            knows_regions=is_plain and len(usual.c) == 1 and not varies and not leader._kinds,
+            limits_move=form.varies("b_ub") or form.varies("b_eq"),
         )
 
     def answer(self, question: Question) -> Reply:
-        parts = self._model.at(question.xu)
+        parts = self._form.at(question.xu)
         if parts is None:
-            return Reply(Outcome.UNDECIDED, evaluations=1, failures=1)
-        instance = self._instance(parts, question)
-        if question.aim == Aim.BY_WEIGHTS:
-            return self._by_weights(instance, question)
-        assert question.hint is not None
-        act = self._improve if question.aim == Aim.IMPROVE_ON_HINT else self._refute
-        return act(instance, question.hint / self._units)
+            return Reply(Outcome.UNDECIDED, evaluations=1, failures=1, reason=NOT_FINITE)
+        deadline = time.monotonic() + question.seconds
+        costs = self._without_rounding(parts.c, question.xu)
+        for attempt in range(len(_COST_RANGES)):
+            units = self._units_of_attempt(attempt, parts)
+            program, row_units = self._program(parts, units)
+            instance = _Instance(
+                question, attempt, program, units, row_units, costs * units, deadline
+            )
+            if question.aim == Aim.BY_WEIGHTS:
+                reply = self._by_weights(instance)
+            else:
+                act = self._improve if question.aim == Aim.IMPROVE_ON_HINT else self._refute
+                reply = act(instance, self._point(instance, question.hint))
+            if reply.outcome != Outcome.UNDECIDED or time.monotonic() > deadline:
+                break
+        return reply
+
+    def values(self, xu: Array, xl: Array) -> Array:
+        return self._form.values(xu, xl)
 
     def best_in_region(
         self, xu: Array, xl: Array, leader: LinearisedLeader, deadline: float
@@ -115,10 +143,10 @@ class LinearSolver:
         return self._regions.best_xu(xu, xl / self._units, leader, highs, deadline)
 
     def _program_at(self, xu: Array) -> LinearProgram | None:
-        parts = self._model.at(xu)
+        parts = self._form.at(xu)
         if parts is None:
             return None
-        return self._program(parts)[0].but(cost=(parts.c * self._signs)[0] * self._units)
+        return self._program(parts, self._units)[0].but(cost=parts.c[0] * self._units)
 
     def highs(self, purpose: str) -> Highs:
         """Each purpose has a model, since its program changes little from one xu to the next."""
@@ -127,28 +155,31 @@ class LinearSolver:
         model: Highs = self._thread.kept[purpose]
         return model
 
-    def _scaled_rows(self, parts: Coefficients) -> tuple[Matrix, Array]:
-        matrix = stacked(parts.A_ub, parts.A_eq)
-        matrix.data *= self._units[matrix.indices]
-        return matrix, scale_rows(matrix)
+    def _units_of_attempt(self, attempt: int, parts: Coefficients) -> Array:
+        if attempt != 1:
+            return self._units if attempt == 0 else np.ones(len(self._units))
+        limits = np.append(parts.b_ub, parts.b_eq)
+        is_room = (limits > 0) & (np.arange(len(limits)) < len(parts.b_ub))
+        matrix, cost = stacked(parts.A_ub, parts.A_eq), np.abs(parts.c).max(axis=0)
+        return equilibrate(matrix, limits, is_room, cost, sizes=self._form.whole * 1.0).columns
 
-    def _program(self, parts: Coefficients) -> tuple[LinearProgram, Array]:
+    def _program(self, parts: Coefficients, units: Array) -> tuple[LinearProgram, Array]:
         """Without a cost; and its rows' units."""
-        matrix, row_units = self._rows or self._scaled_rows(parts)
+        is_usual = units is self._units
+        matrix, row_units = (is_usual and self._rows) or _scaled_rows(parts, units)
         row_high = np.append(parts.b_ub, parts.b_eq) / row_units
         row_low = row_high.copy()
         row_low[: len(parts.b_ub)] = -np.inf
-        no_cost = np.zeros(len(self._units))
-        program = LinearProgram(
-            no_cost, matrix, row_low, row_high, self._low, self._high, self._whole
-        )
-        return program, row_units
+        low, high = self._bounds if is_usual else self._form.bounds / units
+        whole = self._form.whole
+        return LinearProgram(
+            np.zeros(len(units)), matrix, row_low, row_high, low, high, whole
+        ), row_units
 
-    def _instance(self, parts: Coefficients, question: Question) -> _Instance:
-        program, row_units = self._program(parts)
-        costs = self._without_rounding(parts.c, question.xu) * self._signs
-        deadline = time.monotonic() + question.seconds
-        return _Instance(program, row_units, costs, deadline, question.wants_ties)
+    def _point(self, instance: _Instance, xl: Array | None) -> Array:
+        x = np.zeros(len(instance.units))
+        x[self._form.shown] = 0 if xl is None else xl
+        return x / instance.units
 
     def _without_rounding(self, costs: Array, xu: Array) -> Array:
         """No float may lie exactly at a threshold, where a cost changes its sign."""
@@ -158,83 +189,140 @@ class LinearSolver:
         shake = _XU_ROUNDING * (1 + irregular(len(xu))) * xu * ~self._xu_is_whole
         is_inside = np.clip(xu + shake, *self._xu_bounds) == xu + shake
         shaken = np.clip(np.where(is_inside, xu + shake, xu - shake), *self._xu_bounds)
-        others = self._model.call("c", shaken)
+        others = self._form.costs_at(shaken)
         return costs if others is None else np.where(abs(costs) <= abs(others - costs), 0, costs)
 
-    def _objectives(self, instance: _Instance) -> Array:
-        """Over the scaled variables, each of length 1."""
-        rows = instance.costs * self._units
-        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        return np.asarray(rows / np.where(lengths > 0, lengths, 1))
-
-    def _by_weights(self, instance: _Instance, question: Question) -> Reply:
+    def _by_weights(self, instance: _Instance) -> Reply:
+        question = instance.question
         has_trade_offs = len(instance.costs) > 1 and not question.in_own_units
         if has_trade_offs:
-            cost = np.maximum(question.weights, _LEAST_WEIGHT) @ self._objectives(instance)
-        elif len(instance.costs) > 1:
-            cost = question.weights @ instance.costs * self._units
+            cost = np.maximum(question.weights, _LEAST_WEIGHT) @ _of_length_one(instance.costs)
         else:
-            cost = instance.costs[0] * self._units
-        program = instance.program.but(cost=scaled_cost(cost))
-        start = None if question.start is None else question.start / self._units
-        reply = self._solve("response", instance, program, start)
+            cost = (
+                question.weights @ instance.costs if len(instance.costs) > 1 else instance.costs[0]
+            )
+        start = None if question.start is None else self._point(instance, question.start)
+        reply = self._solve("response", instance, instance.with_cost(cost), start)
         if reply.outcome == Outcome.UNBOUNDED and has_trade_offs:  # Other weights may not be.
-            anywhere = np.clip(0, self._low, self._high)
+            anywhere = np.clip(0, instance.program.low, instance.program.high)
             return self._improve(instance, anywhere if start is None else start)
         return reply
 
     def _improve(self, instance: _Instance, hint: Array) -> Reply:
         """Any efficient point is its own answer (Pascoletti and Serafini, 1984; Benson, 1978)."""
-        objectives = self._objectives(instance)
+        objectives = _of_length_one(instance.costs)
         lags = np.column_stack([objectives, -np.ones(len(objectives))])
         program = instance.program.with_free_variable().with_rows(lags, -np.inf, objectives @ hint)
         even = self.highs("even").solve(program, np.append(hint, 0), instance.deadline)
         if even.outcome != Outcome.PROVED:
-            return self._refusal(instance, even)
+            return self._refusal(instance, program, even)
         x = even.x[:-1]
         program = _no_worse_than(x, instance.program, objectives, _TOLERANCE)
         reply = self._solve(
-            "efficient", instance, program.but(cost=scaled_cost(objectives.sum(axis=0))), x
+            "efficient", instance, instance.with_cost(objectives.sum(axis=0), program), x
         )
-        return Reply(Outcome.UNDECIDED) if reply.outcome == Outcome.INFEASIBLE else reply
+        if reply.outcome == Outcome.INFEASIBLE:
+            return Reply(Outcome.UNDECIDED, reason="HiGHS took a feasible problem for infeasible")
+        return reply
 
     def _refute(self, instance: _Instance, hint: Array) -> Reply:
         """Each objective's best, with no other worse than at the hint."""
-        objectives = self._objectives(instance)
+        objectives = _of_length_one(instance.costs)
         answers = []
         for k, objective in enumerate(objectives):
             program = _no_worse_than(hint, instance.program, np.delete(objectives, k, axis=0), 0)
-            program = program.but(cost=scaled_cost(objective))
-            best = self.highs("response").solve(program, hint, instance.deadline)
+            program, best = self._optimum(
+                "response", instance, instance.with_cost(objective, program), hint
+            )
             if best.outcome == Outcome.PROVED:
-                answers.append(best.x * self._units)
+                answers.append(best.x * instance.units)
             elif best.outcome != Outcome.INFEASIBLE:  # A rounded row may lie just outside.
-                return Reply(best.outcome)
-        xl = np.reshape(answers, (-1, len(hint)))
-        return Reply(Outcome.PROVED, xl, xl @ instance.costs.T)
+                return self._refusal(instance, program, best)
+        xl = np.reshape(answers, (-1, len(hint)))[:, self._form.shown]
+        return Reply(Outcome.PROVED, xl, self.values(instance.question.xu, xl))
+
+    def _optimum(
+        self, purpose: str, instance: _Instance, program: LinearProgram, start: Array | None
+    ) -> tuple[LinearProgram, Solution]:
+        """A checked solution, and a program with the same optima that HiGHS has just solved."""
+        highs, solution = self.highs(purpose), None
+        if (milder := with_milder_penalties(program)) is not None:
+            mild, is_penalty = milder
+            solution = highs.solve(mild, start, instance.deadline)
+            cheaper = np.where(mild.cost > 0, mild.low, mild.high)
+            if solution.outcome == Outcome.PROVED and (solution.x == cheaper)[is_penalty].all():
+                low, high = (np.where(is_penalty, cheaper, end) for end in (mild.low, mild.high))
+                program = mild.but(low=low, high=high)
+            else:
+                solution = None
+        solution = solution or highs.solve(program, start, instance.deadline)
+        if solution.outcome == Outcome.PROVED and (
+            flaw := flaw_of(program, solution, _padded(instance.row_units, program))
+        ):
+            solution = Solution(Outcome.UNDECIDED, reason=flaw)
+        return program, solution
 
     def _solve(
         self, purpose: str, instance: _Instance, program: LinearProgram, start: Array | None
     ) -> Reply:
-        highs = self.highs(purpose)
-        solution = highs.solve(program, start, instance.deadline)
+        program, solution = self._optimum(purpose, instance, program, start)
         if solution.outcome != Outcome.PROVED:
-            return self._refusal(instance, solution)
-        xl = (solution.x * self._units)[np.newaxis]
-        face = optimal_face(highs, program, solution) if instance.wants_ties else None
-        ties = face and Ties(face, self._units, instance.costs)
-        return Reply(Outcome.PROVED, xl, xl @ instance.costs.T, evaluations=1, ties=ties)
-
-    def _refusal(self, instance: _Instance, solution: Solution) -> Reply:
-        """The least violation leads the leader towards an xu that has an answer."""
-        reply = Reply(solution.outcome)
-        if solution.outcome == Outcome.INFEASIBLE:
-            program = instance.program
-            nearest = self.highs("elastic").solve(program.elastic(), None, instance.deadline)
-            if nearest.outcome == Outcome.PROVED:
-                violation = program.misses(nearest.x[: len(program.cost)]) @ instance.row_units
-                reply.violation = float(violation) if violation > _LEAST_VIOLATION else np.inf
+            return self._refusal(instance, program, solution)
+        xu, shown = instance.question.xu, self._form.shown
+        xl = (solution.x * instance.units)[np.newaxis, shown]
+        reply = Reply(Outcome.PROVED, xl, self.values(xu, xl), evaluations=1)
+        if instance.question.wants_ties and (
+            face := optimal_face(self.highs(purpose), program, solution)
+        ):
+            reply.ties = Ties(
+                face, instance.units, shown, xu, program, _padded(instance.row_units, program)
+            )
         return reply
+
+    def _refusal(self, instance: _Instance, program: LinearProgram, solution: Solution) -> Reply:
+        """Unbounded needs a ray, and infeasible a least violation. That also leads the leader
+        towards an xu that has an answer.
+        """
+        reply = Reply(solution.outcome, reason=solution.reason)
+        if solution.outcome == Outcome.UNBOUNDED:
+            if not has_ray(program, self.highs("ray"), instance.deadline):
+                return Reply(
+                    Outcome.UNDECIDED, reason='HiGHS said "unbounded", but there is no ray'
+                )
+        elif solution.outcome == Outcome.INFEASIBLE:
+            program, row_units = instance.program, instance.row_units
+            elastic = program.elastic()
+            nearest = self.highs("elastic").solve(elastic, None, instance.deadline)
+            x = nearest.x[: len(program.cost)]
+            is_sure = nearest.outcome == Outcome.PROVED and not flaw_of(elastic, nearest, row_units)
+            misses = program.misses(x) if is_sure else np.zeros(len(row_units))
+            if (violation := misses @ row_units) > _LEAST_VIOLATION:
+                reply.violation = float(violation)
+            # Whole numbers may rule out a point that the relaxation has. Then all attempts must agree.
+            if not misses.any() and not (
+                is_sure and program.whole.any() and instance.attempt + 1 == len(_COST_RANGES)
+            ):
+                return Reply(
+                    Outcome.UNDECIDED,
+                    reason='HiGHS said "infeasible", but its duals do not show that',
+                )
+        return reply
+
+
+def _scaled_rows(parts: Coefficients, units: Array) -> tuple[Matrix, Array]:
+    matrix = stacked(parts.A_ub, parts.A_eq)
+    matrix.data *= units[matrix.indices]
+    return matrix, scale_rows(matrix)
+
+
+def _padded(row_units: Array, program: LinearProgram) -> Array:
+    """Rows that we have added have no units of the user's."""
+    return np.append(row_units, np.ones(len(program.row_low) - len(row_units)))
+
+
+def _of_length_one(rows: Array) -> Array:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows / np.where(lengths > 0, lengths, 1))
 
 
 def _no_worse_than(

@@ -18,6 +18,9 @@ _ROW_RANGE = 2.0**14
 _LARGE_SIZE = 2.0**10
 _WIDEST_MEANT_BOUND = 1e6
 _SIZING_PASSES = 8
+# Limits beyond these are rounding residue, or stand for none.
+_MEANT_LIMITS = 1e-14, 1e15
+_MILD_PENALTY = 2.0**10  # Times the largest ordinary cost.
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,13 @@ class LinearProgram:
             whole=np.zeros(variables + 2 * rows, bool),
         )
 
+    def row_sums(self, entries: Array) -> Array:
+        """Of a value for each of the matrix's entries."""
+        rows = len(self.row_low)
+        return np.bincount(
+            np.repeat(np.arange(rows), np.diff(self.matrix.indptr)), entries, rows
+        ).astype(float)
+
     def misses(self, x: Array) -> Array:
         values = self.matrix @ x
         return np.asarray(np.maximum(np.maximum(self.row_low - values, values - self.row_high), 0))
@@ -92,11 +102,27 @@ def stacked(top: Matrix, bottom: Matrix) -> Matrix:
     return sparse.csr_array(parts, (top.shape[0] + bottom.shape[0], top.shape[1]))
 
 
-def scaled_cost(cost: Array) -> Array:
+def scaled_cost(cost: Array, widest_range: float = _COST_RANGE) -> Array:
     sizes = np.abs(cost[cost != 0])
     if len(sizes) == 0:
         return cost
-    return np.asarray(cost / _power_of_two(max(sizes.min(), sizes.max() / _COST_RANGE)))
+    return np.asarray(cost / _power_of_two(max(sizes.min(), sizes.max() / widest_range)))
+
+
+def with_milder_penalties(program: LinearProgram) -> tuple[LinearProgram, Any] | None:
+    """Lowers the costs that dwarf all others, and marks them; None if there are none.
+
+    An optimum of that program, in which those variables are at their cheaper bounds, is one of this.
+    """
+    sizes = np.abs(program.cost)
+    least = sizes.min(where=sizes > 0, initial=np.inf)
+    if not sizes.max() > _COST_RANGE / 2 * least:
+        return None
+    steps = np.sort(sizes[sizes > 0])
+    most = _MILD_PENALTY * steps[np.argmax(steps[1:] / steps[:-1])]
+    if sizes.max() <= most:
+        return None
+    return program.but(cost=scaled_cost(np.clip(program.cost, -most, most))), sizes > most
 
 
 def scale_rows(matrix: Matrix) -> Array:
@@ -114,6 +140,7 @@ def scale_rows(matrix: Matrix) -> Array:
 def variable_units(matrix: Matrix, limits: Array, bounds: Array, whole: Any) -> Array:
     """A row's limit tells the size of its terms, and rows with a limit of 0 pass sizes on."""
     entries = matrix.tocoo()
+    limits = np.where(np.clip(np.abs(limits), *_MEANT_LIMITS) == np.abs(limits), limits, 0)
     with np.errstate(divide="ignore"):
         logs, limit_logs, bound_logs = (
             np.log2(np.abs(values)) for values in (entries.data, limits, np.abs(bounds).max(axis=0))

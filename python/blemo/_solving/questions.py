@@ -9,6 +9,9 @@ from typing import Any, NamedTuple, Protocol
 from blemo._checks import Array
 
 
+NOT_FINITE = "its data are None or not finite"
+
+
 class Aim(IntEnum):
     BY_WEIGHTS = 0
     IMPROVE_ON_HINT = 1
@@ -52,6 +55,7 @@ class Reply:
     evaluations: int = 0
     failures: int = 0
     ties: Any = None
+    reason: str = ""  # Why it is undecided.
 
 
 class Abilities(NamedTuple):
@@ -68,6 +72,14 @@ class Solver(Protocol):
     abilities: Abilities
 
     def answer(self, question: Question) -> Reply: ...
+
+
+class TieBreaker(Solver, Protocol):
+    """One whose replies may have ties."""
+
+    def highs(self, purpose: str) -> Any: ...
+
+    def values(self, xu: Array, xl: Array) -> Array: ...
 
 
 class PerThread(threading.local):

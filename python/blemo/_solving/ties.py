@@ -2,15 +2,15 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.faces import irregular
+from blemo._solving.faces import Ties, irregular
 from blemo._solving.highs import Highs
-from blemo._solving.linear import Ties
 from blemo._solving.linear_program import LinearProgram
-from blemo._solving.questions import Reply
+from blemo._solving.questions import Outcome
 from blemo._solving.tie_judge import Judge, LeaderCounts, OutOfEvaluations, Visit
 from blemo._solving.tie_steps import FaceSearch, sizes_at
 
@@ -21,17 +21,22 @@ _FAR = 1e4
 _SAMPLES = 2
 _INTEGER_SAMPLES = 8
 _EXPLAINED = 1e-10  # Of a change, by a linear model.
+_WORSE = 1e-7  # Of the terms of an objective.
 _ROUNDING = 1e-14  # Of a value.
 _MOST_NUMBERS = 1_000_000  # In a batch.
 
 Leader = Callable[[Array], Array | None]
 
 
+class Choice(NamedTuple):
+    xl: Array | None  # A row; None to keep the first answer.
+    is_final: bool  # Another hint would give the same.
+    matters: bool  # The leader's values differ among the answers.
+
+
 def break_ties(
     ties: Ties, hint: Array, leader: Leader, counts: LeaderCounts, highs: Highs, deadline: float
-) -> tuple[Reply | None, bool]:
-    """The answers, or None to keep the first; and whether another hint would give the same."""
-
+) -> Choice:
     def evaluate(points: Array) -> Array:
         most = max(1, _MOST_NUMBERS // len(hint))
         parts = [leader(ties.answers(points[i : i + most])) for i in range(0, len(points), most)]
@@ -41,23 +46,44 @@ def break_ties(
 
     judge = Judge(evaluate, counts, np.ones(1), np.zeros(counts.objectives), [])
     face = ties.face
-    is_final = False
+    is_final, matters = False, False
     with contextlib.suppress(OutOfEvaluations), np.errstate(all="ignore"):
         search = FaceSearch(judge, highs, deadline)
-        is_final = _search(search, face.program, face.answer[face.moving], ties.point(hint))
+        point = face.answer[face.moving]
+        is_final, slopes = _search(search, face.program, point, ties.point(hint))
+        matters = slopes is not None and _has_worse(face.program, point, slopes, highs, deadline)
     if len(judge.visits) < 2:
-        return None, is_final
-    return ties.reply(judge.best().point[np.newaxis]), is_final
+        return Choice(None, is_final, matters)
+    best = next((v for v in sorted(judge.visits, key=judge.merit) if ties.holds_at(v.point)), None)
+    xl = None if best is None else ties.answers(best.point[np.newaxis])
+    values = np.array([visit.outputs for visit in judge.visits])
+    return Choice(xl, is_final, matters or not np.allclose(values, values[0], _EXPLAINED, 0))
 
 
-def _search(search: FaceSearch, face: LinearProgram, point: Array, hint: Array) -> bool:
+def _has_worse(
+    face: LinearProgram, point: Array, slopes: Array, highs: Highs, deadline: float
+) -> bool:
+    """Whether a linear objective of the leader's rises anywhere on an LP's face."""
+    if face.whole.any() or not slopes.any():
+        return False
+    slopes = slopes / np.abs(slopes).max()
+    worst = highs.solve(face.but(cost=-slopes), None, deadline)
+    if worst.outcome != Outcome.PROVED:
+        return worst.outcome == Outcome.UNBOUNDED
+    return bool(slopes @ (worst.x - point) > _WORSE * np.abs(slopes) @ sizes_at(face, point))
+
+
+def _search(
+    search: FaceSearch, face: LinearProgram, point: Array, hint: Array
+) -> tuple[bool, Array | None]:
+    """Returns whether its choice is final, and the first objective's slopes if it is linear."""
     judge, objectives = search.judge, search.judge.counts.objectives
     samples, corner = _samples(face, point)
     outputs = judge.evaluate(np.vstack([point, samples]))
     first = Visit(point, outputs[0])
     moves, changes = samples - point, outputs[1:] - outputs[0]
     if _follows_cost(face, first, moves, changes):
-        return True
+        return True, None
 
     secants = judge.slopes(first, corner)
     is_linear = _explains(secants, first, moves, changes)
@@ -83,7 +109,7 @@ def _search(search: FaceSearch, face: LinearProgram, point: Array, hint: Array) 
         is_linear &= _explains(secants, first, move, change)
     if not is_linear:
         search.explore(face)
-    return not has_trade_offs
+    return not has_trade_offs, secants[0] if is_linear else None
 
 
 def _samples(face: LinearProgram, point: Array) -> tuple[Array, Array]:

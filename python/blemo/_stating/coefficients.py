@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,11 +23,25 @@ class Coefficients:
     b_eq: Array
 
 
+class SemiContinuous(NamedTuple):
+    """Variables that are either 0 or within a range."""
+
+    variables: Any
+    low: Array
+    high: Array
+
+    def excesses(self, xl: Array) -> Array:
+        x = xl[self.variables].T
+        return np.asarray(np.minimum(np.abs(x), np.maximum(self.low - x, x - self.high)).T)
+
+
 class LinearModel:
     """Reads the parts, and gives the follower's functions as any other level has them."""
 
-    def __init__(self, variables: int, **parts: Any) -> None:
+    def __init__(self, variables: int, semi_continuous: SemiContinuous, **parts: Any) -> None:
         self._variables = variables
+        self.semi_continuous = semi_continuous
+        self._labels: dict[str, tuple[str, list[Any]]] = {}
         for kind in "ub", "eq":
             matrix, limits = f"A_{kind}", f"b_{kind}"
             if (parts[matrix] is None) != (parts[limits] is None):
@@ -37,7 +51,7 @@ class LinearModel:
                 parts |= {matrix: np.empty((0, variables)), limits: np.empty(0)}
         self._functions = {name: part for name, part in parts.items() if callable(part)}
         self._constants = {}
-        for name in parts.keys() - self._functions.keys():
+        for name in (name for name in parts if name not in self._functions):
             self._constants[name] = self._read(name, parts[name])
             if self._constants[name] is None:
                 raise ValueError(f"{name} must hold finite numbers, not {parts[name]!r:.80}")
@@ -49,7 +63,8 @@ class LinearModel:
         return name in self._functions
 
     def has_rows(self, kind: str) -> bool:
-        return self.varies(f"b_{kind}") or len(self._constants[f"b_{kind}"]) > 0
+        has_ranges = kind == "ub" and len(self.semi_continuous.variables) > 0
+        return has_ranges or self.varies(f"b_{kind}") or len(self._constants[f"b_{kind}"]) > 0
 
     def at(self, xu: Array) -> Coefficients | None:
         """None where a function fails."""
@@ -85,7 +100,11 @@ class LinearModel:
         return self._values(lambda parts, x: parts.c @ x, xu, xl)
 
     def inequalities(self, xu: Array, xl: Array) -> Any:
-        return self._values(lambda p, x: p.A_ub @ x - _beside(p.b_ub, x), xu, xl)
+        def excesses(parts: Coefficients, x: Array) -> Array:
+            rows = parts.A_ub @ x - _beside(parts.b_ub, x)
+            return np.concatenate([rows, self.semi_continuous.excesses(x)])
+
+        return self._values(excesses, xu, xl)
 
     def equalities(self, xu: Array, xl: Array) -> Any:
         return self._values(lambda p, x: p.A_eq @ x - _beside(p.b_eq, x), xu, xl)
@@ -104,10 +123,27 @@ class LinearModel:
                 values[:, first:end] = block
         return values
 
+    def _require_same_order(self, name: str, value: Any) -> None:
+        """Parts are read by position, so pandas labels that two of them share must line up."""
+        if not hasattr(value, "axes"):
+            return
+        axes = ["variables"] if name == "c" else [f"rows of {name[2:]}", "variables"]
+        own = value.axes[-1:] if name == "c" and value.shape[-1] == self._variables else value.axes
+        for axis, labels in zip(
+            axes[-1:] if name.startswith("A") and value.ndim == 1 else axes, own, strict=False
+        ):
+            first, known = self._labels.setdefault(axis, (name, list(labels)))
+            if list(labels) != known and set(labels) == set(known):
+                raise ValueError(
+                    f"{name} has the labels {list(labels)!r:.200}, but {first} has them in the "
+                    f"order {known!r:.200}; line them up, as with reindex"
+                )
+
     def _read(self, name: str, value: Any) -> Any:
         """A copy, or None if it holds a value that is not finite."""
         if value is None:
             return None
+        self._require_same_order(name, value)
         is_sparse = hasattr(value, "tocsr")
         if not (is_sparse and name.startswith("A")):
             value = _as_array(name, value.toarray() if is_sparse else value)
@@ -121,6 +157,8 @@ class LinearModel:
         shape = value.shape
         if len(shape) < 2:
             value = value.reshape((1, -1) if shape != (0,) else (0, self._variables))
+        elif name == "c" and shape == (self._variables, 1):
+            value = value.T
         if value.ndim != 2 or value.shape[1] != self._variables:
             raise ValueError(
                 f"{name} must have a column for each of the {self._variables} variables, "

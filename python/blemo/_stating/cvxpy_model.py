@@ -1,140 +1,231 @@
 """A CVXPY problem, read as a level's bounds and functions."""
 
-import copy
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from blemo._checks import Array, import_extra
+from blemo._stating.cvxpy_trees import bottom_up, rebuilt
 
-# Values live in the user's own CVXPY objects while they are evaluated.
-_VALUES_LOCK = threading.RLock()
+# CVXPY keeps values in its expressions, and some versions keep a mode for the whole process.
+CVXPY_LOCK = threading.RLock()
+_ATTRIBUTES_OF_PARAMETERS = "nonneg", "nonpos", "pos", "neg", "symmetric", "PSD", "NSD"
+_OUTSIDE_DOMAIN = 1e-7  # Of the size of xl.
 
 
 class CvxpyModel:
-    """`xu` and `xl` are lists of CVXPY's leaves. Matrices are flattened row by row."""
+    """Expressions of our own, over one flat variable. They share with the user's problem only its
+    constants and its other parameters. Matrices are flattened row by row.
+    """
 
     def __init__(self, problem: Any, xu: Any, xl: Any) -> None:
         cvxpy = import_extra("cvxpy", "cvxpy", "Level.from_cvxpy")
         if not isinstance(problem, cvxpy.Problem):
             raise TypeError(f"problem must be a cvxpy.Problem, not {problem!r:.80}")
-        self.problem = problem
-        self.xu = _leaves("xu", xu, cvxpy.Parameter)
-        self.xl = _leaves("xl", xl, cvxpy.Variable)
+        xu, xl = _leaves("xu", xu, cvxpy.Parameter), _leaves("xl", xl, cvxpy.Variable)
         self.maximize = isinstance(problem.objective, cvxpy.Maximize)
-        self._equalities = [c for c in problem.constraints if _is_equality(c)]
-        self._inequalities = [c for c in problem.constraints if not _is_equality(c)]
-        for variable in self.xl:
+        equalities = [c for c in problem.constraints if _is_equality(c)]
+        inequalities = [c for c in problem.constraints if not _is_equality(c)]
+        for variable in xl:
             if variable.ndim == 2 and variable.is_symmetric() and variable.size > 1:
-                self._equalities.append(variable == variable.T)
+                equalities += [variable == variable.T] * (not variable.attributes["diag"])
             if variable.attributes["PSD"] or variable.attributes["NSD"]:
-                self._inequalities += variable.domain
-        self._require_same_variables()
+                inequalities += variable.domain
+        _require_same_variables(problem, xl)
+        self.others = [p for p in problem.parameters() if not _is_among(p, xu)]
+        _require_no_callbacks_on(xu, self.others)
         self.begin_run()
-        self._require_convex()
+        _require_convex(problem)
+        self.bounds = [pair for variable in xl for pair in _bounds(variable)]
+        flags = [np.ravel(_flagged(v, "boolean") | _flagged(v, "integer")) for v in xl]
+        self.integrality: list[bool] = np.concatenate(flags).tolist()
+
+        self.xu = [like_parameter(parameter) for parameter in xu]
+        self.xl = cvxpy.Variable(len(self.bounds))
+        ends = np.cumsum([0, *(variable.size for variable in xl)])
+        self.parts = [
+            cvxpy.reshape(self.xl[first:end], variable.shape, order="C")
+            for variable, first, end in zip(xl, ends, ends[1:], strict=False)
+        ]
+        self.signs = [{"nonneg": v.is_nonneg(), "nonpos": v.is_nonpos()} for v in xl]
+        new = {id(a): b for a, b in zip(xu + xl, self.xu + self.parts, strict=True)}
+        self.expression, *constraints = rebuilt(
+            [problem.objective.expr, *inequalities, *equalities], new
+        )
+        self.stated_inequalities = constraints[: len(inequalities)]
+        self.stated_equalities = constraints[len(inequalities) :]
+        # CVXPY leaves some atoms' domains out of the program that it solves.
+        atoms = [n for n in bottom_up([self.expression, *constraints]) if hasattr(n, "_domain")]
+        self.domain = [limit for atom in atoms for limit in atom._domain() if limit.variables()]
+        self._objective, *self._inequalities = rebuilt(
+            [self.expression, *self.stated_inequalities], {}, _onto_domain
+        )
+
+    def __getstate__(self) -> Any:
+        """With the leaves first, so that pickle need not descend through a deep expression."""
+        constraints = [*self.stated_inequalities, *self.stated_equalities, *self.domain]
+        return bottom_up(
+            [self.expression, self._objective, *self._inequalities, *constraints]
+        ), vars(self)
+
+    def __setstate__(self, state: Any) -> None:
+        vars(self).update(state[1])
 
     def begin_run(self) -> None:
-        for parameter in self.problem.parameters():
-            if parameter.value is None and not _is_among(parameter, self.xu):
+        for parameter in self.others:
+            if parameter.value is None:
                 raise ValueError(
                     f"the parameter {parameter.name()} has no value; set one, or list it in xu"
                 )
 
-    def _require_same_variables(self) -> None:
-        variables = self.problem.variables()
-        for variable in variables:
-            if not _is_among(variable, self.xl):
-                raise ValueError(
-                    f"xl must list every variable of the problem, and lacks {variable.name()}"
-                )
-        for variable in self.xl:
-            if not _is_among(variable, variables):
-                raise ValueError(f"xl lists {variable.name()}, which the problem does not use")
-
-    def _require_convex(self) -> None:
-        for part in self.problem.objective, *self.problem.constraints:
-            if not part.is_dcp():
-                raise ValueError(
-                    f"the problem is not convex by CVXPY's rules (DCP): {part!s:.200} breaks "
-                    "them. A parameter that weighs a convex term needs nonneg=True. State a "
-                    "follower that is not convex as a blemo.Level."
-                )
-
-    def bounds(self) -> list[tuple[float, float]]:
-        pairs: list[tuple[float, float]] = []
-        for variable in self.xl:
-            ends = [np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)]
-            for end, given in zip(ends, variable.attributes.get("bounds") or (), strict=False):
-                if hasattr(given, "parameters"):
+    def require_signs(self, bounds: Iterable[tuple[float, float]]) -> None:
+        """The leader's bounds must keep each parameter to the sign that it is declared with."""
+        low, high = np.transpose(list(bounds))
+        for parameter, lows, highs in zip(
+            self.xu, shaped(self.xu, low), shaped(self.xu, high), strict=True
+        ):
+            for sign, is_declared, beyond in (
+                ("nonneg", parameter.is_nonneg(), np.minimum(lows.min(), 0)),
+                ("nonpos", parameter.is_nonpos(), np.maximum(highs.max(), 0)),
+            ):
+                if is_declared and beyond:
                     raise ValueError(
-                        f"the bounds of {variable.name()} must be numbers; state those that "
-                        "depend on a parameter as constraints"
+                        f"the parameter {parameter.name()} is {sign}, but the leader's bounds "
+                        f"let it reach {beyond:g}"
                     )
-                end[...] = end if given is None else given
-            binary = _flagged(variable, "boolean")
-            # Some versions' is_nonneg() holds for a variable of which only a part is boolean.
-            is_nonneg = variable.attributes["nonneg"] or variable.attributes["pos"]
-            is_nonpos = variable.attributes["nonpos"] or variable.attributes["neg"]
-            low = np.where(binary | is_nonneg, np.maximum(ends[0], 0), ends[0])
-            high = np.minimum(ends[1], np.where(binary, 1, 0 if is_nonpos else np.inf))
-            pairs += zip(low.ravel().tolist(), np.ravel(high).tolist(), strict=True)
-        return pairs
-
-    def integrality(self) -> list[bool]:
-        flags = [np.ravel(_flagged(v, "boolean") | _flagged(v, "integer")) for v in self.xl]
-        return list(np.concatenate(flags).tolist())
 
     def functions(self) -> dict[str, Any]:
         return {
             "objectives": self.objective,
             "le": self.inequalities if self._inequalities else None,
-            "eq": self.equalities if self._equalities else None,
+            "eq": self.equalities if self.stated_equalities else None,
         }
 
     def objective(self, xu: Array, xl: Array) -> Array:
-        return self._values(lambda: [self.problem.objective.value], xu, xl)
+        """NaN outside the atoms' domains, where CVXPY's formulas mean nothing."""
+
+        def read() -> list[Any]:
+            allowed = _OUTSIDE_DOMAIN * np.abs(self.xl.value).max(initial=1)
+            is_inside = all(np.max(_excess(limit)) <= allowed for limit in self.domain)
+            return [self._objective.value if is_inside else np.nan]
+
+        return self._values(read, xu, xl)
 
     def inequalities(self, xu: Array, xl: Array) -> Array:
         return self._values(lambda: [_excess(c) for c in self._inequalities], xu, xl)
 
     def equalities(self, xu: Array, xl: Array) -> Array:
-        return self._values(lambda: [c.expr.value for c in self._equalities], xu, xl)
+        return self._values(lambda: [c.expr.value for c in self.stated_equalities], xu, xl)
 
-    def value_and_violation(self, xu: Array, xl: Array) -> tuple[float, float]:
-        def read() -> list[Any]:
-            misses = [_excess(c) for c in self._inequalities]
-            return [self.problem.objective.value, *misses, *(c.residual for c in self._equalities)]
-
-        values = self._values(read, xu, xl)
-        return values[0], values[1:].max(initial=0)
+    def misses(self, xu: Array, xl: Array) -> Array:
+        """For each of the constraints' values, by how much it is not met."""
+        limits = self.inequalities(xu, xl) if self._inequalities else []
+        return np.append(
+            np.maximum(limits, 0), np.abs(self.equalities(xu, xl) if self.stated_equalities else [])
+        )
 
     def _values(self, read: Callable[[], list[Any]], xu: Array, xl: Array) -> Array:
         if xu.ndim == 2:
             return np.transpose([self._values(read, u, x) for u, x in zip(xu.T, xl.T, strict=True)])
-        leaves = self.xu + self.xl
-        with _VALUES_LOCK, np.errstate(all="ignore"):
-            before = [leaf.value for leaf in leaves]
-            try:
-                for leaf, value in zip(leaves, shaped(leaves, np.append(xu, xl)), strict=True):
-                    leaf.save_value(value)
-                return np.concatenate([np.ravel(part) for part in read()]).astype(float)
-            finally:
-                for leaf, value in zip(leaves, before, strict=True):
-                    leaf.save_value(value)
-
-    def copy(self) -> "CvxpyModel":
-        """One with leaves of its own, which CVXPY may fill as it solves."""
-        with _VALUES_LOCK:
-            parts = self.problem.objective, self.problem.constraints, self.xu, self.xl
-            objective, constraints, xu, xl = copy.deepcopy(parts)
-        return CvxpyModel(type(self.problem)(objective, constraints), xu, xl)
+        with CVXPY_LOCK, np.errstate(all="ignore"):
+            self.xl.save_value(np.array(xl))
+            for parameter, value in zip(self.xu, shaped(self.xu, np.array(xu)), strict=True):
+                parameter.save_value(value)
+            parts = [part.toarray() if hasattr(part, "toarray") else part for part in read()]
+            return np.concatenate([np.ravel(part) for part in parts]).astype(float)
 
 
 def shaped(leaves: list[Any], values: Array) -> list[Array]:
     parts = np.split(values, np.cumsum([leaf.size for leaf in leaves])[:-1])
     return [part.reshape(leaf.shape) for leaf, part in zip(leaves, parts, strict=True)]
+
+
+def like_parameter(parameter: Any) -> Any:
+    import cvxpy
+
+    kept = {name: True for name in _ATTRIBUTES_OF_PARAMETERS if parameter.attributes[name]}
+    return cvxpy.Parameter(parameter.shape, parameter.name(), **kept)
+
+
+def _onto_domain(atom: Any, arguments: list[Any]) -> list[Any]:
+    """An answer may lie a hair below the 0 at which a root or a power ends."""
+    import cvxpy
+
+    limited = [
+        c.args[1] for c in getattr(atom, "_domain", list)() if type(c).__name__ == "Inequality"
+    ]
+    return [
+        cvxpy.pos(new) if _is_among(old, limited) else new
+        for old, new in zip(atom.args, arguments, strict=True)
+    ]
+
+
+def _require_same_variables(problem: Any, xl: list[Any]) -> None:
+    variables = problem.variables()
+    for variable in variables:
+        if not _is_among(variable, xl):
+            raise ValueError(
+                f"xl must list every variable of the problem, and lacks {variable.name()}"
+            )
+    for variable in xl:
+        if not _is_among(variable, variables):
+            raise ValueError(f"xl lists {variable.name()}, which the problem does not use")
+
+
+def _require_no_callbacks_on(xu: list[Any], others: list[Any]) -> None:
+    """A run never sets the user's own parameters, so such a callback would not follow them."""
+    for callback in (p for p in others if type(p).__name__ == "CallbackParam"):
+        before, values = [parameter.value for parameter in xu], []
+        try:
+            for size in 0.61, 1.37:
+                for parameter in xu:
+                    signed = -size if parameter.is_nonpos() else size
+                    parameter.save_value(np.full(parameter.shape, signed))
+                values.append(callback.value)
+        finally:
+            for parameter, value in zip(xu, before, strict=True):
+                parameter.save_value(value)
+        if not np.array_equal(*values):
+            raise ValueError(
+                f"the CallbackParam {callback.name()} depends on xu; state it as an expression "
+                "of those parameters"
+            )
+
+
+def _require_convex(problem: Any) -> None:
+    for part in problem.objective, *problem.constraints:
+        if not part.is_dcp():
+            raise ValueError(
+                f"the problem is not convex by CVXPY's rules (DCP): {part!s:.200} breaks "
+                "them. A parameter that weighs a convex term needs nonneg=True. State a "
+                "follower that is not convex as a blemo.Level."
+            )
+
+
+def _bounds(variable: Any) -> Iterable[tuple[float, float]]:
+    attributes = variable.attributes
+    ends = [np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)]
+    for end, given in zip(ends, attributes.get("bounds") or (), strict=False):
+        if hasattr(given, "parameters"):
+            raise ValueError(
+                f"the bounds of {variable.name()} must be numbers; state those that "
+                "depend on a parameter as constraints"
+            )
+        end[...] = end if given is None else given
+    binary = _flagged(variable, "boolean")
+    # Some versions' is_nonneg() holds for a variable of which only a part is boolean.
+    is_nonneg = attributes["nonneg"] or attributes["pos"]
+    is_nonpos = attributes["nonpos"] or attributes["neg"]
+    low = np.where(binary | is_nonneg, np.maximum(ends[0], 0), ends[0])
+    high = np.minimum(ends[1], np.where(binary, 1, 0 if is_nonpos else np.inf))
+    if attributes["diag"] or attributes["sparsity"]:
+        is_used = (
+            np.eye(len(low), dtype=bool) if attributes["diag"] else _flagged(variable, "sparsity")
+        )
+        low, high = np.where(is_used, low, 0), np.where(is_used, high, 0)
+    return zip(low.ravel().tolist(), np.ravel(high).tolist(), strict=True)
 
 
 def _leaves(name: str, given: Any, kind: type) -> list[Any]:

@@ -1,10 +1,14 @@
 """A follower stated as a linear program."""
 
-from collections.abc import Sequence
+import math
+import numbers
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from blemo._checks import MAX_SOLVED_VARIABLES
-from blemo._stating.coefficients import LinearModel
+from blemo._stating.coefficients import LinearModel, SemiContinuous
 from blemo._stating.problem import Level, bound_pairs
 
 
@@ -18,13 +22,15 @@ class LinearLevel(Level):
 
     Args:
         c: The costs, or a row of them per objective.
-        bounds: A (low, high) pair per variable, as in `Level`. There is no default of 0.
+        bounds: A (low, high) pair per variable, or one for all, or a ``scipy.optimize.Bounds``.
+            None or NaN is no bound.
         A_ub: The inequalities, a row each.
         b_ub: Their limits.
         A_eq: The equalities, a row each.
         b_eq: Their values.
         maximize: One flag, or one per objective.
-        integrality: A flag per variable, true for whole numbers.
+        integrality: As in ``scipy.optimize.milp``, per variable or for all: 1 for a whole number, 2
+            for one that is 0 or within its bounds, and 3 for both.
         names: A name per variable.
         objective_names: A name per objective.
     """
@@ -39,14 +45,16 @@ class LinearLevel(Level):
         A_eq: Any = None,
         b_eq: Any = None,
         maximize: bool | Sequence[bool] = False,
-        integrality: bool | Sequence[bool | int] | None = None,
+        integrality: bool | int | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
     ) -> None:
         if c is None:
             raise TypeError("c must be an array of costs or a function of xu, not None")
-        pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES)
-        model = LinearModel(len(pairs), c=c, A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq)
+        pairs = _pairs(bounds, _width(c, bounds, A_ub, A_eq))
+        whole, semi_continuous = _kinds(integrality, pairs)
+        parts = {"c": c, "A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq}
+        model = LinearModel(len(pairs), semi_continuous, **parts)
         self._structure = model
         super().__init__(
             model.objectives,
@@ -54,7 +62,64 @@ class LinearLevel(Level):
             le=model.inequalities if model.has_rows("ub") else None,
             eq=model.equalities if model.has_rows("eq") else None,
             maximize=maximize,
-            integrality=integrality,
+            integrality=whole,
             names=names,
             objective_names=objective_names,
         )
+
+
+def _width(c: Any, bounds: Any, *matrices: Any) -> int | None:
+    """The number of variables, if a part that is no function tells it."""
+    for part in (*matrices, c):
+        try:
+            shape = part.shape if hasattr(part, "shape") else np.shape(part)
+        except ValueError:  # Reading the part names that fault.
+            continue
+        if shape and math.prod(shape):
+            # Beside a list of one pair, a column of costs is one variable with several objectives.
+            is_single = isinstance(bounds, Sequence) and len(bounds) == 1
+            return int(shape[0] if part is c and shape[1:] == (1,) and not is_single else shape[-1])
+    return None
+
+
+def _pairs(bounds: Any, width: int | None) -> list[Any]:
+    def is_end(value: Any) -> bool:
+        return value is None or isinstance(value, numbers.Real)
+
+    bounds = (0, None) if bounds is None else bounds
+    is_list = isinstance(bounds, Sequence) or np.ndim(bounds) == 1
+    is_one = is_list and len(bounds) == 2 and all(map(is_end, bounds))
+    if is_one and width is None:
+        raise ValueError(
+            f"bounds={bounds!r} does not tell the number of variables, and neither does c, A_ub or "
+            "A_eq as a function; give a pair for each"
+        )
+    pairs = bound_pairs([bounds] if is_one else bounds, MAX_SOLVED_VARIABLES)
+    pairs = [
+        [None if isinstance(end, float) and math.isnan(end) else end for end in pair]
+        if isinstance(pair, list | tuple | np.ndarray)
+        else pair
+        for pair in pairs
+    ]
+    return pairs * width if len(pairs) == 1 and width else pairs
+
+
+def _kinds(integrality: Any, pairs: list[Any]) -> tuple[Any, SemiContinuous]:
+    """The flags for whole numbers. The bounds of the semi-continuous are widened to hold 0."""
+    is_list = isinstance(integrality, Iterable) and not isinstance(integrality, str)
+    codes = list(integrality) if is_list else [0 if integrality is None else integrality]
+    codes *= len(pairs) if len(codes) == 1 else 1
+    chosen = [
+        j
+        for j, code in enumerate(codes[: len(pairs)])
+        if isinstance(code, numbers.Real) and code in (2, 3)
+    ]
+    ranges = np.empty((len(chosen), 2))
+    for row, j in zip(ranges, chosen, strict=True):
+        row[:] = pairs[j]
+        if not -math.inf < row[0] <= row[1] < math.inf:
+            raise ValueError(
+                f"variable {j} is semi-continuous, and needs finite bounds, not {pairs[j]}"
+            )
+        pairs[j], codes[j] = (min(row[0], 0), max(row[1], 0)), codes[j] == 3
+    return codes, SemiContinuous(np.array(chosen, int), *ranges.T)

@@ -160,9 +160,9 @@ class Level:
         level._structure = model
         Level.__init__(
             level,
-            bounds=model.bounds(),
+            bounds=model.bounds,
             maximize=model.maximize,
-            integrality=model.integrality(),
+            integrality=model.integrality,
             objective_names=objective_names,
             **model.functions(),
         )
@@ -383,7 +383,9 @@ def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float
     if ends[0] > ends[1]:
         raise ValueError(f"{variable} has the bounds ({low}, {high}), with low above high")
     if whole:
-        ends = [float(np.ceil(ends[0])) + 0.0, float(np.floor(ends[1])) + 0.0]
+        # 0.3 / 0.1 is a hair below 3.
+        hairs = [min(1e-12 * max(abs(end), 1), 1e-6) for end in ends]
+        ends = [float(np.ceil(ends[0] - hairs[0])) + 0.0, float(np.floor(ends[1] + hairs[1])) + 0.0]
     if ends[0] > ends[1]:
         raise ValueError(f"{variable} is an integer, but none lies in its bounds ({low}, {high})")
     return ends[0], ends[1]

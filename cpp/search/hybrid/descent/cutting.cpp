@@ -1,6 +1,7 @@
 #include "search/hybrid/descent/cutting.hpp"
 
 #include "follower/ties/relaxation.hpp"
+#include "follower/ties/tie_test.hpp"
 #include "local/sqp/local_view.hpp"
 #include "local/sqp/sqp.hpp"
 #include "search/hybrid/descent/leader_descent.hpp"
@@ -127,12 +128,25 @@ class Cutting {
           std::abs(x - answer().xl()[v]) <= CuttingTuning::kSameValue * lower.length(v, x))
         x = answer().xl()[v];
     }
+    if (answer().evidence() == Evidence::kSolver) co_await keep_what_is_ignored();
     if (held().is_at(answer())) co_return true;
     const bool is_tied =
         co_await certifier_.certify_tie(job_, held(), answer(), problem_.allowed_misses(),
                                         moves_xl_ ? problem_.followers_change() : 0);
     if (is_tied) consider(held());
     co_return is_tied;
+  }
+
+  Task<> keep_what_is_ignored() {
+    std::vector<Index> differing;
+    for (const Index v : range_of(0, held().xl().size())) {
+      if (held().xl()[v] != answer().xl()[v]) differing.push_back(v);
+    }
+    if (differing.empty()) co_return;
+    const Heeded heeded = co_await heeded_by_follower(job_, held().xu(), held().xl(), differing);
+    for (const Index v : differing) {
+      if (!std::ranges::binary_search(heeded.variables, v)) held().xl()[v] = answer().xl()[v];
+    }
   }
 
   Job& job_;
@@ -171,6 +185,10 @@ Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifie
   Relaxation::Freedom freedom;
   freedom.xu = job.problem().shape(kUpper).space.movable(false);
   if (moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
+  if (moves_xl && solution.evidence() == Evidence::kSolver) {
+    Heeded heeded = co_await heeded_by_follower(job, solution.xu(), solution.xl(), freedom.xl);
+    freedom.xl = std::move(heeded.variables);
+  }
   job.random.keep_some(freedom.xu, CuttingTuning::kMostVariables);
   const Vector noise = oracle.follower().noise();
   if (freedom.xu.size() + freedom.xl.size() == 0 || largest_size(noise) > 0) co_return;

@@ -156,7 +156,7 @@ void GapSchedule::learn(const Brood& brood) {
   Vector errors;
   for (const auto& [order, child, report] : brood.outcomes) {
     if (!report.correction || !order.assignment.measures_error) continue;
-    errors.push_back(std::clamp(*report.correction / square(order.assignment.width),
+    errors.push_back(std::clamp(report.correction.value_or(0) / square(order.assignment.width),
                                 GapTuning::kLeastError, GapTuning::kMostError));
   }
   error_ = median(std::move(errors), error_);

@@ -55,6 +55,7 @@ Move cuts_over_xu(const Situation& situation) {
 
 Move cuts_over_both(const Situation& situation) {
   Move move = cutting_move("cuts_over_both", can_free_xl(situation.problem) ? 0.5 : 0, situation);
+  move.is_about_xl = true;
   move.develop = [](Child& child) -> Task<> {
     co_await child.respond();
     co_await child.cut(true);

@@ -1,0 +1,65 @@
+"""Checks what HiGHS says of a program. Each miss is held against the terms that add up to it, so
+no choice of units can hide one.
+"""
+
+import numpy as np
+
+from blemo._checks import Array
+from blemo._solving.highs import TOLERANCE, Highs, Solution
+from blemo._solving.linear_program import LinearProgram
+from blemo._solving.questions import Outcome
+
+_SHARE_OF_TERMS = 1e-8
+_ROUNDING = 1e-14
+
+
+def allowed_misses(program: LinearProgram, x: Array, row_units: Array) -> Array:
+    """Where terms vanish, a miss must be slight both in the program's units and in the user's."""
+    terms = program.row_sums(np.abs(program.matrix.data * x[program.matrix.indices]))
+    size = max(1e-3 * (terms * row_units).max(initial=0), 1)
+    return np.asarray(_SHARE_OF_TERMS * terms + TOLERANCE * np.minimum(size / row_units, 2))
+
+
+def flaw_of(program: LinearProgram, solution: Solution, row_units: Array) -> str | None:
+    """What keeps it from being an optimum. A MILP has no duals, so only its rows are checked."""
+    x = solution.x
+    values, allowed = program.matrix @ x, allowed_misses(program, x, row_units)
+    above, below = values - program.row_high, program.row_low - values
+    if not (is_met := np.maximum(above, below) <= allowed).all():
+        return f"HiGHS's optimum breaks row {np.argmin(is_met)}"
+    if len(solution.duals) == 0:
+        return None
+    # Only a row that binds may have a price, and then reduced costs must point into the bounds.
+    prices = solution.duals[len(x) :]
+    prices = np.where(np.where(prices > 0, below, above) >= -allowed, prices, 0)
+    products = program.matrix.data * np.repeat(prices, np.diff(program.matrix.indptr))
+    reduced = program.cost - np.bincount(program.matrix.indices, products, len(x))
+    sizes = np.abs(program.cost)
+    terms = sizes + np.bincount(program.matrix.indices, np.abs(products), len(x))
+    least = 2 * TOLERANCE * sizes.min(where=sizes > 0, initial=1) + _ROUNDING * terms.max(initial=0)
+    can_move = np.where(reduced > 0, x > program.low, x < program.high)
+    if (gains := can_move & (np.abs(reduced) > _SHARE_OF_TERMS * terms + least)).any():
+        return f"HiGHS's optimum can be improved along variable {np.argmax(gains)}"
+    return None
+
+
+def has_ray(program: LinearProgram, highs: Highs, deadline: float) -> bool:
+    """Whether the cost falls without end along some direction that no limit stops."""
+
+    def ends(limits: Array, otherwise: float) -> Array:
+        return np.where(np.isfinite(limits), 0, otherwise)
+
+    cone = program.but(
+        row_low=ends(program.row_low, -np.inf),
+        row_high=ends(program.row_high, np.inf),
+        low=ends(program.low, -1),
+        high=ends(program.high, 1),
+        whole=np.zeros_like(program.whole),
+    )
+    found = highs.solve(cone, None, deadline)
+    if found.outcome != Outcome.PROVED:
+        return False
+    ray = found.x
+    terms = abs(cone.matrix) @ np.abs(ray)
+    falls = cone.cost @ ray < -_ROUNDING * np.abs(cone.cost) @ np.abs(ray)
+    return bool(falls and (cone.misses(ray) <= _SHARE_OF_TERMS * terms + _ROUNDING).all())

@@ -1,0 +1,38 @@
+"""Copies CVXPY's expressions without recursion, and without what a solve has cached in them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+
+def bottom_up(roots: Iterable[Any], ends: Mapping[int, Any] | None = None) -> list[Any]:
+    """Each node once, after its arguments. It does not look into those whose id is in `ends`."""
+    done: dict[int, Any] = {}
+    pending = list(roots)
+    while pending:
+        node = pending[-1]
+        arguments = () if id(node) in (ends or ()) else node.args
+        if missing := [argument for argument in arguments if id(argument) not in done]:
+            pending += missing
+        else:
+            done[id(node)] = pending.pop()
+    return list(done.values())
+
+
+def rebuilt(
+    roots: list[Any],
+    replacements: Mapping[int, Any],
+    altered: Callable[[Any, list[Any]], list[Any]] = lambda node, arguments: arguments,
+) -> list[Any]:
+    """`replacements` go by the id of a node. Other leaves are shared."""
+    from cvxpy import Constraint
+    from cvxpy.lin_ops.lin_utils import get_id
+
+    new = dict(replacements)
+    for node in bottom_up(roots, replacements):
+        if id(node) not in new and not node.args:
+            new[id(node)] = node
+        elif id(node) not in new:
+            new[id(node)] = node.copy(altered(node, [new[id(argument)] for argument in node.args]))
+            if isinstance(node, Constraint):  # In another process, its number may be taken.
+                new[id(node)].constr_id = get_id()
+    return [new[id(root)] for root in roots]
