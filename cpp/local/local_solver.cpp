@@ -91,13 +91,42 @@ void note_precision(const Sqp& descent, const Function& function, bool is_smooth
   for (std::size_t k = 0; k < function.shape.objectives; ++k) {
     const double bending = measured.bending(k);
     // Without derivatives to go by, only the scale tells.
-    const double steepness =
-        std::min(measured.steepness[k], tuning::Newton::kPinnedLead *
-                                            (descent.free_steepness(k) + function.units.scale[k]));
-    const double slope = is_smooth ? steepness : std::max(steepness, function.units.scale[k]);
+    const double slope = is_smooth ? measured.steepness[k]
+                                   : std::max(measured.steepness[k], function.units.scale[k]);
     result.precision[k] = share * slope + Tuning::kSmooth * bending;
     result.variation[k] = slope + bending;
   }
+}
+
+// A huge penalty holds its variable at a bound, and drowns what the others can gain. So they
+// descend again without it, on their own scale.
+Task<> descend_beside_penalties(LocalView& function, const Goal& goal, const Sqp& first,
+                                LocalResult& result) {
+  constexpr double kDwarfed = 1e5;
+  const Derivatives& measured = first.derivatives();
+  const Space& space = function.shape.space;
+  double usual = 0;
+  const auto is_on_bound = [&](std::size_t j) {
+    const Index v = measured.variables[j];
+    return result.point.x[v] == (measured.jacobian[0][j] > 0 ? space.low[v] : space.high[v]);
+  };
+  const double steepest = largest_size(ConstSpan(measured.jacobian[0], measured.size()));
+  std::vector<Index> others;
+  for (std::size_t j = 0; j < measured.size(); ++j) {
+    const double slope = std::abs(measured.jacobian[0][j]);
+    if (is_on_bound(j) && slope * kDwarfed > steepest) continue;
+    others.push_back(measured.variables[j]);
+    usual += slope + (is_on_bound(j) ? 0 : std::abs(measured.curvature[0][j]));
+  }
+  if (others.empty() || !(usual * kDwarfed < steepest) || !(usual > 0)) co_return;
+  function.set_scale(0, usual);
+  Sqp descent(function, goal, std::move(others), {});
+  Point moved = result.point;
+  const Ending ending = co_await descent.run(moved);
+  if (ending != Ending::kOptimal || goal.prefers(function, result.point, moved)) co_return;
+  result.point = std::move(moved);
+  note_precision(descent, function, std::ranges::count(descent.derivatives().kinked, 1) == 0,
+                 result);
 }
 
 Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start, Random random) {
@@ -139,6 +168,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     }
     normalise_sum(result.weights);
   }
+  if (result.optimal && whole.shape.objectives == 1)
+    co_await descend_beside_penalties(function, goal, descent, result);
   co_return result;
 }
 

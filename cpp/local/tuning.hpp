@@ -50,6 +50,8 @@ struct Sqp {
   // A violation below this that no longer shrinks by the next factor comes from aiming inside.
   static constexpr double kHairsBreadth = 1e-9;
   static constexpr double kShrinking = 0.1;
+  // Nor is that done where it costs more than this, in scaled objectives, as beside a huge price.
+  static constexpr double kDearestMargin = 1e-7;
 };
 
 // Shares of the gain that a step's slope promises. On a parabola the full step gains a half.

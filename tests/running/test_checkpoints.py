@@ -133,7 +133,7 @@ def test_damage_behind_a_valid_checksum_cannot_crash_the_core(name, workdir, dat
             get_problem("smd3"), SAMPLES[name], checkpoint="c", callback=stop_after(8), threads=1
         )
     except ValueError as error:
-        outcome = "is damaged" in str(error)
+        outcome = "is damaged" in str(error) or "at a stored solution" in str(error)
     else:
         outcome = np.isfinite(result.xl).all()
     assert outcome

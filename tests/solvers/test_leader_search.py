@@ -82,6 +82,7 @@ def test_interdiction_stays_within_its_budget_and_makes_no_second_visit(seed):
     pack = game.pack
     game.pack = lambda removed: asked.append(tuple(removed)) or pack(removed)
     result = minimize(game.with_solve(), seed=seed, max_responses=1000)
+    game.pack = pack
     assert result.F[0, 0] == game.best_profit(result.xu[0]) >= game.optimum()
     assert len(set(asked)) == len(asked)
     assert (np.array(asked) @ game.costs).max() <= game.budget

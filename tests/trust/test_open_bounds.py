@@ -117,6 +117,14 @@ def test_the_leaders_choices_add_up_despite_rounding():
     assert result.xu.tolist() == [[0.1, 0.2]]
 
 
+def test_a_huge_price_hides_no_other_cost():
+    follower = Level(
+        lambda u, x: x @ [u[0], 4, 1e14], [(0, 6), (0, 20), (0, 20)], eq=lambda u, x: x.sum() - 10
+    )
+    result = solved(Level(lambda u, x: u[0] * x[0], [(0, 9)], maximize=True), follower)
+    assert result.F[0, 0] == pytest.approx(24, abs=1e-2)
+
+
 def test_tied_integers_without_bounds_end():
     follower = Level(
         lambda u, x: x.sum(), [OPEN] * 2, eq=lambda u, x: x.sum() - 9, integrality=True

@@ -54,7 +54,7 @@ Responses AnswerMemory::Entry::responses(const Query& query) const {
   Responses all;
   for (std::size_t i = 0; i < xl.size(); ++i)
     all.push_back(Response::optimal(evidence, xl[i], objectives[i], query.weights));
-  all.front().rests_on_tie = rests_on_tie;
+  for (Response& response : all) response.rests_on_tie = rests_on_tie;
   return all;
 }
 

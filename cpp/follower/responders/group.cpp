@@ -189,9 +189,10 @@ void Group::put(const Response& own, std::size_t i, Response& whole) const {
   whole.is_optimal &= own.is_optimal;
   whole.is_unbounded |= own.is_unbounded;
   whole.evidence = std::min(whole.evidence, own.evidence);
+  whole.rests_on_tie |= own.rests_on_tie;
+  whole.raw_violation += own.raw_violation;
   if (!own.is_optimal) {
     whole.violation += own.violation;
-    whole.raw_violation += own.raw_violation;
     return;
   }
   assign(seat(i).objectives.of(Span(whole.objectives)), own.objectives);

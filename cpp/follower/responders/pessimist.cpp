@@ -32,6 +32,7 @@ Responder::Traits pessimists_traits(Responder::Traits traits) {
 Response worst_response(const TieSearch& search, const LevelShape& leader) {
   Response response = search.worst(0).response;
   response.weights = {1.0};
+  response.rests_on_tie = false;  // No answer is worse.
   for (std::size_t k = leader.objectives; k < leader.outputs(); ++k)
     response.worst_limits.push_back(search.worst(k).leader[k]);
   return response;

@@ -84,10 +84,24 @@ Evidence evidence_of(const Verdict& verdict, Depth depth) {
   return depth >= Depth::kGlobal ? Evidence::kGlobal : Evidence::kLocal;
 }
 
+// Where a huge coefficient, and no far variable, leaves an objective in doubt by more than it ever
+// varies, the solver cannot tell an optimum from any other point.
+bool is_lost_in_rounding(const Function& follower, const LocalResult& result) {
+  const Space& space = follower.shape.space;
+  for (std::size_t v = 0; v < space.size(); ++v) {
+    if (space.length(v, result.point.x[v]) >
+        Space::kPlausibleZoom * space.length(v, space.anchor(v)))
+      return false;
+  }
+  return follower.shape.objectives == 1 && follower.shape.inequalities > 0 &&
+         result.precision[0] > follower.units.scale[0] + std::abs(result.point.outputs[0]);
+}
+
 Response as_response(const Function& follower, LocalResult result) {
   Response response;
   response.is_unbounded = result.violation == 0 && follower.shape.space.runs_away(result.point.x);
-  response.is_optimal = result.optimal && !response.is_unbounded;
+  response.is_optimal =
+      result.optimal && !response.is_unbounded && !is_lost_in_rounding(follower, result);
   response.evidence = result.coverage == Coverage::kComplete ? Evidence::kExact : Evidence::kLocal;
   response.violation = result.violation;
   response.raw_violation = follower.raw_violation(result.point);

@@ -133,6 +133,15 @@ Task<Responses> TieSearch::find_best(Responses known) {
               other.leader[k] - top.leader[k] > TieTuning::kLeastMove * scale_of(k));
     });
   }
+  // Between the ends of the leader's front.
+  for (const Answer& other : answers_) {
+    const bool is_answer =
+        !follower_.traits.can_be_refuted() ||
+        std::ranges::equal(other.response.objectives, best[0].objectives, std::less_equal<>());
+    if (leader_.objectives > 1 && is_answer &&
+        std::ranges::count(best, other.response.xl, &Response::xl) == 0)
+      best.push_back(other.response);
+  }
   co_return best;
 }
 
@@ -419,7 +428,8 @@ Task<> TieSearch::leave_solvers_answer(Target target) {
   const Response from = answers_[top_place(target)].response;
   const Heeded heeded =
       co_await heeded_by_follower(job_, query_.xu, from.xl, range_of(0, from.xl.size()));
-  if (!(heeded.scale > 0)) co_return;
+  // Where every xl gives the same value, that says nothing of the solver's ties.
+  if (heeded.has_placeholder) co_return;
   const auto is_heeded = [&](Index v) { return std::ranges::binary_search(heeded.variables, v); };
   std::vector<Index> continuous = lower_.space.movable(false);
   std::erase_if(continuous, std::not_fn(is_heeded));
@@ -445,12 +455,10 @@ Task<> TieSearch::leave_solvers_answer(Target target) {
       keeps_the_rest &= is_heeded(v) || xl[v] == from.xl[v];
     if (!keeps_the_rest || lower_.space.is_within(Tuning::kLeastMove, xl, from.xl)) continue;
     const Vector no_misses(lower_.outputs() - lower_.objectives + 1);
-    const TieClaim claim{query_.xu,
-                         xl,
-                         from,
-                         no_misses,
-                         continuous.empty() ? 0 : heeded.scale,
-                         continuous.empty() ? 0 : Tuning::kSolversSlack * heeded.scale};
+    TieClaim claim{query_.xu, xl, from, no_misses, 0};
+    if (!continuous.empty()) claim.slack = co_await scales_between(job_, query_.xu, from.xl, xl);
+    claim.scale = largest_size(claim.slack);
+    for (double& allowed : claim.slack) allowed *= Tuning::kSolversSlack;
     std::optional<Response> tied = co_await as_tied_response(job_, claim);
     if (tied) ties[0].push_back(std::move(*tied));
   }

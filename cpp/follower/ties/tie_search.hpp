@@ -31,7 +31,7 @@ class TieSearch {
   // and its own. Returns whether there is any answer.
   Task<bool> find_worst(std::vector<Vector> starts, Effort effort);
   // Seeks the best in each of the leader's objectives, within its constraints, from some answers
-  // at hand. It returns one for each.
+  // at hand. It returns one for each, and with several objectives the other answers that it met.
   Task<Responses> find_best(Responses known);
   // Goes by the leader's objectives in their order. An optimist first keeps to its constraints if
   // it can, and a pessimist also finds the worst.

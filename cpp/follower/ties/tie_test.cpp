@@ -21,7 +21,8 @@ Task<bool> bears_out_the_solver(Job& job, const TieClaim& claim, const Vector& o
   const AnswerPair reversed{claim.xu, claim.answer.xl, claim.xl,
                             total(claim.answer.objectives, shape), total(outputs, shape)};
   const auto is_close = [&](const AnswerPair& pair) {
-    return pair.value - pair.alternatives_value <= claim.slack;
+    return pair.value - pair.alternatives_value <=
+           std::accumulate(claim.slack.begin(), claim.slack.end(), 0.0);
   };
   if (!is_close(reversed) && !co_await is_tie(job, reversed, kRounded)) co_return false;
   if (claim.scale == 0) co_return true;
@@ -47,6 +48,7 @@ Task<bool> is_tie(Job& job, AnswerPair pair, Latitude latitude) {
   constexpr double kUnlucky = 1e4;  // By this factor a shake's terms may happen to cancel.
   const double gain = pair.value - pair.alternatives_value;
   if (gain <= kRoundingOfValues * std::abs(pair.value)) co_return true;
+  if (pair.objectives.size == 0) pair.objectives = {0, job.problem().shape(kLower).objectives};
   Matrix xu(pair.xu.size(), 2);
   Matrix xl(pair.xl.size(), 2);
   Matrix outputs(job.problem().shape(kLower).outputs(), 2);
@@ -61,7 +63,7 @@ Task<bool> is_tie(Job& job, AnswerPair pair, Latitude latitude) {
     const Batch batch{xu.from(0), xl.from(0), outputs.from(0), 2};
     co_await job.evaluate(kLower, batch);
     double moved_gain = 0;
-    for (std::size_t k = 0; k < job.problem().shape(kLower).objectives; ++k)
+    for (std::size_t k = pair.objectives.first; k < pair.objectives.end(); ++k)
       moved_gain += outputs[k][0] - outputs[k][1];
     const double explained = std::abs(moved_gain - gain) * latitude.inequality / kShake;
     if (gain <= explained && explained < kInfinity) co_return true;
@@ -77,10 +79,15 @@ Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim) {
   const Batch batch{{claim.xu.data(), 1}, {claim.xl.data(), 1}, {outputs.data(), 1}, 1};
   co_await job.evaluate(kLower, batch);
   if (!all_finite(outputs)) co_return std::nullopt;
-  const AnswerPair pair{claim.xu, claim.xl, answer.xl, total(outputs, shape),
-                        total(answer.objectives, shape)};
-  if (pair.value - pair.alternatives_value > claim.slack && !co_await is_tie(job, pair))
-    co_return std::nullopt;
+  // Each follower alone, since one's units may dwarf another's.
+  double gap = 0;
+  for (std::size_t k = 0; k < shape.objectives; ++k) {
+    const AnswerPair pair{claim.xu, claim.xl, answer.xl, outputs[k], answer.objectives[k], {k, 1}};
+    const double loss = outputs[k] - answer.objectives[k];
+    gap = std::max(gap, loss);
+    if (!claim.slack.empty() && loss <= claim.slack[k]) continue;
+    if (!co_await is_tie(job, pair)) co_return std::nullopt;
+  }
   claim.allowed_misses.insert(claim.allowed_misses.begin(), shape.objectives - 1, 0.0);
   co_await measure_tolerance(job, kLower, claim.xu, claim.xl, outputs, kStrict,
                              claim.allowed_misses);
@@ -90,9 +97,29 @@ Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim) {
   }
   Response tied = Response::optimal(answer.evidence, claim.xl,
                                     ConstSpan(outputs).first(shape.objectives), answer.weights);
-  tied.gap = std::max(pair.value - pair.alternatives_value, 0.0);
+  tied.gap = gap;
   tied.is_moved = answer.evidence == Evidence::kSolver;
   co_return tied;
+}
+
+Task<Vector> scales_between(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan other) {
+  constexpr double kStep = 0.01;
+  const Units unknown;
+  LevelFunction follower(job, kLower, unknown, xu);
+  const Space& space = follower.shape.space;
+  Probe probe;
+  probe.around(to_vector(xl), xl.size() + 1);
+  for (const Index v : space.movable(false)) {
+    const double step = kStep * std::max(std::abs(xl[v]), std::abs(other[v]));
+    probe.x[v][v + 1] = space.snap(v, xl[v] + step <= space.high[v] ? xl[v] + step : xl[v] - step);
+  }
+  co_await follower.evaluate(probe);
+  Vector scales(follower.shape.objectives);
+  for (std::size_t i = 1; i < probe.size(); ++i) {
+    for (std::size_t k = 0; k < scales.size() && !probe.failed(i); ++k)
+      scales[k] += std::abs(probe.outputs[k][i] - probe.outputs[k][0]) / kStep;
+  }
+  co_return scales;
 }
 
 // Near the answer, and not at it, where a variable's coefficient may happen to be zero.
@@ -115,15 +142,17 @@ Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl,
   }
   co_await follower.evaluate(probe);
   Heeded heeded;
+  std::vector<char> is_changed(follower.shape.objectives);
   for (std::size_t j = 0; j < variables.size(); ++j) {
     bool has_effect = false;
     for (std::size_t k = 0; k < follower.shape.outputs(); ++k) {
       const double change = std::abs(probe.outputs[k][j + 1] - probe.outputs[k][0]);
       has_effect |= change != 0;
-      if (k < follower.shape.objectives && std::isfinite(change)) heeded.scale += change / kStep;
+      if (k < is_changed.size() && change != 0) is_changed[k] = 1;
     }
     if (has_effect) heeded.variables.push_back(variables[j]);
   }
+  heeded.has_placeholder = std::ranges::count(is_changed, 0) > 0;
   co_return heeded;
 }
 

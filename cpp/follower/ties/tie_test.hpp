@@ -13,6 +13,7 @@ struct AnswerPair {
   ConstSpan alternative;
   double value;
   double alternatives_value;
+  Part objectives{};  // Those that are summed, if not all.
 };
 
 // Whether the alternative is better by no more than rounding explains: of the values, and of xu,
@@ -27,17 +28,21 @@ struct TieClaim {
   Vector allowed_misses;  // An entry for all objectives, then one per constraint.
   // If xl is no answer of the follower's at any xu: the scale of its objective. Otherwise 0.
   double scale;
-  double slack = 0;  // By how much the two answers' objectives may differ anyway.
+  Vector slack{};  // By how much each objective may differ anyway, if at all.
 };
 
 // The response that xl is, if the claim holds. It then has the evidence of the answer.
 Task<std::optional<Response>> as_tied_response(Job& job, TieClaim claim);
 
+// How much each objective changes when the variables of an answer move by their own sizes, or by
+// those of another answer. No bound or length plays a part, since a solver's are not surveyed.
+Task<Vector> scales_between(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan other);
+
 // Those of some variables that the follower's functions read. Any other is something that a user's
 // solver reports beside its answer, such as a price, and is not the leader's to choose.
 struct Heeded {
   std::vector<Index> variables;
-  double scale = 0;  // Of the objective, along them. 0 if it is a mere placeholder.
+  bool has_placeholder = false;  // An objective that none of them changes.
 };
 Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl, std::vector<Index> variables);
 

@@ -18,6 +18,7 @@ class LocalView final : public Wrapper {
   }
   bool is_jacobian_partial() const override { return inner_.is_jacobian_partial(); }
 
+  void set_scale(std::size_t output, double scale) { own_units_.scale[output] = scale; }
   void adopt_clearance() { own_units_.clearance = inner_.units.clearance; }
 
   void note_derivatives(const Derivatives& measured, const Point& centre) override {

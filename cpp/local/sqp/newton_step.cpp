@@ -228,6 +228,15 @@ double NewtonStep::cost_of_margins() const {
   return cost;
 }
 
+double NewtonStep::cost_of_hairs() const {
+  double cost = 0;
+  for (std::size_t k = function_.shape.objectives; !function_.shape.is_equality(k); ++k) {
+    if (multipliers[k] != 0)
+      cost += std::abs(multipliers[k]) * tuning::Newton::kMargin * slope_size(k);
+  }
+  return cost;
+}
+
 double NewtonStep::cost_of_slack(const Point& point) const {
   constexpr double kMargins = 4;
   double cost = 0;

@@ -36,6 +36,7 @@ class NewtonStep {
 
   // What it costs the goal that steps aim a hair inside the constraints.
   double cost_of_margins() const;
+  double cost_of_hairs() const;  // The part of that which is not due to noise.
   // What it costs the goal that `point` is not on the constraints that bind, beyond the margins.
   double cost_of_slack(const Point& point) const;
   // How far `trial`, the end of the step, may be from the optimum, going by how the curvature that

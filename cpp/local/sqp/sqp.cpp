@@ -37,6 +37,11 @@ Task<Ending> Sqp::run(Point& point) {
       if (!co_await restore_feasibility(point)) co_return Ending::kInfeasible;
       continue;
     }
+    if (newton_.has_room && function_.units.clearance.empty() &&
+        newton_.cost_of_hairs() > tuning::Sqp::kDearestMargin) {
+      newton_.has_room = false;
+      continue;
+    }
     newton_.update_penalties(merit_.penalties);
     before_ = point;
 
@@ -157,13 +162,6 @@ bool Sqp::matters(const Pooled<char>& per_output) const {
     if (per_output[k] != 0 && newton_.multipliers[k] != 0) return true;
   }
   return false;
-}
-
-double Sqp::free_steepness(std::size_t output) const {
-  double total = 0;
-  for (std::size_t j = 0; j < derivatives_->size(); ++j)
-    total += newton_.pinned[j] != 0 ? 0 : std::abs(derivatives_->jacobian[output][j]);
-  return total;
 }
 
 bool Sqp::is_constrained() const {

@@ -46,8 +46,6 @@ class Sqp {
   const Derivatives& derivatives() const { return *derivatives_; }
   const Vector& multipliers() const { return newton_.multipliers; }
   bool is_constrained() const;
-  // An output's change over one length, along the variables that no bound holds.
-  double free_steepness(std::size_t output) const;
   // Whether no other point nearby can be as good, even if the function changes slightly.
   bool is_strictly_convex() const { return newton_.is_strictly_convex(); }
   const SharedHessians& hessians() const { return shared_hessians_; }  // The last that served.

@@ -12,14 +12,20 @@ LevelShape binaries(std::size_t count, std::size_t inequalities = 0) {
   return shape;
 }
 
+Visits visits_of(const LevelShape& leader, const LevelShape& follower, bool lists_answers = false) {
+  const auto nothing = pointwise([](In /*y*/, In /*x*/, Out /*out*/) {});
+  return {*native_problem(leader, nothing, follower, nothing), {.lists_answers = lists_answers}};
+}
+
 TEST(visits_are_kept_only_where_one_response_tells_all) {
   const LevelShape one = make_level({{0, 1}}, 1);
-  CHECK(Visits(binaries(3), one).are_kept());
-  CHECK(!Visits(one, one).are_kept() && !Visits(binaries(3), make_level({{0, 1}}, 2)).are_kept());
+  const LevelShape two = make_level({{0, 1}}, 2);
+  CHECK(visits_of(binaries(3), one).are_kept() && visits_of(binaries(3), two, true).are_kept());
+  CHECK(!visits_of(one, one).are_kept() && !visits_of(binaries(3), two).are_kept());
 }
 
 TEST(visits_want_a_small_space_finished) {
-  Visits visits(binaries(2), make_level({{0, 1}}, 1));
+  Visits visits = visits_of(binaries(2), make_level({{0, 1}}, 1));
   for (const Vector& xu : {Vector{0, 0}, Vector{0, 1}, Vector{1, 0}, Vector{1, 1}}) {
     CHECK(visits.want_more() && !visits.has(xu));
     visits.add(xu);

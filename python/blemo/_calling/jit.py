@@ -150,6 +150,11 @@ def compile_level(model: LevelModel, sizes: tuple[int, int]) -> list[core.UserFu
     return functions
 
 
+def mirrors_python(model: LevelModel) -> bool:
+    """For a compiled one: whether its plain functions must give the same values."""
+    return all(_compiled[reader.function][1].mirrors_python for reader in model.readers)
+
+
 def is_thread_safe(model: LevelModel) -> bool:
     """For a compiled one. Numba's workqueue layer aborts the process if two threads enter it."""
     try:

@@ -31,7 +31,11 @@ def jit_model(function: Any, returns_tuples: bool) -> Any:
     inner: Any = getattr(bound.func, "py_func", bound.func)
     inner = _returning_tuples(inner) if returns_tuples else inner
     rebound = functools.partial(inner, *bound.args, **bound.keywords)
-    return _Copier().copy(_as_function(rebound, ["xu", "xl"]))
+    copier = _Copier()
+    compiled = copier.copy(_as_function(rebound, ["xu", "xl"]))
+    # Called from Python, a function that was compiled before still has the values of that time.
+    compiled.mirrors_python = not is_jitted(bound.func) and not copier.has_copied_jitted()
+    return compiled
 
 
 def _returning_tuples(function: FunctionType) -> FunctionType:
@@ -95,6 +99,9 @@ class _Copier:
         if is_own_function(value) or (is_jitted(value) and reads_data(value)):
             return self._functions.get(value) or self._function(value)
         return value
+
+    def has_copied_jitted(self) -> bool:
+        return any(map(is_jitted, self._functions))
 
     def _module(self, module: ModuleType, attributes: frozenset[str]) -> ModuleType:
         if (module, attributes) not in self._functions:

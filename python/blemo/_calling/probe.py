@@ -6,14 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from blemo._calling.coding import encoded
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
 from blemo._checks import Array
+from blemo._native import core
 from blemo._stating.problem import Problem, all_kinds
 from blemo._stating.variables import nearest_choices
 
 MOST_POINTS = 1000
 _MOST_UNIFORM = 20
+_COMPILED = 1e-4  # By this share a compiled value may differ, as single precision does.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -82,6 +85,29 @@ class Probe:
     @property
     def xu(self) -> Array:
         return self.point[: self._split]
+
+    def require_same_when_compiled(
+        self, evaluator: core.Evaluator, level: int, model: LevelModel
+    ) -> None:
+        """Numba keeps to machine integers, so that 2 ** -1 is 0 there."""
+        from blemo._calling.jit import mirrors_python
+
+        if not mirrors_python(model):
+            return
+        xu, xl = np.split(self.point[:, np.newaxis], [self._split])
+        coded = np.split(encoded(self._problem, self.point[np.newaxis]).T, [self._split])
+        expected, found = model.evaluate(xu, xl)[:, 0], evaluator.evaluate(level, *coded)[:, 0]
+        both = np.isfinite(expected) & np.isfinite(found)
+        size = np.abs(expected[both]).max(initial=0)
+        differs = both & ~np.isclose(found, expected, _COMPILED, _COMPILED**2 * (1 + size))
+        if differs.any() and alike(model.evaluate(xu, xl)[:, 0], expected, 1e-12):
+            output = int(differs.argmax())
+            label, value = model.describe_output(output, found[output])
+            raise ValueError(
+                f"with jit=True, {label} is {value:.9g} at xu={self.xu.tolist()!r:.200}, but in "
+                f"Python it is {model.describe_output(output, expected[output])[1]:.9g}. Numba's "
+                "integers overflow, and their negative powers are 0; use floats, as in 2.0 ** -i."
+            )
 
     def repeats_itself(self) -> bool:
         """Whether the first point gives the same values again, as it will not if they are noisy."""

@@ -2,10 +2,12 @@
 
 import contextlib
 import logging
+import os
 import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +49,20 @@ def solve(arguments: Namespace) -> int:
             result = blemo.minimize(problem, algorithm, executor=executor, **options)
         except blemo.Interrupted as interruption:
             result, status = interruption.result, 130
-    print(result)
+        except BrokenExecutor as error:
+            if (partial := getattr(error, "result", None)) is not None and partial.success:
+                _write(partial, arguments)
+            raise
+    # Whatever reads the output may have gone with the signal that ended the run.
+    try:
+        _write(result, arguments)
+    finally:
+        _say(repr(result))
+    _say(f"wrote {', '.join(map(str, outputs))}" if outputs else "--out FILE saves the solutions")
+    return status or int(not result.success)
+
+
+def _write(result: blemo.Result, arguments: Namespace) -> None:
     try:
         for path in arguments.out:
             if is_result_file(path):
@@ -59,8 +74,13 @@ def solve(arguments: Namespace) -> int:
     except OSError:
         _rescue(result)
         raise
-    print(f"wrote {', '.join(map(str, outputs))}" if outputs else "--out FILE saves the solutions")
-    return status or int(not result.success)
+
+
+def _say(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def problems(_arguments: Namespace) -> int:

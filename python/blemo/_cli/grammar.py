@@ -145,15 +145,16 @@ def _one_line(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def _terminating_gently() -> Iterator[None]:
-    """Makes SIGTERM, which batch systems and containers send, act as Ctrl-C."""
-    if not on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Makes SIGTERM, which batch systems send, and a closed terminal's SIGHUP act as Ctrl-C."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    taken = [n for n in numbers if on_main_thread() and signal.getsignal(n) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

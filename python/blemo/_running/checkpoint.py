@@ -22,6 +22,7 @@ from blemo._running.algorithms import with_defaults
 from blemo._running.connection import Connection
 from blemo._running.method import Algorithm
 from blemo._running.old_checkpoints import named_by_position, renamed
+from blemo._running.stored_rows import difference, solve_marks
 
 FORMAT_VERSION = 3
 _LEARNT = "learnt."
@@ -63,6 +64,7 @@ class Checkpoint:
             "algorithm": {"name": algorithm._name, **dataclasses.asdict(algorithm)},
             "problem": connection.identity(),
             "fingerprints": connection.fingerprints(),
+            "solve_marks": solve_marks(connection.problem),
         }
         if self._stored is None:
             return
@@ -82,9 +84,14 @@ class Checkpoint:
         if not connection.has_values(fingerprints):
             raise self._mismatch("another problem: its functions gave other values at a test point")
         try:
-            method.restore(_state_of(self._stored, connection))
+            state = _state_of(self._stored, connection)
+            method.restore(state)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
+        marks = self._header["solve_marks"]
+        is_edited = self._stored.body.get("solve_marks", marks) != marks
+        if algorithm._is_certified and (change := difference(connection, state, is_edited)):
+            raise self._mismatch(f"another problem: {change}")
         self._stored = None
 
     def save_if_due(self, method: core.Method) -> None:

@@ -91,6 +91,9 @@ class Connection:
                     "for a front, see blemo.worst_case"
                 )
             self.evaluator.set_pessimistic()
+        for (level, model, evaluator), probe in zip(self._callers, self._probes, strict=True):
+            if problem.jit and (level == 0 or not any(f._structure for f in followers)):
+                probe.require_same_when_compiled(evaluator, level, model)
         sides = self._probes[:1], self._probes[1:]
         self.evaluator.set_usage(
             [*(sum(probe.evaluations for probe in side) for side in sides), 0],

@@ -12,6 +12,7 @@ _ENDINGS = {
     "time": "Stopped at max_time.",
     "callback": "Stopped by the callback.",
     "interrupted": "Interrupted.",
+    "broken": "Stopped by the death of a worker.",
 }
 _LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
 
@@ -66,7 +67,7 @@ def message_of(seen: Observations) -> str:
         )
     if seen.unchecked:
         notes.append(f"Not checked: {seen.unchecked} of the {seen.rows} rows; see blemo.verify.")
-    elif seen.lacks_audits and seen.ending in ("interrupted", "time"):
+    elif seen.lacks_audits and seen.ending in ("interrupted", "broken", "time"):
         notes.append("Not checked: parts of the front had no global search; see blemo.verify.")
     if seen.withheld:
         notes.append(f"{seen.withheld} more rows were left out, since they could not be checked.")

@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -65,7 +65,7 @@ def minimize(
     max_time: float | None = None,
     callback: Callable[[State], bool | None] | None = None,
     progress: bool | None = None,
-    initial: tuple[ArrayLike, ArrayLike] | Result | PathLike | None = None,
+    initial: tuple[ArrayLike, ArrayLike] | ArrayLike | Result | PathLike | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_interval: float = 10.0,
     executor: Executor | None = None,
@@ -84,13 +84,14 @@ def minimize(
         max_time: Seconds after which no further evaluation starts, the closing check included.
         callback: Called with a `State` after every generation. Returning True stops the run.
         progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
-        initial: Solutions to start from: ``(xu, xl)``, a `Result`, or a result or CSV file.
+        initial: Where to start: ``xu`` alone, ``(xu, xl)``, a `Result`, or a result or CSV file.
         checkpoint: A file that the run is saved to as it goes, and resumed from if it is there.
         checkpoint_interval: The least number of seconds between two saves.
         executor: Spreads each batch of a Python model over its workers, with the same result.
 
     Raises:
         Interrupted: On Ctrl-C, with the best so far.
+        BrokenExecutor: If a worker dies. Its ``result`` holds the best so far too.
     """
     started = time.monotonic()
     require_problem(problem)
@@ -138,6 +139,9 @@ def minimize(
         return run.result(_drive(run, deadline, after_generation))
     except KeyboardInterrupt:
         raise Interrupted(run.result("interrupted")) from None
+    except BrokenExecutor as error:
+        error.result = run.result("broken")  # type: ignore[attr-defined]
+        raise
     finally:
         if bar is not None:
             bar.close()

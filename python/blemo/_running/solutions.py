@@ -1,5 +1,6 @@
 """Solutions that a user hands in, to verify or to start from."""
 
+import numbers
 import os
 from pathlib import Path
 from typing import Any
@@ -85,9 +86,27 @@ def _allowed(problem: Problem, rows: Array, what: str) -> Array:
     return valid
 
 
+def _xu_alone(problem: Problem, initial: Any) -> Array | None:
+    """Two items are (xu, xl), unless they are the two numbers of one xu, or the second is None."""
+    width = len(problem.upper.bounds)
+    if isinstance(initial, tuple | list) and len(initial) == 2:
+        if initial[1] is None:
+            initial = initial[0]
+        elif width != 2 or not all(isinstance(item, numbers.Real) for item in initial):
+            return None
+    elif not isinstance(initial, tuple | list | np.ndarray | numbers.Real):
+        return None
+    return _as_rows(initial, width, "xu in initial")
+
+
 def warm_starts(problem: Problem, initial: Any) -> Array:
     if initial is None:
         return np.empty((0, len(problem.upper.bounds) + len(problem.lower.bounds)))
+    if (xu := _xu_alone(problem, initial)) is not None:
+        hint = np.zeros((len(xu), len(problem.lower.bounds)))
+        rows = np.hstack([xu, hint])
+        rows[:, xu.shape[1] :] = snapped(problem, rows)[0][:, xu.shape[1] :]
+        return _allowed(problem, rows, "initial")
     rows = gather(problem, initial, "initial")
     if not isinstance(initial, tuple | list):  # A result of `respond` may lack some answers.
         rows = rows[~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1)]

@@ -1,5 +1,6 @@
 """A CVXPY follower as a cone program, which CVXPY compiles once if the problem is DPP."""
 
+import operator
 from typing import Any, NamedTuple
 
 import cvxpy
@@ -72,12 +73,13 @@ class Compiled:
         own = [0 * cvxpy.sum(self.xl) <= 1]
         low, high = np.transpose(model.bounds)
         if with_bounds:
-            for chosen, limit in (
-                (low == high, lambda i: self.xl[i] == low[i]),
-                ((low > -np.inf) & (low < high), lambda i: self.xl[i] >= low[i]),
-                ((high < np.inf) & (low < high), lambda i: self.xl[i] <= high[i]),
+            for chosen, limit, ends in (
+                (low == high, operator.eq, low),
+                ((low > -np.inf) & (low < high), operator.ge, low),
+                ((high < np.inf) & (low < high), operator.le, high),
             ):
-                own += [limit(np.flatnonzero(chosen))] if chosen.any() else []
+                places = np.flatnonzero(chosen)
+                own += [limit(self.xl[places], ends[places])] if len(places) else []
         if with_integers:
             whole = np.flatnonzero(model.integrality)
             own.append(self.xl[whole] == cvxpy.Variable(len(whole), integer=True))

@@ -18,6 +18,7 @@ _SUFFICIENT_GAIN = 1e-4
 _PENALTY_FACTOR = 1.5
 # What a constraint may miss by, in units of a variable's usual size.
 _FEASIBLE = 1e-9
+_FAR = 1e5  # Times the answer's size. More room than that would spoil an interior point.
 
 
 class _Iterate(NamedTuple):
@@ -137,8 +138,12 @@ class _Search:
     def _limits(self) -> Limits:
         lengths, y = self._lengths(), self.here.y
         rows = sparse.diags(1 / lengths) @ self._rows
+        far = _FAR * self._size()
         low, high = self._function.low - y, self._function.high - y
-        return Limits(rows, -self.here.constraints / lengths, self._is_equality, low, high)
+        low, high = np.where(low < -far, -np.inf, low), np.where(high > far, np.inf, high)
+        room = -self.here.constraints / lengths
+        room = np.where(self._is_equality, room, np.minimum(room, far))
+        return Limits(rows, room, self._is_equality, low, high)
 
     def _lengths(self) -> Array:
         lengths = np.sqrt(np.asarray(self._rows.power(2).sum(axis=1)).ravel())

@@ -16,6 +16,9 @@ from blemo._solving.questions import Outcome
 # What is left of terms that cancel.
 _ROUNDING = 1e-12
 _SAME_COST = 1e-8  # Of its terms.
+_MOST_LISTED_BITS = 12
+_PASSES = 3
+_HAIR = 1e-6  # Of a whole step.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -26,6 +29,21 @@ class Face:
     program: LinearProgram
     moving: Any  # Their indices.
     answer: Array  # One point, with all the variables.
+
+    def points(self) -> Array | None:
+        """All of them, a row each, if they are whole and their box is small."""
+        program = self.program
+        if not program.whole.all() or len(program.whole) > 2 * _MOST_LISTED_BITS:
+            return None
+        low, high = _implied_bounds(program)
+        counts = np.maximum(high - low + 1, 1)
+        if np.log2(counts).sum() > _MOST_LISTED_BITS:
+            return None
+        points = low + np.indices(counts.astype(int)).reshape(len(counts), -1).T
+        values = (program.matrix @ points.T).T
+        allowed = _ROUNDING * (1 + (abs(program.matrix) @ np.abs(points.T)).T)
+        is_met = (values >= program.row_low - allowed) & (values <= program.row_high + allowed)
+        return np.asarray(points[is_met.all(axis=1)])
 
     def has_other_points(self, highs: Highs, deadline: float) -> bool:
         """A generic cost tells any two apart. Towards the middle of the bounds, one solve will do
@@ -80,6 +98,27 @@ class Ties:
         x = np.repeat(self.face.answer[np.newaxis], len(points), axis=0)
         x[:, self.face.moving] = points
         return x
+
+
+def _implied_bounds(program: LinearProgram) -> tuple[Array, Array]:
+    """Of whole variables: what each row leaves one, with the others at their least."""
+    matrix = program.matrix.toarray()
+    rows, limits = np.vstack([matrix, -matrix]), np.append(program.row_high, -program.row_low)
+    low, high = program.low, program.high
+    others = 1 - np.eye(len(low))
+    with np.errstate(all="ignore"):
+        for _ in range(_PASSES):
+            least = np.where(rows == 0, 0, rows * np.where(rows > 0, low, high))
+            is_open = np.isinf(least)
+            room = limits[:, np.newaxis] - np.where(is_open, 0, least) @ others
+            ends = np.where(is_open @ others > 0, np.inf, room) / rows
+            high = np.minimum(
+                high, np.where(rows > 0, np.floor(ends + _HAIR), np.inf).min(0, initial=np.inf)
+            )
+            low = np.maximum(
+                low, np.where(rows < 0, np.ceil(ends - _HAIR), -np.inf).max(0, initial=-np.inf)
+            )
+    return low + 0.0, high
 
 
 @functools.lru_cache(256)

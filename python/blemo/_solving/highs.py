@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 import signal
 import threading
 import time
@@ -37,6 +38,15 @@ _FIRST_TRY = {
     # HiGHS would keep the scaling of an earlier matrix, and the answer would depend on the past.
     "simplex_scale_strategy": 0,
 }
+
+
+def _end_threads() -> None:
+    """Those of the user's own solves would not survive a fork, and a child would hang on them."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_threads)
 
 
 class Solution(NamedTuple):

@@ -14,6 +14,7 @@ _PAIRS = 8
 _LEAST_CURVATURE = 0.2  # Of what was assumed along a step (Powell, 1978).
 _NEGLIGIBLE = 0.02  # A direction whose curvature is within this share of the others' is dropped.
 _TOLERANCE = 1e-12
+_HAIR = 1e-11
 _PRICE_OF_A_MISS = 1e8
 
 
@@ -130,4 +131,7 @@ def _solve(
     multipliers = np.empty(len(rooms))
     multipliers[is_equality] = found.y[: np.count_nonzero(is_equality)]
     multipliers[~is_equality] = found.z_u
-    return Plan(np.clip(found.x[: len(limits.low)] * unit, limits.low, limits.high), multipliers)
+    step = found.x[: len(limits.low)] * unit
+    # An interior point stops a hair short of a bound, and an answer of 0 would never be reached.
+    step = np.where(step - limits.low < _HAIR * unit, limits.low, step)
+    return Plan(np.where(limits.high - step < _HAIR * unit, limits.high, step), multipliers)

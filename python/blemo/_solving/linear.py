@@ -45,7 +45,7 @@ _COST_RANGES = 2.0**20, 2.0**50, 2.0**50
 
 
 class LinearForm(Protocol):
-    """A follower as a program. Its first variables are xl, and any others serve only to state it."""
+    """A follower as a program. Its first variables are xl; any others serve only to state it."""
 
     bounds: Array  # The lows, and the highs.
     whole: Any
@@ -298,7 +298,7 @@ class LinearSolver:
             misses = program.misses(x) if is_sure else np.zeros(len(row_units))
             if (violation := misses @ row_units) > _LEAST_VIOLATION:
                 reply.violation = float(violation)
-            # Whole numbers may rule out a point that the relaxation has. Then all attempts must agree.
+            # Whole numbers may rule out the relaxation's points. Then all attempts must agree.
             if not misses.any() and not (
                 is_sure and program.whole.any() and instance.attempt + 1 == len(_COST_RANGES)
             ):

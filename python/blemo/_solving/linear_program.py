@@ -112,7 +112,7 @@ def scaled_cost(cost: Array, widest_range: float = _COST_RANGE) -> Array:
 def with_milder_penalties(program: LinearProgram) -> tuple[LinearProgram, Any] | None:
     """Lowers the costs that dwarf all others, and marks them; None if there are none.
 
-    An optimum of that program, in which those variables are at their cheaper bounds, is one of this.
+    An optimum of that program, with those variables at their cheaper bounds, is one of this.
     """
     sizes = np.abs(program.cost)
     least = sizes.min(where=sizes > 0, initial=np.inf)

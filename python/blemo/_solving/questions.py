@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 
 from blemo._checks import Array
 
-
 NOT_FINITE = "its data are None or not finite"
 
 

@@ -23,13 +23,14 @@ _INTEGER_SAMPLES = 8
 _EXPLAINED = 1e-10  # Of a change, by a linear model.
 _WORSE = 1e-7  # Of the terms of an objective.
 _ROUNDING = 1e-14  # Of a value.
+_MOST_LISTED = 256  # Whole answers, at each of which the leader is evaluated.
 _MOST_NUMBERS = 1_000_000  # In a batch.
 
 Leader = Callable[[Array], Array | None]
 
 
 class Choice(NamedTuple):
-    xl: Array | None  # A row; None to keep the first answer.
+    xl: Array | None  # A row, or several for the leader's front; None to keep the first answer.
     is_final: bool  # Another hint would give the same.
     matters: bool  # The leader's values differ among the answers.
 
@@ -46,6 +47,10 @@ def break_ties(
 
     judge = Judge(evaluate, counts, np.ones(1), np.zeros(counts.objectives), [])
     face = ties.face
+    points = face.points()
+    if points is not None and 0 < len(points) <= _MOST_LISTED:
+        with contextlib.suppress(OutOfEvaluations):
+            return _among_all(ties, points, evaluate, counts)
     is_final, matters = False, False
     with contextlib.suppress(OutOfEvaluations), np.errstate(all="ignore"):
         search = FaceSearch(judge, highs, deadline)
@@ -58,6 +63,26 @@ def break_ties(
     xl = None if best is None else ties.answers(best.point[np.newaxis])
     values = np.array([visit.outputs for visit in judge.visits])
     return Choice(xl, is_final, matters or not np.allclose(values, values[0], _EXPLAINED, 0))
+
+
+def _among_all(
+    ties: Ties, points: Array, evaluate: Callable[[Array], Array], counts: LeaderCounts
+) -> Choice:
+    """Keeps each answer that no other beats in all of the objectives and misses."""
+    if len(points) == 1:
+        return Choice(None, True, False)
+    values = np.nan_to_num(evaluate(points), nan=np.inf)
+    inequalities = slice(counts.objectives, counts.objectives + counts.inequalities)
+    values[:, inequalities] = np.maximum(values[:, inequalities], 0)
+    values[:, inequalities.stop :] = np.abs(values[:, inequalities.stop :])
+    distinct, firsts = np.unique(values, axis=0, return_index=True)
+    kept = [
+        first
+        for i, first in enumerate(firsts)
+        if not (distinct[:i] <= distinct[i]).all(axis=1).any() and ties.holds_at(points[first])
+    ]
+    matters = not np.allclose(distinct, distinct[0], _EXPLAINED, 0)
+    return Choice(ties.answers(points[kept]) if kept else None, True, matters)
 
 
 def _has_worse(

@@ -121,7 +121,7 @@ class CvxpyModel:
 
     def misses(self, xu: Array, xl: Array) -> Array:
         """For each of the constraints' values, by how much it is not met."""
-        limits = self.inequalities(xu, xl) if self._inequalities else []
+        limits: Any = self.inequalities(xu, xl) if self._inequalities else []
         return np.append(
             np.maximum(limits, 0), np.abs(self.equalities(xu, xl) if self.stated_equalities else [])
         )
