@@ -24,10 +24,13 @@ struct ChallengeTuning {
   // A gain of this many times a solve's imprecision refutes, however near the point is.
   static constexpr double kPlainGain = 1e3;
   static constexpr double kPlainTrade = 1e-4;
-  // Within wide bounds, boxes around the incumbent are sampled at so many zooms between these.
-  static constexpr int kZooms = 3;
-  static constexpr double kMostZoom = 8;
+  // Boxes around the incumbent reach from this share of a radius, or from two resolutions, up to so
+  // many radii, or this share of the bounds. There is one for each such factor, up to a number.
   static constexpr double kLeastZoom = 0.01;
+  static constexpr double kMostZoom = 8;
+  static constexpr double kMostOfBounds = 0.25;
+  static constexpr double kZoomPerBox = 20;
+  static constexpr double kMostBoxes = 3;
   static constexpr double kWholeZoom = 1e12;  // Bounds beyond are not sampled as a whole.
   // The goal's least weight trades a loss of about its square for any real gain.
   static constexpr double kLossPerGain = 1e-8;
@@ -71,6 +74,33 @@ Task<Point> evolve(Function& follower, const Goal& goal, Random random) {
     }
   }
   co_return best;
+}
+
+// Where bounds are far wider than the model's features, other basins may lie on any scale from this
+// one. So each search tries other scales.
+std::vector<Space> boxes_around(const Space& space, const Vector& x, Random& random) {
+  using Tuning = ChallengeTuning;
+  double least = 2;
+  double most = 0;
+  for (std::size_t v = 0; v < space.size(); ++v) {
+    if (space.resolution[v] == kInfinity) continue;
+    least = std::min(least, Tuning::kLeastZoom * space.radius[v] / space.resolution[v]);
+    most = std::max(most, std::min(Tuning::kMostZoom * space.radius[v],
+                                   Tuning::kMostOfBounds * space.width(v)) /
+                              space.resolution[v]);
+  }
+  std::vector<Space> boxes;
+  if (most <= least) return boxes;
+  const double count = std::clamp(
+      std::round(std::log(most / least) / std::log(Tuning::kZoomPerBox)), 1.0, Tuning::kMostBoxes);
+  Space near = space;
+  near.centre = x;
+  near.radius = space.resolution;
+  const double offset = random.uniform();
+  while (static_cast<double>(boxes.size()) < count)
+    boxes.push_back(near.zoomed(
+        least * std::pow(most / least, (static_cast<double>(boxes.size()) + offset) / count)));
+  return boxes;
 }
 
 Goal goal_against(const Point& incumbent, std::size_t objectives) {
@@ -221,17 +251,11 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
   const Space& space = follower_.shape.space;
   std::vector<Task<>> searches;
   searches.push_back(sample_basins(space.zoomed(1), Random(random_.bits())));
+  if (on_every_scale) {
+    for (Space& box : boxes_around(space, incumbent_.x, random_))
+      searches.push_back(sample_basins(std::move(box), Random(random_.bits())));
+  }
   if (space.has_wide() && on_every_scale) {
-    // Other basins may lie on any scale from this one, so each search tries others.
-    Space near = space;
-    near.centre = incumbent_.x;
-    const double offset = random_.uniform();
-    for (int i = 0; i < ChallengeTuning::kZooms; ++i) {
-      const double zoom = ChallengeTuning::kLeastZoom *
-                          std::pow(ChallengeTuning::kMostZoom / ChallengeTuning::kLeastZoom,
-                                   (i + offset) / ChallengeTuning::kZooms);
-      searches.push_back(sample_basins(near.zoomed(zoom), Random(random_.bits())));
-    }
     const Space whole = space.zoomed(ChallengeTuning::kWholeZoom);
     if (whole.low == space.low && whole.high == space.high)
       searches.push_back(sample_basins(whole, Random(random_.bits())));
