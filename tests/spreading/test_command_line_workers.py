@@ -130,3 +130,11 @@ def test_a_cluster_is_sent_the_files_beside_the_model(workdir, client):
     status, _, errors = finish(start("lock.locked()", *options, preamble=preamble))
     assert (status, errors.count("\n")) == (2, 1)
     assert "blemo: error: the model cannot be sent to another process" in errors
+
+
+def test_the_rows_so_far_are_written_when_a_worker_dies():
+    body = 'if is_worker and os.path.exists("run.ckpt"):\n    os._exit(1)'
+    options = "--workers", "2", "--checkpoint", "run.ckpt", "--out", "front.json"
+    status, _, errors = finish(start(body, *options, preamble="import os"))
+    assert (status, "a worker died" in errors) == (1, True)
+    assert "death of a worker" in blemo.load("front.json").message

@@ -5,6 +5,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 
 import blemo
 from blemo import get_problem, minimize
@@ -116,3 +117,19 @@ def test_a_study_spreads_its_runs_over_processes(processes):
     study = blemo.study(portable(), seeds=[7], executor=processes, max_lower_evals=2500)
     serial = minimize(portable(), seed=7, max_lower_evals=2500)
     assert_same_run(study.results["problem", "Hybrid", 7], serial)
+
+
+def test_an_adaptive_cluster_gets_no_actors():
+    settings = {"n_workers": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=1, maximum=1)
+        actors = []
+
+        def count(_state):
+            actors.extend(len(worker.actors) for worker in cluster.scheduler.workers.values())
+
+        minimize(portable(), seed=1, executor=client, max_lower_evals=600, callback=count)
+    assert set(actors) == {0}

@@ -1,5 +1,7 @@
 """What is marked "exact" is so in the user's own units, however awkward the data."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from blemo import Evaluation, Hybrid, Level, LinearLevel, Problem, minimize, respond, verify
+from blemo._solving import linear
 
 
 def at(follower, xu=1.0):
@@ -119,6 +122,13 @@ def test_a_far_constraint_is_not_infeasible():
     p, x = cp.Parameter(), cp.Variable(2)
     follower = in_cvxpy(cp.Minimize(cp.sum_squares(x)), [cp.sum(x) >= p], p, x)
     np.testing.assert_allclose(answer(follower, 5e7), [2.5e7] * 2, rtol=1e-6)
+
+
+def test_an_answer_that_fails_its_check_is_undecided_and_says_why(monkeypatch):
+    monkeypatch.setattr(linear, "flaw_of", lambda *_: "row 7 is missed")
+    result = minimize(at(LinearLevel([1], (0, 1))), Hybrid(max_generations=1), seed=1)
+    assert not result.success
+    assert re.search(r"undecided: at xu=\[1\.\d+\], row 7 is missed", result.message)
 
 
 def test_a_callback_parameter_is_refused():

@@ -76,6 +76,7 @@ def test_a_result_says_when_a_row_is_not_the_solvers_own(tmp_path):
     assert "not the solver's own" not in repr(kept)
 
 
+@pytest.mark.thorough
 def test_a_curved_face_of_a_convex_follower():
     p, x = cp.Parameter(), cp.Variable(2)
     model = cp.Problem(cp.Minimize(x[0]), [x[0] >= p, cp.square(x[1]) <= 9 * x[0]])
@@ -108,6 +109,17 @@ def test_independent_followers_may_be_worst_only_together():
     followers = Independent([one_of_two() for _ in range(3)])
     result = minimize(Problem(leader, followers, pessimistic=True), seed=1)
     assert result.F[0, 0] == pytest.approx(10 + result.xu[0, 0])
+
+
+def test_an_equilibrium_at_which_both_players_are_indifferent():
+    players = [
+        Level(lambda u, x: x[0] * (4 * x[1] - 1), [(0, 1)], maximize=True),
+        Level(lambda u, x: x[1] * (2 - (2 + u[0]) * x[0]), [(0, 1)], maximize=True),
+    ]
+    leader = Level(lambda u, x: 8 * x[0] + u[0], [(0, 10)])
+    result = minimize(Problem(leader, Nash(players), vectorized=True), seed=1)
+    np.testing.assert_allclose(result.xl, [[2 / (2 + result.xu[0, 0]), 0.25]], atol=1e-6)
+    assert result.F[0, 0] == pytest.approx(6, abs=1e-3)
 
 
 def test_a_small_game_gives_all_its_equilibria():

@@ -1,6 +1,7 @@
 #include "follower/responders/nash_responder.hpp"
 
 #include "follower/responders/anderson.hpp"
+#include "follower/responders/stationary_point.hpp"
 
 namespace blemo {
 namespace {
@@ -22,6 +23,11 @@ struct NashTuning {
   static constexpr int kOtherStartsWithIntegers = 6;
   // A game of integers with up to so many profiles is then started from each.
   static constexpr double kMostProfiles = 256;
+  // A continuous game of up to so many variables is then solved by its slopes. A player is content
+  // there if a reply gains less than this share of its scale.
+  static constexpr int kStartsBySlopes = 3;
+  static constexpr std::size_t kMostBySlopes = 20;
+  static constexpr double kIndifferent = 1e-9;
   // Equilibria that a challenge may refute in a row, before it takes the xu to have none.
   static constexpr int kMostRefutations = 4;
   static constexpr double kUsualSweeps = 3;
@@ -57,6 +63,8 @@ class NashResponder::Search {
       is_found = co_await settle();
     }
     if (!is_found) is_found = co_await try_every_profile();
+    for (int start = 0; start < NashTuning::kStartsBySlopes && !is_found; ++start)
+      is_found = co_await follow_slopes();
     if (is_found) co_return found_;
     game_.has_failed_ = true;
     Response attempt = no_response(query_, least_move_).front();
@@ -174,18 +182,34 @@ class NashResponder::Search {
     assign(part(xl_, i), answer.xl);
   }
 
+  Task<bool> follow_slopes() {
+    const LevelShape& shape = game_.problem_.shape(kLower);
+    if (has_integers_ || shape.outputs() > shape.objectives || roughest_ > NashTuning::kRough ||
+        space_.size() > NashTuning::kMostBySlopes || is_unbounded_)
+      co_return false;
+    Vector start = space_.zoomed(1).sample(random_);
+    const std::optional<StationaryPoint> point =
+        co_await find_stationary_point(job_, query_.xu, std::move(start));
+    if (!point) co_return false;
+    xl_ = point->xl;
+    const Vector objectives = point->objectives;
+    const Vector scales = point->scales;
+    const Vector replied = co_await replies_to_all();
+    if (replied.empty()) co_return false;
+    for (std::size_t i = 0; i < game_.size(); ++i) {
+      if (objectives[i] - replies_[i].objectives[0] > NashTuning::kIndifferent * scales[i])
+        co_return false;
+      assign(replies_[i].xl, part(xl_, i));
+    }
+    co_return co_await confirm();
+  }
+
   Task<bool> try_every_profile() {
-    double profiles = space_.movable(false).empty() ? 1 : kInfinity;
-    for (std::size_t v = 0; v < space_.size(); ++v) profiles *= space_.width(v) + 1;
+    const double profiles = space_.points();
     bool is_found = false;
     for (int number = 0; profiles <= NashTuning::kMostProfiles && number < profiles && !is_found;
          ++number) {
-      int digits = number;
-      for (std::size_t v = 0; v < space_.size(); ++v) {
-        const int base = static_cast<int>(space_.width(v)) + 1;
-        xl_[v] = space_.low[v] + digits % base;
-        digits /= base;
-      }
+      xl_ = space_.point(static_cast<std::size_t>(number));
       is_found = co_await take_turns(1);
     }
     co_return is_found;

@@ -39,7 +39,7 @@ class Face:
         counts = np.maximum(high - low + 1, 1)
         if np.log2(counts).sum() > _MOST_LISTED_BITS:
             return None
-        points = low + np.indices(counts.astype(int)).reshape(len(counts), -1).T
+        points = low + np.indices([int(count) for count in counts]).reshape(len(counts), -1).T
         values = (program.matrix @ points.T).T
         allowed = _ROUNDING * (1 + (abs(program.matrix) @ np.abs(points.T)).T)
         is_met = (values >= program.row_low - allowed) & (values <= program.row_high + allowed)

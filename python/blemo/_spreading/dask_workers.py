@@ -43,6 +43,9 @@ class DaskWorkers(Workers):
 
     def run_batch(self, tasks: Sequence[Task], deadline: float, seconds: float) -> list[Report]:
         reports: dict[int, Report] = {}
+        # Dask retires no worker that holds an actor, and takes one that only serves it for idle.
+        if getattr(getattr(self._client, "cluster", None), "_adaptive", None) is not None:
+            self._actors = None
         if self._actors and seconds < self.chunk_seconds and len(tasks) <= self.size():
             self._actors.hire(self._threads, self.model.packed().key, self._on_cluster())
             reports = self._actors.run(tasks, Deadline.at(deadline))
