@@ -120,7 +120,7 @@ def test_a_study_spreads_its_runs_over_processes(processes):
 
 
 def test_an_adaptive_cluster_gets_no_actors():
-    settings = {"n_workers": 1, "processes": False, "dashboard_address": "127.0.0.1:0"}
+    settings = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(host="127.0.0.1", **settings) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -9,6 +9,7 @@ struct PessimistTuning {
   // A first guess at the answers that the search for the worst takes.
   static constexpr double kUsualAnswers = 12;
   static constexpr std::size_t kStartsPerSearch = 6;
+  static constexpr double kWayBack = 1e-5;  // From the border of a critical region.
   // Another answer is worse if it is so by this share of the values' size and spread.
   static constexpr double kLeastHarm = 1e-7;
 };
@@ -25,7 +26,6 @@ Responder::Traits pessimists_traits(Responder::Traits traits) {
     traits.costs.leaders_challenge = 1;
   }
   traits.hint = Responder::Hint::kIgnored;
-  traits.knows_regions = false;
   return traits;
 }
 
@@ -56,6 +56,14 @@ Task<Responses> Pessimist::respond(Job& job, Query query, Random random) {
   const bool has_answers = co_await search.find_worst({}, {});
   co_return Responses(1, has_answers ? worst_response(search, job.problem().shape(kUpper))
                                      : as_attempt(search.attempt()));
+}
+
+// On the region's border the follower is indifferent, and would answer otherwise.
+Task<Vector> Pessimist::best_in_region(Job& job, ConstRow row, Vector weights) {
+  Vector xu = co_await follower_->best_in_region(job, row, std::move(weights));
+  for (std::size_t v = 0; v < xu.size(); ++v)
+    xu[v] += PessimistTuning::kWayBack * (row.xu()[v] - xu[v]);
+  co_return xu;
 }
 
 Task<Judgement> Pessimist::challenge(Job& job, Claim claim, Depth depth,

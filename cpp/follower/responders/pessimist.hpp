@@ -13,6 +13,7 @@ class Pessimist final : public Attitude {
   bool may_have_ties() const override { return false; }  // None that the leader could use.
 
   Task<Responses> respond(Job& job, Query query, Random random) override;
+  Task<Vector> best_in_region(Job& job, ConstRow row, Vector weights) override;
   // An answer that is worse for the leader refutes too.
   Task<Judgement> challenge(Job& job, Claim claim, Depth depth,
                             std::vector<Vector> alternatives) override;

@@ -29,6 +29,8 @@ constexpr int kMostRefinements = 3;
 constexpr double kStray = 100;
 // Of the objective's scale: a gain that may be due to the rounding of xu.
 constexpr double kNearTie = 1e-8;
+// And one that no row may have, however imprecise the solve that found it.
+constexpr double kLargeGap = 1e-3;
 // The leader's quadratic programs are dense.
 constexpr std::size_t kMostResiduals = 200;
 constexpr double kSameAnswer = 1e-3;  // Of a length.
@@ -84,24 +86,24 @@ Evidence evidence_of(const Verdict& verdict, Depth depth) {
   return depth >= Depth::kGlobal ? Evidence::kGlobal : Evidence::kLocal;
 }
 
-// Where a huge coefficient, and no far variable, leaves an objective in doubt by more than it ever
-// varies, the solver cannot tell an optimum from any other point.
-bool is_lost_in_rounding(const Function& follower, const LocalResult& result) {
+// Whether a doubt about the objective is far beyond what it usually varies by, although no variable
+// is far out. A huge coefficient does that, and the solver then cannot tell an optimum.
+bool is_lost_in_rounding(const Function& follower, ConstSpan xl, double value, double doubt) {
   const Space& space = follower.shape.space;
   for (std::size_t v = 0; v < space.size(); ++v) {
-    if (space.length(v, result.point.x[v]) >
-        Space::kPlausibleZoom * space.length(v, space.anchor(v)))
+    if (space.length(v, xl[v]) > Space::kPlausibleZoom * space.length(v, space.anchor(v)))
       return false;
   }
-  return follower.shape.objectives == 1 && follower.shape.inequalities > 0 &&
-         result.precision[0] > follower.units.scale[0] + std::abs(result.point.outputs[0]);
+  return follower.shape.objectives == 1 && doubt > follower.units.scale[0] + std::abs(value);
 }
 
 Response as_response(const Function& follower, LocalResult result) {
   Response response;
   response.is_unbounded = result.violation == 0 && follower.shape.space.runs_away(result.point.x);
-  response.is_optimal =
-      result.optimal && !response.is_unbounded && !is_lost_in_rounding(follower, result);
+  response.is_optimal = result.optimal && !response.is_unbounded &&
+                        !(follower.shape.inequalities > 0 &&
+                          is_lost_in_rounding(follower, result.point.x, result.point.outputs[0],
+                                              result.precision[0]));
   response.evidence = result.coverage == Coverage::kComplete ? Evidence::kExact : Evidence::kLocal;
   response.violation = result.violation;
   response.raw_violation = follower.raw_violation(result.point);
@@ -312,6 +314,10 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   judgement.evidence = evidence_of(verdict, depth);
   if (verdict.local_optimum)
     judgement.local_optimum = as_response(follower, *verdict.local_optimum);
+  const double unexplained = verdict.gain - 2 * units_.noise_tolerance()[0];
+  if (!verdict.better &&
+      is_lost_in_rounding(follower, claim.xl, claim.objectives[0], unexplained / kLargeGap))
+    judgement.refutation = no_response({claim.xu, claim.xl, claim.weights, {}}).front();
   if (!verdict.better) co_return judgement;
   const Point& better = verdict.better->point;
   if (!is_refuted()) {
