@@ -46,3 +46,9 @@ def test_hybrids_loop_names_no_move():
     assert len(names) > 10
     for path in [*loop.glob("*.?pp"), *(loop / "descent").iterdir()]:
         assert not re.search(rf'("|moves::)({"|".join(names)})\b', path.read_text()), path
+
+
+def test_no_folder_of_the_product_has_more_than_twenty_source_files():
+    sources = [*PACKAGE.rglob("*.py"), *CORE.rglob("*.cpp")]
+    [(folder, count)] = collections.Counter(path.parent for path in sources).most_common(1)
+    assert count <= 20, folder

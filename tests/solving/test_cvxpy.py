@@ -12,7 +12,7 @@ from sklearn.linear_model import Lasso
 from test_linear_level import response
 
 from blemo import BLEMO, Hybrid, Level, Problem, minimize, verify
-from blemo._solving import convex
+from blemo._solving.conic import solver as convex
 from helpers import SLOW_JIT, assert_same_run
 
 FEW = Hybrid(population_size=6, max_generations=3)

@@ -155,7 +155,7 @@ def test_the_leader_finds_the_sliver_where_the_follower_is_feasible():
 
 
 def test_another_status_is_not_taken_for_optimal(monkeypatch):
-    from blemo._solving import highs
+    from blemo._solving.linear import highs
 
     monkeypatch.setitem(highs._OPTIONS, "simplex_iteration_limit", 0)
     random = np.random.default_rng(1)

@@ -132,7 +132,7 @@ def test_a_cluster_is_sent_the_files_beside_the_model(workdir, client):
     assert "blemo: error: the model cannot be sent to another process" in errors
 
 
-def test_the_rows_so_far_are_written_when_a_worker_dies():
+def test_the_rows_so_far_are_written_when_a_worker_dies(workdir):
     body = 'if is_worker and os.path.exists("run.ckpt"):\n    os._exit(1)'
     options = "--workers", "2", "--checkpoint", "run.ckpt", "--out", "front.json"
     status, _, errors = finish(start(body, *options, preamble="import os"))

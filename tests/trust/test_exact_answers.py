@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from blemo import Evaluation, Hybrid, Level, LinearLevel, Problem, minimize, respond, verify
-from blemo._solving import linear
+from blemo._solving.linear import solver as linear
 
 
 def at(follower, xu=1.0):

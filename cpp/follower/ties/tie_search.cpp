@@ -3,7 +3,7 @@
 #include "core/even_points.hpp"
 #include "follower/ties/integer_ties.hpp"
 #include "follower/ties/perturbation.hpp"
-#include "follower/ties/tie_test.hpp"
+#include "follower/ties/solvers_ties.hpp"
 #include "function/block.hpp"
 #include "function/level_function.hpp"
 #include "local/sqp/sqp.hpp"
@@ -29,11 +29,8 @@ struct TieTuning {
   // Values of an objective are the same within these shares of its scale and of their size.
   static constexpr double kSameValue = 1e-8;
   static constexpr double kRoundingShare = 1e-13;
-  // A solver's answer is moved along a tie if the follower has at most so many variables, by at
-  // least this share of a length, and at no more cost to it than this share of its scale.
-  static constexpr std::size_t kMostBesideASolver = 30;
+  // Ties are told from imprecision beyond this share of a length, or of the leader's scale.
   static constexpr double kLeastMove = 1e-4;
-  static constexpr double kSolversSlack = 1e-9;
   // Answers are as imprecise as the follower's solves.
   static constexpr Latitude kLatitude{.inequality = 1e-7, .equality = 1e-6, .least_size = 1};
 };
@@ -114,7 +111,8 @@ Task<Responses> TieSearch::find_best(Responses known) {
   is_optimistic_ = true;
   for (std::size_t k = leader_.objectives; k < leader_.outputs(); ++k)
     limits_.push_back({.output = k, .is_equality = leader_.is_equality(k)});
-  std::vector<Responses> at_hand(1, std::move(known));
+  std::vector<Responses> at_hand;
+  at_hand.push_back(std::move(known));
   co_await add(std::move(at_hand), std::vector<char>(1, 0), {0, -1});
   std::vector<Question> others = first_questions({}, 0);
   others.erase(others.begin());
@@ -201,8 +199,7 @@ Task<> TieSearch::pursue(Target target) {
   co_await try_integers(target);
   if (answers_.empty()) co_return;
   if (!traits.follows_hints() && !traits.asks_the_leader && !job_.problem().is_game() &&
-      job_.problem().followers_weights() == 1 &&
-      lower_.variables() <= TieTuning::kMostBesideASolver)
+      job_.problem().followers_weights() == 1)
     co_await leave_solvers_answer(target);
   if (are_all_alike()) co_return;
   // Among limits, an answer may have to move although the target's spread says nothing.
@@ -421,47 +418,15 @@ Task<> TieSearch::slide(Target target) {
   co_await ask(std::move(questions), target);
 }
 
-// A solver gives one answer of many, and no hint steers it. So its ties are found from the
-// follower's functions, and each is held against that answer.
 Task<> TieSearch::leave_solvers_answer(Target target) {
-  using Tuning = TieTuning;
+  if (lower_.variables() > kMostBesideASolver) co_return;
+  const bool is_discrete = lower_.space.movable(false).empty();
+  if (is_discrete && std::exchange(has_tried_all_integers_, true)) co_return;
+  if (!is_discrete) co_await measure_leader();
   const Response from = answers_[top_place(target)].response;
-  const Heeded heeded =
-      co_await heeded_by_follower(job_, query_.xu, from.xl, range_of(0, from.xl.size()));
-  // Where every xl gives the same value, that says nothing of the solver's ties.
-  if (heeded.has_placeholder) co_return;
-  const auto is_heeded = [&](Index v) { return std::ranges::binary_search(heeded.variables, v); };
-  std::vector<Index> continuous = lower_.space.movable(false);
-  std::erase_if(continuous, std::not_fn(is_heeded));
-  std::vector<Vector> candidates;
-  if (!continuous.empty()) {
-    co_await measure_leader();
-    const Perturbation perturbation{
-        target, std::max(scale_of(target.output), 1e-300), limits_, {}, continuous};
-    std::vector<Vector> ends =
-        co_await perturbed_optima(job_, query_.xu, from.xl, perturbation, Random());
-    // Beside a flat but strict optimum, the ends would keep creeping back.
-    if (ends.size() > 1 &&
-        lower_.space.is_within(Tuning::kLeastMove, ends.back(), ends[ends.size() - 2]))
-      candidates.push_back(std::move(ends.back()));
-  } else if (lower_.space.points() < kInfinity && are_integer_ties_listed(lower_.space) &&
-             !std::exchange(has_tried_all_integers_, true)) {
-    candidates = co_await likely_integer_ties(job_, query_.xu, from.xl, Random());
-  }
+  const Perturbation perturbation{target, std::max(scale_of(target.output), 1e-300), limits_, {}};
   std::vector<Responses> ties(1);
-  for (const Vector& xl : candidates) {
-    bool keeps_the_rest = true;
-    for (const Index v : range_of(0, xl.size()))
-      keeps_the_rest &= is_heeded(v) || xl[v] == from.xl[v];
-    if (!keeps_the_rest || lower_.space.is_within(Tuning::kLeastMove, xl, from.xl)) continue;
-    const Vector no_misses(lower_.outputs() - lower_.objectives + 1);
-    TieClaim claim{query_.xu, xl, from, no_misses, 0};
-    if (!continuous.empty()) claim.slack = co_await scales_between(job_, query_.xu, from.xl, xl);
-    claim.scale = largest_size(claim.slack);
-    for (double& allowed : claim.slack) allowed *= Tuning::kSolversSlack;
-    std::optional<Response> tied = co_await as_tied_response(job_, claim);
-    if (tied) ties[0].push_back(std::move(*tied));
-  }
+  ties[0] = co_await ties_beside_solver(job_, query_.xu, from, perturbation);
   co_await add(std::move(ties), std::vector<char>(1, 0), target);
 }
 

@@ -208,7 +208,7 @@ class Connection:
             for seat, model in zip(seats, models, strict=True)
         ):
             return None
-        from blemo._solving.independent import joint_solver
+        from blemo._solving.linear.independent import joint_solver
 
         xus = [probe.xu for probe in self._probes[1:]]
         forms = [

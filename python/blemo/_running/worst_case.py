@@ -29,8 +29,7 @@ def worst_case(
     come from another answer. The leader's constraints play no part. An entry is NaN where the
     follower has no answer, and infinite where the leader's model fails at one.
 
-    The answers are searched, so the truth may be worse. With ``solve``, only those that it returns
-    are known.
+    The answers are searched, so the truth may be worse.
 
     Args:
         problem: Any problem, pessimistic or not.

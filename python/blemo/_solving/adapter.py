@@ -10,8 +10,8 @@ from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._checks import Array
+from blemo._solving.linear.tie_judge import LeaderCounts
 from blemo._solving.questions import Outcome, Question, Reply, Solver, TieBreaker
-from blemo._solving.tie_judge import LeaderCounts
 from blemo._solving.users import UsersSolver
 from blemo._spreading.spread import Spread
 from blemo._spreading.workers import Workers
@@ -20,9 +20,9 @@ from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import Problem
 
 if TYPE_CHECKING:
-    from blemo._solving.faces import Ties
-    from blemo._solving.linear import LinearForm
-    from blemo._solving.ties import Leader
+    from blemo._solving.linear.faces import Ties
+    from blemo._solving.linear.solver import LinearForm
+    from blemo._solving.linear.ties import Leader
 
 # HiGHS and CVXPY are imported only where they are needed, since that takes longer than many runs.
 
@@ -31,22 +31,22 @@ def linear_form(problem: Problem, model: LevelModel, usual_xu: Array) -> "Linear
     """None unless the follower is an LP or a MILP."""
     structure = problem.lower._structure
     if isinstance(structure, LinearModel):
-        from blemo._solving.linear_forms import StatedForm
+        from blemo._solving.linear.forms import StatedForm
 
         return StatedForm(problem.lower, structure, model.signs[: model.count("objectives")])
     if structure is None:
         return None
-    from blemo._solving.conic_form import CvxpyForm, is_linear
+    from blemo._solving.conic.form import CvxpyForm, is_linear
 
     return CvxpyForm(structure, usual_xu) if is_linear(structure) else None
 
 
 def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver:
     if (form := linear_form(problem, model, usual_xu)) is not None:
-        from blemo._solving.linear import LinearSolver
+        from blemo._solving.linear.solver import LinearSolver
 
         return LinearSolver(problem.upper, form, usual_xu)
-    from blemo._solving.convex import ConvexSolver
+    from blemo._solving.conic.solver import ConvexSolver
 
     assert isinstance(problem.lower._structure, CvxpyModel)
     return ConvexSolver(problem.lower._structure, usual_xu)
@@ -59,7 +59,7 @@ def smooth_solver(
     probe: Probe,
     cap: int | None,
 ) -> Solver:
-    from blemo._solving.smooth import SmoothSolver
+    from blemo._solving.smooth.solver import SmoothSolver
 
     if problem.jit:
         from blemo._calling.jit import compiled_if_possible
@@ -123,7 +123,7 @@ class SolverAdapter:
         self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, seconds: float
     ) -> tuple[Reply | None, bool, bool]:
         """In this process, where the leader's evaluations are counted. It returns a `Choice`."""
-        from blemo._solving.ties import break_ties
+        from blemo._solving.linear.ties import break_ties
 
         solver = cast(TieBreaker, self.solver)
         deadline = time.monotonic() + seconds
@@ -145,8 +145,8 @@ class SolverAdapter:
         constraints: Array,
         seconds: float,
     ) -> list[float] | None:
-        from blemo._solving.linear import LinearSolver
-        from blemo._solving.regions import LinearisedLeader
+        from blemo._solving.linear.regions import LinearisedLeader
+        from blemo._solving.linear.solver import LinearSolver
 
         assert isinstance(self.solver, LinearSolver)
         leader = LinearisedLeader(np.array(entries), slopes, constraints, self._counts.inequalities)

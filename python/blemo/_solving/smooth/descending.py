@@ -8,7 +8,7 @@ import numpy as np
 
 from blemo._checks import Array
 from blemo._solving.questions import Outcome
-from blemo._solving.smooth_model import AtXu
+from blemo._solving.smooth.model import AtXu
 
 # The estimated distance to the optimum, as a share of the answer's size: what a descent aims for,
 # and what it accepts where it can get no further, as with single precision.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import MAX_BOUND, Array
-from blemo._solving.faces import irregular
+from blemo._solving.linear.faces import irregular
 from blemo._stating.coefficients import Coefficients
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel, like_parameter, shaped
 from blemo._stating.cvxpy_trees import bottom_up, rebuilt

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear_program import LinearProgram
+from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome
 
 TOLERANCE = 1e-9

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg, optimize
 
 from blemo._checks import Array
-from blemo._solving.highs import TOLERANCE
-from blemo._solving.linear_program import LinearProgram
-from blemo._solving.tie_judge import SIDE_WEIGHT, Judge, Visit
+from blemo._solving.linear.highs import TOLERANCE
+from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.tie_judge import SIDE_WEIGHT, Judge, Visit
 
 # SLSQP is dense.
 _MOST_VARIABLES = 100

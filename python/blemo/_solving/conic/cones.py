@@ -8,7 +8,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.conic_form import ConeProgram
+from blemo._solving.conic.form import ConeProgram
 from blemo._solving.equilibration import Units, equilibrate
 from blemo._solving.questions import Outcome
 

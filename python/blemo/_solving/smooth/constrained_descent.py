@@ -6,9 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.descending import ACCEPTED_ERROR, AIMED_ERROR, PROBE_LENGTH, Descent, Ended
-from blemo._solving.limited_memory import Curvature, Limits, Plan, plan_restoration
 from blemo._solving.questions import Outcome
+from blemo._solving.smooth.descending import (
+    ACCEPTED_ERROR,
+    AIMED_ERROR,
+    PROBE_LENGTH,
+    Descent,
+    Ended,
+)
+from blemo._solving.smooth.limited_memory import Curvature, Limits, Plan, plan_restoration
 from blemo._stating.coefficients import Matrix
 
 _MOST_ITERATIONS = 2000

@@ -9,11 +9,11 @@ from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._checks import Array
-from blemo._solving.bounded_descent import descend_within_bounds
-from blemo._solving.constrained_descent import descend_within_constraints
-from blemo._solving.descending import ACCEPTED_ERROR, Descent, Ended
 from blemo._solving.questions import Abilities, Aim, Kind, Outcome, Question, Reply
-from blemo._solving.smooth_model import AtXu, OutOfEvaluations, SmoothModel
+from blemo._solving.smooth.bounded_descent import descend_within_bounds
+from blemo._solving.smooth.constrained_descent import descend_within_constraints
+from blemo._solving.smooth.descending import ACCEPTED_ERROR, Descent, Ended
+from blemo._solving.smooth.model import AtXu, OutOfEvaluations, SmoothModel
 from blemo._stating.problem import Problem
 
 _SHARE_OF_CAP = 0.5  # That the set-up may take.

@@ -8,8 +8,8 @@ from scipy import optimize
 
 from blemo._checks import Array
 from blemo._solving.blas_threads import scipy_on_one_thread
-from blemo._solving.descending import ACCEPTED_ERROR, AIMED_ERROR, PROBE_LENGTH, Descent
 from blemo._solving.questions import Outcome
+from blemo._solving.smooth.descending import ACCEPTED_ERROR, AIMED_ERROR, PROBE_LENGTH, Descent
 
 _MOST_ROUNDS = 40
 # Rounds that do not halve the error, as at kinks; and such iterations, plus a third of all.

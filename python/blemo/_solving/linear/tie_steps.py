@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.faces import irregular
-from blemo._solving.highs import Highs, Solution
-from blemo._solving.linear_program import LinearProgram, scaled_cost
+from blemo._solving.linear.faces import irregular
+from blemo._solving.linear.highs import Highs, Solution
+from blemo._solving.linear.program import LinearProgram, scaled_cost
+from blemo._solving.linear.tie_descent import descend_on_face, is_small
+from blemo._solving.linear.tie_judge import SIDE_WEIGHT, Judge, Visit
 from blemo._solving.questions import Outcome
-from blemo._solving.tie_descent import descend_on_face, is_small
-from blemo._solving.tie_judge import SIDE_WEIGHT, Judge, Visit
 
 _STEP = 1e-6  # Of a size, for differences.
 _FAR = 1e4  # Sizes, within which vertices are sought on an open face.

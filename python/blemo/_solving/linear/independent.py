@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.faces import Face, Ties
-from blemo._solving.highs import Highs
-from blemo._solving.linear import LinearForm, LinearSolver
-from blemo._solving.linear_forms import StackedForm, diagonal
-from blemo._solving.linear_program import LinearProgram
+from blemo._solving.linear.faces import Face, Ties
+from blemo._solving.linear.forms import StackedForm, diagonal
+from blemo._solving.linear.highs import Highs
+from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.solver import LinearForm, LinearSolver
 from blemo._solving.questions import Abilities, Kind, Outcome, Question, Reply, TieBreaker
 from blemo._stating.problem import Level
 

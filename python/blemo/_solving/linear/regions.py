@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.highs import TOLERANCE, Highs
-from blemo._solving.linear_program import LinearProgram, scale_rows, scaled_cost
+from blemo._solving.linear.highs import TOLERANCE, Highs
+from blemo._solving.linear.program import LinearProgram, scale_rows, scaled_cost
 from blemo._solving.questions import Outcome
 
 # Secants are exact for coefficients that are linear in xu. Others are left to the move that holds

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.linear import LinearForm
-from blemo._solving.linear_program import stacked
+from blemo._solving.linear.program import stacked
+from blemo._solving.linear.solver import LinearForm
 from blemo._stating.coefficients import Coefficients, LinearModel
 from blemo._stating.problem import Level
 

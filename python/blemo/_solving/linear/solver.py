@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.certificates import flaw_of, has_ray
 from blemo._solving.equilibration import equilibrate
-from blemo._solving.faces import Ties, irregular, optimal_face
-from blemo._solving.highs import Highs, Solution
-from blemo._solving.linear_program import (
+from blemo._solving.linear.certificates import flaw_of, has_ray
+from blemo._solving.linear.faces import Ties, irregular, optimal_face
+from blemo._solving.linear.highs import Highs, Solution
+from blemo._solving.linear.program import (
     LinearProgram,
     scale_rows,
     scaled_cost,
@@ -19,6 +19,7 @@ from blemo._solving.linear_program import (
     variable_units,
     with_milder_penalties,
 )
+from blemo._solving.linear.regions import LinearisedLeader, Regions
 from blemo._solving.questions import (
     NOT_FINITE,
     Abilities,
@@ -29,7 +30,6 @@ from blemo._solving.questions import (
     Question,
     Reply,
 )
-from blemo._solving.regions import LinearisedLeader, Regions
 from blemo._stating.coefficients import Coefficients, Matrix
 from blemo._stating.problem import Level
 

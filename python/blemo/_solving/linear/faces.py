@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.certificates import allowed_misses
-from blemo._solving.highs import TOLERANCE, Highs, Solution
-from blemo._solving.linear_program import LinearProgram
+from blemo._solving.linear.certificates import allowed_misses
+from blemo._solving.linear.highs import TOLERANCE, Highs, Solution
+from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome
 
 # What is left of terms that cancel.

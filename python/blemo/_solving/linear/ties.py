@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.faces import Ties, irregular
-from blemo._solving.highs import Highs
-from blemo._solving.linear_program import LinearProgram
+from blemo._solving.linear.faces import Ties, irregular
+from blemo._solving.linear.highs import Highs
+from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.tie_judge import Judge, LeaderCounts, OutOfEvaluations, Visit
+from blemo._solving.linear.tie_steps import FaceSearch, sizes_at
 from blemo._solving.questions import Outcome
-from blemo._solving.tie_judge import Judge, LeaderCounts, OutOfEvaluations, Visit
-from blemo._solving.tie_steps import FaceSearch, sizes_at
 
 # The leader is tried at points of the face's box: of its bounds, or of so many sizes if those are
 # far wider. With integers there are more points, since a product of binaries is mostly 0.

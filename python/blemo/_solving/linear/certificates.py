@@ -5,8 +5,8 @@ no choice of units can hide one.
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.highs import TOLERANCE, Highs, Solution
-from blemo._solving.linear_program import LinearProgram
+from blemo._solving.linear.highs import TOLERANCE, Highs, Solution
+from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome
 
 _SHARE_OF_TERMS = 1e-8

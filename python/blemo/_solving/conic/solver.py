@@ -9,9 +9,9 @@ import cvxpy
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving import cones
-from blemo._solving.cones import Finding
-from blemo._solving.conic_form import Compiled, ConeProgram
+from blemo._solving.conic import cones
+from blemo._solving.conic.cones import Finding
+from blemo._solving.conic.form import Compiled, ConeProgram
 from blemo._solving.equilibration import Units
 from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel

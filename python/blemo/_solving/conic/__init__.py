@@ -1,0 +1,1 @@
+"""Convex problems from CVXPY, by Clarabel."""

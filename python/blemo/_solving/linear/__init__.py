@@ -1,0 +1,1 @@
+"""LPs and MILPs, by HiGHS, with their ties and critical regions."""

@@ -1,0 +1,1 @@
+"""Large followers that bring their derivatives."""
