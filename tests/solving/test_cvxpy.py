@@ -102,7 +102,7 @@ def test_any_executor_gives_the_same_bits():
 
 def test_an_inaccurate_status_is_not_exact(monkeypatch):
     unreachable = {"tol_gap_abs": 1e-300, "tol_gap_rel": 1e-300, "tol_feas": 1e-300}
-    monkeypatch.setattr(convex, "_CLARABEL", [{"solver": "CLARABEL", **unreachable}])
+    monkeypatch.setattr(convex, "_CLARABEL", [unreachable])
     u, x = cp.Parameter(), cp.Variable(2)
     problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= u])
     result = response(Level.from_cvxpy(problem, xu=u, xl=x), xu=[2])
