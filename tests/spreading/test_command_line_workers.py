@@ -128,7 +128,7 @@ def test_a_cluster_is_sent_the_files_beside_the_model(workdir, client):
 
     preamble = "import threading\nlock = threading.Lock()"
     status, _, errors = finish(start("lock.locked()", *options, preamble=preamble))
-    assert (status, errors.count("\n")) == (2, 1)
+    assert (status, errors.count("\n")) == (2, 1), errors
     assert "blemo: error: the model cannot be sent to another process" in errors
 
 

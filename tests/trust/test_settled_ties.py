@@ -93,6 +93,14 @@ def test_a_tie_that_alone_meets_the_leaders_limits():
     np.testing.assert_allclose([abs(result.xu[0, 0]), result.F[0, 0]], [0.5**0.5, 0], atol=1e-6)
 
 
+def test_a_cost_that_cancels_at_a_whole_xu_is_a_tie():
+    follower = LinearLevel(
+        lambda u: [1, 0.1 * u[0] - 0.3], (0, 3), A_ub=[[1, 1]], b_ub=[9], integrality=True
+    )
+    leader = Level(lambda u, x: u[0] * -x[1], [(0, 5)], integrality=True)
+    assert minimize(Problem(leader, follower), seed=1).F.tolist() == [[-9]]
+
+
 def one_of_two(whole=True):
     return LinearLevel([1, 1], [(0, 1)] * 2, A_eq=[[1, 1]], b_eq=[1], integrality=whole)
 

@@ -204,8 +204,9 @@ def _executor(arguments: Namespace) -> Iterator[Any]:
     if arguments.scheduler:
         distributed = checks.import_extra("distributed", "dask", "--scheduler")
         # Their own tracebacks, of connections that close, would bury our one line.
-        for logger in "distributed", "tornado", "asyncio":
-            logging.getLogger(logger).setLevel(logging.CRITICAL)
+        for logger in "asyncio", "tornado", *logging.root.manager.loggerDict:
+            if logger.split(".")[0] in ("distributed", "tornado", "asyncio"):
+                logging.getLogger(logger).setLevel(logging.CRITICAL)
         names = getattr(arguments, "problems", None) or [arguments.problem]
         files = [file for name in names if (file := model_file(name)[0])]
         with distributed.Client(arguments.scheduler) as client:

@@ -38,6 +38,7 @@ _LEAST_WEIGHT = 1e-4
 # A cost that this share of xu can turn to 0 is 0. Only those far below their usual size are tried.
 _XU_ROUNDING = 1e-13
 _SUSPECT_COST = 1e-6
+_RESIDUE = 1e-14  # Of the terms of a cost.
 _TOLERANCE = 1e-13  # Of an objective's terms, where it must not get worse.
 _LEAST_VIOLATION = 1e-12
 # Of the costs, in the first attempt and in those after a failed check.
@@ -85,6 +86,8 @@ class LinearSolver:
         self._form = form
         self._xu_bounds = np.array(leader.bounds).T
         self._xu_is_whole = np.array(leader.integrality)
+        self._xu_takes_steps = self._xu_is_whole.copy()
+        self._xu_takes_steps[list(leader._kinds)] = False
         usual = form.at(usual_xu)
         if usual is None:
             raise ValueError(
@@ -183,14 +186,26 @@ class LinearSolver:
 
     def _without_rounding(self, costs: Array, xu: Array) -> Array:
         """No float may lie exactly at a threshold, where a cost changes its sign."""
-        is_suspect = (np.abs(costs) < _SUSPECT_COST * self._usual_costs) & (costs != 0)
-        if not is_suspect.any():
+        sizes = np.abs(costs)
+        usual = np.maximum(_SUSPECT_COST * self._usual_costs, _RESIDUE * sizes.max())
+        if not ((sizes < usual) & (costs != 0)).any():
             return costs
+        costs = self._without_residue(costs, xu)
         shake = _XU_ROUNDING * (1 + irregular(len(xu))) * xu * ~self._xu_is_whole
         is_inside = np.clip(xu + shake, *self._xu_bounds) == xu + shake
         shaken = np.clip(np.where(is_inside, xu + shake, xu - shake), *self._xu_bounds)
         others = self._form.costs_at(shaken)
         return costs if others is None else np.where(abs(costs) <= abs(others - costs), 0, costs)
+
+    def _without_residue(self, costs: Array, xu: Array) -> Array:
+        """Whole numbers are exact, but the terms that they cancel in a cost are rounded."""
+        low, high = self._xu_bounds
+        step = np.where(xu + 1 <= high, 1, -1) * (self._xu_takes_steps & (low < high))
+        # All at once may cancel again, so every other one moves too.
+        for moves in step, step * (np.arange(len(xu)) % 2):
+            if moves.any() and (others := self._form.costs_at(xu + moves)) is not None:
+                costs = np.where(abs(costs) <= _RESIDUE * abs(others - costs), 0, costs)
+        return costs
 
     def _by_weights(self, instance: _Instance) -> Reply:
         question = instance.question
