@@ -15,7 +15,7 @@ from blemo._stating.problem import Problem
 
 _MOST_ROWS = {"archive": 4, "population": 8}
 _MOST_SOLVES = 4
-_SAME_VALUE = 1e-7  # Of the largest.
+_SAME_VALUE = 1e-4  # Of the largest. Single precision may round otherwise in another batch.
 _SAME_OPTIMUM = 1e-4  # A solver may have had a warm start.
 _MOST_MISSED = 1e-3  # Of a constraint's largest value, and a tenth of that in its own units.
 
