@@ -10,11 +10,10 @@ from blemo._calling.coding import coding_of
 from blemo._checks import Array
 from blemo._native import core
 from blemo._results.result import Result
-from blemo._running.connection import Connection, Use, on_main_thread, thread_count
+from blemo._running.connection import on_main_thread
+from blemo._running.inquiry import open_inquiry
 from blemo._running.reporting import common_fields, split_solutions
-from blemo._running.solutions import leaders_choices
-from blemo._running.verify import require_local_solver_fits
-from blemo._stating.problem import Problem, require_problem
+from blemo._stating.problem import Problem
 
 # An objective without weight still decides among answers that the others leave tied.
 _LEAST_WEIGHT = 1e-9
@@ -49,13 +48,7 @@ def respond(
         threads: As in `minimize`.
         executor: As in `minimize`.
     """
-    require_problem(problem)
-    seed = checks.seed_number(seed)
-    threads = thread_count(threads)
-    require_local_solver_fits(problem)
-    rows = leaders_choices(problem, xu)
-    no_starts = np.empty((0, rows.shape[1] + len(problem.lower.bounds)))
-    connection = Connection(problem, no_starts, executor=executor, use=Use.RESPONSES)
+    connection, rows, seed, threads = open_inquiry(problem, xu, seed, threads, executor)
     solutions, gaps, evidence, feasible = core.responses_to(
         connection.evaluator,
         coding_of(problem.upper).encode(rows),

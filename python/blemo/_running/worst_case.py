@@ -2,17 +2,15 @@
 
 from concurrent.futures import Executor
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
 from blemo._calling.coding import coding_of
 from blemo._checks import Array
 from blemo._native import core
-from blemo._running.connection import Connection, Use, on_main_thread, thread_count
-from blemo._running.solutions import leaders_choices
-from blemo._running.verify import require_local_solver_fits
-from blemo._stating.problem import Problem, require_problem
+from blemo._running.connection import on_main_thread
+from blemo._running.inquiry import open_inquiry
+from blemo._stating.problem import Problem
 
 
 def worst_case(
@@ -38,13 +36,7 @@ def worst_case(
         threads: As in `minimize`.
         executor: As in `minimize`.
     """
-    require_problem(problem)
-    seed = checks.seed_number(seed)
-    threads = thread_count(threads)
-    require_local_solver_fits(problem)
-    rows = leaders_choices(problem, xu)
-    no_starts = np.empty((0, rows.shape[1] + len(problem.lower.bounds)))
-    connection = Connection(problem, no_starts, executor=executor, use=Use.RESPONSES)
+    connection, rows, seed, threads = open_inquiry(problem, xu, seed, threads, executor)
     coded = coding_of(problem.upper).encode(rows)
     values = core.worst_cases(connection.evaluator, coded, seed, threads, on_main_thread())
     return values * connection.signs[0]
