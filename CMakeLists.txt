@@ -43,7 +43,7 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 add_library(blemo STATIC)
 set_target_properties(blemo PROPERTIES UNITY_BUILD_MODE GROUP)
 # A subfolder that is listed leaves its parent's unit.
-foreach(folder search search/hybrid/moves bilevel follower local scaling function core runtime model
+foreach(folder search search/hybrid/moves search/surrogate bilevel follower local scaling function core runtime model
                testproblems)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
   target_sources(blemo PRIVATE ${sources})

@@ -90,15 +90,14 @@ void time_local_solve(const std::string& name, Evaluator& problem) {
   });
 }
 
-template <class Algorithm, class Settings>
-void time_run(const std::string& name, Evaluator& problem) {
+void time_run(const std::string& name, Evaluator& problem, const auto& make_method) {
   for (const int threads : {1, 2}) {
     print(name + ", threads: " + std::to_string(threads), "lower evaluation", [&] {
       problem.set_usage({});
       RunSettings run;
       run.threads = threads;
-      Algorithm solver(problem, run, Settings{});
-      while (solver.step() == Status::kRunning) {
+      const auto method = make_method(problem, run, {});
+      while (method->step() == Status::kRunning) {
       }
       return problem.usage().spent[kLower];
     });
@@ -119,7 +118,7 @@ int main() {
     const auto problem = make_problem(name, {.k = 13});
     time_operators(name, *problem);
     time_local_solve(name, *problem);
-    time_run<Blemo, BlemoSettings>("BLEMO, " + name, *problem);
-    time_run<Hybrid, HybridSettings>("Hybrid, " + name, *problem);
+    time_run("BLEMO, " + name, *problem, blemo_method);
+    time_run("Hybrid, " + name, *problem, hybrid_method);
   }
 }

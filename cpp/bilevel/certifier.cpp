@@ -9,7 +9,15 @@ Certifier::Certifier(Oracle& oracle, std::size_t archive_size)
     : oracle_(oracle),
       state_({SolutionArchive(oracle.layout, archive_size), Solutions(oracle.layout),
               Solutions(oracle.layout), Solutions(oracle.layout),
-              ChallengeStatistics(oracle.traits().costs)}) {}
+              ChallengeStatistics(oracle.traits().costs)}),
+      paid_(oracle.layout, archive_size, oracle.problem.concurrent()) {
+  oracle_.paid_ = &paid_;
+}
+
+// Responses that can be refuted and have not been challenged serve only where there is no other.
+bool Certifier::has_no_use_for_paid() const {
+  return oracle_.traits().can_be_refuted() && !state_.committed.archive.empty();
+}
 
 AuditSchedule::Scene Certifier::scene(const State& state) const {
   return {state.archive, state.statistics, oracle_.traits(), state.knows_other_basins()};
@@ -113,6 +121,7 @@ void Certifier::note_refuted(Vector variables) {
 void Certifier::commit() {
   state_.commit();
   refuted_.clear();
+  paid_.commit(archive(), has_no_use_for_paid());
 }
 
 void Certifier::save(const SnapshotWriter& file) const {
@@ -120,6 +129,7 @@ void Certifier::save(const SnapshotWriter& file) const {
   const Fields fields = checked_solution_fields(oracle_.layout);
   const SnapshotWriter learnt = file.section("learnt");
   file.section("archive").table(state.archive.records(), fields);
+  paid_.save(learnt.section("paid"), fields);
   learnt.section("reserve").table(state.reserve.rows(), fields);
   learnt.section("refutations").table(state.refutations.rows(), fields);
   learnt.section("local_optima").table(state.local_optima.rows(), fields);
@@ -137,6 +147,9 @@ void Certifier::load(const SnapshotReader& file) {
   for (std::size_t i = 0; i < archived.size(); ++i) state.archive.insert(archived[i]);
   for (std::size_t i = 0; i < state.archive.size(); ++i)
     file.require(state.archive[i].is_feasible(), "archive.violation");
+  Table paid(oracle_.layout.width);
+  read_solutions(learnt.section("paid"), problem, fields, paid);
+  paid_.load(paid, has_no_use_for_paid());
   read_solutions(learnt.section("reserve"), problem, fields, state.reserve.rows());
   read_solutions(learnt.section("refutations"), problem, fields, state.refutations.rows());
   read_solutions(learnt.section("local_optima"), problem, fields, state.local_optima.rows());

@@ -31,6 +31,9 @@ class Certifier {
   // Whether the lower cap is loose enough for challenges that are not due.
   bool can_spare_a_challenge() const;
 
+  // For a response that an earlier run has refuted.
+  void note_past_refutation() { state_.now.statistics.note_refutation(); }
+
   // Returns the depth at which the response was refuted, if it was. The solution then holds the
   // better one. `local_optima` gets any other that came to light, without the leader's values.
   Task<std::optional<Depth>> challenge(Job& job, Solution solution, Depth depth,
@@ -55,6 +58,8 @@ class Certifier {
 
   void commit();
   void roll_back() { state_.roll_back(); }
+  // The responses of a generation that was cut short stay in the front until this is called.
+  void forget_unfinished() { paid_.forget_recent(); }
   void save(const SnapshotWriter& file) const;
   void load(const SnapshotReader& file);
 
@@ -79,6 +84,7 @@ class Certifier {
   void redraw_if_noisy(Selection selection);
   bool shows_unbounded();
   Front front_of(const State& state, bool withholds) const;
+  bool has_no_use_for_paid() const;
   void note_refuted(Vector variables);
   void note_runaway() { ++oracle_.learnt_.now.unbounded; }
   bool is_refuted(ConstSolution solution) const {
@@ -87,6 +93,7 @@ class Certifier {
 
   Oracle& oracle_;
   Undoable<State> state_;
+  PaidResponses paid_;
   // Since the last commit. A generation that is cut short is undone, but these must stay out of the
   // result. Any thread may note one.
   std::set<Vector> refuted_;

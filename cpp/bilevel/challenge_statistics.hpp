@@ -23,8 +23,11 @@ class ChallengeStatistics {
         std::max(static_cast<double>(spent[kLower]) / std::max(global_searches(depth), 1), 1.0);
     double& usual = cost_per_search(*this, depth);
     usual += kCostRate * (each - usual);
-    if (has_refuted && !has_seen_a_refutation()) alternatives_rate_ = 1;
-    refutations_ += outcome;
+    if (has_refuted) note_refutation();
+  }
+  void note_refutation() {
+    if (!has_seen_a_refutation()) alternatives_rate_ = 1;
+    ++refutations_;
   }
 
   // From now on, facing alternatives takes a local solve or two.

@@ -133,10 +133,24 @@ Front Certifier::front_of(const State& state, bool withholds) const {
   front.withheld = erase_if([&](ConstSolution member) {
     return withholds && !is_checked(member, traits) && !(spares_audited && member.audits() > 0);
   });
+  if (!traits.can_be_refuted()) {
+    paid_.offer_to(archive, [](ConstSolution /*response*/) { return true; });
+  } else if (archive.empty()) {
+    // With no sign that the follower has other optima, a local one is better than no row.
+    const bool is_trusted =
+        !traits.is_often_refuted() && !state.knows_other_basins() && refuted_.empty();
+    paid_.offer_to(archive, [&](ConstSolution response) { return !is_refuted(response); });
+    if (!is_trusted) {
+      const std::size_t unchecked = erase_if([](ConstSolution /*response*/) { return true; });
+      front.withheld += state.knows_other_basins() ? 0 : unchecked;
+    }
+  }
   archive.thin_to_limit();
+  front.weights = Table(oracle_.layout.weights.size);
   front.solutions.reserve(archive.size());
   for (std::size_t i = 0; i < archive.size(); ++i) {
     front.solutions.append(oracle_.layout.solution.of(archive.record(i)));
+    front.weights.append(oracle_.follower().to_own_units(archive[i].weights()));
     front.gaps.push_back(archive[i].gap());
     front.evidence.push_back(archive[i].evidence());
     front.rests_on_tie.push_back(archive[i].rests_on_tie());

@@ -19,6 +19,7 @@ struct Front {
   std::size_t withheld = 0;   // Rows left out for lack of a check.
   Vector rests_on_tie{};      // For each row, as in a response.
   Vector is_moved{};
+  Table weights{};  // The follower's at each row, in the objectives' own units.
   bool is_unbounded = false;  // A row has run away, and the leader was seen to keep gaining by it.
 };
 
@@ -28,6 +29,7 @@ struct Findings {
   bool is_follower_unbounded = false;  // At some xu.
   std::array<Vector, 2> noise{};  // For each level, the deviation of each objective that it limits.
   Responder::Outcomes outcomes{};
+  std::size_t starts_tried = 0;
 };
 
 }  // namespace blemo

@@ -1,6 +1,7 @@
 #include "bilevel/inquiries.hpp"
 
 #include "bilevel/oracle.hpp"
+#include "follower/responders/answer_check.hpp"
 #include "follower/ties/tie_search.hpp"
 #include "scaling/tolerance.hpp"
 
@@ -135,6 +136,37 @@ Answers responses_to(Evaluator& problem, const Table& xus, const Table& weights,
     answers.feasible[i] = static_cast<char>(is_met);
   });
   return answers;
+}
+
+CheckedAnswers check_rows(Evaluator& problem, const Table& rows, std::int64_t allowance) {
+  const Layout layout(problem);
+  const std::size_t count = rows.size();
+  const std::size_t objectives = layout.lower_objectives.size;
+  CheckedAnswers checked{Table(layout.xl.size, Vector(layout.xl.size * count)),
+                         Table(objectives, Vector(objectives * count, std::nan(""))),
+                         std::vector<std::optional<BadAnswer>>(count)};
+  const auto check = [&](Job& job, std::size_t i) -> Task<> {
+    const ConstSpan xl = layout.xl.of(rows[i]);
+    const SolveRequest request{layout.xu.of(rows[i]), {}, {}, Table(xl.size(), to_vector(xl))};
+    Vector tolerance;
+    try {
+      const AnswerMemory::Entry entry = co_await check_answers(job, request, tolerance);
+      assign(checked.xl[i], entry.xl.empty() ? xl : entry.xl[0]);
+      if (!entry.xl.empty()) assign(checked.objectives[i], entry.objectives[0]);
+    } catch (const BadAnswer& fault) {
+      checked.faults[i] = fault;
+    }
+  };
+  const auto calls = static_cast<double>(problem.calls_per_point(kLower));
+  Wave wave{std::vector(count, Cost{0, calls, 0}), {0, allowance, 0}, Random()};
+  wave.numbers_per_job = static_cast<double>(rows.width());
+  const std::vector<JobReport> reports = run_jobs(problem, wave, check);
+  const auto finished = static_cast<std::size_t>(
+      std::ranges::find(reports, false, &JobReport::finished) - reports.begin());
+  checked.xl.resize(finished);
+  checked.objectives.resize(finished);
+  checked.faults.resize(finished);
+  return checked;
 }
 
 }  // namespace blemo

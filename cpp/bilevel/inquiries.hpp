@@ -24,4 +24,13 @@ struct Answers {
 Answers responses_to(Evaluator& problem, const Table& xus, const Table& weights,
                      bool is_pessimistic, std::uint64_t seed, int threads);
 
+// Answers from outside, a row of xu and xl each, held against the follower's functions.
+struct CheckedAnswers {
+  Table xl;          // Moved onto its bounds.
+  Table objectives;  // NaN where the model fails, or the answer is bad.
+  std::vector<std::optional<BadAnswer>> faults;
+};
+// It stops at the row for which `allowance` lower evaluations do not suffice.
+CheckedAnswers check_rows(Evaluator& problem, const Table& rows, std::int64_t allowance);
+
 }  // namespace blemo

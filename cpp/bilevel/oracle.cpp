@@ -3,6 +3,7 @@
 #include "bilevel/archive.hpp"
 #include "bilevel/stored_solutions.hpp"
 #include "follower/responders/enumerating_responder.hpp"
+#include "follower/responders/journalled.hpp"
 #include "follower/responders/optimist.hpp"
 #include "follower/responders/pessimist.hpp"
 #include "function/level_function.hpp"
@@ -14,10 +15,12 @@
 namespace blemo {
 namespace {
 
-std::unique_ptr<Responder> follower_as_expected(Evaluator& problem, const Counts& caps) {
-  std::unique_ptr<Responder> follower = EnumeratingResponder::suits(problem, caps)
+std::unique_ptr<Responder> follower_as_expected(Evaluator& problem, const RunSettings& run, Responder*& plain) {
+  std::unique_ptr<Responder> follower = EnumeratingResponder::suits(problem, run.caps)
                                             ? std::make_unique<EnumeratingResponder>(problem)
                                             : make_responder(problem);
+  plain = follower.get();
+  follower = std::make_unique<Journalled>(std::move(follower), run.journal.get());
   if (problem.is_pessimistic()) return std::make_unique<Pessimist>(problem, std::move(follower));
   if (Optimist::suits(problem, follower->traits))
     return std::make_unique<Optimist>(problem, std::move(follower));
@@ -52,7 +55,9 @@ Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& le
       budget(problem, run.caps),
       layout(problem),
       ledger_(ledger),
-      responder_(responder ? std::move(responder) : follower_as_expected(problem, run.caps)) {
+      responder_(responder ? std::move(responder) : follower_as_expected(problem, run, plain_)) {
+  learnt_.now.first_outputs = Table(problem.shape(kUpper).outputs());
+  learnt_.commit();
   problem.space(kUpper).close(Space::kLeadersFarthest);
   if (traits().follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
 }
@@ -62,8 +67,8 @@ Random Oracle::next_streams() {
 }
 
 std::vector<JobReport> Oracle::run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
-                                        const Work& work) {
-  Wave wave{{}, allowed, next_streams(), run.threads, ends_softly_, traits().costs.numbers};
+                                        const Work& work, bool has_known_responses) {
+  Wave wave{{}, allowed, next_streams(), run.threads, ends_softly_, traits().costs.numbers, has_known_responses};
   for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
   std::vector<JobReport> reports = run_jobs(problem, wave, work);
   for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
@@ -75,9 +80,13 @@ Counts Oracle::searched() const {
   return spent += ledger_[Purpose::kDescent];
 }
 
-Task<Table> Oracle::measure_follower(Job& job) {
+void Oracle::assume_lengths() {
   assume_radii(problem.space(kUpper));
   assume_radii(problem.space(kLower));
+}
+
+Task<Table> Oracle::measure_follower(Job& job, Vector only_at) {
+  assume_lengths();
   if (traits().searches_bounds) {
     co_await survey_jointly(job, problem);
     co_await find_working_region(job, problem, run.initial);
@@ -85,26 +94,74 @@ Task<Table> Oracle::measure_follower(Job& job) {
   const Space features = problem.shape(kUpper).space.zoomed(1);
   Table xus(layout.xu.size);
   while (xus.size() < kCalibrationPoints) xus.append(features.sample(job.random));
-  co_await responder_->calibrate(job, xus);
+  const bool solves_for_ends = problem.solver() != nullptr &&
+                               problem.solver()->abilities.kind == FollowerSolver::kUsers &&
+                               problem.followers_weights() > 1;
+  if (!solves_for_ends) {
+    co_await responder_->calibrate(job, xus);
+    co_return xus;
+  }
+  // They are dear, so a small cap gets fewer. The smallest needs all it has for a first row.
+  constexpr double kShareOfCap = 0.05;
+  const double affordable = std::min({job.left(kResponses), job.left(kUpper), job.left(kLower)}) /
+                            static_cast<double>(problem.followers_weights());
+  Table measured = only_at.empty() ? xus : Table(only_at.size(), only_at);
+  measured.resize(static_cast<std::size_t>(
+      affordable < 2 ? 0 : std::clamp<double>(kShareOfCap * affordable, 1, static_cast<double>(measured.size()))));
+  co_await responder_->calibrate(job, measured);
+  if (only_at.empty() && !problem.is_pessimistic()) co_await keep_ends(job, measured);
   co_return xus;
+}
+
+// The solver remembers them.
+Task<> Oracle::keep_ends(Job& job, const Table& xus) {
+  const std::size_t objectives = problem.followers_weights();
+  assume_leader_units();
+  Solutions ends(layout, xus.size() * objectives);
+  std::vector<Request> requests;
+  for (std::size_t i = 0; i < ends.size(); ++i) {
+    assign(ends[i].xu(), xus[i / objectives]);
+    assign(ends[i].weights(), end_weights(objectives, i % objectives));
+    requests.push_back({ends[i], Random()});
+  }
+  const Preference preference{.by_weights = true, .in_own_units = true};
+  Matrix outputs;
+  co_await respond(job, std::move(requests), preference, outputs);
+}
+
+void Oracle::assume_leader_units() {
+  if (leader_units().is_known()) return;
+  const std::size_t outputs = problem.shape(kUpper).outputs();
+  learnt_.now.leader_units = {Vector(outputs, 1.0), Vector(outputs, 0.0)};
+  learnt_.now.is_provisional = 1;
+}
+
+void Oracle::learn_leader_from(ConstSpan outputs) {
+  Learnt& learnt = learnt_.now;
+  if (learnt.is_provisional == 0 || !all_finite(outputs)) return;
+  learnt.first_outputs.append(outputs);
+  Matrix sample(outputs.size(), learnt.first_outputs.size());
+  for (std::size_t i = 0; i < sample.columns(); ++i) sample.write_column(i, learnt.first_outputs[i]);
+  learnt.leader_units = units_of_sample(sample, layout.upper_objectives.size);
+  learnt.scales = {};
+  if (sample.columns() < kLeaderSample) return;
+  learnt.is_provisional = 0;
+  learnt.first_outputs.resize(0);
 }
 
 // Over all variables, as if the leader could set the follower's too.
 Task<> Oracle::measure_leader(Job& job) {
-  Units& units = learnt_.now.leader_units;
+  if (measures_leader_at_responses()) co_return assume_leader_units();
   const LevelShape joint = joint_shape(problem, kUpper);
-  if (measures_leader_at_responses()) {
-    units = {Vector(joint.outputs(), 1.0), Vector(joint.outputs(), 0.0)};
-    co_return;
-  }
   const Units unknown;
   JointFunction leader(job, kUpper, joint, unknown);
   const std::vector<Function*> functions(1, &leader);
-  units = co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
+  learnt_.now.leader_units = co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
 }
 
 Task<> Oracle::measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs) {
   learnt_.now.leader_units = units_of_sample(outputs, layout.upper_objectives.size);
+  learnt_.now.is_provisional = 0;
   std::vector<Solution> solutions;
   for (std::size_t i = 0; i < sample.size(); ++i) solutions.push_back(sample[i]);
   co_await score(job, std::move(solutions), outputs);
@@ -128,14 +185,20 @@ void Oracle::adopt(Solution solution, const Response& response) {
 }
 
 Task<> Oracle::ask_follower(Job& job, Request request, Preference preference, Company company,
-                            Solutions& others) const {
+                            Solutions& others, char& is_done) const {
   const Query query{request.solution.xu(),
                     request.solution.xl(),
                     request.solution.weights(),
                     preference,
                     company,
-                    request.warm_start != nullptr ? request.warm_start->hessians : nullptr};
-  const Responses responses = co_await responder_->respond(job, query, request.random);
+                    request.warm_start != nullptr ? request.warm_start->hessians : nullptr, request.known};
+  Responses responses = co_await responder_->respond(job, query, request.random);
+  // A solution's weights are handed on to others, and so are in the responder's scaling.
+  if (preference.in_own_units && !problem.is_pessimistic()) {
+    const Vector scaled = responder_->from_own_units(query.weights);
+    for (Response& response : responses) response.weights = scaled;
+  }
+  is_done = 1;
   adopt(request.solution, responses.front());
   if (request.warm_start != nullptr) {
     request.warm_start->residuals = responses.front().residuals;
@@ -153,12 +216,27 @@ Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference prefe
   std::vector<Solutions> others(requests.size(), Solutions(layout));
   std::vector<Task<>> responses;
   std::vector<Solution> solutions;
+  Pooled<char> is_done(requests.size());
   for (std::size_t i = 0; i < requests.size(); ++i) {
     responses.push_back(
-        ask_follower(job, requests[i], preference, {requests.size(), i}, others[i]));
+        ask_follower(job, requests[i], preference, {requests.size(), i}, others[i], is_done[i]));
     solutions.push_back(requests[i].solution);
   }
-  co_await all_of(std::move(responses));
+  bool was_cut_short = false;
+  try {
+    co_await all_of(std::move(responses));
+  } catch (const Job::OutOfBudget&) {
+    if (traits().can_be_refuted()) throw;
+    was_cut_short = true;
+  }
+  if (was_cut_short) {
+    solutions.clear();
+    for (std::size_t i = 0; i < requests.size(); ++i) {
+      if (is_done[i] != 0) solutions.push_back(requests[i].solution);
+    }
+    co_await keep_finished(job, std::move(solutions));
+    throw Job::OutOfBudget();
+  }
   for (Solutions& tied : others) {
     for (std::size_t j = 0; j < tied.size(); ++j) solutions.push_back(tied[j]);
   }
@@ -181,6 +259,15 @@ Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference prefe
         ties->append(tie);
     }
   }
+  for (const Solution solution : solutions) paid_->add(solution);
+}
+
+// They have been paid for, although a cap has left their batch of no use to the search.
+Task<> Oracle::keep_finished(Job& job, std::vector<Solution> finished) const {
+  while (static_cast<double>(finished.size()) > job.left(kUpper)) finished.pop_back();
+  Matrix outputs;
+  co_await evaluate_leader(job, finished, outputs);
+  for (const Solution solution : finished) paid_->add(solution);
 }
 
 Task<> Oracle::respond(Job& job, Solution solution, Preference preference, Solutions* ties) const {
@@ -276,6 +363,7 @@ Findings Oracle::findings() const {
   if (learnt.leader_units.is_known())
     findings.noise[kUpper] = learnt.leader_units.limiting_noise(layout.upper_objectives.size);
   findings.noise[kLower] = responder_->noise();
+  findings.starts_tried = static_cast<std::size_t>(learnt.starts_tried);
   findings.outcomes = responder_->outcomes();
   return findings;
 }
@@ -304,6 +392,9 @@ void Oracle::visit(auto& learnt, const auto& file) const {
   visit_least_violation(learnt.least_violation, file);
   file.number("unbounded", learnt.unbounded, kCount);
   file.number("waves", learnt.waves, kCount);
+  file.number("starts_tried", learnt.starts_tried, kCount);
+  file.number("leader.is_provisional", learnt.is_provisional, kShare);
+  file.section("leader.first").table(learnt.first_outputs, {{"outputs", {0, leader.outputs()}, kFinite}});
   visit_lengths(problem.space(kUpper), file.section("leader"));
   visit_lengths(problem.space(kLower), file.section("follower"));
 }

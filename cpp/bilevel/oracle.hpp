@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bilevel/findings.hpp"
-#include "bilevel/solution.hpp"
+#include "bilevel/paid_responses.hpp"
 #include "runtime/budget.hpp"
 #include "runtime/ledger.hpp"
 #include "runtime/undoable.hpp"
@@ -13,6 +13,9 @@ namespace blemo {
 // the follower with all that it remembers, and the units of both levels.
 class Oracle {
  public:
+  // Where a solver sets xl, the leader's units come from so many responses.
+  static constexpr std::size_t kLeaderSample = 12;
+
   // What one response hands on to the next nearby.
   struct WarmStart {
     SharedHessians hessians;
@@ -22,6 +25,7 @@ class Oracle {
     Solution solution;  // Its xl is the hint.
     Random random;
     WarmStart* warm_start = nullptr;  // No other request's.
+    const Responses* known = nullptr;  // As in a query.
   };
   struct JobPlan {
     Purpose purpose;
@@ -42,20 +46,34 @@ class Oracle {
 
   // All work is done in jobs. As run_jobs, and enters what they spend in the ledger.
   std::vector<JobReport> run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
-                                  const Work& work);
+                                  const Work& work, bool has_known_responses = false);
   Random next_streams();
   // Until the next roll-back, the deadline leaves jobs unfinished as a cap does.
   void end_softly() { ends_softly_ = true; }
   // What has gone on finding solutions, and not on checking them.
   Counts searched() const;
 
-  // Calibration comes before any response. The first step returns the xu that it has used.
-  Task<Table> measure_follower(Job& job);
+  // Calibration comes before any response. The first step returns the xu that it has used. A user's
+  // solver with trade-offs is asked for the ends of its front there, or at `only_at` if given.
+  Task<Table> measure_follower(Job& job, Vector only_at = {});
+  // For weights in their own units, a follower that cannot be refuted needs no more than this.
+  void assume_lengths();
   // Where a solver sets xl, only responses tell of the leader. Its units are then provisional.
   Task<> measure_leader(Job& job);
+  void assume_leader_units();
   bool measures_leader_at_responses() const { return !traits().searches_bounds; }
   // Ends that, with the first responses and the leader's outputs there.
   Task<> measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs);
+
+  // Or they follow the first responses as these come.
+  void learn_leader_from(ConstSpan outputs);
+
+  void remember(ConstSpan xu, ConstSpan weights, const Responses& answers) {
+    responder_->remember(xu, weights, answers);
+  }
+  // How many of the run's warm starts have had a response.
+  std::size_t starts_tried() const { return static_cast<std::size_t>(learnt_.now.starts_tried); }
+  void note_starts(std::size_t count) { learnt_.now.starts_tried += static_cast<double>(count); }
 
   // Makes each request a solution. `outputs` gets all the leader's outputs, a column per request,
   // and NaN where there is no response. Among tied answers the leader takes its best, and `ties`,
@@ -67,9 +85,9 @@ class Oracle {
   // For solutions that hold responses already.
   Task<> evaluate_leader(Job& job, std::vector<Solution> solutions, Matrix& outputs) const;
 
-  // These tell how the response moves, and give no solution.
+  // These tell how the follower's own response moves, and give no solution.
   Task<Responses> probe(Job& job, Query query, Random random) const {
-    return responder_->respond(job, std::move(query), random);
+    return plain_->respond(job, std::move(query), random);
   }
   Task<Vector> residuals(Job& job, ConstSolution solution) const {
     return responder_->residuals(job, solution.xu(), solution.xl());
@@ -103,20 +121,27 @@ class Oracle {
     Violations least_violation = {kInfinity, kInfinity};
     double unbounded = 0;  // Responses that ran away.
     double waves = 0;      // Of jobs; numbers their random streams.
+    double starts_tried = 0;
+    double is_provisional = 0;  // Of the leader's units.
+    Table first_outputs{};      // Of the leader, while they are.
   };
 
   static void adopt(Solution solution, const Response& response);
   Task<> ask_follower(Job& job, Request request, Preference preference, Company company,
-                      Solutions& others) const;
+                      Solutions& others, char& is_done) const;
+  Task<> keep_finished(Job& job, std::vector<Solution> finished) const;
+  Task<> keep_ends(Job& job, const Table& xus);
   Task<> score(Job& job, std::vector<Solution> solutions, const Matrix& outputs) const;
   Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
   bool prefers(ConstSolution a, ConstSolution b) const;
   void visit(auto& learnt, const auto& file) const;
 
   Ledger& ledger_;
+  Responder* plain_ = nullptr;  // The follower within it, without the leader's attitude.
   const std::unique_ptr<Responder> responder_;
   Undoable<Learnt> learnt_;
   bool ends_softly_ = false;
+  PaidResponses* paid_ = nullptr;  // The Certifier's.
 };
 
 }  // namespace blemo

@@ -11,6 +11,7 @@ class SolutionArchive : public Archive {
   SolutionArchive(const SolutionLayout& layout, std::size_t limit)
       : Archive(layout.width, layout.upper_objectives, limit, room_for(layout)), layout_(&layout) {}
 
+  const SolutionLayout& layout() const { return *layout_; }
   Solution operator[](std::size_t position) { return {*layout_, record(position)}; }
   ConstSolution operator[](std::size_t position) const { return {*layout_, record(position)}; }
 

@@ -14,6 +14,7 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 void bind_evaluators(py::module_& module);
 void bind_methods(py::module_& module);
+void bind_known_answers(py::module_& module);
 void bind_kernels(py::module_& module);
 
 inline std::size_t extent(const py::array& array, int axis) {

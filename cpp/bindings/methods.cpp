@@ -1,53 +1,13 @@
 #include "bilevel/inquiries.hpp"
-#include "bindings/python_evaluators.hpp"
-#include "bindings/python_method.hpp"
-#include "bindings/python_solver.hpp"
-#include "core/platform.hpp"
+#include "bindings/python_journal.hpp"
+#include "bindings/python_search.hpp"
+#include "bindings/released.hpp"
 #include "search/blemo/blemo.hpp"
 #include "search/hybrid/hybrid.hpp"
+#include "search/surrogate/surrogate.hpp"
 
 namespace blemo {
 namespace {
-
-// Runs `work` without the GIL. Returns nothing if time ran out, or if Ctrl-C came and Python's
-// handler chose not to raise.
-template <class Work>
-auto run_released(Evaluator& problem, std::optional<double> seconds, bool on_main_thread,
-                  const Work& work) -> std::optional<decltype(work())> {
-  Stop stop;
-  if (seconds) {
-    stop.deadline =
-        Stop::Clock::now() + std::chrono::duration_cast<Stop::Clock::duration>(
-                                 std::chrono::duration<double>(std::min(*seconds, 1e9)));
-  }
-  try {
-    std::optional<InterruptWatch> watch;
-    if (on_main_thread) {
-      watch.emplace();
-      stop.interrupt = &InterruptWatch::flag();
-    }
-    problem.set_stop(stop);
-    const py::gil_scoped_release released;
-    return work();
-  } catch (const Stopped&) {
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    return std::nullopt;
-  } catch (const CompiledFailure& failure) {
-    failure.raise();
-  } catch (const BadAnswer& answer) {
-    dynamic_cast<const PythonSolver&>(answer.solver != nullptr ? *answer.solver : *problem.solver())
-        .reject(answer);
-  }
-}
-
-auto run_to_the_end(Evaluator& problem, bool on_main_thread, const auto& work) {
-  while (true) {
-    if (auto result = run_released(problem, std::nullopt, on_main_thread, work))
-      return *std::move(result);
-  }
-}
-
-const char* name_of(Evidence kind) { return kEvidenceNames[static_cast<std::size_t>(kind)]; }
 
 const char* status_name(Status status) {
   switch (status) {
@@ -62,12 +22,13 @@ const char* status_name(Status status) {
 
 RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threads,
                          const std::array<std::optional<std::int64_t>, kResources.size()>& caps,
-                         const Array& initial) {
+                         const Array& initial, const Array& initial_weights, const py::object& journal) {
   return {seed,
           threads,
           {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap),
            caps[kResponses].value_or(kNoCap)},
-          to_table(initial, Layout(problem).variables.size)};
+          to_table(initial, Layout(problem).variables.size), to_table(initial_weights, problem.leaders_weights()),
+ journal.is_none() ? nullptr : std::make_shared<PythonJournal>(journal)};
 }
 
 py::tuple read_front(const Method& method) {
@@ -76,7 +37,7 @@ py::tuple read_front(const Method& method) {
   for (const Evidence kind : front.evidence) evidence.push_back(name_of(kind));
   return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence, front.unchecked,
                         front.lacks_audits, front.withheld, to_array(front.rests_on_tie),
-                        to_array(front.is_moved), front.is_unbounded);
+                        to_array(front.is_moved), to_array(front.weights), front.is_unbounded);
 }
 
 py::dict read_ledger(const Method& method) {
@@ -114,7 +75,7 @@ void bind_methods(py::module_& module) {
            [](const Method& self) {
              const Findings findings = self.findings();
              return std::tuple(findings.least_violation, findings.is_follower_unbounded,
-                               findings.noise, findings.outcomes);
+                               findings.noise, findings.outcomes, findings.starts_tried);
            })
       .def("cost_of_concluding", &Method::cost_of_concluding)
       .def("conclude",
@@ -138,8 +99,7 @@ void bind_methods(py::module_& module) {
          std::size_t archive_size) -> std::unique_ptr<Method> {
         const VariationSettings variation{crossover_probability, crossover_eta,
                                           mutation_probability, mutation_eta};
-        return std::make_unique<Blemo>(problem, run,
-                                       BlemoSettings{upper_size, lower_size, upper_generations,
+        return blemo_method(problem, run, {upper_size, lower_size, upper_generations,
                                                      lower_generations, archive_size, variation});
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("upper_size"),
@@ -152,8 +112,7 @@ void bind_methods(py::module_& module) {
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
          std::size_t archive_size, std::size_t max_generations,
          std::size_t patience) -> std::unique_ptr<Method> {
-        return std::make_unique<Hybrid>(
-            problem, run, HybridSettings{population_size, archive_size, max_generations, patience});
+        return hybrid_method(problem, run, {population_size, archive_size, max_generations, patience});
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
       py::arg("archive_size"), py::arg("max_generations"), py::arg("patience"));
@@ -162,10 +121,22 @@ void bind_methods(py::module_& module) {
       "python_method",
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
          std::size_t archive_size, py::object search) -> std::unique_ptr<Method> {
-        return std::make_unique<PythonMethod>(problem, run, population_size, archive_size,
-                                              std::move(search));
+        auto method = std::make_unique<CertifiedMethod>(problem, run, population_size, archive_size);
+        method->add_search<PythonSearch>(std::move(search));
+        return method;
       },
       py::keep_alive<0, 1>());
+
+  module.def(
+      "surrogate_method",
+      [](Evaluator& problem, const RunSettings& run, std::size_t batch_size, std::size_t archive_size) -> std::unique_ptr<Method> {
+        const HybridSettings successor{.archive_size = archive_size};
+        auto method = std::make_unique<CertifiedMethod>(problem, run, successor.population_size, archive_size);
+        method->add_search<Surrogate>(batch_size);
+        method->add_search<Hybrid>(successor);
+        return method;
+      },
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("batch_size"), py::arg("archive_size"));
   module.def("switch_off", Switch::turn_off);
   module.def("consulted_switches", Switch::consulted);
 

@@ -9,5 +9,6 @@ PYBIND11_MODULE(_core, module) {
   module.def("default_threads", blemo::default_threads);
   blemo::bind_evaluators(module);
   blemo::bind_methods(module);
+  blemo::bind_known_answers(module);
   blemo::bind_kernels(module);
 }

@@ -17,7 +17,7 @@ py::tuple question_of(const SolveRequest& request) {
   return py::make_tuple(to_array(request.xu), to_array(request.weights),
                         array_or_none(request.start), static_cast<int>(request.aim),
                         array_or_none(needs_hint ? request.hint : ConstSpan()), request.allowance,
-                        request.seed, request.wants_ties, request.in_own_units);
+                        request.seed, request.wants_ties, request.in_own_units, request.is_known);
 }
 
 void read_answers(const py::handle reply, SolveRequest& request, const Evaluator& problem) {
@@ -54,23 +54,21 @@ void PythonSolver::solve(std::span<SolveRequest* const> requests, Evaluator& pro
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   const py::object answer_all = adapter_.attr("answer_all");
   const std::size_t at_once = is_spread_ ? requests.size() : 1;
-  const auto count = [&](std::span<SolveRequest* const> begun) {
-    problem.count(kResponses, begun.size() - std::ranges::count(begun, SolveRequest::kRefuteHint,
-                                                                &SolveRequest::aim));
-  };
+  adapter_.attr("begin_batch")();
   for (std::size_t first = 0; first < requests.size(); first += at_once) {
     problem.stop().throw_if_due();
     const auto asked = requests.subspan(first, at_once);
     py::list questions;
     for (const SolveRequest* request : asked) questions.append(question_of(*request));
+    const auto count = [&] { problem.count(kResponses, adapter_.attr("take_count")().cast<std::size_t>()); };
     py::list replies;
     try {
       replies = answer_all(questions, problem.stop().seconds_left());
     } catch (const py::error_already_set&) {
-      if (!is_spread_) count(asked);
+      count();
       throw;
     }
-    count(asked.first(replies.size()));
+    count();
     for (std::size_t i = 0; i < replies.size(); ++i) read_reply(replies[i], *asked[i], problem);
     if (replies.size() < at_once) throw Stopped();
   }
@@ -105,8 +103,7 @@ Vector PythonSolver::best_in_region(const RegionRequest& request, const Evaluato
 }
 
 void PythonSolver::reject(const BadAnswer& answer) const {
-  constexpr std::array kCauses = {"bounds", "whole", "constraint"};
-  adapter_.attr("reject")(kCauses[answer.cause], answer.index, answer.value, to_array(answer.xu),
+  adapter_.attr("reject")(answer.cause_name(), answer.index, answer.value, to_array(answer.xu),
                           to_array(answer.weights), to_array(answer.xl));
   throw std::logic_error("a bad answer was rejected without an error");
 }

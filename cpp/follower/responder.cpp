@@ -26,6 +26,20 @@ Task<> calibrate_alone(Job& job, Evaluator& problem, Responder& responder, Table
   co_await responder.calibrate(job, std::move(xus));
 }
 
+Vector Responder::to_own_units(ConstSpan weights) const {
+  Vector own = to_vector(weights);
+  std::ranges::transform(own, weight_scales(), own.begin(), std::divides<>());
+  normalise_sum(own);
+  return own;
+}
+
+Vector Responder::from_own_units(ConstSpan weights) const {
+  Vector scaled = to_vector(weights);
+  std::ranges::transform(scaled, weight_scales(), scaled.begin(), std::multiplies<>());
+  normalise_sum(scaled);
+  return scaled;
+}
+
 Task<Judgement> Responder::challenge(Job& /*job*/, Claim /*claim*/, Depth /*depth*/,
                                      std::vector<Vector> /*alternatives*/) {
   throw std::logic_error("this responder cannot be challenged");
@@ -34,6 +48,13 @@ Task<Judgement> Responder::challenge(Job& /*job*/, Claim /*claim*/, Depth /*dept
 Task<RowCheck> Responder::verify(Job& /*job*/, ConstRow /*row*/, Depth /*depth*/,
                                  std::vector<Vector> /*alternatives*/) {
   throw std::logic_error("several followers are verified one at a time");
+}
+
+Vector end_weights(std::size_t objectives, std::size_t favoured) {
+  constexpr double kOthers = 1e-9;
+  Vector weights(objectives, kOthers);
+  weights[favoured] = 1;
+  return weights;
 }
 
 Responses no_response(const Query& query, double violation) {

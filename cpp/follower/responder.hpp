@@ -45,6 +45,10 @@ struct Preference {
   bool chooses_anew = false;
   // In that choice, its objectives after the first stand for inequalities.
   bool has_one_objective = false;
+  // The follower is asked although its answer is known: to see that it has not changed, or because
+  // only a solve shows its ties.
+  bool checks_again = false;
+  bool only_for_ties = false;
 };
 
 // The queries that a job asks together, which share what it has left.
@@ -63,6 +67,7 @@ struct Query {
   Preference preference;
   Company company{};
   SharedHessians hessians{};  // As a response nearby had it.
+  const Responses* known = nullptr;  // From elsewhere. They stand in for a solve.
 };
 
 // That xl is an optimal response to xu. The spans must last until it has been judged.
@@ -156,6 +161,14 @@ class Responder {
   // False while every response has been a strict optimum, with no other answer nearly as good.
   virtual bool may_have_ties() const { return true; }
 
+  // What a query's weights are divided by, to be in the objectives' own units. None stand for 1.
+  virtual Vector weight_scales() const { return {}; }
+  Vector to_own_units(ConstSpan weights) const;
+  Vector from_own_units(ConstSpan weights) const;
+
+  // Takes answers from elsewhere as its own, if it keeps any. The weights are in their own units.
+  virtual void remember(ConstSpan /*xu*/, ConstSpan /*weights*/, const Responses& /*answers*/) {}
+
   // Called between generations, if the leader's best solution rests on a tie.
   virtual void expect_ties() {}
 
@@ -196,6 +209,9 @@ std::unique_ptr<Responder> make_responder(Evaluator& problem);
 
 // Finds the follower's features where the leader's search has not, and calibrates it.
 Task<> calibrate_alone(Job& job, Evaluator& problem, Responder& responder, Table xus);
+
+// For one end of the follower's front, whatever the objectives' units.
+Vector end_weights(std::size_t objectives, std::size_t favoured);
 
 // For a query without an answer. `violation` is in the model's units, and infinite if unknown.
 Responses no_response(const Query& query, double violation = kInfinity);

@@ -7,6 +7,7 @@ namespace blemo {
 // What backs a response. Files hold these numbers, so a new kind goes at the end.
 enum class Evidence : std::uint8_t { kLocal, kGlobal, kSolver, kExact };
 inline constexpr std::array kEvidenceNames = {"local", "global", "solver", "exact"};
+inline const char* name_of(Evidence kind) { return kEvidenceNames[static_cast<std::size_t>(kind)]; }
 
 // A follower's answer to one xu, whatever its kind.
 struct Response {

@@ -25,7 +25,14 @@ double Coding::Entry::decode(double code) const {
 
 double Coding::Entry::encode(double value) const {
   if (!std::isfinite(value)) return value;
-  if (is_ratio) return std::log(std::clamp(value, values[0], values[1]));
+  if (is_ratio) {
+    // A value that came from a code must give itself back.
+    const double code = std::log(std::clamp(value, values[0], values[1]));
+    for (const double near : {code, std::nextafter(code, -1e300), std::nextafter(code, 1e300)}) {
+      if (near >= std::log(values[0]) && near <= std::log(values[1]) && decode(near) == value) return near;
+    }
+    return code;
+  }
   const auto nearest =
       std::ranges::min_element(values, {}, [&](double listed) { return std::abs(listed - value); });
   return static_cast<double>(nearest - values.begin());

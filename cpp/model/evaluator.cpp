@@ -27,6 +27,10 @@ bool is_all_finite(const Batch& batch, std::size_t outputs) {
 }  // namespace
 
 void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
+  if (!has_functions(level) && seats_.empty()) {
+    for (const Batch& batch : batches) std::fill_n(batch.outputs[0], batch.size, 0.0);
+    return;
+  }
   stop().throw_if_due();
   if (codings_[kUpper].empty() && codings_[kLower].empty()) {
     compute(level, batches);
@@ -121,8 +125,7 @@ void Evaluator::solve(std::span<SolveRequest* const> requests) {
   }
   for (const SolveRequest* request : requests) {
     const Table& answers = request->answers;
-    const bool is_response =
-        request->aim != SolveRequest::kRefuteHint && request->outcome != Outcome::kCutShort;
+    const bool is_response = request->is_response() && request->outcome != Outcome::kCutShort;
     if (is_response && (answers.empty() || !all_finite(answers.values())))
       count_failures(kResponses, 1);
   }
@@ -141,7 +144,9 @@ void Evaluator::take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game
   is_game_ = is_game;
   leader_ = &leader;
   leader.counter_ = this;
+  lower_calls_ = 0;
   for (std::size_t i = 0; i < seats_.size(); ++i) {
+    lower_calls_ += seats_[i].follower->calls_per_point(kLower);
     seats_[i].follower->counter_ = this;
     seats_[i].follower->seat_number_ = i + 1;
   }

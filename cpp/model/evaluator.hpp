@@ -59,9 +59,10 @@ class Evaluator {
   // 0, or for one of several followers its place from 1.
   std::size_t seat_number() const { return seat_number_; }
   // How many evaluations a point counts as.
-  std::size_t calls_per_point(Level level) const {
-    return level == kLower ? std::max<std::size_t>(seats_.size(), 1) : 1;
-  }
+  std::size_t calls_per_point(Level level) const { return level == kLower ? lower_calls_ : 1; }
+  // For a follower that is only a solver. Its one objective is then 0, at no cost.
+  void drop_lower_functions() { lower_calls_ = 0; }
+  bool has_functions(Level level) const { return calls_per_point(level) > 0; }
 
   // Whether the follower picks, among its optimal answers, the worst for the leader.
   void set_pessimistic() { is_pessimistic_ = true; }
@@ -133,6 +134,7 @@ class Evaluator {
   std::vector<Seat> seats_;
   Evaluator* leader_ = nullptr;  // Beside the seats.
   std::size_t seat_number_ = 0;
+  std::size_t lower_calls_ = 1;
   bool is_game_ = false;
   bool is_pessimistic_ = false;
   Evaluator* counter_ = this;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -30,6 +31,8 @@ struct SolveRequest {
     kRefuteHint,     // The answers are no worse than the hint in any objective, and better in one.
   };
 
+  bool is_response() const { return aim != kRefuteHint && !is_known; }
+
   ConstSpan xu;
   ConstSpan weights;  // With sum 1. For the user's solver, in the objectives' own units.
   ConstSpan start;    // An earlier answer, or empty.
@@ -41,6 +44,7 @@ struct SolveRequest {
   std::int64_t allowance = 0;  // Of lower evaluations.
   std::uint64_t seed = 0;
   bool wants_ties = false;
+  bool is_known = false;           // The hint is an answer, and only its ties are wanted.
   bool in_own_units = false;       // The weights are.
   bool has_one_objective = false;  // Among ties, the leader's others stand for inequalities.
 
@@ -119,6 +123,7 @@ struct BadAnswer : std::exception {
         xl(to_vector(answer)) {}
 
   const char* what() const noexcept override { return "the follower's solver gave a bad answer"; }
+  const char* cause_name() const { return std::array{"bounds", "whole", "constraint"}[cause]; }
 
   const FollowerSolver* solver = nullptr;  // If it is that of one of several followers.
   Cause cause;

@@ -155,8 +155,9 @@ class Job {
   // To be awaited. A response is refused unless it can be evaluated at both levels. The request's
   // allowance counts as spent until it is settled.
   SolveWait solve(SolveRequest& request) {
-    const bool is_response = request.aim != SolveRequest::kRefuteHint;
-    if ((is_response && left(kUpper) < 1) || left(kLower) < 1) throw OutOfBudget();
+    const bool is_response = request.is_response();
+    if ((is_response && left(kUpper) < 1) || (left(kLower) < 1 && problem_->has_functions(kLower)))
+      throw OutOfBudget();
     spend(kResponses, is_response && counts_responses_ ? 1 : 0);
     spend(kLower, request.allowance);
     return {{}, *dispatcher_, *problem_, &request};
@@ -205,6 +206,7 @@ struct Wave {
   int threads = 1;
   bool ends_softly = false;    // At the deadline jobs are left unfinished, and nothing is thrown.
   double numbers_per_job = 1;  // The memory of one that is paused.
+  bool has_known_responses = false;  // No job takes more of them than its cost says.
 };
 
 // Runs work(job, i) for each of the wave's costs: over threads for a concurrent model, otherwise in

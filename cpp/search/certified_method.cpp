@@ -7,23 +7,29 @@ namespace blemo {
 CertifiedMethod::CertifiedMethod(Evaluator& problem, RunSettings run, std::size_t population_size,
                                  std::size_t archive_size)
     : Method(problem, std::move(run)),
-      oracle_(problem, run_, ledger_),
-      certifier_(oracle_, archive_size),
-      population_(Solutions(oracle_.layout)),
+      oracle(problem, run_, ledger_),
+      certifier(oracle, archive_size),
+      population_(Solutions(oracle.layout)),
       population_size_(population_size) {}
 
 void CertifiedMethod::start_from_commit() {
   concluded_.reset();
   if (std::exchange(is_committed_, false)) return;
-  oracle_.roll_back();
-  certifier_.roll_back();
+  oracle.roll_back();
+  certifier.roll_back();
   population_.roll_back();
-  roll_back_search();
+  stage_.roll_back();
+  for (const auto& search : searches_) search->roll_back();
 }
 
 Status CertifiedMethod::step() {
   start_from_commit();
-  const Status status = search();
+  certifier.forget_unfinished();
+  Status status = search().step();
+  while (status == Status::kCompleted && stage_.now.search + 1 < static_cast<double>(searches_.size())) {
+    stage_.now = {stage_.now.search + 1, static_cast<double>(generations())};
+    status = search().step();
+  }
   if (status != Status::kRunning) return status;
   commit();
   is_committed_ = true;
@@ -33,23 +39,31 @@ Status CertifiedMethod::step() {
     objectives.write_column(i, population()[i].upper_objectives());
     violation.push_back(population()[i].violation());
   }
-  record_generation(certifier_.archive(),
+  record_generation(certifier.archive(),
                     {objectives.from(0), objectives.rows(), violation.data(), violation.size()});
   return status;
 }
 
 void CertifiedMethod::conclude() {
   start_from_commit();
-  if (oracle_.is_calibrated()) certifier_.close(selection(), concluded_);
+  if (oracle.is_calibrated()) certifier.close(selection(), concluded_);
+}
+
+void CertifiedMethod::amend(const std::function<void()>& work) {
+  start_from_commit();
+  work();
+  commit();
+  is_committed_ = true;
 }
 
 void CertifiedMethod::commit() {
-  commit_search();
-  oracle_.commit(population());
-  certifier_.commit();
+  for (const auto& search : searches_) search->commit();
+  stage_.commit();
+  oracle.commit(population());
+  certifier.commit();
   population_.commit();
   commit_usage();
-  trail_.note(certifier_.archive(), static_cast<double>(budget_.spent()[kLower]));
+  trail_.note(certifier.archive(), static_cast<double>(budget_.spent()[kLower]));
 }
 
 Status CertifiedMethod::tightest_cap() const {
@@ -58,20 +72,28 @@ Status CertifiedMethod::tightest_cap() const {
   return left[kUpper] < kUpperKeptBack ? Status::kUpperCap : Status::kLowerCap;
 }
 
+void CertifiedMethod::visit(auto& stage, const auto& file) const {
+  file.number("stage.search", stage.search, {0, static_cast<double>(searches_.size() - 1)});
+  file.number("stage.first_generation", stage.first_generation, {0, static_cast<double>(generations())});
+}
+
 void CertifiedMethod::save_state(const SnapshotWriter& file) const {
   file.section("population")
-      .table(population_.committed.rows(), checked_solution_fields(oracle_.layout));
-  oracle_.save(file);
-  certifier_.save(file);
-  save_search(file.section("learnt"));
+      .table(population_.committed.rows(), checked_solution_fields(oracle.layout));
+  oracle.save(file);
+  certifier.save(file);
+  visit(stage_.committed, file.section("learnt"));
+  for (const auto& search : searches_) search->save(file.section("learnt"));
 }
 
 void CertifiedMethod::load_state(const SnapshotReader& file) {
-  read_solutions(file.section("population"), problem_, checked_solution_fields(oracle_.layout),
+  read_solutions(file.section("population"), problem_, checked_solution_fields(oracle.layout),
                  population_.committed.rows());
-  oracle_.load(file);
-  certifier_.load(file);
-  load_search(file.optional_section("learnt"));
+  oracle.load(file);
+  certifier.load(file);
+  visit(stage_.committed, file.optional_section("learnt"));
+  stage_.roll_back();
+  for (const auto& search : searches_) search->load(file.optional_section("learnt"));
   is_committed_ = false;
 }
 

@@ -5,8 +5,9 @@ objectives; `minimize` finds the leader's Pareto front.
 """
 
 from blemo._results.result import Result, load
-from blemo._running.algorithms import BLEMO, Hybrid
+from blemo._running.algorithms import BLEMO, Hybrid, Surrogate
 from blemo._running.minimize import Interrupted, State, minimize
+from blemo._running.optimizer import Optimizer
 from blemo._running.respond import respond
 from blemo._running.verify import verify
 from blemo._running.worst_case import worst_case
@@ -31,10 +32,12 @@ __all__ = [
     "LinearLevel",
     "Log",
     "Nash",
+    "Optimizer",
     "Problem",
     "Result",
     "State",
     "Study",
+    "Surrogate",
     "get_problem",
     "load",
     "minimize",

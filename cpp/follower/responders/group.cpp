@@ -99,6 +99,32 @@ Responder::Outcomes Group::outcomes() const {
   return total;
 }
 
+Vector Group::weight_scales() const {
+  Vector scales(problem_.followers_weights(), 1.0);
+  for (std::size_t i = 0; i < size(); ++i) {
+    const Vector own = members_[i]->weight_scales();
+    std::copy_n(own.begin(), std::min(own.size(), seat(i).weights.size),
+                seat(i).weights.of(Span(scales)).begin());
+  }
+  return scales;
+}
+
+// Where there is no answer, it is not known whose is missing.
+void Group::remember(ConstSpan xu, ConstSpan weights, const Responses& answers) {
+  if (!answers.front().is_optimal || weights.empty() || problem_.is_game()) return;
+  for (std::size_t i = 0; i < size(); ++i) {
+    const Vector own_weights = weights_of(i, weights);
+    Responses own;
+    for (const Response& whole : answers) {
+      const Vector xl = to_vector(seat(i).variables.of(ConstSpan(whole.xl)));
+      if (std::ranges::count(own, xl, &Response::xl) > 0) continue;
+      own.push_back(Response::optimal(
+          whole.evidence, xl, seat(i).objectives.of(ConstSpan(whole.objectives)), own_weights));
+    }
+    members_[i]->remember(xu, own_weights, own);
+  }
+}
+
 Task<Responses> Group::ask(Job& job, std::size_t i, Query query, const Vector& xl, Random random) {
   const Part place = seat(i).variables;
   const Job::LeaderView leader = [&](const Batch& batch) {

@@ -14,6 +14,8 @@ class Group : public Responder {
   Vector noise() const override;
   bool may_have_ties() const override;
   Outcomes outcomes() const override;
+  Vector weight_scales() const override;
+  void remember(ConstSpan xu, ConstSpan weights, const Responses& answers) override;
 
   void commit() override;
   void roll_back() override;

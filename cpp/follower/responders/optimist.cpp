@@ -12,16 +12,16 @@ bool Optimist::suits(const Evaluator& problem, const Traits& follower) {
 }
 
 Optimist::Optimist(const Evaluator& problem, std::unique_ptr<Responder> follower)
-    : Attitude([](Traits same) { return same; }, std::move(follower)),
+    : Decorator([](Traits same) { return same; }, std::move(follower)),
       is_searching_(problem.shape(kUpper).space.points() <= kMostChoices ? 1 : 0) {}
 
 void Optimist::save(const SnapshotWriter& file) const {
-  Attitude::save(file);
+  Decorator::save(file);
   file.number("searches_ties", is_searching_, kShare);
 }
 
 void Optimist::load(const SnapshotReader& file) {
-  Attitude::load(file);
+  Decorator::load(file);
   file.number("searches_ties", is_searching_, kShare);
 }
 

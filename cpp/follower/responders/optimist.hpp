@@ -1,13 +1,13 @@
 #pragma once
 
-#include "follower/responders/attitude.hpp"
+#include "follower/responders/decorator.hpp"
 
 namespace blemo {
 
 // A follower whose ties are searched for the leader's best at every response. A leader with few
 // choices asks about each only once, so no later move would come upon them. And a convex follower's
 // solver gives the middle of a face, so once one has mattered, any leader has them searched.
-class Optimist final : public Attitude {
+class Optimist final : public Decorator {
  public:
   static constexpr double kMostChoices = 256;
   static bool suits(const Evaluator& problem, const Traits& follower);

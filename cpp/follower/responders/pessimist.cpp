@@ -46,7 +46,7 @@ Response as_attempt(Response attempt) {
 }  // namespace
 
 Pessimist::Pessimist(Evaluator& problem, std::unique_ptr<Responder> follower)
-    : Attitude(pessimists_traits, std::move(follower)) {
+    : Decorator(pessimists_traits, std::move(follower)) {
   assert(problem.shape(kUpper).objectives == 1);
   if (follower_->traits.follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
 }

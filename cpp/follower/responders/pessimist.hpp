@@ -1,12 +1,12 @@
 #pragma once
 
-#include "follower/responders/attitude.hpp"
+#include "follower/responders/decorator.hpp"
 
 namespace blemo {
 
 // A follower that, among its optimal answers, picks the worst for the leader. A response also tells
 // the worst that the leader's constraints come to at any of them.
-class Pessimist final : public Attitude {
+class Pessimist final : public Decorator {
  public:
   Pessimist(Evaluator& problem, std::unique_ptr<Responder> follower);
 

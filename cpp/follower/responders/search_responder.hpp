@@ -22,6 +22,7 @@ class SearchResponder final : public Responder {
                             std::vector<Vector> alternatives) override;
   Task<Vector> residuals(Job& job, ConstSpan xu, ConstSpan xl) override;
   Vector noise() const override;
+  Vector weight_scales() const override { return units_.scale; }
   bool may_have_ties() const override {
     return statistics_.has(SolveStatistics::kTie) || traits.is_often_refuted();
   }

@@ -14,6 +14,8 @@ class SolverResponder final : public Responder {
   Task<> calibrate(Job& job, Table xus) override;
   bool is_calibrated() const override { return !learnt_.now.scales.empty(); }
   Resolution resolution() const override;
+  Vector weight_scales() const override { return learnt_.now.scales; }
+  void remember(ConstSpan xu, ConstSpan weights, const Responses& answers) override;
   Task<Responses> respond(Job& job, Query query, Random random) override;
   Task<RowCheck> verify(Job& job, ConstRow row, Depth depth,
                         std::vector<Vector> alternatives) override;
@@ -31,9 +33,6 @@ class SolverResponder final : public Responder {
 
   // The checked answers for weights in the objectives' own units. Throws BadAnswer.
   Task<AnswerMemory::Entry> answer(Job& job, ConstSpan xu, Vector weights, ConstSpan hint = {});
-  Task<AnswerMemory::Entry> check(Job& job, const SolveRequest& request);
-  bool snap_to_bounds(const SolveRequest& request, Span xl) const;
-  Task<> require_feasible(Job& job, const SolveRequest& request, ConstSpan xl, Vector outputs);
   void visit(auto& learnt, const auto& file) const;
 
   const LevelShape& shape_;

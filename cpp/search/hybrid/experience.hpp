@@ -2,7 +2,7 @@
 
 #include "follower/sensitivity/response_model.hpp"
 #include "search/hybrid/convergence.hpp"
-#include "search/hybrid/linear_limits.hpp"
+#include "search/linear_limits.hpp"
 #include "search/hybrid/pace.hpp"
 #include "search/hybrid/repertoire.hpp"
 #include "search/hybrid/visits.hpp"
@@ -30,6 +30,8 @@ struct Experience {
     Portfolio::visit(self.portfolio, file.section("moves"));
     Pace::visit(self.pace, file.section("pace"));
     Convergence::visit(self.convergence, file.section("convergence"));
+    file.number("has_measured", self.has_measured, kShare);
+    file.number("inherited", self.inherited, kCount);
     file.number("seeded", self.seeded, kCount);
     file.number("sampled", self.sampled, kCount);
     file.number("first_descents", self.first_descents, kCount);
@@ -44,6 +46,8 @@ struct Experience {
   Portfolio portfolio;
   Pace pace;
   Convergence convergence;
+  double has_measured = 0;
+  double inherited = 0;  // Members that the population had at the start.
   double seeded = 0;
   double sampled = 0;         // Points anywhere, after the seeds.
   double first_descents = 0;  // Rounds of them, in the opening.

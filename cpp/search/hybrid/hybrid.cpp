@@ -5,19 +5,19 @@
 
 namespace blemo {
 
-Hybrid::Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings)
-    : CertifiedMethod(problem, std::move(run), settings.population_size, settings.archive_size),
+Hybrid::Hybrid(CertifiedMethod& method, const HybridSettings& settings)
+    : method_(method),
       settings_(settings),
-      scene_(oracle_, certifier_, population(), settings_),
+      scene_(oracle_, certifier_, method_.population(), settings_),
       repertoire_(scene_),
       experience_(Experience(scene_, repertoire_)) {}
 
-Status Hybrid::search() {
+Status Hybrid::step() {
   if (generations() == 0 || !oracle_.is_calibrated()) {
     const Status status = open();
     if (generations() == 0 || status != Status::kRunning) return status;
   }
-  if (population().empty()) return tightest_cap();
+  if (method_.population().empty()) return method_.tightest_cap();
   const Status reason = reason_to_stop();
   if (reason == Status::kRunning) breed();
   if (experience_.now.visits.are_complete()) return reason;
@@ -27,25 +27,26 @@ Status Hybrid::search() {
 // A run whose checkpoint lacks the units only measures them again.
 Status Hybrid::open() {
   Experience& known = experience_.now;
-  Seeding seeding{scene_,       oracle_,      certifier_,   selection(),
-                  known.limits, known.visits, known.seeded, known.convergence};
-  if (!oracle_.is_calibrated()) {
-    if (!seeding.calibrate()) return tightest_cap();
-    commit();
+  Seeding seeding{scene_,       oracle_,      certifier_,   method_.selection(),
+                  known.limits, known.visits, known.seeded, known.inherited, known.convergence};
+  if (!oracle_.is_calibrated() || known.has_measured == 0) {
+    if (!seeding.calibrate()) return method_.tightest_cap();
+    known.has_measured = 1;
+    method_.commit();
   }
   if (generations() > 0) return Status::kRunning;
-  if (known.seeded == 0 && seeding.add_seeds(1)) commit();
-  while (seeding.warm_starts_due() > 0 && seeding.add_seeds(seeding.warm_starts_due())) commit();
-  while (descend_from_first_response()) commit();
-  while (seeding.seeds_due() > 0 && seeding.add_seeds(seeding.seeds_due())) commit();
-  return population().empty() ? tightest_cap() : Status::kRunning;
+  if (known.seeded + known.inherited == 0 && seeding.add_seeds(1)) method_.commit();
+  while (seeding.warm_starts_due() > 0 && seeding.add_seeds(seeding.warm_starts_due())) method_.commit();
+  while (descend_from_first_response()) method_.commit();
+  while (seeding.seeds_due() > 0 && seeding.add_seeds(seeding.seeds_due())) method_.commit();
+  return method_.population().empty() ? method_.tightest_cap() : Status::kRunning;
 }
 
 // One round. Returns false once they are over.
 bool Hybrid::descend_from_first_response() {
   constexpr double kMostRounds = 4;
   double& rounds = experience_.now.first_descents;
-  if (population().empty() || rounds >= kMostRounds) return false;
+  if (method_.population().empty() || rounds >= kMostRounds) return false;
   Agenda agenda = blank_agenda(Agenda::kOpening);
   agenda.round = static_cast<std::size_t>(rounds);
   agenda.ask_moves();
@@ -57,9 +58,10 @@ bool Hybrid::descend_from_first_response() {
 void Hybrid::breed() {
   Agenda agenda = blank_agenda(Agenda::kSearch);
   agenda.fill(experience_.now.pace, generations());
-  const std::size_t last = generations() - 1;
-  const double spent =
-      history_[last][kLowerEvaluations] - (last > 0 ? history_[last - 1][kLowerEvaluations] : 0);
+  const Table& history = method_.history();
+  const std::size_t last = history.size() - 1;
+  constexpr Method::HistoryColumn kSpent = Method::kLowerEvaluations;
+  const double spent = history[last][kSpent] - (last > 0 ? history[last - 1][kSpent] : 0);
   Audits audits = certifier_.running_audits(spent, generations() % kDearGenerations == 0);
   run(agenda, std::move(audits), certifier_.spendable());
 }
@@ -71,9 +73,9 @@ bool Hybrid::test_convergence() {
   if (convergence.has_looked_elsewhere()) {
     certifier_.thin_surface();
     // Half of a cap is left for what a refutation would bring.
-    Audits audits = certifier_.closing_audits(budget_.remaining()[kLower] / 2);
+    Audits audits = certifier_.closing_audits(oracle_.budget.remaining()[kLower] / 2);
     return !audits.empty() &&
-           run(blank_agenda(Agenda::kSearch), std::move(audits), budget_.remaining());
+           run(blank_agenda(Agenda::kSearch), std::move(audits), oracle_.budget.remaining());
   }
   Agenda agenda = blank_agenda(Agenda::kLastLook);
   agenda.ask_moves();
@@ -112,34 +114,41 @@ Agenda Hybrid::blank_agenda(Agenda::Stage stage) {
 }
 
 bool Hybrid::run(const Agenda& agenda, Audits audits, const Counts& allowed) {
-  Admission admission(certifier_, selection());
+  Admission admission(certifier_, method_.selection());
   return run_generation(agenda, {generations(), std::move(audits), allowed}, oracle_, admission,
                         experience_.now);
 }
 
-void Hybrid::commit_search() {
+void Hybrid::commit() {
   experience_.commit();
   repertoire_.for_each_memory([](const char* /*name*/, MoveMemory& memory) { memory.commit(); });
 }
 
-void Hybrid::roll_back_search() {
+void Hybrid::roll_back() {
   experience_.roll_back();
   repertoire_.for_each_memory([](const char* /*name*/, MoveMemory& memory) { memory.roll_back(); });
 }
 
-void Hybrid::save_search(const SnapshotWriter& file) const {
+void Hybrid::save(const SnapshotWriter& file) const {
   Experience::visit(experience_.committed, file);
   repertoire_.for_each_memory([&](const char* name, const MoveMemory& memory) {
     memory.save(file.section("memory").section(name));
   });
 }
 
-void Hybrid::load_search(const SnapshotReader& file) {
+void Hybrid::load(const SnapshotReader& file) {
   experience_.committed.convergence.wait_from(generations());
+  experience_.committed.has_measured = 1;
   Experience::visit(experience_.committed, file);
   repertoire_.for_each_memory([&](const char* name, MoveMemory& memory) {
     memory.load(file.section("memory").section(name));
   });
+}
+
+std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run, const HybridSettings& settings) {
+  auto method = std::make_unique<CertifiedMethod>(problem, std::move(run), settings.population_size, settings.archive_size);
+  method->add_search<Hybrid>(settings);
+  return method;
 }
 
 }  // namespace blemo

@@ -7,12 +7,17 @@
 namespace blemo {
 
 // An evolutionary search over xu, whose children may descend. See docs/method.md.
-class Hybrid final : public CertifiedMethod {
+class Hybrid final : public Search {
  public:
-  Hybrid(Evaluator& problem, RunSettings run, const HybridSettings& settings);
+  Hybrid(CertifiedMethod& method, const HybridSettings& settings);
+
+  Status step() override;
+  void commit() override;
+  void roll_back() override;
+  void save(const SnapshotWriter& file) const override;
+  void load(const SnapshotReader& file) override;
 
  private:
-  Status search() override;
   Status open();
   bool descend_from_first_response();
   void breed();
@@ -21,15 +26,18 @@ class Hybrid final : public CertifiedMethod {
   Agenda blank_agenda(Agenda::Stage stage);
   bool run(const Agenda& agenda, Audits audits, const Counts& allowed);
 
-  void commit_search() override;
-  void roll_back_search() override;
-  void save_search(const SnapshotWriter& file) const override;
-  void load_search(const SnapshotReader& file) override;
+  std::size_t generations() const { return method_.own_generations(); }
 
+  CertifiedMethod& method_;
+  Oracle& oracle_ = method_.oracle;
+  Certifier& certifier_ = method_.certifier;
   const HybridSettings settings_;
   const Scene scene_;
   const Repertoire repertoire_;
   Undoable<Experience> experience_;
 };
+
+// With no other search.
+std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run, const HybridSettings& settings);
 
 }  // namespace blemo

@@ -9,8 +9,6 @@ namespace blemo {
 namespace {
 
 struct SeedTuning {
-  // Where a solver sets xl, the leader's units come from so many seeds.
-  static constexpr std::size_t kMeasuredSeeds = 12;
   // The first seeds face a global challenge, to learn early what kind of follower this is, if the
   // cap can spare it.
   static constexpr std::size_t kAuditedSeeds = 8;
@@ -32,6 +30,8 @@ Oracle::Request propose_seed(const Seeding& seeding, std::size_t number, Solutio
   parents.make_valid(seed);
   seeding.limits.fit(seed.xu(), random);
   if (number < run.initial.size()) assign(seed.variables(), run.initial[number]);
+  if (number < run.initial_weights.size())
+    assign(seed.weights(), scene.oracle.follower().from_own_units(run.initial_weights[number]));
   return {seed, Random(random.bits())};
 }
 
@@ -40,8 +40,7 @@ std::size_t first_sampled(const Oracle& oracle) {
   return oracle.traits().follows_hints() ? oracle.run.initial.size() : 0;
 }
 
-// The responses that the leader is measured at are too dear to throw away, so they are seeds.
-Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions& ties) {
+Task<> survey_at_responses(Job& job, Seeding& seeding) {
   Oracle& oracle = seeding.oracle;
   const LevelShape& leader = oracle.problem.shape(kUpper);
   Solutions origin(oracle.layout, 1);
@@ -49,12 +48,16 @@ Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions
   InducedProblem induced(job, oracle, leader, oracle.leader_units(),
                          range_of(0, leader.variables()), false, origin[0]);
   co_await survey_leader(job, oracle.problem, induced);
+}
 
+// The responses that the leader is measured at are too dear to throw away, so they are seeds.
+Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions& ties) {
+  Oracle& oracle = seeding.oracle;
   const Counts left = oracle.budget.remaining();
   const auto affordable = static_cast<std::size_t>(
       std::min(static_cast<double>(std::ranges::min(left)) / SeedTuning::kUpperParts,
                seeding.visits.whole_size()));
-  sample.resize(std::clamp<std::size_t>(affordable, 1, SeedTuning::kMeasuredSeeds));
+  sample.resize(std::clamp<std::size_t>(affordable, 1, Oracle::kLeaderSample));
   std::vector<Oracle::Request> requests;
   for (std::size_t i = 0; i < sample.size(); ++i)
     requests.push_back(propose_seed(seeding, first_sampled(oracle) + i, sample[i], job.random));
@@ -75,13 +78,26 @@ void note_seed(Seeding& seeding, ConstSolution seed) {
 bool Seeding::calibrate() {
   Solutions sample(oracle.layout);
   Solutions ties(oracle.layout);
+  const bool is_first = !oracle.leader_units().is_known();
+  if (seeded == 0 && inherited == 0) {
+    inherited = static_cast<double>(scene.population.size());
+    seeded = static_cast<double>(oracle.starts_tried());
+    for (std::size_t i = 0; i < scene.population.size(); ++i) visits.add(scene.population[i].xu());
+  }
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
-    const Table xus = co_await oracle.measure_follower(job);
-    Vector variables = to_vector(xus[0]);
+    Vector variables;
+    if (is_first || !oracle.is_calibrated()) {
+      const Table xus = co_await oracle.measure_follower(job);
+      variables = to_vector(xus[0]);
+    } else {
+      variables = scene.leader().space.zoomed(1).sample(job.random);
+    }
     append(variables, oracle.problem.shape(kLower).space.anchors());
     co_await limits.measure(job, std::move(variables));
-    co_await oracle.measure_leader(job);
-    if (oracle.measures_leader_at_responses()) co_await sample_responses(job, *this, sample, ties);
+    if (is_first) co_await oracle.measure_leader(job);
+    if (!oracle.measures_leader_at_responses()) co_return;
+    co_await survey_at_responses(job, *this);
+    if (is_first || scene.population.empty()) co_await sample_responses(job, *this, sample, ties);
   };
   if (!oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, oracle.budget.remaining(), measure)[0]
            .finished)
@@ -94,7 +110,9 @@ bool Seeding::calibrate() {
   }
   for (std::size_t i = 0; i < ties.size(); ++i) admission.add(ties[i]);
   admission.settle(certifier.extents(), 0);
-  if (first_sampled(oracle) == 0) seeded = std::max(seeded, static_cast<double>(sample.size()));
+  if (first_sampled(oracle) > 0 || seeded > 0) return true;
+  seeded = static_cast<double>(sample.size());
+  oracle.note_starts(std::min(sample.size(), oracle.run.initial.size()));
   return true;
 }
 
@@ -108,7 +126,7 @@ std::size_t Seeding::seeds_due() const {
   using Tuning = SeedTuning;
   const double rows = static_cast<double>(scene.settings.archive_size) / Tuning::kRowsForAllSeeds;
   const double share = scene.has_front() ? std::clamp(rows, Tuning::kLeastShareOfSeeds, 1.0) : 1;
-  const auto made = static_cast<std::size_t>(seeded);
+  const auto made = static_cast<std::size_t>(seeded + inherited);
   std::size_t wanted =
       static_cast<std::size_t>(
           std::min(std::ceil(share * static_cast<double>(selection.size)), visits.whole_size())) +
@@ -131,16 +149,19 @@ bool Seeding::add_seeds(std::size_t count) {
     Matrix outputs;
     co_await oracle.respond(job, std::vector(1, request), preference, outputs, &ties[i]);
   };
-  Counts allowed = oracle.budget.remaining();
+  // Warm starts are the best use of a cap that is known.
+  const bool are_warm = first < oracle.run.initial.size();
+  const bool is_rationed = !are_warm && !scene.population.empty();
+  Counts allowed = are_warm && first > 0 ? certifier.spendable() : oracle.budget.remaining();
   for (const Resource resource : kResources) {
-    if (first > 0)
+    if (is_rationed)
       allowed[resource] /= resource == kLower ? Tuning::kLowerParts : Tuning::kUpperParts;
   }
   const Oracle::JobPlan plan{Purpose::kSearch, {1, oracle.traits().costs.response, 1}};
   const auto reports = oracle.run_wave(std::vector(count, plan), allowed, make_seed);
 
   const std::int64_t left = oracle.budget.remaining()[kLower];
-  Admission admission(certifier, selection, first > 0 ? left - left / Tuning::kLowerParts : 0);
+  Admission admission(certifier, selection, !scene.population.empty() ? left - left / Tuning::kLowerParts : 0);
   const double audited =
       certifier.can_spare_a_challenge()
           ? std::min<double>(Tuning::kAuditedSeeds, quiet_size(scene, visits.are_kept()))
@@ -148,6 +169,7 @@ bool Seeding::add_seeds(std::size_t count) {
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     note_seed(*this, seeds[i]);
+    oracle.note_starts(are_warm ? 1 : 0);
     for (std::size_t j = 0; j < ties[i].size(); ++j) admission.add(ties[i][j], i);
     const Depth either = i % 2 == 0 ? Depth::kAudit : Depth::kGlobal;
     admission.add(seeds[i], i, static_cast<double>(first + i) < audited ? either : Depth::kLocal);

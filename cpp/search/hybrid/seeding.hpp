@@ -1,7 +1,7 @@
 #pragma once
 
 #include "search/hybrid/convergence.hpp"
-#include "search/hybrid/linear_limits.hpp"
+#include "search/linear_limits.hpp"
 #include "search/hybrid/scene.hpp"
 #include "search/hybrid/visits.hpp"
 
@@ -24,6 +24,7 @@ struct Seeding {
   LinearLimits& limits;
   Visits& visits;
   double& seeded;
+  double& inherited;
   Convergence& convergence;
 };
 

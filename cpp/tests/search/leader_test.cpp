@@ -1,5 +1,5 @@
 #include "local/direct/cma_distribution.hpp"
-#include "search/hybrid/linear_limits.hpp"
+#include "search/linear_limits.hpp"
 #include "search/hybrid/visits.hpp"
 #include "tests/bench.hpp"
 

@@ -11,7 +11,7 @@ from blemo._calling.model import LevelModel
 from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
 from blemo._checks import Array
 from blemo._native import core
-from blemo._stating.problem import Problem, all_kinds
+from blemo._stating.problem import Problem, all_kinds, has_functions, no_objective
 from blemo._stating.variables import nearest_choices
 
 MOST_POINTS = 1000
@@ -37,10 +37,13 @@ class Probe:
         self._budget = min(cap or MOST_POINTS, MOST_POINTS)
         self._starts = starts
         self._split = len(problem.upper.bounds)
+        functions = {role: getattr(self._level, role) for role in ROLES}
+        if functions["objectives"] is None:
+            functions["objectives"] = no_objective
         self._readers = [
             Reader(function, role, f"{problem._labels[index]}.{role}", {})
-            for role in ROLES
-            if (function := getattr(self._level, role)) is not None
+            for role, function in functions.items()
+            if function is not None
         ]
         # A batch size that is no number of variables exposes a transposed model.
         sizes = {self._split, len(problem.lower.bounds)}
@@ -92,14 +95,16 @@ class Probe:
         """Numba keeps to machine integers, so that 2 ** -1 is 0 there."""
         from blemo._calling.jit import mirrors_python
 
-        if not mirrors_python(model):
+        if not mirrors_python(model) or not 0 < self.evaluations <= self._budget - 3:
             return
+        self.evaluations += 2
         xu, xl = np.split(self.point[:, np.newaxis], [self._split])
         coded = np.split(encoded(self._problem, self.point[np.newaxis]).T, [self._split])
         expected, found = model.evaluate(xu, xl)[:, 0], evaluator.evaluate(level, *coded)[:, 0]
         both = np.isfinite(expected) & np.isfinite(found)
         size = np.abs(expected[both]).max(initial=0)
         differs = both & ~np.isclose(found, expected, _COMPILED, _COMPILED**2 * (1 + size))
+        self.evaluations += int(differs.any())
         if differs.any() and alike(model.evaluate(xu, xl)[:, 0], expected, 1e-12):
             output = int(differs.argmax())
             label, value = model.describe_output(output, found[output])
@@ -139,7 +144,7 @@ class Probe:
     def _call(self, points: Array) -> list[dict[str, Array]]:
         """Each function's values by role, with a column per point."""
         xu, xl = points[: self._split], points[self._split :]
-        self.evaluations += points.shape[1]
+        self.evaluations += points.shape[1] if has_functions(self._level) else 0
         self._answered = set()
         values = []
         for i, reader in enumerate(self._readers):

@@ -31,7 +31,8 @@ from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
 def solve(arguments: Namespace) -> int:
     """Find a problem's front."""
     config = read_config(arguments.config)
-    algorithm = config.algorithm(arguments.algorithm)
+    is_chosen = arguments.algorithm or config.algorithm_name or config.settings
+    algorithm = config.algorithm(arguments.algorithm) if is_chosen else None
     options = _options(arguments, config, SOLVE_KEYS, "solve")
     for path in arguments.out:
         if path.suffix.lower() not in (".csv", ".json"):
@@ -41,7 +42,11 @@ def solve(arguments: Namespace) -> int:
 
         picture_format(arguments.plot)
     outputs = [*arguments.out, *[arguments.plot] * bool(arguments.plot)]
-    _require_outputs(outputs, [options.get("checkpoint")])
+    _require_outputs(outputs, [options.get("checkpoint"), options.get("storage")])
+    if arguments.batch_size is not None:
+        if algorithm is not None and not isinstance(algorithm, blemo.Surrogate):
+            raise ValueError(f"--batch-size is for Surrogate, not {algorithm._name}")
+        algorithm = blemo.Surrogate(batch_size=arguments.batch_size)
     problem = _problem(arguments.problem, arguments, config)
     status = 0
     with _executor(arguments) as executor:

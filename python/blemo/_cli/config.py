@@ -20,8 +20,8 @@ LIMIT_KEYS = (
     "max_time",
     "progress",
 )
-SOLVE_KEYS = (*LIMIT_KEYS, "seed", "initial", "checkpoint", "checkpoint_interval")
-_PATH_KEYS = ("initial", "checkpoint")
+SOLVE_KEYS = (*LIMIT_KEYS, "seed", "initial", "checkpoint", "checkpoint_interval", "storage", "call_timeout")
+_PATH_KEYS = ("initial", "checkpoint", "storage")
 _SETTINGS = {
     name: [setting.name for setting in dataclasses.fields(kind)]
     for name, kind in ALGORITHMS.items()

@@ -39,6 +39,8 @@ class Record:
     # follower and worse for the leader, and whether the row is another than `solve` gave.
     _rests_on_tie: NDArray[np.bool_] | None = None
     _is_moved: NDArray[np.bool_] | None = None
+    # What `solve` was given at each row, if it takes weights. A run from these rows needs them.
+    _weights: Array | None = None
 
     @property
     def feasible(self) -> NDArray[np.bool_]:

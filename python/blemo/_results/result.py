@@ -54,7 +54,7 @@ class Result(Record):
         history: A dict per generation, from generation 0: ``generation``, ``n_upper_evals``,
             ``n_lower_evals``, ``n_solutions``, and for each of the leader's objectives the
             front's ``best`` and the feasible population's ``mean`` (None while there is none).
-        algorithm: "Hybrid", "BLEMO" or "respond".
+        algorithm: "Hybrid", "Surrogate", "BLEMO" or "respond".
         xu_names: The names of the leader's variables.
         xl_names: The names of the follower's variables.
         maximize: For each of the leader's objectives, whether it was maximised.
@@ -79,7 +79,7 @@ class Result(Record):
             values = self.F[rows] * self._signs()
             rows = rows[[(values == v).all(axis=1).argmax() for v in measures.nondominated(values)]]
         front = self.F[rows] * self._signs()
-        best = knee_row(front) if weights is None else row_by_weights(front, self._weights(weights))
+        best = knee_row(front) if weights is None else row_by_weights(front, self._preferences(weights))
         message = f"Row {rows[best]} of {len(self.F)}. {self.message}"
         return dataclasses.replace(self._with_rows(rows[[best]]), message=message)
 
@@ -178,7 +178,7 @@ class Result(Record):
         """What turns F into values to minimise."""
         return np.where(self.maximize, -1.0, 1.0)
 
-    def _weights(self, given: ArrayLike | Mapping[str, float]) -> Array:
+    def _preferences(self, given: ArrayLike | Mapping[str, float]) -> Array:
         if isinstance(given, Mapping):
             for name in given.keys() - set(self.F_names):
                 raise ValueError(
@@ -258,6 +258,8 @@ def load(path: PathLike) -> Result:
         for name in "feasible", "rests_on_tie", "is_moved":
             if (marks := body.pop(name, None)) is not None:
                 body[f"_{name}"] = np.array(marks, dtype=bool).reshape(rows)
+        if (weights := body.pop("weights", None)) is not None:
+            body["_weights"] = np.array(weights, dtype=float).reshape(rows, -1)
         for name in "xu_names", "xl_names", "maximize":
             body[name] = tuple(body[name])
         body["_test_problem"] = body.pop("test_problem")

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from blemo import _checks as checks
 from blemo._native import core
-from blemo._running.connection import Use
+from blemo._running.connection import Connection, Use
 from blemo._running.method import Algorithm
-from blemo._stating.problem import Problem, variable_names
+from blemo._stating.problem import Problem, followers_of, has_solver, require_objectives, variable_names
 
 
 def _check_whole(settings: object, name: str, low: int, high: int) -> None:
@@ -24,7 +24,7 @@ def _check_real(settings: object, name: str, high: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(Algorithm):
-    """The default solver. It checks its points as responses, and `Result.evidence` says how.
+    """The general solver. It checks its points as responses, and `Result.evidence` says how.
 
     Attributes:
         population_size: The solutions from which the leader's search breeds.
@@ -49,6 +49,47 @@ class Hybrid(Algorithm):
     def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
         self._require_room(evaluator, "population_size")
         return core.hybrid_method(evaluator, run, **asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate(Algorithm):
+    """For a costly follower. It asks where Gaussian processes of the leader's values expect most.
+
+    Its rows are responses, checked as `Hybrid`'s are. It hands over to `Hybrid` where that can do
+    more with what is left of the caps.
+
+    Attributes:
+        batch_size: The responses that are asked at once. Set it to an executor's workers.
+    """
+
+    batch_size: int = 1
+    archive_size: ClassVar[int] = 1000
+
+    _name = "Surrogate"
+
+    def __post_init__(self) -> None:
+        _check_whole(self, "batch_size", 1, checks.MAX_BATCH)
+
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+        self._require_room(evaluator, "batch_size")
+        return core.surrogate_method(evaluator, run, self.batch_size, self.archive_size)
+
+    def _require_suitable(self, problem: Problem) -> None:
+        super()._require_suitable(problem)
+        if (count := _movable(problem)) > checks.MAX_SURROGATE_VARIABLES:
+            raise ValueError(
+                f"Surrogate and Optimizer take up to {checks.MAX_SURROGATE_VARIABLES} variables of "
+                f"the leader's, not {count:,}; use minimize with Hybrid"
+            )
+
+    def _advice(self, workers: int) -> str | None:
+        if self.batch_size >= workers:
+            return None
+        return (
+            f"Surrogate asks for {self.batch_size} at a time, so some of the executor's {workers} "
+            f"workers are idle; pass blemo.Surrogate(batch_size={workers}), or "
+            f"--batch-size {workers}"
+        )
 
 
 @dataclass(frozen=True)
@@ -109,6 +150,7 @@ class BLEMO(Algorithm):
 
     def _require_suitable(self, problem: Problem) -> None:
         """BLEMO samples the bounds, whether or not the follower has a solver."""
+        require_objectives(problem, "BLEMO")
         if problem.lower._is_game:
             raise ValueError(
                 "BLEMO cannot solve Nash: it would find the followers' Pareto set, which is a "
@@ -133,7 +175,23 @@ class BLEMO(Algorithm):
                 )
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "blemo": BLEMO}
+ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surrogate, "blemo": BLEMO}
+
+_MOST_MODELLED_VARIABLES = 30
+_MOST_MODELLED_RESPONSES = 300
+
+
+def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
+    """By the problem and the caps alone, so that a seed gives the same run on any machine."""
+    problem = connection.problem
+    followers = followers_of(problem)
+    is_costly = all(level.solve is not None for level in followers) and (caps[2] or math.inf) <= _MOST_MODELLED_RESPONSES
+    can_model = problem.upper.jac is None and _movable(problem) <= _MOST_MODELLED_VARIABLES
+    return Surrogate() if is_costly and can_model else Hybrid()
+
+
+def _movable(problem: Problem) -> int:
+    return sum(low < high for low, high in problem.upper.bounds)
 
 
 def algorithm_class(name: str) -> type[Algorithm]:
@@ -149,4 +207,4 @@ def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, 
 
 def require_algorithm(algorithm: object, what: str) -> None:
     if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"{what} must be blemo.Hybrid() or blemo.BLEMO(), not {algorithm!r}")
+        raise TypeError(f"{what} must be blemo.Hybrid(), blemo.Surrogate() or blemo.BLEMO(), not {algorithm!r}")

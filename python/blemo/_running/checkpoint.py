@@ -18,17 +18,19 @@ from blemo._files.documents import (
 )
 from blemo._files.writing import PathLike, require_writable
 from blemo._native import core
-from blemo._running.algorithms import with_defaults
+from blemo._running.algorithms import algorithm_class, with_defaults
 from blemo._running.connection import Connection
 from blemo._running.method import Algorithm
 from blemo._running.old_checkpoints import named_by_position, renamed
+from blemo._running.reporting import RESOURCES
 from blemo._running.stored_rows import difference, solve_marks
+from blemo._storing.storage import Storage
 
 FORMAT_VERSION = 3
 _LEARNT = "learnt."
 
-# These only say when to stop, so a finished run can be taken further.
-_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience"}
+# These only say when to stop, or how many workers there are, so a run can go on with others.
+_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience", "batch_size"}
 
 
 class Checkpoint:
@@ -39,6 +41,8 @@ class Checkpoint:
         self._interval = interval
         self._saved_at = -math.inf
         self._header: dict[str, Any] = {}
+        self._storage: Storage | None = None
+        self.is_edited = False  # Whether a `solve` has been, since the file was written.
         require_writable(self._path)
         exists = self._path.exists()
         self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
@@ -55,10 +59,21 @@ class Checkpoint:
             raise self._mismatch(f"seed {stored}, not {seed}")
         return stored
 
+    def algorithm(self) -> Algorithm | None:
+        """The one that wrote the file, if there is a file."""
+        if self._stored is None:
+            return None
+        try:
+            settings = dict(self._stored.body["algorithm"])
+            return algorithm_class(settings.pop("name"))(**settings)
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"{self._path} is damaged: {error!r}") from None
+
     def attach(
-        self, method: core.Method, connection: Connection, algorithm: Algorithm, seed: int
+        self, method: core.Method, connection: Connection, algorithm: Algorithm, seed: int, storage: Storage | None
     ) -> None:
         """Restores the method from the file, if there was one and it belongs to this run."""
+        self._storage = storage
         self._header = {
             "seed": seed,
             "algorithm": {"name": algorithm._name, **dataclasses.asdict(algorithm)},
@@ -89,9 +104,16 @@ class Checkpoint:
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
         marks = self._header["solve_marks"]
-        is_edited = self._stored.body.get("solve_marks", marks) != marks
-        if algorithm._is_certified and (change := difference(connection, state, is_edited)):
+        self.is_edited = self._stored.body.get("solve_marks", marks) != marks
+        calls = [*connection.set_up_calls(), 0]
+        solves_again = self.is_edited and storage is None  # Which does that itself.
+        if algorithm._is_certified and (change := difference(connection, state, solves_again, calls)):
             raise self._mismatch(f"another problem: {change}")
+        # The run's own counts must stay those of an unbroken one.
+        before = self._stored.body.get("resuming", {})
+        self._header["resuming"] = {name: before.get(name, 0) + count for name, count in zip(RESOURCES, calls, strict=True)}
+        if storage is not None:
+            storage.resume(self._stored.body.get("storage"))
         self._stored = None
 
     def save_if_due(self, method: core.Method) -> None:
@@ -101,6 +123,8 @@ class Checkpoint:
     def save(self, method: core.Method) -> None:
         """A failure is a warning: the run in memory is worth more than its checkpoint."""
         body = {**self._header, "state": {}, "learnt": {}}
+        if self._storage is not None:
+            body["storage"] = self._storage.mark()
         for name, values in method.snapshot().items():
             part = "learnt" if name.startswith(_LEARNT) else "state"
             body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)

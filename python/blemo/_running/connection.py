@@ -1,5 +1,6 @@
 """Connects a problem to the core, in whichever way its functions are to be called."""
 
+import itertools
 import math
 import os
 import threading
@@ -22,13 +23,16 @@ from blemo._files.documents import encode_numbers
 from blemo._machine import quota_in_cores
 from blemo._native import core
 from blemo._solving.adapter import SolverAdapter, exact_solver, linear_form, smooth_solver
-from blemo._solving.questions import Solver
+from blemo._solving.questions import Kind, Solver
 from blemo._solving.users import UsersSolver
 from blemo._spreading.executors import workers_of
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import (
+    Level,
     Problem,
     all_kinds,
+    followers_of,
+    has_functions,
     has_solver,
     is_large_and_smooth,
     objective_names,
@@ -64,7 +68,11 @@ class Connection:
         self._callers: list[tuple[int, LevelModel, core.Evaluator]] = []
         self._adapters: list[SolverAdapter] = []
         self._workers = workers_of(executor)
-        followers = problem.lower._members or (problem.lower,)
+        # The adapter that is asked for each whole response, if there is one.
+        self.solver: SolverAdapter | None = None
+        followers = followers_of(problem)
+        if not isinstance(problem, NativeProblem):
+            _require_answers(followers)
         is_solved = any(map(has_solver, followers)) and use != Use.VALUES
         is_compiled = problem.jit or isinstance(problem, NativeProblem)
         if self._workers is not None and is_compiled and not is_solved:
@@ -75,6 +83,7 @@ class Connection:
         if isinstance(problem, NativeProblem):
             self.evaluator = problem._evaluator()
             self.signs = [np.ones(self.evaluator.shape(index).objectives) for index in (0, 1)]
+            self.shown = np.ones(len(self.signs[1]), dtype=bool)
             return
         self._probes.append(Probe(problem, 0, caps[0], starts))
         self._leader = self._probes[0].run()
@@ -84,6 +93,8 @@ class Connection:
             np.concatenate([model.signs[: model.count("objectives")] for model in side])
             for side in ([self._leader], models)
         ]
+        # Which of the core's lower objectives are the user's.
+        self.shown = np.repeat([level.objectives is not None for level in followers], self.objectives_by_follower())
         if problem.pessimistic and use == Use.SEARCH:
             if len(self.signs[0]) > 1:
                 raise ValueError(
@@ -96,7 +107,7 @@ class Connection:
                 probe.require_same_when_compiled(evaluator, level, model)
         sides = self._probes[:1], self._probes[1:]
         self.evaluator.set_usage(
-            [*(sum(probe.evaluations for probe in side) for side in sides), 0],
+            [*self.set_up_calls(), 0],
             [*(sum(probe.failures for probe in side) for side in sides), 0],
         )
 
@@ -105,6 +116,8 @@ class Connection:
         model, probe = self._probe_follower(problem, starts)
         shapes = [self._leader.shape(problem.upper), model.shape(problem.lower)]
         evaluator = make_evaluator(problem, shapes, [self._leader, model], self._workers)
+        if not has_functions(problem.lower):
+            evaluator.drop_lower_functions()
         self._callers = [(0, self._leader, evaluator), (1, model, evaluator)]
         jacobians = [
             self._leaders_jacobian(),
@@ -131,6 +144,8 @@ class Connection:
         for seat, model, probe in zip(seats, models, self._probes[1:], strict=True):
             shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
             evaluators.append(make_evaluator(seat, shapes, [unused, model], self._workers))
+            if not has_functions(seat.lower):
+                evaluators[-1].drop_lower_functions()
             if joint is None:
                 jacobian = self._add_shortcuts(evaluators[-1], seat, model, probe)
                 self._add_jacobians(evaluators[-1], seat, [None, jacobian])
@@ -200,11 +215,13 @@ class Connection:
     ) -> None:
         self._adapters.append(SolverAdapter(solver, problem, self._leader, model, self._workers))
         evaluator.set_solver(self._adapters[-1])
+        if problem is self.problem and solver.abilities.kind != Kind.DESCENT:
+            self.solver = self._adapters[-1]
 
     def _joint_solver(self, seats: list[Problem], models: list[LevelModel]) -> Solver | None:
         """For independent followers that are all linear, with one objective each."""
         if self._use == Use.VALUES or any(
-            seat.lower._structure is None or model.count("objectives") > 1
+            seat.lower._structure is None or seat.lower.solve is not None or model.count("objectives") > 1
             for seat, model in zip(seats, models, strict=True)
         ):
             return None
@@ -215,6 +232,39 @@ class Connection:
             form for each in zip(seats, models, xus, strict=True) if (form := linear_form(*each))
         ]
         return joint_solver(self.problem.upper, forms, xus) if len(forms) == len(seats) else None
+
+    @property
+    def solver_kind(self) -> Kind | None:
+        return None if self.solver is None else self.solver.solver.abilities.kind
+
+    def left(self) -> list[int | None]:
+        """Of each cap."""
+        pairs = zip(self._caps, self.evaluator.spent(), strict=True)
+        return [None if cap is None else max(cap - spent, 0) for cap, spent in pairs]
+
+    def workers(self) -> int:
+        """That an executor is known to have."""
+        return (self._workers and self._workers.known_size()) or 1
+
+    def timeouts(self) -> int:
+        return sum(adapter.timeouts for adapter in self._adapters)
+
+    def set_up_calls(self) -> list[int]:
+        """Of each level's functions."""
+        return [sum(probe.evaluations for probe in side) for side in (self._probes[:1], self._probes[1:])]
+
+    def describe_lower(self, output: int, value: float) -> tuple[str, float]:
+        """As `LevelModel.describe_output`, among the outputs of all the followers."""
+        models = [model for _, model, _ in self._callers[1:]]
+        places = [
+            (model, sum(model.counts()[:kind]) + index)
+            for kind in range(3)
+            for model in models
+            for index in range(model.counts()[kind])
+        ]
+        if not places:
+            return f"the follower's constraint {output - len(self.signs[1]) + 1}", value
+        return places[output][0].describe_output(places[output][1], value)
 
     def first_undecided(self) -> str | None:
         """Where one of our solvers first gave up, and why."""
@@ -239,7 +289,8 @@ class Connection:
     def objective_names(self) -> tuple[str | None, ...]:
         """The leader's, then the followers'. Empty if none has a name."""
         counts = [model.count("objectives") for _, model, _ in self._callers]
-        return objective_names(self.problem, counts) if counts else ()
+        names = objective_names(self.problem, counts) if counts else ()
+        return tuple(itertools.compress(names, [True] * len(self.signs[0]) + self.shown.tolist()))
 
     def culprits(self) -> list[str | None]:
         """For each level, the first of the user's values that has been seen to fail."""
@@ -271,6 +322,7 @@ class Connection:
             "pessimistic": problem.pessimistic,
             "kinds of variable": [f"{i}: {kind!r}" for i, kind in all_kinds(problem).items()],
             "game": lower._is_game,
+            "lower objectives None": not self.shown.all(),
             "followers": [
                 [len(level.bounds), level.solve is not None, level._structure is not None]
                 for level in lower._members
@@ -288,6 +340,14 @@ class Connection:
             or np.isfinite(stored).all() != np.isfinite(probe.fingerprint).all()
             or not probe.repeats_itself()
             for probe, stored in zip(self._probes, fingerprints, strict=True)
+        )
+
+
+def _require_answers(followers: tuple[Level, ...]) -> None:
+    if any(level.objectives is None and level.solve is None for level in followers):
+        raise ValueError(
+            "a follower whose objectives are None needs solve=; or get its answers yourself, and "
+            "tell them to a blemo.Optimizer"
         )
 
 

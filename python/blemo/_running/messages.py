@@ -13,7 +13,9 @@ _ENDINGS = {
     "callback": "Stopped by the callback.",
     "interrupted": "Interrupted.",
     "broken": "Stopped by the death of a worker.",
+    "told": "The front of the answers so far.",
 }
+_UNCHECKED = "the run ended before any response had passed its check"
 _LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
 
 
@@ -39,6 +41,8 @@ class Observations:
     unchecked: int
     lacks_audits: bool
     withheld: int
+    timeouts: int = 0  # Of solves.
+    starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
     is_game: bool = False  # Then `infeasible` tells whether some xu had no equilibrium.
 
 
@@ -48,8 +52,10 @@ def message_of(seen: Observations) -> str:
     if seen.is_unbounded:
         return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
     if seen.rows == 0:
-        stop = "" if seen.ending in ("converged", "completed") else f" {_ENDINGS[seen.ending]}"
-        return f"No feasible solution: {_cause(seen)}.{stop}"
+        stop = [] if seen.ending in ("converged", "completed", "told") else [_ENDINGS[seen.ending]]
+        is_feasible = seen.withheld > 0 and bool(stop)
+        head = f"No {'checked' if is_feasible else 'feasible'} solution: {_UNCHECKED if is_feasible else _cause(seen)}."
+        return " ".join([head, *stop, *_losses(seen)])
     notes = [_ENDINGS[seen.ending]]
     if seen.runaway:
         notes.append(f"{seen.runaway} is about as far out as the search goes; give it a bound.")
@@ -71,7 +77,20 @@ def message_of(seen: Observations) -> str:
         notes.append("Not checked: parts of the front had no global search; see blemo.verify.")
     if seen.withheld:
         notes.append(f"{seen.withheld} more rows were left out, since they could not be checked.")
-    return " ".join(notes + noise_warnings(seen))
+    return " ".join(notes + _losses(seen) + noise_warnings(seen))
+
+
+def _losses(seen: Observations) -> list[str]:
+    notes = []
+    if seen.timeouts:
+        notes.append(f"call_timeout ended {seen.timeouts:,} of the follower's solves.")
+    tried, given = seen.starts
+    if tried < given and seen.ending in ("upper_cap", "lower_cap", "response_cap", "time"):
+        notes.append(
+            f"Only {tried:,} of the {given:,} rows of initial could be checked; storage= would "
+            "keep them all."
+        )
+    return notes
 
 
 def _example(seen: Observations) -> str:
@@ -123,5 +142,5 @@ def _cause(seen: Observations) -> str:
     if 0 < upper < math.inf:
         return f"no response met {_LEADER} constraints; the least violation was {upper:.6g}"
     if was_cut_short:
-        return "the run ended before any response had passed its check"
+        return _UNCHECKED
     return "every response that suited the leader was refuted by a better one that did not"

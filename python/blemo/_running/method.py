@@ -15,8 +15,9 @@ from blemo._running.connection import Use
 from blemo._running.verify import require_local_solver_fits
 from blemo._stating.problem import Problem
 
-# Takes rows of xu and of the follower's weights. Gives rows of xu, xl, F and f, and which of them
-# are feasible. All is as the core has it: variables coded, and objectives to be minimised.
+# Takes rows of xu and of the follower's weights in their own units. Gives rows of xu, xl, F and f,
+# and which of them are feasible.
+# All is as the core has it: variables coded, and objectives to be minimised.
 Oracle = Callable[[Array, Array], tuple[Array, list[bool] | NDArray[np.bool_]]]
 
 
@@ -34,6 +35,10 @@ class Algorithm(ABC):
 
     def _require_suitable(self, problem: Problem) -> None:
         require_local_solver_fits(problem)
+
+    def _advice(self, workers: int) -> str | None:
+        """For an executor with so many."""
+        return None
 
     def _generations(self) -> int | None:
         """How many a run has, if that is known before."""

@@ -1,10 +1,15 @@
 """The entry point: drives a method a generation at a time."""
 
+import contextlib
+import os
 import secrets
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -12,15 +17,18 @@ from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.result import Result
-from blemo._running.algorithms import Hybrid, require_algorithm
+from blemo._running.algorithms import Hybrid, default_algorithm, require_algorithm
 from blemo._running.checkpoint import Checkpoint
 from blemo._running.connection import Connection, on_main_thread, thread_count
 from blemo._running.method import Algorithm
 from blemo._running.progress import open_bar
 from blemo._running.reporting import counts_of
 from blemo._running.run import Run
-from blemo._running.solutions import warm_starts
+from blemo._running.starts import warm_starts
+from blemo._spreading.supervised import Supervisor
 from blemo._stating.problem import Problem, require_problem
+from blemo._storing.database import Database
+from blemo._storing.storage import Storage
 
 # The check's batches are small, and it has more to do if it refutes.
 _CHECK_TIME_MARGIN = 8
@@ -69,12 +77,15 @@ def minimize(
     checkpoint: PathLike | None = None,
     checkpoint_interval: float = 10.0,
     executor: Executor | None = None,
+    storage: PathLike | None = None,
+    call_timeout: float | None = None,
 ) -> Result:
     """Finds the leader's Pareto front.
 
     Args:
         problem: A `Problem`, or one from `get_problem`.
-        algorithm: `Hybrid`, the default, or `BLEMO`.
+        algorithm: `Hybrid`, `Surrogate` or `BLEMO`. None takes a checkpoint's own, or else
+            `Surrogate` for a costly follower under a small cap, and `Hybrid` for any other.
         seed: With one build of blemo, the same seed gives the same bits on any number of threads.
             None draws one, and so does a NumPy ``Generator``.
         threads: For native and jit problems. None takes every core that this process may use.
@@ -82,12 +93,17 @@ def minimize(
         max_lower_evals: The same for the follower's. Both cover set-up and verification.
         max_responses: A hard cap on the times that the follower's problem is solved.
         max_time: Seconds after which no further evaluation starts, the closing check included.
+            Only answers of ``solve`` that have been paid for are still evaluated, for a moment.
         callback: Called with a `State` after every generation. Returning True stops the run.
         progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
         initial: Where to start: ``xu`` alone, ``(xu, xl)``, a `Result`, or a result or CSV file.
         checkpoint: A file that the run is saved to as it goes, and resumed from if it is there.
         checkpoint_interval: The least number of seconds between two saves.
         executor: Spreads each batch of a Python model over its workers, with the same result.
+        storage: An SQLite file that gets each response as it arrives. Those that it has already
+            are not solved again, although the leader may have changed.
+        call_timeout: Seconds after which a call of the model is ended, and counts as failed. The
+            model then runs in a process of its own.
 
     Raises:
         Interrupted: On Ctrl-C, with the best so far.
@@ -95,9 +111,8 @@ def minimize(
     """
     started = time.monotonic()
     require_problem(problem)
-    algorithm = Hybrid() if algorithm is None else algorithm
-    require_algorithm(algorithm, "algorithm")
-    algorithm._require_suitable(problem)
+    if algorithm is not None:
+        require_algorithm(algorithm, "algorithm")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the state, not {callback!r}")
     seed = None if seed is None else checks.seed_number(seed)
@@ -109,50 +124,90 @@ def minimize(
     )
     deadline = None if max_time is None else started + checks.real_number("max_time", max_time, 0)
     interval = checks.real_number("checkpoint_interval", checkpoint_interval, 0)
-    starts = warm_starts(problem, initial)
-
+    if call_timeout is not None:
+        call_timeout = checks.real_number("call_timeout", call_timeout, 1e-3)
     store = None if checkpoint is None else Checkpoint(checkpoint, interval)
+    algorithm = algorithm or (store.algorithm() if store else None)
+    (algorithm or Hybrid())._require_suitable(problem)
+    if storage is not None:
+        _require_storable(algorithm, storage, checkpoint)
+    starts = warm_starts(problem, initial)
     seed = store.seed(seed) if store else seed
     seed = secrets.randbits(32) if seed is None else seed
-    connection = Connection(problem, starts, caps, executor, algorithm._use)
-    run = Run(connection, algorithm, seed, threads, caps, starts)
-    if store:
-        store.attach(run.method, connection, algorithm, seed)
 
-    bar = open_bar(
-        progress,
-        algorithm._name,
-        " generations",
-        run.method.generations(),
-        algorithm._generations(),
-    )
-
-    def after_generation() -> bool:
+    with contextlib.ExitStack() as ending:
+        database = None
+        if storage is not None:
+            database = ending.enter_context(contextlib.closing(Database(storage)))
+        if call_timeout is not None:
+            supervisor = ending.enter_context(contextlib.closing(Supervisor(call_timeout)))
+            problem = supervisor.supervised(problem, executor)
+        connection = Connection(problem, starts.rows, caps, executor, (algorithm or Hybrid)._use)
+        algorithm = algorithm or default_algorithm(connection, caps)
+        if advice := algorithm._advice(connection.workers()):
+            warnings.warn(advice, stacklevel=2)
+        kept = None if database is None else Storage(database, connection, call_timeout)
+        run = Run(connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None)
         if store:
-            store.save_if_due(run.method)
-        if bar is not None:
-            bar.set_postfix_str(f"{run.evaluator.spent()[1]:,} lower evaluations", False)
-            bar.update()
-        return callback is not None and bool(callback(_state(run, started)))
-
-    try:
-        return run.result(_drive(run, deadline, after_generation))
-    except KeyboardInterrupt:
-        raise Interrupted(run.result("interrupted")) from None
-    except BrokenExecutor as error:
-        error.result = run.result("broken")  # type: ignore[attr-defined]
-        raise
-    finally:
-        if bar is not None:
-            bar.close()
+            store.attach(run.method, connection, algorithm, seed, kept)
+        if kept:
+            kept.open(run.certified, algorithm._name, seed, bool(store and store.is_edited))
+            ending.callback(kept.journal.close)
         if store:
-            store.save(run.method)
+            ending.callback(store.save, run.method)
+            if kept:  # So that a kill in the first generation leaves its count.
+                store.save(run.method)
+        bar = open_bar(progress, algorithm._name, " generations", run.method.generations(), algorithm._generations())
+        if bar is not None:
+            ending.callback(bar.close)
+
+        def after_generation() -> bool:
+            if kept:
+                kept.journal.note_commit()
+            if store:
+                store.save_if_due(run.method)
+            if bar is not None:
+                bar.set_postfix_str(_spent(connection), False)
+                bar.update()
+            return callback is not None and bool(callback(_state(run, started)))
+
+        try:
+            return run.result(_drive(run, kept, deadline, after_generation))
+        except KeyboardInterrupt:
+            with contextlib.suppress(KeyboardInterrupt, Exception):
+                run.salvage()
+            raise Interrupted(run.result("interrupted")) from None
+        except BrokenExecutor as error:
+            with contextlib.suppress(BrokenExecutor):
+                run.salvage()
+            error.result = run.result("broken")  # type: ignore[attr-defined]
+            raise
 
 
-def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool]) -> str:
+def _require_storable(algorithm: Algorithm | None, storage: Any, checkpoint: PathLike | None) -> None:
+    if algorithm is not None and not algorithm._is_certified:
+        raise ValueError(
+            f"storage keeps the follower's responses, and {algorithm._name} solves none; use "
+            "checkpoint, or another algorithm"
+        )
+    if not isinstance(storage, str | os.PathLike) or checkpoint is None:
+        return
+    if Path(storage).expanduser().resolve() == Path(checkpoint).expanduser().resolve():
+        raise ValueError(f"storage and checkpoint must be two files, not both {storage}")
+
+
+def _spent(connection: Connection) -> str:
+    _, evaluations, responses = connection.evaluator.spent()
+    return f"{responses:,} responses" if connection.solver else f"{evaluations:,} lower evaluations"
+
+
+def _drive(run: Run, storage: Storage | None, deadline: float | None, after_generation: Callable[[], bool]) -> str:
     """Searches, checks the front, and returns why the run ended."""
     is_main_thread = on_main_thread()
     clock = _Clock(run, deadline)
+    for asks in False, True:
+        while storage and clock.has_time() and not storage.recall(run.certified, clock.left(), asks):
+            pass
     status = "stopped"
     while status in ("running", "stopped"):
         seconds = clock.left_for_search()
@@ -160,8 +215,11 @@ def _drive(run: Run, deadline: float | None, after_generation: Callable[[], bool
             status = "time"
         else:
             status = run.method.step(seconds, is_main_thread)
-        if status == "running" and after_generation():
-            status = "callback"
+        if status == "running":
+            run.forget_latest()
+            status = "callback" if after_generation() else status
+    if status == "time":
+        run.salvage()
     while clock.had_time and not run.method.conclude(clock.left(), is_main_thread):
         pass  # Ctrl-C came, and its handler chose not to raise.
     return status
@@ -179,6 +237,9 @@ class _Clock:
 
     def left(self) -> float | None:
         return None if self._deadline is None else self._deadline - time.monotonic()
+
+    def has_time(self) -> bool:
+        return self._deadline is None or self._deadline > time.monotonic()
 
     def left_for_search(self) -> float | None:
         if self._deadline is None:

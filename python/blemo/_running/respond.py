@@ -52,7 +52,7 @@ def respond(
     solutions, gaps, evidence, feasible = core.responses_to(
         connection.evaluator,
         coding_of(problem.upper).encode(rows),
-        _trade_offs(weights, connection.objectives_by_follower(), len(rows)),
+        trade_offs(weights, connection.objectives_by_follower(), len(rows)),
         problem.pessimistic,
         seed,
         threads,
@@ -76,7 +76,7 @@ def respond(
     )
 
 
-def _trade_offs(weights: ArrayLike | None, objectives: list[int], count: int) -> Array:
+def trade_offs(weights: ArrayLike | None, objectives: list[int], count: int) -> Array:
     """For each follower with several objectives, positive weights with sum 1."""
     width = sum(objectives)
     if weights is None and max(objectives) > 1:

@@ -1,6 +1,7 @@
 """A method in the core, and the reading of its state in the user's terms."""
 
 import math
+import time
 import warnings
 from typing import Any, NamedTuple
 
@@ -12,12 +13,18 @@ from blemo._calling.coding import encoded
 from blemo._checks import Array
 from blemo._native import core
 from blemo._results.result import Result
-from blemo._running.connection import Connection
+from blemo._running.connection import Connection, on_main_thread
 from blemo._running.messages import Observations, message_of, noise_warnings
 from blemo._running.method import Algorithm
 from blemo._running.reporting import RESOURCES, common_fields, split_solutions
+from blemo._running.starts import Starts
 from blemo._solving.questions import Outcome
-from blemo._stating.problem import variable_names
+from blemo._stating.problem import followers_of, variable_names
+from blemo._storing.database import Row
+from blemo._storing.journal import Journal
+from blemo._storing.known import check_rows, known_of
+
+_SECONDS_OF_SALVAGE = 0.25
 
 
 class Front(NamedTuple):
@@ -31,6 +38,7 @@ class Front(NamedTuple):
     evidence: NDArray[np.str_] | None
     rests_on_tie: NDArray[np.bool_] | None = None
     is_moved: NDArray[np.bool_] | None = None
+    weights: Array | None = None
 
 
 class Run:
@@ -41,16 +49,59 @@ class Run:
         seed: int,
         threads: int,
         caps: checks.Caps,
-        starts: Array,
+        starts: Starts,
+        journal: Journal | None = None,
     ) -> None:
         self.connection = connection
         self._algorithm = algorithm
         self._seed = seed
         self.evaluator = connection.evaluator
+        self._starts = len(starts.rows)
+        weights = np.empty((0, self.evaluator.leaders_weights()))
+        if starts.weights is not None and self._keeps_weights() and starts.weights.shape[1] == weights.shape[1]:
+            weights = starts.weights
         settings = core.RunSettings(
-            self.evaluator, seed, threads, caps, encoded(connection.problem, starts)
+            self.evaluator, seed, threads, caps, encoded(connection.problem, starts.rows), weights, journal
         )
         self.method = algorithm._method(self.evaluator, settings)
+
+    @property
+    def certified(self) -> core.CertifiedMethod:
+        assert isinstance(self.method, core.CertifiedMethod)
+        return self.method
+
+    def forget_latest(self) -> None:
+        """After a whole generation there is nothing to salvage."""
+        if self.connection.solver is not None:
+            self.connection.solver.begin_batch()
+
+    def _keeps_weights(self) -> bool:
+        """Other followers find their way back to a row by its xl."""
+        has_solve = any(level.solve is not None for level in followers_of(self.connection.problem))
+        return has_solve and self.evaluator.leaders_weights() > 1 and self._algorithm._is_certified
+
+    def salvage(self) -> None:
+        """Evaluates the answers that a run's end has come between, since they have been paid for.
+
+        That is past the deadline, so it stops after a moment, once there is a row.
+        """
+        connection, method = self.connection, self.method
+        if connection.solver is None or not isinstance(method, core.CertifiedMethod):
+            return
+        deadline = time.monotonic() + _SECONDS_OF_SALVAGE
+        for question, reply in connection.solver.latest:
+            row = Row("", "solved", question.xu, question.weights, reply.xl)
+            if time.monotonic() > deadline and len(method.front()[0]):
+                return
+            if reply.xl is None or len(reply.xl) == 0:
+                continue
+            if reply.f is not None:
+                row.f, row.evidence = reply.f * connection.signs[1], "exact"
+            elif (checks := check_rows(connection, [row], connection.left()[1])) and not checks[0].fault and len(checks[0].xl):
+                row.xl, row.f, row.evidence = checks[0].xl, checks[0].f, "solver"
+            else:
+                continue
+            method.salvage(known_of(connection, [row]), on_main_thread())
 
     def front(self) -> Front:
         return self._arranged(*self.method.front()[:3])
@@ -65,7 +116,8 @@ class Run:
             *parts,
             gaps[order],
             np.array(evidence, dtype=str)[order],
-            *(mark[order] > 0 if mark.any() else None for mark in marks),
+            *(mark[order] > 0 if mark.any() else None for mark in marks[:2]),
+            *(weights[order] for weights in marks[2:] if len(weights) and self._keeps_weights()),
         )
 
     def _runaway(self, solutions: Array) -> str | None:
@@ -95,7 +147,7 @@ class Run:
         runaway = self._runaway(solutions)
         # A follower's variable is far only if the leader has pulled it there, among its ties.
         is_unbounded |= runaway is not None and runaway not in variable_names(problem)[0]
-        least_violation, is_follower_unbounded, noise, outcomes = self.method.findings()
+        least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
         seen = Observations(
             ending=ending,
             rows=len(solutions),
@@ -114,6 +166,8 @@ class Run:
             unchecked=unchecked,
             lacks_audits=lacks_audits,
             withheld=withheld,
+            timeouts=self.connection.timeouts(),
+            starts=(tried, self._starts) if self._algorithm._is_certified else (0, 0),
             is_game=problem.lower._is_game,
         )
         for warning in noise_warnings(seen):
@@ -127,6 +181,7 @@ class Run:
         return Result(
             _rests_on_tie=fields.pop("rests_on_tie"),
             _is_moved=fields.pop("is_moved"),
+            _weights=fields.pop("weights"),
             **fields,
             success=len(front.F) > 0,
             message=message_of(seen),

@@ -1,6 +1,5 @@
 """Solutions that a user hands in, to verify or to start from."""
 
-import numbers
 import os
 from pathlib import Path
 from typing import Any
@@ -35,14 +34,14 @@ def gather(problem: Problem, source: Any, what: str) -> Array:
         source = source.xu, source.xl
     if not isinstance(source, tuple | list) or len(source) != 2:
         raise TypeError(f"{what} must be (xu, xl), a Result or a file's path, not {source!r:.80}")
-    xu = _as_rows(source[0], len(xu_names), f"xu in {what}")
-    xl = _as_rows(source[1], len(xl_names), f"xl in {what}")
+    xu = as_rows(source[0], len(xu_names), f"xu in {what}")
+    xl = as_rows(source[1], len(xl_names), f"xl in {what}")
     if len(xu) != len(xl):
         raise ValueError(f"{what} has {len(xu)} rows of xu but {len(xl)} of xl")
     return np.hstack([xu, xl])
 
 
-def _as_rows(value: Any, width: int, what: str) -> Array:
+def as_rows(value: Any, width: int, what: str) -> Array:
     try:
         rows = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -72,7 +71,7 @@ def snapped(problem: Problem, rows: Array) -> tuple[Array, np.ndarray[Any, np.dt
         return valid, ~(np.abs(valid - rows) <= _BOUNDS_TOLERANCE * size)
 
 
-def _allowed(problem: Problem, rows: Array, what: str) -> Array:
+def allowed_rows(problem: Problem, rows: Array, what: str) -> Array:
     valid, wrong = snapped(problem, rows)
     for row, column in np.argwhere(wrong)[:1]:
         low, high = (problem.upper.bounds + problem.lower.bounds)[column]
@@ -86,32 +85,5 @@ def _allowed(problem: Problem, rows: Array, what: str) -> Array:
     return valid
 
 
-def _xu_alone(problem: Problem, initial: Any) -> Array | None:
-    """Two items are (xu, xl), unless they are the two numbers of one xu, or the second is None."""
-    width = len(problem.upper.bounds)
-    if isinstance(initial, tuple | list) and len(initial) == 2:
-        if initial[1] is None:
-            initial = initial[0]
-        elif width != 2 or not all(isinstance(item, numbers.Real) for item in initial):
-            return None
-    elif not isinstance(initial, tuple | list | np.ndarray | numbers.Real):
-        return None
-    return _as_rows(initial, width, "xu in initial")
-
-
-def warm_starts(problem: Problem, initial: Any) -> Array:
-    if initial is None:
-        return np.empty((0, len(problem.upper.bounds) + len(problem.lower.bounds)))
-    if (xu := _xu_alone(problem, initial)) is not None:
-        hint = np.zeros((len(xu), len(problem.lower.bounds)))
-        rows = np.hstack([xu, hint])
-        rows[:, xu.shape[1] :] = snapped(problem, rows)[0][:, xu.shape[1] :]
-        return _allowed(problem, rows, "initial")
-    rows = gather(problem, initial, "initial")
-    if not isinstance(initial, tuple | list):  # A result of `respond` may lack some answers.
-        rows = rows[~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1)]
-    return _allowed(problem, rows, "initial")
-
-
 def leaders_choices(problem: Problem, xu: Any) -> Array:
-    return _allowed(problem, _as_rows(xu, len(problem.upper.bounds), "xu"), "xu")
+    return allowed_rows(problem, as_rows(xu, len(problem.upper.bounds), "xu"), "xu")

@@ -10,11 +10,13 @@ import numpy as np
 from blemo._calling.coding import coding_of
 from blemo._checks import Array
 from blemo._running.connection import Connection
+from blemo._running.reporting import RESOURCES
 from blemo._running.respond import respond
-from blemo._stating.problem import Problem
+from blemo._stating.problem import Problem, followers_of
 
 _MOST_ROWS = {"archive": 4, "population": 8}
 _MOST_SOLVES = 4
+_CALLS_PER_CHECK = 50
 _SAME_VALUE = 1e-4  # Of the largest. Single precision may round otherwise in another batch.
 _SAME_OPTIMUM = 1e-4  # A solver may have had a warm start.
 _MOST_MISSED = 1e-3  # Of a constraint's largest value, and a tenth of that in its own units.
@@ -22,7 +24,7 @@ _MOST_MISSED = 1e-3  # Of a constraint's largest value, and a tenth of that in i
 
 def solve_marks(problem: Problem) -> list[str]:
     """They change when a `solve` is edited, and may change when it is not."""
-    followers = problem.lower._members or (problem.lower,)
+    followers = followers_of(problem)
     return [
         hashlib.sha256(_text_of(level.solve).encode()).hexdigest()[:16]
         for level in followers
@@ -39,8 +41,11 @@ def _text_of(item: Any) -> str:
     return repr(sorted(map(repr, item)) if isinstance(item, frozenset) else item)
 
 
-def difference(connection: Connection, state: dict[str, Array], solves_again: bool) -> str | None:
-    """What no longer holds. A noisy model gets the benefit of the doubt."""
+def difference(connection: Connection, state: dict[str, Array], solves_again: bool, calls: list[int]) -> str | None:
+    """What no longer holds. A noisy model gets the benefit of the doubt.
+
+    What that takes of each resource is added to `calls`, and not to the run's own counts.
+    """
     evaluator = connection.evaluator
     xu, xl, *stored = _feasible_rows(connection, state)
     if len(xu) == 0:
@@ -53,14 +58,24 @@ def difference(connection: Connection, state: dict[str, Array], solves_again: bo
             if fault and _are_near(evaluator.evaluate(level, xu.T, xl.T).T, values, 1e-12):
                 return f"the {side}'s {fault} at a stored solution"
     finally:
+        calls[:] = (np.add(calls, evaluator.spent()) - usage[0]).tolist()
         evaluator.set_usage(*usage)
     if solves_again and evaluator.leaders_weights() == 1 and not connection.problem.pessimistic:
-        choices = coding_of(connection.problem.upper).decode(xu[:_MOST_SOLVES])
+        count = _affordable(_MOST_SOLVES, usage[0][2])
+        choices = coding_of(connection.problem.upper).decode(xu[:count])
         now = respond(connection.problem, choices)
-        then = stored[1][:_MOST_SOLVES] * connection.signs[1]
-        if not _are_near(now.f, then, _SAME_OPTIMUM):
+        calls[:] = np.add(calls, [getattr(now, name) for name in RESOURCES]).tolist()
+        found, then = now.f, (stored[1][:count] * connection.signs[1])[:, connection.shown]
+        if not connection.shown.all():
+            found, then = now.xl, coding_of(connection.problem.lower).decode(xl[:count])
+        if not _are_near(found, then, _SAME_OPTIMUM):
             return "solve gives other answers at a stored solution"
     return None
+
+
+def _affordable(most: int, spent: int) -> int:
+    """A run that has made few calls may have a costly model."""
+    return min(max(spent // _CALLS_PER_CHECK, 1), most)
 
 
 def _feasible_rows(connection: Connection, state: dict[str, Array]) -> list[Array]:
@@ -70,7 +85,7 @@ def _feasible_rows(connection: Connection, state: dict[str, Array]) -> list[Arra
     parts = [[np.empty((0, width))] for width in widths]
     for table, most in _MOST_ROWS.items():
         feasible = np.flatnonzero(state.get(f"{table}.violation", np.ones(0)) == 0)
-        rows = feasible[:: -(-len(feasible) // most) or 1]
+        rows = feasible[:: -(-len(feasible) // _affordable(most, connection.evaluator.spent()[0])) or 1]
         for own, name, width in zip(parts, ("xu", "xl", "F", "f"), widths, strict=True):
             if len(rows):
                 own.append(state[f"{table}.{name}"].reshape(-1, width)[rows])

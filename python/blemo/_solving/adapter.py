@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from blemo._calling.model import LevelModel
 from blemo._calling.probe import Probe
 from blemo._checks import Array
 from blemo._solving.linear.tie_judge import LeaderCounts
-from blemo._solving.questions import Outcome, Question, Reply, Solver, TieBreaker
+from blemo._solving.questions import TIMED_OUT, Outcome, Question, Reply, Solver, TieBreaker
 from blemo._solving.users import UsersSolver
 from blemo._spreading.spread import Spread
 from blemo._spreading.workers import Workers
@@ -83,6 +83,14 @@ class _Answering:
         ]
 
 
+class Watcher(Protocol):
+    """Hears of each response before it is solved, and as soon as it is."""
+
+    def begin(self, question: Question) -> Any: ...
+
+    def end(self, begun: Any, reply: Reply | None, seconds: float) -> None: ...
+
+
 class SolverAdapter:
     """What the core calls."""
 
@@ -99,25 +107,76 @@ class SolverAdapter:
         self._follower = follower
         self.is_spread = workers is not None
         self.first_undecided: tuple[Array, str] | None = None  # Its xu, and why.
+        self.watcher: Watcher | None = None
+        self.uncounted = 0  # Responses that have been begun, and that the core has not heard of.
+        self.timeouts = 0
+        self.latest: list[tuple[Question, Reply]] = []  # The responses of the last batch.
         self._answer = _Answering(solver)
         self._spread = None if workers is None else Spread(self._answer, workers)
         self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
 
-    def answer_all(self, questions: list[Any], seconds: float) -> list[Reply]:
+    def begin_batch(self) -> None:
+        self.latest = []
+
+    def take_count(self) -> int:
+        count, self.uncounted = self.uncounted, 0
+        return count
+
+    def answer_all(self, fields: list[Any], seconds: float) -> list[Reply]:
         """Fewer replies than questions mean that time has run out."""
+        questions = [Question(*own, seconds) for own in fields]  # type: ignore[call-arg]
         if self._spread is None:
-            replies = self._answer(questions, time.monotonic() + seconds)
-        else:
-            chunks = self._spread.map(len(questions), lambda part: (questions[part],), seconds)
-            replies = [reply for chunk in chunks for reply in chunk]
-        for (xu, *_), reply in zip(questions, replies, strict=False):
-            if reply.outcome == Outcome.UNDECIDED and self.first_undecided is None:
-                self.first_undecided = xu, reply.reason
+            [question] = questions
+            begun, started = self._begin(question), time.monotonic()
+            reply = self.solver.answer(question)
+            self._end(question, begun, reply, time.monotonic() - started)
+            return [reply]
+        if self.watcher is not None or self._spread.is_slow():
+            return self._answer_singly(self._spread, fields, questions, seconds)
+        chunks = self._spread.map(len(fields), lambda part: (fields[part],), seconds)
+        replies = [reply for chunk in chunks for reply in chunk]
+        for question, reply in zip(questions, replies, strict=False):
+            self._end(question, self._begin(question), reply, 0)
+        if len(replies) < len(questions):  # It is not known whose are missing.
+            self.latest = []
         return replies
+
+    def _answer_singly(
+        self, spread: Spread[list[Reply]], fields: list[Any], questions: list[Question], seconds: float
+    ) -> list[Reply]:
+        begun: dict[int, Any] = {}
+        replies: dict[int, Reply] = {}
+
+        def begin(i: int) -> None:
+            if i not in begun:
+                begun[i] = self._begin(questions[i])
+
+        for i, answered, took in spread.singly([([own],) for own in fields], seconds, begin):
+            self._end(questions[i], begun[i], answered[0] if answered else None, took)
+            replies |= zip([i], answered, strict=False)
+        return [replies[i] for i in sorted(replies)]
+
+    def _begin(self, question: Question) -> Any:
+        if not question.is_response:
+            return None
+        self.uncounted += 1
+        return None if self.watcher is None else self.watcher.begin(question)
+
+    def _end(self, question: Question, begun: Any, reply: Reply | None, seconds: float) -> None:
+        if reply is None:
+            self.uncounted -= question.is_response
+        elif reply.outcome == Outcome.UNDECIDED and self.first_undecided is None:
+            self.first_undecided = question.xu, reply.reason
+        elif reply.reason == TIMED_OUT:
+            self.timeouts += 1
+        elif question.is_response and reply.xl is not None:
+            self.latest.append((question, reply))
+        if begun is not None and self.watcher is not None:
+            self.watcher.end(begun, reply, seconds)
 
     def reject(self, *bad_answer: Any) -> NoReturn:
         assert isinstance(self.solver, UsersSolver)
-        self.solver.reject(self._problem, self._follower, *bad_answer)
+        self.solver.reject(self._problem, self._follower.describe_output, *bad_answer)
 
     def break_ties(
         self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, seconds: float

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from blemo._checks import Array
 
 NOT_FINITE = "its data are None or not finite"
+TIMED_OUT = "it took longer than call_timeout"
 
 
 class Aim(IntEnum):
@@ -42,7 +43,12 @@ class Question(NamedTuple):
     seed: int
     wants_ties: bool
     in_own_units: bool  # The weights are. Otherwise our own solvers scale the objectives.
+    is_known: bool  # The hint is an answer from a storage, and only its ties are wanted.
     seconds: float
+
+    @property
+    def is_response(self) -> bool:
+        return self.aim != Aim.REFUTE_HINT and not self.is_known
 
 
 @dataclass

@@ -1,22 +1,27 @@
 """Calls the follower's own solver, and words what is wrong with an answer."""
 
 import inspect
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 
 from blemo._calling.coding import coding_of
-from blemo._calling.model import LevelModel
 from blemo._calling.returns import POINT_NOTE, as_floats
 from blemo._checks import Array
-from blemo._solving.questions import Abilities, Kind, Outcome, Question, Reply
+from blemo._solving.questions import TIMED_OUT, Abilities, Kind, Outcome, Question, Reply
 from blemo._stating.problem import Problem, variable_names
 from blemo._stating.seats import SeatedSolve
-from blemo._stating.solve import SolveFunction, optional_parameters
+from blemo._stating.solve import SolveFunction, TimedOut, optional_parameters
+from blemo._stating.variables import Kind as VariableKind
 from blemo._stating.variables import nearest_choices, real_bounds
 
 _MOST_SHOWN = 60
 _TOLERANCE = 1e-5  # As a share of a value, for one that must be on a list or within a Log's bounds.
+
+
+# Gives the user's name for one of the follower's outputs, and its value in the user's sign.
+Describe = Callable[[int, float], tuple[str, float]]
 
 
 class UsersSolver:
@@ -45,7 +50,17 @@ class UsersSolver:
         if self._takes_weights:
             keywords["weights"] = weights.copy()
         try:
-            answers = self._read(self._function(xu.copy(), **keywords), xu, weights)
+            value = self._function(xu.copy(), **keywords)
+            if value is TimedOut:
+                return Reply(Outcome.SOLVED, reason=TIMED_OUT)
+            answers = read_answers(value, self._variables, self.label)
+            if answers is None:
+                raise ValueError(
+                    f"{self.label} returned {shape_or_text(value)} at {self.place(xu, weights)}; it "
+                    f"must return {answer_shapes(self._variables)}"
+                )
+            if self._kinds and (fault := fault_of_kinds(self._kinds, answers)):
+                raise ValueError(f"the answer of {self.label} at {self.place(xu, weights)} {fault}")
         except Exception as error:
             error.add_note(f"{POINT_NOTE} {self.label} at {self.place(xu, weights)}")
             raise
@@ -59,42 +74,10 @@ class UsersSolver:
         )
         return given + f", weights={weights.tolist()}" * (len(weights) > 1)
 
-    def _require_kinds(self, answers: Array, xu: Array, weights: Array) -> Array:
-        """The core sees only their codes, and checks the other variables."""
-        nearest = nearest_choices(self._kinds, answers)
-        for index, kind in self._kinds.items():
-            allowed = np.clip(nearest[:, index], *real_bounds(kind))
-            for value in answers[
-                np.abs(answers[:, index] - allowed) > _TOLERANCE * np.abs(allowed) + 1e-300, index
-            ]:
-                raise ValueError(
-                    f"the answer of {self.label} at {self.place(xu, weights)} has xl[{index}] = "
-                    f"{value}, which {kind!r:.200} does not allow"
-                )
-        return answers
-
-    def _read(self, value: Any, xu: Array, weights: Array) -> Array:
-        if value is None:
-            return np.empty((0, self._variables))
-        try:
-            answers = as_floats(value, "objectives", self.label)
-        except ValueError:
-            found = f"{value!r:.80}"
-        else:
-            is_one = answers.ndim < 2 and answers.size in (0, self._variables)
-            if is_one or answers.shape[1:] == (self._variables,):
-                answers = answers.reshape(-1, self._variables).copy()  # It may reuse its array.
-                return self._require_kinds(answers, xu, weights) if self._kinds else answers
-            found = f"shape {answers.shape}"
-        raise ValueError(
-            f"{self.label} returned {found} at {self.place(xu, weights)}; it must return xl, of "
-            f"shape ({self._variables},), or (n_answers, {self._variables}) for ties, or None"
-        )
-
     def reject(
         self,
         problem: Problem,
-        model: LevelModel,
+        describe: Describe,
         cause: str,
         index: int,
         value: float,
@@ -104,19 +87,58 @@ class UsersSolver:
     ) -> NoReturn:
         xu = coding_of(problem.upper).decode(xu[np.newaxis])[0]
         xl = coding_of(problem.lower).decode(xl[np.newaxis])[0]
-        if cause == "constraint":
-            label, own_value = model.describe_output(index, value)
-            fault = f"is infeasible: {label} is {own_value:.6g} there"
-        else:
-            low, high = problem.lower.bounds[index]
-            rule = f"is outside its bounds ({low:g}, {high:g})"
-            rule = "is not a whole number" if cause == "whole" else rule
-            fault = f"has {variable_names(problem)[1][index]} = {value!r}, which {rule}"
+        fault = fault_of_answer(problem, describe, cause, index, value)
         raise ValueError(
             f"the answer of {self.label} at {self.place(xu, weights)} {fault}. It was "
             f"xl={_shown(xl)}. "
             "Return None where the follower has no answer."
         )
+
+
+def read_answers(value: Any, variables: int, label: str) -> Array | None:
+    """A row for each, or None for a wrong shape."""
+    if value is None:
+        return np.empty((0, variables))
+    try:
+        answers = as_floats(value, "objectives", label)
+    except ValueError:
+        return None
+    is_one = answers.ndim < 2 and answers.size in (0, variables)
+    if is_one or answers.shape[1:] == (variables,):
+        return answers.reshape(-1, variables).copy()  # A solver may reuse its array.
+    return None
+
+
+def shape_or_text(value: Any) -> str:
+    try:
+        return f"shape {np.shape(np.asarray(value, dtype=float))}"
+    except ValueError:
+        return f"{value!r:.80}"
+
+
+def answer_shapes(variables: int) -> str:
+    return f"xl, of shape ({variables},), or (n_answers, {variables}) for ties, or None"
+
+
+def fault_of_kinds(kinds: Mapping[int, VariableKind], answers: Array) -> str | None:
+    """The core sees only their codes, and checks the other variables."""
+    nearest = nearest_choices(kinds, answers)
+    for index, kind in kinds.items():
+        allowed = np.clip(nearest[:, index], *real_bounds(kind))
+        is_off = np.abs(answers[:, index] - allowed) > _TOLERANCE * np.abs(allowed) + 1e-300
+        for value in answers[is_off, index]:
+            return f"has xl[{index}] = {value}, which {kind!r:.200} does not allow"
+    return None
+
+
+def fault_of_answer(problem: Problem, describe: Describe, cause: str, index: int, value: float) -> str:
+    if cause == "constraint":
+        label, own_value = describe(index, value)
+        return f"is infeasible: {label} is {own_value:.6g} there"
+    low, high = problem.lower.bounds[index]
+    rule = f"is outside its bounds ({low:g}, {high:g})"
+    rule = "is not a whole number" if cause == "whole" else rule
+    return f"has {variable_names(problem)[1][index]} = {value!r}, which {rule}"
 
 
 def _shown(values: Array) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 from blemo._spreading.tasks import Task
@@ -35,6 +35,27 @@ class Spread(Generic[T]):
         reports = self._workers.run_batch(tasks, deadline, cost * math.ceil(points / chunks))
         self._seconds_per_point = sum(report.seconds for report in reports) / points
         return [report.value for report in reports]
+
+    def is_slow(self) -> bool:
+        """Whether a point may well be worth a task of its own."""
+        cost = self._seconds_per_point
+        return cost is None or cost >= self._workers.chunk_seconds
+
+    def singly(
+        self, points: list[tuple[Any, ...]], seconds: float, on_submit: Callable[[int], None]
+    ) -> Iterator[tuple[int, T, float]]:
+        """Each one's position, value and seconds, as it ends. A failure is raised after them all."""
+        tasks = [Task(self._function, arguments) for arguments in points]
+        deadline, workers = time.monotonic() + seconds, self._workers
+        failed, total = None, 0.0
+        for position, report in workers.as_they_end(tasks, deadline, workers.known_size(), on_submit):
+            total += report.seconds
+            if report.failure is None:
+                yield position, report.value, report.seconds
+            failed = failed or report.failure
+        if failed is not None:
+            failed.raise_again()
+        self._seconds_per_point = total / len(points)
 
     def _chunks(self, points: int) -> int:
         """None is shorter than the sending of it. Long work comes in rounds, which even it out."""

@@ -4,7 +4,7 @@ import functools
 import math
 import queue
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -47,7 +47,8 @@ class Workers:
         return [reports[position] for position in range(len(tasks))]
 
     def as_they_end(
-        self, tasks: Sequence[Task], deadline: float, at_once: int | None
+        self, tasks: Sequence[Task], deadline: float, at_once: int | None,
+ on_submit: Callable[[int], None] | None = None,
     ) -> Iterator[tuple[int, Report]]:
         """With their positions. After a failure none begins, and those under way still report."""
         waiting = deque((position, False) for position in range(len(tasks)))
@@ -57,6 +58,8 @@ class Workers:
             while waiting or running:
                 while waiting and len(running) < (at_once or math.inf):
                     position, needs_model = waiting.popleft()
+                    if on_submit is not None:
+                        on_submit(position)
                     future = self._submit(tasks[position], Deadline.at(deadline), needs_model)
                     running[future] = position
                     future.add_done_callback(ended.put)

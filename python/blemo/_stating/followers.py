@@ -86,6 +86,11 @@ class Nash(_Followers):
     def __init__(self, levels: Iterable[Level]) -> None:
         super().__init__(levels)
         for index, level in enumerate(self._members):
+            if level.objectives is None:
+                raise TypeError(
+                    f"Nash's levels[{index}] has None for its objectives, which are needed to tell "
+                    "an equilibrium; state the whole game as one Level(None, bounds, solve=...)"
+                )
             if level._structure is not None:
                 raise TypeError(
                     f"Nash's levels[{index}] is a LinearLevel or from CVXPY, which cannot see the "

@@ -54,7 +54,8 @@ class Level:
     meets `le`, and ``inf`` meets `ge`.
 
     Args:
-        objectives: The values to minimise, or an `Evaluation`.
+        objectives: The values to minimise, or an `Evaluation`. None makes a follower that is only
+            its `solve`, or that an `Optimizer` is told of. `Result.f` then has no columns.
         bounds: A (low, high) pair for each of this level's variables, or a
             ``scipy.optimize.Bounds``. Equal bounds fix a variable. A bound may be None or
             infinite, except for BLEMO. In place of a pair, an entry may be a `Log` or a `Choice`.
@@ -85,7 +86,7 @@ class Level:
 
     def __init__(
         self,
-        objectives: ModelFunction,
+        objectives: ModelFunction | None,
         bounds: Any,
         *,
         le: ModelFunction | None = None,
@@ -100,8 +101,10 @@ class Level:
     ) -> None:
         functions = {"objectives": objectives, "le": le, "ge": ge, "eq": eq, "jac": jac}
         for role, function in functions.items():
-            if not callable(function) and (function is not None or role == "objectives"):
+            if not callable(function) and function is not None:
                 raise TypeError(f"{role} must be one function of (xu, xl), not {function!r}")
+        if objectives is None and (jac is not None or objective_names is not None):
+            raise ValueError("objectives is None, so there is nothing for jac or objective_names")
         if solve is not None:
             optional_parameters(solve)
         self.solve = solve
@@ -111,7 +114,7 @@ class Level:
         self.ge = ge
         self.eq = eq
         self.maximize = _flags("maximize", maximize)
-        pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES if has_solver(self) else MAX_VARIABLES)
+        pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES if has_solver(self) or objectives is None else MAX_VARIABLES)
         self.names = None if names is None else _names(names, len(pairs))
         self.objective_names = _objective_names(objective_names)
         whole = _flags("integrality", False if integrality is None else integrality)
@@ -211,6 +214,8 @@ class Problem:
                 raise TypeError(f"{role} must be a blemo.Level, not {level!r}")
         if upper._members:
             raise ValueError("Independent and Nash are for followers (lower); there is one leader")
+        if upper.objectives is None:
+            raise TypeError("the leader's objectives must be one function of (xu, xl), not None")
         require_no_others(lower.solve, "lower")
         if upper.solve is not None:
             raise ValueError("solve is for the follower (lower), and the leader (upper) has one")
@@ -250,6 +255,24 @@ class Problem:
 def has_solver(level: Level) -> bool:
     """Whether it brings its own, or has the structure for an exact one."""
     return level.solve is not None or level._structure is not None
+
+
+def followers_of(problem: Problem) -> tuple[Level, ...]:
+    return problem.lower._members or (problem.lower,)
+
+
+def has_functions(level: Level) -> bool:
+    return any(function is not None for function in (level.objectives, level.le, level.ge, level.eq))
+
+
+def no_objective(_xu: Array, _xl: Array) -> float:
+    """The core needs one for each level."""
+    return 0.0
+
+
+def require_objectives(problem: Problem, purpose: str) -> None:
+    if any(level.objectives is None for level in followers_of(problem)):
+        raise ValueError(f"{purpose} needs the follower's objectives, and they are None")
 
 
 def is_large_and_smooth(level: Level) -> bool:

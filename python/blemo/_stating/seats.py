@@ -7,19 +7,15 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
-from blemo._stating.problem import Level, ModelFunction, Problem, all_kinds, variable_names
+from blemo._stating.problem import Level, ModelFunction, Problem, all_kinds, no_objective, variable_names
 from blemo._stating.solve import SolveFunction, optional_parameters
-
-
-def _nothing(_xu: Array, _xl: Array) -> float:
-    return 0.0
 
 
 def seats_of(problem: Problem) -> list[tuple[Problem, slice]]:
     """Each one's problem, and its part of xl. In a game, its xu is xu followed by the whole xl."""
     upper, lower = problem.upper, problem.lower
     given = copy.copy(upper)
-    given.objectives, given.le, given.ge, given.eq, given.jac = _nothing, None, None, None, None
+    given.objectives, given.le, given.ge, given.eq, given.jac = no_objective, None, None, None, None
     given.maximize, given.names, given.objective_names = False, None, None
     if lower._is_game:
         given.bounds += lower.bounds

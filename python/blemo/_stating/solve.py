@@ -7,6 +7,10 @@ from typing import Any
 SolveFunction = Callable[..., Any]
 
 
+class TimedOut:
+    """The class itself stands for the answer of a solve that `call_timeout` has ended."""
+
+
 def optional_parameters(solve: SolveFunction) -> dict[str, inspect.Parameter]:
     """Its parameters named start, weights and xl. Raises TypeError if we could not call it."""
     if not callable(solve):

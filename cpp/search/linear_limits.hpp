@@ -17,6 +17,7 @@ class LinearLimits {
   // Forgets them all if a feasible member breaks one.
   void check_against(ConstSolution member);
 
+  bool empty() const { return rows_.empty(); }
   bool are_met(ConstSpan xu) const;
   // Moves xu onto the limits that it breaks. Integers then tend to use up what is left.
   void fit(Span xu, Random& random) const;

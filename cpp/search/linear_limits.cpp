@@ -1,4 +1,4 @@
-#include "search/hybrid/linear_limits.hpp"
+#include "search/linear_limits.hpp"
 
 #include "function/level_function.hpp"
 #include "runtime/switch.hpp"

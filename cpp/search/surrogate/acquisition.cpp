@@ -1,0 +1,212 @@
+#include "search/surrogate/acquisition.hpp"
+
+#include "bilevel/archive.hpp"
+#include "core/nsga2.hpp"
+#include "local/projected_lbfgs.hpp"
+#include "search/surrogate/env.hpp"
+
+namespace blemo {
+namespace {
+
+struct AcquisitionTuning {
+  static constexpr std::size_t kPopulation = 64;
+  static constexpr int kGenerations = 20;
+  static constexpr std::size_t kAnywhere = 128;
+  static constexpr std::size_t kNearElite = 128;
+  static constexpr double kLeastStep = 1e-3;
+  static constexpr double kLongestStep = 0.3;
+  // The best candidates climb, if they lie so far apart.
+  static constexpr std::size_t kClimbers = 4;
+  static constexpr double kApart = 0.05;
+  static constexpr int kClimbingSteps = 15;
+  static constexpr double kLeastGain = 1e-3;  // Of the logarithm.
+  static constexpr double kDifference = 1e-5;
+  static constexpr std::size_t kMostNeighbours = 64;
+  static constexpr std::size_t kMostOnFront = 300;
+};
+
+}  // namespace
+
+Acquisition::Acquisition(const Cube& cube, Models& models, Repair repair, Novelty is_new, Random random)
+    : cube_(cube),
+      models_(models),
+      repair_(std::move(repair)),
+      is_new_(std::move(is_new)),
+      random_(random),
+      evolved_(cube.size()),
+      foreseen_(models.attained().width()) {
+  evolve_front();
+}
+
+void Acquisition::evolve_front() {
+  using Tuning = AcquisitionTuning;
+  const LevelShape shape{cube_.axes(), foreseen_.width(), 1};
+  const double mutation = 1 / static_cast<double>(cube_.size() + 1);
+  Nsga2 search(shape, {.mutation_probability = mutation}, Tuning::kPopulation);
+  Population& population = search.population();
+  evolved_.resize(search.size());
+  const auto evaluate = [&](std::size_t first) {
+    for (std::size_t i = 0; i < search.size(); ++i) {
+      for (std::size_t v = 0; v < cube_.size(); ++v) evolved_[i][v] = cube_.to_cube(v, population.variables[v][first + i]);
+      repair_(evolved_[i]);
+      for (std::size_t v = 0; v < cube_.size(); ++v) population.variables[v][first + i] = cube_.from_cube(v, evolved_[i][v]);
+    }
+    Models::Outlook outlook = models_.predict(evolved_, false);
+    for (std::size_t i = 0; i < search.size(); ++i) {
+      for (std::size_t k = 0; k < shape.objectives; ++k) population.outputs[k][first + i] = outlook.means[i][k];
+      population.outputs[shape.objectives][first + i] = outlook.violations[i];
+    }
+    return outlook;
+  };
+  search.sample_members(random_);
+  for (std::size_t i = 0; i < models_.elite().size(); ++i) {
+    for (std::size_t v = 0; v < cube_.size(); ++v) population.variables[v][i] = cube_.from_cube(v, models_.elite()[i][v]);
+  }
+  evaluate(0);
+  search.rank_members();
+  for (int generation = 0; generation < ENV(GENS, 20); ++generation) {
+    search.breed_children({}, random_);
+    evaluate(search.size());
+    search.select_survivors();
+  }
+  const Models::Outlook outlook = evaluate(0);
+  for (std::size_t i = 0; i < search.size(); ++i) {
+    if (outlook.violations[i] == 0) foreseen_.append(outlook.means[i]);
+  }
+}
+
+void Acquisition::add_scattered(Table& candidates) {
+  using Tuning = AcquisitionTuning;
+  Vector point(cube_.size());
+  const Table& elite = models_.elite();
+  for (std::size_t i = 0; i < Tuning::kAnywhere + Tuning::kNearElite; ++i) {
+    const double step = random_.log_uniform(Tuning::kLeastStep, Tuning::kLongestStep);
+    const ConstSpan from = elite[random_.below(1 + random_.below(elite.size()))];
+    for (std::size_t v = 0; v < point.size(); ++v) {
+      const bool is_redrawn = i < Tuning::kAnywhere || (cube_.values_along(v) > 0 && random_.chance(step));
+      point[v] = is_redrawn ? random_.uniform() : from[v] + step * random_.normal();
+    }
+    repair_(point);
+    candidates.append(point);
+  }
+}
+
+// The reference point lies beyond the front that has been attained or is foreseen.
+void Acquisition::aim() {
+  const double kMargin = ENV(MARGIN, 0.1);
+  constexpr double kLeastExtent = 1e-6;
+  constexpr double kExtentOfOnePoint = 1;
+  const Table& attained = models_.attained();
+  const std::size_t objectives = attained.width();
+  if (attained.empty()) return;
+  Archive front(objectives, {0, objectives}, AcquisitionTuning::kMostOnFront);
+  for (std::size_t i = 0; i < attained.size(); ++i) front.insert(attained[i]);
+  const Table known = front.front();
+  Archive both = front;
+  for (std::size_t i = 0; i < foreseen_.size() && objectives > 1 && ENV(FORE, 1); ++i) both.insert(foreseen_[i]);
+  Vector reference;
+  log_volume_ = 0;
+  for (std::size_t k = 0; k < objectives; ++k) {
+    const auto [best, worst] = both.range(k);
+    const double extent = worst - best > kLeastExtent ? worst - best : kExtentOfOnePoint;
+    reference.push_back(worst + kMargin * extent);
+    log_volume_ += std::log(extent);
+  }
+  improvement_.emplace(known, reference, Random(random_.bits()));
+}
+
+Vector Acquisition::scores(const Table& points) const {
+  Models::Outlook outlook = models_.predict(points, true);
+  for (std::size_t i = 0; i < points.size() && improvement_; ++i)
+    outlook.log_chances[i] += improvement_->log_expected(outlook.means[i], outlook.deviations[i]);
+  return std::move(outlook.log_chances);
+}
+
+double Acquisition::climb(Vector& point) const {
+  using Tuning = AcquisitionTuning;
+  const std::vector<Index> axes = cube_.axes().movable(false);
+  const auto placed = [&](ConstSpan x) {
+    Vector whole = point;
+    for (std::size_t j = 0; j < axes.size(); ++j) whole[axes[j]] = x[j];
+    repair_(whole);
+    return whole;
+  };
+  const auto loss = [&](ConstSpan x, Span gradient) {
+    Table stencil(point.size(), placed(x));
+    Vector moved = to_vector(x);
+    const auto step = [&](std::size_t j) { return x[j] < 0.5 ? Tuning::kDifference : -Tuning::kDifference; };
+    for (std::size_t j = 0; j < gradient.size(); ++j) {
+      moved[j] += step(j);
+      stencil.append(placed(moved));
+      moved[j] = x[j];
+    }
+    const Vector values = scores(stencil);
+    for (std::size_t j = 0; j < gradient.size(); ++j) gradient[j] = (values[0] - values[j + 1]) / step(j);
+    return -values[0];
+  };
+  Vector x;
+  for (const Index v : axes) x.push_back(point[v]);
+  const double least = projected_lbfgs(loss, x, Vector(x.size(), 0.0), Vector(x.size(), 1.0), ENV(CLIMB, 15), Tuning::kLeastGain, Tuning::kApart);
+  point = placed(x);
+  return -least;
+}
+
+// To the best new neighbour, while that gains.
+double Acquisition::step_integers(Vector& point, double score) {
+  constexpr int kMostRounds = 8;
+  std::vector<Index> axes = cube_.axes().movable(true);
+  random_.keep_some(axes, AcquisitionTuning::kMostNeighbours / 2);
+  for (int round = 0; round < kMostRounds && !axes.empty(); ++round) {
+    Table neighbours(point.size());
+    for (const Index v : axes) {
+      for (const double way : {-1.0, 1.0}) {
+        Vector moved = point;
+        moved[v] = cube_.axes().unordered[v] ? random_.uniform() : moved[v] + way / cube_.values_along(v);
+        repair_(moved);
+        if (is_new_(moved)) neighbours.append(moved);
+      }
+    }
+    const Vector values = scores(neighbours);
+    const auto best = std::ranges::max_element(values);
+    if (best == values.end() || !(*best > score)) break;
+    score = *best;
+    point = to_vector(neighbours[static_cast<std::size_t>(best - values.begin())]);
+  }
+  return score;
+}
+
+Acquisition::Choice Acquisition::choose() {
+  using Tuning = AcquisitionTuning;
+  aim();
+  Table candidates = evolved_;
+  add_scattered(candidates);
+  const Vector values = scores(candidates);
+  std::vector<Index> order = range_of(0, values.size());
+  std::erase_if(order, [&](Index i) { return std::isnan(values[i]); });
+  std::ranges::stable_sort(order, std::greater<>(), [&](Index i) { return values[i]; });
+
+  std::vector<Index> climbers;
+  Vector best;
+  double highest = -kInfinity;
+  for (const Index i : order) {
+    if (climbers.size() == ENV(CLIMBERS, 4)) break;
+    const auto is_near = [&](Index other) { return squared_distance(candidates[i], candidates[other]) < square(Tuning::kApart); };
+    if (std::ranges::any_of(climbers, is_near) || !is_new_(candidates[i])) continue;
+    climbers.push_back(i);
+    Vector point = to_vector(candidates[i]);
+    step_integers(point, values[i]);
+    const Vector start = point;
+    double score = climb(point);
+    if (!is_new_(point)) {
+      point = start;
+      score = values[i];
+    }
+    if (!best.empty() && !(score > highest)) continue;
+    highest = score;
+    best = std::move(point);
+  }
+  if (!best.empty()) models_.believe(best);
+  return {best, improvement_ ? std::exp(highest - log_volume_) : 1};
+}
+
+}  // namespace blemo

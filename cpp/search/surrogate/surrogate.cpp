@@ -1,0 +1,111 @@
+#include "search/surrogate/surrogate.hpp"
+#include "search/surrogate/env.hpp"
+
+namespace blemo {
+
+Surrogate::Surrogate(CertifiedMethod& method, std::size_t batch_size)
+    : method_(method), oracle_(method.oracle), batch_size_(batch_size), state_({Knowledge(oracle_)}) {}
+
+Status Surrogate::step() {
+  if (!calibrate()) return method_.tightest_cap();
+  const double left = affordable();
+  if (left < 1) return method_.tightest_cap();
+  if (hands_over()) return Status::kCompleted;
+  measure_limits_if_due();
+  const auto count = static_cast<std::size_t>(std::min(left, static_cast<double>(batch_size_)));
+  std::vector<Question> questions = warm_starts(count);
+  const bool are_warm = !questions.empty();
+  if (!are_warm) questions = propose(oracle_, state_.now.known, {}, count).questions;
+  if (questions.empty()) return Status::kCompleted;
+
+  const SolutionArchive before = method_.certifier.archive();
+  const Sample sample = method_.ask(questions, method_.certifier.spendable());
+  if (sample.solutions.empty()) return method_.tightest_cap();
+  note(sample);
+  if (are_warm) oracle_.note_starts(sample.solutions.size());
+  const Vector extents = method_.certifier.extents();
+  for (std::size_t i = 0; i < sample.solutions.size(); ++i) {
+    const ConstSolution solution = sample.solutions[i];
+    const bool is_news = solution.is_feasible() && (before.empty() || before.lead_of(solution.upper_objectives(), extents) > ENV(NEWS, 1e-4));
+    state_.now.quiet = is_news ? 0 : state_.now.quiet + 1;
+  }
+  return Status::kRunning;
+}
+
+void Surrogate::note(const Sample& sample) {
+  Knowledge& known = state_.now.known;
+  known.seen.add(sample);
+  for (std::size_t i = 0; i < sample.solutions.size(); ++i) known.limits.check_against(sample.solutions[i]);
+  if (!method_.certifier.knows_other_basins() || oracle_.layout.weights.size > 1) return;
+  for (std::size_t i = 0; i < method_.population().size(); ++i) known.seen.correct(method_.population()[i]);
+}
+
+std::vector<Question> Surrogate::suggest(std::size_t count, const std::vector<Question>& open) {
+  method_.prepare();
+  measure_limits_if_due();
+  return propose(oracle_, state_.now.known, open, count).questions;
+}
+
+// A solver's scales come from the ends of its front at the first xu of the design, which asks for
+// those anyway.
+bool Surrogate::calibrate() {
+  if (oracle_.is_calibrated() || state_.now.known.seen.size() > 0) return true;
+  if (oracle_.problem.shape(kUpper).equalities > 0) {
+    oracle_.assume_lengths();
+    measure_limits_if_due();
+  }
+  const Vector first_xu = propose(oracle_, state_.now.known, {}, 1).questions.front().xu;
+  const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
+    co_await oracle_.measure_follower(job, first_xu);
+    co_await oracle_.measure_leader(job);
+  };
+  if (!oracle_.run_wave({{Purpose::kSetup, {1, 1, 1}}}, oracle_.budget.remaining(), measure)[0].finished) return false;
+  method_.commit();
+  return true;
+}
+
+// That takes evaluations of the leader, which pay only where feasible points are rare.
+void Surrogate::measure_limits_if_due() {
+  constexpr std::size_t kInfeasibleFirst = 4;
+  Knowledge& known = state_.now.known;
+  const LevelShape& leader = oracle_.problem.shape(kUpper);
+  const bool are_rare = known.seen.size() >= kInfeasibleFirst && method_.certifier.archive().empty();
+  if (known.has_measured_limits != 0 || (leader.equalities == 0 && !are_rare)) return;
+  const auto measure = [&](Job& job, std::size_t /*index*/) {
+    Vector variables = leader.space.zoomed(1).sample(job.random);
+    append(variables, oracle_.problem.shape(kLower).space.anchors());
+    return known.limits.measure(job, std::move(variables));
+  };
+  oracle_.run_wave({{Purpose::kSetup, {1, 1, 1}}}, oracle_.budget.remaining(), measure);
+  known.has_measured_limits = 1;
+}
+
+std::vector<Question> Surrogate::warm_starts(std::size_t count) const {
+  const RunSettings& run = oracle_.run;
+  const SolutionLayout& layout = oracle_.layout;
+  std::vector<Question> questions;
+  for (std::size_t i = oracle_.starts_tried(); i < run.initial.size() && questions.size() < count; ++i) {
+    Question& question = questions.emplace_back(to_vector(layout.xu.of(run.initial[i])), Vector(), to_vector(layout.xl.of(run.initial[i])));
+    if (oracle_.traits().follows_hints()) continue;
+    Random random = Random(run.seed).fork(~i);
+    while (question.weights.size() < layout.weights.size) question.weights.push_back(1e-9 - std::log1p(-random.uniform()));
+    question.weights = i < run.initial_weights.size() ? to_vector(run.initial_weights[i]) : oracle_.follower().to_own_units(question.weights);
+  }
+  return questions;
+}
+
+// Responses, by the caps.
+double Surrogate::affordable() const {
+  const Counts left = method_.certifier.spendable();
+  const auto responses = static_cast<double>(std::max<std::size_t>(state_.now.known.seen.size(), 1));
+  const double cost = static_cast<double>(oracle_.searched()[kLower]) / responses;
+  double count = static_cast<double>(std::min(left[kResponses], left[kUpper]));
+  if (oracle_.problem.has_functions(kLower)) count = std::min(count, static_cast<double>(left[kLower]) / std::max(cost, 1.0));
+  return count;
+}
+
+bool Surrogate::hands_over() const {
+  return state_.now.known.seen.size() >= ENV(MOST, 1000);
+}
+
+}  // namespace blemo
