@@ -43,7 +43,9 @@ class Costly:
         return moocore.hypervolume(values, ref=corner) / moocore.hypervolume(self.front, ref=corner)
 
     def optimum_from(self, starts):
-        ends = (optimize.minimize(lambda u: self.values(u)[0], u, bounds=self.bounds) for u in starts)
+        ends = (
+            optimize.minimize(lambda u: self.values(u)[0], u, bounds=self.bounds) for u in starts
+        )
         return min(end.fun for end in ends)
 
 
@@ -87,7 +89,9 @@ class CoDesign(Costly):
         """The least variance at each price, by SLSQP, and straight lines between."""
         low, high = np.transpose(self.bounds)
         xu, points = low, [self.values(low)]
-        for price in self.prices @ low + np.linspace(0, 1, 41)[1:] ** 2 * (self.prices @ (high - low)):
+        for price in self.prices @ low + np.linspace(0, 1, 41)[1:] ** 2 * (
+            self.prices @ (high - low)
+        ):
             limit = optimize.LinearConstraint(self.prices, ub=price)
             xu = optimize.minimize(
                 lambda u: self.values(u)[1], xu, bounds=self.bounds, constraints=limit, tol=1e-9
@@ -135,7 +139,10 @@ class Farms(Costly):
         terms = self.terms(taxes, self.solve(taxes))
         zones = range(len(self.leak))
         if self.objectives == 2:
-            best = [(terms[0] + price * terms[1]).argmin(axis=0) for price in np.geomspace(1e-6, 1, 4000)]
+            best = [
+                (terms[0] + price * terms[1]).argmin(axis=0)
+                for price in np.geomspace(1e-6, 1, 4000)
+            ]
             return np.array([terms[:, rows, zones].sum(axis=1) for rows in best])
         sums = np.zeros((1, self.objectives))
         for zone in zones:

@@ -19,7 +19,7 @@ struct Front {
   std::size_t withheld = 0;   // Rows left out for lack of a check.
   Vector rests_on_tie{};      // For each row, as in a response.
   Vector is_moved{};
-  Table weights{};  // The follower's at each row, in the objectives' own units.
+  Table weights{};            // The follower's at each row, in the objectives' own units.
   bool is_unbounded = false;  // A row has run away, and the leader was seen to keep gaining by it.
 };
 

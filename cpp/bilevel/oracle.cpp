@@ -15,7 +15,8 @@
 namespace blemo {
 namespace {
 
-std::unique_ptr<Responder> follower_as_expected(Evaluator& problem, const RunSettings& run, Responder*& plain) {
+std::unique_ptr<Responder> follower_as_expected(Evaluator& problem, const RunSettings& run,
+                                                Responder*& plain) {
   std::unique_ptr<Responder> follower = EnumeratingResponder::suits(problem, run.caps)
                                             ? std::make_unique<EnumeratingResponder>(problem)
                                             : make_responder(problem);
@@ -68,7 +69,13 @@ Random Oracle::next_streams() {
 
 std::vector<JobReport> Oracle::run_wave(const std::vector<JobPlan>& plans, const Counts& allowed,
                                         const Work& work, bool has_known_responses) {
-  Wave wave{{}, allowed, next_streams(), run.threads, ends_softly_, traits().costs.numbers, has_known_responses};
+  Wave wave{{},
+            allowed,
+            next_streams(),
+            run.threads,
+            ends_softly_,
+            traits().costs.numbers,
+            has_known_responses};
   for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
   std::vector<JobReport> reports = run_jobs(problem, wave, work);
   for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
@@ -107,7 +114,9 @@ Task<Table> Oracle::measure_follower(Job& job, Vector only_at) {
                             static_cast<double>(problem.followers_weights());
   Table measured = only_at.empty() ? xus : Table(only_at.size(), only_at);
   measured.resize(static_cast<std::size_t>(
-      affordable < 2 ? 0 : std::clamp<double>(kShareOfCap * affordable, 1, static_cast<double>(measured.size()))));
+      affordable < 2
+          ? 0
+          : std::clamp<double>(kShareOfCap * affordable, 1, static_cast<double>(measured.size()))));
   co_await responder_->calibrate(job, measured);
   if (only_at.empty() && !problem.is_pessimistic()) co_await keep_ends(job, measured);
   co_return xus;
@@ -141,7 +150,8 @@ void Oracle::learn_leader_from(ConstSpan outputs) {
   if (learnt.is_provisional == 0 || !all_finite(outputs)) return;
   learnt.first_outputs.append(outputs);
   Matrix sample(outputs.size(), learnt.first_outputs.size());
-  for (std::size_t i = 0; i < sample.columns(); ++i) sample.write_column(i, learnt.first_outputs[i]);
+  for (std::size_t i = 0; i < sample.columns(); ++i)
+    sample.write_column(i, learnt.first_outputs[i]);
   learnt.leader_units = units_of_sample(sample, layout.upper_objectives.size);
   learnt.scales = {};
   if (sample.columns() < kLeaderSample) return;
@@ -156,7 +166,8 @@ Task<> Oracle::measure_leader(Job& job) {
   const Units unknown;
   JointFunction leader(job, kUpper, joint, unknown);
   const std::vector<Function*> functions(1, &leader);
-  learnt_.now.leader_units = co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
+  learnt_.now.leader_units =
+      co_await measure_units(functions, Random(job.random.bits()), {job.left(kUpper)});
 }
 
 Task<> Oracle::measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs) {
@@ -191,7 +202,8 @@ Task<> Oracle::ask_follower(Job& job, Request request, Preference preference, Co
                     request.solution.weights(),
                     preference,
                     company,
-                    request.warm_start != nullptr ? request.warm_start->hessians : nullptr, request.known};
+                    request.warm_start != nullptr ? request.warm_start->hessians : nullptr,
+                    request.known};
   Responses responses = co_await responder_->respond(job, query, request.random);
   // A solution's weights are handed on to others, and so are in the responder's scaling.
   if (preference.in_own_units && !problem.is_pessimistic()) {
@@ -394,7 +406,8 @@ void Oracle::visit(auto& learnt, const auto& file) const {
   file.number("waves", learnt.waves, kCount);
   file.number("starts_tried", learnt.starts_tried, kCount);
   file.number("leader.is_provisional", learnt.is_provisional, kShare);
-  file.section("leader.first").table(learnt.first_outputs, {{"outputs", {0, leader.outputs()}, kFinite}});
+  file.section("leader.first")
+      .table(learnt.first_outputs, {{"outputs", {0, leader.outputs()}, kFinite}});
   visit_lengths(problem.space(kUpper), file.section("leader"));
   visit_lengths(problem.space(kLower), file.section("follower"));
 }

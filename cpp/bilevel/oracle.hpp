@@ -24,7 +24,7 @@ class Oracle {
   struct Request {
     Solution solution;  // Its xl is the hint.
     Random random;
-    WarmStart* warm_start = nullptr;  // No other request's.
+    WarmStart* warm_start = nullptr;   // No other request's.
     const Responses* known = nullptr;  // As in a query.
   };
   struct JobPlan {

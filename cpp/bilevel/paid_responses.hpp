@@ -12,7 +12,11 @@ namespace blemo {
 class PaidResponses {
  public:
   PaidResponses(const SolutionLayout& layout, std::size_t limit, bool is_shared)
-      : kept_(layout, limit), recent_(layout, limit), unsorted_(layout.width), limit_(limit), is_shared_(is_shared) {}
+      : kept_(layout, limit),
+        recent_(layout, limit),
+        unsorted_(layout.width),
+        limit_(limit),
+        is_shared_(is_shared) {}
 
   // Any thread may, if it is shared.
   void add(ConstSolution solution);
@@ -23,7 +27,9 @@ class PaidResponses {
   void commit(const SolutionArchive& archive, bool is_closed);
   // For a generation that is done again.
   void forget_recent();
-  void save(const SnapshotWriter& file, const Fields& fields) const { file.table(kept_.records(), fields); }
+  void save(const SnapshotWriter& file, const Fields& fields) const {
+    file.table(kept_.records(), fields);
+  }
   void load(const Table& rows, bool is_closed);
 
  private:

@@ -12,15 +12,18 @@ Question question_of(const py::handle known, const Evaluator& problem) {
   const Layout layout(problem);
   Question question{known.attr("xu").cast<Vector>(), known.attr("weights").cast<Vector>(), {}};
   require_shape(question.xu.size() == layout.xu.size, "xu");
-  require_shape(question.weights.empty() || question.weights.size() == problem.followers_weights(), "weights");
+  require_shape(question.weights.empty() || question.weights.size() == problem.followers_weights(),
+                "weights");
   if (known.attr("xl").is_none()) return question;
   const Table xl = to_table(known.attr("xl").cast<Array>(), layout.xl.size);
   const Table objectives = to_table(known.attr("f").cast<Array>(), layout.lower_objectives.size);
   require_shape(xl.size() == objectives.size(), "f");
   const auto* name = std::ranges::find(kEvidenceNames, known.attr("evidence").cast<std::string>());
-  const auto evidence = static_cast<Evidence>(name == kEvidenceNames.end() ? 0 : name - kEvidenceNames.begin());
+  const auto evidence =
+      static_cast<Evidence>(name == kEvidenceNames.end() ? 0 : name - kEvidenceNames.begin());
   const std::size_t count = problem.followers_weights();
-  const Vector weights = question.weights.empty() ? Vector(count, 1 / static_cast<double>(count)) : question.weights;
+  const Vector weights =
+      question.weights.empty() ? Vector(count, 1 / static_cast<double>(count)) : question.weights;
   question.hint = xl.empty() ? problem.shape(kLower).space.anchors() : to_vector(xl[0]);
   for (std::size_t i = 0; i < xl.size(); ++i)
     question.known.push_back(Response::optimal(evidence, xl[i], objectives[i], weights));
@@ -39,12 +42,15 @@ std::vector<Question> questions_of(const py::list& known, const Evaluator& probl
 void bind_known_answers(py::module_& module) {
   py::class_<CertifiedMethod, Method>(module, "CertifiedMethod")
       .def("recall",
-           [](CertifiedMethod& self, const py::list& known, bool has_refutations, std::optional<double> seconds, bool on_main_thread) {
+           [](CertifiedMethod& self, const py::list& known, bool has_refutations,
+              std::optional<double> seconds, bool on_main_thread) {
              const std::vector<Question> questions = questions_of(known, self.problem());
-             return run_released(self.problem(), seconds, on_main_thread, [&] {
-               self.recall(questions, has_refutations);
-               return true;
-             }).has_value();
+             return run_released(self.problem(), seconds, on_main_thread,
+                                 [&] {
+                                   self.recall(questions, has_refutations);
+                                   return true;
+                                 })
+                 .has_value();
            })
       .def("salvage",
            [](CertifiedMethod& self, const py::list& known, bool on_main_thread) {
@@ -57,28 +63,36 @@ void bind_known_answers(py::module_& module) {
       .def("ask_again",
            [](CertifiedMethod& self, const py::object& known, bool on_main_thread) -> py::object {
              const Question question = question_of(known, self.problem());
-             const Responses answers = run_to_the_end(self.problem(), on_main_thread, [&] { return self.ask_again(question); });
+             const Responses answers = run_to_the_end(self.problem(), on_main_thread,
+                                                      [&] { return self.ask_again(question); });
              return answers.empty() ? py::object(py::none()) : PythonJournal::to_tuple(answers);
            })
-      .def("suggest", [](CertifiedMethod& self, std::size_t count, const py::list& open, bool on_main_thread) {
-        const std::vector<Question> pending = questions_of(open, self.problem());
-        auto& surrogate = dynamic_cast<Surrogate&>(self.first_search());
-        std::vector<Question> questions;
-        run_to_the_end(self.problem(), on_main_thread, [&] {
-          self.amend([&] { questions = surrogate.suggest(count, pending); });
-          return true;
-        });
-        py::list pairs;
-        for (const Question& question : questions) pairs.append(py::make_tuple(to_array(question.xu), to_array(question.weights)));
-        return pairs;
-      });
+      .def("suggest",
+           [](CertifiedMethod& self, std::size_t count, const py::list& open, bool on_main_thread) {
+             const std::vector<Question> pending = questions_of(open, self.problem());
+             auto& surrogate = dynamic_cast<Surrogate&>(self.first_search());
+             std::vector<Question> questions;
+             run_to_the_end(self.problem(), on_main_thread, [&] {
+               self.amend([&] { questions = surrogate.suggest(count, pending); });
+               return true;
+             });
+             py::list pairs;
+             for (const Question& question : questions)
+               pairs.append(py::make_tuple(to_array(question.xu), to_array(question.weights)));
+             return pairs;
+           });
 
-  module.def("check_rows", [](Evaluator& problem, const Array& rows, std::optional<std::int64_t> allowance, bool on_main_thread) {
+  module.def("check_rows", [](Evaluator& problem, const Array& rows,
+                              std::optional<std::int64_t> allowance, bool on_main_thread) {
     const Table table = to_table(rows, Layout(problem).variables.size);
-    const CheckedAnswers checked = run_to_the_end(problem, on_main_thread, [&] { return check_rows(problem, table, allowance.value_or(kNoCap)); });
+    const CheckedAnswers checked = run_to_the_end(problem, on_main_thread, [&] {
+      return check_rows(problem, table, allowance.value_or(kNoCap));
+    });
     py::list faults;
     for (const std::optional<BadAnswer>& fault : checked.faults)
-      faults.append(fault ? py::object(py::make_tuple(fault->cause_name(), fault->index, fault->value)) : py::none());
+      faults.append(
+          fault ? py::object(py::make_tuple(fault->cause_name(), fault->index, fault->value))
+                : py::none());
     return py::make_tuple(to_array(checked.xl), to_array(checked.objectives), faults);
   });
 }

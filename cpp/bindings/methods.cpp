@@ -22,13 +22,15 @@ const char* status_name(Status status) {
 
 RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threads,
                          const std::array<std::optional<std::int64_t>, kResources.size()>& caps,
-                         const Array& initial, const Array& initial_weights, const py::object& journal) {
+                         const Array& initial, const Array& initial_weights,
+                         const py::object& journal) {
   return {seed,
           threads,
           {caps[kUpper].value_or(kNoCap), caps[kLower].value_or(kNoCap),
            caps[kResponses].value_or(kNoCap)},
-          to_table(initial, Layout(problem).variables.size), to_table(initial_weights, problem.leaders_weights()),
- journal.is_none() ? nullptr : std::make_shared<PythonJournal>(journal)};
+          to_table(initial, Layout(problem).variables.size),
+          to_table(initial_weights, problem.leaders_weights()),
+          journal.is_none() ? nullptr : std::make_shared<PythonJournal>(journal)};
 }
 
 py::tuple read_front(const Method& method) {
@@ -99,8 +101,9 @@ void bind_methods(py::module_& module) {
          std::size_t archive_size) -> std::unique_ptr<Method> {
         const VariationSettings variation{crossover_probability, crossover_eta,
                                           mutation_probability, mutation_eta};
-        return blemo_method(problem, run, {upper_size, lower_size, upper_generations,
-                                                     lower_generations, archive_size, variation});
+        return blemo_method(problem, run,
+                            {upper_size, lower_size, upper_generations, lower_generations,
+                             archive_size, variation});
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("upper_size"),
       py::arg("lower_size"), py::arg("upper_generations"), py::arg("lower_generations"),
@@ -112,7 +115,8 @@ void bind_methods(py::module_& module) {
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
          std::size_t archive_size, std::size_t max_generations,
          std::size_t patience) -> std::unique_ptr<Method> {
-        return hybrid_method(problem, run, {population_size, archive_size, max_generations, patience});
+        return hybrid_method(problem, run,
+                             {population_size, archive_size, max_generations, patience});
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
       py::arg("archive_size"), py::arg("max_generations"), py::arg("patience"));
@@ -121,7 +125,8 @@ void bind_methods(py::module_& module) {
       "python_method",
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
          std::size_t archive_size, py::object search) -> std::unique_ptr<Method> {
-        auto method = std::make_unique<CertifiedMethod>(problem, run, population_size, archive_size);
+        auto method =
+            std::make_unique<CertifiedMethod>(problem, run, population_size, archive_size);
         method->add_search<PythonSearch>(std::move(search));
         return method;
       },
@@ -129,14 +134,17 @@ void bind_methods(py::module_& module) {
 
   module.def(
       "surrogate_method",
-      [](Evaluator& problem, const RunSettings& run, std::size_t batch_size, std::size_t archive_size) -> std::unique_ptr<Method> {
+      [](Evaluator& problem, const RunSettings& run, std::size_t batch_size,
+         std::size_t archive_size) -> std::unique_ptr<Method> {
         const HybridSettings successor{.archive_size = archive_size};
-        auto method = std::make_unique<CertifiedMethod>(problem, run, successor.population_size, archive_size);
+        auto method = std::make_unique<CertifiedMethod>(problem, run, successor.population_size,
+                                                        archive_size);
         method->add_search<Surrogate>(batch_size);
         method->add_search<Hybrid>(successor);
         return method;
       },
-      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("batch_size"), py::arg("archive_size"));
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("batch_size"),
+      py::arg("archive_size"));
   module.def("switch_off", Switch::turn_off);
   module.def("consulted_switches", Switch::consulted);
 

@@ -36,7 +36,8 @@ py::tuple PythonSearch::respond(const Array& xus, const Array& weights) {
   Solutions solutions(layout);
   try {
     const py::gil_scoped_release released;
-    if (method_.prepare()) solutions = method_.ask(questions, method_.certifier.spendable()).solutions;
+    if (method_.prepare())
+      solutions = method_.ask(questions, method_.certifier.spendable()).solutions;
     if (solutions.empty() && !questions.empty()) throw Job::OutOfBudget();
   } catch (...) {
     halt_ = std::current_exception();

@@ -60,7 +60,9 @@ void PythonSolver::solve(std::span<SolveRequest* const> requests, Evaluator& pro
     const auto asked = requests.subspan(first, at_once);
     py::list questions;
     for (const SolveRequest* request : asked) questions.append(question_of(*request));
-    const auto count = [&] { problem.count(kResponses, adapter_.attr("take_count")().cast<std::size_t>()); };
+    const auto count = [&] {
+      problem.count(kResponses, adapter_.attr("take_count")().cast<std::size_t>());
+    };
     py::list replies;
     try {
       replies = answer_all(questions, problem.stop().seconds_left());

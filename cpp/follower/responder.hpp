@@ -66,7 +66,7 @@ struct Query {
   ConstSpan weights;  // One per objective; positive, with sum 1.
   Preference preference;
   Company company{};
-  SharedHessians hessians{};  // As a response nearby had it.
+  SharedHessians hessians{};         // As a response nearby had it.
   const Responses* known = nullptr;  // From elsewhere. They stand in for a solve.
 };
 

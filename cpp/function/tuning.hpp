@@ -26,8 +26,11 @@ struct Differences {
   static constexpr double kHessianSteps = 100;
   static constexpr double kWidestHessianStep = 0.1;
   // A curvature of this many times the output's scale is taken for a kink, and a change of slope of
-  // as many for a jump. Smooth models that were tried stay well below.
+  // as many for a jump.
   static constexpr double kSharpness = 1e3;
+  // Up to so many times that, it is no kink if half the step gives it again, to this share.
+  static constexpr double kSlightKink = 200;
+  static constexpr double kSameCurvature = 0.01;
   // A constraint has no kink if its slope changes by less than this share within a step.
   static constexpr double kFlank = 0.1;
   // Variables interact if moving all at once is off by this share of their own bending.

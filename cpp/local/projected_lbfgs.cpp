@@ -17,14 +17,19 @@ Vector quasi_newton_step(Vector gradient, const std::vector<char>& is_free,
     gradient[v] = 0;
     for (CurvaturePair& pair : pairs) pair.step[v] = pair.change[v] = 0;
   }
-  const auto product = [&](const Vector& a, const Vector& b) { return dot(a.data(), b.data(), size); };
+  const auto product = [&](const Vector& a, const Vector& b) {
+    return dot(a.data(), b.data(), size);
+  };
   const auto add = [&](double factor, const Vector& other) {
     for (std::size_t v = 0; v < size; ++v) gradient[v] += factor * other[v];
   };
-  std::erase_if(pairs, [&](const CurvaturePair& pair) { return !(product(pair.step, pair.change) > 1e-300); });
+  std::erase_if(pairs, [&](const CurvaturePair& pair) {
+    return !(product(pair.step, pair.change) > 1e-300);
+  });
   double scale = first_step / std::max(largest_size(gradient), 1e-300);
   if (!pairs.empty())
-    scale = product(pairs.back().step, pairs.back().change) / product(pairs.back().change, pairs.back().change);
+    scale = product(pairs.back().step, pairs.back().change) /
+            product(pairs.back().change, pairs.back().change);
   Vector shares(pairs.size());
   for (std::size_t i = pairs.size(); i-- > 0;) {
     shares[i] = product(pairs[i].step, gradient) / product(pairs[i].step, pairs[i].change);
@@ -32,7 +37,8 @@ Vector quasi_newton_step(Vector gradient, const std::vector<char>& is_free,
   }
   for (double& value : gradient) value *= scale;
   for (std::size_t i = 0; i < pairs.size(); ++i)
-    add(shares[i] - product(pairs[i].change, gradient) / product(pairs[i].step, pairs[i].change), pairs[i].step);
+    add(shares[i] - product(pairs[i].change, gradient) / product(pairs[i].step, pairs[i].change),
+        pairs[i].step);
   for (double& value : gradient) value = -value;
   return gradient;
 }
@@ -59,7 +65,8 @@ double projected_lbfgs(const SmoothFunction& function, Span x, ConstSpan low, Co
     double length = std::min(1.0, kLongestInFirstSteps * first_step / largest_size(direction));
     double reached = value;
     for (int tries = 0; tries < kBacktracks && !(reached < value); ++tries, length *= kShrink) {
-      for (std::size_t v = 0; v < size; ++v) trial[v] = std::clamp(x[v] + length * direction[v], low[v], high[v]);
+      for (std::size_t v = 0; v < size; ++v)
+        trial[v] = std::clamp(x[v] + length * direction[v], low[v], high[v]);
       reached = function(trial, {});
     }
     if (!(reached < value)) break;

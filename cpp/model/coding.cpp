@@ -29,7 +29,8 @@ double Coding::Entry::encode(double value) const {
     // A value that came from a code must give itself back.
     const double code = std::log(std::clamp(value, values[0], values[1]));
     for (const double near : {code, std::nextafter(code, -1e300), std::nextafter(code, 1e300)}) {
-      if (near >= std::log(values[0]) && near <= std::log(values[1]) && decode(near) == value) return near;
+      if (near >= std::log(values[0]) && near <= std::log(values[1]) && decode(near) == value)
+        return near;
     }
     return code;
   }

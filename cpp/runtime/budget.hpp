@@ -16,7 +16,7 @@ struct RunSettings {
   std::uint64_t seed = 0;
   int threads = 1;
   Counts caps = kNoCaps;
-  Table initial{};  // Warm starts: xu then xl, within the bounds.
+  Table initial{};          // Warm starts: xu then xl, within the bounds.
   Table initial_weights{};  // The follower's for each, in the objectives' own units; or none.
   std::shared_ptr<Journal> journal{};
 };

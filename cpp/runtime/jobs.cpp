@@ -28,8 +28,10 @@ bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
 // The jobs from `first` on that share what is left of a budget.
 struct Group {
   Group(const Wave& wave, std::size_t first, const Counts& left)
-      : end(first + 1), total(wave.costs[first]), budget(left),
- headroom{kHeadroom, kHeadroom, wave.has_known_responses ? 1 : kHeadroom} {
+      : end(first + 1),
+        total(wave.costs[first]),
+        budget(left),
+        headroom{kHeadroom, kHeadroom, wave.has_known_responses ? 1 : kHeadroom} {
     const auto most_jobs = std::min(
         static_cast<std::size_t>(kMostPausedNumbers / wave.numbers_per_job), kMostPausedJobs);
     for (; end < wave.costs.size() && end - first < most_jobs && fits(wave.costs[end]); ++end) {
@@ -51,7 +53,8 @@ struct Group {
       share[resource] = static_cast<std::int64_t>(static_cast<double>(budget[resource]) *
                                                   (cost[resource] / total[resource]));
       // Rounding must not take a job's only one.
-      if (headroom[resource] == 1 && budget[resource] > 0) share[resource] = std::max<std::int64_t>(share[resource], 1);
+      if (headroom[resource] == 1 && budget[resource] > 0)
+        share[resource] = std::max<std::int64_t>(share[resource], 1);
     }
     return share;
   }

@@ -11,8 +11,10 @@ Vector even_weights(std::size_t count) { return Vector(count, 1 / static_cast<do
 Preference pose(const Question& question, const Evaluator& problem, Solution solution) {
   const bool has_weights = !question.weights.empty() && !problem.is_pessimistic();
   assign(solution.xu(), question.xu);
-  assign(solution.xl(), question.hint.empty() ? problem.shape(kLower).space.anchors() : question.hint);
-  assign(solution.weights(), has_weights ? question.weights : even_weights(solution.weights().size()));
+  assign(solution.xl(),
+         question.hint.empty() ? problem.shape(kLower).space.anchors() : question.hint);
+  assign(solution.weights(),
+         has_weights ? question.weights : even_weights(solution.weights().size()));
   return {.by_weights = has_weights,
           .afresh = question.hint.empty(),
           .in_own_units = has_weights && question.weights.size() > 1};
@@ -49,12 +51,15 @@ Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Co
   const auto answer = [&](Job& job, std::size_t i) {
     const Responses& known = questions[i].known;
     const Preference preference = pose(questions[i], problem_, asked[i]);
-    const Oracle::Request request{asked[i], Random(job.random.bits()), nullptr, known.empty() ? nullptr : &known};
+    const Oracle::Request request{asked[i], Random(job.random.bits()), nullptr,
+                                  known.empty() ? nullptr : &known};
     return oracle.respond(job, std::vector(1, request), preference, outputs[i], &tied[i]);
   };
-  const std::vector<JobReport> reports = oracle.run_wave(plans, allowed, answer, !problem_.is_pessimistic());
+  const std::vector<JobReport> reports =
+      oracle.run_wave(plans, allowed, answer, !problem_.is_pessimistic());
 
-  Sample sample{Solutions(oracle.layout), Table(problem_.shape(kUpper).outputs()), Table(oracle.layout.weights.size)};
+  Sample sample{Solutions(oracle.layout), Table(problem_.shape(kUpper).outputs()),
+                Table(oracle.layout.weights.size)};
   for (std::size_t i = 0; i < count; ++i) {
     if (!reports[i].finished) continue;
     sample.solutions.append(asked[i]);
@@ -63,7 +68,8 @@ Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Co
     if (weights.size() != sample.weights.width()) {
       weights = oracle.follower().to_own_units(asked[i].weights());
       // An exact solver's response does not tell them.
-      if (weights.size() > 1 && oracle.follower().weight_scales().empty()) weights[0] = std::nan("");
+      if (weights.size() > 1 && oracle.follower().weight_scales().empty())
+        weights[0] = std::nan("");
     }
     sample.weights.append(weights);
     for (std::size_t j = 0; j < tied[i].size(); ++j) ties.append(tied[i][j]);
@@ -121,7 +127,10 @@ Responses CertifiedMethod::ask_again(const Question& question) {
       question.weights.empty() ? even_weights(problem_.followers_weights()) : question.weights;
   // A search improves on the answer. Any other optimum of the sum would say nothing of a change.
   const bool by_weights = !question.weights.empty() && !oracle.traits().follows_hints();
-  const Preference preference{.by_weights = by_weights, .leaves_ties = true, .in_own_units = by_weights, .checks_again = true};
+  const Preference preference{.by_weights = by_weights,
+                              .leaves_ties = true,
+                              .in_own_units = by_weights,
+                              .checks_again = true};
   const auto solve = [&](Job& job, std::size_t /*index*/) -> Task<> {
     const Query query{question.xu, question.hint, weights, preference};
     answers = co_await oracle.probe(job, query, Random(job.random.bits()));

@@ -26,7 +26,8 @@ Status CertifiedMethod::step() {
   start_from_commit();
   certifier.forget_unfinished();
   Status status = search().step();
-  while (status == Status::kCompleted && stage_.now.search + 1 < static_cast<double>(searches_.size())) {
+  while (status == Status::kCompleted &&
+         stage_.now.search + 1 < static_cast<double>(searches_.size())) {
     stage_.now = {stage_.now.search + 1, static_cast<double>(generations())};
     status = search().step();
   }
@@ -74,7 +75,8 @@ Status CertifiedMethod::tightest_cap() const {
 
 void CertifiedMethod::visit(auto& stage, const auto& file) const {
   file.number("stage.search", stage.search, {0, static_cast<double>(searches_.size() - 1)});
-  file.number("stage.first_generation", stage.first_generation, {0, static_cast<double>(generations())});
+  file.number("stage.first_generation", stage.first_generation,
+              {0, static_cast<double>(generations())});
 }
 
 void CertifiedMethod::save_state(const SnapshotWriter& file) const {

@@ -45,7 +45,9 @@ class CertifiedMethod final : public Method {
   Selection selection() { return {population_.now, population_size_}; }
   const Solutions& population() const { return population_.now; }
   // Those of the search that is under way.
-  std::size_t own_generations() const { return generations() - static_cast<std::size_t>(stage_.now.first_generation); }
+  std::size_t own_generations() const {
+    return generations() - static_cast<std::size_t>(stage_.now.first_generation);
+  }
   // For a step that the caps cut short.
   Status tightest_cap() const;
 

@@ -15,9 +15,8 @@ bool snap_to_bounds(const Space& space, const SolveRequest& request, Span xl) {
   if (!all_finite(xl)) return false;
   for (std::size_t v = 0; v < xl.size(); ++v) {
     const double allowed = space.snap(v, xl[v]);
-    const double size = space.integer[v] || space.width(v) == 0
-                            ? 1
-                            : kSolversLatitude.size_of(space, v, allowed);
+    const double size =
+        space.integer[v] || space.width(v) == 0 ? 1 : kSolversLatitude.size_of(space, v, allowed);
     if (std::abs(allowed - xl[v]) > kSolversTolerance * size) {
       const bool is_inside = xl[v] > space.low[v] && xl[v] < space.high[v];
       throw BadAnswer(is_inside ? BadAnswer::kNotWhole : BadAnswer::kOutsideBounds, v, xl[v],
@@ -28,16 +27,14 @@ bool snap_to_bounds(const Space& space, const SolveRequest& request, Span xl) {
   return true;
 }
 
-Task<> require_feasible(Job& job, const SolveRequest& request, ConstSpan xl,
-                                         Vector outputs, Vector& least_tolerance) {
+Task<> require_feasible(Job& job, const SolveRequest& request, ConstSpan xl, Vector outputs,
+                        Vector& least_tolerance) {
   const LevelShape& shape = job.problem().shape(kLower);
   least_tolerance.resize(outputs.size());
   Vector tolerance = least_tolerance;
-  for (double& value : tolerance)
-    value = std::min(kShareOfKnownTolerance * value, kUnmeasuredMiss);
+  for (double& value : tolerance) value = std::min(kShareOfKnownTolerance * value, kUnmeasuredMiss);
   if (!first_broken(shape, outputs, tolerance)) co_return;
-  co_await measure_tolerance(job, kLower, request.xu, xl, outputs, kSolversLatitude,
-                             tolerance);
+  co_await measure_tolerance(job, kLower, request.xu, xl, outputs, kSolversLatitude, tolerance);
   if (const auto broken = first_broken(shape, outputs, tolerance)) {
     throw BadAnswer(BadAnswer::kInfeasible, *broken, outputs[*broken], request, xl);
   }
@@ -50,14 +47,16 @@ Task<> require_feasible(Job& job, const SolveRequest& request, ConstSpan xl,
 
 }  // namespace
 
-Task<AnswerMemory::Entry> check_answers(Job& job, const SolveRequest& request, Vector& least_tolerance) {
+Task<AnswerMemory::Entry> check_answers(Job& job, const SolveRequest& request,
+                                        Vector& least_tolerance) {
   const LevelShape& shape = job.problem().shape(kLower);
   AnswerMemory::Entry entry{AnswerMemory::Stage::kChecked, Table(shape.variables()),
                             Table(shape.objectives)};
   Table answers(shape.variables());
   for (std::size_t i = 0; i < request.answers.size(); ++i) {
     answers.append(request.answers[i]);
-    if (!snap_to_bounds(shape.space, request, answers[answers.size() - 1])) answers.resize(answers.size() - 1);
+    if (!snap_to_bounds(shape.space, request, answers[answers.size() - 1]))
+      answers.resize(answers.size() - 1);
   }
   if (answers.empty()) co_return entry;
 

@@ -57,14 +57,16 @@ Task<AnswerMemory::Entry> ExactResponder::recall_or_solve(Job& job, Query query)
   using Stage = AnswerMemory::Stage;
   Vector key = to_vector(query.xu);
   append(key, query.weights);
-  if (query.preference.leaves_ties || query.preference.checks_again || (query.preference.chooses_anew && traits.asks_the_leader))
+  if (query.preference.leaves_ties || query.preference.checks_again ||
+      (query.preference.chooses_anew && traits.asks_the_leader))
     co_return co_await solve(job, query, SolveRequest::kByWeights, query.hint);
   const std::optional<std::size_t> known = memory_.find(key);
   if (known && memory_[*known].stage == Stage::kAsked) co_await job.wait_for_solves();
   if (known && memory_[*known].is_final) co_return memory_[*known];
 
   // A parent's answer also holds the leader's choice among the ties that the child still has.
-  const bool is_inherited = (!traits.starts_from_hints() && !query.preference.afresh) || query.preference.only_for_ties;
+  const bool is_inherited =
+      (!traits.starts_from_hints() && !query.preference.afresh) || query.preference.only_for_ties;
   ConstSpan start;
   if (problem_.solver()->abilities.takes_start)
     start = is_inherited ? query.hint : memory_.nearest(key);

@@ -97,7 +97,8 @@ Task<AnswerMemory::Entry> SolverResponder::answer(Job& job, ConstSpan xu, Vector
   using Stage = AnswerMemory::Stage;
   // Weights that come from a file must give the key that they had.
   constexpr double kRoundedSum = 1e-14;
-  if (std::abs(std::accumulate(weights.begin(), weights.end(), -1.0)) > kRoundedSum) normalise_sum(weights);
+  if (std::abs(std::accumulate(weights.begin(), weights.end(), -1.0)) > kRoundedSum)
+    normalise_sum(weights);
   Vector key = to_vector(xu);
   append(key, weights);
   SolveRequest request{xu, weights, {}, Table(shape_.variables())};

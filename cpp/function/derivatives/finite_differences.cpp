@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "function/derivatives/stencil.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -40,7 +41,9 @@ Task<> FiniteDifferences::differentiate_at(const Point& centre) {
   for (std::size_t column = 0; column < probe_.size(); ++column)
     any_failed |= probe_.failed(column);
   if (any_failed) co_await replace_failures(centre);
+  is_smooth_.assign(n, 0);
   differentiate(centre);
+  if (!any_failed && std::ranges::count(kinked, 1) > 0) co_await test_slight_kinks(centre);
   for (std::size_t j = 0; j < n; ++j) corner[j] = offsets_[2 * j];
   std::ranges::fill(interaction, std::nan(""));
   if (n == 1) co_return;
@@ -151,7 +154,7 @@ void FiniteDifferences::differentiate(const Point& centre) {
       const bool is_flank =
           k >= function_.shape.objectives &&
           second_difference < tuning::Differences::kFlank * std::abs(gradient * a);
-      if (second_difference <= kink_size(k) || is_flank) {
+      if (second_difference <= kink_size(k) || is_flank || is_smooth_[j] != 0) {
         bending_[k] += second_difference;
         continue;
       }
@@ -167,6 +170,45 @@ void FiniteDifferences::differentiate(const Point& centre) {
         curvature[k][j] = 0;
     }
   }
+}
+
+// Within wide bounds a smooth function may bend as sharply as a slight kink does. But its curvature
+// is the same over half the step.
+Task<> FiniteDifferences::test_slight_kinks(const Point& centre) {
+  using Tuning = tuning::Differences;
+  const auto second_difference = [&](std::size_t k, std::size_t j) {
+    return std::abs(curvature[k][j]) * square(offsets_[2 * j]);
+  };
+  const std::vector<Index> outputs = range_of(0, jacobian.rows());
+  std::vector<Index> suspects = range_of(0, size());
+  std::erase_if(suspects, [&](Index j) {
+    return kinked[j] == 0 || std::ranges::any_of(outputs, [&](Index k) {
+             return second_difference(k, j) > Tuning::kSlightKink * kink_size(k);
+           });
+  });
+  if (suspects.empty() || function_.units.step > Tuning::kStep || !is_on<"slight_kinks">())
+    co_return;
+  extra_.around(centre.x, 2 * suspects.size());
+  const auto offset = [&](std::size_t i, std::size_t side) {
+    return offsets_[2 * suspects[i] + side] / 2;
+  };
+  for (std::size_t column = 0; column < extra_.size(); ++column)
+    extra_.x[variables[suspects[column / 2]]][column] +=
+        offset(column / 2, column % 2) * length(suspects[column / 2]);
+  co_await function_.evaluate(extra_);
+  for (std::size_t i = 0; i < suspects.size(); ++i) {
+    const Index j = suspects[i];
+    const double a = offset(i, 0);
+    const double b = offset(i, 1);
+    is_smooth_[j] = static_cast<char>(std::ranges::all_of(outputs, [&](Index k) {
+      const double rise_a = extra_.outputs[k][2 * i] - centre.outputs[k];
+      const double rise_b = extra_.outputs[k][2 * i + 1] - centre.outputs[k];
+      const double bend = 2 * (rise_a * b - rise_b * a) / (a * b * (a - b));
+      return second_difference(k, j) <= kink_size(k) ||
+             std::abs(bend - curvature[k][j]) < Tuning::kSameCurvature * std::abs(bend);
+    }));
+  }
+  differentiate(centre);
 }
 
 // Where variables do not interact, moving all at once changes an output by the sum of the changes

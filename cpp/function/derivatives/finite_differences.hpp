@@ -27,6 +27,7 @@ class FiniteDifferences : public Derivatives {
  private:
   void place(std::size_t column, const Point& centre, double offset);
   Task<> replace_failures(const Point& centre);
+  Task<> test_slight_kinks(const Point& centre);
   void differentiate(const Point& centre);
   void compare_with_sum_of_parts(const Point& centre, const Probe& probe, std::size_t column,
                                  std::size_t pattern);
@@ -38,6 +39,7 @@ class FiniteDifferences : public Derivatives {
                      const std::vector<std::size_t>& covered);
 
   Probe probe_;
+  Pooled<char> is_smooth_;  // Per variable: it has passed that test.
   Probe extra_;
   Vector offsets_;
   double stretch_ = 1;  // The most that a length exceeds its resolution.

@@ -84,7 +84,8 @@ class Blemo final : public Method {
   Violations least_violation_ = {kInfinity, kInfinity};
 };
 
-inline std::unique_ptr<Method> blemo_method(Evaluator& problem, RunSettings run, const BlemoSettings& settings) {
+inline std::unique_ptr<Method> blemo_method(Evaluator& problem, RunSettings run,
+                                            const BlemoSettings& settings) {
   return std::make_unique<Blemo>(problem, std::move(run), settings);
 }
 

@@ -2,10 +2,10 @@
 
 #include "follower/sensitivity/response_model.hpp"
 #include "search/hybrid/convergence.hpp"
-#include "search/linear_limits.hpp"
 #include "search/hybrid/pace.hpp"
 #include "search/hybrid/repertoire.hpp"
 #include "search/hybrid/visits.hpp"
+#include "search/linear_limits.hpp"
 
 namespace blemo {
 

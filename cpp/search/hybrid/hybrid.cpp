@@ -27,8 +27,8 @@ Status Hybrid::step() {
 // A run whose checkpoint lacks the units only measures them again.
 Status Hybrid::open() {
   Experience& known = experience_.now;
-  Seeding seeding{scene_,       oracle_,      certifier_,   method_.selection(),
-                  known.limits, known.visits, known.seeded, known.inherited, known.convergence};
+  Seeding seeding{scene_,       oracle_,      certifier_,      method_.selection(), known.limits,
+                  known.visits, known.seeded, known.inherited, known.convergence};
   if (!oracle_.is_calibrated() || known.has_measured == 0) {
     if (!seeding.calibrate()) return method_.tightest_cap();
     known.has_measured = 1;
@@ -36,7 +36,8 @@ Status Hybrid::open() {
   }
   if (generations() > 0) return Status::kRunning;
   if (known.seeded + known.inherited == 0 && seeding.add_seeds(1)) method_.commit();
-  while (seeding.warm_starts_due() > 0 && seeding.add_seeds(seeding.warm_starts_due())) method_.commit();
+  while (seeding.warm_starts_due() > 0 && seeding.add_seeds(seeding.warm_starts_due()))
+    method_.commit();
   while (descend_from_first_response()) method_.commit();
   while (seeding.seeds_due() > 0 && seeding.add_seeds(seeding.seeds_due())) method_.commit();
   return method_.population().empty() ? method_.tightest_cap() : Status::kRunning;
@@ -145,8 +146,10 @@ void Hybrid::load(const SnapshotReader& file) {
   });
 }
 
-std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run, const HybridSettings& settings) {
-  auto method = std::make_unique<CertifiedMethod>(problem, std::move(run), settings.population_size, settings.archive_size);
+std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run,
+                                      const HybridSettings& settings) {
+  auto method = std::make_unique<CertifiedMethod>(problem, std::move(run), settings.population_size,
+                                                  settings.archive_size);
   method->add_search<Hybrid>(settings);
   return method;
 }

@@ -38,6 +38,7 @@ class Hybrid final : public Search {
 };
 
 // With no other search.
-std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run, const HybridSettings& settings);
+std::unique_ptr<Method> hybrid_method(Evaluator& problem, RunSettings run,
+                                      const HybridSettings& settings);
 
 }  // namespace blemo

@@ -161,7 +161,8 @@ bool Seeding::add_seeds(std::size_t count) {
   const auto reports = oracle.run_wave(std::vector(count, plan), allowed, make_seed);
 
   const std::int64_t left = oracle.budget.remaining()[kLower];
-  Admission admission(certifier, selection, !scene.population.empty() ? left - left / Tuning::kLowerParts : 0);
+  Admission admission(certifier, selection,
+                      !scene.population.empty() ? left - left / Tuning::kLowerParts : 0);
   const double audited =
       certifier.can_spare_a_challenge()
           ? std::min<double>(Tuning::kAuditedSeeds, quiet_size(scene, visits.are_kept()))

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "search/hybrid/convergence.hpp"
-#include "search/linear_limits.hpp"
 #include "search/hybrid/scene.hpp"
 #include "search/hybrid/visits.hpp"
+#include "search/linear_limits.hpp"
 
 namespace blemo {
 

@@ -3,14 +3,15 @@
 #include "bilevel/archive.hpp"
 #include "core/nsga2.hpp"
 #include "local/projected_lbfgs.hpp"
-#include "search/surrogate/env.hpp"
 
 namespace blemo {
 namespace {
 
 struct AcquisitionTuning {
+  // Of the search on the models' means.
   static constexpr std::size_t kPopulation = 64;
-  static constexpr int kGenerations = 20;
+  static constexpr int kGenerations = 40;
+  // Further candidates: anywhere, and within a range of steps from the best observations.
   static constexpr std::size_t kAnywhere = 128;
   static constexpr std::size_t kNearElite = 128;
   static constexpr double kLeastStep = 1e-3;
@@ -22,12 +23,33 @@ struct AcquisitionTuning {
   static constexpr double kLeastGain = 1e-3;  // Of the logarithm.
   static constexpr double kDifference = 1e-5;
   static constexpr std::size_t kMostNeighbours = 64;
+  // The reference point lies this share of the front's extent beyond it.
+  static constexpr double kMargin = 0.12;
   static constexpr std::size_t kMostOnFront = 300;
+  // Of a model's deviation. With all of it, a few points in many variables go to the corners.
+  static constexpr double kShareOfDoubt = 0.5;
+};
+
+// For one objective.
+struct BasinTuning {
+  static constexpr double kTrustedChance = 0.75;
+  static constexpr double kTrustedRadius = 0.2;
+  static constexpr double kWall = 1e3;      // Beyond that, per squared distance.
+  static constexpr double kLinkage = 0.15;  // Of the cube's diagonal.
+  static constexpr std::size_t kMostBasins = 6;
+  // Expected gains, as shares of the objective's spread, below which a basin is done with.
+  static constexpr double kBestIsDone = 1e-3;
+  static constexpr double kOtherIsDone = 2e-2;
+  // The chances of then leaving the best, and of passing over each further one.
+  static constexpr double kLeavingChance = 0.75;
+  static constexpr double kPassingChance = 0.2;
+  static constexpr std::size_t kFarCandidates = 16;
 };
 
 }  // namespace
 
-Acquisition::Acquisition(const Cube& cube, Models& models, Repair repair, Novelty is_new, Random random)
+Acquisition::Acquisition(const Cube& cube, Models& models, Repair repair, Novelty is_new,
+                         Random random)
     : cube_(cube),
       models_(models),
       repair_(std::move(repair)),
@@ -47,24 +69,28 @@ void Acquisition::evolve_front() {
   evolved_.resize(search.size());
   const auto evaluate = [&](std::size_t first) {
     for (std::size_t i = 0; i < search.size(); ++i) {
-      for (std::size_t v = 0; v < cube_.size(); ++v) evolved_[i][v] = cube_.to_cube(v, population.variables[v][first + i]);
+      for (std::size_t v = 0; v < cube_.size(); ++v)
+        evolved_[i][v] = cube_.to_cube(v, population.variables[v][first + i]);
       repair_(evolved_[i]);
-      for (std::size_t v = 0; v < cube_.size(); ++v) population.variables[v][first + i] = cube_.from_cube(v, evolved_[i][v]);
+      for (std::size_t v = 0; v < cube_.size(); ++v)
+        population.variables[v][first + i] = cube_.from_cube(v, evolved_[i][v]);
     }
     Models::Outlook outlook = models_.predict(evolved_, false);
     for (std::size_t i = 0; i < search.size(); ++i) {
-      for (std::size_t k = 0; k < shape.objectives; ++k) population.outputs[k][first + i] = outlook.means[i][k];
+      for (std::size_t k = 0; k < shape.objectives; ++k)
+        population.outputs[k][first + i] = outlook.means[i][k];
       population.outputs[shape.objectives][first + i] = outlook.violations[i];
     }
     return outlook;
   };
   search.sample_members(random_);
   for (std::size_t i = 0; i < models_.elite().size(); ++i) {
-    for (std::size_t v = 0; v < cube_.size(); ++v) population.variables[v][i] = cube_.from_cube(v, models_.elite()[i][v]);
+    for (std::size_t v = 0; v < cube_.size(); ++v)
+      population.variables[v][i] = cube_.from_cube(v, models_.elite()[i][v]);
   }
   evaluate(0);
   search.rank_members();
-  for (int generation = 0; generation < ENV(GENS, 20); ++generation) {
+  for (int generation = 0; generation < Tuning::kGenerations; ++generation) {
     search.breed_children({}, random_);
     evaluate(search.size());
     search.select_survivors();
@@ -81,9 +107,11 @@ void Acquisition::add_scattered(Table& candidates) {
   const Table& elite = models_.elite();
   for (std::size_t i = 0; i < Tuning::kAnywhere + Tuning::kNearElite; ++i) {
     const double step = random_.log_uniform(Tuning::kLeastStep, Tuning::kLongestStep);
-    const ConstSpan from = elite[random_.below(1 + random_.below(elite.size()))];
+    const ConstSpan from = !centre_.empty() ? ConstSpan(centre_)
+                                            : elite[random_.below(1 + random_.below(elite.size()))];
     for (std::size_t v = 0; v < point.size(); ++v) {
-      const bool is_redrawn = i < Tuning::kAnywhere || (cube_.values_along(v) > 0 && random_.chance(step));
+      const bool is_redrawn =
+          i < Tuning::kAnywhere || (cube_.values_along(v) > 0 && random_.chance(step));
       point[v] = is_redrawn ? random_.uniform() : from[v] + step * random_.normal();
     }
     repair_(point);
@@ -92,8 +120,8 @@ void Acquisition::add_scattered(Table& candidates) {
 }
 
 // The reference point lies beyond the front that has been attained or is foreseen.
-void Acquisition::aim() {
-  const double kMargin = ENV(MARGIN, 0.1);
+void Acquisition::aim_at_front() {
+  centre_.clear();
   constexpr double kLeastExtent = 1e-6;
   constexpr double kExtentOfOnePoint = 1;
   const Table& attained = models_.attained();
@@ -103,22 +131,29 @@ void Acquisition::aim() {
   for (std::size_t i = 0; i < attained.size(); ++i) front.insert(attained[i]);
   const Table known = front.front();
   Archive both = front;
-  for (std::size_t i = 0; i < foreseen_.size() && objectives > 1 && ENV(FORE, 1); ++i) both.insert(foreseen_[i]);
+  for (std::size_t i = 0; i < foreseen_.size() && objectives > 1; ++i) both.insert(foreseen_[i]);
   Vector reference;
-  log_volume_ = 0;
   for (std::size_t k = 0; k < objectives; ++k) {
     const auto [best, worst] = both.range(k);
     const double extent = worst - best > kLeastExtent ? worst - best : kExtentOfOnePoint;
-    reference.push_back(worst + kMargin * extent);
-    log_volume_ += std::log(extent);
+    reference.push_back(worst + AcquisitionTuning::kMargin * extent);
   }
   improvement_.emplace(known, reference, Random(random_.bits()));
 }
 
 Vector Acquisition::scores(const Table& points) const {
   Models::Outlook outlook = models_.predict(points, true);
-  for (std::size_t i = 0; i < points.size() && improvement_; ++i)
+  for (std::size_t i = 0; i < points.size() && improvement_; ++i) {
+    for (double& deviation : outlook.deviations[i]) deviation *= AcquisitionTuning::kShareOfDoubt;
     outlook.log_chances[i] += improvement_->log_expected(outlook.means[i], outlook.deviations[i]);
+  }
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    for (std::size_t v = 0; v < centre_.size(); ++v) {
+      const double beyond = std::abs(points[i][v] - centre_[v]) - BasinTuning::kTrustedRadius;
+      if (beyond > 0 && cube_.values_along(v) == 0)
+        outlook.log_chances[i] -= BasinTuning::kWall * square(beyond);
+    }
+  }
   return std::move(outlook.log_chances);
 }
 
@@ -134,19 +169,23 @@ double Acquisition::climb(Vector& point) const {
   const auto loss = [&](ConstSpan x, Span gradient) {
     Table stencil(point.size(), placed(x));
     Vector moved = to_vector(x);
-    const auto step = [&](std::size_t j) { return x[j] < 0.5 ? Tuning::kDifference : -Tuning::kDifference; };
+    const auto step = [&](std::size_t j) {
+      return x[j] < 0.5 ? Tuning::kDifference : -Tuning::kDifference;
+    };
     for (std::size_t j = 0; j < gradient.size(); ++j) {
       moved[j] += step(j);
       stencil.append(placed(moved));
       moved[j] = x[j];
     }
     const Vector values = scores(stencil);
-    for (std::size_t j = 0; j < gradient.size(); ++j) gradient[j] = (values[0] - values[j + 1]) / step(j);
+    for (std::size_t j = 0; j < gradient.size(); ++j)
+      gradient[j] = (values[0] - values[j + 1]) / step(j);
     return -values[0];
   };
   Vector x;
   for (const Index v : axes) x.push_back(point[v]);
-  const double least = projected_lbfgs(loss, x, Vector(x.size(), 0.0), Vector(x.size(), 1.0), ENV(CLIMB, 15), Tuning::kLeastGain, Tuning::kApart);
+  const double least = projected_lbfgs(loss, x, Vector(x.size(), 0.0), Vector(x.size(), 1.0),
+                                       Tuning::kClimbingSteps, Tuning::kLeastGain, Tuning::kApart);
   point = placed(x);
   return -least;
 }
@@ -161,7 +200,8 @@ double Acquisition::step_integers(Vector& point, double score) {
     for (const Index v : axes) {
       for (const double way : {-1.0, 1.0}) {
         Vector moved = point;
-        moved[v] = cube_.axes().unordered[v] ? random_.uniform() : moved[v] + way / cube_.values_along(v);
+        moved[v] =
+            cube_.axes().unordered[v] ? random_.uniform() : moved[v] + way / cube_.values_along(v);
         repair_(moved);
         if (is_new_(moved)) neighbours.append(moved);
       }
@@ -175,9 +215,81 @@ double Acquisition::step_integers(Vector& point, double score) {
   return score;
 }
 
-Acquisition::Choice Acquisition::choose() {
+void Acquisition::aim_near(std::size_t incumbent) {
+  centre_ = to_vector(models_.places()[incumbent]);
+  improvement_.emplace(Table(1), models_.attained()[incumbent], Random());
+}
+
+// The points with no better one nearby, the best first, as in multi-level single linkage (Rinnooy
+// Kan and Timmer, 1987).
+std::vector<Index> Acquisition::basins() const {
+  const Table& places = models_.places();
+  const double radius = BasinTuning::kLinkage * std::sqrt(static_cast<double>(cube_.size()));
+  std::vector<Index> order = range_of(0, places.size());
+  std::ranges::stable_sort(order, {}, [&](Index i) { return models_.attained()[i][0]; });
+  std::vector<Index> bottoms;
+  for (auto own = order.begin(); own != order.end() && bottoms.size() < BasinTuning::kMostBasins;
+       ++own) {
+    const auto is_near = [&](Index better) {
+      return squared_distance(places[*own], places[better]) < square(radius);
+    };
+    if (std::none_of(order.begin(), own, is_near)) bottoms.push_back(*own);
+  }
+  return bottoms;
+}
+
+// Steps alternate between the whole cube and a trust region (Diouane, Picheny, Le Riche and Di
+// Perrotolo, 2023). A model that has seen one basin in detail is too sure of the rest, so once
+// little is expected there, other basins are improved on their own terms.
+Vector Acquisition::choose_for_one_objective() {
+  const std::vector<Index> bottoms = basins();
+  if (random_.chance(BasinTuning::kTrustedChance)) aim_near(bottoms[0]);
+  const Choice best = maximise();
+  if (std::exp(best.log_gain) > BasinTuning::kBestIsDone ||
+      !random_.chance(BasinTuning::kLeavingChance))
+    return best.point;
+  for (std::size_t i = 1; i < bottoms.size() && !random_.chance(BasinTuning::kPassingChance); ++i) {
+    aim_near(bottoms[i]);
+    const Choice other = maximise();
+    if (std::exp(other.log_gain) > BasinTuning::kOtherIsDone) return other.point;
+  }
+  const Vector far = farthest_point();
+  return far.empty() ? best.point : far;
+}
+
+// Of some random ones, weighted by their chance of being feasible.
+Vector Acquisition::farthest_point() {
+  Table candidates(cube_.size());
+  candidates.resize(BasinTuning::kFarCandidates);
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    std::ranges::generate(candidates[i], [&] { return random_.uniform(); });
+    repair_(candidates[i]);
+  }
+  const Vector log_chances = models_.predict(candidates, true).log_chances;
+  Vector best;
+  double widest = 0;
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    double gap = kInfinity;
+    for (std::size_t j = 0; j < models_.places().size(); ++j)
+      gap = std::min(gap, squared_distance(candidates[i], models_.places()[j]));
+    gap *= std::exp(log_chances[i]);
+    if (!(gap > widest) || !is_new_(candidates[i])) continue;
+    widest = gap;
+    best = to_vector(candidates[i]);
+  }
+  return best;
+}
+
+Vector Acquisition::choose() {
+  aim_at_front();
+  const bool has_optimum = foreseen_.width() == 1 && !models_.attained().empty();
+  Vector point = has_optimum ? choose_for_one_objective() : maximise().point;
+  if (!point.empty()) models_.believe(point);
+  return point;
+}
+
+Acquisition::Choice Acquisition::maximise() {
   using Tuning = AcquisitionTuning;
-  aim();
   Table candidates = evolved_;
   add_scattered(candidates);
   const Vector values = scores(candidates);
@@ -189,8 +301,10 @@ Acquisition::Choice Acquisition::choose() {
   Vector best;
   double highest = -kInfinity;
   for (const Index i : order) {
-    if (climbers.size() == ENV(CLIMBERS, 4)) break;
-    const auto is_near = [&](Index other) { return squared_distance(candidates[i], candidates[other]) < square(Tuning::kApart); };
+    if (climbers.size() == Tuning::kClimbers) break;
+    const auto is_near = [&](Index other) {
+      return squared_distance(candidates[i], candidates[other]) < square(Tuning::kApart);
+    };
     if (std::ranges::any_of(climbers, is_near) || !is_new_(candidates[i])) continue;
     climbers.push_back(i);
     Vector point = to_vector(candidates[i]);
@@ -205,8 +319,7 @@ Acquisition::Choice Acquisition::choose() {
     highest = score;
     best = std::move(point);
   }
-  if (!best.empty()) models_.believe(best);
-  return {best, improvement_ ? std::exp(highest - log_volume_) : 1};
+  return {best, highest};
 }
 
 }  // namespace blemo

@@ -9,24 +9,30 @@ namespace blemo {
 // chance that it is feasible.
 class Acquisition {
  public:
-  // Makes a point one that may be asked, and tells whether it is new.
+  // These make a point one that may be asked, and tell whether it is new.
   using Repair = std::function<void(Span)>;
   using Novelty = std::function<bool(ConstSpan)>;
 
   // Evolves a front on the models' means, whose members are the first candidates.
   Acquisition(const Cube& cube, Models& models, Repair repair, Novelty is_new, Random random);
 
-  struct Choice {
-    Vector point;  // Empty if it finds no new one.
-    double gain;   // Expected, as a share of the box around the front.
-  };
-  // The models then believe in that point, so that the next lies elsewhere.
-  Choice choose();
+  // Empty if it finds no new point. The models then believe in it, so that the next lies elsewhere.
+  Vector choose();
 
  private:
+  struct Choice {
+    Vector point;
+    double log_gain;  // That is expected.
+  };
+
   void evolve_front();
   void add_scattered(Table& candidates);
-  void aim();
+  void aim_at_front();
+  void aim_near(std::size_t incumbent);
+  std::vector<Index> basins() const;
+  Vector choose_for_one_objective();
+  Vector farthest_point();
+  Choice maximise();
   Vector scores(const Table& points) const;
   double climb(Vector& point) const;
   double step_integers(Vector& point, double score);
@@ -37,9 +43,9 @@ class Acquisition {
   const Novelty is_new_;
   Random random_;
   Table evolved_;
-  Table foreseen_;  // The objectives of those of them that seem feasible.
+  Table foreseen_;                          // The objectives of those of them that seem feasible.
   std::optional<Improvement> improvement_;  // None while nothing is feasible.
-  double log_volume_ = 0;
+  Vector centre_;                           // Of a trust region, if there is one.
 };
 
 }  // namespace blemo

@@ -5,7 +5,14 @@
 namespace blemo {
 namespace {
 
+// A model of few points guides better than chance does, also in many variables.
+constexpr std::size_t kLargestDesign = 7;
 constexpr double kLeastShare = 1e-9;  // An objective without weight would leave ties.
+
+bool is_guessed(double low, double high) {
+  constexpr double kFar = 1e3;
+  return std::min(-low, high) >= kFar;
+}
 
 }  // namespace
 
@@ -17,20 +24,22 @@ Cube::Cube(const Evaluator& problem, const Observations& seen)
   if (scales_.size() > 1 && problem.seats().empty())
     measure_scales(seen, {0, scales_.size()}, {0, scales_.size()});
   for (const Seat& seat : problem.seats()) {
-    if (scales_.size() > 1 && seat.weights.size > 0) measure_scales(seen, seat.objectives, seat.weights);
+    if (scales_.size() > 1 && seat.weights.size > 0)
+      measure_scales(seen, seat.objectives, seat.weights);
   }
 }
 
-// Without a bound, the range reaches beyond the best points by their own extent, and so grows.
+// Without a bound, the range reaches beyond the best points by their own extent, and so grows. It
+// does so too within bounds that are far out on both sides, while the best points stay near zero.
 void Cube::add_variable(Index variable, const Observations& seen) {
+  constexpr double kNearZero = 1e-3;  // Of the range.
   double low = upper_.low[variable];
   double high = upper_.high[variable];
-  if (std::max(-low, high) >= Space::kLeadersFarthest) {
-    has_open_bound_ = true;
-    const std::size_t objectives = seen.objectives();
-    double least = upper_.anchor(variable);
+  const bool is_open = std::max(-low, high) >= Space::kLeadersFarthest;
+  if (is_open || (is_guessed(low, high) && seen.size() > kLargestDesign)) {
+    double least = upper_.snap(variable, 0);
     double most = least;
-    for (std::size_t k = 0; k < objectives && seen.size() > 0; ++k) {
+    for (std::size_t k = 0; k < seen.objectives() && seen.size() > 0; ++k) {
       const Index best = std::ranges::min(range_of(0, seen.size()), {}, [&](Index i) {
         return std::pair(seen.violation(i), seen.has_values(i) ? seen.outputs(i)[k] : kInfinity);
       });
@@ -38,8 +47,9 @@ void Cube::add_variable(Index variable, const Observations& seen) {
       most = std::max(most, seen.xu(best)[variable]);
     }
     const double margin = std::max(most - least, Survey::kBlindRadius);
-    if (low <= -Space::kLeadersFarthest) low = upper_.snap(variable, least - margin);
-    if (high >= Space::kLeadersFarthest) high = upper_.snap(variable, most + margin);
+    const bool narrows = !is_open && most - least < kNearZero * (high - low);
+    if (narrows || low <= -Space::kLeadersFarthest) low = upper_.snap(variable, least - margin);
+    if (narrows || high >= Space::kLeadersFarthest) high = upper_.snap(variable, most + margin);
   }
   variables_.push_back(variable);
   axes_.add(low, high, 1, upper_.integer[variable]);
@@ -57,7 +67,8 @@ void Cube::measure_scales(const Observations& seen, Part objectives, Part weight
       for (std::size_t j = 0; j < i && seen.is_response(i); ++j) {
         if (!seen.is_response(j)) continue;
         double& extent = extents[std::ranges::equal(seen.xu(i), seen.xu(j)) ? 0 : 1];
-        extent = std::max(extent, std::abs(objectives.of(seen.lower_objectives(i))[k] - objectives.of(seen.lower_objectives(j))[k]));
+        extent = std::max(extent, std::abs(objectives.of(seen.lower_objectives(i))[k] -
+                                           objectives.of(seen.lower_objectives(j))[k]));
       }
     }
     const double extent = extents[0] > 0 ? extents[0] : extents[1];
@@ -70,9 +81,17 @@ double Cube::to_cube(std::size_t axis, double value) const {
   return (value - axes_.low[axis] + margin) / (axes_.width(axis) + 2 * margin);
 }
 
+void Cube::centre(Span point) const {
+  for (std::size_t axis = 0; axis < size(); ++axis)
+    point[axis] = is_guessed(axes_.low[axis], axes_.high[axis]) ? to_cube(axis, 0) : 0.5;
+}
+
+std::size_t Cube::design_size() const { return std::min(size() + 3, kLargestDesign); }
+
 void Cube::snap(Span point) const {
   for (std::size_t axis = 0; axis < size(); ++axis)
-    point[axis] = axes_.integer[axis] ? to_cube(axis, from_cube(axis, point[axis])) : std::clamp(point[axis], 0.0, 1.0);
+    point[axis] = axes_.integer[axis] ? to_cube(axis, from_cube(axis, point[axis]))
+                                      : std::clamp(point[axis], 0.0, 1.0);
 }
 
 Vector Cube::point_of(ConstSpan xu, ConstSpan weights) const {
@@ -80,11 +99,19 @@ Vector Cube::point_of(ConstSpan xu, ConstSpan weights) const {
   for (const Index v : variables_) point.push_back(to_cube(point.size(), xu[v]));
   for (const Part group : groups_) {
     Vector shares = to_vector(group.of(weights));
-    std::ranges::transform(shares, group.of(ConstSpan(scales_)), shares.begin(), std::multiplies<>());
+    std::ranges::transform(shares, group.of(ConstSpan(scales_)), shares.begin(),
+                           std::multiplies<>());
     for (auto share = shares.begin(); share + 1 != shares.end(); ++share)
       point.push_back(*share / std::accumulate(share, shares.end(), 1e-300));
   }
   return point;
+}
+
+Vector Cube::even_weights() const {
+  Vector weights;
+  for (const double scale : scales_) weights.push_back(1 / scale);
+  normalise_sum(weights);
+  return weights;
 }
 
 Question Cube::question_at(ConstSpan point) const {
@@ -117,7 +144,8 @@ Table latin_hypercube(std::size_t count, std::size_t dimensions, Random random) 
   constexpr std::size_t kMostTries = 20;
   Table best(dimensions);
   double widest = -1;
-  for (std::size_t tries = std::clamp<std::size_t>(kMostPairs / count / count, 1, kMostTries); tries > 0; --tries) {
+  for (std::size_t tries = std::clamp<std::size_t>(kMostPairs / count / count, 1, kMostTries);
+       tries > 0; --tries) {
     Table points(dimensions, Vector(count * dimensions));
     for (std::size_t v = 0; v < dimensions; ++v) {
       for (std::size_t i = 0; i < count; ++i) {
@@ -127,7 +155,8 @@ Table latin_hypercube(std::size_t count, std::size_t dimensions, Random random) 
     }
     double gap = kInfinity;
     for (std::size_t i = 0; i < count; ++i) {
-      for (std::size_t j = 0; j < i; ++j) gap = std::min(gap, squared_distance(points[i], points[j]));
+      for (std::size_t j = 0; j < i; ++j)
+        gap = std::min(gap, squared_distance(points[i], points[j]));
     }
     if (gap <= widest) continue;
     widest = gap;

@@ -13,13 +13,23 @@ class Cube {
 
   std::size_t size() const { return axes_.size(); }
   // Where an axis stands for an integer, the number of its values; otherwise 0.
-  double values_along(std::size_t axis) const { return axes_.integer[axis] ? axes_.width(axis) + 1 : 0; }
+  double values_along(std::size_t axis) const {
+    return axes_.integer[axis] ? axes_.width(axis) + 1 : 0;
+  }
+  // For each axis, whether its values have no order.
   std::vector<char> labels() const { return {axes_.unordered.begin(), axes_.unordered.end()}; }
   // The axes in the variables' own units.
   const Space& axes() const { return axes_; }
-  bool has_open_bound() const { return has_open_bound_; }
+  // Where the range of an axis has moved, earlier points may lie too far out to be modelled.
+  static bool is_near(ConstSpan point) {
+    return std::ranges::all_of(point, [](double place) { return std::abs(place - 0.5) < 1.5; });
+  }
+  // The points before the first model, and the first of them.
+  std::size_t design_size() const;
+  void centre(Span point) const;
 
   Vector point_of(ConstSpan xu, ConstSpan weights) const;
+  Vector even_weights() const;  // In own units.
   Question question_at(ConstSpan point) const;
   double to_cube(std::size_t axis, double value) const;
   double from_cube(std::size_t axis, double place) const { return axes_.at(axis, place); }
@@ -35,10 +45,9 @@ class Cube {
   std::vector<Part> groups_;  // Of the weights: one for each follower with trade-offs.
   Vector scales_;
   Space axes_;
-  bool has_open_bound_ = false;
 };
 
-// One of a sequence of Latin hypercubes, each of `count` points and the best spread of some tries.
+// The best spread of some random ones.
 Table latin_hypercube(std::size_t count, std::size_t dimensions, Random random);
 
 double squared_distance(ConstSpan a, ConstSpan b);

@@ -2,7 +2,6 @@
 
 #include "core/space.hpp"
 #include "local/projected_lbfgs.hpp"
-#include "search/surrogate/env.hpp"
 
 namespace blemo {
 namespace {
@@ -25,16 +24,17 @@ struct Prior {
 
 // Lengths grow with the root of the dimension, as in Hvarfner, Hellsten and Nardi (2024).
 Prior prior_of(std::size_t parameter, std::size_t variables) {
-  if (parameter == kSignal) return {ENV(SC, 0), ENV(SW, 2), -14, 7};
-  if (parameter == kNoise) return {ENV(NC, -14), ENV(NW, 5), -25, 1};
-  if (parameter < kLengths) return {ENV(TC, -1) - ENV(TD, 1.5) * static_cast<double>(parameter - kTrend), ENV(TW, 2), -25, 3};
-  return {std::log(ENV(LC, 0.5) * std::sqrt(static_cast<double>(variables))), ENV(LW, 1), -5, 5};
+  if (parameter == kSignal) return {0, 2, -14, 7};
+  if (parameter == kNoise) return {-14, 5, -25, 1};
+  if (parameter < kLengths) return {-2 - static_cast<double>(parameter - kTrend), 3, -25, 3};
+  return {std::log(0.7 * std::sqrt(static_cast<double>(variables))), 0.7, -5, 5};
 }
 
 // Legendre's polynomials, with a variance of 1 over the range.
 std::array<double, kDegrees> trend_terms(double x) {
   const double t = 2 * x - 1;
-  return {std::numbers::sqrt3 * t, kRootOfFive * (1.5 * t * t - 0.5), 2.6457513110645907 * t * (2.5 * t * t - 1.5)};
+  return {std::numbers::sqrt3 * t, kRootOfFive * (1.5 * t * t - 0.5),
+          2.6457513110645907 * t * (2.5 * t * t - 1.5)};
 }
 
 double squared_gap(double a, double b, bool is_label) {
@@ -58,6 +58,15 @@ bool factorise(double* packed, std::size_t size) {
   return true;
 }
 
+// Divides by the factor's transpose.
+void substitute_back(const double* factor, Vector& values) {
+  for (std::size_t i = values.size(); i-- > 0;) {
+    const double* row = factor + row_start(i);
+    values[i] /= row[i];
+    add_multiple(values.data(), -values[i], row, i);
+  }
+}
+
 }  // namespace
 
 // Minus the logarithm of the posterior. Matrices hold their lower triangle, row after row.
@@ -76,10 +85,12 @@ class GaussianProcess::Likelihood {
       for (std::size_t i = 0; i < size_; ++i) {
         const double x = terms[kDegrees][i] = process.points_[i][v];
         const auto own = trend_terms(x);
-        for (std::size_t j = 0; j <= i; ++j) gaps_[v][row_start(i) + j] = squared_gap(x, terms[kDegrees][j], is_label);
+        for (std::size_t j = 0; j <= i; ++j)
+          gaps_[v][row_start(i) + j] = squared_gap(x, terms[kDegrees][j], is_label);
         for (std::size_t degree = 0; degree < kDegrees && !is_label; ++degree) {
           terms[degree][i] = own[degree];
-          add_multiple(trends_[degree] + row_start(i), own[degree] / static_cast<double>(variables), terms[degree], i + 1);
+          add_multiple(trends_[degree] + row_start(i), own[degree] / static_cast<double>(variables),
+                       terms[degree], i + 1);
         }
       }
     }
@@ -136,11 +147,7 @@ class GaussianProcess::Likelihood {
       weights[i] = (weights[i] - lane_dot(row, weights.data(), i)) / row[i];
       total += square(weights[i]) / 2 + std::log(row[i]);
     }
-    for (std::size_t i = size_; i-- > 0;) {
-      const double* row = covariance + row_start(i);
-      weights[i] /= row[i];
-      add_multiple(weights.data(), -weights[i], row, i);
-    }
+    substitute_back(covariance, weights);
     for (std::size_t p = 0; p < parameters_.size(); ++p) {
       const Prior prior = prior_of(p, gaps_.rows());
       total += square((parameters_[p] - prior.centre) / prior.width) / 2;
@@ -154,7 +161,8 @@ class GaussianProcess::Likelihood {
     for (std::size_t j = 0; j < size_; ++j) inverse_[j][j] = 1 / factor[row_start(j) + j];
     for (std::size_t i = 1; i < size_; ++i) {
       const double* row = &factor[row_start(i)];
-      for (std::size_t j = 0; j < i; ++j) inverse_[j][i] = -lane_dot(row + j, inverse_[j] + j, i - j) * inverse_[i][i];
+      for (std::size_t j = 0; j < i; ++j)
+        inverse_[j][i] = -lane_dot(row + j, inverse_[j] + j, i - j) * inverse_[i][i];
     }
     // What each covariance adds to the value.
     pulls_.resize(pairs_);
@@ -166,7 +174,9 @@ class GaussianProcess::Likelihood {
       row[i] /= 2;
       trace += row[i];
     }
-    const auto pull_on = [&](const double* terms) { return lane_dot(pulls_.data(), terms, pairs_); };
+    const auto pull_on = [&](const double* terms) {
+      return lane_dot(pulls_.data(), terms, pairs_);
+    };
     gradient[kSignal] = pull_on(shapes_.data());
     gradient[kNoise] = trace * std::exp(parameters_[kNoise]);
     for (std::size_t degree = 0; degree < kDegrees; ++degree)
@@ -237,7 +247,8 @@ void GaussianProcess::fit(const Vector& values, ConstSpan start) {
   };
   const double share = std::min(square(kPointsForAll / static_cast<double>(values.size())), 1.0);
   double least = kInfinity;
-  if (start.empty() || share == 1 || values.size() % kPointsPerFreshStart == 0) least = descend(parameters_, start.empty() ? 1 : std::sqrt(share));
+  if (start.empty() || share == 1 || values.size() % kPointsPerFreshStart == 0)
+    least = descend(parameters_, start.empty() ? 1 : std::sqrt(share));
   if (!start.empty()) {
     Vector moved = to_vector(start);
     for (std::size_t p = 0; p < moved.size(); ++p) moved[p] = std::clamp(moved[p], low[p], high[p]);
@@ -279,7 +290,8 @@ void GaussianProcess::covariances(const Block& block, std::vector<Lanes>& with_p
       const double factor = per_square[v];
       const double* others = block[v].data();
       if (is_label_[v] != 0) {
-        for (std::size_t lane = 0; lane < kLanes; ++lane) squares[lane] += factor * squared_gap(x, others[lane], true);
+        for (std::size_t lane = 0; lane < kLanes; ++lane)
+          squares[lane] += factor * squared_gap(x, others[lane], true);
         continue;
       }
       const auto values = trend_terms(x);
@@ -287,7 +299,8 @@ void GaussianProcess::covariances(const Block& block, std::vector<Lanes>& with_p
 #pragma omp simd
       for (std::size_t lane = 0; lane < kLanes; ++lane) {
         squares[lane] += factor * square(x - others[lane]);
-        trend[lane] += values[0] * theirs[0][lane] + values[1] * theirs[1][lane] + values[2] * theirs[2][lane];
+        trend[lane] +=
+            values[0] * theirs[0][lane] + values[1] * theirs[1][lane] + values[2] * theirs[2][lane];
       }
     }
     double* row = with_points[i].data();
@@ -310,7 +323,8 @@ void GaussianProcess::substitute(std::vector<Lanes>& rows) const {
       add_multiple(even.data(), -factors[j], rows[j].data(), kLanes);
       add_multiple(odd.data(), -factors[j + 1], rows[j + 1].data(), kLanes);
     }
-    for (std::size_t lane = 0; lane < kLanes; ++lane) rows[i][lane] = (even[lane] + odd[lane]) / factors[i];
+    for (std::size_t lane = 0; lane < kLanes; ++lane)
+      rows[i][lane] = (even[lane] + odd[lane]) / factors[i];
   }
 }
 
@@ -321,7 +335,8 @@ GaussianProcess::Forecast GaussianProcess::predict(const Block& block, bool with
   vectorised([&] {
     Lanes own;
     covariances(block, rows, own);
-    for (std::size_t i = 0; i < weights_.size(); ++i) add_multiple(forecast.mean.data(), weights_[i], rows[i].data(), kLanes);
+    for (std::size_t i = 0; i < weights_.size(); ++i)
+      add_multiple(forecast.mean.data(), weights_[i], rows[i].data(), kLanes);
     for (double& mean : forecast.mean) mean = centre_ + spread_ * mean;
     if (!with_deviation) return;
     substitute(rows);
@@ -330,12 +345,28 @@ GaussianProcess::Forecast GaussianProcess::predict(const Block& block, bool with
       for (std::size_t lane = 0; lane < kLanes; ++lane) variance[lane] -= square(row[lane]);
     }
     for (std::size_t lane = 0; lane < kLanes; ++lane)
-      forecast.deviation[lane] = spread_ * std::sqrt(std::max(variance[lane], kLeastVariance * own[lane]));
+      forecast.deviation[lane] =
+          spread_ * std::sqrt(std::max(variance[lane], kLeastVariance * own[lane]));
   });
   return forecast;
 }
 
-double GaussianProcess::mean_at(ConstSpan point) const { return predict(block_of(point), false).mean[0]; }
+double GaussianProcess::mean_at(ConstSpan point) const {
+  return predict(block_of(point), false).mean[0];
+}
+
+Vector GaussianProcess::shares_at(ConstSpan point) const {
+  std::vector<Lanes> rows(points_.size());
+  Lanes own;
+  covariances(block_of(point), rows, own);
+  substitute(rows);
+  Vector shares;
+  for (const Lanes& row : rows) shares.push_back(row[0]);
+  substitute_back(factor_.data(), shares);
+  const double rest = 1 - std::accumulate(shares.begin(), shares.end(), 0.0);
+  for (double& share : shares) share += rest / static_cast<double>(shares.size());
+  return shares;
+}
 
 void GaussianProcess::believe(ConstSpan point) {
   std::vector<Lanes> rows(points_.size());
@@ -349,7 +380,8 @@ void GaussianProcess::believe(ConstSpan point) {
     factor_.push_back(row[0]);
     rest -= square(row[0]);
   }
-  factor_.push_back(std::sqrt(std::max(rest, 0.0) + kJitter * own[0] + std::exp(parameters_[kNoise])));
+  factor_.push_back(
+      std::sqrt(std::max(rest, 0.0) + kJitter * own[0] + std::exp(parameters_[kNoise])));
   points_.append(point);
 }
 

@@ -28,6 +28,8 @@ class GaussianProcess {
 
   Forecast predict(const Block& block, bool with_deviation = true) const;
   double mean_at(ConstSpan point) const;
+  // What each of its points' values counts for in the mean there. It must have believed none.
+  Vector shares_at(ConstSpan point) const;
   // Takes its own mean at a point for a value, so that it is no longer in doubt there.
   void believe(ConstSpan point);
 

@@ -48,7 +48,8 @@ Improvement::Improvement(const Table& front, ConstSpan reference, Random random)
 }
 
 Index Improvement::level_of(std::size_t objective, double value) const {
-  return static_cast<Index>(std::ranges::lower_bound(levels_[objective], value) - levels_[objective].begin());
+  return static_cast<Index>(std::ranges::lower_bound(levels_[objective], value) -
+                            levels_[objective].begin());
 }
 
 void Improvement::add_box(std::initializer_list<double> ends) {
@@ -92,7 +93,8 @@ void Improvement::sweep_space(const Table& front, ConstSpan reference) {
     if (lowered.from < lowered.to) next.push_back(lowered);
     steps = std::move(next);
   }
-  for (const Step& step : steps) add_box({step.since, reference[0], step.from, step.to, -kInfinity, step.height});
+  for (const Step& step : steps)
+    add_box({step.since, reference[0], step.from, step.to, -kInfinity, step.height});
 }
 
 // A random ray from the best corner meets the front, and that point is pushed out along each axis.
@@ -110,7 +112,8 @@ void Improvement::sample_corners(const Table& front, ConstSpan reference, Random
     double length = kInfinity;
     for (std::size_t i = 0; i < front.size(); ++i) {
       double needed = 0;
-      for (std::size_t k = 0; k < objectives; ++k) needed = std::max(needed, (front[i][k] - levels_[k][1]) / way[k]);
+      for (std::size_t k = 0; k < objectives; ++k)
+        needed = std::max(needed, (front[i][k] - levels_[k][1]) / way[k]);
       length = std::min(length, needed);
     }
     for (std::size_t k = 0; k < objectives; ++k)
@@ -121,7 +124,8 @@ void Improvement::sample_corners(const Table& front, ConstSpan reference, Random
         if (std::ranges::equal(front[i], corner, std::less<>())) corner[k] = front[i][k];
       }
     }
-    for (std::size_t k = 0; k < objectives; ++k) boxes_.insert(boxes_.end(), {0, level_of(k, corner[k])});
+    for (std::size_t k = 0; k < objectives; ++k)
+      boxes_.insert(boxes_.end(), {0, level_of(k, corner[k])});
   }
 }
 
@@ -130,12 +134,14 @@ double Improvement::log_expected(ConstSpan mean, ConstSpan deviation) const {
   const std::size_t objectives = levels_.size();
   for (std::size_t k = 0; k < objectives; ++k) {
     for (std::size_t level = 0; level < integrals_.columns(); ++level)
-      integrals_[k][level] = deviation[k] * normal_integral((levels_[k][level] - mean[k]) / deviation[k]);
+      integrals_[k][level] =
+          deviation[k] * normal_integral((levels_[k][level] - mean[k]) / deviation[k]);
   }
   double total = 0;
   for (auto end = boxes_.begin(); end != boxes_.end();) {
     double volume = 1;
-    for (std::size_t k = 0; k < objectives; ++k, end += 2) volume *= integrals_[k][end[1]] - integrals_[k][end[0]];
+    for (std::size_t k = 0; k < objectives; ++k, end += 2)
+      volume *= integrals_[k][end[1]] - integrals_[k][end[0]];
     total = objectives > kMostExactObjectives ? std::max(total, volume) : total + volume;
   }
   if (total > kLeast) return std::log(total);

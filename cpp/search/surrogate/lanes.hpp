@@ -20,7 +20,8 @@ inline double lane_dot(const double* a, const double* b, std::size_t count) {
 #pragma omp simd
     for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] += a[i + lane] * b[i + lane];
   }
-  double total = ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+  double total =
+      ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
   for (; i < count; ++i) total += a[i] * b[i];
   return total;
 }

@@ -3,7 +3,8 @@
 namespace blemo {
 
 Observations::Observations(const Oracle& oracle)
-    : objectives_(oracle.layout.upper_objectives.size), xu_(oracle.layout.xu),
+    : objectives_(oracle.layout.upper_objectives.size),
+      xu_(oracle.layout.xu),
       weights_(xu_.next(oracle.layout.weights.size)),
       outputs_(weights_.next(oracle.problem.shape(kUpper).outputs())),
       lower_objectives_(outputs_.next(oracle.layout.lower_objectives.size)),

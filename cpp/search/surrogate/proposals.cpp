@@ -1,34 +1,47 @@
 #include "search/surrogate/proposals.hpp"
 
 #include "search/surrogate/acquisition.hpp"
-#include "search/surrogate/env.hpp"
 
 namespace blemo {
 namespace {
+
+constexpr std::size_t kLeastModelled = 3;
 
 // Keeps the points that have been asked, and makes new ones into questions.
 class Proposer {
  public:
   Proposer(const Oracle& oracle, Knowledge& known, const std::vector<Question>& open)
-      : oracle_(oracle), known_(known), cube_(oracle.problem, known.seen), taken_(std::max<std::size_t>(cube_.size(), 1)) {
+      : oracle_(oracle),
+        known_(known),
+        cube_(oracle.problem, known.seen),
+        taken_(std::max<std::size_t>(cube_.size(), 1)) {
     for (std::size_t i = 0; i < known.seen.size() && cube_.size() > 0; ++i)
       taken_.append(cube_.point_of(known.seen.xu(i), known.seen.weights(i)));
-    for (std::size_t i = 0; i < open.size() && cube_.size() > 0; ++i) taken_.append(cube_.point_of(open[i].xu, open[i].weights));
+    for (std::size_t i = 0; i < open.size() && cube_.size() > 0; ++i)
+      taken_.append(cube_.point_of(open[i].xu, open[i].weights));
     random_ = streams().fork(taken_.size());
-    if (cube_.size() == 0 && known.seen.size() + open.size() == 0) proposals_.questions.push_back(cube_.question_at({}));
+    if (cube_.size() == 0 && known.seen.size() + open.size() == 0)
+      questions_.push_back(cube_.question_at({}));
   }
 
-  Proposals propose(std::size_t count) {
+  std::vector<Question> propose(std::size_t count) {
     const Observations& seen = known_.seen;
-    if (cube_.size() == 0) return proposals_;
-    const auto worked = static_cast<std::size_t>(std::ranges::count_if(range_of(0, seen.size()), [&](Index i) { return seen.has_values(i); }));
-    const std::size_t design = design_size(cube_);
-    const bool can_model = worked >= std::min<std::size_t>(design, 3);
+    if (cube_.size() == 0) return questions_;
+    std::size_t near = 0;
+    std::size_t worked = 0;
+    for (std::size_t i = 0; i < taken_.size(); ++i) {
+      if (!Cube::is_near(taken_[i])) continue;
+      ++near;
+      worked += i < seen.size() && seen.has_values(i) ? 1 : 0;
+    }
+    const std::size_t design = cube_.design_size();
+    const bool can_model = worked >= kLeastModelled;
     add_ends(count);
-    add_design(can_model ? std::min(count, design - std::min(design, taken_.size())) : count - proposals_.questions.size());
-    if (can_model && proposals_.questions.size() < count) add_promising(count);
+    const std::size_t room = count - questions_.size();
+    add_design(can_model ? std::min(room, design - std::min(design, near)) : room);
+    if (can_model && questions_.size() < count) add_promising(count);
     add_unvisited(count);
-    return proposals_;
+    return questions_;
   }
 
  private:
@@ -53,38 +66,69 @@ class Proposer {
     return true;
   }
 
-  void take(ConstSpan point) {
-    Question& question = proposals_.questions.emplace_back(cube_.question_at(point));
+  // The answers nearby, interpolated as suits a random mix of their variables.
+  Vector hint_at(ConstSpan point) const {
+    constexpr std::size_t kNearest = 40;
     const Observations& seen = known_.seen;
-    double least = kInfinity;
-    for (std::size_t i = 0; i < seen.size() && oracle_.traits().starts_from_hints(); ++i) {
-      const double distance = squared_distance(taken_[i], point);
-      if (!seen.is_response(i) || distance >= least) continue;
-      least = distance;
-      question.hint = to_vector(seen.xl(i));
+    const Space& lower = oracle_.problem.shape(kLower).space;
+    std::vector<Index> near = range_of(0, seen.size());
+    std::erase_if(near, [&](Index i) { return !seen.is_response(i) || !Cube::is_near(taken_[i]); });
+    if (near.empty()) return {};
+    std::ranges::stable_sort(near, {}, [&](Index i) { return squared_distance(taken_[i], point); });
+    near.resize(std::min(near.size(), kNearest));
+    Vector hint = to_vector(seen.xl(near[0]));
+    const std::vector<Index> variables = lower.movable(false);
+    if (near.size() < cube_.design_size() || variables.empty()) return hint;
+    Table places(cube_.size());
+    Vector sums;
+    for (const Index i : near) {
+      places.append(taken_[i]);
+      Random same;
+      sums.push_back(0);
+      for (const Index v : variables)
+        sums.back() += same.normal() * seen.xl(i)[v] / lower.length(v, hint[v]);
     }
+    const Vector shares =
+        GaussianProcess(std::move(places), sums, cube_.labels(), {}).shares_at(point);
+    for (const Index v : variables) {
+      hint[v] = 0;
+      for (std::size_t j = 0; j < near.size(); ++j) hint[v] += shares[j] * seen.xl(near[j])[v];
+    }
+    lower.snap(hint);
+    return hint;
+  }
+
+  void take(ConstSpan point) {
+    questions_.push_back(cube_.question_at(point));
+    if (oracle_.traits().starts_from_hints()) questions_.back().hint = hint_at(point);
     taken_.append(point);
   }
 
-  // The ends of the follower's front at one xu give the scales of its weights.
+  // The ends of the follower's front at one xu give the scales of its weights. Its middle tells
+  // whether they reach anything between, which matters if hints could.
   void add_ends(std::size_t count) {
     const std::size_t weights = oracle_.layout.weights.size;
-    while (weights > 1 && taken_.size() < weights && proposals_.questions.size() < count) {
-      Vector point = to_vector(latin_hypercube(design_size(cube_), cube_.size(), streams().fork(~0U))[0]);
+    const std::size_t wanted = weights + (oracle_.traits().follows_hints() ? 1 : 0);
+    while (weights > 1 && taken_.size() < wanted && questions_.size() < count) {
+      Vector point =
+          to_vector(latin_hypercube(cube_.design_size(), cube_.size(), streams().fork(~0U))[0]);
       repair(point);
-      const Vector end = end_weights(weights, taken_.size());
-      take(cube_.point_of(cube_.question_at(point).xu, end));
-      proposals_.questions.back().weights = end;
+      const Vector own =
+          taken_.size() < weights ? end_weights(weights, taken_.size()) : cube_.even_weights();
+      take(cube_.point_of(cube_.question_at(point).xu, own));
+      questions_.back().weights = own;
     }
   }
 
   void add_design(std::size_t count) {
-    const std::size_t size = std::max(design_size(cube_), count);
+    const std::size_t size = std::max(cube_.design_size(), count);
     const std::size_t first = taken_.size();
     Table points;
     for (std::size_t number = first; number < first + count; ++number) {
-      if (number == first || number % size == 0) points = latin_hypercube(size, cube_.size(), streams().fork(~(number / size)).fork(size));
+      if (number == first || number % size == 0)
+        points = latin_hypercube(size, cube_.size(), streams().fork(~(number / size)).fork(size));
       const Span point = points[number % size];
+      if (number == 0) cube_.centre(point);
       repair(point);
       if (is_new(point)) take(point);
     }
@@ -93,15 +137,20 @@ class Proposer {
   void add_promising(std::size_t count) {
     Models models(oracle_.problem.shape(kUpper), cube_, known_.seen, known_.parameters, random_);
     constexpr std::size_t kMostBelieved = 200;
-    for (std::size_t i = std::max(known_.seen.size(), taken_.size() - std::min(taken_.size(), kMostBelieved)); i < taken_.size(); ++i) models.believe(taken_[i]);
+    for (std::size_t i =
+             std::max(known_.seen.size(), taken_.size() - std::min(taken_.size(), kMostBelieved));
+         i < taken_.size(); ++i) {
+      if (Cube::is_near(taken_[i])) models.believe(taken_[i]);
+    }
+    known_.has_noise = models.has_noise() ? 1 : 0;
     Acquisition acquisition(
-        cube_, models, [&](Span point) { repair(point); }, [&](ConstSpan point) { return is_new(point); }, Random(random_.bits()));
-    for (bool is_first = true; proposals_.questions.size() < count; is_first = false) {
+        cube_, models, [&](Span point) { repair(point); },
+        [&](ConstSpan point) { return is_new(point); }, Random(random_.bits()));
+    while (questions_.size() < count) {
       oracle_.problem.stop().throw_if_due();
-      const Acquisition::Choice choice = acquisition.choose();
-      if (choice.point.empty()) return;
-      if (is_first) proposals_.gain = choice.gain;
-      take(choice.point);
+      const Vector point = acquisition.choose();
+      if (point.empty()) return;
+      take(point);
     }
   }
 
@@ -112,7 +161,7 @@ class Proposer {
     const Space& axes = cube_.axes();
     const bool is_listed = axes.points() <= kMostListed;
     const std::size_t tries = is_listed ? static_cast<std::size_t>(axes.points()) : kTries + count;
-    for (std::size_t place = 0; place < tries && proposals_.questions.size() < count; ++place) {
+    for (std::size_t place = 0; place < tries && questions_.size() < count; ++place) {
       Vector point = is_listed ? axes.point(place) : axes.sample(random_);
       for (std::size_t v = 0; v < point.size(); ++v) point[v] = cube_.to_cube(v, point[v]);
       repair(point);
@@ -125,7 +174,7 @@ class Proposer {
   const Cube cube_;
   Table taken_;  // The observations, and then those that are yet to be answered.
   Random random_;
-  Proposals proposals_;
+  std::vector<Question> questions_;
 };
 
 }  // namespace
@@ -135,11 +184,8 @@ Knowledge::Knowledge(const Oracle& oracle)
       limits(oracle.problem.shape(kUpper).space),
       parameters(GaussianProcess::parameter_count(Cube(oracle.problem, seen).size())) {}
 
-std::size_t design_size(const Cube& cube) {
-  return std::min<std::size_t>(cube.size() + ENV(EXTRA, 3), ENV(DESIGN, 10));
-}
-
-Proposals propose(const Oracle& oracle, Knowledge& known, const std::vector<Question>& open, std::size_t count) {
+std::vector<Question> propose(const Oracle& oracle, Knowledge& known,
+                              const std::vector<Question>& open, std::size_t count) {
   return Proposer(oracle, known, open).propose(count);
 }
 

@@ -36,7 +36,7 @@ class Surrogate final : public Search {
   void measure_limits_if_due();
   std::vector<Question> warm_starts(std::size_t count) const;
   double affordable() const;
-  bool hands_over() const;
+  bool hands_over(double left) const;
 
   CertifiedMethod& method_;
   Oracle& oracle_;

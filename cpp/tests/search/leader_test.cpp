@@ -1,6 +1,6 @@
 #include "local/direct/cma_distribution.hpp"
-#include "search/linear_limits.hpp"
 #include "search/hybrid/visits.hpp"
+#include "search/linear_limits.hpp"
 #include "tests/bench.hpp"
 
 namespace blemo::test {

@@ -27,7 +27,8 @@ TEST(hybrid_finds_the_front_of_problem3_on_any_threads) {
     CHECK(front[i][0] > 0.48 && front[i][0] < 1.02);
     CHECK(front[i][1] < front[i][0] + 1e-6 && std::abs(front[i][2]) < 1e-6);
   }
-  CHECK(std::ranges::equal(front.values(), solved(hybrid_method, "problem3", 3, settings).values()));
+  CHECK(
+      std::ranges::equal(front.values(), solved(hybrid_method, "problem3", 3, settings).values()));
 }
 
 TEST(hybrid_finds_the_optimum_of_a_follower_with_many_basins) {

@@ -20,7 +20,15 @@ LIMIT_KEYS = (
     "max_time",
     "progress",
 )
-SOLVE_KEYS = (*LIMIT_KEYS, "seed", "initial", "checkpoint", "checkpoint_interval", "storage", "call_timeout")
+SOLVE_KEYS = (
+    *LIMIT_KEYS,
+    "seed",
+    "initial",
+    "checkpoint",
+    "checkpoint_interval",
+    "storage",
+    "call_timeout",
+)
 _PATH_KEYS = ("initial", "checkpoint", "storage")
 _SETTINGS = {
     name: [setting.name for setting in dataclasses.fields(kind)]

@@ -72,8 +72,12 @@ def _parser() -> argparse.ArgumentParser:
 
     solve = command(commands.solve)
     solve.add_argument("problem", help=_PROBLEM_HELP)
-    solve.add_argument("--algorithm", metavar="hybrid|surrogate|blemo", help="default: by the problem and the caps")
-    solve.add_argument("--batch-size", type=int, metavar="N", help="use Surrogate, with N responses at once")
+    solve.add_argument(
+        "--algorithm", metavar="hybrid|surrogate|blemo", help="default: by the problem and the caps"
+    )
+    solve.add_argument(
+        "--batch-size", type=int, metavar="N", help="use Surrogate, with N responses at once"
+    )
     solve.add_argument("--seed", type=int, metavar="N")
     solve.add_argument(
         "--out",
@@ -88,7 +92,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--checkpoint", type=Path, metavar="FILE", help="save here, and resume")
     solve.add_argument("--initial", type=Path, metavar="FILE", help="solutions to start from")
     solve.add_argument("--storage", type=Path, metavar="FILE", help="keep each response here")
-    solve.add_argument("--call-timeout", type=float, metavar="SECONDS", help="end a longer call of the model")
+    solve.add_argument(
+        "--call-timeout", type=float, metavar="SECONDS", help="end a longer call of the model"
+    )
     _add_limits(solve)
     _add_problem_options(solve)
 

@@ -79,7 +79,11 @@ class Result(Record):
             values = self.F[rows] * self._signs()
             rows = rows[[(values == v).all(axis=1).argmax() for v in measures.nondominated(values)]]
         front = self.F[rows] * self._signs()
-        best = knee_row(front) if weights is None else row_by_weights(front, self._preferences(weights))
+        best = (
+            knee_row(front)
+            if weights is None
+            else row_by_weights(front, self._preferences(weights))
+        )
         message = f"Row {rows[best]} of {len(self.F)}. {self.message}"
         return dataclasses.replace(self._with_rows(rows[[best]]), message=message)
 

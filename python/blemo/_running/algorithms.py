@@ -9,7 +9,13 @@ from blemo import _checks as checks
 from blemo._native import core
 from blemo._running.connection import Connection, Use
 from blemo._running.method import Algorithm
-from blemo._stating.problem import Problem, followers_of, has_solver, require_objectives, variable_names
+from blemo._stating.problem import (
+    Problem,
+    followers_of,
+    has_solver,
+    require_objectives,
+    variable_names,
+)
 
 
 def _check_whole(settings: object, name: str, low: int, high: int) -> None:
@@ -178,16 +184,30 @@ class BLEMO(Algorithm):
 ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surrogate, "blemo": BLEMO}
 
 _MOST_MODELLED_VARIABLES = 30
-_MOST_MODELLED_RESPONSES = 300
+# Up to these caps Surrogate is clearly ahead, as docs/benchmarks.md shows.
+_RESPONSES_PER_VARIABLE = 150
+_MOST_RESPONSES = 1000
+_EVALUATIONS_PER_FOLLOWERS_VARIABLE = 1700
+_MOST_EVALUATIONS = 10_000
 
 
 def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     """By the problem and the caps alone, so that a seed gives the same run on any machine."""
-    problem = connection.problem
-    followers = followers_of(problem)
-    is_costly = all(level.solve is not None for level in followers) and (caps[2] or math.inf) <= _MOST_MODELLED_RESPONSES
-    can_model = problem.upper.jac is None and _movable(problem) <= _MOST_MODELLED_VARIABLES
-    return Surrogate() if is_costly and can_model else Hybrid()
+    problem, lower = connection.problem, connection.problem.lower
+    if problem.upper.jac is not None or _movable(problem) > _MOST_MODELLED_VARIABLES:
+        return Hybrid()
+    upper_cap, lower_cap, responses = (cap or math.inf for cap in caps)
+    variables = max(_movable(problem) + connection.evaluator.leaders_weights() - 1, 1)
+    are_few = min(upper_cap, responses) <= min(
+        _RESPONSES_PER_VARIABLE * (variables + 1), _MOST_RESPONSES
+    )
+    if all(level.solve is not None for level in followers_of(problem)):
+        return Surrogate() if are_few else Hybrid()
+    is_black_box = not (lower._members or has_solver(lower) or lower.jac or any(lower.integrality))
+    evaluations = _EVALUATIONS_PER_FOLLOWERS_VARIABLE * (len(lower.bounds) + 1)
+    is_costly = are_few or lower_cap <= min(evaluations, _MOST_EVALUATIONS)
+    has_front = len(connection.signs[0]) > 1
+    return Surrogate() if is_black_box and is_costly and has_front else Hybrid()
 
 
 def _movable(problem: Problem) -> int:
@@ -207,4 +227,6 @@ def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, 
 
 def require_algorithm(algorithm: object, what: str) -> None:
     if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"{what} must be blemo.Hybrid(), blemo.Surrogate() or blemo.BLEMO(), not {algorithm!r}")
+        raise TypeError(
+            f"{what} must be blemo.Hybrid(), blemo.Surrogate() or blemo.BLEMO(), not {algorithm!r}"
+        )

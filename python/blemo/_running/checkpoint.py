@@ -70,7 +70,12 @@ class Checkpoint:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
 
     def attach(
-        self, method: core.Method, connection: Connection, algorithm: Algorithm, seed: int, storage: Storage | None
+        self,
+        method: core.Method,
+        connection: Connection,
+        algorithm: Algorithm,
+        seed: int,
+        storage: Storage | None,
     ) -> None:
         """Restores the method from the file, if there was one and it belongs to this run."""
         self._storage = storage
@@ -107,11 +112,15 @@ class Checkpoint:
         self.is_edited = self._stored.body.get("solve_marks", marks) != marks
         calls = [*connection.set_up_calls(), 0]
         solves_again = self.is_edited and storage is None  # Which does that itself.
-        if algorithm._is_certified and (change := difference(connection, state, solves_again, calls)):
+        if algorithm._is_certified and (
+            change := difference(connection, state, solves_again, calls)
+        ):
             raise self._mismatch(f"another problem: {change}")
         # The run's own counts must stay those of an unbroken one.
         before = self._stored.body.get("resuming", {})
-        self._header["resuming"] = {name: before.get(name, 0) + count for name, count in zip(RESOURCES, calls, strict=True)}
+        self._header["resuming"] = {
+            name: before.get(name, 0) + count for name, count in zip(RESOURCES, calls, strict=True)
+        }
         if storage is not None:
             storage.resume(self._stored.body.get("storage"))
         self._stored = None

@@ -94,7 +94,9 @@ class Connection:
             for side in ([self._leader], models)
         ]
         # Which of the core's lower objectives are the user's.
-        self.shown = np.repeat([level.objectives is not None for level in followers], self.objectives_by_follower())
+        self.shown = np.repeat(
+            [level.objectives is not None for level in followers], self.objectives_by_follower()
+        )
         if problem.pessimistic and use == Use.SEARCH:
             if len(self.signs[0]) > 1:
                 raise ValueError(
@@ -221,7 +223,9 @@ class Connection:
     def _joint_solver(self, seats: list[Problem], models: list[LevelModel]) -> Solver | None:
         """For independent followers that are all linear, with one objective each."""
         if self._use == Use.VALUES or any(
-            seat.lower._structure is None or seat.lower.solve is not None or model.count("objectives") > 1
+            seat.lower._structure is None
+            or seat.lower.solve is not None
+            or model.count("objectives") > 1
             for seat, model in zip(seats, models, strict=True)
         ):
             return None
@@ -251,7 +255,10 @@ class Connection:
 
     def set_up_calls(self) -> list[int]:
         """Of each level's functions."""
-        return [sum(probe.evaluations for probe in side) for side in (self._probes[:1], self._probes[1:])]
+        return [
+            sum(probe.evaluations for probe in side)
+            for side in (self._probes[:1], self._probes[1:])
+        ]
 
     def describe_lower(self, output: int, value: float) -> tuple[str, float]:
         """As `LevelModel.describe_output`, among the outputs of all the followers."""

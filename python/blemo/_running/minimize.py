@@ -147,7 +147,9 @@ def minimize(
         if advice := algorithm._advice(connection.workers()):
             warnings.warn(advice, stacklevel=2)
         kept = None if database is None else Storage(database, connection, call_timeout)
-        run = Run(connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None)
+        run = Run(
+            connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None
+        )
         if store:
             store.attach(run.method, connection, algorithm, seed, kept)
         if kept:
@@ -157,7 +159,13 @@ def minimize(
             ending.callback(store.save, run.method)
             if kept:  # So that a kill in the first generation leaves its count.
                 store.save(run.method)
-        bar = open_bar(progress, algorithm._name, " generations", run.method.generations(), algorithm._generations())
+        bar = open_bar(
+            progress,
+            algorithm._name,
+            " generations",
+            run.method.generations(),
+            algorithm._generations(),
+        )
         if bar is not None:
             ending.callback(bar.close)
 
@@ -184,7 +192,9 @@ def minimize(
             raise
 
 
-def _require_storable(algorithm: Algorithm | None, storage: Any, checkpoint: PathLike | None) -> None:
+def _require_storable(
+    algorithm: Algorithm | None, storage: Any, checkpoint: PathLike | None
+) -> None:
     if algorithm is not None and not algorithm._is_certified:
         raise ValueError(
             f"storage keeps the follower's responses, and {algorithm._name} solves none; use "
@@ -201,12 +211,16 @@ def _spent(connection: Connection) -> str:
     return f"{responses:,} responses" if connection.solver else f"{evaluations:,} lower evaluations"
 
 
-def _drive(run: Run, storage: Storage | None, deadline: float | None, after_generation: Callable[[], bool]) -> str:
+def _drive(
+    run: Run, storage: Storage | None, deadline: float | None, after_generation: Callable[[], bool]
+) -> str:
     """Searches, checks the front, and returns why the run ended."""
     is_main_thread = on_main_thread()
     clock = _Clock(run, deadline)
     for asks in False, True:
-        while storage and clock.has_time() and not storage.recall(run.certified, clock.left(), asks):
+        while (
+            storage and clock.has_time() and not storage.recall(run.certified, clock.left(), asks)
+        ):
             pass
     status = "stopped"
     while status in ("running", "stopped"):

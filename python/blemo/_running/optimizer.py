@@ -113,7 +113,9 @@ class Optimizer:
             parts.append(own / own.sum())
         return np.concatenate(parts)
 
-    def tell(self, xu: ArrayLike, xl: ArrayLike | None, *, weights: ArrayLike | None = None) -> None:
+    def tell(
+        self, xu: ArrayLike, xl: ArrayLike | None, *, weights: ArrayLike | None = None
+    ) -> None:
         """Takes the follower's answer to one xu, whether or not that was asked.
 
         Args:
@@ -136,7 +138,9 @@ class Optimizer:
             row.weights = trade_offs(weights, connection.objectives_by_follower(), 1)[0]
         elif asked is not None:
             row.weights = asked.weights
-        for check in check_rows(connection, [dataclasses.replace(row, xl=answers)][: len(answers)], None):
+        for check in check_rows(
+            connection, [dataclasses.replace(row, xl=answers)][: len(answers)], None
+        ):
             if check.fault:
                 raise ValueError(
                     f"the answer to xu={given.tolist()!r:.200} {check.fault}. Tell None where the "
@@ -181,7 +185,9 @@ class Optimizer:
         movable = [
             (i, low, high)
             for i, (low, high) in enumerate(upper.bounds)
-            if low < high and not upper.integrality[i] and not isinstance(upper._kinds.get(i), Choice)
+            if low < high
+            and not upper.integrality[i]
+            and not isinstance(upper._kinds.get(i), Choice)
         ]
         while any(np.array_equal(row.xu, other.xu) for other in others):
             if not movable:
@@ -212,7 +218,9 @@ class Optimizer:
         rows = recall.usable(stored)
         settled = [row for row in rows if row.status not in ("asked", "refuted")]
         self._passed |= {row.id for row in stored if row.status != "asked"}
-        self._open = [row for row in rows if row.status == "asked"] + [row for row in self._open if row.id is None]
+        self._open = [row for row in rows if row.status == "asked"] + [
+            row for row in self._open if row.id is None
+        ]
         self._take(recall.tested(settled, None))
 
 

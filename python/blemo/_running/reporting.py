@@ -19,7 +19,12 @@ def split_solutions(connection: Connection, solutions: Array) -> tuple[Array, Ar
     sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
     xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
     xl = np.where(np.isnan(xl), np.nan, coding_of(problem.lower).decode(xl))
-    return coding_of(problem.upper).decode(xu), xl, upper * signs[0], (lower * signs[1])[:, connection.shown]
+    return (
+        coding_of(problem.upper).decode(xu),
+        xl,
+        upper * signs[0],
+        (lower * signs[1])[:, connection.shown],
+    )
 
 
 def counts_of(connection: Connection) -> dict[str, int]:

@@ -58,10 +58,20 @@ class Run:
         self.evaluator = connection.evaluator
         self._starts = len(starts.rows)
         weights = np.empty((0, self.evaluator.leaders_weights()))
-        if starts.weights is not None and self._keeps_weights() and starts.weights.shape[1] == weights.shape[1]:
+        if (
+            starts.weights is not None
+            and self._keeps_weights()
+            and starts.weights.shape[1] == weights.shape[1]
+        ):
             weights = starts.weights
         settings = core.RunSettings(
-            self.evaluator, seed, threads, caps, encoded(connection.problem, starts.rows), weights, journal
+            self.evaluator,
+            seed,
+            threads,
+            caps,
+            encoded(connection.problem, starts.rows),
+            weights,
+            journal,
         )
         self.method = algorithm._method(self.evaluator, settings)
 
@@ -97,7 +107,11 @@ class Run:
                 continue
             if reply.f is not None:
                 row.f, row.evidence = reply.f * connection.signs[1], "exact"
-            elif (checks := check_rows(connection, [row], connection.left()[1])) and not checks[0].fault and len(checks[0].xl):
+            elif (
+                (checks := check_rows(connection, [row], connection.left()[1]))
+                and not checks[0].fault
+                and len(checks[0].xl)
+            ):
                 row.xl, row.f, row.evidence = checks[0].xl, checks[0].f, "solver"
             else:
                 continue

@@ -41,7 +41,11 @@ def warm_starts(problem: Problem, initial: Any) -> Starts:
     kept = np.flatnonzero(~np.isnan(initial.xl).all(axis=1))
     rows = allowed_rows(problem, rows[kept], "initial")
     front = (initial.F * initial._signs())[kept]
-    order = _farthest_first(front, _by_hypervolume(front)) if np.isfinite(front).all() else _farthest_first(rows, [0])
+    order = (
+        _farthest_first(front, _by_hypervolume(front))
+        if np.isfinite(front).all()
+        else _farthest_first(rows, [0])
+    )
     return Starts(rows[order], None if initial._weights is None else initial._weights[kept][order])
 
 
@@ -81,7 +85,9 @@ def _by_hypervolume(front: Array) -> list[int]:
 def _farthest_first(points: Array, chosen: list[int]) -> NDArray[np.intp]:
     """Gonzalez's order, after those that are chosen already."""
     if len(points) < 3:
-        return np.array([*chosen, *(i for i in range(len(points)) if i not in chosen)], dtype=np.intp)
+        return np.array(
+            [*chosen, *(i for i in range(len(points)) if i not in chosen)], dtype=np.intp
+        )
     points = _unit(points[:, :: -(-points.size // _MOST_NUMBERS)])
     gaps = np.full(len(points), np.inf)
     for step in range(min(max(_MOST_ORDERED, len(chosen)), len(points))):

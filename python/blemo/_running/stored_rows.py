@@ -41,7 +41,9 @@ def _text_of(item: Any) -> str:
     return repr(sorted(map(repr, item)) if isinstance(item, frozenset) else item)
 
 
-def difference(connection: Connection, state: dict[str, Array], solves_again: bool, calls: list[int]) -> str | None:
+def difference(
+    connection: Connection, state: dict[str, Array], solves_again: bool, calls: list[int]
+) -> str | None:
     """What no longer holds. A noisy model gets the benefit of the doubt.
 
     What that takes of each resource is added to `calls`, and not to the run's own counts.
@@ -85,7 +87,9 @@ def _feasible_rows(connection: Connection, state: dict[str, Array]) -> list[Arra
     parts = [[np.empty((0, width))] for width in widths]
     for table, most in _MOST_ROWS.items():
         feasible = np.flatnonzero(state.get(f"{table}.violation", np.ones(0)) == 0)
-        rows = feasible[:: -(-len(feasible) // _affordable(most, connection.evaluator.spent()[0])) or 1]
+        rows = feasible[
+            :: -(-len(feasible) // _affordable(most, connection.evaluator.spent()[0])) or 1
+        ]
         for own, name, width in zip(parts, ("xu", "xl", "F", "f"), widths, strict=True):
             if len(rows):
                 own.append(state[f"{table}.{name}"].reshape(-1, width)[rows])

@@ -11,7 +11,13 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._running.connection import Connection, Use, on_main_thread, thread_count
 from blemo._running.solutions import gather, snapped
-from blemo._stating.problem import Problem, has_solver, is_large_and_smooth, require_objectives, require_problem
+from blemo._stating.problem import (
+    Problem,
+    has_solver,
+    is_large_and_smooth,
+    require_objectives,
+    require_problem,
+)
 from blemo._stating.seats import seats_of
 
 

@@ -142,7 +142,11 @@ class SolverAdapter:
         return replies
 
     def _answer_singly(
-        self, spread: Spread[list[Reply]], fields: list[Any], questions: list[Question], seconds: float
+        self,
+        spread: Spread[list[Reply]],
+        fields: list[Any],
+        questions: list[Question],
+        seconds: float,
     ) -> list[Reply]:
         begun: dict[int, Any] = {}
         replies: dict[int, Reply] = {}

@@ -131,7 +131,9 @@ def fault_of_kinds(kinds: Mapping[int, VariableKind], answers: Array) -> str | N
     return None
 
 
-def fault_of_answer(problem: Problem, describe: Describe, cause: str, index: int, value: float) -> str:
+def fault_of_answer(
+    problem: Problem, describe: Describe, cause: str, index: int, value: float
+) -> str:
     if cause == "constraint":
         label, own_value = describe(index, value)
         return f"is infeasible: {label} is {own_value:.6g} there"

@@ -48,7 +48,9 @@ class Spread(Generic[T]):
         tasks = [Task(self._function, arguments) for arguments in points]
         deadline, workers = time.monotonic() + seconds, self._workers
         failed, total = None, 0.0
-        for position, report in workers.as_they_end(tasks, deadline, workers.known_size(), on_submit):
+        for position, report in workers.as_they_end(
+            tasks, deadline, workers.known_size(), on_submit
+        ):
             total += report.seconds
             if report.failure is None:
                 yield position, report.value, report.seconds

@@ -37,7 +37,9 @@ class Supervisor:
 
     def supervised(self, problem: Problem, executor: Any) -> Problem:
         """A copy whose functions go through this. Compiled ones and our own stay as they are."""
-        if isinstance(executor.executor if isinstance(executor, Packing) else executor, ThreadPoolExecutor):
+        if isinstance(
+            executor.executor if isinstance(executor, Packing) else executor, ThreadPoolExecutor
+        ):
             raise ValueError(
                 "call_timeout cannot end a call on a ThreadPoolExecutor, since a thread cannot be "
                 "ended; use a ProcessPoolExecutor or a Dask client, or no executor"
@@ -58,14 +60,18 @@ class Supervisor:
         if level._members:
             level._members = tuple(self._level(member, is_compiled) for member in level._members)
         elif level._structure is None:
-            for role in ("solve",) if is_compiled else ("objectives", "le", "ge", "eq", "jac", "solve"):
+            for role in (
+                ("solve",) if is_compiled else ("objectives", "le", "ge", "eq", "jac", "solve")
+            ):
                 if (function := getattr(level, role)) is not None:
                     self._functions.append(function)
                     late = TimedOut if role == "solve" else None
                     setattr(level, role, _Timed(self, len(self._functions) - 1, function, late))
         return level
 
-    def call(self, number: int, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Report | None:
+    def call(
+        self, number: int, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    ) -> Report | None:
         """None if it has taken too long."""
         kept = self._thread.kept
         if kept.get("owner") != os.getpid():
@@ -128,11 +134,15 @@ class _Worker:
     def call(self, message: Any, seconds: float | None) -> Report | None:
         try:
             self._pipe.send_bytes(dumps(message))
-            if seconds is not None and not self._pipe.poll(None if seconds > _LONGEST_WAIT else seconds):
+            if seconds is not None and not self._pipe.poll(
+                None if seconds > _LONGEST_WAIT else seconds
+            ):
                 return None
             report: Report = pickle.loads(self._pipe.recv_bytes())
         except (EOFError, ConnectionError):
-            raise BrokenExecutor("the process that call_timeout runs the model in has died") from None
+            raise BrokenExecutor(
+                "the process that call_timeout runs the model in has died"
+            ) from None
         return report
 
 

@@ -47,8 +47,11 @@ class Workers:
         return [reports[position] for position in range(len(tasks))]
 
     def as_they_end(
-        self, tasks: Sequence[Task], deadline: float, at_once: int | None,
- on_submit: Callable[[int], None] | None = None,
+        self,
+        tasks: Sequence[Task],
+        deadline: float,
+        at_once: int | None,
+        on_submit: Callable[[int], None] | None = None,
     ) -> Iterator[tuple[int, Report]]:
         """With their positions. After a failure none begins, and those under way still report."""
         waiting = deque((position, False) for position in range(len(tasks)))

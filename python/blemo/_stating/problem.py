@@ -114,7 +114,10 @@ class Level:
         self.ge = ge
         self.eq = eq
         self.maximize = _flags("maximize", maximize)
-        pairs = bound_pairs(bounds, MAX_SOLVED_VARIABLES if has_solver(self) or objectives is None else MAX_VARIABLES)
+        pairs = bound_pairs(
+            bounds,
+            MAX_SOLVED_VARIABLES if has_solver(self) or objectives is None else MAX_VARIABLES,
+        )
         self.names = None if names is None else _names(names, len(pairs))
         self.objective_names = _objective_names(objective_names)
         whole = _flags("integrality", False if integrality is None else integrality)
@@ -262,7 +265,9 @@ def followers_of(problem: Problem) -> tuple[Level, ...]:
 
 
 def has_functions(level: Level) -> bool:
-    return any(function is not None for function in (level.objectives, level.le, level.ge, level.eq))
+    return any(
+        function is not None for function in (level.objectives, level.le, level.ge, level.eq)
+    )
 
 
 def no_objective(_xu: Array, _xl: Array) -> float:

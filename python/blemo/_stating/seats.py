@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
-from blemo._stating.problem import Level, ModelFunction, Problem, all_kinds, no_objective, variable_names
+from blemo._stating.problem import (
+    Level,
+    ModelFunction,
+    Problem,
+    all_kinds,
+    no_objective,
+    variable_names,
+)
 from blemo._stating.solve import SolveFunction, optional_parameters
 
 

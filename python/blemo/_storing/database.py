@@ -228,7 +228,9 @@ class Database:
     def _compare(self, connection: sqlite3.Connection | None, identity: Mapping[str, Any]) -> None:
         if connection is None or _is_blank(connection):
             return
-        stored = {k: json.loads(v) for k, v in connection.execute("SELECT name, value FROM follower")}
+        stored = {
+            k: json.loads(v) for k, v in connection.execute("SELECT name, value FROM follower")
+        }
         if change := checks.first_difference(stored, identity):
             raise self.refusal(f"is of another follower, with {change}")
 

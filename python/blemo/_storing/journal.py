@@ -67,7 +67,9 @@ class Journal:
     def begin(self, question: Question) -> Row:
         is_users = self._connection.solver_kind == Kind.USERS
         has_weights = is_users or question.in_own_units or len(question.weights) == 1
-        return self.add(Row(self.run, "asked", question.xu, question.weights if has_weights else None))
+        return self.add(
+            Row(self.run, "asked", question.xu, question.weights if has_weights else None)
+        )
 
     def end(self, row: Row, reply: Reply | None, seconds: float) -> None:
         """Without a reply, the call was never made."""

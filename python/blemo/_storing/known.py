@@ -43,7 +43,9 @@ def follower_identity(connection: Connection) -> dict[str, Any]:
             for index, kind in problem.upper._kinds.items()
             if isinstance(kind, Choice) and has_texts(kind)
         ],
-        "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in problem.lower.bounds],
+        "bounds": [
+            [end if math.isfinite(end) else None for end in pair] for pair in problem.lower.bounds
+        ],
         "integrality": list(problem.lower.integrality),
         "choices": [
             [index, *kind.values]
@@ -64,20 +66,28 @@ def known_of(connection: Connection, rows: Sequence[Row]) -> list[Known]:
     for row in rows:
         xl = f = None
         if row.status != "asked":
-            xl = np.empty((0, len(connection.problem.lower.bounds))) if row.xl is None else lower.encode(row.xl)
+            xl = (
+                np.empty((0, len(connection.problem.lower.bounds)))
+                if row.xl is None
+                else lower.encode(row.xl)
+            )
             f = np.zeros((len(xl), shape.objectives))
             if len(xl):
                 f[:, connection.shown] = row.f
             f *= connection.signs[1]
         weights = np.empty(0) if row.weights is None else row.weights
-        known.append(Known(upper.encode(row.xu[np.newaxis])[0], weights, xl, f, row.evidence or "local"))
+        known.append(
+            Known(upper.encode(row.xu[np.newaxis])[0], weights, xl, f, row.evidence or "local")
+        )
     return known
 
 
 def check_rows(connection: Connection, rows: Sequence[Row], allowance: int | None) -> list[Check]:
     """As many of the first as `allowance` lower evaluations reach. Each must have answers."""
     problem = connection.problem
-    tables = [np.hstack([np.tile(row.xu, (len(row.xl), 1)), row.xl]) for row in rows if row.xl is not None]
+    tables = [
+        np.hstack([np.tile(row.xu, (len(row.xl), 1)), row.xl]) for row in rows if row.xl is not None
+    ]
     if not tables:
         return []
     xl, f, faults = core.check_rows(
@@ -89,8 +99,16 @@ def check_rows(connection: Connection, rows: Sequence[Row], allowance: int | Non
         own = slice(first, first := first + len(table))
         if first > len(xl):
             break
-        found = [fault_of_answer(problem, connection.describe_lower, *fault) for fault in faults[own] if fault]
+        found = [
+            fault_of_answer(problem, connection.describe_lower, *fault)
+            for fault in faults[own]
+            if fault
+        ]
         fault = fault_of_kinds(problem.lower._kinds, table[:, len(problem.upper.bounds) :])
         works = np.isfinite(f[own]).all(axis=1)
-        checks.append(Check(xl[own][works], f[own][works][:, connection.shown], fault or next(iter(found), None)))
+        checks.append(
+            Check(
+                xl[own][works], f[own][works][:, connection.shown], fault or next(iter(found), None)
+            )
+        )
     return checks

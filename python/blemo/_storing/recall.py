@@ -71,11 +71,15 @@ class Recall:
         """Holds the answers against the follower's functions, as far as the allowance goes."""
         solved = [row for row in rows if row.status == "solved"]
         # Those that were never checked come first. Then any part of this order is well spread.
-        order = sorted(range(len(solved)), key=lambda i: (solved[i].f is not None, i * _GOLDEN_RATIO % 1))
+        order = sorted(
+            range(len(solved)), key=lambda i: (solved[i].f is not None, i * _GOLDEN_RATIO % 1)
+        )
         solved = [solved[i] for i in order]
         checks = dict(zip(solved, check_rows(self._connection, solved, allowance), strict=False))
         sizes = _sizes([row.f for row in solved if row.f is not None])
-        changed = [r for r, c in checks.items() if r.f is not None and _change(r.f, c, sizes) > _SAME]
+        changed = [
+            r for r, c in checks.items() if r.f is not None and _change(r.f, c, sizes) > _SAME
+        ]
         if changed:
             self._require_noise(changed, checks, sizes)
         kept = []
@@ -119,15 +123,21 @@ class Recall:
         if answers:
             raise self._refusal(row, f"it now answers {answers[0][0].tolist()!r:.200}")
 
-    def _differs(self, row: Row, stored: Array | None, fresh: Array, distance: float, solved: list[Row]) -> bool:
+    def _differs(
+        self, row: Row, stored: Array | None, fresh: Array, distance: float, solved: list[Row]
+    ) -> bool:
         connection = self._connection
         assert stored is not None
-        is_repeatable = connection.solver is not None and not connection.solver.solver.abilities.takes_start
+        is_repeatable = (
+            connection.solver is not None and not connection.solver.solver.abilities.takes_start
+        )
         tolerance = _SAME if is_repeatable else _SAME_FROM_A_START
         if distance <= tolerance:
             return False
         values = np.vstack([row.f for row in solved if row.f is not None])
-        is_placeholder = connection.solver_kind == Kind.USERS and is_repeatable and (values == values[0]).all()
+        is_placeholder = (
+            connection.solver_kind == Kind.USERS and is_repeatable and (values == values[0]).all()
+        )
         if not connection.shown.all() or is_placeholder:
             return True
         gains, allowed = stored[0] - fresh[0], tolerance**2 * _sizes([values]) + 1e-12
@@ -146,7 +156,9 @@ class Recall:
         left = self._connection.left()[1]
         for row, again in zip(some, check_rows(self._connection, some, left), strict=False):
             assert row.f is not None
-            if _change(row.f, checks[row], sizes) <= _NOISE_WIDTH * _change(checks[row].f, again, sizes):
+            if _change(row.f, checks[row], sizes) <= _NOISE_WIDTH * _change(
+                checks[row].f, again, sizes
+            ):
                 return
         then, now = changed[0].f, checks[changed[0]].f
         assert then is not None
@@ -172,7 +184,9 @@ class Recall:
         }
         for name, shape in shapes.items():
             value = getattr(row, name)
-            is_signed = name == "weights" and value is not None and not (value >= 0).all() & value.any()
+            is_signed = (
+                name == "weights" and value is not None and not (value >= 0).all() & value.any()
+            )
             if value is not None and (value.shape != shape or is_signed):
                 raise self._database.refusal(f"is damaged: response {row.id} has no valid {name}")
 

@@ -39,7 +39,9 @@ class Storage:
         evaluator = self._connection.evaluator
         evaluator.set_usage(np.maximum(counts, evaluator.spent()).tolist(), evaluator.failures())
 
-    def open(self, method: core.CertifiedMethod, algorithm: str, seed: int, is_edited: bool) -> None:
+    def open(
+        self, method: core.CertifiedMethod, algorithm: str, seed: int, is_edited: bool
+    ) -> None:
         """Nothing is written before the follower has passed its tests."""
         connection = self._connection
         recall = Recall(self._database, connection)
