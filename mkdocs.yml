@@ -42,6 +42,7 @@ nav:
       - algorithms.md
       - results.md
       - trust.md
+      - costly-models.md
       - long-runs.md
   - Reference:
       - glossary.md

@@ -1,4 +1,4 @@
-"""What each of Hybrid's moves and mechanisms is worth: the suite without it, over that with it.
+"""What each move and mechanism is worth: the suite without it, over that with it.
 
 A part is left out only of the runs that have used it. Without names, each part is tried in turn, on
 seed after seed until it has enough pairs of runs.

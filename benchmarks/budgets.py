@@ -28,7 +28,9 @@ class Capped:
 
     def igd(self, seed, algorithm=None):
         problem, front = self.make(seed)
-        result = minimize(problem, algorithm, seed=seed, max_lower_evals=self.cap, **QUIET)
+        result = minimize(
+            problem, algorithm or Hybrid(), seed=seed, max_lower_evals=self.cap, **QUIET
+        )
         return result.igd(front) if result.success else np.inf
 
 

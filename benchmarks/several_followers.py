@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import games
-from blemo import Independent, Level, LinearLevel, Problem, minimize
+from blemo import Hybrid, Independent, Level, LinearLevel, Problem, minimize
 from blemo._reproduction.experiments import markdown_table
 from timing import in_turn, report
 
@@ -46,7 +46,7 @@ def seconds_a_response(count, form):
     def measure(seed):
         problem = households(count, seed, form)
         started = time.perf_counter()
-        result = minimize(problem, seed=seed, max_responses=200, progress=False)
+        result = minimize(problem, Hybrid(), seed=seed, max_responses=200, progress=False)
         return (time.perf_counter() - started) / result.n_responses
 
     return measure

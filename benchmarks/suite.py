@@ -19,6 +19,7 @@ import applications
 import basblib
 import budgets
 import cases
+import costly_models
 import games
 import many_variables
 import smooth
@@ -379,6 +380,37 @@ def first_problem_solved(_seed):
     return applications.problem1_with_solve(), front
 
 
+def costly(name, **options):
+    def trial(seed):
+        model = costly_models.MODELS[name](seed)
+        problem = model.problem(with_solve="max_responses" in options)
+        return Trial(problem, lambda result: abs(1 - model.share(result.F)), options)
+
+    return trial
+
+
+def with_surrogate(make):
+    def trial(seed):
+        from blemo import Surrogate  # An earlier build lacks it.
+
+        made = make(seed)
+        made.options = {**made.options, "algorithm": Surrogate()}
+        return made
+
+    return trial
+
+
+def ridged(seed):
+    """Rastrigin's function with few waves, moved by the seed."""
+    best = np.random.default_rng(seed).uniform(-1, 1, 2)
+    leader = Level(
+        lambda u, x: np.sum((x - best) ** 2 + 2 - 2 * np.cos(5 * (x - best))), [(-2, 2)] * 2
+    )
+    return Problem(
+        leader, Level(lambda u, x: np.sum((x - u) ** 2), [(-2, 2)] * 2, solve=lambda u: u)
+    ), 0
+
+
 FAMILIES = {
     "paper": {
         f"problem{n}": named(f"problem{n}", cap)
@@ -438,6 +470,21 @@ FAMILIES = {
         "ridge": ridge,
         "problem1 with solve": plain(first_problem_solved, max_responses=500),
     },
+    "costly": {
+        **{
+            name: costly(name, max_responses=30)
+            for name in ("co-design", "penalties", "constraints")
+        },
+        "several basins": costly("several basins", max_responses=90),
+        "co-design, black box": costly("co-design", max_lower_evals=2500),
+    },
+    "costly, in disguise": {
+        "problem1": named("problem1", 2000),
+        "problem3": named("problem3", 1200),
+        "smd3": with_surrogate(named("smd3", 4000)),
+        "smd7": with_surrogate(named("smd7", 4000)),
+        "a ridged leader": with_surrogate(plain(ridged, max_responses=80)),
+    },
     "several, or wary": {
         "Cournot": plain(cournot, max_lower_evals=100_000),
         "households": plain(households),
@@ -456,6 +503,8 @@ def add_basblib(path):
 
 def run(family, case, seed):
     trial = FAMILIES[family][case](seed)
+    if not family.startswith("costly"):  # The others are about Hybrid, whatever their caps.
+        trial.options = {"algorithm": Hybrid(), **trial.options}
     with warnings.catch_warnings(action="ignore"):
         result = minimize(trial.problem, seed=seed, threads=1, progress=False, **trial.options)
     error = trial.error(result) if result.success else LOST

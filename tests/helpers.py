@@ -75,3 +75,27 @@ def portable(follower=lambda y, x: (x[0] - y[0]) ** 2, **mode):
     """Lambdas travel by value, so workers need not find this file."""
     upper = {"objectives": lambda y, x: [y[0] ** 2, (x[0] - 1) ** 2]}
     return tracking(upper, {"objectives": follower}, **mode)
+
+
+def copying(objectives, bounds, solve=lambda xu: xu, **leader):
+    """A leader whose follower has a solver, and answers xl = xu."""
+    lower = Level(lambda u, x: np.sum((x - u) ** 2), [(None, None)] * len(bounds), solve=solve)
+    return Problem(Level(objectives, bounds, **leader), lower)
+
+
+class Recorded:
+    """A function of the model's that keeps each xu."""
+
+    def __init__(self, function):
+        self.function = self.__wrapped__ = function
+        self.xu = []
+
+    def __call__(self, xu, *arguments, **keywords):
+        self.xu.append(xu.copy())
+        return self.function(xu, *arguments, **keywords)
+
+
+def nondominated(values):
+    """By brute force, without repeats, and sorted as a result's rows are."""
+    values = np.unique(np.asarray(values, dtype=float), axis=0)
+    return values[[(values <= own).all(axis=1).sum() == 1 for own in values]]

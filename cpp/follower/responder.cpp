@@ -6,6 +6,7 @@
 #include "follower/responders/nash_responder.hpp"
 #include "follower/responders/search_responder.hpp"
 #include "follower/responders/solver_responder.hpp"
+#include "local/goal.hpp"
 #include "scaling/features.hpp"
 
 namespace blemo {
@@ -27,7 +28,7 @@ Task<> calibrate_alone(Job& job, Evaluator& problem, Responder& responder, Table
 }
 
 Vector Responder::to_own_units(ConstSpan weights) const {
-  Vector own = to_vector(weights);
+  Vector own = Goal::weighted(to_vector(weights)).weights;
   std::ranges::transform(own, weight_scales(), own.begin(), std::divides<>());
   normalise_sum(own);
   return own;

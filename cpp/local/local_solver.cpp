@@ -35,9 +35,12 @@ Task<bool> solve_along_axes(Function& function, const Goal& goal, Sqp& descent, 
     co_return false;
   const Point before = point;
   co_await golden_section(function, goal, influential_variables(descent.derivatives()), point);
-  // Further away, the stencil no longer tells that the variables do not interact.
-  co_return descent.derivatives().size() == 1 ||
-      function.shape.space.distance(before.x, point.x) <= tuning::Sqp::kAtKink* function.units.step;
+  if (descent.derivatives().size() == 1) co_return true;
+  if (function.shape.space.distance(before.x, point.x) > tuning::Sqp::kAtKink * function.units.step)
+    co_return false;
+  // The last stencil may have missed a ridge that the point has since landed on.
+  co_await descent.measure_again(point);
+  co_return is_separable(descent, function, goal);
 }
 
 // Alternates the evolution strategy, which gets along ridges, with descent, which lands on

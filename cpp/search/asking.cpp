@@ -43,17 +43,22 @@ Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Co
   Solutions asked(oracle.layout, count);
   std::vector tied(count, Solutions(oracle.layout));
   std::vector<Matrix> outputs(count);
+  // A pessimist may want answers to other weights than the known ones.
+  const auto is_paid = [&](const Question& question) {
+    return !question.known.empty() && problem_.leaders_weights() == problem_.followers_weights();
+  };
   std::vector<Oracle::JobPlan> plans;
   for (const Question& question : questions) {
-    const bool is_paid = !question.known.empty() && !problem_.is_pessimistic();
-    plans.push_back({Purpose::kSearch, {1, oracle.traits().costs.response, is_paid ? 0.0 : 1.0}});
+    plans.push_back(
+        {Purpose::kSearch, {1, oracle.traits().costs.response, is_paid(question) ? 0.0 : 1.0}});
   }
-  const auto answer = [&](Job& job, std::size_t i) {
+  const auto answer = [&](Job& whole, std::size_t i) -> Task<> {
+    Job job(whole, Random(whole.random.bits()), nullptr, !is_paid(questions[i]));
     const Responses& known = questions[i].known;
     const Preference preference = pose(questions[i], problem_, asked[i]);
     const Oracle::Request request{asked[i], Random(job.random.bits()), nullptr,
                                   known.empty() ? nullptr : &known};
-    return oracle.respond(job, std::vector(1, request), preference, outputs[i], &tied[i]);
+    co_await oracle.respond(job, std::vector(1, request), preference, outputs[i], &tied[i]);
   };
   const std::vector<JobReport> reports =
       oracle.run_wave(plans, allowed, answer, !problem_.is_pessimistic());

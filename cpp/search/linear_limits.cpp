@@ -25,9 +25,13 @@ struct LimitTuning {
 
 LinearLimits::LinearLimits(const Space& upper) : upper_(&upper), slopes_{0, upper.size()} {}
 
+std::size_t LinearLimits::evaluations(const LevelShape& leader) {
+  return 1 + leader.variables() + LimitTuning::kTests;
+}
+
 Task<> LinearLimits::measure(Job& job, Vector variables) {
   const LevelShape& leader = job.problem().shape(kUpper);
-  const auto points = static_cast<double>(1 + leader.variables() + LimitTuning::kTests);
+  const auto points = static_cast<double>(evaluations(leader));
   if (leader.outputs() == leader.objectives ||
       points > LimitTuning::kShareOfCap * job.left(kUpper) ||
       points * static_cast<double>(variables.size() + leader.outputs()) > LimitTuning::kMostNumbers)

@@ -12,6 +12,7 @@ class LinearLimits {
  public:
   explicit LinearLimits(const Space& upper);
 
+  static std::size_t evaluations(const LevelShape& leader);  // That measuring takes.
   // Near these variables: xu, then xl.
   Task<> measure(Job& job, Vector variables);
   // Forgets them all if a feasible member breaks one.

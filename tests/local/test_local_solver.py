@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
@@ -68,6 +68,7 @@ def test_bounded_least_squares_agree_with_scipy_in_any_units(seed, size, exponen
 
 @settings(max_examples=15)
 @given(SEEDS)
+@example(1024)  # The descent's last step lands on a ridge.
 def test_a_kinked_fit_agrees_with_its_linear_program(seed):
     random = np.random.default_rng(seed)
     matrix, target = random.normal(size=(7, 3)), random.normal(size=7)

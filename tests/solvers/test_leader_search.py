@@ -63,7 +63,7 @@ def test_the_leader_does_not_exploit_limits_that_only_the_solver_knows(objective
 @pytest.mark.parametrize("form", [Tariff.as_linear, Tariff.with_solve])
 def test_a_tariff_is_answered_as_linprog_answers_and_stays_within_its_milps_bound(form):
     tariff = Tariff(1, 2)
-    result = minimize(form(tariff), seed=1, max_responses=300)
+    result = minimize(form(tariff), Hybrid(), seed=1, max_responses=300)
     assert result.f[0, 0] == pytest.approx(tariff.linprog(result.xu[0]).fun, rel=1e-9)
     assert result.F[0, 0] <= tariff.optimum()[1] * (1 + 1e-6)
 

@@ -3,7 +3,6 @@
 #include "follower/responders/answer_check.hpp"
 #include "follower/responders/row_checks.hpp"
 #include "function/level_function.hpp"
-#include "local/goal.hpp"
 #include "scaling/tolerance.hpp"
 
 namespace blemo {
@@ -59,11 +58,8 @@ Task<> SolverResponder::calibrate(Job& job, Table xus) {
 }
 
 Task<Responses> SolverResponder::respond(Job& job, Query query, Random /*random*/) {
-  Vector weights = to_vector(query.weights);
-  if (!query.preference.in_own_units) {
-    weights = Goal::weighted(std::move(weights)).weights;
-    for (std::size_t k = 0; k < weights.size(); ++k) weights[k] /= learnt_.now.scales[k];
-  }
+  Vector weights =
+      query.preference.in_own_units ? to_vector(query.weights) : to_own_units(query.weights);
   AnswerMemory::Entry entry;
   if (query.preference.checks_again) {
     SolveRequest request{query.xu, weights, {}, Table(shape_.variables())};

@@ -32,6 +32,8 @@ class Sqp {
   // Requires an evaluated point that has not failed.
   Task<Ending> run(Point& point);
 
+  Task<> measure_again(const Point& point) { return derivatives_->measure(point); }
+
   // Where the last derivatives lead from a point near theirs, under the units as they now are.
   Vector plan_once_more(const Point& point);
 

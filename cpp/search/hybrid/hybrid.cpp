@@ -35,7 +35,10 @@ Status Hybrid::open() {
     method_.commit();
   }
   if (generations() > 0) return Status::kRunning;
-  if (known.seeded + known.inherited == 0 && seeding.add_seeds(1)) method_.commit();
+  if (known.seeded + known.inherited == 0) {
+    if (!seeding.add_seeds(1)) return method_.tightest_cap();
+    method_.commit();
+  }
   while (seeding.warm_starts_due() > 0 && seeding.add_seeds(seeding.warm_starts_due()))
     method_.commit();
   while (descend_from_first_response()) method_.commit();

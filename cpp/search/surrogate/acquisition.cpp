@@ -3,6 +3,7 @@
 #include "bilevel/archive.hpp"
 #include "core/nsga2.hpp"
 #include "local/projected_lbfgs.hpp"
+#include "runtime/switch.hpp"
 
 namespace blemo {
 namespace {
@@ -243,10 +244,10 @@ std::vector<Index> Acquisition::basins() const {
 // little is expected there, other basins are improved on their own terms.
 Vector Acquisition::choose_for_one_objective() {
   const std::vector<Index> bottoms = basins();
-  if (random_.chance(BasinTuning::kTrustedChance)) aim_near(bottoms[0]);
+  if (random_.chance(BasinTuning::kTrustedChance) && is_on<"trust_region">()) aim_near(bottoms[0]);
   const Choice best = maximise();
   if (std::exp(best.log_gain) > BasinTuning::kBestIsDone ||
-      !random_.chance(BasinTuning::kLeavingChance))
+      !random_.chance(BasinTuning::kLeavingChance) || !is_on<"other_basins">())
     return best.point;
   for (std::size_t i = 1; i < bottoms.size() && !random_.chance(BasinTuning::kPassingChance); ++i) {
     aim_near(bottoms[i]);

@@ -1,5 +1,6 @@
 #include "search/surrogate/proposals.hpp"
 
+#include "runtime/switch.hpp"
 #include "search/surrogate/acquisition.hpp"
 
 namespace blemo {
@@ -78,7 +79,8 @@ class Proposer {
     near.resize(std::min(near.size(), kNearest));
     Vector hint = to_vector(seen.xl(near[0]));
     const std::vector<Index> variables = lower.movable(false);
-    if (near.size() < cube_.design_size() || variables.empty()) return hint;
+    if (near.size() < cube_.design_size() || variables.empty() || !is_on<"interpolated_hints">())
+      return hint;
     Table places(cube_.size());
     Vector sums;
     for (const Index i : near) {

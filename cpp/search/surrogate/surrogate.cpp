@@ -1,16 +1,19 @@
 #include "search/surrogate/surrogate.hpp"
 
+#include "runtime/switch.hpp"
+
 namespace blemo {
 namespace {
 
 // In responses.
 struct HandoverTuning {
   static constexpr double kLeastNews = 1e-4;  // As a share of the front's extent.
-  // The models get this many, and more for each variable, if the caps leave so many times as many.
-  // Beyond that their own time counts for more than what they gain.
-  static constexpr double kModelled = 100;
-  static constexpr double kModelledPerVariable = 10;
-  static constexpr double kLeftForSuccessor = 1.7;
+  // The models get this many, and more for each variable, if the caps leave as many again. Beyond
+  // that their own time counts for more than what they gain. But a solver under a small cap is
+  // slow.
+  static constexpr double kModelled = 30;
+  static constexpr double kModelledPerVariable = 15;
+  static constexpr double kSmallCap = 300;
   // With batches, the successor's small ones would take many more rounds.
   static constexpr double kModelledInBatches = 1000;
   // Without news, for each variable and in all, before the models are given up.
@@ -45,7 +48,7 @@ Status Surrogate::step() {
   if (!calibrate()) return method_.tightest_cap();
   const double left = affordable();
   if (left < 1) return method_.tightest_cap();
-  if (hands_over(left)) return Status::kCompleted;
+  if (hands_over(left) && is_on<"handover">()) return Status::kCompleted;
   measure_limits_if_due();
   const auto count = static_cast<std::size_t>(std::min(left, static_cast<double>(batch_size_)));
   std::vector<Question> questions = warm_starts(count);
@@ -89,10 +92,8 @@ std::vector<Question> Surrogate::suggest(std::size_t count, const std::vector<Qu
 // those anyway.
 bool Surrogate::calibrate() {
   if (oracle_.is_calibrated() || state_.now.known.seen.size() > 0) return true;
-  if (oracle_.problem.shape(kUpper).equalities > 0) {
-    oracle_.assume_lengths();
-    measure_limits_if_due();
-  }
+  oracle_.assume_lengths();
+  measure_limits_if_due();
   const Vector first_xu = propose(oracle_, state_.now.known, {}, 1).front().xu;
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
     co_await oracle_.measure_follower(job, first_xu);
@@ -105,14 +106,21 @@ bool Surrogate::calibrate() {
   return true;
 }
 
-// That takes evaluations of the leader, which pay only where feasible points are rare.
+// That takes evaluations of the leader. They pay where feasible points are rare, and otherwise if
+// they are few beside the responses.
 void Surrogate::measure_limits_if_due() {
   constexpr std::size_t kInfeasibleFirst = 4;
+  constexpr double kResponsesPerEvaluation = 4;
   Knowledge& known = state_.now.known;
   const LevelShape& leader = oracle_.problem.shape(kUpper);
   const bool are_rare =
       known.seen.size() >= kInfeasibleFirst && method_.certifier.archive().empty();
-  if (known.has_measured_limits != 0 || (leader.equalities == 0 && !are_rare)) return;
+  const bool are_few =
+      kResponsesPerEvaluation * static_cast<double>(LinearLimits::evaluations(leader)) <=
+      static_cast<double>(oracle_.run.caps[kResponses]);
+  if (known.has_measured_limits != 0 || leader.outputs() == leader.objectives ||
+      !(leader.equalities > 0 || are_rare || are_few))
+    return;
   const auto measure = [&](Job& job, std::size_t /*index*/) {
     Vector variables = leader.space.zoomed(1).sample(job.random);
     append(variables, oracle_.problem.shape(kLower).space.anchors());
@@ -166,14 +174,15 @@ bool Surrogate::hands_over(double left) const {
   const double modelled = batch_size_ > 1
                               ? Tuning::kModelledInBatches
                               : Tuning::kModelled + Tuning::kModelledPerVariable * variables;
-  if (seen >= modelled && left >= Tuning::kLeftForSuccessor * modelled) return true;
+  const bool is_slow = !oracle_.traits().can_be_refuted() && seen + left <= Tuning::kSmallCap;
+  if (seen >= modelled && left >= modelled && !is_slow) return true;
   if (oracle_.starts_tried() < oracle_.run.initial.size()) return false;
   if (oracle_.traits().follows_hints() &&
       do_weights_skip_the_middle(state.known.seen, oracle_.problem.shape(kLower).space,
                                  oracle_.layout.weights.size))
     return true;
   if (leader.equalities > 0 && method_.certifier.archive().empty() &&
-      !cube.axes().movable(false).empty() && seen >= static_cast<double>(cube.design_size()) &&
+      !cube.axes().movable(false).empty() && seen >= 2 * static_cast<double>(cube.design_size()) &&
       left >= descent)
     return true;
   const double patience = Tuning::kPatience + Tuning::kPatiencePerVariable * variables;

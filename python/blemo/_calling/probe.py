@@ -53,6 +53,7 @@ class Probe:
         self.failures = 0
         self.culprit: str | None = None
         self.point = np.empty(0)
+        self._values = np.empty(0)  # There.
         self.fingerprint: list[float] = []
 
     def run(self) -> LevelModel:
@@ -60,7 +61,8 @@ class Probe:
         settled: set[int] = set()
         for points in self._batches():
             values = self._call(points)
-            self.point = points[:, np.argmax(_usable(values).all(axis=0))]
+            column = np.argmax(_usable(values).all(axis=0))
+            self.point, self._values = points[:, column], _stacked(values)[:, column]
             if not self.fingerprint:
                 self.fingerprint = _stacked(values)[:, 0].tolist()
             for i, parts in enumerate(values):
@@ -95,16 +97,18 @@ class Probe:
         """Numba keeps to machine integers, so that 2 ** -1 is 0 there."""
         from blemo._calling.jit import mirrors_python
 
-        if not mirrors_python(model) or not 0 < self.evaluations <= self._budget - 3:
+        if not mirrors_python(model):
             return
-        self.evaluations += 2
         xu, xl = np.split(self.point[:, np.newaxis], [self._split])
         coded = np.split(encoded(self._problem, self.point[np.newaxis]).T, [self._split])
-        expected, found = model.evaluate(xu, xl)[:, 0], evaluator.evaluate(level, *coded)[:, 0]
+        expected, found = np.empty(len(model.signs)), evaluator.evaluate(level, *coded)[:, 0]
+        if len(self._values) != len(expected):  # Some function has failed there.
+            return
+        expected[[row for rows in model.rows for row in rows]] = self._values
+        expected *= model.signs
         both = np.isfinite(expected) & np.isfinite(found)
         size = np.abs(expected[both]).max(initial=0)
         differs = both & ~np.isclose(found, expected, _COMPILED, _COMPILED**2 * (1 + size))
-        self.evaluations += int(differs.any())
         if differs.any() and alike(model.evaluate(xu, xl)[:, 0], expected, 1e-12):
             output = int(differs.argmax())
             label, value = model.describe_output(output, found[output])

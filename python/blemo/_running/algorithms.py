@@ -88,8 +88,11 @@ class Surrogate(Algorithm):
                 f"the leader's, not {count:,}; use minimize with Hybrid"
             )
 
-    def _advice(self, workers: int) -> str | None:
-        if self.batch_size >= workers:
+    def _advice(self, connection: Connection) -> str | None:
+        workers = connection.workers()
+        # A search for the follower's answer asks for batches of its own.
+        is_solved = all(map(has_solver, followers_of(connection.problem)))
+        if self.batch_size >= workers or not is_solved:
             return None
         return (
             f"Surrogate asks for {self.batch_size} at a time, so some of the executor's {workers} "
@@ -185,10 +188,11 @@ ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surroga
 
 _MOST_MODELLED_VARIABLES = 30
 # Up to these caps Surrogate is clearly ahead, as docs/benchmarks.md shows.
-_RESPONSES_PER_VARIABLE = 150
-_MOST_RESPONSES = 1000
-_EVALUATIONS_PER_FOLLOWERS_VARIABLE = 1700
-_MOST_EVALUATIONS = 10_000
+_MOST_RESPONSES = 300
+_FRONTS_RESPONSES_PER_VARIABLE = 150
+_MOST_RESPONSES_FOR_A_FRONT = 900
+_EVALUATIONS_PER_FOLLOWERS_VARIABLE = 1500
+_MOST_EVALUATIONS = 8000
 
 
 def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
@@ -196,18 +200,20 @@ def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     problem, lower = connection.problem, connection.problem.lower
     if problem.upper.jac is not None or _movable(problem) > _MOST_MODELLED_VARIABLES:
         return Hybrid()
-    upper_cap, lower_cap, responses = (cap or math.inf for cap in caps)
-    variables = max(_movable(problem) + connection.evaluator.leaders_weights() - 1, 1)
-    are_few = min(upper_cap, responses) <= min(
-        _RESPONSES_PER_VARIABLE * (variables + 1), _MOST_RESPONSES
+    _, evaluations, responses = (cap or math.inf for cap in caps)
+    variables = _movable(problem) + connection.evaluator.leaders_weights() - 1
+    # Hybrid traces a front along one variable as cheaply as a model would.
+    has_wide_front = (
+        len(connection.signs[0]) > 1 and variables > 1 and not all(problem.upper.integrality)
     )
+    most = min(_FRONTS_RESPONSES_PER_VARIABLE * (variables + 1), _MOST_RESPONSES_FOR_A_FRONT)
+    are_few = responses <= (most if has_wide_front else _MOST_RESPONSES)
     if all(level.solve is not None for level in followers_of(problem)):
         return Surrogate() if are_few else Hybrid()
     is_black_box = not (lower._members or has_solver(lower) or lower.jac or any(lower.integrality))
-    evaluations = _EVALUATIONS_PER_FOLLOWERS_VARIABLE * (len(lower.bounds) + 1)
-    is_costly = are_few or lower_cap <= min(evaluations, _MOST_EVALUATIONS)
-    has_front = len(connection.signs[0]) > 1
-    return Surrogate() if is_black_box and is_costly and has_front else Hybrid()
+    most = min(_EVALUATIONS_PER_FOLLOWERS_VARIABLE * (len(lower.bounds) + 1), _MOST_EVALUATIONS)
+    is_costly = responses <= _MOST_RESPONSES or evaluations <= most
+    return Surrogate() if is_black_box and is_costly and has_wide_front else Hybrid()
 
 
 def _movable(problem: Problem) -> int:

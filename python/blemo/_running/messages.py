@@ -15,6 +15,7 @@ _ENDINGS = {
     "broken": "Stopped by the death of a worker.",
     "told": "The front of the answers so far.",
 }
+_UNANSWERED = "the run ended before the follower's first response was found"
 _UNCHECKED = "the run ended before any response had passed its check"
 _LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
 
@@ -53,8 +54,10 @@ def message_of(seen: Observations) -> str:
         return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
     if seen.rows == 0:
         stop = [] if seen.ending in ("converged", "completed", "told") else [_ENDINGS[seen.ending]]
-        is_feasible = seen.withheld > 0 and bool(stop)
-        head = f"No {'checked' if is_feasible else 'feasible'} solution: {_UNCHECKED if is_feasible else _cause(seen)}."
+        cause = _UNCHECKED if seen.withheld and stop else _cause(seen)
+        # Then nothing has been seen to be infeasible.
+        is_early = cause in (_UNCHECKED, _UNANSWERED) and seen.spent[2] > 0
+        head = f"No {'checked' if is_early else 'feasible'} solution: {cause}."
         return " ".join([head, *stop, *_losses(seen)])
     notes = [_ENDINGS[seen.ending]]
     if seen.runaway:
@@ -129,7 +132,7 @@ def _cause(seen: Observations) -> str:
     if 0 < lower < math.inf:
         return f"{_FOLLOWER} constraints were never met; the least violation was {lower:.6g}"
     if lower == math.inf and was_cut_short:
-        return "the run ended before the follower's first response was found"
+        return _UNANSWERED
     if lower == math.inf and lower_failures == seen.spent[1]:
         return f"{_FOLLOWER} functions failed wherever they were tried{lower_culprit}"
     if lower == math.inf:

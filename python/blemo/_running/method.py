@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._native import core
-from blemo._running.connection import Use
+from blemo._running.connection import Connection, Use
 from blemo._running.verify import require_local_solver_fits
 from blemo._stating.problem import Problem
 
@@ -36,8 +36,8 @@ class Algorithm(ABC):
     def _require_suitable(self, problem: Problem) -> None:
         require_local_solver_fits(problem)
 
-    def _advice(self, workers: int) -> str | None:
-        """For an executor with so many."""
+    def _advice(self, connection: Connection) -> str | None:
+        """A warning about how the run is set up."""
         return None
 
     def _generations(self) -> int | None:

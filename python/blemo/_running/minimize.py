@@ -144,7 +144,7 @@ def minimize(
             problem = supervisor.supervised(problem, executor)
         connection = Connection(problem, starts.rows, caps, executor, (algorithm or Hybrid)._use)
         algorithm = algorithm or default_algorithm(connection, caps)
-        if advice := algorithm._advice(connection.workers()):
+        if advice := algorithm._advice(connection):
             warnings.warn(advice, stacklevel=2)
         kept = None if database is None else Storage(database, connection, call_timeout)
         run = Run(

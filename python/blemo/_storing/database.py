@@ -135,6 +135,7 @@ class Database:
                 f"({error}). Save the result elsewhere.",
                 stacklevel=2,
             )
+            self._unwritten.clear()
         if self._connection is not None:
             self._connection.close()
             self._connection = None

@@ -147,7 +147,7 @@ def _have_same_weights(first: Row, second: Row) -> bool:
     if first.weights is None or second.weights is None:
         return False
     shares = [row.weights / row.weights.sum() for row in (first, second)]  # type: ignore[union-attr]
-    return bool(np.allclose(shares[0], shares[1], 1e-6, 1e-12))
+    return bool(np.allclose(shares[0], shares[1], 1e-13, 0))
 
 
 def _is_same(first: Row, second: Row) -> bool:
