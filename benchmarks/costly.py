@@ -1,4 +1,4 @@
-"""What a few responses buy: blemo beside a surrogate loop and Optuna, on models drawn by the seed."""
+"""What a few responses buy, beside a surrogate loop and Optuna. The seed draws each model."""
 
 import argparse
 import functools

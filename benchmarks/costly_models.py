@@ -134,7 +134,7 @@ class Farms(Costly):
         return np.maximum(np.log(self.harvest * self.uptake / (1 + tax)) / self.uptake, 0)
 
     def truth(self):
-        """The zones separate. With two objectives the front is convex, and a grid is fine enough."""
+        """The zones separate. With two objectives the front is convex, so prices trace it."""
         taxes = np.linspace(0, 4, 801 if self.objectives == 2 else 33)[:, np.newaxis]
         terms = self.terms(taxes, self.solve(taxes))
         zones = range(len(self.leak))

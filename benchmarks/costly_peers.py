@@ -23,10 +23,7 @@ def surrogate_loop(model, responses, seed):
         weights = random.dirichlet(np.ones(objectives)) / np.ptp(known[:, :objectives], axis=0)
 
         def cost(rows, weights=weights, known=known, objectives=objectives):
-            shortfall = rows[:, :objectives] - known[:, :objectives].min(axis=0)
-            return (shortfall * weights).max(axis=1) + 1e3 * rows[:, objectives:].clip(0).sum(
-                axis=1
-            )
+            return rows[:, :objectives] @ weights + 1e3 * rows[:, objectives:].clip(0).sum(axis=1)
 
         near = points[cost(known).argmin()] + 0.15 * random.normal(size=(500, size))
         candidates = np.vstack([near.clip(0, 1), random.random((500, size))])

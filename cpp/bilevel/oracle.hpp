@@ -56,7 +56,7 @@ class Oracle {
   // Calibration comes before any response. The first step returns the xu that it has used. A user's
   // solver with trade-offs is asked for the ends of its front there, or at `only_at` if given.
   Task<Table> measure_follower(Job& job, Vector only_at = {});
-  // For weights in their own units, a follower that cannot be refuted needs no more than this.
+  // Its first part, which takes no evaluation.
   void assume_lengths();
   // Where a solver sets xl, only responses tell of the leader. Its units are then provisional.
   Task<> measure_leader(Job& job);

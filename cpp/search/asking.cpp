@@ -24,12 +24,6 @@ Preference pose(const Question& question, const Evaluator& problem, Solution sol
 
 bool CertifiedMethod::prepare() {
   if (oracle.leader_units().is_known()) return true;
-  // Weights in their own units need no scales, and a solver would be asked for those.
-  if (!oracle.traits().can_be_refuted() && problem_.leaders_weights() > 1) {
-    oracle.assume_lengths();
-    oracle.assume_leader_units();
-    return true;
-  }
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
     co_await oracle.measure_follower(job);
     co_await oracle.measure_leader(job);
@@ -125,8 +119,11 @@ void CertifiedMethod::salvage(const std::vector<Question>& questions) {
 
 Responses CertifiedMethod::ask_again(const Question& question) {
   start_from_commit();
-  if (!prepare()) return {};
-  commit();
+  // A solver takes the weights as they are, so calibrating it would only cost solves.
+  if (oracle.traits().can_be_refuted()) {
+    if (!prepare()) return {};
+    commit();
+  }
   Responses answers;
   const Vector weights =
       question.weights.empty() ? even_weights(problem_.followers_weights()) : question.weights;

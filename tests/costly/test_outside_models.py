@@ -56,7 +56,7 @@ def test_it_may_be_one_of_several_and_may_have_constraints():
 
 
 def test_what_needs_the_followers_objectives_says_so():
-    with pytest.raises(ValueError, match="needs solve=.*Optimizer"):
+    with pytest.raises(ValueError, match=r"needs solve=.*Optimizer"):
         minimize(bare())
     with pytest.raises(ValueError, match="verify needs the follower's objectives"):
         blemo.verify(bare(lambda u: u), [0, 0], [0, 0])
@@ -81,7 +81,7 @@ def test_ask_and_tell_is_the_loop_that_minimize_runs():
 def test_answers_come_in_any_order_for_any_xu_and_may_fail():
     problem = bare()
     optimizer = Optimizer(problem, seed=1)
-    assert not optimizer.result().success
+    assert optimizer.result().message == "No answer has been told yet."
     asked, told = [], [np.array([0.5, 0.0])]
     optimizer.tell([0.5, 0], [0.5, 0])
     for _ in range(4):

@@ -148,7 +148,7 @@ def test_any_followers_front_comes_back_for_one_response(make):
     first = fill(make(), Hybrid(), 40)
     second = fill(make(), Hybrid(), 1)
     assert second.n_responses == 1
-    assert all((second.F <= row + 1e-9).all(axis=1).any() for row in first.F)
+    assert all((row + 1e-9 >= second.F).all(axis=1).any() for row in first.F)
 
 
 def test_a_refuted_response_does_not_come_back():
@@ -278,7 +278,8 @@ KILLED = """
 
     problem = copying(lambda u, x: [x @ x, (x - 1) @ (x - 1)], [(0, 1)] * 2, solve)
     method = getattr(blemo, sys.argv[1])()
-    result = blemo.minimize(problem, method, seed=1, max_responses=24, storage="s.db", checkpoint="c")
+    files = {"storage": "s.db", "checkpoint": "c"}
+    result = blemo.minimize(problem, method, seed=1, max_responses=24, **files)
     print(result.n_responses, len(result.F))
 """
 
@@ -319,7 +320,7 @@ def test_answers_that_workers_had_finished_are_kept_when_one_raises():
 
     with ThreadPoolExecutor(6) as pool, pytest.raises(ZeroDivisionError):
         fill(copying(bowls, [(0, 1)] * 2, solve), Surrogate(batch_size=6), executor=pool)
-    assert list(table().status)[0] == "asked"
+    assert table().status[0] == "asked"
     assert fill(responses=2).n_responses == 2
 
 

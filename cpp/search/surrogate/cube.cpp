@@ -86,7 +86,9 @@ void Cube::centre(Span point) const {
     point[axis] = is_guessed(axes_.low[axis], axes_.high[axis]) ? to_cube(axis, 0) : 0.5;
 }
 
-std::size_t Cube::design_size() const { return std::min(size() + 3, kLargestDesign); }
+std::size_t Cube::design_size() const {
+  return std::clamp<std::size_t>(size() + 1, 4, kLargestDesign);
+}
 
 void Cube::snap(Span point) const {
   for (std::size_t axis = 0; axis < size(); ++axis)

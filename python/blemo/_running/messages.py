@@ -52,6 +52,8 @@ def message_of(seen: Observations) -> str:
         return f"Unbounded: {_LEADER} worst case is infinitely bad; {seen.runaway} ran away."
     if seen.is_unbounded:
         return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
+    if seen.ending == "told" and seen.spent[2] == 0:
+        return "No answer has been told yet."
     if seen.rows == 0:
         stop = [] if seen.ending in ("converged", "completed", "told") else [_ENDINGS[seen.ending]]
         cause = _UNCHECKED if seen.withheld and stop else _cause(seen)

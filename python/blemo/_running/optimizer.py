@@ -62,7 +62,8 @@ class Optimizer:
                 "a pessimistic leader needs all of the answers to one xu, and an Optimizer is told "
                 "one of a game's, or one for some weights; use minimize"
             )
-        self._run = Run(connection, Surrogate(), seed, 1, (None, None, None), starts)
+        # With a cap of no responses, the core never tries to solve the follower itself.
+        self._run = Run(connection, Surrogate(), seed, 1, (None, None, 0), starts)
         self._open: list[Row] = []
         self._answered: list[Row] = []
         self._passed: set[int | None] = set()  # Stored rows that have been dealt with.

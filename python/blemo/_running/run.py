@@ -126,13 +126,12 @@ class Run:
         parts = xu[order], xl[order], upper[order], lower[order]
         if not self._algorithm._is_certified:
             return Front(*parts, None, None)
-        return Front(
-            *parts,
-            gaps[order],
-            np.array(evidence, dtype=str)[order],
-            *(mark[order] > 0 if mark.any() else None for mark in marks[:2]),
-            *(weights[order] for weights in marks[2:] if len(weights) and self._keeps_weights()),
-        )
+        front = Front(*parts, gaps[order], np.array(evidence, dtype=str)[order])
+        if not marks:
+            return front
+        rests_on_tie, is_moved = (mark[order] > 0 if mark.any() else None for mark in marks[:2])
+        weights = marks[2][order] if len(order) and self._keeps_weights() else None
+        return front._replace(rests_on_tie=rests_on_tie, is_moved=is_moved, weights=weights)
 
     def _runaway(self, solutions: Array) -> str | None:
         """The name of a variable that the leader's search has driven towards a missing bound."""

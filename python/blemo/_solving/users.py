@@ -56,8 +56,8 @@ class UsersSolver:
             answers = read_answers(value, self._variables, self.label)
             if answers is None:
                 raise ValueError(
-                    f"{self.label} returned {shape_or_text(value)} at {self.place(xu, weights)}; it "
-                    f"must return {answer_shapes(self._variables)}"
+                    f"{self.label} returned {shape_or_text(value)} at {self.place(xu, weights)}; "
+                    f"it must return {answer_shapes(self._variables)}"
                 )
             if self._kinds and (fault := fault_of_kinds(self._kinds, answers)):
                 raise ValueError(f"the answer of {self.label} at {self.place(xu, weights)} {fault}")

@@ -44,7 +44,7 @@ class Spread(Generic[T]):
     def singly(
         self, points: list[tuple[Any, ...]], seconds: float, on_submit: Callable[[int], None]
     ) -> Iterator[tuple[int, T, float]]:
-        """Each one's position, value and seconds, as it ends. A failure is raised after them all."""
+        """Each one's position, value and seconds, as it ends. A failure is raised at the end."""
         tasks = [Task(self._function, arguments) for arguments in points]
         deadline, workers = time.monotonic() + seconds, self._workers
         failed, total = None, 0.0

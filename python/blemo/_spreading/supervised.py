@@ -18,7 +18,7 @@ from typing import Any
 from blemo import _machine as machine
 from blemo._solving.questions import PerThread
 from blemo._spreading.executors import Packing
-from blemo._spreading.serialised import Label, SerialisedModel, dumps, without_modules
+from blemo._spreading.serialised import Label, dumps, without_modules
 from blemo._spreading.tasks import Failure, Report
 from blemo._stating.problem import Level, Problem
 from blemo._stating.solve import TimedOut
@@ -76,7 +76,7 @@ class Supervisor:
         kept = self._thread.kept
         if kept.get("owner") != os.getpid():
             kept["worker"], kept["owner"] = _Worker(self._functions), os.getpid()
-        report = None
+        report: Report | None = None
         try:
             report = kept["worker"].call((number, arguments, keywords), self._seconds)
         finally:
@@ -107,9 +107,13 @@ class _Worker:
     """
 
     def __init__(self, functions: list[Callable[..., Any]]) -> None:
-        model = SerialisedModel(without_modules)
-        model.functions = functions
-        packed = model.packed()
+        try:
+            content = without_modules(functions)
+        except Exception as error:
+            raise TypeError(
+                f"call_timeout cannot send the model to another process ({error}). Open locks, "
+                "files and connections inside its functions."
+            ) from None
         ours, theirs = socket.socketpair()
         watched, lifeline = os.pipe()
         ends = theirs.fileno(), watched
@@ -127,7 +131,7 @@ class _Worker:
             os.close(watched)
         self._pipe = multiprocessing.connection.Connection(ours.detach())
         self.end = weakref.finalize(self, _end, process, self._pipe, lifeline, os.getpid())
-        loaded = self.call((Label(*packed), machine.CORES_AT_START), None)
+        loaded = self.call((Label("model", content), machine.CORES_AT_START), None)
         assert loaded is not None
         loaded.result()
 

@@ -88,8 +88,13 @@ class Database:
         with self._reading() as connection:
             if connection is None or _is_blank(connection):
                 return []
-            found = connection.execute(f"SELECT {', '.join(_COLUMNS)} FROM responses ORDER BY id")
-            return [_row_of(values) for values in found if values[-1] not in apart_from]
+            query = f"SELECT {', '.join(_COLUMNS)} FROM responses WHERE id = ?"
+            ids = connection.execute("SELECT id FROM responses ORDER BY id").fetchall()
+            return [
+                _row_of(connection.execute(query, id).fetchone())
+                for id in ids
+                if id[0] not in apart_from
+            ]
 
     def counts_of(self, run: str) -> list[int] | None:
         with self._reading() as connection:

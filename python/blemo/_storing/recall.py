@@ -99,7 +99,8 @@ class Recall:
             return
         usual = np.median([row.seconds or 0 for row in solved])
         quick = [row for row in solved if (row.seconds or 0) <= usual]
-        row, answers = quick.pop(), []
+        row = quick.pop()
+        answers: list[Array] = []
         for _ in range(_MOST_SOLVES):
             [known] = known_of(self._connection, [row])
             if (fresh := method.ask_again(known, on_main_thread())) is None:
