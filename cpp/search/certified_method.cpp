@@ -64,7 +64,7 @@ void CertifiedMethod::commit() {
   certifier.commit();
   population_.commit();
   commit_usage();
-  trail_.note(certifier.archive(), static_cast<double>(budget_.spent()[kLower]));
+  note_on_trail(certifier.archive());
 }
 
 Status CertifiedMethod::tightest_cap() const {

@@ -26,7 +26,7 @@ void Method::record_generation(const Archive& archive, const Scores& population)
   row[kUpperEvaluations] = static_cast<double>(committed_usage_.spent[kUpper]);
   row[kLowerEvaluations] = static_cast<double>(committed_usage_.spent[kLower]);
   row[kSolutions] = static_cast<double>(archive.front_size());
-  trail_.note(archive, row[kLowerEvaluations]);
+  note_on_trail(archive);
   const std::size_t objectives = layout_.upper_objectives.size;
   for (std::size_t k = 0; k < objectives; ++k) {
     double total = 0;
@@ -38,6 +38,11 @@ void Method::record_generation(const Archive& archive, const Scores& population)
     row[kBest + k] = archive.empty() ? std::nan("") : archive.range(k).first;
     row[kBest + objectives + k] = feasible > 0 ? total / feasible : std::nan("");
   }
+}
+
+void Method::note_on_trail(const Archive& archive) {
+  const Resource paid_in = problem_.has_functions(kLower) ? Resource{kLower} : kResponses;
+  trail_.note(archive, static_cast<double>(budget_.spent()[paid_in]));
 }
 
 void Method::visit(auto& self, const auto& file) {

@@ -69,6 +69,7 @@ class Method {
 
   // Marks what has been spent so far as belonging to the state that a snapshot holds.
   void commit_usage();
+  void note_on_trail(const Archive& archive);
   void record_generation(const Archive& archive, const Scores& population);
 
   Evaluator& problem_;

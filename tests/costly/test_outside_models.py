@@ -43,6 +43,7 @@ def test_a_follower_that_is_only_a_solver_has_no_f_and_takes_no_evaluation(metho
     assert_same_run(result, blemo.load("r.json"))
     assert list(result.to_dataframe()) == ["xu1", "xu2", "xl1", "xl2", "F1", "F2", "lower_gap"]
     assert "F1" in result._repr_html_()
+    assert result.plot("r.png", kind="convergence").axes[0].get_xlabel() == "responses"
 
 
 def test_it_may_be_one_of_several_and_may_have_constraints():

@@ -13,7 +13,7 @@ from applications import Ridge, problem1_with_solve
 from blemo import BLEMO, Evaluation, Hybrid, Level, Problem, load, minimize, study, verify
 from helpers import SLOW_JIT, assert_same_run, tracking
 
-SHORT = {"seed": 1, "max_responses": 300}
+SHORT = {"algorithm": Hybrid(), "seed": 1, "max_responses": 300}
 
 
 def solved_by(solve, upper=None, **lower):
@@ -74,7 +74,7 @@ def test_start_is_the_answer_at_the_nearest_xu_solved_before_its_batch():
             start[:] = np.nan
         return xu
 
-    minimize(solved_by(solve), Hybrid(), **SHORT)
+    minimize(solved_by(solve), **SHORT)
     assert [start is None for _, start in calls] == [True] * 12 + [False] * 288
     for i, (xu, start) in enumerate(calls[12:], start=12):
         earlier = np.array([call[0] for call in calls[:i]])

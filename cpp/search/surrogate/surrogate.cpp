@@ -9,11 +9,9 @@ namespace {
 struct HandoverTuning {
   static constexpr double kLeastNews = 1e-4;  // As a share of the front's extent.
   // The models get this many, and more for each variable, if the caps leave as many again. Beyond
-  // that their own time counts for more than what they gain. But a solver under a small cap is
-  // slow.
+  // that their own time counts for more than what they gain.
   static constexpr double kModelled = 30;
   static constexpr double kModelledPerVariable = 15;
-  static constexpr double kSmallCap = 300;
   // With batches, the successor's small ones would take many more rounds.
   static constexpr double kModelledInBatches = 1000;
   // Without news, for each variable and in all, before the models are given up.
@@ -174,8 +172,7 @@ bool Surrogate::hands_over(double left) const {
   const double modelled = batch_size_ > 1
                               ? Tuning::kModelledInBatches
                               : Tuning::kModelled + Tuning::kModelledPerVariable * variables;
-  const bool is_slow = !oracle_.traits().can_be_refuted() && seen + left <= Tuning::kSmallCap;
-  if (seen >= modelled && left >= modelled && !is_slow) return true;
+  if (seen >= modelled && left >= modelled) return true;
   if (oracle_.starts_tried() < oracle_.run.initial.size()) return false;
   if (oracle_.traits().follows_hints() &&
       do_weights_skip_the_middle(state.known.seen, oracle_.problem.shape(kLower).space,

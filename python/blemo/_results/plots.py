@@ -76,7 +76,10 @@ def _draw_convergence(axes: Axes, result: Record, first_objective: str) -> None:
         curve = np.unique(np.vstack([curve, _gaps_of_the_best(result)]), axis=0)
     elif len(curve) == 0:
         label, curve = "gap to the final ends", _gaps_of_the_best(result)
-    axes.set(title="Convergence", xlabel="lower evaluations", ylabel=label, xscale="log")
+    # A follower that is only a solver takes no evaluations.
+    spent = result.n_lower_evals or result.n_responses or 1
+    paid_in = "lower evaluations" if result.n_lower_evals else "responses"
+    axes.set(title="Convergence", xlabel=paid_in, ylabel=label, xscale="log")
     axes.grid(alpha=0.3)
     if len(curve) == 0:
         return
@@ -88,7 +91,7 @@ def _draw_convergence(axes: Axes, result: Record, first_objective: str) -> None:
     elif gaps.any():  # A gap of 0 lies a step below the least other.
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(gaps[gaps > 0].min())))
         axes.set_ylim(top=10 * gaps.max())
-    first, last = max(evaluations[0], 1) / 1.5, 1.5 * max(result.n_lower_evals, 1)
+    first, last = max(evaluations[0], 1) / 1.5, 1.5 * spent
     axes.set_xlim(first, last)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 200 * first else (1,)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -97,7 +100,7 @@ def _draw_convergence(axes: Axes, result: Record, first_objective: str) -> None:
 
 def _gaps_of_the_best(result: Record) -> Array:
     """From the history, which is all that an older file has."""
-    rows = [row for row in result.history if row["best"]]
+    rows = [row for row in result.history if row["best"] and row["n_lower_evals"]]
     final = np.where(result.maximize, result.F.max(axis=0), result.F.min(axis=0))
     bests = np.reshape([row["best"] for row in rows], (len(rows), len(final)))
     gaps = (np.abs(bests - final) / ranges_of(result.F)).mean(axis=1)
