@@ -400,6 +400,15 @@ def with_surrogate(make):
     return trial
 
 
+def curved(seed, size=5):
+    """Rosenbrock's valley, moved by the seed."""
+    shift = np.random.default_rng(seed).uniform(-0.5, 0.5, size)
+    leader = Level(lambda u, x: optimize.rosen(x + shift), [(-2, 2)] * size)
+    return Problem(
+        leader, Level(lambda u, x: np.sum((x - u) ** 2), leader.bounds, solve=lambda u: u)
+    ), 0
+
+
 def ridged(seed):
     """Rastrigin's function with few waves, moved by the seed."""
     best = np.random.default_rng(seed).uniform(-1, 1, 2)
@@ -483,6 +492,7 @@ FAMILIES = {
         "problem3": named("problem3", 1200),
         "smd3": with_surrogate(named("smd3", 4000)),
         "smd7": with_surrogate(named("smd7", 4000)),
+        "a curved valley": with_surrogate(plain(curved, max_responses=50)),
         "a ridged leader": with_surrogate(plain(ridged, max_responses=80)),
     },
     "several, or wary": {

@@ -207,7 +207,7 @@ def test_idle_workers_are_pointed_out_once():
     assert len(seen) == 1
 
 
-@pytest.mark.parametrize("stop", [3, 9, 24], ids=["design", "models", "descents"])
+@pytest.mark.parametrize("stop", [3, 9, 34], ids=["design", "models", "descents"])
 def test_it_resumes_to_the_same_bits(stop, workdir):
     problem = copying(lambda u, x: np.cos(5 * x[0]) + x[0], [(0, 2)])
     minimize(

@@ -19,7 +19,7 @@ struct HandoverTuning {
   static constexpr double kPatience = 40;
 
   // A descent's stencils and one Hessian.
-  static double descent(double variables) { return 14 + 7 * variables + square(variables) / 2; }
+  static double descent(double variables) { return 6 + 5 * variables + square(variables) / 2; }
 };
 
 // Whether the answer to even weights is one of the ends that were asked before it, as on a front
@@ -172,7 +172,8 @@ bool Surrogate::hands_over(double left) const {
   const double modelled = batch_size_ > 1
                               ? Tuning::kModelledInBatches
                               : Tuning::kModelled + Tuning::kModelledPerVariable * variables;
-  if (seen >= modelled && left >= modelled) return true;
+  // A front is only filled in from then on, but an optimum may yet lie in another basin.
+  if (seen >= modelled && left >= (leader.objectives > 1 ? 1 : 2) * modelled) return true;
   if (oracle_.starts_tried() < oracle_.run.initial.size()) return false;
   if (oracle_.traits().follows_hints() &&
       do_weights_skip_the_middle(state.known.seen, oracle_.problem.shape(kLower).space,
@@ -180,17 +181,16 @@ bool Surrogate::hands_over(double left) const {
     return true;
   if (leader.equalities > 0 && method_.certifier.archive().empty() &&
       !cube.axes().movable(false).empty() && seen >= 2 * static_cast<double>(cube.design_size()) &&
-      left >= descent)
+      left >= 2 * descent)
     return true;
   const double patience = Tuning::kPatience + Tuning::kPatiencePerVariable * variables;
   if (state.quiet >= patience * std::sqrt(static_cast<double>(batch_size_)) &&
-      left >= std::max(descent, seen))
+      left >= std::max(descent, 2 * seen))
     return true;
   if (leader.objectives > 1 || batch_size_ > 1 || state.known.has_noise != 0 ||
       cube.axes().movable(false).empty())
     return false;
-  const bool is_time = left < descent + 1 || (left <= seen && state.quiet >= patience / 2);
-  return is_time && seen >= descent - 2 && left >= descent - 2;
+  return std::abs(left - descent) <= 1 && seen >= 2 * descent;
 }
 
 }  // namespace blemo
