@@ -35,6 +35,7 @@ nav:
   - Stating a problem:
       - modelling.md
       - followers.md
+      - algebra.md
       - own-solver.md
       - several-followers.md
       - pessimism.md

@@ -21,7 +21,7 @@ def blocks(page):
 def test_the_code_runs(page, workdir):
     for _, text in blocks(page):
         if name := re.match(r"# (\w+\.\w+)\n", text):
-            (workdir / name[1]).write_text(text)
+            (workdir / name[1]).write_text(text.removeprefix(name[0]))
     code = "".join(text for language, text in blocks(page) if language == "python")
     assert run_python(code + "\nprint('done')").endswith("done")
     shell = "".join(text for language, text in blocks(page) if language == "sh")

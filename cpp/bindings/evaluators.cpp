@@ -73,6 +73,7 @@ void bind_evaluators(py::module_& module) {
       .def("set_jacobians", &Evaluator::set_jacobians, py::keep_alive<1, 2>())
       .def("set_codings", &Evaluator::set_codings)
       .def("set_pessimistic", &Evaluator::set_pessimistic)
+      .def("set_reported", &Evaluator::set_reported)
       .def("drop_lower_functions", &Evaluator::drop_lower_functions)
       .def("followers_weights", &Evaluator::followers_weights)
       .def("leaders_weights", &Evaluator::leaders_weights)

@@ -64,6 +64,10 @@ class Evaluator {
   void drop_lower_functions() { lower_calls_ = 0; }
   bool has_functions(Level level) const { return calls_per_point(level) > 0; }
 
+  // Of xl, ascending: what the follower's functions do not judge and only its solver can give.
+  void set_reported(std::vector<Index> variables) { reported_ = std::move(variables); }
+  std::span<const Index> reported() const { return reported_; }
+
   // Whether the follower picks, among its optimal answers, the worst for the leader.
   void set_pessimistic() { is_pessimistic_ = true; }
   bool is_pessimistic() const { return is_pessimistic_; }
@@ -131,6 +135,7 @@ class Evaluator {
   std::array<LevelShape, 2> shapes_;
   std::array<Coding, 2> codings_;
   bool gives_jacobian_ = false;
+  std::vector<Index> reported_;
   std::vector<Seat> seats_;
   Evaluator* leader_ = nullptr;  // Beside the seats.
   std::size_t seat_number_ = 0;

@@ -4,6 +4,7 @@ A leader picks ``xu``; a follower answers with an ``xl`` that is Pareto-optimal 
 objectives; `minimize` finds the leader's Pareto front.
 """
 
+from blemo._algebra.reading import read_problem
 from blemo._results.result import Result, load
 from blemo._running.algorithms import BLEMO, Hybrid, Surrogate
 from blemo._running.minimize import Interrupted, State, minimize
@@ -41,6 +42,7 @@ __all__ = [
     "get_problem",
     "load",
     "minimize",
+    "read_problem",
     "respond",
     "study",
     "verify",

@@ -180,7 +180,7 @@ def reproduce(arguments: Namespace) -> int:
 
 
 def _problem(name: str, arguments: Namespace, config: Config) -> blemo.Problem:
-    return load_problem(name, config.parameters | dict(arguments.param))
+    return load_problem(name, config.parameters | dict(arguments.param), arguments.aux)
 
 
 def _options(

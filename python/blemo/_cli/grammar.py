@@ -15,7 +15,7 @@ from blemo._cli import commands
 from blemo._cli.model_file import model_traceback, place_in_model
 from blemo._running.connection import on_main_thread
 
-_PROBLEM_HELP = "a test problem's name, or file.py[:variable]"
+_PROBLEM_HELP = "a test problem's name, file.py[:variable], or an MPS file"
 _USER_ERRORS = ValueError, TypeError, OSError, ImportError, MemoryError
 
 
@@ -43,6 +43,7 @@ def _add_problem_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=NUMBER",
         help="a parameter of the problem, such as K=5",
     )
+    add("--aux", type=Path, metavar="FILE", help="for an MPS file (default: the one beside it)")
     add("--threads", type=int, metavar="N", help="for native and jit problems (default: all)")
     spread = parser.add_mutually_exclusive_group().add_argument
     spread("--workers", type=int, metavar="N", help="spread the work over N processes")

@@ -7,6 +7,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from blemo._algebra.reading import read_problem
 from blemo._calling.returns import POINT_NOTE
 from blemo._checks import suggestion
 from blemo._spreading.tasks import WorkerTraceback
@@ -23,9 +24,15 @@ def model_file(name: str) -> tuple[Path | None, str]:
     return Path(file).expanduser() if file.endswith(".py") else None, variable
 
 
-def load_problem(name: str, parameters: dict[str, Any]) -> Problem:
-    """`name` is a test problem's, or file.py[:variable]. A function is called with `parameters`."""
+def load_problem(name: str, parameters: dict[str, Any], aux: Path | None = None) -> Problem:
+    """`name` is a test problem's, an MPS file's, or file.py[:variable]. A function is called with
+    `parameters`.
+    """
     file, variable = model_file(name)
+    if aux is not None or (file is None and re.search(r"\.(mps|lp)(\.aux)?(\.gz)?$", name, re.I)):
+        if parameters:
+            raise ValueError(f"{name} takes no parameters, but got {', '.join(parameters)}")
+        return read_problem(name, aux)
     if file is None:
         return get_problem(name, **parameters)
     namespace = _execute(file)

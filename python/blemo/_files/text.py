@@ -1,6 +1,8 @@
 """Decodes the text files that people bring."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
 
 from blemo._files.writing import PathLike
@@ -8,7 +10,23 @@ from blemo._files.writing import PathLike
 
 def read_text(path: PathLike, legacy_encoding: str | None = None) -> str:
     """Decodes UTF-8, UTF-16 and UTF-32, and anything else by `legacy_encoding` if one is given."""
-    content = Path(path).expanduser().read_bytes()
+    return decoded(Path(path).expanduser().read_bytes(), path, legacy_encoding)
+
+
+def read_packed_text(path: PathLike, most_bytes: int, legacy_encoding: str) -> str:
+    """As `read_text`, for a file that may be gzipped, whatever its name."""
+    with open(Path(path).expanduser(), "rb") as file:
+        is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+        try:
+            content = (gzip.GzipFile(fileobj=file) if is_packed else file).read(most_bytes + 1)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise ValueError(f"{path} is damaged or cut off: {error}") from None
+    if len(content) > most_bytes:
+        raise ValueError(f"{path} has more than the limit of {most_bytes:,} bytes of text")
+    return decoded(content, path, legacy_encoding)
+
+
+def decoded(content: bytes, path: PathLike, legacy_encoding: str | None) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive; save it as plain text, such as CSV")
     encoding = "utf-8-sig"

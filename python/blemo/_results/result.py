@@ -87,6 +87,28 @@ class Result(Record):
         message = f"Row {rows[best]} of {len(self.F)}. {self.message}"
         return dataclasses.replace(self._with_rows(rows[[best]]), message=message)
 
+    def assign(self, model: Any) -> None:
+        """Writes its one row into the variables of the Pyomo model that its problem came from."""
+        pyomo = checks.import_extra("pyomo.environ", "pyomo", "Result.assign")
+        if len(self.F) != 1:
+            raise ValueError(f"assign needs a result with one row, not {len(self.F)}; see pick")
+        if not hasattr(model, "component_data_objects"):
+            raise TypeError(f"model must be a Pyomo ConcreteModel, not {model!r:.80}")
+        if not self.feasible[0] and np.isnan(self.xl).any():
+            raise ValueError(
+                "the follower has no answer in this row, so there is nothing to assign"
+            )
+        variables = {
+            variable.getname(fully_qualified=True, relative_to=model): variable
+            for variable in model.component_data_objects(pyomo.Var)
+        }
+        names = self.xu_names + self.xl_names
+        for name in (name for name in names if name not in variables):
+            raise ValueError(f"the model has no variable {name!r}")
+        for name, value in zip(names, np.append(self.xu, self.xl).tolist(), strict=True):
+            is_whole = variables[name].is_integer() and value.is_integer()
+            variables[name].set_value(int(value) if is_whole else value, skip_validation=True)
+
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, for `blemo.load`."""
         body = {

@@ -160,6 +160,8 @@ class BLEMO(Algorithm):
     def _require_suitable(self, problem: Problem) -> None:
         """BLEMO samples the bounds, whether or not the follower has a solver."""
         require_objectives(problem, "BLEMO")
+        if any(level._reported for level in followers_of(problem)):
+            raise ValueError("BLEMO does not solve the follower, so it has no duals; use Hybrid")
         if problem.lower._is_game:
             raise ValueError(
                 "BLEMO cannot solve Nash: it would find the followers' Pareto set, which is a "

@@ -89,6 +89,7 @@ class Connection:
         self._leader = self._probes[0].run()
         connect = self._connect_several if problem.lower._members else self._connect_one
         self.evaluator, models = connect(starts)
+        self.evaluator.set_reported(_reported(followers))
         self.signs = [
             np.concatenate([model.signs[: model.count("objectives")] for model in side])
             for side in ([self._leader], models)
@@ -224,6 +225,7 @@ class Connection:
         """For independent followers that are all linear, with one objective each."""
         if self._use == Use.VALUES or any(
             seat.lower._structure is None
+            or seat.lower._reported
             or seat.lower.solve is not None
             or model.count("objectives") > 1
             for seat, model in zip(seats, models, strict=True)
@@ -348,6 +350,16 @@ class Connection:
             or not probe.repeats_itself()
             for probe, stored in zip(self._probes, fingerprints, strict=True)
         )
+
+
+def _reported(followers: tuple[Level, ...]) -> list[int]:
+    """Where the duals are in xl."""
+    ends = itertools.accumulate(len(level.bounds) for level in followers)
+    return [
+        i
+        for level, end in zip(followers, ends, strict=True)
+        for i in range(end - level._reported, end)
+    ]
 
 
 def _require_answers(followers: tuple[Level, ...]) -> None:

@@ -43,9 +43,11 @@ def linear_form(problem: Problem, model: LevelModel, usual_xu: Array) -> "Linear
 
 def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver:
     if (form := linear_form(problem, model, usual_xu)) is not None:
+        from blemo._solving.linear.duals import PricingSolver
         from blemo._solving.linear.solver import LinearSolver
 
-        return LinearSolver(problem.upper, form, usual_xu)
+        is_priced = form.priced is not None and form.priced.duals > 0
+        return (PricingSolver if is_priced else LinearSolver)(problem.upper, form, usual_xu)
     from blemo._solving.conic.solver import ConvexSolver
 
     assert isinstance(problem.lower._structure, CvxpyModel)

@@ -76,9 +76,10 @@ class Supervisor:
         kept = self._thread.kept
         if kept.get("owner") != os.getpid():
             kept["worker"], kept["owner"] = _Worker(self._functions), os.getpid()
-        report: Report | None = None
+        worker: _Worker = kept["worker"]
+        report = None
         try:
-            report = kept["worker"].call((number, arguments, keywords), self._seconds)
+            report = worker.call((number, arguments, keywords), self._seconds)
         finally:
             if report is None:
                 self.close()

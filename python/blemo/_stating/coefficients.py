@@ -35,11 +35,22 @@ class SemiContinuous(NamedTuple):
         return np.asarray(np.minimum(np.abs(x), np.maximum(self.low - x, x - self.high)).T)
 
 
+class Priced(NamedTuple):
+    """Which duals follow the variables in xl."""
+
+    duals: int
+    # A row each, over the marginals of the inequalities and then the equalities. None is all.
+    sums: Matrix | None = None
+
+
 class LinearModel:
     """Reads the parts, and gives the follower's functions as any other level has them."""
 
+    priced: Priced | None = None
+    offset: Callable[[Array], Array] | None = None  # Each objective's terms in xu alone.
+
     def __init__(self, variables: int, semi_continuous: SemiContinuous, **parts: Any) -> None:
-        self._variables = variables
+        self.variables = variables
         self.semi_continuous = semi_continuous
         self._labels: dict[str, tuple[str, list[Any]]] = {}
         for kind in "ub", "eq":
@@ -65,6 +76,14 @@ class LinearModel:
     def has_rows(self, kind: str) -> bool:
         has_ranges = kind == "ub" and len(self.semi_continuous.variables) > 0
         return has_ranges or self.varies(f"b_{kind}") or len(self._constants[f"b_{kind}"]) > 0
+
+    def count_rows(self, kind: str, xu: Array | None) -> int | None:
+        """None if only a function tells it, and there is no xu or the function fails there."""
+        for name in f"b_{kind}", f"A_{kind}":
+            if name in self._constants:
+                return int(self._constants[name].shape[0])
+        limits = None if xu is None else self.call(f"b_{kind}", xu)
+        return None if limits is None else len(limits)
 
     def at(self, xu: Array) -> Coefficients | None:
         """None where a function fails."""
@@ -97,7 +116,8 @@ class LinearModel:
         self._last = b"", None
 
     def objectives(self, xu: Array, xl: Array) -> Any:
-        return self._values(lambda parts, x: parts.c @ x, xu, xl)
+        values = self._values(lambda parts, x: parts.c @ x, xu, xl)
+        return values if self.offset is None else values + self.offset(xu)
 
     def inequalities(self, xu: Array, xl: Array) -> Any:
         def excesses(parts: Coefficients, x: Array) -> Array:
@@ -110,6 +130,7 @@ class LinearModel:
         return self._values(lambda p, x: p.A_eq @ x - _beside(p.b_eq, x), xu, xl)
 
     def _values(self, formula: Callable[[Coefficients, Array], Array], xu: Array, xl: Array) -> Any:
+        xl = xl[: self.variables]
         if xu.ndim == 1:
             parts = self.at(xu)
             return None if parts is None else formula(parts, xl)
@@ -128,7 +149,7 @@ class LinearModel:
         if not hasattr(value, "axes"):
             return
         axes = ["variables"] if name == "c" else [f"rows of {name[2:]}", "variables"]
-        own = value.axes[-1:] if name == "c" and value.shape[-1] == self._variables else value.axes
+        own = value.axes[-1:] if name == "c" and value.shape[-1] == self.variables else value.axes
         for axis, labels in zip(
             axes[-1:] if name.startswith("A") and value.ndim == 1 else axes, own, strict=False
         ):
@@ -156,12 +177,12 @@ class LinearModel:
             return None
         shape = value.shape
         if len(shape) < 2:
-            value = value.reshape((1, -1) if shape != (0,) else (0, self._variables))
-        elif name == "c" and shape == (self._variables, 1):
+            value = value.reshape((1, -1) if shape != (0,) else (0, self.variables))
+        elif name == "c" and shape == (self.variables, 1):
             value = value.T
-        if value.ndim != 2 or value.shape[1] != self._variables:
+        if value.ndim != 2 or value.shape[1] != self.variables:
             raise ValueError(
-                f"{name} must have a column for each of the {self._variables} variables, "
+                f"{name} must have a column for each of the {self.variables} variables, "
                 f"not shape {shape}"
             )
         if name == "c":

@@ -20,7 +20,7 @@ class CvxpyModel:
     constants and its other parameters. Matrices are flattened row by row.
     """
 
-    def __init__(self, problem: Any, xu: Any, xl: Any) -> None:
+    def __init__(self, problem: Any, xu: Any, xl: Any, duals: Any) -> None:
         cvxpy = import_extra("cvxpy", "cvxpy", "Level.from_cvxpy")
         if not isinstance(problem, cvxpy.Problem):
             raise TypeError(f"problem must be a cvxpy.Problem, not {problem!r:.80}")
@@ -28,6 +28,7 @@ class CvxpyModel:
         self.maximize = isinstance(problem.objective, cvxpy.Maximize)
         equalities = [c for c in problem.constraints if _is_equality(c)]
         inequalities = [c for c in problem.constraints if not _is_equality(c)]
+        listed = _priced_constraints(duals, problem)
         for variable in xl:
             if variable.ndim == 2 and variable.is_symmetric() and variable.size > 1:
                 equalities += [variable == variable.T] * (not variable.attributes["diag"])
@@ -56,6 +57,10 @@ class CvxpyModel:
         )
         self.stated_inequalities = constraints[: len(inequalities)]
         self.stated_equalities = constraints[len(inequalities) :]
+        # Those whose duals are wanted, by their places among the equalities and then the others.
+        order = [id(constraint) for constraint in equalities + inequalities]
+        self.priced = [order.index(id(constraint)) for constraint in listed]
+        self.dual_count = sum(constraint.size for constraint in listed)
         # CVXPY leaves some atoms' domains out of the program that it solves.
         atoms = [n for n in bottom_up([self.expression, *constraints]) if hasattr(n, "_domain")]
         self.domain = [limit for atom in atoms for limit in atom._domain() if limit.variables()]
@@ -130,7 +135,7 @@ class CvxpyModel:
         if xu.ndim == 2:
             return np.transpose([self._values(read, u, x) for u, x in zip(xu.T, xl.T, strict=True)])
         with CVXPY_LOCK, np.errstate(all="ignore"):
-            self.xl.save_value(np.array(xl))
+            self.xl.save_value(np.array(xl[: self.xl.size]))
             for parameter, value in zip(self.xu, shaped(self.xu, np.array(xu)), strict=True):
                 parameter.save_value(value)
             parts = [part.toarray() if hasattr(part, "toarray") else part for part in read()]
@@ -160,6 +165,21 @@ def _onto_domain(atom: Any, arguments: list[Any]) -> list[Any]:
         cvxpy.pos(new) if _is_among(old, limited) else new
         for old, new in zip(atom.args, arguments, strict=True)
     ]
+
+
+def _priced_constraints(duals: Any, problem: Any) -> list[Any]:
+    listed = list(duals) if isinstance(duals, list | tuple) else [duals]
+    for constraint in listed:
+        if not _is_among(constraint, problem.constraints):
+            raise ValueError(
+                f"duals must list constraints of the problem, as the very objects, not "
+                f"{constraint!s:.80}"
+            )
+        if type(constraint).__name__ not in ("Equality", "Zero", "Inequality", "NonNeg", "NonPos"):
+            raise ValueError(
+                f"duals takes equalities and inequalities, not a {type(constraint).__name__}"
+            )
+    return listed
 
 
 def _require_same_variables(problem: Any, xl: list[Any]) -> None:

@@ -45,6 +45,10 @@ class _Followers(Level):
     def levels(self) -> tuple[Level, ...]:
         return self._members
 
+    def _for_leader(self, leader: Level) -> Level:
+        members = tuple(level._for_leader(leader) for level in self._members)
+        return self if members == self._members else type(self)(members)
+
     def _joined_names(self) -> tuple[str, ...] | None:
         """A name that several followers use gets each one's number."""
         uses = Counter(name for level in self._members for name in set(level.names or ()))

@@ -1,5 +1,6 @@
 """A follower stated as a linear program."""
 
+import copy
 import math
 import numbers
 from collections.abc import Iterable, Sequence
@@ -7,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from blemo._checks import MAX_SOLVED_VARIABLES
-from blemo._stating.coefficients import LinearModel, SemiContinuous
-from blemo._stating.problem import Level, bound_pairs
+from blemo._checks import MAX_SOLVED_VARIABLES, Array, flag
+from blemo._stating.coefficients import LinearModel, Priced, SemiContinuous
+from blemo._stating.problem import Level, bound_pairs, require_priceable
+from blemo._stating.variables import nearest_choices
+
+_MOST_TRIES = 100
 
 
 class LinearLevel(Level):
@@ -31,8 +35,11 @@ class LinearLevel(Level):
         maximize: One flag, or one per objective.
         integrality: As in ``scipy.optimize.milp``, per variable or for all: 1 for a whole number, 2
             for one that is 0 or within its bounds, and 3 for both.
-        names: A name per variable.
+        names: A name per variable, and perhaps then one per dual.
         objective_names: A name per objective.
+        duals: Append to ``xl`` the marginals of `A_ub`'s rows, then those of `A_eq`'s. As in
+            ``linprog``, each is the optimal value's derivative by its row's limit. Where they are
+            not unique, they are a tie like any other. It needs one objective, and no integers.
     """
 
     def __init__(
@@ -48,6 +55,7 @@ class LinearLevel(Level):
         integrality: bool | int | Sequence[bool | int] | None = None,
         names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
+        duals: bool = False,
     ) -> None:
         if c is None:
             raise TypeError("c must be an array of costs or a function of xu, not None")
@@ -56,6 +64,9 @@ class LinearLevel(Level):
         parts = {"c": c, "A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq}
         model = LinearModel(len(pairs), semi_continuous, **parts)
         self._structure = model
+        self._dual_names = None
+        if flag("duals", duals) and names is not None and not isinstance(names, str):
+            names, self._dual_names = names[: len(pairs)], list(names[len(pairs) :])
         super().__init__(
             model.objectives,
             pairs,
@@ -66,6 +77,45 @@ class LinearLevel(Level):
             names=names,
             objective_names=objective_names,
         )
+        self._lacks_duals = bool(duals)
+        if duals:
+            require_priceable(any(self.integrality) or len(semi_continuous.variables) > 0, 1)
+            self._append_duals(model, None)
+
+    def _for_leader(self, leader: Level) -> Level:
+        """Where a matrix and its limits are both functions, only a call tells their rows."""
+        if not self._lacks_duals:
+            return self
+        level = copy.copy(self)
+        assert isinstance(level._structure, LinearModel)
+        low, high = np.transpose(leader.bounds)
+        low = np.where(np.isinf(low), np.minimum(high - 1, 0), low)
+        high = np.where(np.isinf(high), low + 1, high)
+        for shares in np.random.default_rng(0).random((_MOST_TRIES, len(low))):
+            xu = low + shares * (high - low)
+            xu = nearest_choices(leader._kinds, np.where(leader.integrality, np.round(xu), xu))
+            if level._append_duals(level._structure, xu):
+                return level
+        raise ValueError(
+            f"duals=True needs the number of rows, but b_ub or b_eq failed at all {_MOST_TRIES} "
+            "xu tried; give each or its matrix as an array"
+        )
+
+    def _append_duals(self, model: LinearModel, xu: Array | None) -> bool:
+        inequalities, equalities = (model.count_rows(kind, xu) for kind in ("ub", "eq"))
+        if inequalities is None or equalities is None:
+            return False
+        names = [f"dual_ub{i + 1}" for i in range(inequalities)]
+        names += [f"dual_eq{i + 1}" for i in range(equalities)]
+        if self._dual_names and len(self._dual_names) != len(names):
+            raise ValueError(
+                f"names must have {model.variables} names, or {model.variables + len(names)} with "
+                f"the duals, not {model.variables + len(self._dual_names)}"
+            )
+        model.priced = Priced(len(names))
+        self._report(self._dual_names or names, bool(self.names))
+        self._lacks_duals = False
+        return True
 
 
 def _width(c: Any, bounds: Any, *matrices: Any) -> int | None:

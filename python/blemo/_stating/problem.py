@@ -1,5 +1,6 @@
 """How a user states a problem."""
 
+import importlib
 import math
 import numbers
 from collections import Counter
@@ -18,6 +19,7 @@ from blemo._checks import (
     MOST_SEARCHED_WITH_JAC,
     Array,
     flag,
+    import_extra,
 )
 from blemo._stating.coefficients import LinearModel
 from blemo._stating.cvxpy_model import CvxpyModel
@@ -83,6 +85,7 @@ class Level:
     _kinds: Mapping[int, Kind] = MappingProxyType({})  # By the index of a variable.
     _members: tuple["Level", ...] = ()  # If it stands for several followers.
     _is_game = False
+    _reported = 0  # The last variables, which its solver only reports: its duals.
 
     def __init__(
         self,
@@ -150,7 +153,12 @@ class Level:
 
     @staticmethod
     def from_cvxpy(
-        problem: Any, *, xu: Any, xl: Any, objective_names: Sequence[str] | None = None
+        problem: Any,
+        *,
+        xu: Any,
+        xl: Any,
+        objective_names: Sequence[str] | None = None,
+        duals: Any = (),
     ) -> "Level":
         """A follower whose problem is convex, and stated in CVXPY. It needs the extra ``cvxpy``.
 
@@ -160,8 +168,10 @@ class Level:
                 row by row. All other parameters need a value.
             xl: The problem's ``Variable``, or a list of them all, likewise.
             objective_names: A list with the objective's name.
+            duals: Some of the problem's equalities and inequalities. Their ``dual_value``s are
+                appended to ``xl``, each row by row. It needs a problem without integers.
         """
-        model = CvxpyModel(problem, xu, xl)
+        model = CvxpyModel(problem, xu, xl, duals)
         level = Level.__new__(Level)
         level._structure = model
         Level.__init__(
@@ -172,7 +182,26 @@ class Level:
             objective_names=objective_names,
             **model.functions(),
         )
+        if model.priced:
+            require_priceable(any(model.integrality), 1)
+            level._report([""] * model.dual_count, False)
         return level
+
+    def _report(self, names: Sequence[str], are_named: bool) -> None:
+        """Appends duals to its variables."""
+        if (count := len(self.bounds) + len(names)) > MAX_SOLVED_VARIABLES:
+            raise ValueError(
+                f"a follower may have {MAX_SOLVED_VARIABLES:,} variables and duals, not {count:,}"
+            )
+        if are_named:
+            self.names = _names([*(self.names or ()), *names], count)
+        self.bounds += ((-math.inf, math.inf),) * len(names)
+        self.integrality += (False,) * len(names)
+        self._reported = len(names)
+
+    def _for_leader(self, leader: "Level") -> "Level":
+        """This follower, with all that depends on who leads it."""
+        return self
 
     def _describe(self, index: int) -> str:
         return (
@@ -237,7 +266,7 @@ class Problem:
                     f"but the leader has {len(upper.bounds)} variables"
                 )
         self.upper = upper
-        self.lower = lower
+        self.lower = lower = lower._for_leader(upper)
         self.vectorized = flag("vectorized", vectorized)
         self.jit = flag("jit", jit)
         self.pessimistic = flag("pessimistic", pessimistic)
@@ -253,6 +282,30 @@ class Problem:
         taken.update(upper.objective_names or ())
         for follower in lower._members or (lower,):
             _require_new_names(follower.objective_names or (), taken)
+
+    @staticmethod
+    def from_pyomo(
+        model: Any, follower: Any, *, duals: Any = (), pessimistic: bool = False
+    ) -> "Problem":
+        """Both levels from one Pyomo model, which is left as it is. It needs the extra ``pyomo``.
+
+        Several active objectives make a front, in the order of their declaration. Names carry over.
+        Fixed variables and parameters are read now, as constants.
+
+        Args:
+            model: A ``ConcreteModel``.
+            follower: A ``Block`` of it, or a list of them for independent followers. Its variables,
+                constraints and objectives are the follower's, and all others the leader's.
+            duals: Pairs of a ``Var`` and one of a linear follower's constraints, indexed alike. The
+                ``Var`` takes the value that Pyomo's ``dual`` suffix would.
+            pessimistic: As for any problem.
+        """
+        import_extra("pyomo.environ", "pyomo", "Problem.from_pyomo")
+        # By name, since that module builds on this one.
+        reader = importlib.import_module("blemo._algebra.pyomo_model")
+        return Problem(
+            *reader.levels_of(model, follower, duals), vectorized=True, pessimistic=pessimistic
+        )
 
 
 def has_solver(level: Level) -> bool:
@@ -278,6 +331,13 @@ def no_objective(_xu: Array, _xl: Array) -> float:
 def require_objectives(problem: Problem, purpose: str) -> None:
     if any(level.objectives is None for level in followers_of(problem)):
         raise ValueError(f"{purpose} needs the follower's objectives, and they are None")
+
+
+def require_priceable(has_integers: bool, objectives: int) -> None:
+    if has_integers:
+        raise ValueError("duals need a follower without integers, since a MILP has none")
+    if objectives > 1:
+        raise ValueError(f"duals need a follower with one objective, not {objectives}")
 
 
 def is_large_and_smooth(level: Level) -> bool:

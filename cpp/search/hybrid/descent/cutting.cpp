@@ -129,6 +129,7 @@ class Cutting {
         x = answer().xl()[v];
     }
     if (answer().evidence() == Evidence::kSolver) co_await keep_what_is_ignored();
+    for (const Index v : job_.problem().reported()) held().xl()[v] = answer().xl()[v];
     if (held().is_at(answer())) co_return true;
     const bool is_tied =
         co_await certifier_.certify_tie(job_, held(), answer(), problem_.allowed_misses(),
@@ -185,6 +186,8 @@ Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifie
   Relaxation::Freedom freedom;
   freedom.xu = job.problem().shape(kUpper).space.movable(false);
   if (moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
+  std::erase_if(freedom.xl,
+                [&](Index v) { return std::ranges::binary_search(job.problem().reported(), v); });
   if (moves_xl && solution.evidence() == Evidence::kSolver) {
     Heeded heeded = co_await heeded_by_follower(job, solution.xu(), solution.xl(), freedom.xl);
     freedom.xl = std::move(heeded.variables);

@@ -24,6 +24,7 @@ class Finding(NamedTuple):
     outcome: Outcome
     x: Array | None = None  # Also where it is undecided, as a guide to the variables' sizes.
     reason: str = ""
+    duals: Array | None = None  # Of the rows, if it is solved.
 
 
 def units_of(program: ConeProgram, sizes: Array | None = None) -> Units:
@@ -57,6 +58,8 @@ def solve(program: ConeProgram, units: Units, options: dict[str, Any]) -> Findin
         is_met = found.x is not None and (scaled.A @ found.x <= scaled.b)[is_far].all()
     if not is_far.any() or not (is_met or found.outcome == Outcome.INFEASIBLE):
         found = _solve(scaled, options)
+    if found.duals is not None:
+        found = found._replace(duals=found.duals * size / units.rows)
     return found if found.x is None else found._replace(x=found.x * units.columns)
 
 
@@ -88,7 +91,9 @@ def _solve(program: ConeProgram, options: dict[str, Any]) -> Finding:
         error = _residual(program, x, z, s)
     if error <= _USABLE and "Solved" in status:
         return Finding(
-            Outcome.PROVED if error <= _PROVED and status == "Solved" else Outcome.SOLVED, x
+            Outcome.PROVED if error <= _PROVED and status == "Solved" else Outcome.SOLVED,
+            x,
+            duals=z,
         )
     return Finding(
         Outcome.UNDECIDED,

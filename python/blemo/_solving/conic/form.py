@@ -9,7 +9,7 @@ from scipy import sparse
 
 from blemo._checks import MAX_BOUND, Array
 from blemo._solving.linear.faces import irregular
-from blemo._stating.coefficients import Coefficients
+from blemo._stating.coefficients import Coefficients, Priced
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel, like_parameter, shaped
 from blemo._stating.cvxpy_trees import bottom_up, rebuilt
 
@@ -23,6 +23,7 @@ class ConeProgram(NamedTuple):
     b: Array
     dims: Any  # As CVXPY has them.
     shown: Any  # Where xl is among the variables.
+    priced: Any = None  # The rows whose duals are wanted.
 
 
 class Compiled:
@@ -60,7 +61,27 @@ class Compiled:
         if not np.isfinite(np.concatenate([data["c"], matrix.data, quadratic.data])).all():
             return None
         return ConeProgram(
-            quadratic, data["c"], matrix, data["b"], data["dims"], first + np.arange(self.xl.size)
+            quadratic,
+            data["c"],
+            matrix,
+            data["b"],
+            data["dims"],
+            first + np.arange(self.xl.size),
+            self._priced_rows(data),
+        )
+
+    def _priced_rows(self, data: Any) -> Any:
+        """A constraint keeps its id on the way to the cone program, and lies there by columns."""
+        if not self._model.priced:
+            return np.empty(0, int)
+        compiled = data[cvxpy.settings.PARAM_PROB].constraints
+        firsts = np.cumsum([0, *(constraint.size for constraint in compiled)])
+        first_of = {
+            constraint.id: first for constraint, first in zip(compiled, firsts, strict=False)
+        }
+        wanted = [self._problem.constraints[place] for place in self._model.priced]
+        return np.concatenate(
+            [first_of[c.id] + np.arange(c.size).reshape(c.shape, order="F").ravel() for c in wanted]
         )
 
     def _build(self) -> None:
@@ -136,6 +157,14 @@ class CvxpyForm:
                 f"the CVXPY problem has data that are not finite at xu={usual_xu.tolist()}"
             )
         self.shown = usual.shown
+        self.priced = None
+        if model.priced:
+            # A dual value is minus a marginal, and here the inequalities come first.
+            columns = (usual.priced - usual.dims.zero) % len(usual.b)
+            entries = -np.ones(len(columns)), (np.arange(len(columns)), columns)
+            self.priced = Priced(
+                len(columns), sparse.csr_array(entries, (len(columns), len(usual.b)))
+            )
         self.bounds = np.repeat([[-np.inf], [np.inf]], len(usual.c), axis=1)
         self.bounds[:, self.shown] = np.transpose(model.bounds)
         self.whole = np.zeros(len(usual.c), bool)

@@ -89,7 +89,8 @@ class ConvexSolver:
                 round_ == 0 and x is not None and _is_misjudged(np.abs(x) / units.columns)
             )
             if not is_misjudged:
-                yield found._replace(x=None if x is None else x[program.shown]), sizes
+                duals = None if found.duals is None else found.duals[program.priced]
+                yield found._replace(x=None if x is None else x[program.shown], duals=duals), sizes
             if round_ == 0:
                 units = cones.units_of(
                     program, None if x is None else _telling(np.abs(x), units.columns)
@@ -140,6 +141,8 @@ class ConvexSolver:
                 if np.isfinite(value)
                 else "the objective has no value at the solver's answer",
             )
+        if found.duals is not None:
+            xl = np.append(xl, found.duals)
         return Reply(found.outcome, xl[np.newaxis], np.array([[value]]), evaluations=1)
 
     def _is_feasible(self, xu: Array, xl: Array, misses: Array, sizes: Array) -> bool:

@@ -10,8 +10,8 @@ from scipy import sparse
 from blemo._checks import Array
 from blemo._solving.linear.program import stacked
 from blemo._solving.linear.solver import LinearForm
-from blemo._stating.coefficients import Coefficients, LinearModel
-from blemo._stating.problem import Level
+from blemo._stating.coefficients import Coefficients, LinearModel, Priced
+from blemo._stating.problem import Level, require_priceable
 
 
 class StatedForm:
@@ -22,9 +22,16 @@ class StatedForm:
         self._signs = signs[:, np.newaxis]
         semi = model.semi_continuous
         self._added = added = len(semi.variables)
-        self.shown = np.arange(len(level.bounds))
-        self.bounds = np.array([*level.bounds, *[(0, 1)] * added]).T
-        self.whole = np.array([*level.integrality, *[True] * added])
+        self.shown = np.arange(model.variables)
+        self.bounds = np.array([*level.bounds[: model.variables], *[(0, 1)] * added]).T
+        self.whole = np.array([*level.integrality[: model.variables], *[True] * added])
+        self.priced = None
+        if model.priced is not None:
+            require_priceable(False, len(signs))
+            sums = model.priced.sums
+            if sums is None:
+                sums = sparse.eye_array(model.priced.duals, format="csr")
+            self.priced = Priced(model.priced.duals, sums * signs[0])
         picked = sparse.eye_array(len(self.shown), format="csr")[semi.variables]
         ends = [[-picked, sparse.diags_array(semi.low)], [picked, sparse.diags_array(-semi.high)]]
         self._switches = sparse.csr_array(sparse.bmat(ends)) if added else None
@@ -57,7 +64,8 @@ class StatedForm:
     def values(self, xu: Array, xl: Array) -> Array:
         parts = self._model.at(xu)
         assert parts is not None
-        return np.asarray(xl @ (parts.c * self._signs).T)
+        offset = 0 if self._model.offset is None else self._model.offset(xu) * self._signs[:, 0]
+        return np.asarray(xl @ (parts.c * self._signs).T + offset)
 
     def _as_costs(self, stated: Array) -> Array:
         return np.pad(stated * self._signs, ((0, 0), (0, self._added)))
@@ -74,6 +82,7 @@ class StackedForm:
 
     def __init__(self, forms: Sequence[LinearForm], usual_xus: Sequence[Array]) -> None:
         self._forms = forms
+        self.priced: Priced | None = None
         firsts = np.cumsum([0, *(len(form.whole) for form in forms)])
         self.bounds = np.hstack([form.bounds for form in forms])
         self.whole = np.concatenate([form.whole for form in forms])

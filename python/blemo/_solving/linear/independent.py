@@ -64,7 +64,7 @@ class _OneByOne:
             if r.ties
         ]
         kept = [(ties, place) for ties, place in tied if ties]
-        ties = _joined(kept, xl[0]) if kept else None
+        ties = joined_ties(kept, xl[0]) if kept else None
         return Reply(Outcome.PROVED, xl, self.values(question.xu, xl), evaluations=1, ties=ties)
 
     def _only_if_real(self, ties: Ties, deadline: float) -> Ties | None:
@@ -74,7 +74,7 @@ class _OneByOne:
         return ties if ties.face.has_other_points(self.highs("other"), deadline) else None
 
 
-def _joined(each: Sequence[tuple[Ties, slice]], xl: Array) -> Ties:
+def joined_ties(each: Sequence[tuple[Ties, slice]], xl: Array) -> Ties:
     """Its variables are xl, which those without ties keep, and then each of the others' own."""
     firsts = np.cumsum([len(xl), *(len(ties.units) for ties, _ in each)])
     shown = np.arange(len(xl))

@@ -30,7 +30,7 @@ from blemo._solving.questions import (
     Question,
     Reply,
 )
-from blemo._stating.coefficients import Coefficients, Matrix
+from blemo._stating.coefficients import Coefficients, Matrix, Priced
 from blemo._stating.problem import Level
 
 # A lighter objective's gain could pass for a tie. The ends of a front are reached by hints.
@@ -51,6 +51,7 @@ class LinearForm(Protocol):
     bounds: Array  # The lows, and the highs.
     whole: Any
     shown: Any  # Where xl is among the variables.
+    priced: Priced | None  # Its marginals are those of the costs that are minimised.
 
     def at(self, xu: Array) -> Coefficients | None:
         """With costs that are to be minimised."""
@@ -136,6 +137,26 @@ class LinearSolver:
 
     def values(self, xu: Array, xl: Array) -> Array:
         return self._form.values(xu, xl)
+
+    def least_cost(self, xu: Array, low: Array, high: Array, deadline: float) -> float | None:
+        """Of its first objective, with xl within these bounds too. None if it is undecided."""
+        parts = self._form.at(xu)
+        if parts is None:
+            return None
+        program, costs = self._program(parts, self._units)[0], parts.c[0] * self._units
+        shown, units = self._form.shown, self._units[self._form.shown]
+        least, most = program.low.copy(), program.high.copy()
+        least[shown], most[shown] = (
+            np.maximum(least[shown], low / units),
+            np.minimum(most[shown], high / units),
+        )
+        if (least > most).any():
+            return np.inf
+        narrowed = program.but(cost=scaled_cost(costs, _COST_RANGES[0]), low=least, high=most)
+        found = self.highs("narrowed").solve(narrowed, None, deadline)
+        if found.outcome == Outcome.INFEASIBLE:
+            return np.inf
+        return float(costs @ found.x) if found.outcome == Outcome.PROVED else None
 
     def best_in_region(
         self, xu: Array, xl: Array, leader: LinearisedLeader, deadline: float

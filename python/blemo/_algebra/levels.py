@@ -1,0 +1,135 @@
+"""Makes levels of the algebraic form's parties."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from blemo._algebra.form import Columns, Objective, Party, Rows
+from blemo._checks import Array
+from blemo._stating.coefficients import LinearModel, Matrix, Priced
+from blemo._stating.linear_level import LinearLevel
+from blemo._stating.problem import Level, require_priceable
+
+
+@dataclass(eq=False)
+class _Affine:
+    """Of one point, or of a column each."""
+
+    matrix: Any
+    offsets: Array
+
+    def __call__(self, *parts: Array) -> Array:
+        x = np.concatenate(parts)
+        return np.asarray(self.matrix @ x + self.offsets.reshape((-1,) + (1,) * (x.ndim - 1)))
+
+
+@dataclass(eq=False)
+class _Objectives:
+    objectives: list[Objective]
+
+    def __call__(self, *parts: Array) -> Array:
+        x = np.concatenate(parts)
+        return np.array([objective.at(x) for objective in self.objectives])
+
+
+@dataclass(eq=False)
+class _Costs:
+    flat: _Affine
+    objectives: int
+
+    def __call__(self, xu: Array) -> Array:
+        return self.flat(xu).reshape(self.objectives, -1)
+
+
+def leader_level(columns: Columns, leader: Party) -> Level:
+    inequalities, equalities, _ = _standard(leader.rows)
+    return Level(
+        _Objectives(leader.objectives),
+        le=inequalities if len(inequalities.offsets) else None,
+        eq=equalities if len(equalities.offsets) else None,
+        **columns.of_level(leader.own),
+        **_directions(leader),
+    )
+
+
+def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
+    """A `LinearLevel`, unless an objective is quadratic in the follower's own variables."""
+    seen = np.r_[:leaders, follower.own]
+    objectives = [_over(objective, seen) for objective in follower.objectives]
+    rows = Rows(follower.rows.matrix[:, seen], follower.rows.low, follower.rows.high)
+    inequalities, equalities, sums = _standard(rows)
+    settings = columns.of_level(follower.own) | _directions(follower)
+    squares = [_quadratic(objective) for objective in objectives]
+    slopes = sparse.csr_array(sparse.vstack([2 * square[leaders:] for square in squares]))
+    if slopes[:, leaders:].nnz:
+        if follower.priced:
+            raise ValueError("duals need a follower whose objective is linear in its own variables")
+        return Level(
+            _Objectives(objectives),
+            le=inequalities if len(inequalities.offsets) else None,
+            eq=equalities if len(equalities.offsets) else None,
+            **settings,
+        )
+
+    linear = np.concatenate([objective.linear[leaders:] for objective in objectives])
+    costs = _Costs(_Affine(slopes[:, :leaders], linear), len(objectives))
+    parts: dict[str, Any] = {"c": costs if costs.flat.matrix.nnz else costs(np.zeros(leaders))}
+    for kind, own in ("ub", inequalities), ("eq", equalities):
+        limits = _Affine(-own.matrix[:, :leaders], -own.offsets)
+        parts[f"A_{kind}"] = own.matrix[:, leaders:]
+        parts[f"b_{kind}"] = limits if limits.matrix.nnz else limits.offsets
+    level = LinearLevel(**parts, **settings)
+    assert isinstance(level._structure, LinearModel)
+    others = [_over(objective, np.arange(leaders)) for objective in objectives]
+    if any(o.constant or o.linear.any() or _quadratic(o).nnz for o in others):
+        level._structure.offset = _Objectives(others)
+    if follower.priced:
+        require_priceable(any(level.integrality), len(objectives))
+        level._structure.priced = Priced(len(follower.priced), sums[list(follower.priced)])
+        level._report(columns.names[follower.own.stop :][: len(follower.priced)], True)
+    return level
+
+
+def _directions(party: Party) -> dict[str, Any]:
+    names = [objective.name for objective in party.objectives]
+    return {
+        "maximize": [objective.maximize for objective in party.objectives],
+        "objective_names": names if all(names) else None,
+    }
+
+
+def _quadratic(objective: Objective) -> Matrix:
+    size = len(objective.linear)
+    return sparse.csr_array((size, size)) if objective.quadratic is None else objective.quadratic
+
+
+def _over(objective: Objective, columns: Any) -> Objective:
+    """With all other columns at 0."""
+    quadratic = objective.quadratic
+    return Objective(
+        objective.linear[columns],
+        objective.constant,
+        None if quadratic is None else quadratic[columns][:, columns],
+    )
+
+
+def _standard(rows: Rows) -> tuple[_Affine, _Affine, Matrix]:
+    """Values that must be at most 0, and 0; and each row as a sum of those, in that order."""
+    is_equality = rows.low == rows.high
+    upper, lower = (
+        np.flatnonzero(np.isfinite(end) & ~is_equality) for end in (rows.high, rows.low)
+    )
+    sources = np.concatenate([upper, lower, np.flatnonzero(is_equality)])
+    signs = np.repeat([1.0, -1.0, 1.0], [len(upper), len(lower), is_equality.sum()])
+    shape = len(sources), len(rows.low)
+    signed = sparse.csr_array((signs, (np.arange(len(sources)), sources)), shape)
+    matrix = sparse.csr_array(signed @ rows.matrix)
+    offsets = -signs * np.where(signs > 0, rows.high[sources], rows.low[sources])
+    split = len(upper) + len(lower)
+    return (
+        _Affine(matrix[:split], offsets[:split]),
+        _Affine(matrix[split:], offsets[split:]),
+        sparse.csr_array(signed.T),
+    )

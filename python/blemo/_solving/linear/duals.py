@@ -1,0 +1,165 @@
+"""Answers with duals. Any optimal answer goes with any optimal duals, so their ties multiply."""
+
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from blemo._checks import Array
+from blemo._solving.linear.highs import Highs
+from blemo._solving.linear.independent import joined_ties
+from blemo._solving.linear.program import stacked
+from blemo._solving.linear.solver import LinearForm, LinearSolver
+from blemo._solving.questions import Abilities, Aim, Kind, Outcome, Question, Reply
+from blemo._stating.coefficients import Coefficients, Priced
+from blemo._stating.problem import Level
+
+_ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
+
+
+class DualForm:
+    """The dual LP. Its variables are the marginals; a price for each bound that is finite beside
+    another; and the sums of marginals that are asked for, unless each is one marginal itself.
+    """
+
+    priced: Priced | None = None
+
+    def __init__(self, primal: LinearForm, usual: Coefficients) -> None:
+        assert primal.priced is not None
+        self._primal = primal
+        low, high = primal.bounds
+        self._is_free = np.isinf(low) & np.isinf(high)
+        # Each variable is measured from one finite bound, and its reduced cost has that one's sign.
+        self._base = np.where(np.isfinite(low), low, np.where(self._is_free, 0, high))
+        self._side = np.where(np.isfinite(low), 1.0, -1.0)
+        self._boxed = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
+        self._widths = (high - low)[self._boxed]
+
+        sums = sparse.csr_array(primal.priced.sums)
+        rows = sums.shape[1]
+        self._signs = np.ones(rows)
+        is_picked = (np.diff(sums.indptr) == 1).all() and len(set(sums.indices)) == sums.nnz
+        self._sums = sums[:0] if is_picked else sums
+        count = rows + len(self._boxed) + self._sums.shape[0]
+        self.shown = np.arange(count - sums.shape[0], count)
+        if is_picked:
+            self.shown, self._signs[sums.indices] = sums.indices, sums.data
+        self.whole = np.zeros(count, bool)
+        self.bounds = np.repeat([[-np.inf], [np.inf]], count, axis=1)
+        inequalities = np.arange(len(usual.b_ub))
+        self.bounds[(self._signs[inequalities] > 0).astype(int), inequalities] = 0
+        self.bounds[0, rows : rows + len(self._boxed)] = 0
+        self._matrices: tuple[Any, ...] | None = None
+
+    def at(self, xu: Array) -> Coefficients | None:
+        parts = self._primal.at(xu)
+        if parts is None:
+            return None
+        if self._matrices is None or self.varies("A_ub"):
+            self._matrices = self._transposed(parts)
+        rows, inequalities, equalities = self._matrices
+        limits, costs = np.append(parts.b_ub, parts.b_eq), parts.c[0]
+        room = limits - rows @ self._base
+        if not (is_limited := np.isfinite(room)).all():  # A row without a limit has no price.
+            ample = 2 * np.abs(room[is_limited]).max(initial=1) + abs(rows) @ self._reach()
+            room = np.where(is_limited, room, ample)
+        extra = np.zeros(self._sums.shape[0])
+        return Coefficients(
+            np.concatenate([-room * self._signs, self._widths, extra])[np.newaxis],
+            inequalities,
+            (self._side * costs)[~self._is_free],
+            equalities,
+            np.append(costs[self._is_free], extra),
+        )
+
+    def _reach(self) -> Array:
+        """How far each variable may be taken to move, for a limit that stands for none."""
+        low, high = self._primal.bounds
+        return np.asarray(np.minimum(high - low, 1e9))
+
+    def _transposed(self, parts: Coefficients) -> tuple[Any, ...]:
+        rows = stacked(parts.A_ub, parts.A_eq)
+        columns = sparse.csr_array((sparse.diags_array(self._signs) @ rows).T)
+        variables, sums = len(self._base), self._sums.shape[0]
+        boxed = -sparse.eye_array(variables, format="csr")[:, self._boxed]
+        signed = sparse.diags_array(self._side) @ columns
+        wide = sparse.hstack([signed, boxed, sparse.csr_array((variables, sums))], format="csr")
+        picked = [self._sums, sparse.csr_array((sums, len(self._boxed))), -sparse.eye_array(sums)]
+        free = sparse.csr_array(-wide[self._is_free])
+        return (
+            rows,
+            sparse.csr_array(wide[~self._is_free]),
+            stacked(free, sparse.csr_array(sparse.hstack(picked))),
+        )
+
+    def costs_at(self, xu: Array) -> Array | None:
+        parts = self.at(xu)
+        return None if parts is None else parts.c
+
+    def varies(self, name: str) -> bool:
+        sources = {"A": ["A_ub", "A_eq"], "b": ["c"], "c": ["A_ub", "A_eq", "b_ub", "b_eq"]}
+        return any(map(self._primal.varies, sources[name[0]]))
+
+    def values(self, xu: Array, xl: Array) -> Array:
+        return np.zeros((len(xl), 1))
+
+
+class PricingSolver:
+    """Solves a linear follower, and then its dual."""
+
+    def __init__(self, leader: Level, form: LinearForm, usual_xu: Array) -> None:
+        self._primal = LinearSolver(leader, form, usual_xu)
+        usual = form.at(usual_xu)
+        assert usual is not None
+        self._form = DualForm(form, usual)
+        self._dual = LinearSolver(leader, self._form, usual_xu)
+        self._own = slice(len(form.shown))
+        self._duals = slice(len(form.shown), None)
+        self.abilities = Abilities(Kind.EXACT, self._primal.abilities.takes_start, finds_ties=True)
+
+    def highs(self, purpose: str) -> Highs:
+        return self._primal.highs(purpose)
+
+    def values(self, xu: Array, xl: Array) -> Array:
+        return self._primal.values(xu, xl[:, self._own])
+
+    def answer(self, question: Question) -> Reply:
+        deadline = time.monotonic() + question.seconds
+        start, hint = (None if x is None else x[self._own] for x in (question.start, question.hint))
+        primal = self._primal.answer(question._replace(start=start, hint=hint))
+        if primal.xl is None:
+            return primal
+        if question.aim == Aim.REFUTE_HINT:
+            return self._with_duality_gap(question, primal, deadline)
+        start = None if question.start is None else question.start[self._duals]
+        dual = self._dual.answer(
+            question._replace(start=start, seconds=deadline - time.monotonic())
+        )
+        if dual.xl is None:
+            return Reply(
+                Outcome.UNDECIDED,
+                reason=f"its dual was {dual.outcome.name.lower()} {dual.reason}".strip(),
+            )
+        xl = np.hstack([primal.xl, dual.xl])
+        tied = [
+            (r.ties, place) for r, place in ((primal, self._own), (dual, self._duals)) if r.ties
+        ]
+        return dataclasses.replace(primal, xl=xl, ties=joined_ties(tied, xl[0]) if tied else None)
+
+    def _with_duality_gap(self, question: Question, primal: Reply, deadline: float) -> Reply:
+        """Its f is the bound that the hint's duals prove, which is the optimum only if they are."""
+        assert question.hint is not None
+        assert primal.xl is not None
+        assert primal.f is not None
+        duals = question.hint[self._duals]
+        margin = _ROUNDED * np.abs(duals).max(initial=0)
+        best, near = (
+            self._dual.least_cost(question.xu, duals - m, duals + m, deadline)
+            for m in (np.inf, margin)
+        )
+        xl = np.hstack([primal.xl, np.tile(duals, (len(primal.xl), 1))])
+        if best is None or near is None:
+            return Reply(Outcome.UNDECIDED, reason="its dual could not be solved")
+        return dataclasses.replace(primal, xl=xl, f=primal.f - max(near - best, 0))
