@@ -232,6 +232,8 @@ void GaussianProcess::fit(const Vector& values, ConstSpan start) {
   constexpr double kLeastGain = 0.01;
   constexpr double kPointsForAll = 40;
   constexpr std::size_t kPointsPerFreshStart = 8;
+  constexpr double kPoorFit = -1;  // Of the value, for each point.
+  constexpr double kNoisyStart = -2;
   Vector low;
   Vector high;
   for (std::size_t p = 0; p < parameter_count(points_.width()); ++p) {
@@ -247,12 +249,24 @@ void GaussianProcess::fit(const Vector& values, ConstSpan start) {
   };
   const double share = std::min(square(kPointsForAll / static_cast<double>(values.size())), 1.0);
   double least = kInfinity;
-  if (start.empty() || share == 1 || values.size() % kPointsPerFreshStart == 0)
-    least = descend(parameters_, start.empty() ? 1 : std::sqrt(share));
-  if (!start.empty()) {
-    Vector moved = to_vector(start);
-    for (std::size_t p = 0; p < moved.size(); ++p) moved[p] = std::clamp(moved[p], low[p], high[p]);
-    if (descend(moved, share) < least) parameters_ = std::move(moved);
+  const auto try_from = [&](Vector parameters, double effort) {
+    for (std::size_t p = 0; p < parameters.size(); ++p)
+      parameters[p] = std::clamp(parameters[p], low[p], high[p]);
+    const double value = descend(parameters, effort);
+    if (!(value < least)) return;
+    least = value;
+    parameters_ = std::move(parameters);
+  };
+  Vector fresh = parameters_;
+  const double fresh_effort = start.empty() ? 1 : std::sqrt(share);
+  const bool is_due = start.empty() || values.size() % kPointsPerFreshStart == 0;
+  if (is_due || share == 1) try_from(fresh, fresh_effort);
+  if (!start.empty()) try_from(to_vector(start), share);
+  // Noise can pass for short lengths, and no descent leads from that reading to the true one.
+  // Few points cannot tell the two apart.
+  if (is_due && share < 1 && least > kPoorFit * static_cast<double>(values.size())) {
+    fresh[kNoise] = kNoisyStart;
+    try_from(fresh, fresh_effort);
   }
   while (likelihood(parameters_, {}) == kInfinity) ++parameters_[kNoise];
   factor_ = std::move(likelihood.factor);
