@@ -190,7 +190,7 @@ Task<> FiniteDifferences::test_slight_kinks(const Point& centre) {
     co_return;
   extra_.around(centre.x, 2 * suspects.size());
   const auto offset = [&](std::size_t i, std::size_t side) {
-    return offsets_[2 * suspects[i] + side] / 2;
+    return offsets_[std::size_t{2} * suspects[i] + side] / 2;
   };
   for (std::size_t column = 0; column < extra_.size(); ++column)
     extra_.x[variables[suspects[column / 2]]][column] +=
