@@ -22,10 +22,11 @@ Preference pose(const Question& question, const Evaluator& problem, Solution sol
 
 }  // namespace
 
-bool CertifiedMethod::prepare() {
-  if (oracle.leader_units().is_known()) return true;
+bool CertifiedMethod::prepare() { return oracle.leader_units().is_known() || measure_levels({}); }
+
+bool CertifiedMethod::measure_levels(const Vector& only_at) {
   const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
-    co_await oracle.measure_follower(job);
+    co_await oracle.measure_follower(job, only_at);
     co_await oracle.measure_leader(job);
   };
   return oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, budget_.remaining(), measure)[0].finished;

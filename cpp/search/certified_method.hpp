@@ -38,6 +38,8 @@ class CertifiedMethod final : public Method {
   // The rest is for the searches.
   // Measures what `ask` needs. Returns whether the caps allowed it.
   bool prepare();
+  // The same, even if it has been done. `only_at` is as for Oracle::measure_follower.
+  bool measure_levels(const Vector& only_at);
   // Their responses face the Certifier, and join the population.
   Sample ask(const std::vector<Question>& questions, const Counts& allowed);
   // Keeps a part of a generation.

@@ -93,13 +93,7 @@ bool Surrogate::calibrate() {
   oracle_.assume_lengths();
   measure_limits_if_due();
   const Vector first_xu = propose(oracle_, state_.now.known, {}, 1).front().xu;
-  const auto measure = [&](Job& job, std::size_t /*index*/) -> Task<> {
-    co_await oracle_.measure_follower(job, first_xu);
-    co_await oracle_.measure_leader(job);
-  };
-  if (!oracle_.run_wave({{Purpose::kSetup, {1, 1, 1}}}, oracle_.budget.remaining(), measure)[0]
-           .finished)
-    return false;
+  if (!method_.measure_levels(first_xu)) return false;
   method_.commit();
   return true;
 }

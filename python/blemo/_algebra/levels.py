@@ -45,13 +45,7 @@ class _Costs:
 
 def leader_level(columns: Columns, leader: Party) -> Level:
     inequalities, equalities, _ = _standard(leader.rows)
-    return Level(
-        _Objectives(leader.objectives),
-        le=inequalities if len(inequalities.offsets) else None,
-        eq=equalities if len(equalities.offsets) else None,
-        **columns.of_level(leader.own),
-        **_directions(leader),
-    )
+    return _of_functions(leader.objectives, inequalities, equalities, _settings(columns, leader))
 
 
 def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
@@ -60,18 +54,13 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     objectives = [_over(objective, seen) for objective in follower.objectives]
     rows = Rows(follower.rows.matrix[:, seen], follower.rows.low, follower.rows.high)
     inequalities, equalities, sums = _standard(rows)
-    settings = columns.of_level(follower.own) | _directions(follower)
+    settings = _settings(columns, follower)
     squares = [_quadratic(objective) for objective in objectives]
     slopes = sparse.csr_array(sparse.vstack([2 * square[leaders:] for square in squares]))
     if slopes[:, leaders:].nnz:
         if follower.priced:
             raise ValueError("duals need a follower whose objective is linear in its own variables")
-        return Level(
-            _Objectives(objectives),
-            le=inequalities if len(inequalities.offsets) else None,
-            eq=equalities if len(equalities.offsets) else None,
-            **settings,
-        )
+        return _of_functions(objectives, inequalities, equalities, settings)
 
     linear = np.concatenate([objective.linear[leaders:] for objective in objectives])
     costs = _Costs(_Affine(slopes[:, :leaders], linear), len(objectives))
@@ -92,9 +81,20 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     return level
 
 
-def _directions(party: Party) -> dict[str, Any]:
+def _of_functions(
+    objectives: list[Objective], le: _Affine, eq: _Affine, settings: dict[str, Any]
+) -> Level:
+    return Level(
+        _Objectives(objectives),
+        le=le if len(le.offsets) else None,
+        eq=eq if len(eq.offsets) else None,
+        **settings,
+    )
+
+
+def _settings(columns: Columns, party: Party) -> dict[str, Any]:
     names = [objective.name for objective in party.objectives]
-    return {
+    return columns.of_level(party.own) | {
         "maximize": [objective.maximize for objective in party.objectives],
         "objective_names": names if all(names) else None,
     }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo import environ as pyo
 
+from blemo._algebra.pyomo_names import name_within
 from blemo._checks import Array
 from blemo._stating.problem import Evaluation, Level
 
@@ -29,7 +30,7 @@ def evaluated_level(
     return Level(
         _Expressions(copy, variables, objectives, constraints),
         maximize=[objective.sense == pyo.maximize for objective in objectives],
-        objective_names=[o.getname(fully_qualified=True, relative_to=copy) for o in objectives],
+        objective_names=[name_within(copy, objective) for objective in objectives],
         **own,
     )
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from blemo._algebra.form import Columns, Objective, Party, Rows
 from blemo._algebra.levels import follower_level, leader_level
 from blemo._algebra.pyomo_expressions import evaluated_level
+from blemo._algebra.pyomo_names import name_within
 from blemo._stating.followers import Independent
 from blemo._stating.problem import Level
 
@@ -59,10 +60,6 @@ def levels_of(model: Any, follower: Any, duals: Any) -> tuple[Level, Level]:
                 else follower_level(columns, leaders, party)
             )
     return levels[0], levels[1] if len(levels) == 2 else Independent(levels[1:])
-
-
-def name_within(model: Any, component: Any) -> str:
-    return str(component.getname(fully_qualified=True, relative_to=model))
 
 
 class _Share:

@@ -10,7 +10,7 @@ from blemo._files.writing import PathLike
 
 def read_text(path: PathLike, legacy_encoding: str | None = None) -> str:
     """Decodes UTF-8, UTF-16 and UTF-32, and anything else by `legacy_encoding` if one is given."""
-    return decoded(Path(path).expanduser().read_bytes(), path, legacy_encoding)
+    return _decoded(Path(path).expanduser().read_bytes(), path, legacy_encoding)
 
 
 def read_packed_text(path: PathLike, most_bytes: int, legacy_encoding: str) -> str:
@@ -23,10 +23,10 @@ def read_packed_text(path: PathLike, most_bytes: int, legacy_encoding: str) -> s
             raise ValueError(f"{path} is damaged or cut off: {error}") from None
     if len(content) > most_bytes:
         raise ValueError(f"{path} has more than the limit of {most_bytes:,} bytes of text")
-    return decoded(content, path, legacy_encoding)
+    return _decoded(content, path, legacy_encoding)
 
 
-def decoded(content: bytes, path: PathLike, legacy_encoding: str | None) -> str:
+def _decoded(content: bytes, path: PathLike, legacy_encoding: str | None) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive; save it as plain text, such as CSV")
     encoding = "utf-8-sig"

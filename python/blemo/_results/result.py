@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blemo import _checks as checks
+from blemo._algebra.pyomo_names import name_within
 from blemo._checks import Array
 from blemo._files.documents import read_document, write_document
 from blemo._files.solutions_csv import with_texts
@@ -99,7 +100,7 @@ class Result(Record):
                 "the follower has no answer in this row, so there is nothing to assign"
             )
         variables = {
-            variable.getname(fully_qualified=True, relative_to=model): variable
+            name_within(model, variable): variable
             for variable in model.component_data_objects(pyomo.Var)
         }
         names = self.xu_names + self.xl_names

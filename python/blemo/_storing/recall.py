@@ -141,8 +141,8 @@ class Recall:
         )
         if not connection.shown.all() or is_placeholder:
             return True
-        gains, allowed = stored[0] - fresh[0], tolerance**2 * _sizes([values]) + 1e-12
-        allowed = np.maximum(allowed, _SAME * _sizes([values]))
+        gains, sizes = stored[0] - fresh[0], _sizes([values])
+        allowed = np.maximum(tolerance**2 * sizes + 1e-12, _SAME * sizes)
         if row.weights is not None and connection.solver_kind == Kind.USERS:
             return bool(abs(row.weights @ gains) > row.weights @ allowed)
         if connection.problem.lower._members and connection.evaluator.followers_weights() == 1:
