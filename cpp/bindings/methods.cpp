@@ -57,6 +57,17 @@ void bind_methods(py::module_& module) {
                                      square(Space::kRunawayShare) * Space::kFollowersFarthest);
   py::class_<RunSettings>(module, "RunSettings").def(py::init(&run_settings));
 
+  py::class_<PythonSearch>(module, "Oracle")
+      .def("__call__", &PythonSearch::respond)
+      .def("confirm", &PythonSearch::confirm)
+      .def("take_starts", &PythonSearch::take_starts)
+      .def("search", &PythonSearch::search)
+      .def("front", &PythonSearch::front)
+      .def("seconds_left", &PythonSearch::seconds_left)
+      .def("responses_left", &PythonSearch::responses_left)
+      .def("responses_spent", &PythonSearch::responses_spent)
+      .def("count_responses", &PythonSearch::count_responses);
+
   py::class_<Method>(module, "Method")
       .def("step",
            [](Method& self, std::optional<double> seconds, bool on_main_thread) {
@@ -127,7 +138,7 @@ void bind_methods(py::module_& module) {
          std::size_t archive_size, py::object search) -> std::unique_ptr<Method> {
         auto method =
             std::make_unique<CertifiedMethod>(problem, run, population_size, archive_size);
-        method->add_search<PythonSearch>(std::move(search));
+        method->add_search<PythonSearch>(std::move(search), population_size);
         return method;
       },
       py::keep_alive<0, 1>());

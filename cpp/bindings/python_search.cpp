@@ -1,18 +1,28 @@
 #include "bindings/python_search.hpp"
 
 namespace blemo {
+namespace {
 
-PythonSearch::PythonSearch(CertifiedMethod& method, py::object search)
+struct AtCap {
+  Status status;
+};
+
+}  // namespace
+
+PythonSearch::PythonSearch(CertifiedMethod& method, py::object search, std::size_t population_size)
     : method_(method),
       search_(std::move(search)),
+      hybrid_(method, {.population_size = population_size}),
       committed_(to_snapshot(search_.attr("save")())) {}
 
 Status PythonSearch::step() {
   const py::gil_scoped_acquire gil;
-  const py::cpp_function oracle(
-      [this](const Array& xus, const Array& weights) { return respond(xus, weights); });
+  has_searched_ = false;
   try {
-    return search_.attr("step")(oracle).cast<bool>() ? Status::kRunning : Status::kCompleted;
+    const py::object oracle = py::cast(this, py::return_value_policy::reference);
+    if (!search_.attr("step")(oracle).cast<bool>()) return Status::kCompleted;
+    if (!has_searched_) method_.disown_generation();
+    return Status::kRunning;
   } catch (const py::error_already_set&) {
     if (!halt_) throw;
   }
@@ -20,6 +30,20 @@ Status PythonSearch::step() {
     std::rethrow_exception(std::exchange(halt_, nullptr));
   } catch (const Job::OutOfBudget&) {
     return method_.tightest_cap();
+  } catch (const AtCap& cap) {
+    return cap.status;
+  }
+}
+
+void PythonSearch::in_the_core(const std::function<void()>& work) {
+  try {
+    const py::gil_scoped_release released;
+    work();
+  } catch (...) {
+    halt_ = std::current_exception();
+    // No `except Exception` in the search may keep the run from ending.
+    PyErr_SetNone(PyExc_GeneratorExit);
+    throw py::error_already_set();
   }
 }
 
@@ -33,18 +57,38 @@ py::tuple PythonSearch::respond(const Array& xus, const Array& weights) {
     questions.push_back({to_vector(asked[i]), to_vector(trade_offs[i]), {}});
     method_.problem().shape(kUpper).space.snap(questions.back().xu);
   }
+  return ask(questions);
+}
+
+py::tuple PythonSearch::confirm(const Array& rows) {
+  return confirm_all(to_table(rows, method_.oracle.layout.variables.size));
+}
+
+bool PythonSearch::take_starts() {
+  Oracle& oracle = method_.oracle;
+  if (oracle.starts_tried() >= oracle.run.initial.size()) return false;
+  oracle.note_starts(py::len(confirm_all(oracle.run.initial)[0]));
+  return true;
+}
+
+py::tuple PythonSearch::confirm_all(const Table& claims) {
+  const SolutionLayout& layout = method_.oracle.layout;
+  std::vector<Question> questions;
+  for (std::size_t i = 0; i < claims.size(); ++i) {
+    questions.push_back(
+        {to_vector(layout.xu.of(claims[i])), {}, to_vector(layout.xl.of(claims[i])), {}, true});
+  }
+  return ask(questions);
+}
+
+py::tuple PythonSearch::ask(const std::vector<Question>& questions) {
+  const SolutionLayout& layout = method_.oracle.layout;
   Solutions solutions(layout);
-  try {
-    const py::gil_scoped_release released;
+  in_the_core([&] {
     if (method_.prepare())
       solutions = method_.ask(questions, method_.certifier.spendable()).solutions;
     if (solutions.empty() && !questions.empty()) throw Job::OutOfBudget();
-  } catch (...) {
-    halt_ = std::current_exception();
-    // No `except Exception` in the search may keep the run from ending.
-    PyErr_SetNone(PyExc_GeneratorExit);
-    throw py::error_already_set();
-  }
+  });
   Table rows(layout.solution.size);
   std::vector<bool> feasible;
   for (std::size_t i = 0; i < solutions.size(); ++i) {
@@ -58,22 +102,43 @@ py::tuple PythonSearch::respond(const Array& xus, const Array& weights) {
   return py::make_tuple(to_array(rows), feasible);
 }
 
+bool PythonSearch::search() {
+  in_the_core([&] {
+    const Status status = hybrid_.step();
+    has_searched_ = status == Status::kRunning;
+    if (!has_searched_ && status != Status::kConverged && status != Status::kCompleted)
+      throw AtCap{status};
+  });
+  return has_searched_;
+}
+
+Array PythonSearch::front() const {
+  const Archive& archive = method_.certifier.archive();
+  Table objectives(method_.oracle.layout.upper_objectives.size);
+  for (std::size_t i = 0; i < archive.size(); ++i) objectives.append(archive.objectives(i));
+  return to_array(objectives);
+}
+
 void PythonSearch::commit() {
+  hybrid_.commit();
   const py::gil_scoped_acquire gil;
   committed_ = to_snapshot(search_.attr("save")());
 }
 
 void PythonSearch::roll_back() {
+  hybrid_.roll_back();
   const py::gil_scoped_acquire gil;
   search_.attr("load")(to_dict(committed_));
 }
 
 void PythonSearch::save(const SnapshotWriter& file) const {
+  hybrid_.save(file);
   for (const auto& [name, values] : committed_)
     file.section("search").filled(name, values, kAnything);
 }
 
 void PythonSearch::load(const SnapshotReader& file) {
+  hybrid_.load(file);
   for (auto& [name, values] : committed_) file.section("search").any_numbers(name, values);
 }
 

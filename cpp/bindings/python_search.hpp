@@ -1,14 +1,14 @@
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "search/certified_method.hpp"
+#include "search/hybrid/hybrid.hpp"
 
 namespace blemo {
 
 // A search that is written in Python, as _running/method.py describes it.
 class PythonSearch final : public Search {
  public:
-  PythonSearch(CertifiedMethod& method, py::object search);
+  PythonSearch(CertifiedMethod& method, py::object search, std::size_t population_size);
 
   Status step() override;
   void commit() override;
@@ -16,13 +16,28 @@ class PythonSearch final : public Search {
   void save(const SnapshotWriter& file) const override;
   void load(const SnapshotReader& file) override;
 
- private:
+  // What it may call during a step.
   py::tuple respond(const Array& xus, const Array& weights);
+  py::tuple confirm(const Array& rows);
+  bool take_starts();
+  bool search();
+  Array front() const;
+  double seconds_left() const { return method_.problem().stop().seconds_left(); }
+  std::int64_t responses_left() const { return method_.oracle.budget.remaining()[kResponses]; }
+  std::int64_t responses_spent() const { return method_.oracle.budget.spent()[kResponses]; }
+  void count_responses(std::size_t count) { method_.count_responses(count); }
+
+ private:
+  py::tuple confirm_all(const Table& claims);
+  py::tuple ask(const std::vector<Question>& questions);
+  void in_the_core(const std::function<void()>& work);
 
   CertifiedMethod& method_;
   const py::object search_;
+  Hybrid hybrid_;
+  bool has_searched_ = false;  // In this step.
   Snapshot committed_;
-  std::exception_ptr halt_;  // What has ended `respond`, while Python unwinds.
+  std::exception_ptr halt_;  // What has ended a call, while Python unwinds.
 };
 
 }  // namespace blemo

@@ -87,7 +87,8 @@ bool PythonSolver::break_ties(SolveRequest& request, ConstSpan hint, const Leade
   });
   const py::tuple choice = adapter_.attr("break_ties")(
       py::handle(static_cast<PyObject*>(request.ties.get())), to_array(hint), evaluate,
-      request.has_one_objective, problem.stop().seconds_left());
+      request.has_one_objective, request.aim == SolveRequest::kConfirmHint,
+      problem.stop().seconds_left());
   if (!choice[0].is_none()) read_answers(choice[0], request, problem);
   request.rests_on_tie = choice[2].cast<bool>();
   return choice[1].cast<bool>();

@@ -49,6 +49,8 @@ struct Preference {
   // only a solve shows its ties.
   bool checks_again = false;
   bool only_for_ties = false;
+  // The hint comes from a proof. It is to be among the answers, if it is as good as they are.
+  bool offers_hint = false;
 };
 
 // The queries that a job asks together, which share what it has left.

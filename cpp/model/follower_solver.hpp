@@ -29,6 +29,7 @@ struct SolveRequest {
     kByWeights,
     kImproveOnHint,  // In all objectives evenly.
     kRefuteHint,     // The answers are no worse than the hint in any objective, and better in one.
+    kConfirmHint,  // As the first, or with trade-offs the second. The hint may be one of the ties.
   };
 
   bool is_response() const { return aim != kRefuteHint && !is_known; }

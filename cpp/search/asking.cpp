@@ -17,7 +17,8 @@ Preference pose(const Question& question, const Evaluator& problem, Solution sol
          has_weights ? question.weights : even_weights(solution.weights().size()));
   return {.by_weights = has_weights,
           .afresh = question.hint.empty(),
-          .in_own_units = has_weights && question.weights.size() > 1};
+          .in_own_units = has_weights && question.weights.size() > 1,
+          .offers_hint = question.offers_hint};
 }
 
 }  // namespace

@@ -67,6 +67,11 @@ void CertifiedMethod::commit() {
   note_on_trail(certifier.archive());
 }
 
+void CertifiedMethod::count_responses(std::size_t count) {
+  problem_.count(kResponses, count);
+  ledger_.enter(Purpose::kSearch, {0, 0, static_cast<std::int64_t>(count)});
+}
+
 Status CertifiedMethod::tightest_cap() const {
   const Counts left = budget_.remaining();
   if (left[kResponses] <= 0) return Status::kResponseCap;

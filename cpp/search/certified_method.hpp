@@ -50,6 +50,10 @@ class CertifiedMethod final : public Method {
   std::size_t own_generations() const {
     return generations() - static_cast<std::size_t>(stage_.now.first_generation);
   }
+  // Leaves this generation out of them, for a search that takes turns with another.
+  void disown_generation() { ++stage_.now.first_generation; }
+  // Solves of the follower that a search has made by itself.
+  void count_responses(std::size_t count);
   // For a step that the caps cut short.
   Status tightest_cap() const;
 

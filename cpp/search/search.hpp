@@ -13,6 +13,7 @@ struct Question {
   Vector hint;  // An xl. Without one, the follower starts blind.
   // Its answers, if they are known from elsewhere. As in `Responses`, a failure is an attempt.
   Responses known{};
+  bool offers_hint = false;  // As in a `Preference`.
 };
 
 // What came of some questions. Those that a cap has cut short are left out.

@@ -6,7 +6,7 @@ objectives; `minimize` finds the leader's Pareto front.
 
 from blemo._algebra.reading import read_problem
 from blemo._results.result import Result, load
-from blemo._running.algorithms import BLEMO, Hybrid, Surrogate
+from blemo._running.algorithms import BLEMO, Exact, Hybrid, Surrogate
 from blemo._running.minimize import Interrupted, State, minimize
 from blemo._running.optimizer import Optimizer
 from blemo._running.respond import respond
@@ -26,6 +26,7 @@ __all__ = [
     "BLEMO",
     "Choice",
     "Evaluation",
+    "Exact",
     "Hybrid",
     "Independent",
     "Interrupted",

@@ -117,6 +117,27 @@ class CertifiedMethod(Method):
         self, count: int, waiting: list[Any], on_main_thread: bool, /
     ) -> list[tuple[_Array, _Array]]: ...
 
+class Oracle:
+    """What a search in Python may call. Variables are coded, and objectives minimised."""
+
+    def __call__(self, xus: _Array, weights: _Array, /) -> tuple[_Array, list[bool]]:
+        """The weights are the follower's. Gives rows of xu, xl, F and f, and which are feasible."""
+
+    def confirm(self, rows: _Array, /) -> tuple[_Array, list[bool]]:
+        """The same for rows of xu and xl, where xl is taken if it ties with the response."""
+
+    def take_starts(self) -> bool:
+        """Confirms the run's `initial`. Returns whether there was any left."""
+
+    def search(self) -> bool:
+        """A generation of Hybrid's. Returns False if that has converged instead."""
+
+    def front(self) -> _Array: ...
+    def seconds_left(self) -> float: ...
+    def responses_left(self) -> int: ...
+    def responses_spent(self) -> int: ...
+    def count_responses(self, count: int, /) -> None: ...
+
 def check_rows(
     problem: Evaluator, rows: _Array, allowance: int | None, on_main_thread: bool, /
 ) -> tuple[_Array, _Array, list[tuple[str, int, float] | None]]: ...

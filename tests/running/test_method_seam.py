@@ -41,7 +41,7 @@ class RandomSearch(Algorithm):
 
     _name = "RandomSearch"
 
-    def _method(self, evaluator, run):
+    def _method(self, evaluator, run, proof):
         search = Sampling(evaluator, self.size, self.generations)
         return core.python_method(evaluator, run, self.size, 100, search)
 

@@ -36,7 +36,9 @@ Responder::Resolution ExactResponder::resolution() const {
 
 Task<Responses> ExactResponder::respond(Job& job, Query query, Random /*random*/) {
   AnswerMemory::Entry entry;
-  if (problem_.followers_weights() > 1 && !query.preference.by_weights) {
+  if (query.preference.offers_hint) {
+    entry = co_await solve(job, query, SolveRequest::kConfirmHint, query.hint);
+  } else if (problem_.followers_weights() > 1 && !query.preference.by_weights) {
     entry = co_await solve(job, query, SolveRequest::kImproveOnHint, query.hint);
   } else {
     entry = co_await recall_or_solve(job, query);

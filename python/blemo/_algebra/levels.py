@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blemo._algebra.form import Columns, Objective, Party, Rows
+from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_convex
 from blemo._checks import Array
-from blemo._stating.coefficients import LinearModel, Matrix, Priced
+from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
-from blemo._stating.problem import Level, require_priceable
+from blemo._stating.problem import Level, Origin, require_priceable
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class _Affine:
     offsets: Array
 
     def __call__(self, *parts: Array) -> Array:
-        x = np.concatenate(parts)
+        x = np.concatenate(parts)[: self.matrix.shape[1]]  # Duals may follow.
         return np.asarray(self.matrix @ x + self.offsets.reshape((-1,) + (1,) * (x.ndim - 1)))
 
 
@@ -30,7 +30,7 @@ class _Objectives:
     objectives: list[Objective]
 
     def __call__(self, *parts: Array) -> Array:
-        x = np.concatenate(parts)
+        x = np.concatenate(parts)[: len(self.objectives[0].linear)]
         return np.array([objective.at(x) for objective in self.objectives])
 
 
@@ -41,6 +41,11 @@ class _Costs:
 
     def __call__(self, xu: Array) -> Array:
         return self.flat(xu).reshape(self.objectives, -1)
+
+
+def keep_algebra(upper: Level, lower: Level, algebra: Algebra | str) -> None:
+    """Or the term that is outside the form. It holds only while these two levels are together."""
+    upper._origin = lower._origin = Origin(algebra)
 
 
 def leader_level(columns: Columns, leader: Party) -> Level:
@@ -55,12 +60,19 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     rows = Rows(follower.rows.matrix[:, seen], follower.rows.low, follower.rows.high)
     inequalities, equalities, sums = _standard(rows)
     settings = _settings(columns, follower)
-    squares = [_quadratic(objective) for objective in objectives]
+    squares = [objective.square for objective in objectives]
     slopes = sparse.csr_array(sparse.vstack([2 * square[leaders:] for square in squares]))
     if slopes[:, leaders:].nnz:
+        model = _quadratic_model(columns, leaders, follower, objectives[0], rows)
+        if follower.priced and model is None:
+            raise ValueError(
+                "duals need a follower without integers, and with one objective that is linear or "
+                "a convex quadratic"
+            )
+        level = _of_functions(objectives, inequalities, equalities, settings, model)
         if follower.priced:
-            raise ValueError("duals need a follower whose objective is linear in its own variables")
-        return _of_functions(objectives, inequalities, equalities, settings)
+            level._report(columns.names[follower.own.stop :][: len(follower.priced)], True)
+        return level
 
     linear = np.concatenate([objective.linear[leaders:] for objective in objectives])
     costs = _Costs(_Affine(slopes[:, :leaders], linear), len(objectives))
@@ -72,7 +84,7 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     level = LinearLevel(**parts, **settings)
     assert isinstance(level._structure, LinearModel)
     others = [_over(objective, np.arange(leaders)) for objective in objectives]
-    if any(o.constant or o.linear.any() or _quadratic(o).nnz for o in others):
+    if any(o.constant or o.linear.any() or o.square.nnz for o in others):
         level._structure.offset = _Objectives(others)
     if follower.priced:
         require_priceable(any(level.integrality), len(objectives))
@@ -81,15 +93,45 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     return level
 
 
+def _quadratic_model(
+    columns: Columns, leaders: int, follower: Party, objective: Objective, rows: Rows
+) -> QuadraticModel | None:
+    """None unless it is a convex QP. `objective` and `rows` are over xu and its own columns."""
+    sign, own = follower.objectives[0].sign, follower.own
+    slopes = 2 * sign * objective.square[leaders:]
+    hessian = sparse.csr_array(slopes[:, leaders:])
+    if len(follower.objectives) > 1 or columns.whole[own].any() or not is_convex(hessian):
+        return None
+    return QuadraticModel(
+        _Objectives([objective]),
+        sign,
+        hessian,
+        _Affine(slopes[:, :leaders], sign * objective.linear[leaders:]),
+        sparse.csr_array(rows.matrix[:, leaders:]),
+        np.array([rows.low, rows.high]),
+        rows.matrix[:, :leaders],
+        np.array([columns.low[own], columns.high[own]]),
+        follower.priced,
+    )
+
+
 def _of_functions(
-    objectives: list[Objective], le: _Affine, eq: _Affine, settings: dict[str, Any]
+    objectives: list[Objective],
+    le: _Affine,
+    eq: _Affine,
+    settings: dict[str, Any],
+    structure: QuadraticModel | None = None,
 ) -> Level:
-    return Level(
+    level = Level.__new__(Level)
+    level._structure = structure
+    Level.__init__(
+        level,
         _Objectives(objectives),
         le=le if len(le.offsets) else None,
         eq=eq if len(eq.offsets) else None,
         **settings,
     )
+    return level
 
 
 def _settings(columns: Columns, party: Party) -> dict[str, Any]:
@@ -98,11 +140,6 @@ def _settings(columns: Columns, party: Party) -> dict[str, Any]:
         "maximize": [objective.maximize for objective in party.objectives],
         "objective_names": names if all(names) else None,
     }
-
-
-def _quadratic(objective: Objective) -> Matrix:
-    size = len(objective.linear)
-    return sparse.csr_array((size, size)) if objective.quadratic is None else objective.quadratic
 
 
 def _over(objective: Objective, columns: Any) -> Objective:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.aux_file import Aux, Word, read_aux
-from blemo._algebra.form import Columns, Objective, Party, Rows
-from blemo._algebra.levels import follower_level, leader_level
+from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
+from blemo._algebra.levels import follower_level, keep_algebra, leader_level
 from blemo._algebra.mps_file import Program, read_program
 from blemo._files.writing import PathLike
 from blemo._stating.problem import Problem
@@ -57,6 +57,7 @@ def problem_in(path: PathLike, aux_path: PathLike | None) -> Problem:
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    keep_algebra(upper, lower, Algebra(columns, leader, [follower]))
     return Problem(upper, lower, vectorized=True)
 
 

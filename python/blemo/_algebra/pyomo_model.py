@@ -7,12 +7,13 @@ import numpy as np
 from pyomo import environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.numeric_expr import SumExpression
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from blemo._algebra.form import Columns, Objective, Party, Rows
-from blemo._algebra.levels import follower_level, leader_level
+from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
+from blemo._algebra.levels import follower_level, keep_algebra, leader_level
 from blemo._algebra.pyomo_expressions import evaluated_level
 from blemo._algebra.pyomo_names import name_within
 from blemo._stating.followers import Independent
@@ -39,27 +40,31 @@ def levels_of(model: Any, follower: Any, duals: Any) -> tuple[Level, Level]:
     names = [name_within(model, variable) for variable in variables]
     columns = Columns(names, ends[0], ends[1], np.array([v.is_integer() for v in variables]))
 
-    levels = []
+    levels, parties, misfits = [], [], []
     leaders = len(leader.variables)
     for share in leader, *shares:
         own = slice(first := places[share.variables[0]], first + len(share.variables))
         seen = variables if share is leader else leader.variables + share.variables
         share.require_within(ComponentSet(seen))
-        if (party := share.as_party(own, places)) is None:
+        if isinstance(party := share.as_party(own, places), str):
+            misfits.append(party)
             if share.duals:
-                raise ValueError(f"duals need a linear follower, and {share.label} is not linear")
+                raise ValueError(f"duals need an LP or a QP, and {share.label} has {party}")
             levels.append(
                 evaluated_level(
                     model, seen, share.objectives, share.constraints, columns.of_level(own)
                 )
             )
         else:
+            parties.append(party)
             levels.append(
                 leader_level(columns, party)
                 if share is leader
                 else follower_level(columns, leaders, party)
             )
-    return levels[0], levels[1] if len(levels) == 2 else Independent(levels[1:])
+    upper, lower = levels[0], levels[1] if len(levels) == 2 else Independent(levels[1:])
+    keep_algebra(upper, lower, misfits[0] if misfits else Algebra(columns, parties[0], parties[1:]))
+    return upper, lower
 
 
 class _Share:
@@ -105,14 +110,14 @@ class _Share:
                         "another follower's, a dual, or not in the model"
                     )
 
-    def as_party(self, own: slice, places: Any) -> Party | None:
-        """None if it is outside the algebraic form."""
+    def as_party(self, own: slice, places: Any) -> Party | str:
+        """Or its first term that is outside the algebraic form."""
         size = len(places)
         objectives = []
         for objective in self.objectives:
             terms = generate_standard_repn(objective.expr)
             if terms.nonlinear_expr is not None:
-                return None
+                return _misfit(terms.nonlinear_expr, objective, "more than quadratic")
             linear = np.zeros(size)
             linear[[places[v] for v in terms.linear_vars]] = terms.linear_coefs
             pairs = np.array(
@@ -137,7 +142,7 @@ class _Share:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             terms = generate_standard_repn(body, quadratic=False)
             if not terms.is_linear():
-                return None
+                return _misfit(terms.nonlinear_expr, constraint, "not linear")
             values += terms.linear_coefs
             indices += [places[variable] for variable in terms.linear_vars]
             firsts.append(len(values))
@@ -146,6 +151,14 @@ class _Share:
             (np.array(values, float), np.array(indices, int), firsts), (len(limits), size)
         )
         return Party(own, objectives, Rows(matrix, *np.reshape(limits, (-1, 2)).T), self._priced)
+
+
+def _misfit(expression: Any, part: Any, fault: str) -> str:
+    while isinstance(expression, SumExpression):
+        expression = next(
+            (a for a in expression.args if pyo.polynomial_degree(a) not in (0, 1)), None
+        )
+    return f"the term {expression!s:.80} of {part.name}, which is {fault}"
 
 
 def _ends(low: float | None, high: float | None) -> tuple[float, float]:

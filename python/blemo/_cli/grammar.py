@@ -74,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     solve = command(commands.solve)
     solve.add_argument("problem", help=_PROBLEM_HELP)
     solve.add_argument(
-        "--algorithm", metavar="hybrid|surrogate|blemo", help="default: by the problem and the caps"
+        "--algorithm", metavar="hybrid|surrogate|exact|blemo", help="default: by the problem and the caps"
     )
     solve.add_argument(
         "--batch-size", type=int, metavar="N", help="use Surrogate, with N responses at once"
@@ -128,7 +128,7 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument(
         "--algorithm",
         action="append",
-        metavar="hybrid|surrogate|blemo",
+        metavar="hybrid|surrogate|exact|blemo",
         help="may be repeated; default: hybrid",
     )
     study.add_argument("--seeds", type=int, default=11, metavar="N", help="1 to N (default: 11)")

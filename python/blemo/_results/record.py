@@ -30,6 +30,8 @@ class Record:
     evidence: NDArray[np.str_] | None = None
     n_responses: int | None = None
     spending: dict[str, dict[str, int]] | None = None
+    bound: Array | None = None
+    optimality_gap: float | None = None
     _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
     _texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of each Choice of texts.
     _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.

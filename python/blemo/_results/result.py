@@ -55,7 +55,12 @@ class Result(Record):
         history: A dict per generation, from generation 0: ``generation``, ``n_upper_evals``,
             ``n_lower_evals``, ``n_solutions``, and for each of the leader's objectives the
             front's ``best`` and the feasible population's ``mean`` (None while there is none).
-        algorithm: "Hybrid", "Surrogate", "BLEMO" or "respond".
+        bound: For each of the leader's objectives, a value that no solution can beat. It is None
+            where nothing is proved, and infinite for an objective without a bound of its own.
+        optimality_gap: With one objective, ``|F - bound| / max(|F|, 1)``. With a front, each
+            solution has a row that is at most this much worse in any objective, in shares of the
+            rows' range in it. So it is 0 only for a complete front. None where nothing is proved.
+        algorithm: "Hybrid", "Surrogate", "Exact", "BLEMO" or "respond".
         xu_names: The names of the leader's variables.
         xl_names: The names of the follower's variables.
         maximize: For each of the leader's objectives, whether it was maximised.
@@ -115,6 +120,8 @@ class Result(Record):
         body = {
             item.name.lstrip("_"): getattr(self, item.name) for item in dataclasses.fields(self)
         }
+        if self.bound is not None:
+            body["bound"] = np.where(np.isinf(self.bound), np.nan, self.bound)
         body = {k: _as_lists(v) if isinstance(v, np.ndarray) else v for k, v in body.items()}
         write_document(
             path, "result", FORMAT_VERSION, {**body, "n_lower_objectives": self.f.shape[1]}
@@ -197,8 +204,10 @@ class Result(Record):
 
     def _with_rows(self, rows: NDArray[Any]) -> Result:
         arrays: dict[str, Any] = {
-            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray) and k != "bound"
         }
+        if len(arrays["F"]) < len(self.F):  # The gap is that of all the rows.
+            arrays["optimality_gap"] = None
         return dataclasses.replace(self, **arrays)
 
     def _signs(self) -> Array:
@@ -280,6 +289,11 @@ def load(path: PathLike) -> Result:
             body[name] = np.array(body[name], dtype=float).reshape(rows, width)
         if body["lower_gap"] is not None:
             body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
+        if body.get("bound") is not None:
+            bound = np.array(body["bound"], dtype=float).reshape(widths["F"])
+            body["bound"] = np.where(np.isnan(bound), np.where(body["maximize"], np.inf, -np.inf), bound)
+        if body.get("optimality_gap") is not None:
+            body["optimality_gap"] = float(body["optimality_gap"])
         if body.get("evidence") is not None:
             body["evidence"] = np.array(body["evidence"], dtype=str).reshape(rows)
         for name in "feasible", "rests_on_tie", "is_moved":

@@ -27,6 +27,10 @@ def summary_lines(result: Record) -> list[str]:
         for level, names in ("leader", result.xu_names), ("follower", result.xl_names):
             shown = [f"{name} = {cells[name][0]}" for name in names[:_MOST_VALUES]]
             lines.append(f"{level}: {', '.join(shown)}{', ...' * (len(names) > _MOST_VALUES)}")
+    if result.bound is not None:
+        gap = result.optimality_gap
+        shown = [f"{n} {v:.8g}" for n, v in zip(result.F_names, result.bound, strict=True)]
+        lines.append(f"bound: {', '.join(shown)}" + ("" if gap is None else f"; gap {gap:.2g}"))
     return lines + _cost_lines(result) + _trust_lines(result) + _tie_lines(result)
 
 

@@ -1,6 +1,8 @@
 """The algorithms that users choose from. No other file tells them apart."""
 
+import importlib.util
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -8,9 +10,10 @@ from typing import Any, ClassVar
 from blemo import _checks as checks
 from blemo._native import core
 from blemo._running.connection import Connection, Use
-from blemo._running.method import Algorithm
+from blemo._running.method import Algorithm, Proof
 from blemo._stating.problem import (
     Problem,
+    algebra_of,
     followers_of,
     has_solver,
     require_objectives,
@@ -52,9 +55,17 @@ class Hybrid(Algorithm):
         _check_whole(self, "max_generations", 0, checks.MAX_GENERATIONS)
         _check_whole(self, "patience", 1, checks.MAX_GENERATIONS)
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
         self._require_room(evaluator, "population_size")
         return core.hybrid_method(evaluator, run, **asdict(self))
+
+    def _proof(self, problem: Problem, deadline: float) -> Proof | None:
+        algebra = algebra_of(problem)
+        if algebra is None or isinstance(algebra, str):
+            return None
+        from blemo._proving.relaxation import Relaxation
+
+        return Relaxation(algebra, deadline)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +87,7 @@ class Surrogate(Algorithm):
     def __post_init__(self) -> None:
         _check_whole(self, "batch_size", 1, checks.MAX_BATCH)
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
         self._require_room(evaluator, "batch_size")
         return core.surrogate_method(evaluator, run, self.batch_size, self.archive_size)
 
@@ -99,6 +110,58 @@ class Surrogate(Algorithm):
             f"workers are idle; pass blemo.Surrogate(batch_size={workers}), or "
             f"--batch-size {workers}"
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(Algorithm):
+    """Proves the optimum or the front of a problem from `Problem.from_pyomo` or `read_problem`.
+
+    It needs the extra ``exact``. At a cap it returns its best rows, with `Result.bound` and
+    `Result.optimality_gap`.
+
+    Attributes:
+        gap: The `Result.optimality_gap` at which it stops. Up to the default, the front of a leader
+            whose variables are all integers is completed.
+    """
+
+    gap: float = 1e-4
+
+    _name = "Exact"
+
+    def __post_init__(self) -> None:
+        _check_real(self, "gap", 1)
+
+    def _require_suitable(self, problem: Problem) -> None:
+        if obstacle := _obstacle_to_proof(problem):
+            raise ValueError(f"Exact cannot take {obstacle}; use Hybrid, which searches")
+        checks.import_extra("pyscipopt", "exact", "Exact")
+
+    def _proof(self, problem: Problem, deadline: float) -> Proof:
+        from blemo._proving.prover import Prover
+
+        return Prover(algebra_of(problem), self.gap)
+
+    def _method(
+        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+    ) -> core.Method:
+        from blemo._proving.prover import MOST_ROWS
+
+        width = sum(len(s.low) + s.objectives for s in map(evaluator.shape, (0, 1)))
+        rows = min(MOST_ROWS, checks.MAX_ARCHIVED_NUMBERS // width)
+        return core.python_method(evaluator, run, Hybrid.population_size, rows, proof)
+
+
+def _obstacle_to_proof(problem: Problem) -> str | None:
+    algebra = algebra_of(problem)
+    if algebra is None:
+        return "a problem that is stated by functions, but only one from Pyomo or from an MPS file"
+    if problem.pessimistic:
+        return "a pessimistic leader"
+    if isinstance(algebra, str):
+        return algebra
+    from blemo._proving.scope import obstacle
+
+    return obstacle(algebra)
 
 
 @dataclass(frozen=True)
@@ -149,7 +212,7 @@ class BLEMO(Algorithm):
                 f"not {self.upper_size}; try upper_size={nearest}"
             )
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
         constraints = sum(s.inequalities + s.equalities for s in map(evaluator.shape, (0, 1)))
         self._require_room(evaluator, "upper_size", constraints)
         return core.blemo_method(evaluator, run, **asdict(self))
@@ -186,8 +249,9 @@ class BLEMO(Algorithm):
                 )
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surrogate, "blemo": BLEMO}
+ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surrogate, "exact": Exact, "blemo": BLEMO}
 
+_GAP_OF_A_CURVE = 5e-3  # About a hundred rows. `Exact`'s own default would take thousands.
 _MOST_MODELLED_VARIABLES = 30
 # Up to these caps Surrogate is clearly ahead, as docs/benchmarks.md shows.
 _MOST_RESPONSES = 300
@@ -200,6 +264,8 @@ _MOST_EVALUATIONS = 8000
 def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     """By the problem and the caps alone, so that a seed gives the same run on any machine."""
     problem, lower = connection.problem, connection.problem.lower
+    if algebra_of(problem) is not None:
+        return _default_for_algebra(problem, len(connection.signs[0]))
     if problem.upper.jac is not None or _movable(problem) > _MOST_MODELLED_VARIABLES:
         return Hybrid()
     _, evaluations, responses = (cap or math.inf for cap in caps)
@@ -216,6 +282,21 @@ def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     most = min(_EVALUATIONS_PER_FOLLOWERS_VARIABLE * (len(lower.bounds) + 1), _MOST_EVALUATIONS)
     is_costly = responses <= _MOST_RESPONSES or evaluations <= most
     return Surrogate() if is_black_box and is_costly and has_wide_front else Hybrid()
+
+
+def _default_for_algebra(problem: Problem, objectives: int) -> Algorithm:
+    if obstacle := _obstacle_to_proof(problem):
+        need = f"Exact cannot take {obstacle}"
+    elif importlib.util.find_spec("pyscipopt") is None:
+        need = "a proof needs PySCIPOpt, which the extra blemo[exact] brings"
+    else:
+        is_curve = objectives > 1 and not all(problem.upper.integrality)
+        return Exact(gap=_GAP_OF_A_CURVE) if is_curve else Exact()
+    warnings.warn(
+        f"this problem is searched, and not proved: {need}. Pass blemo.Hybrid() to search quietly",
+        stacklevel=4,
+    )
+    return Hybrid()
 
 
 def _movable(problem: Problem) -> int:
@@ -236,5 +317,5 @@ def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, 
 def require_algorithm(algorithm: object, what: str) -> None:
     if not isinstance(algorithm, Algorithm):
         raise TypeError(
-            f"{what} must be blemo.Hybrid(), blemo.Surrogate() or blemo.BLEMO(), not {algorithm!r}"
+            f"{what} must be blemo.Hybrid(), blemo.Surrogate(), blemo.Exact() or blemo.BLEMO(), not {algorithm!r}"
         )

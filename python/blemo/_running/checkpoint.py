@@ -30,7 +30,7 @@ FORMAT_VERSION = 3
 _LEARNT = "learnt."
 
 # These only say when to stop, or how many workers there are, so a run can go on with others.
-_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience", "batch_size"}
+_EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience", "batch_size", "gap"}
 
 
 class Checkpoint:

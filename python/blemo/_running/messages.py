@@ -6,6 +6,11 @@ from dataclasses import dataclass
 _ENDINGS = {
     "completed": "Completed all generations.",
     "converged": "Converged.",
+    "proved": "Proved optimal.",
+    "complete": "Proved complete.",
+    "covered": "Proved to cover the front within the gap.",
+    "enough_rows": "Stopped at the most rows that a proof seeks.",
+    "unproved": "Converged.",
     "upper_cap": "Stopped at max_upper_evals.",
     "lower_cap": "Stopped at max_lower_evals.",
     "response_cap": "Stopped at max_responses.",
@@ -15,6 +20,7 @@ _ENDINGS = {
     "broken": "Stopped by the death of a worker.",
     "told": "The front of the answers so far.",
 }
+_OWN_ENDINGS = "converged", "completed", "unproved"
 _UNANSWERED = "the run ended before the follower's first response was found"
 _UNCHECKED = "the run ended before any response had passed its check"
 _LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
@@ -44,6 +50,8 @@ class Observations:
     withheld: int
     timeouts: int = 0  # Of solves.
     starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
+    trouble: str | None = None  # What has kept a proof from being found.
+    unproved: int = 0  # Rows of a proved front that only a search has found.
     is_game: bool = False  # Then `infeasible` tells whether some xu had no equilibrium.
 
 
@@ -54,8 +62,10 @@ def message_of(seen: Observations) -> str:
         return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
     if seen.ending == "told" and seen.spent[2] == 0:
         return "No answer has been told yet."
+    if seen.rows == 0 and seen.ending == "infeasible":
+        return "No feasible solution: the problem is proved infeasible."
     if seen.rows == 0:
-        stop = [] if seen.ending in ("converged", "completed", "told") else [_ENDINGS[seen.ending]]
+        stop = [] if seen.ending in (*_OWN_ENDINGS, "told") else [_ENDINGS[seen.ending]]
         cause = _UNCHECKED if seen.withheld and stop else _cause(seen)
         # Then nothing has been seen to be infeasible.
         is_early = cause in (_UNCHECKED, _UNANSWERED) and seen.spent[2] > 0
@@ -86,7 +96,9 @@ def message_of(seen: Observations) -> str:
 
 
 def _losses(seen: Observations) -> list[str]:
-    notes = []
+    notes = [f"Not proved: {seen.trouble}."] * bool(seen.trouble)
+    if seen.unproved:
+        notes.append(f"{seen.unproved:,} of the rows are not themselves proved efficient.")
     if seen.timeouts:
         notes.append(f"call_timeout ended {seen.timeouts:,} of the follower's solves.")
     tried, given = seen.starts
@@ -117,7 +129,7 @@ def _cause(seen: Observations) -> str:
     upper_culprit, lower_culprit = (
         f" ({name} gave NaN, an infinity or None)" if name else "" for name in seen.culprits
     )
-    was_cut_short = seen.ending not in ("converged", "completed")
+    was_cut_short = seen.ending not in _OWN_ENDINGS
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
         elsewhere = " at some xu, and its problem is infeasible at others" * bool(seen.infeasible)
         return f"{_FOLLOWER} objective is unbounded below{elsewhere}"

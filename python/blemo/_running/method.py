@@ -1,12 +1,9 @@
 """What `minimize` needs of an algorithm."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from blemo import _checks as checks
 from blemo._checks import Array
@@ -15,10 +12,21 @@ from blemo._running.connection import Connection, Use
 from blemo._running.verify import require_local_solver_fits
 from blemo._stating.problem import Problem
 
-# Takes rows of xu and of the follower's weights in their own units. Gives rows of xu, xl, F and f,
-# and which of them are feasible.
-# All is as the core has it: variables coded, and objectives to be minimised.
-Oracle = Callable[[Array, Array], tuple[Array, list[bool] | NDArray[np.bool_]]]
+if TYPE_CHECKING:
+    from blemo._proving.enclosure import Claims
+
+
+class Proof(Protocol):
+    """What is known of an algebraic problem beyond its rows. Objectives are minimised."""
+
+    starts: Array  # Rows of xu and xl that are worth trying.
+
+    def claims(self, rows: Array) -> "Claims": ...
+
+    def gap_so_far(self) -> float | None: ...
+
+    def ending(self, ending: str, claims: "Claims") -> tuple[str, str | None]:
+        """Why the run ended, in its own terms; and what has kept a proof from being found."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +38,11 @@ class Algorithm(ABC):
     _is_certified: ClassVar[bool] = True
 
     @abstractmethod
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings) -> core.Method:
+    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
         """A `Search` in Python becomes one through `core.python_method`."""
+
+    def _proof(self, problem: Problem, deadline: float) -> Proof | None:
+        return None
 
     def _require_suitable(self, problem: Problem) -> None:
         require_local_solver_fits(problem)
@@ -62,7 +73,7 @@ class Algorithm(ABC):
 class Search(Protocol):
     """Chooses where the oracle is asked. The core keeps and checks the front, and counts."""
 
-    def step(self, oracle: Oracle) -> bool:
+    def step(self, oracle: core.Oracle) -> bool:
         """One generation. Returns whether there is more to do.
 
         The oracle leaves out the rows that a cap cuts short. When the run must end it raises

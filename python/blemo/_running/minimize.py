@@ -84,8 +84,9 @@ def minimize(
 
     Args:
         problem: A `Problem`, or one from `get_problem`.
-        algorithm: `Hybrid`, `Surrogate` or `BLEMO`. None takes a checkpoint's own, or else
-            `Surrogate` for a costly follower under a small cap, and `Hybrid` for any other.
+        algorithm: `Hybrid`, `Surrogate`, `Exact` or `BLEMO`. None takes a checkpoint's own, or
+            else `Exact` for an algebraic problem that it can prove, `Surrogate` for a costly
+            follower under a small cap, and `Hybrid` for any other.
         seed: With one build of blemo, the same seed gives the same bits on any number of threads.
             None draws one, and so does a NumPy ``Generator``.
         threads: For native and jit problems. None takes every core that this process may use.
@@ -148,7 +149,7 @@ def minimize(
             warnings.warn(advice, stacklevel=2)
         kept = None if database is None else Storage(database, connection, call_timeout)
         run = Run(
-            connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None
+            connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None, deadline
         )
         if store:
             store.attach(run.method, connection, algorithm, seed, kept)
@@ -175,7 +176,7 @@ def minimize(
             if store:
                 store.save_if_due(run.method)
             if bar is not None:
-                bar.set_postfix_str(_spent(connection), False)
+                bar.set_postfix_str(_spent(run), False)
                 bar.update()
             return callback is not None and bool(callback(_state(run, started)))
 
@@ -206,8 +207,11 @@ def _require_storable(
         raise ValueError(f"storage and checkpoint must be two files, not both {storage}")
 
 
-def _spent(connection: Connection) -> str:
+def _spent(run: Run) -> str:
+    connection = run.connection
     _, evaluations, responses = connection.evaluator.spent()
+    if run.proof is not None and (gap := run.proof.gap_so_far()) is not None:
+        return f"gap {gap:.2%}, {responses:,} responses"
     return f"{responses:,} responses" if connection.solver else f"{evaluations:,} lower evaluations"
 
 

@@ -1,5 +1,6 @@
 """A method in the core, and the reading of its state in the user's terms."""
 
+import itertools
 import math
 import time
 import warnings
@@ -51,6 +52,7 @@ class Run:
         caps: checks.Caps,
         starts: Starts,
         journal: Journal | None = None,
+        deadline: float | None = None,
     ) -> None:
         self.connection = connection
         self._algorithm = algorithm
@@ -64,16 +66,18 @@ class Run:
             and starts.weights.shape[1] == weights.shape[1]
         ):
             weights = starts.weights
+        self.proof = algorithm._proof(connection.problem, deadline or math.inf)
+        rows = starts.rows if self.proof is None else np.vstack([starts.rows, self.proof.starts])
         settings = core.RunSettings(
             self.evaluator,
             seed,
             threads,
             caps,
-            encoded(connection.problem, starts.rows),
+            encoded(connection.problem, rows),
             weights,
             journal,
         )
-        self.method = algorithm._method(self.evaluator, settings)
+        self.method = algorithm._method(self.evaluator, settings, self.proof)
 
     @property
     def certified(self) -> core.CertifiedMethod:
@@ -158,6 +162,16 @@ class Run:
             self.method.front()
         )
         runaway = self._runaway(solutions)
+        bound = gap = trouble = None
+        unproved = 0
+        if self.proof is not None:
+            signs = self.connection.signs[0]
+            claims = self.proof.claims(split_solutions(self.connection, solutions)[2] * signs)
+            ending, trouble = self.proof.ending(ending, claims)
+            solutions, gaps, *marks = (part[claims.kept] for part in (solutions, gaps, *marks))
+            evidence = list(itertools.compress(evidence, claims.kept))
+            bound = None if claims.bound is None else claims.bound * signs + 0.0
+            gap, unproved = claims.gap, claims.unproved
         # A follower's variable is far only if the leader has pulled it there, among its ties.
         is_unbounded |= runaway is not None and runaway not in variable_names(problem)[0]
         least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
@@ -181,6 +195,8 @@ class Run:
             withheld=withheld,
             timeouts=self.connection.timeouts(),
             starts=(tried, self._starts) if self._algorithm._is_certified else (0, 0),
+            trouble=trouble,
+            unproved=unproved * (ending == "covered"),
             is_game=problem.lower._is_game,
         )
         for warning in noise_warnings(seen):
@@ -198,6 +214,8 @@ class Run:
             **fields,
             success=len(front.F) > 0,
             message=message_of(seen),
+            bound=bound,
+            optimality_gap=gap,
             seed=self._seed,
             **common_fields(self.connection),
             spending=self._spending(),

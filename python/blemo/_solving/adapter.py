@@ -15,7 +15,7 @@ from blemo._solving.questions import TIMED_OUT, Outcome, Question, Reply, Solver
 from blemo._solving.users import UsersSolver
 from blemo._spreading.spread import Spread
 from blemo._spreading.workers import Workers
-from blemo._stating.coefficients import LinearModel
+from blemo._stating.coefficients import LinearModel, QuadraticModel
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import Problem
 
@@ -34,7 +34,7 @@ def linear_form(problem: Problem, model: LevelModel, usual_xu: Array) -> "Linear
         from blemo._solving.linear.forms import StatedForm
 
         return StatedForm(problem.lower, structure, model.signs[: model.count("objectives")])
-    if structure is None:
+    if not isinstance(structure, CvxpyModel):
         return None
     from blemo._solving.conic.form import CvxpyForm, is_linear
 
@@ -48,6 +48,10 @@ def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver
 
         is_priced = form.priced is not None and form.priced.duals > 0
         return (PricingSolver if is_priced else LinearSolver)(problem.upper, form, usual_xu)
+    if isinstance(problem.lower._structure, QuadraticModel):
+        from blemo._solving.quadratic import QuadraticSolver
+
+        return QuadraticSolver(problem.lower._structure, usual_xu)
     from blemo._solving.conic.solver import ConvexSolver
 
     assert isinstance(problem.lower._structure, CvxpyModel)
@@ -185,7 +189,7 @@ class SolverAdapter:
         self.solver.reject(self._problem, self._follower.describe_output, *bad_answer)
 
     def break_ties(
-        self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, seconds: float
+        self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, is_offered: bool, seconds: float
     ) -> tuple[Reply | None, bool, bool]:
         """In this process, where the leader's evaluations are counted. It returns a `Choice`."""
         from blemo._solving.linear.ties import break_ties
@@ -196,7 +200,7 @@ class SolverAdapter:
         if has_one_objective:
             counts = LeaderCounts(1, counts.objectives - 1 + counts.inequalities)
         xl, is_final, matters = break_ties(
-            ties, hint, leader, counts, solver.highs("ties"), deadline
+            ties, hint, is_offered, leader, counts, solver.highs("ties"), deadline
         )
         reply = None if xl is None else Reply(Outcome.PROVED, xl, solver.values(ties.xu, xl))
         return reply, is_final, matters

@@ -16,6 +16,7 @@ class Aim(IntEnum):
     BY_WEIGHTS = 0
     IMPROVE_ON_HINT = 1
     REFUTE_HINT = 2
+    CONFIRM_HINT = 3
 
 
 class Outcome(IntEnum):

@@ -43,6 +43,27 @@ class Priced(NamedTuple):
     sums: Matrix | None = None
 
 
+@dataclass(frozen=True)
+class QuadraticModel:
+    """It minimises costs_at(xu) @ xl + xl @ hessian @ xl / 2, which is convex."""
+
+    objective: Callable[[Array, Array], Array]  # As it is stated.
+    sign: float
+    hessian: Matrix
+    costs_at: Callable[[Array], Array]
+    matrix: Matrix
+    limits: Array  # The rows' lows and highs, at xu = 0.
+    shifts: Matrix  # What xu adds to the rows.
+    bounds: Array
+    priced: tuple[int, ...]  # The rows whose duals follow the variables in xl.
+
+    def limits_at(self, xu: Array) -> Array:
+        return np.asarray(self.limits - self.shifts @ xu)
+
+    def begin_run(self) -> None:
+        """It reads no data of the user's."""
+
+
 class LinearModel:
     """Reads the parts, and gives the follower's functions as any other level has them."""
 

@@ -21,7 +21,7 @@ from blemo._checks import (
     flag,
     import_extra,
 )
-from blemo._stating.coefficients import LinearModel
+from blemo._stating.coefficients import LinearModel, QuadraticModel
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.solve import SolveFunction, optional_parameters, require_no_others
 from blemo._stating.variables import (
@@ -46,6 +46,13 @@ class Evaluation:
     le: Any = None
     ge: Any = None
     eq: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What two levels were made from: an `Algebra`, or a text that names a term outside that."""
+
+    algebra: Any
 
 
 class Level:
@@ -81,11 +88,13 @@ class Level:
     solve: SolveFunction | None = None
     jac: ModelFunction | None = None
     objective_names: tuple[str, ...] | None = None
-    _structure: LinearModel | CvxpyModel | None = None  # What lets a solver prove its answers.
+    # What lets a solver prove its answers.
+    _structure: LinearModel | QuadraticModel | CvxpyModel | None = None
     _kinds: Mapping[int, Kind] = MappingProxyType({})  # By the index of a variable.
     _members: tuple["Level", ...] = ()  # If it stands for several followers.
     _is_game = False
     _reported = 0  # The last variables, which its solver only reports: its duals.
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -311,6 +320,12 @@ class Problem:
 def has_solver(level: Level) -> bool:
     """Whether it brings its own, or has the structure for an exact one."""
     return level.solve is not None or level._structure is not None
+
+
+def algebra_of(problem: Problem) -> Any:
+    """As in `Origin`, or None for a problem that is stated by functions."""
+    origin = problem.upper._origin
+    return origin.algebra if origin is not None and origin is problem.lower._origin else None
 
 
 def followers_of(problem: Problem) -> tuple[Level, ...]:

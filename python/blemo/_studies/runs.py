@@ -75,7 +75,7 @@ def study(
 
     Args:
         problems: Problems or names of test problems. A mapping gives each a label.
-        algorithms: Algorithms, or "hybrid", "surrogate" and "blemo", likewise. The default is
+        algorithms: Algorithms, or "hybrid", "surrogate", "exact" and "blemo", likewise. The default is
             `Hybrid` alone.
         seeds: The seeds, or a number n for the seeds 1 to n.
         out: A folder that keeps each run as it ends, and the tables. Runs found there are skipped.

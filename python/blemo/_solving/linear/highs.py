@@ -24,6 +24,7 @@ _MOST_UNWATCHED_ENTRIES = 50_000
 _MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
 
 _Status = highspy.HighsModelStatus
+_CUT_SHORT = _Status.kSolutionLimit, _Status.kTimeLimit, _Status.kInterrupt
 _OPTIONS = {
     "output_flag": False,
     "mip_rel_gap": 0.0,
@@ -111,6 +112,18 @@ class Highs:
     def solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
         self._splits_left = _MOST_SPLITS
         return self._solve(program, start, deadline)
+
+    def best_within(
+        self, program: LinearProgram, nodes: int, deadline: float
+    ) -> tuple[Array | None, float]:
+        """The best point that so many nodes find, and a bound on the cost. Neither is checked."""
+        self._highs.setOptionValue("mip_max_nodes", nodes)
+        status = self._run(program, None, deadline)
+        info, bound = self._highs.getInfo(), -math.inf
+        if status == _Status.kOptimal or (self._has_integers and status in _CUT_SHORT):
+            bound = info.mip_dual_bound if self._has_integers else info.objective_function_value
+        is_feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(self._highs.getSolution().col_value) if is_feasible else None, bound
 
     def _solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
         status = self._run(program, start, deadline)

@@ -106,7 +106,7 @@ def scaled_cost(cost: Array, widest_range: float = _COST_RANGE) -> Array:
     sizes = np.abs(cost[cost != 0])
     if len(sizes) == 0:
         return cost
-    return np.asarray(cost / _power_of_two(max(sizes.min(), sizes.max() / widest_range)))
+    return np.asarray(cost / power_of_two(max(sizes.min(), sizes.max() / widest_range)))
 
 
 def with_milder_penalties(program: LinearProgram) -> tuple[LinearProgram, Any] | None:
@@ -132,7 +132,7 @@ def scale_rows(matrix: Matrix) -> Array:
     if matrix.nnz:
         sizes, firsts = np.abs(matrix.data), matrix.indptr[:-1][counts > 0]
         least, most = np.minimum.reduceat(sizes, firsts), np.maximum.reduceat(sizes, firsts)
-        units[counts > 0] = _power_of_two(np.maximum(least, most / _ROW_RANGE))
+        units[counts > 0] = power_of_two(np.maximum(least, most / _ROW_RANGE))
         matrix.data /= np.repeat(units, counts)
     return units
 
@@ -162,9 +162,9 @@ def variable_units(matrix: Matrix, limits: Array, bounds: Array, whole: Any) -> 
         found = np.minimum(means(entries.col, rows[entries.row] - logs, len(sizes)), bound_logs)
         sizes = np.where(np.isnan(sizes), found, sizes)
     sizes = np.exp2(np.where(np.isfinite(sizes), sizes, 0))
-    return _power_of_two(np.where(sizes < 1, sizes, np.maximum(sizes / _LARGE_SIZE, 1)))
+    return power_of_two(np.where(sizes < 1, sizes, np.maximum(sizes / _LARGE_SIZE, 1)))
 
 
-def _power_of_two(sizes: Any) -> Array:
+def power_of_two(sizes: Any) -> Array:
     """Scaling by these rounds nothing."""
     return np.asarray(np.ldexp(0.5, np.frexp(sizes)[1]))

@@ -126,10 +126,12 @@ class LinearSolver:
             instance = _Instance(
                 question, attempt, program, units, row_units, costs * units, deadline
             )
-            if question.aim == Aim.BY_WEIGHTS:
+            if question.aim == Aim.BY_WEIGHTS or (
+                question.aim == Aim.CONFIRM_HINT and len(costs) == 1
+            ):
                 reply = self._by_weights(instance)
             else:
-                act = self._improve if question.aim == Aim.IMPROVE_ON_HINT else self._refute
+                act = self._refute if question.aim == Aim.REFUTE_HINT else self._improve
                 reply = act(instance, self._point(instance, question.hint))
             if reply.outcome != Outcome.UNDECIDED or time.monotonic() > deadline:
                 break

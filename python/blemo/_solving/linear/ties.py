@@ -36,8 +36,16 @@ class Choice(NamedTuple):
 
 
 def break_ties(
-    ties: Ties, hint: Array, leader: Leader, counts: LeaderCounts, highs: Highs, deadline: float
+    ties: Ties,
+    hint: Array,
+    is_offered: bool,
+    leader: Leader,
+    counts: LeaderCounts,
+    highs: Highs,
+    deadline: float,
 ) -> Choice:
+    """A hint that `is_offered` is a candidate itself."""
+
     def evaluate(points: Array) -> Array:
         most = max(1, _MOST_NUMBERS // len(hint))
         parts = [leader(ties.answers(points[i : i + most])) for i in range(0, len(points), most)]
@@ -57,6 +65,8 @@ def break_ties(
         point = face.answer[face.moving]
         is_final, slopes = _search(search, face.program, point, ties.point(hint))
         matters = slopes is not None and _has_worse(face.program, point, slopes, highs, deadline)
+        if is_offered and judge.visits:
+            judge.visit(np.clip(ties.point(hint), face.program.low, face.program.high)[np.newaxis])
     if len(judge.visits) < 2:
         return Choice(None, is_final, matters)
     best = next((v for v in sorted(judge.visits, key=judge.merit) if ties.holds_at(v.point)), None)

@@ -1,0 +1,1 @@
+"""Proofs for algebraic problems: both levels as one program, which SCIP solves."""

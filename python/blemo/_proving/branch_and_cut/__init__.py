@@ -1,0 +1,1 @@
+"""A subproblem in SCIP, with what SCIP must be told of the followers."""

@@ -1,0 +1,232 @@
+"""A subproblem in SCIP. It runs in stints, whose length is counted in work and not in time."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE as Event
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from blemo._checks import Array
+from blemo._proving.branch_and_cut.answers import Answers, Halt
+from blemo._proving.branch_and_cut.branching import PRIORITY, PairBranching
+from blemo._proving.branch_and_cut.handler import Cutters, Optimality
+from blemo._proving.reformulation.single_level import SingleLevel
+from blemo._proving.reformulation.subproblem import Subproblem
+
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    "timing/clocktype": 2,  # The wall clock, which is much cheaper to read.
+    "misc/usesymmetry": 0,
+    "propagating/probing/maxprerounds": 0,
+}
+_FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
+# These would each reason as if the rows were the whole problem.
+_BESIDE_A_HANDLER = {
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    "misc/allowstrongdualreds": False,
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+}
+_INFINITY = 1e19
+
+
+class Solve:
+    def __init__(
+        self,
+        single: SingleLevel,
+        subproblem: Subproblem,
+        factor: float,
+        cutters: list[Cutters],
+        answers: Answers,
+        tolerance: float,
+    ) -> None:
+        self.linear, self._constant = subproblem.program(single)
+        self._subproblem, self._single, self._factor = subproblem, single, factor
+        self._model = model = pyscipopt.Model()
+        model.hideOutput()
+        self.bound = -math.inf
+        self.halt: BaseException | None = None  # What has made it useless.
+        self._cutoff = math.inf
+        self._is_over: Callable[[], bool] = lambda: False
+        self._state()
+        self._tune(tolerance)
+        products = np.array([(w, *pair) for pair, w in single.program.products.items()], np.intp)
+        self._handlers = [
+            Optimality(self, own, answers, products.reshape(-1, 3)) for own in cutters
+        ]
+        for number, handler in enumerate(self._handlers):
+            model.includeConshdlr(
+                handler,
+                f"follower{number}",
+                "a follower's optimality",
+                enfopriority=-5_000_000,
+                chckpriority=-5_000_000,
+                sepafreq=1,
+                needscons=False,
+            )
+        if cutters:
+            model.setParams(_BESIDE_A_HANDLER)
+            for own in cutters:
+                for j in np.append(own.follower.links, own.follower.prices):
+                    model.chgVarBranchPriority(
+                        self.variables[j],
+                        1 if j < len(single.column_units) else -1,
+                    )
+        if len(single.program.pairs):
+            rule = PairBranching(self, single.program.pairs)
+            model.includeConshdlr(
+                rule, "pairs", "branching", enfopriority=PRIORITY, needscons=False
+            )
+        import os,json; model.setParams(json.loads(os.environ.get("SP","{}")))
+        model.includeEventhdlr(_Watch(self), "stint", "ends a stint")
+
+    def _tune(self, tolerance: float) -> None:
+        """SCIP's heuristics and most of its cuts know nothing of the follower, and only take time."""
+        model, program = self._model, self._single.program
+        is_curved = program.epigraphs or program.curved_products
+        if self._single.integer_followers or (len(program.pairs) and not is_curved):
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        if len(program.pairs) and not is_curved and not program.whole.any():
+            model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+            model.setParams(_FOR_PAIRS_ALONE)
+        else:
+            model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setParams(_SETTINGS | {"numerics/feastol": tolerance})
+
+    def suits_penalty(self) -> bool:
+        program = self._single.program
+        is_linear = not (program.epigraphs or program.curved_products or program.whole.any())
+        return is_linear and len(program.pairs) > 0
+
+    def counts(self) -> tuple[int, int]:
+        """Of its nodes, with each call of a handler as three; and of its LP iterations."""
+        model = self._model
+        if model.getStageName() not in ("SOLVING", "SOLVED"):
+            return 0, 0
+        calls = sum(handler.calls for handler in self._handlers)
+        return model.getNTotalNodes() + 3 * calls, model.getNLPIterations()
+
+    def _state(self) -> None:
+        model, linear, program = self._model, self.linear, self._single.program
+        self.variables = [
+            model.addVar(
+                vtype="I" if is_whole else "C",
+                lb=low if low > -math.inf else None,
+                ub=high if high < math.inf else None,
+                obj=cost,
+            )
+            for low, high, is_whole, cost in zip(
+                *(part.tolist() for part in (linear.low, linear.high, linear.whole, linear.cost)),
+                strict=True,
+            )
+        ]
+        variables, matrix = self.variables, linear.matrix
+        terms = [Term(variable) for variable in variables]
+        columns, entries, ends = (a.tolist() for a in (matrix.indices, matrix.data, matrix.indptr))
+        for first, end, low, high in zip(
+            ends, ends[1:], linear.row_low.tolist(), linear.row_high.tolist(), strict=False
+        ):
+            if low > -math.inf or high < math.inf:
+                row = Expr({terms[columns[i]]: entries[i] for i in range(first, end)})
+                model.addCons(
+                    ExprCons(
+                        row, low if low > -math.inf else None, high if high < math.inf else None
+                    )
+                )
+        for pair in program.pairs.tolist():
+            model.addConsSOS1([variables[j] for j in pair])
+        for first, second in program.curved_products:
+            product = variables[program.products[first, second]]
+            model.addCons(variables[first] * variables[second] == product)
+        for column, products in program.epigraphs:
+            triples = zip(*(part.tolist() for part in products), strict=True)
+            total = pyscipopt.quicksum(c * variables[i] * variables[j] for i, j, c in triples)
+            model.addCons(total <= variables[column])
+
+    def guarded(self, work: Callable[[], Any], otherwise: Any) -> Any:
+        """SCIP would swallow an exception. So the bound is read, and the tree is given up."""
+        if self.halt is None:
+            try:
+                return work()
+            except BaseException as error:
+                self._read_bound()
+                self.halt = error
+        self.interrupt()
+        return otherwise
+
+    def offer(self, point: Array) -> None:
+        model = self._model
+        if self._subproblem.direction is not None:
+            F = self._single.costs @ point[:-1] + self._single.constants
+            point[-1] = self._subproblem.value_at(F[np.newaxis])[0]
+        for column, products in self._single.program.epigraphs:
+            point[column] = products.at(point)
+        solution = model.createOrigSol()
+        for variable, value in zip(self.variables, point.tolist(), strict=True):
+            solution[variable] = value
+        model.trySol(solution, printreason=False)
+
+    def interrupt(self) -> None:
+        if self._model.getStageName() in ("PRESOLVING", "SOLVING"):
+            self._model.interruptSolve()
+
+    def cut_off(self, value: float) -> None:
+        """Only solutions below it are of use."""
+        if value < self._cutoff:
+            self._cutoff = value
+            self._model.setObjlimit(value / self._factor - self._constant)
+
+    def run(self, seconds: float, is_over: Callable[[], bool]) -> str:
+        """`is_over` is asked after each node. Returns SCIP's status."""
+        model, self._is_over = self._model, is_over
+        model.setParam("limits/time", min(model.getSolvingTime() + max(seconds, 0), 1e20))
+        model.optimizeNogil()
+        status = str(model.getStatus())
+        if self.halt is None:
+            self._read_bound()
+            if status in ("optimal", "infeasible"):
+                self.bound = self.best_value()
+        return status
+
+    def _read_bound(self) -> None:
+        if self._model.getStageName() in ("SOLVING", "SOLVED"):
+            bound = self._model.getDualbound()
+            if abs(bound) < _INFINITY:
+                self.bound = max(self.bound, min(self._outside(bound), self._cutoff))
+
+    def _outside(self, value: float) -> float:
+        return (value + self._constant) * self._factor
+
+    def best_value(self) -> float:
+        value = self._model.getPrimalbound()
+        return min(self._outside(value) if abs(value) < _INFINITY else math.inf, self._cutoff)
+
+    def best_point(self) -> Array | None:
+        """None unless it is below the cutoff."""
+        if self._model.getNSols() == 0:
+            return None
+        solution = self._model.getBestSol()
+        z = np.array([solution[variable] for variable in self.variables])
+        return z if self._outside(self.linear.cost @ z) < self._cutoff else None
+
+    def after_node(self) -> None:
+        self._read_bound()
+        if self._is_over():
+            self.interrupt()
+
+
+class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    def __init__(self, solve: Solve) -> None:
+        self._solve = solve
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(Event.NODESOLVED, self)
+
+    def eventexec(self, _event: Any) -> None:
+        self._solve.guarded(self._solve.after_node, None)

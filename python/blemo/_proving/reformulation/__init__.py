@@ -1,0 +1,1 @@
+"""Both levels as one program, for any solver."""

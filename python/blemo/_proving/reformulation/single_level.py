@@ -1,0 +1,143 @@
+"""Both levels as one program."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blemo._algebra.form import Algebra, Objective, Party, is_convex
+from blemo._checks import Array
+from blemo._proving.reformulation.integer_follower import IntegerFollower
+from blemo._proving.reformulation.kkt import Conditions
+from blemo._proving.reformulation.lattice import step_of
+from blemo._proving.reformulation.products import cancelled, is_switched, product_columns
+from blemo._proving.reformulation.program import Monomials, Program
+from blemo._proving.reformulation.scaling import scaled
+from blemo._proving.scope import obstacle_in
+
+_PARALLEL = 1e-12
+
+
+class SingleLevel(NamedTuple):
+    """The leader's objectives are costs @ z + constants, in units, and are minimised."""
+
+    program: Program
+    costs: Array
+    constants: Array
+    steps: Array  # In which each moves, or 0.
+    units: Array
+    column_units: Array
+    integer_followers: list[IntegerFollower]  # Whose optimality the program leaves out.
+
+    def stated(self, z: Array) -> Array:
+        """xu and xl."""
+        count, program = len(self.column_units), self.program
+        z = np.where(program.whole[:count], np.round(z[:count]), z[:count])
+        return np.clip(z, program.low[:count], program.high[:count]) * self.column_units + 0.0
+
+
+def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True) -> SingleLevel:
+    """It is a relaxation if a follower is beyond proof, since that one then has only its rows."""
+    algebra, column_units, units = scaled(stated)
+    program = Program(algebra.columns)
+    for party in algebra.leader, *algebra.followers:
+        program.add_rows(party.rows.matrix, party.rows.low, party.rows.high)
+    program.propagate()
+
+    objectives = list(algebra.leader.objectives)
+    extra_terms: list[list[tuple[Array, Array]]] = [[] for _ in objectives]
+    integer_followers, identities = [], []
+    is_curved = np.zeros(len(column_units), bool)
+    for follower in algebra.followers:
+        if obstacle_in(algebra, follower):
+            continue
+        if algebra.columns.whole[follower.own].any():
+            integer_followers.append(IntegerFollower(program, algebra, follower))
+            continue
+        conditions = Conditions(program, algebra, follower)
+        ratios, dual = _opposition(algebra, follower), conditions.dual_objective()
+        if ratios is None or dual is None:
+            conditions.add_optimality(relaxes_duality)
+            identities += conditions.identities
+            is_curved[follower.own] = follower.objectives[0].square.diagonal()[follower.own] > 0
+            continue
+        # The leader itself then wants the best duals (Wood, 1993).
+        for k, ratio in enumerate(ratios):
+            objectives[k] = _without(objectives[k], follower.own)
+            extra_terms[k].append((conditions.duals, -ratio * dual))
+
+    for objective, terms in zip(objectives, extra_terms, strict=True):
+        curved = np.pad(is_curved, (0, program.width - len(is_curved)))
+        linear, rest = cancelled(
+            program, Monomials.of(objective.square), identities, curved, deadline
+        )
+        linear[: len(column_units)] += objective.linear
+        terms += [(np.arange(len(linear)), linear), *_as_columns(program, rest)]
+    costs = np.zeros((len(objectives), program.width))
+    for row, terms in zip(costs, extra_terms, strict=True):
+        for columns, coefficients in terms:
+            np.add.at(row, columns, coefficients)
+    return SingleLevel(
+        program,
+        costs,
+        np.array([objective.constant for objective in objectives]),
+        np.array([_step(algebra, objective) for objective in algebra.leader.objectives]),
+        units,
+        column_units,
+        integer_followers,
+    )
+
+
+def _as_columns(program: Program, products: Monomials) -> list[tuple[Array, Array]]:
+    """Columns and their coefficients."""
+    pairs = zip(products.first.tolist(), products.second.tolist(), strict=True)
+    has_column = is_switched(program, products) | np.fromiter(
+        (pair in program.products for pair in pairs), bool
+    )
+    known, rest = products.only(has_column), products.only(~has_column)
+    terms = [(product_columns(program, known), known.coefficients)]
+    if len(rest.first):
+        low, high = program.implied_bounds()
+        with np.errstate(invalid="ignore"):
+            corners = [a[rest.first] * b[rest.second] for a in (low, high) for b in (low, high)]
+            least = np.nan_to_num(rest.coefficients * corners, nan=0, neginf=-np.inf).min(axis=0)
+        floor = 0 if is_convex(rest.square(program.width)) else -np.inf
+        epigraph = program.add_columns(1, max(least.sum(), floor), np.inf)
+        program.epigraphs.append((int(epigraph[0]), rest))
+        terms.append((epigraph, np.ones(1)))
+    return terms
+
+
+def _opposition(algebra: Algebra, follower: Party) -> list[float] | None:
+    """By how much each of the leader's objectives falls as the follower's rises. None if that is
+    not all that the leader sees of it.
+    """
+    own = follower.own
+    if follower.priced or algebra.leader.rows.matrix[:, own].nnz:
+        return None
+    theirs, ratios = follower.objectives[0], []
+    size = theirs.linear[own] @ theirs.linear[own] + theirs.square[own].power(2).sum()
+    for ours in algebra.leader.objectives:
+        overlap = ours.linear[own] @ theirs.linear[own]
+        overlap += ours.square[own].multiply(theirs.square[own]).sum()
+        ratio = max(-overlap / size, 0) if size else 0
+        for a, b in (ours.linear[own], theirs.linear[own]), (ours.square[own], theirs.square[own]):
+            if (abs(a + ratio * b) - _PARALLEL * abs(a)).max() > 0:
+                return None
+        ratios.append(ratio)
+    return ratios
+
+
+def _without(objective: Objective, own: slice) -> Objective:
+    is_kept = np.ones(len(objective.linear))
+    is_kept[own] = 0
+    square = objective.square.multiply(is_kept).multiply(is_kept[:, np.newaxis]).tocsr()
+    square.eliminate_zeros()
+    return Objective(objective.linear * is_kept, objective.constant, square)
+
+
+def _step(algebra: Algebra, objective: Objective) -> float:
+    products = Monomials.of(objective.square)
+    used = np.concatenate([np.flatnonzero(objective.linear), products.first, products.second])
+    if not algebra.columns.whole[used].all():
+        return 0.0
+    return step_of(np.append(objective.linear, products.coefficients))

@@ -1,0 +1,34 @@
+"""Shares a run between the proof and the search. Work is estimated in seconds from counts alone, so
+that a seed gives the same run on any machine.
+"""
+
+from blemo._proving.reformulation.single_level import SingleLevel
+
+STINT = 0.1
+_BEFORE_SEARCH = 1.0  # Of work on one subproblem.
+_OPENING = 100  # Responses, in the search's first generation.
+_FIRST_SHARE, _LEAST_SHARE, _DECAY = 0.25, 0.03, 0.8
+
+
+class Turns:
+    def __init__(self, single: SingleLevel) -> None:
+        entries = single.program.rows().matrix.nnz
+        self._node = 2e-4 + 2e-7 * single.program.width
+        self._iteration = 5e-6 + 5e-9 * entries
+        self._response = (1e-2 if single.integer_followers else 1e-3) * (1 + entries / 4000)
+        self._proved, self._searched = 0.0, 0.0
+        self._share = _FIRST_SHARE  # The search's work, over the proof's.
+
+    def work(self, nodes: int, iterations: int, solves: int) -> float:
+        return nodes * self._node + iterations * self._iteration + solves * self._response
+
+    def note_proof(self, work: float) -> None:
+        self._proved += self._share * work
+
+    def note_search(self, responses: int, has_gained: bool) -> None:
+        self._searched += max(responses, 1) * self._response
+        self._share = 1 if has_gained else max(self._share * _DECAY, _LEAST_SHARE)
+
+    def is_searchs(self, work_on_subproblem: float) -> bool:
+        owed = self._searched or _OPENING * self._response
+        return work_on_subproblem >= _BEFORE_SEARCH and self._proved >= owed
