@@ -149,6 +149,11 @@ void Oracle::learn_leader_from(ConstSpan outputs) {
   Learnt& learnt = learnt_.now;
   if (learnt.is_provisional == 0 || !all_finite(outputs)) return;
   learnt.first_outputs.append(outputs);
+  // They may all be optima that lie on a constraint, and rounding is no sign of its scale.
+  constexpr double kResidue = 1e-10;
+  const Span last = learnt.first_outputs[learnt.first_outputs.size() - 1];
+  std::ranges::replace_if(last.subspan(layout.upper_objectives.size),
+                          [](double value) { return std::abs(value) < kResidue; }, 0.0);
   Matrix sample(outputs.size(), learnt.first_outputs.size());
   for (std::size_t i = 0; i < sample.columns(); ++i)
     sample.write_column(i, learnt.first_outputs[i]);

@@ -7,6 +7,7 @@ Vanderpooten, 2015). The gap is how far a zone reaches beyond the corners.
 
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +15,8 @@ from blemo._checks import Array
 
 RESOLUTION = 1e-6  # Of an objective's size. Values that are closer count as the same.
 _REFUTING = 10  # Resolutions. A row that is further below a corner shows its proof to be wrong.
-_ROUNDING = 1e-2  # Of a resolution. Rows that are closer are one.
+_ROUNDING = 1e-3  # Of a resolution. Rows that are closer are one.
+_TILT = 0.1  # Resolutions, that a row must gain to make up for losing an objective's whole size.
 NEARLY_EFFICIENT = 1e-4  # Of the front's ranges, for a row that counts as proved.
 _MOST_NUMBERS = 4_000_000
 
@@ -79,7 +81,7 @@ class Enclosure:
 
     def claims(self, rows: Array, filters: bool) -> Claims:
         self.drop_refuted(rows)
-        kept = self._distinct(rows) if filters else np.ones(len(rows), bool)
+        kept = self.distinct(rows) if filters else np.ones(len(rows), bool)
         rows = rows[kept]
         bound = np.minimum(self.ideal(), rows.min(axis=0, initial=np.inf))
         if not np.isfinite(bound).any():
@@ -94,12 +96,16 @@ class Enclosure:
         unproved = int(np.count_nonzero(self.reaches(rows, self.corners, rows) > NEARLY_EFFICIENT))
         return Claims(kept, bound, gap if gap < np.inf else None, unproved)
 
-    def _distinct(self, rows: Array) -> NDArray[np.bool_]:
-        resolutions = self.resolutions(rows) * _ROUNDING
-        kept = np.zeros(len(rows), bool)
-        for i in np.argsort((rows / resolutions).sum(axis=1), kind="stable"):
-            kept[i] = not (rows[kept] <= rows[i] + resolutions).all(axis=1).any()
-        return kept
+    def distinct(self, rows: Array) -> NDArray[np.bool_]:
+        """Leaves out each row that is ahead of another only by rounding."""
+        if len(rows) < 2:
+            return np.ones(len(rows), bool)
+        with np.errstate(all="ignore"):
+            counts = np.round((rows - self.offsets) / self.steps)
+        shares = rows / self.resolutions(rows)
+        tilted = shares + _TILT * RESOLUTION * shares.sum(axis=1, keepdims=True)
+        keys = np.where(self.steps > 0, counts, np.round(tilted / _ROUNDING))
+        return np.asarray(moocore.is_nondominated(keys))
 
 
 def scales_of(rows: Array) -> Array:

@@ -84,7 +84,7 @@ class Prover:
             self._has_begun = True
             if oracle.take_starts():
                 return True
-        rows = oracle.front()
+        rows = self._rows(oracle)
         if self._enclosure.drop_refuted(rows):
             self._fail("a response beat SCIP's bound")
         if self._task is None and not self._is_over:
@@ -98,6 +98,10 @@ class Prover:
         else:
             self._search(oracle, rows)
         return True
+
+    def _rows(self, oracle: core.Oracle) -> Array:
+        rows = oracle.front()
+        return np.asarray(rows[self._enclosure.distinct(rows)])
 
     def _begin(self, oracle: core.Oracle) -> None:
         deadline = time.monotonic() + oracle.seconds_left()
@@ -128,7 +132,7 @@ class Prover:
         before = oracle.responses_spent()
         self._has_searched = not oracle.search()
         self._turns.note_search(
-            oracle.responses_spent() - before, not np.array_equal(oracle.front(), rows)
+            oracle.responses_spent() - before, not np.array_equal(self._rows(oracle), rows)
         )
         return not self._has_searched
 
@@ -151,7 +155,7 @@ class Prover:
             self._handed = solve.best_value()
             self._hand_over(oracle, solve, point)
         if status in ("optimal", "infeasible", "close"):
-            self._conclude(solve, oracle.front())
+            self._conclude(solve, self._rows(oracle))
         elif solve.halt is not None or status not in ("userinterrupt", "timelimit"):
             self._break_off(oracle, solve, status, deadline)
         elif status == "timelimit":
@@ -160,7 +164,7 @@ class Prover:
             point = penalised(solve.linear, single.program.pairs, deadline)
             if point is not None:
                 self._hand_over(oracle, solve, point)
-        self._note_gap(oracle.front())
+        self._note_gap(self._rows(oracle))
 
     def _stint(self, oracle: core.Oracle, solve: Solve, deadline: float, is_first: bool) -> str:
         answers, turns = self._answers, self._turns

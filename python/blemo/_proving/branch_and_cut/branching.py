@@ -67,12 +67,15 @@ class PairBranching(pyscipopt.Conshdlr):  # type: ignore[misc]
         best = int(np.maximum(gains, _LEAST_GAIN).prod(axis=1).argmax())
         pair = int(broken[best])
         variables = self._variables[2 * pair : 2 * pair + 2]
-        if any(v.getStatus() in ("MULTAGGR", "FIXED") for v in variables):
+        # SOS1 knows what to do where a plain change of bounds would not serve.
+        if (parent and parent[0] == pair) or any(
+            v.getStatus() in ("MULTAGGR", "FIXED") or not v.getLbLocal() <= 0 <= v.getUbLocal()
+            for v in variables
+        ):
             return Result.FEASIBLE
-        sides = [side for side, v in enumerate(variables) if v.getLbLocal() <= model.feastol()]
-        for side in sides:
+        for side, variable in enumerate(variables):
             gain = gains[best, side]
             child = model.createChild(-gain, model.getLocalEstimate() + gain)
-            model.chgVarUbNode(child, variables[side], max(variables[side].getLbLocal(), 0))
+            (model.chgVarUbNode if variable.getLPSol() > 0 else model.chgVarLbNode)(child, variable, 0)
             self._children[child.getNumber()] = pair, side, bound, products[best, 0]
-        return Result.BRANCHED if sides else Result.CUTOFF
+        return Result.BRANCHED

@@ -17,10 +17,10 @@ from blemo._proving.reformulation.program import Indices
 import os
 
 P = lambda n, d: float(os.environ.get(n, d))
-_ROUNDS = P("ROUNDS", 3)  # Of intersection cuts at a node.
+_ROUNDS = P("ROUNDS", 2)  # Of intersection cuts at a node.
 _ROOT_ROUNDS = P("ROOT", 20)
-_LEAST_EFFICACY = P("EFF", 0.02)
-_CUTS_AT_ONCE = int(P("CUTS", 2))
+_LEAST_EFFICACY = P("EFF", 0.1)
+_CUTS_AT_ONCE = int(P("CUTS", 4))
 _FRAC = P("FRAC", 1)
 _WHOLE = 1e-6
 
@@ -121,7 +121,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
             return result
         low = np.array([link.getLbLocal() for link in self._links])
         high = np.array([link.getUbLocal() for link in self._links])
-        low, high = (np.where(np.abs(end) < 1e19, end, end * np.inf) for end in (low, high))
+        low, high = (np.where(np.abs(end) < 1e19, end, np.copysign(np.inf, end)) for end in (low, high))
         if (answer := self._answer(z)) is None:
             return self._split(z, np.flatnonzero(low < high), low, high)
         cut = follower.value_cut(answer)

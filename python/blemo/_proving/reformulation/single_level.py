@@ -15,6 +15,7 @@ from blemo._proving.reformulation.scaling import scaled
 from blemo._proving.scope import obstacle_in
 
 _PARALLEL = 1e-12
+_RESIDUE = 1e-12  # What a solver leaves of a 0, or beside another whole number.
 
 
 class SingleLevel(NamedTuple):
@@ -31,7 +32,8 @@ class SingleLevel(NamedTuple):
     def stated(self, z: Array) -> Array:
         """xu and xl."""
         count, program = len(self.column_units), self.program
-        z = np.where(program.whole[:count], np.round(z[:count]), z[:count])
+        z, nearest = z[:count], np.round(z[:count])
+        z = np.where(program.whole[:count] | (np.abs(z - nearest) < _RESIDUE), nearest, z)
         return np.clip(z, program.low[:count], program.high[:count]) * self.column_units + 0.0
 
 

@@ -55,6 +55,9 @@ class StatedForm:
         )
 
     def costs_at(self, xu: Array) -> Array | None:
+        if not self.varies("c"):
+            parts = self.at(xu)
+            return None if parts is None else parts.c
         costs = self._model.call("c", xu)
         return None if costs is None else self._as_costs(costs)
 

@@ -21,6 +21,7 @@ _MOST_CHANGED_ENTRIES = 32
 # A larger LP may take seconds, so it is watched for Ctrl-C, at the cost of a call each iteration.
 _MOST_UNWATCHED_ENTRIES = 50_000
 
+_RESIDUE = 1e-12  # What the leader's terms may leave of a limit of 0, once they cancel.
 _MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
 
 _Status = highspy.HighsModelStatus
@@ -166,7 +167,7 @@ class Highs:
         if program.whole.all():
             if (
                 not misses.any()
-                or (misses <= TOLERANCE * (abs(program.matrix) @ abs(rounded))).all()
+                or (misses <= TOLERANCE * (abs(program.matrix) @ abs(rounded)) + _RESIDUE).all()
             ):
                 return Solution(Outcome.PROVED, rounded)
         else:
