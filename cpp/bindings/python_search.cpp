@@ -140,6 +140,8 @@ void PythonSearch::save(const SnapshotWriter& file) const {
 void PythonSearch::load(const SnapshotReader& file) {
   hybrid_.load(file);
   for (auto& [name, values] : committed_) file.section("search").any_numbers(name, values);
+  const py::gil_scoped_acquire gil;
+  search_.attr("load")(to_dict(committed_));
 }
 
 }  // namespace blemo

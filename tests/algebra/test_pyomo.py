@@ -145,8 +145,12 @@ def test_what_cannot_be_read_is_named():
     refused("is a Disjunct", lambda m: m.add_component("either", gdp.Disjunct()))
     refused("pairs", lambda m: {"duals": [m.u]}, TypeError)
     refused(
-        "linear in its own",
-        lambda m: m.add_component("p", pyo.Var()) or {"duals": [(m.p, m.inner[0].limit)]},
+        "duals need a follower without integers",
+        lambda m: (
+            m.add_component("p", pyo.Var())
+            or setattr(m.inner[0].x, "domain", pyo.Integers)
+            or {"duals": [(m.p, m.inner[0].limit)]}
+        ),
     )
     refused(
         "indices differ",

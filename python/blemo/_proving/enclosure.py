@@ -35,6 +35,9 @@ class Enclosure:
         self.steps = np.zeros(objectives)
         self.offsets = np.zeros(objectives)  # A value that the steps reach.
 
+    def set_grid(self, units: Array, steps: Array, offsets: Array) -> None:
+        self.units, self.steps, self.offsets = units, steps, offsets
+
     def note(self, corner: Array) -> None:
         if np.isneginf(corner).any():
             return

@@ -15,7 +15,7 @@ from blemo._proving.enclosure import NEARLY_EFFICIENT, Claims, Enclosure
 from blemo._proving.branch_and_cut.handler import Cutters
 from blemo._proving.penalty import penalised
 from blemo._proving.polishing import polished
-from blemo._proving.relaxation import enclosure_of, leanest, root_bounds
+from blemo._proving.relaxation import leanest, root_bounds
 from blemo._proving.branch_and_cut.scip import Solve
 from blemo._proving.branch_and_cut.signals import Signals
 from blemo._proving.reformulation.single_level import SingleLevel
@@ -51,10 +51,14 @@ class Prover:
         self._gap_so_far: float | None = None
 
     def save(self) -> Mapping[str, Array]:
-        return {"corners": self._enclosure.corners.ravel()}
+        enclosure = self._enclosure
+        grid = np.concatenate([enclosure.units, enclosure.steps, enclosure.offsets])
+        return {"corners": enclosure.corners.ravel(), "grid": grid}
 
     def load(self, state: Mapping[str, Array]) -> None:
         """What has been proved since stays true."""
+        if not self._has_begun:
+            self._enclosure.set_grid(*state["grid"].reshape(3, self._objectives))
         for corner in state["corners"].reshape(-1, self._objectives):
             self._enclosure.note(corner)
 
@@ -93,7 +97,7 @@ class Prover:
         if self._is_over:
             # What cannot be proved is still searched.
             return bool(self._trouble) and not self._has_searched and self._search(oracle, rows)
-        if self._has_searched or not self._turns.is_searchs(self._work):
+        if self._has_searched or not self._turns.is_searchs(self._work, len(rows) > 0):
             self._prove(oracle, rows)
         else:
             self._search(oracle, rows)
@@ -106,8 +110,7 @@ class Prover:
     def _begin(self, oracle: core.Oracle) -> None:
         deadline = time.monotonic() + oracle.seconds_left()
         self._single = single = leanest(self._algebra, deadline)
-        corners, self._enclosure = self._enclosure.corners, enclosure_of(single)
-        self.load({"corners": corners})
+        self._enclosure.set_grid(*single.grid())
         self._cutters = [Cutters(own, single.program.width) for own in single.integer_followers]
         self._turns = Turns(single)
         # A front of whole numbers is completed, unless a coarse one was asked for.

@@ -31,7 +31,8 @@ class Relaxation:
         now = time.monotonic()
         deadline = now + _SHARE_OF_TIME * (deadline - now)
         single = single_level(algebra, deadline)
-        self._enclosure = enclosure_of(single)
+        self._enclosure = Enclosure(len(single.costs))
+        self._enclosure.set_grid(*single.grid())
         linear, axes = single.program.linear_part(), np.eye(len(single.costs))
         points = []
         for k, cost in enumerate(single.costs):
@@ -65,13 +66,6 @@ def _with_followers(single: SingleLevel, cost: Array, weight: float) -> Array:
     return cost
 
 
-def enclosure_of(single: SingleLevel) -> Enclosure:
-    enclosure = Enclosure(len(single.costs))
-    enclosure.units, enclosure.steps = single.units, single.steps * single.units
-    enclosure.offsets = single.constants * single.units
-    return enclosure
-
-
 def root_bounds(single: SingleLevel, deadline: float) -> Array:
     """Of each objective, by an LP, in the program's units."""
     linear = single.program.linear_part()
@@ -92,7 +86,7 @@ def leanest(algebra: Algebra, deadline: float) -> SingleLevel:
     lean = single_level(algebra, deadline, relaxes_duality=False)
     tight, loose = root_bounds(full, deadline), root_bounds(lean, deadline)
     for k, cost in enumerate(lean.costs):
-        if tight[k] > loose[k] + 1e-6 * abs(tight[k]) > -np.inf:
+        if loose[k] > -np.inf and tight[k] - loose[k] > 1e-6 * abs(loose[k]):
             point = penalised(lean.program.linear_part().but(cost=cost), lean.program.pairs, deadline)
             gap = 0 if point is None else cost @ point + lean.constants[k] - loose[k]
             if tight[k] - loose[k] > _WORTH_ITS_ROWS * gap:

@@ -29,6 +29,8 @@ class Turns:
         self._searched += max(responses, 1) * self._response
         self._share = 1 if has_gained else max(self._share * _DECAY, _LEAST_SHARE)
 
-    def is_searchs(self, work_on_subproblem: float) -> bool:
+    def is_searchs(self, work_on_subproblem: float, has_rows: bool) -> bool:
+        if not has_rows:
+            self._share = 1
         owed = self._searched or _OPENING * self._response
         return work_on_subproblem >= _BEFORE_SEARCH and self._proved >= owed

@@ -56,6 +56,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         self._variables: list[Any] = []
         self._node, self._rounds = -1, 0
         self._tried: set[bytes] = set()
+        self._offers: list[Array] = []
         self.calls = 0
 
     def conslock(self, _constraint: Any, kind: Any, positive: int, negative: int) -> None:
@@ -78,7 +79,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         return {"result": self._host.guarded(lambda: self._enforce(False), Result.CUTOFF)}
 
     def conssepalp(self, *_arguments: Any) -> dict[str, Any]:
-        return {"result": self._host.guarded(self._separate, Result.DIDNOTRUN)}
+        return {"result": self._host.guarded(self._separate, Result.CUTOFF)}
 
     def _check(self, solution: Any) -> Any:
         if self.model.getSolObjVal(solution) > self.model.getPrimalbound():
@@ -86,7 +87,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         z = np.array([solution[variable] for variable in self._host.variables])
         if self._intersection and self._intersection.is_inside(self._intersection.depths(z)):
             return Result.INFEASIBLE
-        answer = self._answers.at(self._follower, z)
+        answer = self._answer(z)
         is_optimal = answer is not None and not self._is_broken(self._follower.value_cut(answer), z)
         return Result.FEASIBLE if is_optimal else Result.INFEASIBLE
 
@@ -95,6 +96,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         return bool(cut.excess(z) > 2 * self.model.feastol() * max(abs(cut.limit), 1))
 
     def _separate(self) -> Any:
+        self._submit_offers()
         if not (self._interdiction or (self._intersection and _FRAC)):
             return Result.DIDNOTRUN
         self.calls += 1
@@ -106,6 +108,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         if not cuts and np.abs(links - np.round(links)).max() < _WHOLE:
             if (answer := self._answer(z)) is not None:
                 cuts = [self._interdiction.from_answer(answer, z)]
+                self._submit_offers()
         cuts = [cut for cut in cuts if self._is_broken(cut, z)]
         return self._add(cuts, False) if cuts else Result.DIDNOTFIND
 
@@ -122,7 +125,9 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         low = np.array([link.getLbLocal() for link in self._links])
         high = np.array([link.getUbLocal() for link in self._links])
         low, high = (np.where(np.abs(end) < 1e19, end, np.copysign(np.inf, end)) for end in (low, high))
-        if (answer := self._answer(z)) is None:
+        answer = self._answer(z)
+        self._submit_offers()
+        if answer is None:
             return self._split(z, np.flatnonzero(low < high), low, high)
         cut = follower.value_cut(answer)
         if not self._is_broken(cut, z):
@@ -151,8 +156,13 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         point[self._products[:, 0]] = point[self._products[:, 1:]].prod(axis=1)
         if (key := point.tobytes()) not in self._tried:
             self._tried.add(key)
-            self._host.offer(point)
+            self._offers.append(point)
         return answer
+
+    def _submit_offers(self) -> None:
+        """SCIP takes none while it checks a solution, or once a node has children."""
+        while self._offers:
+            self._host.offer(self._offers.pop())
 
     def _intersect(self, z: Array, is_whole: bool) -> Any:
         model = self.model

@@ -20,6 +20,7 @@ _SETTINGS = {
     "misc/catchctrlc": False,
     "timing/clocktype": 2,  # The wall clock, which is much cheaper to read.
     "misc/usesymmetry": 0,
+    "estimation/ssg/nmaxsubtrees": 0,  # It crashes if the best value changes beside new children.
     "propagating/probing/maxprerounds": 0,
 }
 _FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
@@ -32,6 +33,9 @@ _BESIDE_A_HANDLER = {
     "presolving/donotmultaggr": True,
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
+    # Its points are seldom solutions, but the follower's answers to them are.
+    "heuristics/fracdiving/freq": 10,
+    "heuristics/fracdiving/freqofs": 0,
 }
 _INFINITY = 1e19
 

@@ -29,6 +29,10 @@ class SingleLevel(NamedTuple):
     column_units: Array
     integer_followers: list[IntegerFollower]  # Whose optimality the program leaves out.
 
+    def grid(self) -> tuple[Array, Array, Array]:
+        """Each objective's unit, its step, and a value that the steps reach."""
+        return self.units, self.steps * self.units, self.constants * self.units
+
     def stated(self, z: Array) -> Array:
         """xu and xl."""
         count, program = len(self.column_units), self.program
