@@ -41,6 +41,7 @@ nav:
       - pessimism.md
   - Running:
       - algorithms.md
+      - proofs.md
       - results.md
       - trust.md
       - costly-models.md

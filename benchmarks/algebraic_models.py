@@ -136,7 +136,7 @@ class Grid:
         return model
 
     def longest(self, most):
-        """By the MILP of Israeli and Wood (2002), over the arcs' switches and the nodes' distances."""
+        """By the MILP of Israeli and Wood (2002), over switches and distances."""
         from scipy import optimize
 
         count = len(self.arcs)

@@ -117,7 +117,8 @@ def generate(seed):
         some_rows(random.integers(3), ~is_own | is_coupled),
         some_rows(random.integers(1, 4), is_own | is_linked),
         numbers(count, n + m),
-        random.choice([-1, 0, 1, 2], (count, 1, 1)) * prices + numbers(count, n, m) * (is_priced and random.random() < 0.3),
+        random.choice([-1, 0, 1, 2], (count, 1, 1)) * prices
+        + numbers(count, n, m) * (is_priced and random.random() < 0.3),
         numbers(random.integers(2, 4) if kind == "trade-offs" else 1, m),
         prices,
         root.T @ root,
@@ -132,7 +133,11 @@ def _interdict(program, random, sizes):
     program.bounds[:] = 0, 1
     program.bounds[n:, 1] = random.choice([1, 1, 1, 2], n) if n < 6 else 1
     gains, weights = sizes[0] * random.choice([1, 1, 1, -1], n), sizes[1 : random.integers(2, 4)]
-    program.rows = np.append(sizes[3], 0 * gains)[np.newaxis], np.array([-np.inf]), 0.4 * sizes[3:].sum(axis=1)
+    program.rows = (
+        np.append(sizes[3], 0 * gains)[np.newaxis],
+        np.array([-np.inf]),
+        0.4 * sizes[3:].sum(axis=1),
+    )
     matrix, high = np.hstack([0 * weights, weights]), 0.5 * weights.sum(axis=1)
     program.costs[0] = -gains
     if random.random() < 0.3:
@@ -160,17 +165,37 @@ def solutions(program, weights):
     found = []
     if program.whole[n:].any():
         for x in _grid(program.bounds[:n]):
-            boxes = [_fixing(program, fixed, np.append(x, y)) for y in _grid(program.bounds[fixed[n:]])]
+            boxes = [
+                _fixing(program, fixed, np.append(x, y)) for y in _grid(program.bounds[fixed[n:]])
+            ]
             cost = np.append(0 * x, program.costs[0])
-            answers = [z for box in boxes if (z := _lp(cost, box, program.followers_rows)) is not None]
+            answers = [
+                z for box in boxes if (z := _lp(cost, box, program.followers_rows)) is not None
+            ]
             if answers:
-                best = cost[np.newaxis], np.array([-np.inf]), np.array([min(answers @ cost) + 1e-10])
+                best = (
+                    cost[np.newaxis],
+                    np.array([-np.inf]),
+                    np.array([min(answers @ cost) + 1e-10]),
+                )
                 every = program.rows, program.followers_rows, best
-                found += [_lp(w @ program.objectives, box, *every) for box in boxes for w in weights]
+                found += [
+                    _lp(w @ program.objectives, box, *every) for box in boxes for w in weights
+                ]
     else:
         for box, *every in _pieces(program):
-            found += [_lp(np.pad(w @ program.objectives, (0, len(box) - len(program.whole))), box, *every, whole=fixed) for w in weights]
-    return np.reshape([z[: len(program.whole)] for z in found if z is not None], (-1, len(program.whole)))
+            found += [
+                _lp(
+                    np.pad(w @ program.objectives, (0, len(box) - len(program.whole))),
+                    box,
+                    *every,
+                    whole=fixed,
+                )
+                for w in weights
+            ]
+    return np.reshape(
+        [z[: len(program.whole)] for z in found if z is not None], (-1, len(program.whole))
+    )
 
 
 def _grid(bounds):
@@ -190,12 +215,20 @@ def _meets(limits, z):
 
 def _lp(cost, box, *limits, whole=()):
     constraints = [
-        optimize.LinearConstraint(np.pad(matrix, ((0, 0), (0, len(box) - matrix.shape[1]))), low, high)
+        optimize.LinearConstraint(
+            np.pad(matrix, ((0, 0), (0, len(box) - matrix.shape[1]))), low, high
+        )
         for matrix, low, high in limits
         if len(matrix)
     ]
     is_whole = np.isin(np.arange(len(box)), whole)
-    return optimize.milp(cost, constraints=constraints, bounds=optimize.Bounds(*box.T), integrality=is_whole, options={"mip_rel_gap": 0}).x
+    return optimize.milp(
+        cost,
+        constraints=constraints,
+        bounds=optimize.Bounds(*box.T),
+        integrality=is_whole,
+        options={"mip_rel_gap": 0},
+    ).x
 
 
 def _whole_solutions(program):
@@ -227,8 +260,14 @@ def _pieces(program):
         for active in map(list, itertools.combinations(range(len(limits)), size)):
             if size and np.linalg.matrix_rank(matrix[active, n:]) < size:
                 continue
-            slopes = np.hstack([program.prices.T, program.curvature, -matrix[active, n:].T, program.costs.T])
-            box = [*program.bounds, *[(0, np.inf)] * size, *[(1, np.inf if count > 1 else 1)] * count]
+            slopes = np.hstack(
+                [program.prices.T, program.curvature, -matrix[active, n:].T, program.costs.T]
+            )
+            box = [
+                *program.bounds,
+                *[(0, np.inf)] * size,
+                *[(1, np.inf if count > 1 else 1)] * count,
+            ]
             tight = matrix[active], limits[active], limits[active]
             level = slopes, np.zeros(m), np.zeros(m)
             yield np.array(box), program.rows, program.followers_rows, tight, level
@@ -247,7 +286,11 @@ def _priced_solutions(program, weights):
     found = []
     for y in vertices:
         box, steps = _fixing(program, np.arange(n, n + m), y), vertices - y
-        is_best = steps @ program.prices.T, -steps @ program.costs[0] - 1e-11, np.full(len(steps), np.inf)
+        is_best = (
+            steps @ program.prices.T,
+            -steps @ program.costs[0] - 1e-11,
+            np.full(len(steps), np.inf),
+        )
         for w in weights:
             cost = w @ (program.objectives + np.pad(program.products @ y, ((0, 0), (0, m))))
             found.append(_lp(cost, box, program.rows, is_best, whole=np.flatnonzero(program.whole)))

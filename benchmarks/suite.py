@@ -143,6 +143,27 @@ def solved_tariff(seed):
     return model, model.optimum()[1]
 
 
+def bids(buses, hours, responses):
+    """Its error is the share of `Exact`'s best profit that is missed."""
+
+    def trial(seed):
+        market, best = solved_market(buses, hours, seed % 4)
+        options = {"max_responses": responses}
+        return Trial(market.by_functions(), lambda result: 1 - result.F[0, 0] / best, options)
+
+    return trial
+
+
+@functools.cache
+def solved_market(buses, hours, seed):
+    from algebraic_models import problem_of
+    from bidding import Market
+
+    market = Market(buses, hours, seed)
+    best = minimize(problem_of(market.in_pyomo()), seed=1, callback=lambda s: s.generation >= 30)
+    return market, best.F[0, 0]
+
+
 def cheapest_hours(model):
     """A tariff whose household sorts the hours, which is far quicker than linprog."""
 
@@ -459,6 +480,7 @@ FAMILIES = {
         "solve": tariff(cheapest_hours, 600),
         "black box": tariff(searched_household, 60),
     },
+    "bidding": {"6 buses": bids(6, 12, 200), "12 buses": bids(12, 6, 300)},
     "integers": {
         "15 items": interdiction(15, Interdiction.with_solve, max_responses=150),
         "20 items": interdiction(20, Interdiction.with_solve, max_responses=400),

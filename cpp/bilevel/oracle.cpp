@@ -152,8 +152,9 @@ void Oracle::learn_leader_from(ConstSpan outputs) {
   // They may all be optima that lie on a constraint, and rounding is no sign of its scale.
   constexpr double kResidue = 1e-10;
   const Span last = learnt.first_outputs[learnt.first_outputs.size() - 1];
-  std::ranges::replace_if(last.subspan(layout.upper_objectives.size),
-                          [](double value) { return std::abs(value) < kResidue; }, 0.0);
+  std::ranges::replace_if(
+      last.subspan(layout.upper_objectives.size),
+      [](double value) { return std::abs(value) < kResidue; }, 0.0);
   Matrix sample(outputs.size(), learnt.first_outputs.size());
   for (std::size_t i = 0; i < sample.columns(); ++i)
     sample.write_column(i, learnt.first_outputs[i]);

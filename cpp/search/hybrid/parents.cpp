@@ -144,6 +144,11 @@ void Parents::sample_anywhere(Solution child, Random& random, double serial) con
   draw_weights(child, random);
 }
 
+void Parents::set_level(Solution child, std::size_t variable, double share) const {
+  if (!upper.is_wide(variable) && !upper.unordered[variable])
+    child.xu()[variable] = upper.at(variable, share);
+}
+
 void Parents::draw_weights(Solution child, Random& random) {
   for (double& weight : child.weights()) weight = -std::log(1 - random.uniform());
 }

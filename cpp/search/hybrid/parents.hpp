@@ -38,6 +38,8 @@ class Parents {
   void nudge(Solution child, Level level, double step_size, Random& random) const;
   // A few variables of the leader's follow an even sequence, if `serial` is a place in it.
   void sample_anywhere(Solution child, Random& random, double serial = -1) const;
+  // To that share of its range, if its bounds tell its size.
+  void set_level(Solution child, std::size_t variable, double share) const;
   static void draw_weights(Solution child, Random& random);  // Evenly, once they are made valid.
   void make_valid(Solution child) const;
 

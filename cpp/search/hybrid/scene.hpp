@@ -21,6 +21,7 @@ struct Situation {
   // Of the follower's, among which the leader chooses.
   bool has_trade_offs() const { return problem.leaders_weights() > 1; }
   bool has_continuous_leader() const { return !leader().space.movable(false).empty(); }
+  bool has_many_variables() const { return leader().space.movable(false).size() >= 10; }
   std::size_t leaders_integers() const { return leader().space.movable(true).size(); }
   // Whether a descent has any variable to move.
   bool can_descend() const { return has_continuous_leader() || has_trade_offs(); }

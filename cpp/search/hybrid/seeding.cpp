@@ -2,6 +2,7 @@
 
 #include "bilevel/admission.hpp"
 #include "bilevel/induced_problem.hpp"
+#include "runtime/switch.hpp"
 #include "scaling/features.hpp"
 #include "search/hybrid/agenda.hpp"
 
@@ -15,6 +16,9 @@ struct SeedTuning {
   // An archive of fewer rows asks for a coarse front, and gets fewer seeds, down to a share.
   static constexpr double kRowsForAllSeeds = 400;
   static constexpr double kLeastShareOfSeeds = 0.25;
+  // Random points of many variables all have about the same mean. So two in three of the first
+  // seeds lie on the diagonal, at these shares of the ranges.
+  static constexpr std::array kLevels = {0.5, 0.75, 0.25, 1.0, 0.625, 0.375, 0.875, 0.125};
   // After the first seed, the opening takes at most one part in so many of what is left.
   static constexpr std::int64_t kUpperParts = 2;
   static constexpr std::int64_t kLowerParts = 12;
@@ -27,6 +31,12 @@ Oracle::Request propose_seed(const Seeding& seeding, std::size_t number, Solutio
   const Vector no_spans;
   const Parents parents(scene.problem, scene.responder, scene.population, scene.archive, no_spans);
   parents.sample_anywhere(seed, random, serial_of(static_cast<double>(number), run.seed));
+  const std::size_t drawn = number - std::min(number, run.initial.size());
+  if (scene.has_many_variables() && drawn % 3 > 0 && drawn / 3 < SeedTuning::kLevels.size() / 2 &&
+      is_on<"diagonal_seeds">()) {
+    for (std::size_t v = 0; v < seed.xu().size(); ++v)
+      parents.set_level(seed, v, SeedTuning::kLevels[drawn - drawn / 3 - 1]);
+  }
   parents.make_valid(seed);
   seeding.limits.fit(seed.xu(), random);
   if (number < run.initial.size()) assign(seed.variables(), run.initial[number]);

@@ -74,7 +74,9 @@ def _parser() -> argparse.ArgumentParser:
     solve = command(commands.solve)
     solve.add_argument("problem", help=_PROBLEM_HELP)
     solve.add_argument(
-        "--algorithm", metavar="hybrid|surrogate|exact|blemo", help="default: by the problem and the caps"
+        "--algorithm",
+        metavar="hybrid|surrogate|exact|blemo",
+        help="default: by the problem and the caps",
     )
     solve.add_argument(
         "--batch-size", type=int, metavar="N", help="use Surrogate, with N responses at once"

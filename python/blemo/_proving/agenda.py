@@ -23,7 +23,7 @@ class FrontAgenda:
     """First each objective's best, and then always the zone that reaches furthest.
 
     Where all objectives but one move in steps, a zone is swept by an epsilon constraint. Otherwise
-    its deepest point is sought (Pascoletti and Serafini, 1984), and then the best that dominates it.
+    its deepest point is sought (Pascoletti and Serafini, 1984), and then one that dominates it.
     """
 
     def __init__(self, enclosure: Enclosure, gap: float, is_finite: bool) -> None:

@@ -51,7 +51,13 @@ class Enclosure:
 
     def resolutions(self, rows: Array) -> Array:
         sizes = np.maximum(np.abs(rows).max(axis=0, initial=0), self.units)
-        return np.asarray(np.where(self.steps > 0, np.minimum(self.steps / 4 / _REFUTING, RESOLUTION * sizes), RESOLUTION * sizes))
+        return np.asarray(
+            np.where(
+                self.steps > 0,
+                np.minimum(self.steps / 4 / _REFUTING, RESOLUTION * sizes),
+                RESOLUTION * sizes,
+            )
+        )
 
     def drop_refuted(self, rows: Array) -> bool:
         """Returns whether there were any."""

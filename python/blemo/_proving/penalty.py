@@ -52,7 +52,7 @@ def _best_piece(
         found = highs.solve(linear.but(low=low, high=high), z, deadline)
         if found.outcome != Outcome.PROVED or linear.cost @ found.x >= best - TOLERANCE:
             break
-        z, best = found.x, linear.cost @ found.x
+        z, best = found.x, float(linear.cost @ found.x)
         gains = found.duals[zeros] * np.where(linear.high[zeros] > 0, 1, -1) < -TOLERANCE
         sides = np.where(gains & (np.abs(z[pairs]).max(axis=1) <= TOLERANCE), 1 - sides, sides)
     return z

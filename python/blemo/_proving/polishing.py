@@ -48,7 +48,9 @@ def _piece(single: SingleLevel, linear: LinearProgram, z: Array) -> LinearProgra
     pairs = program.pairs
     zeros = pairs[np.arange(len(pairs)), np.abs(z[pairs]).argmin(axis=1)]
     piece.low[zeros] = piece.high[zeros] = 0
-    rows, lows, highs = [], [], []
+    rows: list[Array] = []
+    lows: list[float] = []
+    highs: list[float] = []
     for first, second in program.curved_products:
         held, other = (first, second) if linear.whole[first] else (second, first)
         piece.low[held] = piece.high[held] = z[held]
@@ -57,7 +59,7 @@ def _piece(single: SingleLevel, linear: LinearProgram, z: Array) -> LinearProgra
         lows, highs = [*lows, 0.0], [*highs, 0.0]
     for follower in single.integer_followers:
         for cut in follower.cuts_that_hold_at(z):
-            rows.append(np.bincount(cut.columns, cut.coefficients, len(z)))
+            rows.append(np.bincount(cut.columns, cut.coefficients, len(z)).astype(float))
             lows, highs = [*lows, -np.inf], [*highs, cut.limit]
     return piece.with_rows(np.array(rows), np.array(lows), np.array(highs))
 

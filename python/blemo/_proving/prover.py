@@ -11,15 +11,16 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._proving.agenda import FrontAgenda, Task
 from blemo._proving.branch_and_cut.answers import Answers, Halt
-from blemo._proving.enclosure import NEARLY_EFFICIENT, Claims, Enclosure
 from blemo._proving.branch_and_cut.handler import Cutters
-from blemo._proving.penalty import penalised
-from blemo._proving.polishing import polished
-from blemo._proving.relaxation import leanest, root_bounds
 from blemo._proving.branch_and_cut.scip import Solve
 from blemo._proving.branch_and_cut.signals import Signals
+from blemo._proving.enclosure import NEARLY_EFFICIENT, Claims, Enclosure
+from blemo._proving.penalty import penalised
+from blemo._proving.polishing import polished
 from blemo._proving.reformulation.single_level import SingleLevel
 from blemo._proving.reformulation.subproblem import Subproblem
+from blemo._proving.relaxation import leanest, root_bounds
+from blemo._proving.scope import has_curved_front, has_finite_front
 from blemo._proving.turns import STINT, Turns
 
 MOST_ZONES = 1000  # Of a front that need not be finite.
@@ -34,8 +35,8 @@ class Prover:
         self._algebra = algebra
         self.starts = np.empty((0, len(algebra.columns.low)))
         self._objectives = len(algebra.leader.objectives)
-        self._is_finite = bool(algebra.columns.whole[: algebra.leaders].all())
         self._gap = gap
+        self._most_zones = MOST_ROWS if has_finite_front(algebra) else MOST_ZONES
         self._enclosure = Enclosure(self._objectives)
         self._single: SingleLevel | None = None
         self._answers, self._signals = Answers(), Signals()
@@ -113,8 +114,8 @@ class Prover:
         self._enclosure.set_grid(*single.grid())
         self._cutters = [Cutters(own, single.program.width) for own in single.integer_followers]
         self._turns = Turns(single)
-        # A front of whole numbers is completed, unless a coarse one was asked for.
-        is_completed = self._is_finite and self._gap <= NEARLY_EFFICIENT
+        # A finite front is completed, unless a coarse one was asked for.
+        is_completed = not has_curved_front(self._algebra) and self._gap <= NEARLY_EFFICIENT
         self._agenda = FrontAgenda(self._enclosure, 0 if is_completed else self._gap, is_completed)
         self._tried = False
         if self._objectives > 1:
@@ -126,9 +127,12 @@ class Prover:
         if self._enclosure.is_empty():
             return None
         if self._objectives > 1:
-            is_full = len(rows) >= MOST_ROWS if self._is_finite else self._agenda.zones_tried >= MOST_ZONES
+            is_full = self._agenda.zones_tried >= self._most_zones
             return None if is_full else self._agenda.next(rows)
-        is_done, self._tried = self._tried or rows.min(initial=np.inf) <= self._enclosure.ideal()[0], True
+        is_done, self._tried = (
+            self._tried or rows.min(initial=np.inf) <= self._enclosure.ideal()[0],
+            True,
+        )
         return None if is_done else Task(Subproblem(np.ones(1), np.full(1, np.inf)), np.inf, 0)
 
     def _search(self, oracle: core.Oracle, rows: Array) -> bool:
@@ -141,7 +145,8 @@ class Prover:
 
     def _prove(self, oracle: core.Oracle, rows: Array) -> None:
         task, single = self._task, self._single
-        assert task is not None and single is not None
+        assert task is not None
+        assert single is not None
         seconds = oracle.seconds_left() - self._reserve
         deadline = time.monotonic() + seconds
         if is_new := self._solve is None:

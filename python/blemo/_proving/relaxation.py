@@ -87,7 +87,9 @@ def leanest(algebra: Algebra, deadline: float) -> SingleLevel:
     tight, loose = root_bounds(full, deadline), root_bounds(lean, deadline)
     for k, cost in enumerate(lean.costs):
         if loose[k] > -np.inf and tight[k] - loose[k] > 1e-6 * abs(loose[k]):
-            point = penalised(lean.program.linear_part().but(cost=cost), lean.program.pairs, deadline)
+            point = penalised(
+                lean.program.linear_part().but(cost=cost), lean.program.pairs, deadline
+            )
             gap = 0 if point is None else cost @ point + lean.constants[k] - loose[k]
             if tight[k] - loose[k] > _WORTH_ITS_ROWS * gap:
                 return full

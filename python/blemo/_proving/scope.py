@@ -44,3 +44,20 @@ def obstacle_in(algebra: Algebra, follower: Party) -> str | None:
             "its optimum need not exist"
         )
     return None
+
+
+def has_finite_front(algebra: Algebra) -> bool:
+    """For certain: all of its objectives but one have whole variables alone."""
+    whole = algebra.columns.whole
+    loose = [
+        not (whole[objective.linear != 0].all() and whole[objective.square.indices].all())
+        for objective in algebra.leader.objectives
+    ]
+    return sum(loose) <= 1
+
+
+def has_curved_front(algebra: Algebra) -> bool:
+    """As a rule. A leader with whole variables has a curve only along a follower's ties."""
+    has_trade_offs = any(len(follower.objectives) > 1 for follower in algebra.followers)
+    is_discrete = algebra.columns.whole[: algebra.leaders].all() and not has_trade_offs
+    return not is_discrete and not has_finite_front(algebra)

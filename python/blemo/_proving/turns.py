@@ -7,12 +7,13 @@ from blemo._proving.reformulation.single_level import SingleLevel
 STINT = 0.1
 _BEFORE_SEARCH = 1.0  # Of work on one subproblem.
 _OPENING = 100  # Responses, in the search's first generation.
-_FIRST_SHARE, _LEAST_SHARE, _DECAY = 0.25, 0.03, 0.8
+_LEAST_SHARE, _FIRST_SHARE, _MOST_SHARE = 0.03, 0.2, 0.6
+_DECAY = 0.8
 
 
 class Turns:
     def __init__(self, single: SingleLevel) -> None:
-        entries = single.program.rows().matrix.nnz
+        entries: int = single.program.rows().matrix.nnz
         self._node = 2e-4 + 2e-7 * single.program.width
         self._iteration = 5e-6 + 5e-9 * entries
         self._response = (1e-2 if single.integer_followers else 1e-3) * (1 + entries / 4000)
@@ -27,7 +28,7 @@ class Turns:
 
     def note_search(self, responses: int, has_gained: bool) -> None:
         self._searched += max(responses, 1) * self._response
-        self._share = 1 if has_gained else max(self._share * _DECAY, _LEAST_SHARE)
+        self._share = _MOST_SHARE if has_gained else max(self._share * _DECAY, _LEAST_SHARE)
 
     def is_searchs(self, work_on_subproblem: float, has_rows: bool) -> bool:
         if not has_rows:

@@ -291,7 +291,9 @@ def load(path: PathLike) -> Result:
             body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
         if body.get("bound") is not None:
             bound = np.array(body["bound"], dtype=float).reshape(widths["F"])
-            body["bound"] = np.where(np.isnan(bound), np.where(body["maximize"], np.inf, -np.inf), bound)
+            body["bound"] = np.where(
+                np.isnan(bound), np.where(body["maximize"], np.inf, -np.inf), bound
+            )
         if body.get("optimality_gap") is not None:
             body["optimality_gap"] = float(body["optimality_gap"])
         if body.get("evidence") is not None:

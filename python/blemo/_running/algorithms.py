@@ -55,7 +55,9 @@ class Hybrid(Algorithm):
         _check_whole(self, "max_generations", 0, checks.MAX_GENERATIONS)
         _check_whole(self, "patience", 1, checks.MAX_GENERATIONS)
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
+    def _method(
+        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+    ) -> core.Method:
         self._require_room(evaluator, "population_size")
         return core.hybrid_method(evaluator, run, **asdict(self))
 
@@ -87,7 +89,9 @@ class Surrogate(Algorithm):
     def __post_init__(self) -> None:
         _check_whole(self, "batch_size", 1, checks.MAX_BATCH)
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
+    def _method(
+        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+    ) -> core.Method:
         self._require_room(evaluator, "batch_size")
         return core.surrogate_method(evaluator, run, self.batch_size, self.archive_size)
 
@@ -120,8 +124,8 @@ class Exact(Algorithm):
     `Result.optimality_gap`.
 
     Attributes:
-        gap: The `Result.optimality_gap` at which it stops. Up to the default, the front of a leader
-            whose variables are all integers is completed.
+        gap: The `Result.optimality_gap` at which it stops. Up to the default, a finite front is
+            completed.
     """
 
     gap: float = 1e-4
@@ -212,7 +216,9 @@ class BLEMO(Algorithm):
                 f"not {self.upper_size}; try upper_size={nearest}"
             )
 
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
+    def _method(
+        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+    ) -> core.Method:
         constraints = sum(s.inequalities + s.equalities for s in map(evaluator.shape, (0, 1)))
         self._require_room(evaluator, "upper_size", constraints)
         return core.blemo_method(evaluator, run, **asdict(self))
@@ -249,7 +255,12 @@ class BLEMO(Algorithm):
                 )
 
 
-ALGORITHMS: dict[str, type[Algorithm]] = {"hybrid": Hybrid, "surrogate": Surrogate, "exact": Exact, "blemo": BLEMO}
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    "hybrid": Hybrid,
+    "surrogate": Surrogate,
+    "exact": Exact,
+    "blemo": BLEMO,
+}
 
 _GAP_OF_A_CURVE = 5e-3  # About a hundred rows. `Exact`'s own default would take thousands.
 _MOST_MODELLED_VARIABLES = 30
@@ -265,7 +276,7 @@ def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     """By the problem and the caps alone, so that a seed gives the same run on any machine."""
     problem, lower = connection.problem, connection.problem.lower
     if algebra_of(problem) is not None:
-        return _default_for_algebra(problem, len(connection.signs[0]))
+        return _default_for_algebra(problem)
     if problem.upper.jac is not None or _movable(problem) > _MOST_MODELLED_VARIABLES:
         return Hybrid()
     _, evaluations, responses = (cap or math.inf for cap in caps)
@@ -284,14 +295,15 @@ def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     return Surrogate() if is_black_box and is_costly and has_wide_front else Hybrid()
 
 
-def _default_for_algebra(problem: Problem, objectives: int) -> Algorithm:
+def _default_for_algebra(problem: Problem) -> Algorithm:
     if obstacle := _obstacle_to_proof(problem):
         need = f"Exact cannot take {obstacle}"
     elif importlib.util.find_spec("pyscipopt") is None:
         need = "a proof needs PySCIPOpt, which the extra blemo[exact] brings"
     else:
-        is_curve = objectives > 1 and not all(problem.upper.integrality)
-        return Exact(gap=_GAP_OF_A_CURVE) if is_curve else Exact()
+        from blemo._proving.scope import has_curved_front
+
+        return Exact(gap=_GAP_OF_A_CURVE) if has_curved_front(algebra_of(problem)) else Exact()
     warnings.warn(
         f"this problem is searched, and not proved: {need}. Pass blemo.Hybrid() to search quietly",
         stacklevel=4,
@@ -317,5 +329,6 @@ def with_defaults(stored: Mapping[str, Any], algorithm: Algorithm) -> dict[str, 
 def require_algorithm(algorithm: object, what: str) -> None:
     if not isinstance(algorithm, Algorithm):
         raise TypeError(
-            f"{what} must be blemo.Hybrid(), blemo.Surrogate(), blemo.Exact() or blemo.BLEMO(), not {algorithm!r}"
+            f"{what} must be blemo.Hybrid(), blemo.Surrogate(), blemo.Exact() or "
+            f"blemo.BLEMO(), not {algorithm!r}"
         )

@@ -38,7 +38,9 @@ class Algorithm(ABC):
     _is_certified: ClassVar[bool] = True
 
     @abstractmethod
-    def _method(self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None) -> core.Method:
+    def _method(
+        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+    ) -> core.Method:
         """A `Search` in Python becomes one through `core.python_method`."""
 
     def _proof(self, problem: Problem, deadline: float) -> Proof | None:

@@ -149,7 +149,14 @@ def minimize(
             warnings.warn(advice, stacklevel=2)
         kept = None if database is None else Storage(database, connection, call_timeout)
         run = Run(
-            connection, algorithm, seed, threads, caps, starts, kept.journal if kept else None, deadline
+            connection,
+            algorithm,
+            seed,
+            threads,
+            caps,
+            starts,
+            kept.journal if kept else None,
+            deadline,
         )
         if store:
             store.attach(run.method, connection, algorithm, seed, kept)

@@ -189,7 +189,13 @@ class SolverAdapter:
         self.solver.reject(self._problem, self._follower.describe_output, *bad_answer)
 
     def break_ties(
-        self, ties: "Ties", hint: Array, leader: "Leader", has_one_objective: bool, is_offered: bool, seconds: float
+        self,
+        ties: "Ties",
+        hint: Array,
+        leader: "Leader",
+        has_one_objective: bool,
+        is_offered: bool,
+        seconds: float,
     ) -> tuple[Reply | None, bool, bool]:
         """In this process, where the leader's evaluations are counted. It returns a `Choice`."""
         from blemo._solving.linear.ties import break_ties

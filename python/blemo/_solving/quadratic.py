@@ -29,7 +29,7 @@ _ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
 
 
 def solve_quadratic(program: LinearProgram, hessian: Matrix) -> Solution:
-    """Adds x @ hessian @ x / 2 to the cost. Only a point that meets the KKT conditions is proved."""
+    """Adds x @ hessian @ x / 2 to the cost. What is proved meets the KKT conditions."""
     count = len(program.cost)
     matrix = stacked(sparse.eye_array(count, format="csr"), program.matrix)
     low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
@@ -56,12 +56,16 @@ def solve_quadratic(program: LinearProgram, hessian: Matrix) -> Solution:
         ends = np.where(duals > 0, low, high)
         is_active = is_equality | (np.abs(duals) > np.abs(values - ends))
         active = np.flatnonzero(is_active)
-        moved, prices = _on_active_set(program.cost, hessian, matrix[active], ends[active], x, duals[active])
+        moved, prices = _on_active_set(
+            program.cost, hessian, matrix[active], ends[active], x, duals[active]
+        )
         sharp = np.zeros(len(low))
         sharp[active] = prices
         moved = np.where(is_active[:count], ends[:count], moved)
         for point, own in (moved, sharp), (x, duals):
-            solution = Solution(Outcome.PROVED, np.clip(point, program.low, program.high) + 0.0, own)
+            solution = Solution(
+                Outcome.PROVED, np.clip(point, program.low, program.high) + 0.0, own
+            )
             if is_optimal(program, hessian, solution):
                 return solution
     return Solution(Outcome.UNDECIDED, reason=f"PIQP ended with {status.name}")
@@ -71,7 +75,9 @@ def _on_active_set(
     cost: Array, hessian: Matrix, rows: Matrix, limits: Array, x: Array, duals: Array
 ) -> tuple[Array, Array]:
     """Regularised, since the rows may depend on one another and the optimum need not be strict."""
-    system = sparse.bmat([[hessian, rows.T], [rows, None]], format="csc") if len(limits) else hessian
+    system = (
+        sparse.bmat([[hessian, rows.T], [rows, None]], format="csc") if len(limits) else hessian
+    )
     signs = np.repeat([1.0, -1.0], [len(x), len(limits)])
     factors = splu(sparse.csc_matrix(system + _REGULARISATION * sparse.diags_array(signs)))
     point, wanted = np.append(x, -duals), np.append(-cost, limits)
@@ -119,11 +125,15 @@ class QuadraticSolver:
 
     def answer(self, question: Question) -> Reply:
         model, count = self._model, len(self._units)
+        row_low, row_high = model.limits_at(question.xu) / self._row_units
+        low, high = model.bounds / self._units
         program = LinearProgram(
             model.costs_at(question.xu) * self._units / self._cost_unit,
             self._matrix,
-            *(ends / self._row_units for ends in model.limits_at(question.xu)),
-            *(ends / self._units for ends in model.bounds),
+            row_low,
+            row_high,
+            low,
+            high,
             np.zeros(count, bool),
         )
         found = solve_quadratic(program, self._hessian)
@@ -151,7 +161,9 @@ class QuadraticSolver:
             program, self._hessian, best._replace(x=x)
         )
 
-    def _has_duals(self, program: LinearProgram, best: Solution, duals: Array, margin: float) -> bool:
+    def _has_duals(
+        self, program: LinearProgram, best: Solution, duals: Array, margin: float
+    ) -> bool:
         """Whether some multipliers of the binding rows have these among them."""
         if len(duals) == 0:
             return True

@@ -62,6 +62,7 @@ class Reply:
     failures: int = 0
     ties: Any = None
     reason: str = ""  # Why it is undecided.
+    marginals: Array | None = None  # An LP's, of its rows.
 
 
 class Abilities(NamedTuple):

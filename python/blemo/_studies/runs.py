@@ -75,8 +75,8 @@ def study(
 
     Args:
         problems: Problems or names of test problems. A mapping gives each a label.
-        algorithms: Algorithms, or "hybrid", "surrogate", "exact" and "blemo", likewise. The default is
-            `Hybrid` alone.
+        algorithms: Algorithms, or "hybrid", "surrogate", "exact" and "blemo", likewise. The
+            default is `Hybrid` alone.
         seeds: The seeds, or a number n for the seeds 1 to n.
         out: A folder that keeps each run as it ends, and the tables. Runs found there are skipped.
         executor: Spreads whole runs over its workers.

@@ -76,6 +76,8 @@ class PairBranching(pyscipopt.Conshdlr):  # type: ignore[misc]
         for side, variable in enumerate(variables):
             gain = gains[best, side]
             child = model.createChild(-gain, model.getLocalEstimate() + gain)
-            (model.chgVarUbNode if variable.getLPSol() > 0 else model.chgVarLbNode)(child, variable, 0)
+            (model.chgVarUbNode if variable.getLPSol() > 0 else model.chgVarLbNode)(
+                child, variable, 0
+            )
             self._children[child.getNumber()] = pair, side, bound, products[best, 0]
         return Result.BRANCHED

@@ -1,6 +1,5 @@
 """Tells SCIP that an integer follower must be at its optimum."""
 
-import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -9,19 +8,15 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT as Result
 
 from blemo._checks import Array
-from blemo._proving.branch_and_cut.answers import Answers, Halt
-from blemo._proving.reformulation.integer_follower import Cut, IntegerFollower
+from blemo._proving.branch_and_cut.answers import Answers
 from blemo._proving.branch_and_cut.interdiction import Interdiction
 from blemo._proving.branch_and_cut.intersection import MOST_COLUMNS, Cone, Intersection
+from blemo._proving.reformulation.integer_follower import Cut, IntegerFollower
 from blemo._proving.reformulation.program import Indices
-import os
 
-P = lambda n, d: float(os.environ.get(n, d))
-_ROUNDS = P("ROUNDS", 2)  # Of intersection cuts at a node.
-_ROOT_ROUNDS = P("ROOT", 20)
-_LEAST_EFFICACY = P("EFF", 0.1)
-_CUTS_AT_ONCE = int(P("CUTS", 4))
-_FRAC = P("FRAC", 1)
+_ROUNDS, _ROOT_ROUNDS = 2, 20  # Of intersection cuts at a node.
+_LEAST_EFFICACY = 0.1
+_CUTS_AT_ONCE = 4
 _WHOLE = 1e-6
 
 
@@ -97,18 +92,18 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
 
     def _separate(self) -> Any:
         self._submit_offers()
-        if not (self._interdiction or (self._intersection and _FRAC)):
+        if not (self._interdiction or self._intersection):
             return Result.DIDNOTRUN
         self.calls += 1
         z = np.array([variable.getLPSol() for variable in self._variables])
         if self._interdiction is None:
-            return self._intersect(z, False) or Result.DIDNOTFIND
+            return self._intersect(z) or Result.DIDNOTFIND
         cuts = self._interdiction.separate(z)
         links = z[self._interdiction.links]
-        if not cuts and np.abs(links - np.round(links)).max() < _WHOLE:
-            if (answer := self._answer(z)) is not None:
-                cuts = [self._interdiction.from_answer(answer, z)]
-                self._submit_offers()
+        is_whole = np.abs(links - np.round(links)).max() < _WHOLE
+        if not cuts and is_whole and (answer := self._answer(z)) is not None:
+            cuts = [self._interdiction.from_answer(answer, z)]
+            self._submit_offers()
         cuts = [cut for cut in cuts if self._is_broken(cut, z)]
         return self._add(cuts, False) if cuts else Result.DIDNOTFIND
 
@@ -117,14 +112,18 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         follower, model = self._follower, self.model
         z = np.array([model.getSolVal(None, variable) for variable in self._variables])
         is_vertex = has_lp and model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
-        if is_vertex and self._interdiction:
-            if cuts := [c for c in self._interdiction.separate(z) if self._is_broken(c, z)]:
-                return self._add(cuts, False)
-        if is_vertex and (result := self._intersect(z, True)):
+        interdiction = self._interdiction if is_vertex else None
+        if interdiction and (
+            cuts := [c for c in interdiction.separate(z) if self._is_broken(c, z)]
+        ):
+            return self._add(cuts, False)
+        if is_vertex and (result := self._intersect(z)):
             return result
         low = np.array([link.getLbLocal() for link in self._links])
         high = np.array([link.getUbLocal() for link in self._links])
-        low, high = (np.where(np.abs(end) < 1e19, end, np.copysign(np.inf, end)) for end in (low, high))
+        low, high = (
+            np.where(np.abs(end) < 1e19, end, np.copysign(np.inf, end)) for end in (low, high)
+        )
         answer = self._answer(z)
         self._submit_offers()
         if answer is None:
@@ -132,9 +131,8 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         cut = follower.value_cut(answer)
         if not self._is_broken(cut, z):
             return Result.FEASIBLE
-        if is_vertex and self._interdiction:
-            if self._is_broken(lifted := self._interdiction.from_answer(answer, z), z):
-                return self._add([lifted], False)
+        if interdiction and self._is_broken(lifted := interdiction.from_answer(answer, z), z):
+            return self._add([lifted], False)
         rooms = follower.rooms(answer)
         threats = follower.threats(rooms, low, high)
         if len(threats) == 0:
@@ -142,7 +140,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
             return self._impose(cut, is_local)
         if is_vertex and self._intersection:
             self._intersection.learn(answer - z[follower.own])
-            if result := self._intersect(z, True):
+            if result := self._intersect(z):
                 return result
         return self._branch(z, cut, threats, rooms, low, high)
 
@@ -164,7 +162,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         while self._offers:
             self._host.offer(self._offers.pop())
 
-    def _intersect(self, z: Array, is_whole: bool) -> Any:
+    def _intersect(self, z: Array) -> Any:
         model = self.model
         if self._intersection is None or not model.isLPSolBasic():
             return None
@@ -184,7 +182,8 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
     def _cone(self, z: Array) -> Cone | None:
         """Over the program's columns. None if SCIP's LP has others, or a free one is not basic."""
         places = np.full(self.model.getNLPCols(), -1)
-        normals, limits, is_edge = np.zeros((len(z), len(z))), [], []
+        normals, is_edge = np.zeros((len(z), len(z))), []
+        limits: list[float] = []
         for j, variable in enumerate(self._variables):
             status, is_fixed = "lower", variable.getLbLocal() == variable.getUbLocal()
             if variable.isInLP():
@@ -245,7 +244,8 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         ends = senses * np.floor(rooms[threats] / np.abs(rows.data))
         if (senses * (values - ends) > _WHOLE).any():  # HiGHS has allowed a miss that we do not.
             return self._split(z, rows.indices[(low < high)[rows.indices]], low, high)
-        low, high, met = low.copy(), high.copy(), []
+        low, high = low.copy(), high.copy()
+        met: list[tuple[int, float, float]] = []
         for i in np.argsort(senses * (ends - values), kind="stable").tolist():
             j, sense, end = rows.indices[i], senses[i], ends[i]
             if (high[j] > end) if sense > 0 else (low[j] < end):

@@ -14,6 +14,7 @@ from scipy import sparse
 from blemo._checks import Array
 from blemo._proving.reformulation.integer_follower import SLACK, Cut, IntegerFollower
 from blemo._proving.reformulation.lattice import steps_of
+from blemo._proving.reformulation.program import Flags
 
 MOST_COLUMNS = 150  # Of the LP. A cut takes a dense solve.
 _MOST_LISTED = 6000  # Short steps.
@@ -31,7 +32,7 @@ class Cone(NamedTuple):
 
     normals: Array
     limits: Array
-    is_edge: Array
+    is_edge: Flags
 
 
 class Intersection:

@@ -10,7 +10,7 @@ from pyscipopt import SCIP_EVENTTYPE as Event
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from blemo._checks import Array
-from blemo._proving.branch_and_cut.answers import Answers, Halt
+from blemo._proving.branch_and_cut.answers import Answers
 from blemo._proving.branch_and_cut.branching import PRIORITY, PairBranching
 from blemo._proving.branch_and_cut.handler import Cutters, Optimality
 from blemo._proving.reformulation.single_level import SingleLevel
@@ -33,6 +33,11 @@ _BESIDE_A_HANDLER = {
     "presolving/donotmultaggr": True,
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
+    # Strong branching sees none of our cuts, and most of those serve only a few nodes.
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/sbiterofs": 2000,
+    "branching/relpscost/sbiterquot": 0.1,
+    "lp/rowagelimit": 3,
     # Its points are seldom solutions, but the follower's answers to them are.
     "heuristics/fracdiving/freq": 10,
     "heuristics/fracdiving/freqofs": 0,
@@ -87,20 +92,21 @@ class Solve:
             model.includeConshdlr(
                 rule, "pairs", "branching", enfopriority=PRIORITY, needscons=False
             )
-        import os,json; model.setParams(json.loads(os.environ.get("SP","{}")))
         model.includeEventhdlr(_Watch(self), "stint", "ends a stint")
 
     def _tune(self, tolerance: float) -> None:
-        """SCIP's heuristics and most of its cuts know nothing of the follower, and only take time."""
+        """SCIP's own heuristics and cuts know nothing of the follower, and only take time."""
         model, program = self._model, self._single.program
         is_curved = program.epigraphs or program.curved_products
         if self._single.integer_followers or (len(program.pairs) and not is_curved):
             model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-        if len(program.pairs) and not is_curved and not program.whole.any():
+        has_pairs_alone = len(program.pairs) and not is_curved and not program.whole.any()
+        if has_pairs_alone or (self._single.integer_followers and not is_curved):
             model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
-            model.setParams(_FOR_PAIRS_ALONE)
         else:
             model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        if has_pairs_alone:
+            model.setParams(_FOR_PAIRS_ALONE)
         model.setParams(_SETTINGS | {"numerics/feastol": tolerance})
 
     def suits_penalty(self) -> bool:

@@ -111,7 +111,7 @@ class IntegerFollower:
     def cuts_that_hold_at(self, z: Array) -> list[Cut]:
         """Those of all known answers that are feasible at its links."""
         used = self.link_part @ np.round(z[self.links])
-        answers = np.unique(list(self._answers.values()), axis=0) if self._answers else []
+        answers = {answer.tobytes(): answer for answer in self._answers.values()}.values()
         return [self.value_cut(answer) for answer in answers if (used <= self.rooms(answer)).all()]
 
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from blemo._algebra.form import Algebra, Objective, Party, Rows
 from blemo._checks import Array
 from blemo._proving.reformulation.products import Identities, enveloped, product_columns
-from blemo._proving.reformulation.program import Block, Indices, Monomials, Program, diagonal
+from blemo._proving.reformulation.program import Block, Flags, Indices, Monomials, Program, diagonal
 from blemo._stating.coefficients import Matrix
 
 
@@ -18,7 +18,7 @@ class Sides(NamedTuple):
 
     matrix: Matrix
     limits: Array
-    is_equality: Array
+    is_equality: Flags
     sources: Matrix  # A row each, with its sign in the column of the row or bound that it is.
 
 
@@ -111,7 +111,7 @@ class Conditions:
         program.add_rows(program.matrix_of(blocks), sides.limits[others], sides.limits[others])
         program.pairs = np.vstack([program.pairs, np.column_stack([self.duals, slacks])[is_open]])
 
-    def _add_strong_duality(self, keeps_relaxed: bool) -> Array:
+    def _add_strong_duality(self, keeps_relaxed: bool) -> Flags:
         """For each part of the follower that stands alone, with its products relaxed (Kleinert,
         Labbé, Plein and Schmidt, 2021). Returns the sides of the parts where none had to be.
         """
@@ -154,7 +154,9 @@ class Conditions:
     ) -> tuple[Indices, Matrix, Indices]:
         """For each price in each part: its column, the sum that it multiplies, and the part."""
         slopes = sparse.coo_array(2 * objective.square[self._own][:, : self._leaders])
-        keys, rows = np.unique(parts[slopes.row].astype(np.intp) * self._leaders + slopes.col, return_inverse=True)
+        keys, rows = np.unique(
+            parts[slopes.row].astype(np.intp) * self._leaders + slopes.col, return_inverse=True
+        )
         owners, prices = np.divmod(keys, self._leaders)
         places = rows, self._own[slopes.row]
         return prices, sparse.csr_array((slopes.data, places), (len(keys), len(self._all))), owners

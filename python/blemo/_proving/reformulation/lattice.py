@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from blemo._checks import Array
+from blemo._proving.reformulation.program import Flags
 from blemo._stating.coefficients import Matrix
 
 _FINEST = 100_000  # Steps in the largest coefficient. Finer ones drown in a solver's tolerance.
@@ -26,7 +27,7 @@ def step_of(coefficients: Array) -> float:
     return float(sizes[-1] / parts) if shares[0] * parts > 0.5 else 0.0
 
 
-def steps_of(matrix: Matrix, whole: Array) -> Array:
+def steps_of(matrix: Matrix, whole: Flags) -> Array:
     """Of each row. A row with a variable that is not whole has 0."""
     steps = np.zeros(matrix.shape[0])
     for i in range(len(steps)):

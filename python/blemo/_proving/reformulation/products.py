@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._proving.reformulation.program import Indices, Monomials, Program, diagonal
+from blemo._proving.reformulation.program import Flags, Indices, Monomials, Program, diagonal
 from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome
@@ -41,7 +41,7 @@ def cancelled(
     program: Program,
     products: Monomials,
     known: Sequence[Identities],
-    is_curved: Array,
+    is_curved: Flags,
     deadline: float,
 ) -> tuple[Array, Monomials]:
     """The same sum as linear coefficients and fewer products, by subtracting identities.
@@ -76,7 +76,7 @@ def _times_equalities(program: Program, products: Monomials) -> Identities:
 
 
 def _least_rest(
-    program: Program, products: Monomials, identities: Identities, is_curved: Array, deadline: float
+    program: Program, products: Monomials, identities: Identities, is_curved: Flags, deadline: float
 ) -> tuple[Array, Monomials]:
     entries, count = identities.matrix.tocoo(), len(identities.factors)
     ends = np.sort(
@@ -118,7 +118,7 @@ def _least_rest(
     return np.zeros(count), products
 
 
-def is_switched(program: Program, products: Monomials) -> Array:
+def is_switched(program: Program, products: Monomials) -> Flags:
     """Which are a binary times a bounded variable. Their McCormick envelope is exact."""
     low, high = program.implied_bounds()
     is_bounded = np.isfinite(high - low)

@@ -13,6 +13,7 @@ from blemo._solving.linear.program import LinearProgram
 from blemo._stating.coefficients import Matrix
 
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 # Some columns, and a matrix with a column for each of them.
 Block = tuple[Any, Any]
 

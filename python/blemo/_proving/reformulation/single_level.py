@@ -10,7 +10,7 @@ from blemo._proving.reformulation.integer_follower import IntegerFollower
 from blemo._proving.reformulation.kkt import Conditions
 from blemo._proving.reformulation.lattice import step_of
 from blemo._proving.reformulation.products import cancelled, is_switched, product_columns
-from blemo._proving.reformulation.program import Monomials, Program
+from blemo._proving.reformulation.program import Indices, Monomials, Program
 from blemo._proving.reformulation.scaling import scaled
 from blemo._proving.scope import obstacle_in
 
@@ -50,7 +50,7 @@ def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True)
     program.propagate()
 
     objectives = list(algebra.leader.objectives)
-    extra_terms: list[list[tuple[Array, Array]]] = [[] for _ in objectives]
+    extra_terms: list[list[tuple[Indices, Array]]] = [[] for _ in objectives]
     integer_followers, identities = [], []
     is_curved = np.zeros(len(column_units), bool)
     for follower in algebra.followers:
@@ -93,7 +93,7 @@ def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True)
     )
 
 
-def _as_columns(program: Program, products: Monomials) -> list[tuple[Array, Array]]:
+def _as_columns(program: Program, products: Monomials) -> list[tuple[Indices, Array]]:
     """Columns and their coefficients."""
     pairs = zip(products.first.tolist(), products.second.tolist(), strict=True)
     has_column = is_switched(program, products) | np.fromiter(

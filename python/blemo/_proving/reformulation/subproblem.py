@@ -11,7 +11,7 @@ from blemo._solving.linear.program import LinearProgram, stacked
 
 
 class Subproblem(NamedTuple):
-    """Minimises weights @ F + t, with F <= limits + t * direction. It has weights or a direction."""
+    """Minimises weights @ F with F <= limits; or else t, with F <= limits + t * direction."""
 
     weights: Array
     limits: Array
@@ -20,7 +20,7 @@ class Subproblem(NamedTuple):
     def value_at(self, F: Array, slack: Array | float = 0) -> Array:
         """Of each row, or infinity if it is beyond the limits by more than `slack`."""
         if self.direction is None:
-            return np.where((F <= self.limits + slack).all(axis=1), F @ self.weights, np.inf)
+            return np.where((self.limits + slack >= F).all(axis=1), F @ self.weights, np.inf)
         return np.asarray(((F - self.limits) / self.direction).max(axis=1))
 
     def change_by(self, changes: Array) -> float:
@@ -43,7 +43,9 @@ class Subproblem(NamedTuple):
             factor = float((self.weights * units).max())
             return Subproblem(self.weights * units / factor, self.limits / units), factor
         factor = float((units / self.direction).min())
-        return Subproblem(self.weights, self.limits / units, factor * self.direction / units), factor
+        return Subproblem(
+            self.weights, self.limits / units, factor * self.direction / units
+        ), factor
 
     def program(self, single: SingleLevel) -> tuple[LinearProgram, float]:
         """Its linear part, in which t is the last column; and the objective's constant."""

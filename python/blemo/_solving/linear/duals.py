@@ -74,6 +74,14 @@ class DualForm:
             np.append(costs[self._is_free], extra),
         )
 
+    def point(self, xu: Array, marginals: Array) -> Array:
+        """All of its variables, at these marginals."""
+        parts = self._primal.at(xu)
+        assert parts is not None
+        reduced = parts.c[0] - marginals @ stacked(parts.A_ub, parts.A_eq)
+        prices = np.maximum(-reduced[self._boxed], 0)
+        return np.concatenate([marginals * self._signs, prices, self._sums @ marginals])
+
     def _reach(self) -> Array:
         """How far each variable may be taken to move, for a limit that stands for none."""
         low, high = self._primal.bounds
@@ -133,9 +141,9 @@ class PricingSolver:
             return primal
         if question.aim == Aim.REFUTE_HINT:
             return self._with_duality_gap(question, primal, deadline)
-        start = None if question.start is None else question.start[self._duals]
         dual = self._dual.answer(
-            question._replace(start=start, seconds=deadline - time.monotonic())
+            question._replace(start=None, seconds=deadline - time.monotonic()),
+            None if primal.marginals is None else self._form.point(question.xu, primal.marginals),
         )
         if dual.xl is None:
             return Reply(

@@ -114,7 +114,8 @@ class LinearSolver:
             limits_move=form.varies("b_ub") or form.varies("b_eq"),
         )
 
-    def answer(self, question: Question) -> Reply:
+    def answer(self, question: Question, start: Array | None = None) -> Reply:
+        """`start` has all of the program's variables, and takes the place of the question's."""
         parts = self._form.at(question.xu)
         if parts is None:
             return Reply(Outcome.UNDECIDED, evaluations=1, failures=1, reason=NOT_FINITE)
@@ -129,7 +130,7 @@ class LinearSolver:
             if question.aim == Aim.BY_WEIGHTS or (
                 question.aim == Aim.CONFIRM_HINT and len(costs) == 1
             ):
-                reply = self._by_weights(instance)
+                reply = self._by_weights(instance, None if start is None else start / units)
             else:
                 act = self._refute if question.aim == Aim.REFUTE_HINT else self._improve
                 reply = act(instance, self._point(instance, question.hint))
@@ -230,7 +231,7 @@ class LinearSolver:
                 costs = np.where(abs(costs) <= _RESIDUE * abs(others - costs), 0, costs)
         return costs
 
-    def _by_weights(self, instance: _Instance) -> Reply:
+    def _by_weights(self, instance: _Instance, start: Array | None) -> Reply:
         question = instance.question
         has_trade_offs = len(instance.costs) > 1 and not question.in_own_units
         if has_trade_offs:
@@ -239,7 +240,8 @@ class LinearSolver:
             cost = (
                 question.weights @ instance.costs if len(instance.costs) > 1 else instance.costs[0]
             )
-        start = None if question.start is None else self._point(instance, question.start)
+        if start is None and question.start is not None:
+            start = self._point(instance, question.start)
         reply = self._solve("response", instance, instance.with_cost(cost), start)
         if reply.outcome == Outcome.UNBOUNDED and has_trade_offs:  # Other weights may not be.
             anywhere = np.clip(0, instance.program.low, instance.program.high)
@@ -309,6 +311,9 @@ class LinearSolver:
         xu, shown = instance.question.xu, self._form.shown
         xl = (solution.x * instance.units)[np.newaxis, shown]
         reply = Reply(Outcome.PROVED, xl, self.values(xu, xl), evaluations=1)
+        if self._form.priced is not None and len(solution.duals):
+            scale = np.abs(instance.costs[0]).max() / (np.abs(program.cost).max() or 1)
+            reply.marginals = solution.duals[len(solution.x) :] * scale / instance.row_units
         if instance.question.wants_ties and (
             face := optimal_face(self.highs(purpose), program, solution)
         ):
