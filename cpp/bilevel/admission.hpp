@@ -34,6 +34,9 @@ class Admission {
   // Updates the state, and returns the fate of each tag below `tags`.
   std::vector<Fate> settle(const Vector& spans, std::size_t tags);
 
+  // As it stands now, in the order of `add`.
+  ConstSolution candidate(std::size_t i) const { return pool_[first_candidate_ + i]; }
+
   // By how much the evicted members of the archive were dominated, in sum, as shares of `spans`.
   double deepening() const { return deepening_; }
 
@@ -90,6 +93,7 @@ class Admission {
 
   std::vector<Trial> audits_;
   Solutions pool_;  // The population, then the candidates.
+  const std::size_t first_candidate_ = pool_.size();
   std::vector<Entry> entries_;
   std::vector<Index> rank_;
   std::vector<Index> order_;  // Of the pool, the best first.

@@ -64,7 +64,11 @@ void bind_methods(py::module_& module) {
       .def("search", &PythonSearch::search)
       .def("front", &PythonSearch::front)
       .def("seconds_left", &PythonSearch::seconds_left)
-      .def("responses_left", &PythonSearch::responses_left)
+      .def("left", &PythonSearch::left)
+      .def("respond_from", &PythonSearch::respond_from)
+      .def("evaluate", &PythonSearch::evaluate)
+      .def("count_calls", &PythonSearch::count_calls)
+      .def("best", &PythonSearch::best)
       .def("responses_spent", &PythonSearch::responses_spent)
       .def("count_responses", &PythonSearch::count_responses);
 
@@ -135,13 +139,17 @@ void bind_methods(py::module_& module) {
   module.def(
       "python_method",
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
-         std::size_t archive_size, py::object search) -> std::unique_ptr<Method> {
+         std::size_t archive_size, py::object search, std::size_t max_generations,
+         std::size_t patience, std::size_t room) -> std::unique_ptr<Method> {
         auto method =
-            std::make_unique<CertifiedMethod>(problem, run, population_size, archive_size);
-        method->add_search<PythonSearch>(std::move(search), population_size);
+            std::make_unique<CertifiedMethod>(problem, run, population_size, std::max(archive_size, room));
+        method->add_search<PythonSearch>(std::move(search), HybridSettings{population_size, archive_size, max_generations, patience});
         return method;
       },
-      py::keep_alive<0, 1>());
+      py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),
+      py::arg("archive_size"), py::arg("search"),
+      py::arg("max_generations") = HybridSettings().max_generations,
+      py::arg("patience") = HybridSettings().patience, py::arg("room") = 0);
 
   module.def(
       "surrogate_method",
@@ -156,6 +164,7 @@ void bind_methods(py::module_& module) {
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("batch_size"),
       py::arg("archive_size"));
+  module.def("is_on", [](const std::string& name) { return Switch::named(name).is_on(); });
   module.def("switch_off", Switch::turn_off);
   module.def("consulted_switches", Switch::consulted);
 

@@ -9,10 +9,10 @@ struct AtCap {
 
 }  // namespace
 
-PythonSearch::PythonSearch(CertifiedMethod& method, py::object search, std::size_t population_size)
+PythonSearch::PythonSearch(CertifiedMethod& method, py::object search, const HybridSettings& settings)
     : method_(method),
       search_(std::move(search)),
-      hybrid_(method, {.population_size = population_size}),
+      hybrid_(method, settings),
       committed_(to_snapshot(search_.attr("save")())) {}
 
 Status PythonSearch::step() {
@@ -20,7 +20,10 @@ Status PythonSearch::step() {
   has_searched_ = false;
   try {
     const py::object oracle = py::cast(this, py::return_value_policy::reference);
-    if (!search_.attr("step")(oracle).cast<bool>()) return Status::kCompleted;
+    const py::object going = search_.attr("step")(oracle);
+    if (py::isinstance<py::str>(going))
+      return going.cast<std::string>() == "converged" ? Status::kConverged : Status::kCompleted;
+    if (!going.cast<bool>()) return Status::kCompleted;
     if (!has_searched_) method_.disown_generation();
     return Status::kRunning;
   } catch (const py::error_already_set&) {
@@ -64,6 +67,67 @@ py::tuple PythonSearch::confirm(const Array& rows) {
   return confirm_all(to_table(rows, method_.oracle.layout.variables.size));
 }
 
+py::tuple PythonSearch::respond_from(const Array& row, bool is_challenged) {
+  const SolutionLayout& layout = method_.oracle.layout;
+  const Table table = to_table(row, layout.variables.size);
+  require_shape(table.size() == 1, "the row");
+  Question question{to_vector(layout.xu.of(table[0])), {}, to_vector(layout.xl.of(table[0]))};
+  method_.problem().shape(kUpper).space.snap(question.xu);
+  question.due = is_challenged ? Depth::kGlobal : Depth::kLocal;
+  return ask({question});
+}
+
+void PythonSearch::reserve(Level level, std::size_t count) const {
+  method_.problem().stop().throw_if_due();
+  if (method_.certifier.spendable()[level] < static_cast<std::int64_t>(count))
+    throw AtCap{cap_of(level)};
+}
+
+Array PythonSearch::evaluate(int level, const Array& xu, const Array& xl) {
+  Evaluator& problem = method_.problem();
+  const Level side = level == 0 ? kUpper : kLower;
+  const auto points = static_cast<std::size_t>(xu.shape(1));
+  const std::size_t count = problem.shape(side).outputs();
+  require_shape(extent(xu, 0) == problem.shape(kUpper).variables() &&
+                    extent(xl, 0) == problem.shape(kLower).variables() && extent(xl, 1) == points,
+                "the points");
+  Array outputs({count, points});
+  const Batch batch{{xu.data(), points}, {xl.data(), points}, {outputs.mutable_data(), points}, points};
+  in_the_core([&] {
+    reserve(side, points * problem.calls_per_point(side));
+    const Counts before = method_.oracle.budget.spent();
+    problem.evaluate(side, batch);
+    method_.note_spent(Purpose::kDescent, method_.oracle.budget.spent() - before);
+  });
+  return outputs;
+}
+
+void PythonSearch::count_calls(int level, std::size_t count) {
+  const Level side = level == 0 ? kUpper : kLower;
+  in_the_core([&] {
+    reserve(side, count);
+    method_.count(side, count, Purpose::kDescent);
+  });
+}
+
+Array PythonSearch::best(std::size_t objective) const {
+  const SolutionLayout& layout = method_.oracle.layout;
+  const SolutionArchive& archive = method_.certifier.archive();
+  const Solutions& population = method_.population();
+  Table rows(layout.solution.size);
+  if (!archive.empty()) {
+    rows.append(layout.solution.of(archive[archive.best(objective)].row()));
+  } else if (!population.empty() && population[0].has_values()) {
+    rows.append(layout.solution.of(population[0].row()));
+  }
+  return to_array(rows);
+}
+
+std::vector<std::int64_t> PythonSearch::left() const {
+  const Counts counts = method_.certifier.spendable();
+  return {counts[kUpper], counts[kLower], counts[kResponses]};
+}
+
 bool PythonSearch::take_starts() {
   Oracle& oracle = method_.oracle;
   if (oracle.starts_tried() >= oracle.run.initial.size()) return false;
@@ -83,10 +147,10 @@ py::tuple PythonSearch::confirm_all(const Table& claims) {
 
 py::tuple PythonSearch::ask(const std::vector<Question>& questions) {
   const SolutionLayout& layout = method_.oracle.layout;
-  Solutions solutions(layout);
+  Sample sample{Solutions(layout), Table(0), Table(0)};
+  Solutions& solutions = sample.solutions;
   in_the_core([&] {
-    if (method_.prepare())
-      solutions = method_.ask(questions, method_.certifier.spendable()).solutions;
+    if (method_.prepare()) sample = method_.ask(questions, method_.certifier.spendable());
     if (solutions.empty() && !questions.empty()) throw Job::OutOfBudget();
   });
   Table rows(layout.solution.size);
@@ -99,17 +163,19 @@ py::tuple PythonSearch::ask(const std::vector<Question>& questions) {
     rows.append(layout.solution.of(solution.row()));
     feasible.push_back(solution.is_feasible());
   }
-  return py::make_tuple(to_array(rows), feasible);
+  return py::make_tuple(to_array(rows), feasible, to_array(sample.outputs));
 }
 
-bool PythonSearch::search() {
+const char* PythonSearch::search() {
+  Status status = Status::kRunning;
   in_the_core([&] {
-    const Status status = hybrid_.step();
+    status = hybrid_.step();
     has_searched_ = status == Status::kRunning;
     if (!has_searched_ && status != Status::kConverged && status != Status::kCompleted)
       throw AtCap{status};
   });
-  return has_searched_;
+  if (has_searched_) return "running";
+  return status == Status::kConverged ? "converged" : "completed";
 }
 
 Array PythonSearch::front() const {

@@ -8,7 +8,7 @@ namespace blemo {
 // A search that is written in Python, as _running/method.py describes it.
 class PythonSearch final : public Search {
  public:
-  PythonSearch(CertifiedMethod& method, py::object search, std::size_t population_size);
+  PythonSearch(CertifiedMethod& method, py::object search, const HybridSettings& settings);
 
   Status step() override;
   void commit() override;
@@ -19,17 +19,22 @@ class PythonSearch final : public Search {
   // What it may call during a step.
   py::tuple respond(const Array& xus, const Array& weights);
   py::tuple confirm(const Array& rows);
+  py::tuple respond_from(const Array& row, bool is_challenged);
+  Array evaluate(int level, const Array& xu, const Array& xl);
+  void count_calls(int level, std::size_t count);
+  Array best(std::size_t objective) const;
+  std::vector<std::int64_t> left() const;
   bool take_starts();
-  bool search();
+  const char* search();
   Array front() const;
   double seconds_left() const { return method_.problem().stop().seconds_left(); }
-  std::int64_t responses_left() const { return method_.oracle.budget.remaining()[kResponses]; }
   std::int64_t responses_spent() const { return method_.oracle.budget.spent()[kResponses]; }
-  void count_responses(std::size_t count) { method_.count_responses(count); }
+  void count_responses(std::size_t count) { method_.count(kResponses, count, Purpose::kSearch); }
 
  private:
   py::tuple confirm_all(const Table& claims);
   py::tuple ask(const std::vector<Question>& questions);
+  void reserve(Level level, std::size_t count) const;
   void in_the_core(const std::function<void()>& work);
 
   CertifiedMethod& method_;

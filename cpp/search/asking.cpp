@@ -82,13 +82,16 @@ Sample CertifiedMethod::ask(const std::vector<Question>& questions, const Counts
   Solutions ties(oracle.layout);
   Sample sample = respond(questions, allowed, ties);
   Admission admission(certifier, selection());
+  const Depth due = questions.empty() ? Depth::kLocal : questions.front().due;
   for (std::size_t i = 0; i < sample.solutions.size(); ++i) {
     oracle.learn_leader_from(sample.outputs[i]);
     oracle.note_violation(sample.solutions[i]);
-    admission.add(sample.solutions[i]);
+    admission.add(sample.solutions[i], Admission::kNoTag, due);
   }
   for (std::size_t i = 0; i < ties.size(); ++i) admission.add(ties[i]);
   admission.settle(certifier.extents(), 0);
+  for (std::size_t i = 0; due > Depth::kLocal && i < sample.solutions.size(); ++i)
+    sample.solutions[i].become(admission.candidate(i));
   return sample;
 }
 

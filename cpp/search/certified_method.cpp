@@ -67,9 +67,10 @@ void CertifiedMethod::commit() {
   note_on_trail(certifier.archive());
 }
 
-void CertifiedMethod::count_responses(std::size_t count) {
-  problem_.count(kResponses, count);
-  ledger_.enter(Purpose::kSearch, {0, 0, static_cast<std::int64_t>(count)});
+void CertifiedMethod::count(Resource resource, std::size_t amount, Purpose purpose) {
+  const Counts before = budget_.spent();
+  problem_.count(resource, amount);
+  note_spent(purpose, budget_.spent() - before);
 }
 
 Status CertifiedMethod::tightest_cap() const {

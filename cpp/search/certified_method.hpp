@@ -52,8 +52,9 @@ class CertifiedMethod final : public Method {
   }
   // Leaves this generation out of them, for a search that takes turns with another.
   void disown_generation() { ++stage_.now.first_generation; }
-  // Solves of the follower that a search has made by itself.
-  void count_responses(std::size_t count);
+  // For calls that a search has made past the evaluator, and past the Oracle.
+  void count(Resource resource, std::size_t amount, Purpose purpose);
+  void note_spent(Purpose purpose, const Counts& spent) { ledger_.enter(purpose, spent); }
   // For a step that the caps cut short.
   Status tightest_cap() const;
 

@@ -14,6 +14,8 @@ struct Question {
   // Its answers, if they are known from elsewhere. As in `Responses`, a failure is an attempt.
   Responses known{};
   bool offers_hint = false;  // As in a `Preference`.
+  // The challenge that its response must face. The sample then has what is left standing.
+  Depth due = Depth::kLocal;
 };
 
 // What came of some questions. Those that a cap has cut short are left out.

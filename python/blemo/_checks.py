@@ -20,6 +20,8 @@ MAX_VARIABLES = 10_000
 MAX_SOLVED_VARIABLES = 100_000
 MAX_SOLVED_CONSTRAINTS = 1_000_000
 MAX_HYBRID_LOWER_VARIABLES = 1_000
+# Of a leader's variables. Up to here a descent can afford a response beside its point for each.
+MOST_DIFFERENCED = 30
 MOST_SEARCHED_WITH_JAC = 100
 MAX_COMPILED_JACOBIAN = 100_000  # Its entries lie on a thread's stack.
 MAX_FOLLOWERS = 10_000

@@ -117,26 +117,38 @@ class CertifiedMethod(Method):
         self, count: int, waiting: list[Any], on_main_thread: bool, /
     ) -> list[tuple[_Array, _Array]]: ...
 
+_Answers = tuple[_Array, list[bool], _Array]
+
 class Oracle:
     """What a search in Python may call. Variables are coded, and objectives minimised."""
 
-    def __call__(self, xus: _Array, weights: _Array, /) -> tuple[_Array, list[bool]]:
-        """The weights are the follower's. Gives rows of xu, xl, F and f, and which are feasible."""
+    def __call__(self, xus: _Array, weights: _Array, /) -> _Answers:
+        """The weights are the follower's. Gives rows of xu, xl, F and f; which of them are
+        feasible; and all of the leader's outputs.
+        """
 
-    def confirm(self, rows: _Array, /) -> tuple[_Array, list[bool]]:
+    def respond_from(self, row: _Array, is_challenged: bool, /) -> _Answers:
+        """The same for one row of xu and a start for xl. A challenge may change the row."""
+
+    def confirm(self, rows: _Array, /) -> _Answers:
         """The same for rows of xu and xl, where xl is taken if it ties with the response."""
 
     def take_starts(self) -> bool:
         """Confirms the run's `initial`. Returns whether there was any left."""
 
-    def search(self) -> bool:
-        """A generation of Hybrid's. Returns False if that has converged instead."""
+    def search(self) -> Literal["running", "converged", "completed"]:
+        """A generation of Hybrid's, unless that has ended."""
 
+    def best(self, objective: int, /) -> _Array:
+        """The front's best row in it, or else the least infeasible, or none."""
+
+    def evaluate(self, level: int, xu: _Array, xl: _Array, /) -> _Array: ...
     def front(self) -> _Array: ...
     def seconds_left(self) -> float: ...
-    def responses_left(self) -> int: ...
+    def left(self) -> list[int]: ...
     def responses_spent(self) -> int: ...
     def count_responses(self, count: int, /) -> None: ...
+    def count_calls(self, level: int, count: int, /) -> None: ...
 
 def check_rows(
     problem: Evaluator, rows: _Array, allowance: int | None, on_main_thread: bool, /
@@ -166,8 +178,9 @@ def surrogate_method(
     problem: Evaluator, run: RunSettings, batch_size: int, archive_size: int
 ) -> Method: ...
 def python_method(
-    problem: Evaluator, run: RunSettings, population_size: int, archive_size: int, search: Any, /
+    problem: Evaluator, run: RunSettings, population_size: int, archive_size: int, search: Any, **settings: int
 ) -> Method: ...
+def is_on(name: str, /) -> bool: ...
 def switch_off(names: Sequence[str], /) -> None: ...
 def consulted_switches() -> list[str]: ...
 def responses_to(

@@ -41,7 +41,8 @@ class RandomSearch(Algorithm):
 
     _name = "RandomSearch"
 
-    def _method(self, evaluator, run, proof):
+    def _method(self, connection, run, proof):
+        evaluator = connection.evaluator
         search = Sampling(evaluator, self.size, self.generations)
         return core.python_method(evaluator, run, self.size, 100, search)
 

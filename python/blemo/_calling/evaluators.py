@@ -13,7 +13,7 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._spreading.spread import Spread
 from blemo._spreading.workers import Workers
-from blemo._stating.problem import Problem
+from blemo._stating.problem import Problem, is_compiled
 
 
 def make_evaluator(
@@ -84,7 +84,7 @@ def _compiled_evaluator(
 
     upper, lower = shapes
     sizes = len(problem.upper.bounds), len(problem.lower.bounds)
-    is_structured = problem.lower._structure is not None  # Then it has nothing to compile.
+    is_structured = not is_compiled(problem.lower)
     compiled_models = [models[0], LevelModel.empty() if is_structured else models[1]]
     loops = [compile_level(model, sizes) for model in compiled_models]
     is_safe = all(map(is_thread_safe, compiled_models))

@@ -69,6 +69,8 @@ class _Check:
             slopes = self._slopes(point)
             if slopes is None or not np.isfinite(abs(slopes).sum()):
                 continue
+            if self._level._traced is not None:  # It is right by construction.
+                return
             for group in groups:
                 self._check_group(point, slopes, group)
             if (checked := checked + 1) == _POINTS:
@@ -172,4 +174,5 @@ class _Check:
         return ValueError(
             f"{self._label} gives {claimed + 0.0:.6g} for the derivative of {label} by {name}, but "
             f"differences give {found + 0.0:.6g}, at {place}"
+            + ". If it includes the follower's move, pass it as hypergradient" * (self._index == 0)
         )

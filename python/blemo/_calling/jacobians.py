@@ -123,7 +123,9 @@ class JacobianModel:
     def at(self, xu: Array, xl: Array) -> Any:
         """A row per differentiated output; sparse if any part is."""
         point = (xu[:, np.newaxis], xl[:, np.newaxis]) if self.vectorized else (xu, xl)
-        value = self.reader.call(*point)
+        return self.rows_of(self.reader.call(*point))
+
+    def rows_of(self, value: Any) -> Any:
         blocks = list(self.reader.blocks(value, 1 if self.vectorized else None).values())
         blocks = [block[..., 0] if block.ndim == 3 else block for block in blocks]
         if not any(hasattr(block, "tocsr") for block in blocks):

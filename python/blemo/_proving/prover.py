@@ -137,7 +137,7 @@ class Prover:
 
     def _search(self, oracle: core.Oracle, rows: Array) -> bool:
         before = oracle.responses_spent()
-        self._has_searched = not oracle.search()
+        self._has_searched = oracle.search() != "running"
         self._turns.note_search(
             oracle.responses_spent() - before, not np.array_equal(self._rows(oracle), rows)
         )
@@ -177,7 +177,7 @@ class Prover:
     def _stint(self, oracle: core.Oracle, solve: Solve, deadline: float, is_first: bool) -> str:
         answers, turns = self._answers, self._turns
         answers.deadline, answers.solves = deadline, 0
-        answers.allowed = oracle.responses_left() - 1
+        answers.allowed = oracle.left()[2] - 1
         before = turns.work(*solve.counts(), 0)
 
         def work() -> float:

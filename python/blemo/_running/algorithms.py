@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 from blemo import _checks as checks
+from blemo._guiding.choice import guided_search
 from blemo._native import core
 from blemo._running.connection import Connection, Use
 from blemo._running.method import Algorithm, Proof
@@ -56,10 +57,13 @@ class Hybrid(Algorithm):
         _check_whole(self, "patience", 1, checks.MAX_GENERATIONS)
 
     def _method(
-        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+        self, connection: Connection, run: core.RunSettings, proof: Proof | None
     ) -> core.Method:
+        evaluator = connection.evaluator
         self._require_room(evaluator, "population_size")
-        return core.hybrid_method(evaluator, run, **asdict(self))
+        if (search := guided_search(connection)) is None:
+            return core.hybrid_method(evaluator, run, **asdict(self))
+        return core.python_method(evaluator, run, search=search, **asdict(self))
 
     def _proof(self, problem: Problem, deadline: float) -> Proof | None:
         algebra = algebra_of(problem)
@@ -90,8 +94,9 @@ class Surrogate(Algorithm):
         _check_whole(self, "batch_size", 1, checks.MAX_BATCH)
 
     def _method(
-        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+        self, connection: Connection, run: core.RunSettings, proof: Proof | None
     ) -> core.Method:
+        evaluator = connection.evaluator
         self._require_room(evaluator, "batch_size")
         return core.surrogate_method(evaluator, run, self.batch_size, self.archive_size)
 
@@ -146,13 +151,14 @@ class Exact(Algorithm):
         return Prover(algebra_of(problem), self.gap)
 
     def _method(
-        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+        self, connection: Connection, run: core.RunSettings, proof: Proof | None
     ) -> core.Method:
         from blemo._proving.prover import MOST_ROWS
 
+        evaluator = connection.evaluator
         width = sum(len(s.low) + s.objectives for s in map(evaluator.shape, (0, 1)))
         rows = min(MOST_ROWS, checks.MAX_ARCHIVED_NUMBERS // width)
-        return core.python_method(evaluator, run, Hybrid.population_size, rows, proof)
+        return core.python_method(evaluator, run, Hybrid.population_size, Hybrid.archive_size, proof, room=rows)
 
 
 def _obstacle_to_proof(problem: Problem) -> str | None:
@@ -217,8 +223,9 @@ class BLEMO(Algorithm):
             )
 
     def _method(
-        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+        self, connection: Connection, run: core.RunSettings, proof: Proof | None
     ) -> core.Method:
+        evaluator = connection.evaluator
         constraints = sum(s.inequalities + s.equalities for s in map(evaluator.shape, (0, 1)))
         self._require_room(evaluator, "upper_size", constraints)
         return core.blemo_method(evaluator, run, **asdict(self))
@@ -277,7 +284,8 @@ def default_algorithm(connection: Connection, caps: checks.Caps) -> Algorithm:
     problem, lower = connection.problem, connection.problem.lower
     if algebra_of(problem) is not None:
         return _default_for_algebra(problem)
-    if problem.upper.jac is not None or _movable(problem) > _MOST_MODELLED_VARIABLES:
+    has_derivatives = problem.upper.jac is not None or problem.upper.hypergradient is not None
+    if has_derivatives or _movable(problem) > _MOST_MODELLED_VARIABLES:
         return Hybrid()
     _, evaluations, responses = (cap or math.inf for cap in caps)
     variables = _movable(problem) + connection.evaluator.leaders_weights() - 1

@@ -17,6 +17,7 @@ from blemo._calling.evaluators import make_evaluator, make_jacobian_evaluator
 from blemo._calling.jacobian_check import checked_jacobian
 from blemo._calling.jacobians import JacobianModel
 from blemo._calling.model import LevelModel
+from blemo._calling.preparation import prepared
 from blemo._calling.probe import Probe, alike
 from blemo._checks import Array
 from blemo._files.documents import encode_numbers
@@ -25,7 +26,7 @@ from blemo._native import core
 from blemo._solving.adapter import SolverAdapter, exact_solver, linear_form, smooth_solver
 from blemo._solving.questions import Kind, Solver
 from blemo._solving.users import UsersSolver
-from blemo._spreading.executors import workers_of
+from blemo._spreading.executors import forks, workers_of
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import (
     Level,
@@ -34,6 +35,7 @@ from blemo._stating.problem import (
     followers_of,
     has_functions,
     has_solver,
+    is_compiled,
     is_large_and_smooth,
     objective_names,
 )
@@ -60,7 +62,8 @@ class Connection:
         executor: Executor | None = None,
         use: Use = Use.SEARCH,
     ) -> None:
-        self.problem = problem
+        self.problem = problem = prepared(problem)
+        self.jacobians: list[JacobianModel | None] = [None, None]  # The follower's, if it is one.
         self._use = use
         self._caps = caps
         self._probes: list[Probe] = []  # The leader's, then each follower's.
@@ -74,10 +77,17 @@ class Connection:
         if not isinstance(problem, NativeProblem):
             _require_answers(followers)
         is_solved = any(map(has_solver, followers)) and use != Use.VALUES
-        is_compiled = problem.jit or isinstance(problem, NativeProblem)
-        if self._workers is not None and is_compiled and not is_solved:
+        is_threaded = problem.jit or isinstance(problem, NativeProblem)
+        if self._workers is not None and is_threaded and not is_solved:
             warnings.warn(
                 "executor is not used: native and jit problems run on threads", stacklevel=3
+            )
+            self._workers = None
+        if self._workers is not None and problem.upper._traced and forks(executor):
+            warnings.warn(
+                "executor is not used: JAX hangs in a forked process; give the pool "
+                'mp_context=multiprocessing.get_context("spawn")',
+                stacklevel=3,
             )
             self._workers = None
         if isinstance(problem, NativeProblem):
@@ -86,13 +96,13 @@ class Connection:
             self.shown = np.ones(len(self.signs[1]), dtype=bool)
             return
         self._probes.append(Probe(problem, 0, caps[0], starts))
-        self._leader = self._probes[0].run()
+        self.leader = self._probes[0].run()
         connect = self._connect_several if problem.lower._members else self._connect_one
         self.evaluator, models = connect(starts)
         self.evaluator.set_reported(_reported(followers))
         self.signs = [
             np.concatenate([model.signs[: model.count("objectives")] for model in side])
-            for side in ([self._leader], models)
+            for side in ([self.leader], models)
         ]
         # Which of the core's lower objectives are the user's.
         self.shown = np.repeat(
@@ -106,7 +116,7 @@ class Connection:
                 )
             self.evaluator.set_pessimistic()
         for (level, model, evaluator), probe in zip(self._callers, self._probes, strict=True):
-            if problem.jit and (level == 0 or not any(f._structure for f in followers)):
+            if problem.jit and (level == 0 or all(map(is_compiled, followers))):
                 probe.require_same_when_compiled(evaluator, level, model)
         sides = self._probes[:1], self._probes[1:]
         self.evaluator.set_usage(
@@ -117,11 +127,11 @@ class Connection:
     def _connect_one(self, starts: Array) -> tuple[core.Evaluator, list[LevelModel]]:
         problem = self.problem
         model, probe = self._probe_follower(problem, starts)
-        shapes = [self._leader.shape(problem.upper), model.shape(problem.lower)]
-        evaluator = make_evaluator(problem, shapes, [self._leader, model], self._workers)
+        shapes = [self.leader.shape(problem.upper), model.shape(problem.lower)]
+        evaluator = make_evaluator(problem, shapes, [self.leader, model], self._workers)
         if not has_functions(problem.lower):
             evaluator.drop_lower_functions()
-        self._callers = [(0, self._leader, evaluator), (1, model, evaluator)]
+        self._callers = [(0, self.leader, evaluator), (1, model, evaluator)]
         jacobians = [
             self._leaders_jacobian(),
             self._add_shortcuts(evaluator, problem, model, probe),
@@ -145,7 +155,7 @@ class Connection:
             models.append(model)
         joint = self._joint_solver(seats, models)
         for seat, model, probe in zip(seats, models, self._probes[1:], strict=True):
-            shapes = [self._leader.shape(seat.upper), model.shape(seat.lower)]
+            shapes = [self.leader.shape(seat.upper), model.shape(seat.lower)]
             evaluators.append(make_evaluator(seat, shapes, [unused, model], self._workers))
             if not has_functions(seat.lower):
                 evaluators[-1].drop_lower_functions()
@@ -153,9 +163,9 @@ class Connection:
                 jacobian = self._add_shortcuts(evaluators[-1], seat, model, probe)
                 self._add_jacobians(evaluators[-1], seat, [None, jacobian])
         counts = np.sum([model.counts() for model in models], axis=0).tolist()
-        shapes = [self._leader.shape(problem.upper), shape_of(problem.lower, *counts)]
-        leader = make_evaluator(problem, shapes, [self._leader, unused], self._workers)
-        self._callers = [(0, self._leader, leader)]
+        shapes = [self.leader.shape(problem.upper), shape_of(problem.lower, *counts)]
+        leader = make_evaluator(problem, shapes, [self.leader, unused], self._workers)
+        self._callers = [(0, self.leader, leader)]
         self._callers += [(1, *pair) for pair in zip(models, evaluators, strict=True)]
         whole = core.followers_evaluator(leader, tuple(evaluators), is_game)
         if joint is not None:
@@ -191,7 +201,8 @@ class Connection:
         # The worst case is no value of the leader's functions at one xl, so it has other slopes.
         if self._use != Use.SEARCH or self.problem.pessimistic:
             return None
-        return checked_jacobian(self.problem, 0, self._leader, self._probes[0], self._caps[0])
+        self.jacobians[0] = checked_jacobian(self.problem, 0, self.leader, self._probes[0], self._caps[0])
+        return self.jacobians[0]
 
     def _add_shortcuts(
         self, evaluator: core.Evaluator, problem: Problem, model: LevelModel, probe: Probe
@@ -203,20 +214,33 @@ class Connection:
         solver: Solver
         if lower.solve is not None:
             solver = UsersSolver(lower.solve, problem, model.count("objectives"))
+            if self._wants_derivatives(problem):
+                self.jacobians[1] = checked_jacobian(problem, 1, model, probe, cap)
         elif lower._structure is not None:
             solver = exact_solver(problem, model, probe.xu)
         else:
             jacobian = checked_jacobian(problem, 1, model, probe, cap)
+            self.jacobians[1] = jacobian if problem is self.problem else None
             if jacobian is None or not is_large_and_smooth(lower):
                 return jacobian
             solver = smooth_solver(problem, model, jacobian, probe, cap)
         self._set_solver(evaluator, solver, problem, model)
         return None
 
+    def _wants_derivatives(self, problem: Problem) -> bool:
+        """Of a follower with `solve`: they then serve only the leader's total derivative."""
+        upper = problem.upper
+        is_large = len(upper.bounds) > checks.MOST_DIFFERENCED or upper._traced is not None
+        return self._use == Use.SEARCH and problem is self.problem and is_large
+
+    def output_signs(self, level: int) -> Array:
+        """What turns the user's outputs into the core's, for the leader or a single follower."""
+        return self._callers[level][1].signs
+
     def _set_solver(
         self, evaluator: core.Evaluator, solver: Solver, problem: Problem, model: LevelModel
     ) -> None:
-        self._adapters.append(SolverAdapter(solver, problem, self._leader, model, self._workers))
+        self._adapters.append(SolverAdapter(solver, problem, self.leader, model, self._workers))
         evaluator.set_solver(self._adapters[-1])
         if problem is self.problem and solver.abilities.kind != Kind.DESCENT:
             self.solver = self._adapters[-1]
@@ -297,9 +321,15 @@ class Connection:
 
     def objective_names(self) -> tuple[str | None, ...]:
         """The leader's, then the followers'. Empty if none has a name."""
-        counts = [model.count("objectives") for _, model, _ in self._callers]
-        names = objective_names(self.problem, counts) if counts else ()
-        return tuple(itertools.compress(names, [True] * len(self.signs[0]) + self.shown.tolist()))
+        followers, counts = followers_of(self.problem), [len(self.signs[0]), *self.stated_objectives()]
+        shown = np.repeat([True, *(level.objectives is not None for level in followers)], counts)
+        names = objective_names(self.problem, counts) if self._callers else ()
+        return tuple(itertools.compress(names, shown))
+
+    def stated_objectives(self) -> list[int]:
+        """Each follower's, before tradeoffs have mixed them."""
+        pairs = zip(followers_of(self.problem), self.objectives_by_follower(), strict=True)
+        return [len(level._mixture.signs) if level._mixture else count for level, count in pairs]
 
     def culprits(self) -> list[str | None]:
         """For each level, the first of the user's values that has been seen to fail."""
@@ -330,6 +360,7 @@ class Connection:
             "lower exact": lower._structure is not None,
             "pessimistic": problem.pessimistic,
             "kinds of variable": [f"{i}: {kind!r}" for i, kind in all_kinds(problem).items()],
+            "tradeoffs": [own._mixture.matrix.tolist() for own in followers_of(problem) if own._mixture],
             "game": lower._is_game,
             "lower objectives None": not self.shown.all(),
             "followers": [

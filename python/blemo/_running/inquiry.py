@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
+from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._running.connection import Connection, Use, thread_count
 from blemo._running.solutions import leaders_choices
@@ -30,6 +31,7 @@ def open_inquiry(
 ) -> Inquiry:
     """Checks the arguments before the model is first called."""
     require_problem(problem)
+    problem = prepared(problem)
     seed = checks.seed_number(seed)
     threads = thread_count(threads)
     require_local_solver_fits(problem)

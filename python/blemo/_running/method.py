@@ -39,7 +39,7 @@ class Algorithm(ABC):
 
     @abstractmethod
     def _method(
-        self, evaluator: core.Evaluator, run: core.RunSettings, proof: Proof | None
+        self, connection: Connection, run: core.RunSettings, proof: Proof | None
     ) -> core.Method:
         """A `Search` in Python becomes one through `core.python_method`."""
 
@@ -75,8 +75,8 @@ class Algorithm(ABC):
 class Search(Protocol):
     """Chooses where the oracle is asked. The core keeps and checks the front, and counts."""
 
-    def step(self, oracle: core.Oracle) -> bool:
-        """One generation. Returns whether there is more to do.
+    def step(self, oracle: core.Oracle) -> bool | str:
+        """One generation. Returns whether there is more to do, or "converged".
 
         The oracle leaves out the rows that a cap cuts short. When the run must end it raises
         `GeneratorExit`, and the search is then loaded with what it saved after its last step.

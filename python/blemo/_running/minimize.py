@@ -14,6 +14,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
+from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.result import Result
@@ -112,6 +113,7 @@ def minimize(
     """
     started = time.monotonic()
     require_problem(problem)
+    problem = prepared(problem)
     if algorithm is not None:
         require_algorithm(algorithm, "algorithm")
     if callback is not None and not callable(callback):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
 from blemo._calling.coding import coding_of
+from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.result import Result
@@ -20,6 +21,7 @@ from blemo._running.respond import trade_offs
 from blemo._running.run import Run
 from blemo._running.solutions import leaders_choices
 from blemo._running.starts import warm_starts
+from blemo._running.tradeoffs import as_shares
 from blemo._solving.users import answer_shapes, read_answers, shape_or_text
 from blemo._stating.problem import Level, Problem, require_problem
 from blemo._stating.variables import Choice
@@ -52,7 +54,7 @@ class Optimizer:
     ) -> None:
         require_problem(problem)
         seed = secrets.randbits(32) if seed is None else checks.seed_number(seed)
-        problem = _told(problem)
+        problem = _told(prepared(problem))
         Surrogate()._require_suitable(problem)
         database = None if storage is None else Database(storage)
         starts = warm_starts(problem, None)
@@ -109,9 +111,10 @@ class Optimizer:
         if row is None or row.weights is None:
             raise ValueError(f"xu={given.tolist()!r:.200} has not been asked, so it has no weights")
         parts, first = [], 0
-        for count in self._connection.objectives_by_follower():
+        counts = self._connection.objectives_by_follower()
+        for level, count in zip(followers_of(self._connection.problem), counts, strict=True):
             own = row.weights[first : (first := first + count)] if count > 1 else np.ones(1)
-            parts.append(own / own.sum())
+            parts.append(level._mixture.stated_weights(own) if level._mixture else own / own.sum())
         return np.concatenate(parts)
 
     def tell(
@@ -136,7 +139,7 @@ class Optimizer:
         asked = self._matching(given, self._open)
         row = Row(self._journal.run if self._journal else "", "failed", given)
         if weights is not None or not self._has_trade_offs():
-            row.weights = trade_offs(weights, connection.objectives_by_follower(), 1)[0]
+            row.weights = trade_offs(as_shares(connection, weights), connection.objectives_by_follower(), 1)[0]
         elif asked is not None:
             row.weights = asked.weights
         for check in check_rows(

@@ -7,6 +7,7 @@ import numpy as np
 from blemo._calling.coding import coding_of
 from blemo._checks import Array
 from blemo._running.connection import Connection
+from blemo._running.tradeoffs import stated_values
 from blemo._stating.problem import choice_texts, variable_names
 from blemo._testproblems.catalogue import NativeProblem
 
@@ -23,7 +24,7 @@ def split_solutions(connection: Connection, solutions: Array) -> tuple[Array, Ar
         coding_of(problem.upper).decode(xu),
         xl,
         upper * signs[0],
-        (lower * signs[1])[:, connection.shown],
+        stated_values(connection, lower * signs[1]),
     )
 
 

@@ -13,6 +13,7 @@ from blemo._results.result import Result
 from blemo._running.connection import on_main_thread
 from blemo._running.inquiry import open_inquiry
 from blemo._running.reporting import common_fields, split_solutions
+from blemo._running.tradeoffs import as_shares, evaluated
 from blemo._stating.problem import Problem
 
 # An objective without weight still decides among answers that the others leave tied.
@@ -52,7 +53,7 @@ def respond(
     solutions, gaps, evidence, feasible = core.responses_to(
         connection.evaluator,
         coding_of(problem.upper).encode(rows),
-        trade_offs(weights, connection.objectives_by_follower(), len(rows)),
+        trade_offs(as_shares(connection, weights), connection.objectives_by_follower(), len(rows)),
         problem.pessimistic,
         seed,
         threads,
@@ -63,7 +64,7 @@ def respond(
         xu=rows,
         xl=xl,
         F=np.where(np.isfinite(upper), upper, np.nan),
-        f=lower,
+        f=evaluated(connection, rows, xl, lower),
         lower_gap=gaps,
         evidence=np.array(evidence, dtype=str),
         _feasible=np.array(feasible, dtype=bool),

@@ -19,6 +19,7 @@ from blemo._running.messages import Observations, message_of, noise_warnings
 from blemo._running.method import Algorithm
 from blemo._running.reporting import RESOURCES, common_fields, split_solutions
 from blemo._running.starts import Starts
+from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._solving.questions import Outcome
 from blemo._stating.problem import followers_of, variable_names
 from blemo._storing.database import Row
@@ -26,6 +27,7 @@ from blemo._storing.journal import Journal
 from blemo._storing.known import check_rows, known_of
 
 _SECONDS_OF_SALVAGE = 0.25
+_MOST_EVALUATED_ROWS = 1000
 
 
 class Front(NamedTuple):
@@ -72,12 +74,30 @@ class Run:
             self.evaluator,
             seed,
             threads,
-            caps,
+            self._searchs_caps(caps),
             encoded(connection.problem, rows),
             weights,
             journal,
         )
-        self.method = algorithm._method(self.evaluator, settings, self.proof)
+        self.method = algorithm._method(connection, settings, self.proof)
+
+    def _searchs_caps(self, caps: checks.Caps) -> checks.Caps:
+        """They leave a call for each row whose stated objectives must be evaluated at the end."""
+        upper, lower, responses = caps
+        if lower is None or not (calls := calls_per_row(self.connection.problem)):
+            return caps
+        rows = 1 if len(self.connection.signs[0]) == 1 else _MOST_EVALUATED_ROWS
+        return upper, lower - min(calls * rows, max(lower // 3, calls)), responses
+
+    def _with_stated_values(self, front: Front) -> Front:
+        """Under a tight cap, only an even choice of the rows can have them."""
+        if not (calls := calls_per_row(self.connection.problem)):
+            return front
+        left = self.connection.left()[1]
+        if left is not None and calls * len(front.F) > left:
+            kept = np.linspace(0, len(front.F) - 1, left // calls).round().astype(int)
+            front = Front(*(None if part is None else part[kept] for part in front))
+        return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
 
     @property
     def certified(self) -> core.CertifiedMethod:
@@ -206,6 +226,7 @@ class Run:
         front = self._arranged(
             solutions[rows], gaps[rows], evidence[rows], *(mark[rows] for mark in marks)
         )
+        front = self._with_stated_values(front)
         fields = front._asdict()
         return Result(
             _rests_on_tie=fields.pop("rests_on_tie"),

@@ -12,6 +12,7 @@ from blemo._checks import Array
 from blemo._running.connection import Connection
 from blemo._running.reporting import RESOURCES
 from blemo._running.respond import respond
+from blemo._running.tradeoffs import stated_values
 from blemo._stating.problem import Problem, followers_of
 
 _MOST_ROWS = {"archive": 4, "population": 8}
@@ -67,7 +68,8 @@ def difference(
         choices = coding_of(connection.problem.upper).decode(xu[:count])
         now = respond(connection.problem, choices)
         calls[:] = np.add(calls, [getattr(now, name) for name in RESOURCES]).tolist()
-        found, then = now.f, (stored[1][:count] * connection.signs[1])[:, connection.shown]
+        found, then = now.f, stated_values(connection, stored[1][:count] * connection.signs[1])
+        found = np.where(np.isnan(then), np.nan, found)
         if not connection.shown.all():
             found, then = now.xl, coding_of(connection.problem.lower).decode(xl[:count])
         if not _are_near(found, then, _SAME_OPTIMUM):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
 from blemo._calling.coding import encoded
+from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._native import core
 from blemo._running.connection import Connection, Use, on_main_thread, thread_count
@@ -37,7 +38,8 @@ def verify(
     optimal response. A gap of 0 is evidence from a search, and no proof, unless the follower is a
     `LinearLevel` or from CVXPY. The gap is infinite where the row breaks the bounds or the
     follower's constraints, or the follower's model fails. With several followers it is the
-    largest of their gaps, each for moving alone.
+    largest of their gaps, each for moving alone. With `tradeoffs`, the weighted sums take the
+    objectives' place.
 
     Args:
         problem: The problem that the rows belong to.
@@ -48,6 +50,7 @@ def verify(
         executor: As in `minimize`.
     """
     require_problem(problem)
+    problem = prepared(problem)
     require_objectives(problem, "verify")
     seed = checks.seed_number(seed)
     threads = thread_count(threads)

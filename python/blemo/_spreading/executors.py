@@ -29,3 +29,9 @@ def workers_of(executor: Any) -> Workers | None:
 
         return DaskWorkers(executor, pack)
     return Workers(executor, pack)
+
+
+def forks(executor: Any) -> bool:
+    executor = executor.executor if isinstance(executor, Packing) else executor
+    context = getattr(executor, "_mp_context", None)
+    return context is not None and context.get_start_method() == "fork"

@@ -1,5 +1,6 @@
 """A linear follower's arrays, read at an xu."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -69,6 +70,7 @@ class LinearModel:
 
     priced: Priced | None = None
     offset: Callable[[Array], Array] | None = None  # Each objective's terms in xu alone.
+    _mixing: Array | None = None  # What the stated costs are multiplied by.
 
     def __init__(self, variables: int, semi_continuous: SemiContinuous, **parts: Any) -> None:
         self.variables = variables
@@ -90,6 +92,18 @@ class LinearModel:
         _require_matching_rows(self._constants)
         self._first_shapes: dict[str, tuple[int, ...]] = {}
         self._last: tuple[bytes, Coefficients | None] = b"", None
+
+    def with_costs_mixed(self, matrix: Array) -> "LinearModel":
+        model = copy.copy(self)
+        model._mixing, model._last = matrix, (b"", None)
+        if "c" in self._constants:
+            model._constants = self._constants | {"c": model._mixed(self._constants["c"])}
+        return model
+
+    def _mixed(self, costs: Array) -> Array:
+        if self._mixing is not None and self._mixing.shape[1] != len(costs):
+            raise ValueError(f"tradeoffs has {self._mixing.shape[1]} columns, but c has {len(costs)} rows")
+        return costs if self._mixing is None else self._mixing @ costs
 
     def varies(self, name: str) -> bool:
         return name in self._functions
@@ -121,6 +135,7 @@ class LinearModel:
     def call(self, name: str, xu: Array) -> Any:
         try:
             part = self._read(name, self._functions[name](xu.copy()))
+            part = self._mixed(part) if name == "c" and part is not None else part
             if part is not None and self._first_shapes.setdefault(name, part.shape) != part.shape:
                 raise ValueError(
                     f"{name} returned shape {part.shape}, but {self._first_shapes[name]} at first; "

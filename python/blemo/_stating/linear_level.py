@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blemo._checks import MAX_SOLVED_VARIABLES, Array, flag
 from blemo._stating.coefficients import LinearModel, Priced, SemiContinuous
@@ -40,6 +41,7 @@ class LinearLevel(Level):
         duals: Append to ``xl`` the marginals of `A_ub`'s rows, then those of `A_eq`'s. As in
             ``linprog``, each is the optimal value's derivative by its row's limit. Where they are
             not unique, they are a tie like any other. It needs one objective, and no integers.
+        tradeoffs: As for a `Level`.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class LinearLevel(Level):
         names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
         duals: bool = False,
+        tradeoffs: ArrayLike | None = None,
     ) -> None:
         if c is None:
             raise TypeError("c must be an array of costs or a function of xu, not None")
@@ -76,10 +79,11 @@ class LinearLevel(Level):
             integrality=whole,
             names=names,
             objective_names=objective_names,
+            tradeoffs=tradeoffs,
         )
         self._lacks_duals = bool(duals)
         if duals:
-            require_priceable(any(self.integrality) or len(semi_continuous.variables) > 0, 1)
+            require_priceable(any(self.integrality) or len(semi_continuous.variables) > 0, 1 if self.tradeoffs is None else self.tradeoffs.shape[1])
             self._append_duals(model, None)
 
     def _for_leader(self, leader: Level) -> Level:

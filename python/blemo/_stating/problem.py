@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blemo._checks import (
     MAX_BOUND,
@@ -24,6 +25,7 @@ from blemo._checks import (
 from blemo._stating.coefficients import LinearModel, QuadraticModel
 from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.solve import SolveFunction, optional_parameters, require_no_others
+from blemo._stating.tradeoffs import Mixture, checked_tradeoffs
 from blemo._stating.variables import (
     Choice,
     Kind,
@@ -83,10 +85,17 @@ class Level:
         jac: The objectives' derivatives by this level's own variables, of shape (n,) or
             (n_objectives, n), or an `Evaluation` of such Jacobians, dense or sparse. What it leaves
             out is found by differences. A call counts as one evaluation.
+        hypergradient: For the leader, its total derivatives by ``xu``, the response's move
+            included, in the shapes that `jac` takes. It gets one response a call, as 1-D arrays.
+        tradeoffs: For a follower with several objectives, rows of weights on them, in their own
+            units and directions. It then answers only with points that are efficient for these
+            weighted sums. ``[[1, 0], [1, 50]]`` on (cost, tonnes) pays at most 50 a tonne.
     """
 
     solve: SolveFunction | None = None
     jac: ModelFunction | None = None
+    hypergradient: ModelFunction | None = None
+    tradeoffs: Array | None = None
     objective_names: tuple[str, ...] | None = None
     # What lets a solver prove its answers.
     _structure: LinearModel | QuadraticModel | CvxpyModel | None = None
@@ -95,6 +104,8 @@ class Level:
     _is_game = False
     _reported = 0  # The last variables, which its solver only reports: its duals.
     _origin: Origin | None = None
+    _mixture: Mixture | None = None  # Once its tradeoffs have become its objectives.
+    _traced: Any = None  # Once its functions are JAX's.
 
     def __init__(
         self,
@@ -110,8 +121,11 @@ class Level:
         objective_names: Sequence[str] | None = None,
         solve: SolveFunction | None = None,
         jac: ModelFunction | None = None,
+        hypergradient: ModelFunction | None = None,
+        tradeoffs: ArrayLike | None = None,
     ) -> None:
         functions = {"objectives": objectives, "le": le, "ge": ge, "eq": eq, "jac": jac}
+        functions["hypergradient"] = hypergradient
         for role, function in functions.items():
             if not callable(function) and function is not None:
                 raise TypeError(f"{role} must be one function of (xu, xl), not {function!r}")
@@ -121,6 +135,8 @@ class Level:
             optional_parameters(solve)
         self.solve = solve
         self.jac = jac
+        self.hypergradient = hypergradient
+        self.tradeoffs = checked_tradeoffs(tradeoffs)
         self.objectives = objectives
         self.le = le
         self.ge = ge
@@ -132,6 +148,7 @@ class Level:
         )
         self.names = None if names is None else _names(names, len(pairs))
         self.objective_names = _objective_names(objective_names)
+        self._require_tradeoffs_fit()
         whole = _flags("integrality", False if integrality is None else integrality)
         self.integrality = (whole,) * len(pairs) if isinstance(whole, bool) else whole
         if len(self.integrality) != len(pairs):
@@ -196,6 +213,17 @@ class Level:
             level._report([""] * model.dual_count, False)
         return level
 
+    def _require_tradeoffs_fit(self) -> None:
+        if self.tradeoffs is None:
+            return
+        if self.objectives is None:
+            raise ValueError("objectives is None, so there is nothing for tradeoffs to weigh")
+        for name, given in ("maximize", self.maximize), ("objective_names", self.objective_names):
+            if isinstance(given, tuple) and len(given) != self.tradeoffs.shape[1]:
+                raise ValueError(
+                    f"tradeoffs has {self.tradeoffs.shape[1]} columns, but {name} has {len(given)}"
+                )
+
     def _report(self, names: Sequence[str], are_named: bool) -> None:
         """Appends duals to its variables."""
         if (count := len(self.bounds) + len(names)) > MAX_SOLVED_VARIABLES:
@@ -231,9 +259,13 @@ class Problem:
         jit: Compile the one-point functions with Numba, and call them from all threads.
         pessimistic: The follower picks the optimal answer that is worst for the leader, whose
             constraints must hold at all of them. It needs one leader objective.
+        autodiff: "jax" if the functions are written in JAX, which then compiles them and supplies
+            every derivative, in double precision. It needs the extra ``jax``.
     """
 
     pessimistic = False
+    autodiff: str | None = None
+    _compiled: tuple[tuple[Level, Level], list[Level]] | None = None  # By JAX, and from what.
     _labels = "upper", "lower"  # For messages.
 
     def __init__(
@@ -244,6 +276,7 @@ class Problem:
         vectorized: bool = False,
         jit: bool = False,
         pessimistic: bool = False,
+        autodiff: Literal["jax"] | None = None,
     ) -> None:
         if isinstance(lower, list | tuple):
             raise TypeError(
@@ -260,6 +293,10 @@ class Problem:
         require_no_others(lower.solve, "lower")
         if upper.solve is not None:
             raise ValueError("solve is for the follower (lower), and the leader (upper) has one")
+        if upper.tradeoffs is not None:
+            raise ValueError("tradeoffs is for a follower (lower); for the leader, see Result.pick")
+        if any(level.hypergradient is not None for level in lower._members or (lower,)):
+            raise ValueError("hypergradient is for the leader (upper); a follower has jac")
         if upper._structure is not None:
             raise ValueError(
                 "LinearLevel and Level.from_cvxpy are for the follower (lower); "
@@ -281,6 +318,11 @@ class Problem:
         self.pessimistic = flag("pessimistic", pessimistic)
         if self.vectorized and self.jit:
             raise ValueError("choose vectorized=True or jit=True: jit compiles one-point functions")
+        if autodiff not in (None, "jax"):
+            raise ValueError(f'autodiff must be "jax" or None, not {autodiff!r:.80}')
+        if autodiff and (self.jit or any(level.jac for level in (upper, *followers_of(self)))):
+            raise ValueError('autodiff="jax" compiles and differentiates; leave out jit and jac')
+        self.autodiff = autodiff
         xu_names, xl_names = variable_names(self)
         for name, count in Counter(xu_names + xl_names).items():
             if count > 1:
@@ -326,6 +368,11 @@ def algebra_of(problem: Problem) -> Any:
     """As in `Origin`, or None for a problem that is stated by functions."""
     origin = problem.upper._origin
     return origin.algebra if origin is not None and origin is problem.lower._origin else None
+
+
+def is_compiled(follower: Level) -> bool:
+    """Under jit. One with a structure has nothing to compile, and tradeoffs are mixed in Python."""
+    return follower._structure is None and follower._mixture is None
 
 
 def followers_of(problem: Problem) -> tuple[Level, ...]:
@@ -374,11 +421,12 @@ def variable_names(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
 def objective_names(problem: Problem, counts: Sequence[int]) -> tuple[str | None, ...]:
     """From the leader's number of objectives, and each follower's. Empty if none has a name."""
     levels = problem.upper, *(problem.lower._members or (problem.lower,))
-    uses = Counter(name for level in levels for name in level.objective_names or ())
+    stated = [own._mixture.names if own._mixture else own.objective_names for own in levels]
+    uses = Counter(name for own in stated for name in own or ())
     names = [
         f"{name}_{number}" if name and uses[name] > 1 else name
-        for number, (level, count) in enumerate(zip(levels, counts, strict=True))
-        for name in level.objective_names or [None] * count
+        for number, (own, count) in enumerate(zip(stated, counts, strict=True))
+        for name in own or [None] * count
     ]
     return tuple(names) if uses else ()
 

@@ -23,6 +23,7 @@ def seats_of(problem: Problem) -> list[tuple[Problem, slice]]:
     upper, lower = problem.upper, problem.lower
     given = copy.copy(upper)
     given.objectives, given.le, given.ge, given.eq, given.jac = no_objective, None, None, None, None
+    given.hypergradient = None
     given.maximize, given.names, given.objective_names = False, None, None
     if lower._is_game:
         given.bounds += lower.bounds

@@ -55,7 +55,7 @@ def follower_identity(connection: Connection) -> dict[str, Any]:
         "maximize": (connection.signs[1][connection.shown] < 0).tolist(),
         "constraints": [shape.inequalities, shape.equalities],
         "game": problem.lower._is_game,
-    }
+    } | {key: value for key, value in connection.identity().items() if key == "tradeoffs"}
 
 
 def known_of(connection: Connection, rows: Sequence[Row]) -> list[Known]:

@@ -1,0 +1,67 @@
+"""What one descent aims at, and the order in which descents trace a front."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blemo._checks import Array
+
+_SIDE_WEIGHT = 1e-3  # Of the other objectives, at an end of the front.
+_OFF_COURSE = 5.0  # The penalty on leaving the line from a gap's middle, per width of the gap.
+_NARROWEST = 0.02  # Of the front's extent. Hybrid's own moves fill narrower gaps.
+_MOST_NODES = 150
+
+
+class Goal(NamedTuple):
+    """weights @ d + stiffness / 2 * |d - its mean|², for d = (F - reference) / scales."""
+
+    weights: Array
+    reference: Array
+    scales: Array
+    stiffness: float = 0
+
+    def value_and_slopes(self, F: Array) -> tuple[float, Array]:
+        lags = (F - self.reference) / self.scales
+        aside = lags - lags.mean()
+        value = self.weights @ lags + self.stiffness / 2 * (aside @ aside)
+        return float(value), (self.weights + self.stiffness * aside) / self.scales
+
+
+def end_goal(objective: int, outputs: Array, scales: Array) -> Goal:
+    weights = np.full(len(scales), _SIDE_WEIGHT)
+    weights[objective] = 1
+    return Goal(weights, outputs[: len(scales)], scales)
+
+
+class Gap(NamedTuple):
+    start: Array  # xu and xl, half way across it.
+    middle: Array  # Of the objectives.
+    scales: Array
+    width: float
+
+    def goal(self) -> Goal:
+        """Penalty-based boundary intersection (Zhang and Li, 2007), which reaches any part."""
+        weights = np.full(len(self.scales), 1 / len(self.scales))
+        return Goal(weights, self.middle, self.scales, _OFF_COURSE / max(self.width, 0.1) / 4)
+
+
+def widest_gap(nodes: Array, objectives: int, tried: Array) -> Gap | None:
+    """`nodes` are rows of xu, xl and F. The gap whose middle is furthest from all that is known."""
+    values = nodes[:, -objectives:]
+    scales = np.ptp(values, axis=0)
+    if not 1 < len(nodes) < _MOST_NODES or len(tried) > _MOST_NODES or not scales.any():
+        return None
+    scales = np.where(scales > 0, scales, 1)
+    first, second = np.triu_indices(len(nodes), 1)
+    middles, known = (values[first] + values[second]) / 2 / scales, np.vstack([values, tried]) / scales
+    distances = np.full(len(middles), np.inf)
+    for point in known:
+        distances = np.minimum(distances, np.square(middles - point).sum(axis=1))
+    # Of a front that bulges, the chord between far nodes lies far from everything.
+    halves = np.square((values[first] - values[second]) / 2 / scales).sum(axis=1)
+    distances[distances < 0.98 * halves] = 0
+    best = int(distances.argmax())
+    if (width := 2 * float(np.sqrt(distances[best]))) < _NARROWEST:
+        return None
+    middle = (nodes[first[best]] + nodes[second[best]]) / 2
+    return Gap(middle[:-objectives], middle[-objectives:], scales, width)
