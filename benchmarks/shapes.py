@@ -117,3 +117,15 @@ def sphere(objectives, seed=0, distances=5):
     )
     bounds = [(0, 1)] * (objectives - 1 + distances)
     return Problem(Level(leader, bounds), follower, vectorized=True)
+
+
+def maximum(variables, seed):
+    """A leader that minimises the largest of many planes. Returns the problem and its optimum."""
+    random, count = np.random.default_rng(seed), 4 * variables
+    slopes, heights = random.normal(size=(count, variables)), random.normal(size=count)
+    rows, bounds = np.hstack([slopes, -np.ones((count, 1))]), [(-2, 3)] * variables
+    best = optimize.linprog(
+        np.eye(variables + 1)[-1], rows, -heights, bounds=[*bounds, (None, None)]
+    )
+    follower = Level(lambda u, x: ((x - u) ** 2).sum(), bounds, solve=lambda u: u)
+    return Problem(Level(lambda u, x: (slopes @ x + heights).max(), bounds), follower), best.fun

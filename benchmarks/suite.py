@@ -22,6 +22,7 @@ import cases
 import costly_models
 import games
 import many_variables
+import shapes
 import smooth
 import thresholds
 from blemo import Hybrid, Independent, Level, Problem, get_problem, minimize
@@ -162,6 +163,29 @@ def solved_market(buses, hours, seed):
     market = Market(buses, hours, seed)
     best = minimize(problem_of(market.in_pyomo()), seed=1, callback=lambda s: s.generation >= 30)
     return market, best.F[0, 0]
+
+
+def worst_case(degree, stays_above):
+    def trial(seed):
+        case = shapes.Approximation(degree, seed, stays_above)
+        return Trial(case.problem(), off_front([case.optimum]), {"max_lower_evals": 15_000})
+
+    return trial
+
+
+def reweighting(seed):
+    model = shapes.Reweighting(60, seed, features=5)
+    return Trial(model.problem("jac"), off_front([model.by_hand()[0]]), {"max_responses": 100})
+
+
+def spherical(objectives):
+    """Its error is how far from the front one row in ten lies."""
+
+    def error(result):
+        return np.quantile(np.linalg.norm(result.F, axis=1), 0.9) - 1
+
+    options = {"algorithm": Hybrid(archive_size=200), "max_responses": 30_000}
+    return lambda seed: Trial(shapes.sphere(objectives, seed), error, options)
 
 
 def cheapest_hours(model):
@@ -480,7 +504,7 @@ FAMILIES = {
         "solve": tariff(cheapest_hours, 600),
         "black box": tariff(searched_household, 60),
     },
-    "bidding": {"6 buses": bids(6, 12, 200), "12 buses": bids(12, 6, 300)},
+    "bidding": {"6 buses": bids(6, 12, 500), "12 buses": bids(12, 6, 500)},
     "integers": {
         "15 items": interdiction(15, Interdiction.with_solve, max_responses=150),
         "20 items": interdiction(20, Interdiction.with_solve, max_responses=400),
@@ -501,6 +525,13 @@ FAMILIES = {
         "ridge": ridge,
         "problem1 with solve": plain(first_problem_solved, max_responses=500),
     },
+    "shapes": {
+        "a best polynomial": worst_case(4, False),
+        "for all loads": worst_case(3, True),
+        "reweighting": reweighting,
+        "a maximum": plain(lambda seed: shapes.maximum(8, seed), max_responses=2000),
+    },
+    "many objectives": {f"{count} objectives": spherical(count) for count in (4, 6)},
     "costly": {
         **{
             name: costly(name, max_responses=30)

@@ -180,10 +180,26 @@ void Admission::rank_pool() {
   Ranker ranker(size);
   const auto ranked = ranker.select({objectives.from(0), objectives.rows(), violation.data(), size},
                                     size, rank_.data(), crowding.data());
+  if (objectives.rows() >= kManyObjectives && is_on<"shifted_density">()) crowding = leads();
   order_.assign(ranked.begin(), ranked.end());
   std::ranges::stable_sort(order_, [&](Index a, Index b) {
     return crowded_better(rank_.data(), crowding.data(), a, b);
   });
+}
+
+// How far each is ahead of the nearest of its rank.
+Vector Admission::leads() const {
+  const Vector spans = certifier_.extents();
+  Vector leads(pool_.size(), kInfinity);
+  for (std::size_t i = 0; i < leads.size(); ++i) {
+    for (std::size_t j = 0; j < leads.size() && pool_[i].is_feasible(); ++j) {
+      const ConstSpan own = pool_[i].upper_objectives();
+      const ConstSpan other = pool_[j].upper_objectives();
+      if (rank_[j] == rank_[i] && !std::ranges::equal(own, other))
+        leads[i] = std::min(leads[i], squared_lead(own, other, spans));
+    }
+  }
+  return leads;
 }
 
 // Near-copies of one point, as small mutations and descents leave them, would crowd out all

@@ -71,6 +71,7 @@ class Admission {
   std::vector<Vector> neighbours_of(std::size_t position) const;
   bool suspects_follower() const;
   void rank_pool();
+  Vector leads() const;
   void choose_survivors();
   bool is_entrant(std::size_t i) const;
   Depth required_depth(std::size_t i, const Vector& spans) const;

@@ -2,6 +2,8 @@
 
 #include <functional>
 
+#include "runtime/switch.hpp"
+
 namespace blemo {
 namespace {
 
@@ -220,14 +222,18 @@ void Archive::mark_crowded_in_space(std::size_t most) {
   nearest.assign(count, count);
   is_extreme.assign(count, 0);
   for (std::size_t k = 0; k < part_.size; ++k) is_extreme[best(k)] = 1;
+  const bool is_shifted = part_.size >= kManyObjectives && is_on<"shifted_density">();
   const auto find_nearest = [&](Index i) {
     spacing_[i] = kInfinity;
     if (is_extreme[i] != 0) return;
     // Walks outwards until the first objective alone puts the rest further away.
     for (const Index direction : {Index{1}, ~Index{0}}) {
       for (Index j = i + direction; j < count; j += direction) {
-        if (square((objectives(j)[0] - objectives(i)[0]) / spans_[0]) > spacing_[i]) break;
-        const double distance = squared_distance(i, j);
+        const bool may_stop = !is_shifted || direction == 1;
+        if (may_stop && square((objectives(j)[0] - objectives(i)[0]) / spans_[0]) > spacing_[i])
+          break;
+        const double distance = is_shifted ? squared_lead(objectives(i), objectives(j), spans_)
+                                           : squared_distance(i, j);
         if (spacing_[j] == kDropped || distance >= spacing_[i]) continue;
         spacing_[i] = distance;
         nearest[i] = j;

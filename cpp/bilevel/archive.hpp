@@ -12,6 +12,18 @@ inline bool no_worse(ConstSpan a, ConstSpan b) {
   return std::equal(a.begin(), a.end(), b.begin(), std::less_equal<>());
 }
 
+// From here on, a point is crowded by how little it is ahead of another, and not by how near it is.
+// That is shift-based density estimation (Li, Yang and Liu, 2014). It tells against points that are
+// far from the front, which would otherwise count as the loneliest.
+constexpr std::size_t kManyObjectives = 4;
+
+inline double squared_lead(ConstSpan own, ConstSpan other, const Vector& spans) {
+  double sum = 0;
+  for (std::size_t k = 0; k < own.size(); ++k)
+    sum += square(std::clamp(other[k] - own[k], 0.0, 1e308) / spans[k]);
+  return sum;
+}
+
 // Records that do not dominate or equal one another in the leader's objectives, in the order of
 // the first objective. It allocates only while it grows beyond any size it has had.
 class Archive {

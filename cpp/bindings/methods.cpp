@@ -141,9 +141,11 @@ void bind_methods(py::module_& module) {
       [](Evaluator& problem, const RunSettings& run, std::size_t population_size,
          std::size_t archive_size, py::object search, std::size_t max_generations,
          std::size_t patience, std::size_t room) -> std::unique_ptr<Method> {
-        auto method =
-            std::make_unique<CertifiedMethod>(problem, run, population_size, std::max(archive_size, room));
-        method->add_search<PythonSearch>(std::move(search), HybridSettings{population_size, archive_size, max_generations, patience});
+        auto method = std::make_unique<CertifiedMethod>(problem, run, population_size,
+                                                        std::max(archive_size, room));
+        method->add_search<PythonSearch>(
+            std::move(search),
+            HybridSettings{population_size, archive_size, max_generations, patience});
         return method;
       },
       py::keep_alive<0, 1>(), py::arg("problem"), py::arg("run"), py::arg("population_size"),

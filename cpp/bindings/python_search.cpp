@@ -9,7 +9,8 @@ struct AtCap {
 
 }  // namespace
 
-PythonSearch::PythonSearch(CertifiedMethod& method, py::object search, const HybridSettings& settings)
+PythonSearch::PythonSearch(CertifiedMethod& method, py::object search,
+                           const HybridSettings& settings)
     : method_(method),
       search_(std::move(search)),
       hybrid_(method, settings),
@@ -74,7 +75,10 @@ py::tuple PythonSearch::respond_from(const Array& row, bool is_challenged) {
   Question question{to_vector(layout.xu.of(table[0])), {}, to_vector(layout.xl.of(table[0]))};
   method_.problem().shape(kUpper).space.snap(question.xu);
   question.due = is_challenged ? Depth::kGlobal : Depth::kLocal;
-  return ask({question});
+  const py::tuple answers = ask({question});
+  // A solver's answers outlast a step that is cut short. These would not.
+  if (method_.oracle.traits().can_be_refuted()) in_the_core([&] { method_.commit(); });
+  return answers;
 }
 
 void PythonSearch::reserve(Level level, std::size_t count) const {
@@ -92,7 +96,8 @@ Array PythonSearch::evaluate(int level, const Array& xu, const Array& xl) {
                     extent(xl, 0) == problem.shape(kLower).variables() && extent(xl, 1) == points,
                 "the points");
   Array outputs({count, points});
-  const Batch batch{{xu.data(), points}, {xl.data(), points}, {outputs.mutable_data(), points}, points};
+  const Batch batch{
+      {xu.data(), points}, {xl.data(), points}, {outputs.mutable_data(), points}, points};
   in_the_core([&] {
     reserve(side, points * problem.calls_per_point(side));
     const Counts before = method_.oracle.budget.spent();

@@ -20,6 +20,7 @@ void assume_radii(Space& space) {
 }
 
 Task<> survey_jointly(Job& job, Evaluator& problem) {
+  constexpr std::size_t kMostSurveyed = 200;  // Of the leader's variables, whose bounds seem meant.
   const std::array shapes = {joint_shape(problem, kUpper), joint_shape(problem, kLower)};
   const std::size_t leaders = problem.shape(kUpper).variables();
   const std::vector<Index> xu = range_of(0, leaders);
@@ -28,7 +29,8 @@ Task<> survey_jointly(Job& job, Evaluator& problem) {
   const Units unknown;
   Survey survey(shapes[0].space);
   const auto walk = [&](Level level, std::vector<Index> axes, bool mirrored = false) -> Task<> {
-    if (survey.cost(axes) > kSurveyShare * job.left(level)) axes = survey.suspect(axes);
+    if (survey.cost(axes) > kSurveyShare * job.left(level) || leaders > kMostSurveyed)
+      axes = survey.suspect(axes);
     JointFunction function(job, level, shapes[level], unknown);
     co_await survey.walk(function, std::move(axes), mirrored);
   };

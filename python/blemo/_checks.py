@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Caps = tuple[int | None, int | None, int | None]  # Upper and lower evaluations, and responses.
 
 Seed = int | np.random.Generator

@@ -178,7 +178,12 @@ def surrogate_method(
     problem: Evaluator, run: RunSettings, batch_size: int, archive_size: int
 ) -> Method: ...
 def python_method(
-    problem: Evaluator, run: RunSettings, population_size: int, archive_size: int, search: Any, **settings: int
+    problem: Evaluator,
+    run: RunSettings,
+    population_size: int,
+    archive_size: int,
+    search: Any,
+    **settings: int,
 ) -> Method: ...
 def is_on(name: str, /) -> bool: ...
 def switch_off(names: Sequence[str], /) -> None: ...

@@ -111,7 +111,8 @@ def test_the_leaders_descent_takes_fewer_responses_where_the_response_stays():
 
     informed = run(jac=lambda xu, xl: bowl_slope([0.5], xu))
     np.testing.assert_allclose(informed.xu, 0.5, atol=1e-8)
-    assert informed.n_responses < 0.7 * run().n_responses
+    ours, blind = (result.spending["descent"]["n_responses"] for result in (informed, run()))
+    assert ours < 0.2 * blind
 
 
 def test_the_leaders_slopes_are_not_taken_for_total_ones():

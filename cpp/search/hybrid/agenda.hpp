@@ -35,9 +35,10 @@ struct Agenda {
   std::size_t round = 0;   // Of the opening.
 
   std::vector<Order> orders{};
-  double room_to_fill = 0;  // In plain children. A move that fills the front takes from it.
-  double widest_gap = 0;    // That such a move has begun on, as a share of the front's extent.
-  double effort = 1;        // The generations of a quiet search that it counts as.
+  double room_to_fill = 0;      // In plain children. A move that fills the front takes from it.
+  double widest_gap = 0;        // That such a move has begun on, as a share of the front's extent.
+  double effort = 1;            // The generations of a quiet search that it counts as.
+  bool corrects_front = false;  // So members that move forward are no sign of progress.
   bool ends_opening = false;
 };
 

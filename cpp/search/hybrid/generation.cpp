@@ -295,7 +295,7 @@ class Generation {
 
   void note_progress() {
     if (scene_.population.empty()) return;
-    Convergence::Gains gains{{}, admission_.deepening()};
+    Convergence::Gains gains{{}, agenda_.corrects_front ? 0 : admission_.deepening()};
     gains.effort = effort();
     for (const Admission::Fate& fate : fates_) gains.advances.push_back(fate.advance);
     known_.convergence.note_generation(plan_.number, gains, scene_.population, scene_.archive,

@@ -33,7 +33,12 @@ class Traced:
     def __init__(
         self, functions: dict[str, Any], label: str, vectorized: bool, own: slice | None
     ) -> None:
-        self._functions, self._label, self._vectorized, self._own = functions, label, vectorized, own
+        self._functions, self._label, self._vectorized, self._own = (
+            functions,
+            label,
+            vectorized,
+            own,
+        )
         self._compiled: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -80,7 +85,9 @@ class Traced:
     def _batched(self, name: str, function: Callable[..., Any], xu: Array, xl: Array) -> Evaluation:
         """The points are columns, and come last in what it returns."""
         points = xu.shape[1]
-        sizes = [size for size in _BATCHES if size == 1 or size * (len(xu) + len(xl)) <= _MOST_NUMBERS]
+        sizes = [
+            size for size in _BATCHES if size == 1 or size * (len(xu) + len(xl)) <= _MOST_NUMBERS
+        ]
         size = next((size for size in sizes if 4 * size >= points), sizes[-1])
         chunks = []
         for first in range(0, points, size):

@@ -174,5 +174,6 @@ class _Check:
         return ValueError(
             f"{self._label} gives {claimed + 0.0:.6g} for the derivative of {label} by {name}, but "
             f"differences give {found + 0.0:.6g}, at {place}"
-            + ". If it includes the follower's move, pass it as hypergradient" * (self._index == 0)
+            + ". If it includes the follower's move, pass it as hypergradient"
+            * (self._index == 0)
         )

@@ -69,7 +69,9 @@ class _MixedValues:
         value, objectives = objectives_at(self.function, xu, xl, self.matrix.shape[1])
         with np.errstate(invalid="ignore"):
             # Not by BLAS, whose rounding would depend on the batch.
-            sums = sum(np.multiply.outer(*pair) for pair in zip(self.matrix.T, objectives, strict=True))
+            sums = sum(
+                np.multiply.outer(*pair) for pair in zip(self.matrix.T, objectives, strict=True)
+            )
         return None if value is None else _beside(value, sums)
 
 

@@ -1,11 +1,11 @@
-"""The model and the oracle, as a descent calls them. Every call is counted, and kept to the caps."""
+"""The model and the oracle, as a descent calls them. Each call counts against the caps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from blemo._calling.coding import coding_of
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._native import core
 from blemo._running.connection import Connection
 from blemo._stating.variables import Choice
@@ -102,7 +102,13 @@ class Calls:
         return self.oracle.evaluate(level, xu[:, np.newaxis], xl[:, np.newaxis])[:, 0]
 
     def beside(
-        self, level: int, point: list[Array], part: int, columns: Array, steps: Array, weights: Array
+        self,
+        level: int,
+        point: list[Array],
+        part: int,
+        columns: Indices,
+        steps: Array,
+        weights: Array,
     ) -> Array:
         """`weights @ outputs`, with one variable of xu (part 0) or xl (1) moved at a time."""
         most = max(1, _MOST_NUMBERS // (len(point[0]) + len(point[1]) + self.boxes[level].outputs))

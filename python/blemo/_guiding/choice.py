@@ -36,14 +36,16 @@ def guided_search(connection: Connection) -> "GuidedSearch | None":
     is_plain = all(has_functions(level) and not level._reported for level in followers)
     is_plain &= not problem.lower._is_game and not problem.pessimistic
     may_oppose = is_plain and not is_given and not problem.lower._members
-    if may_oppose and 1 < variables <= _MOST_EXCHANGED and core.is_on("worst_case_cuts"):
-        if (opposition := opposed_outputs(calls)) is not None:
-            from blemo._guiding.exchange import Exchange
-            from blemo._guiding.search import GuidedSearch
+    opposition = opposed_outputs(calls) if may_oppose and 1 < variables <= _MOST_EXCHANGED else None
+    if opposition is not None and core.is_on("worst_case_cuts"):
+        from blemo._guiding.exchange import Exchange
+        from blemo._guiding.search import GuidedSearch
 
-            return GuidedSearch(calls, Exchange(calls, *opposition))
+        return GuidedSearch(calls, Exchange(calls, *opposition))
     is_traced = problem.upper._traced is not None
-    is_due = is_plain and (is_traced or variables > MOST_DIFFERENCED) and not _only_jumps(connection)
+    is_due = (
+        is_plain and (is_traced or variables > MOST_DIFFERENCED) and not _only_jumps(connection)
+    )
     if variables == 0 or not (is_given or (is_due and core.is_on("response_derivatives"))):
         return None
     from blemo._guiding.gradient_descent import GradientDescent

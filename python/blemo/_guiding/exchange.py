@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 from scipy import optimize
 
-from blemo._checks import Array
+from blemo._checks import Array, Flags
 from blemo._guiding.calls import Calls, Visit
 from blemo._guiding.goals import Goal
 from blemo._guiding.slopes import STEP
@@ -23,10 +23,9 @@ _FIRST_RADIUS, _LEAST_RADIUS = 1.0, 1e-7
 
 
 class Exchange:
-    name = "worst_case_cuts"
     is_enough_alone = False
 
-    def __init__(self, calls: Calls, opposed: Array, answers: Array) -> None:
+    def __init__(self, calls: Calls, opposed: Flags, answers: Array) -> None:
         self._calls, self._opposed = calls, opposed
         self.answers = answers  # A row each.
         self._scales = np.empty(0)
@@ -70,7 +69,9 @@ class Exchange:
 
     def _rank(self, visit: Visit, goal: Goal) -> tuple[float, float]:
         box = self._calls.upper
-        limits, equalities = np.split((visit.outputs / self._scales)[box.objectives :], [box.inequalities])
+        limits, equalities = np.split(
+            (visit.outputs / self._scales)[box.objectives :], [box.inequalities]
+        )
         miss = max(limits.max(initial=0), np.abs(equalities).max(initial=0) - _MARGIN)
         return max(miss, 0), goal.value_and_slopes(visit.outputs[: box.objectives])[0]
 
@@ -79,7 +80,9 @@ class Exchange:
         calls, box = self._calls, self._calls.upper
         lengths = box.lengths(visit.xu)[box.movable]
         steps = np.where(visit.xu[box.movable] + lengths / 10 <= box.high[box.movable], 0.1, -0.1)
-        beside = calls.beside(0, [visit.xu, visit.xl], 0, box.movable, steps * lengths, np.eye(box.outputs))
+        beside = calls.beside(
+            0, [visit.xu, visit.xl], 0, box.movable, steps * lengths, np.eye(box.outputs)
+        )
         spans = np.nan_to_num(np.abs(beside - visit.outputs[:, np.newaxis])).max(axis=1)
         return np.asarray(np.where(spans > 0, spans, np.maximum(np.abs(visit.outputs), 1)))
 
@@ -108,7 +111,9 @@ class Exchange:
         if len(self.answers) > _CUTS_PER_VARIABLE * (len(self._calls.upper.movable) + 1):
             self.answers = np.delete(self.answers, self._costs(visit.xu, self.answers).argmax(), 0)
 
-    def _master(self, centre: Visit, goal: Goal, radius: float, margin: float) -> tuple[Array, Array]:
+    def _master(
+        self, centre: Visit, goal: Goal, radius: float, margin: float
+    ) -> tuple[Array, Array]:
         """The best xu over the cuts, and the outputs that they promise there.
 
         A cut counts only while its answer is feasible, so it is solved again if that has changed.
@@ -118,7 +123,9 @@ class Exchange:
         for _ in range(3 if has_limits else 1):
             if has_limits:
                 is_open = np.isfinite(self._costs(xu, self.answers))
-                if xu is not centre.xu and (not is_open.any() or np.array_equal(self.answers[is_open], answers)):
+                if xu is not centre.xu and (
+                    not is_open.any() or np.array_equal(self.answers[is_open], answers)
+                ):
                     break
                 answers = self.answers[is_open] if is_open.any() else centre.xl[np.newaxis]
             xu, outputs = _Master(self, centre, goal, answers, margin).solve(radius)
@@ -138,7 +145,9 @@ class _Master:
         self._scales = exchange._scales
         # The other outputs are taken with the answer held.
         is_used = exchange._opposed[:, np.newaxis] | (np.arange(len(self._answers)) == 0)
-        is_used[exchange._opposed, 0] = not (answers == centre.xl).all(axis=1).any() and exchange._calls.lower.outputs == 1
+        is_used[exchange._opposed, 0] = (
+            not (answers == centre.xl).all(axis=1).any() and exchange._calls.lower.outputs == 1
+        )
         self._output, self._answer = np.nonzero(is_used)
         self._is_equality = self._output >= box.objectives + box.inequalities
         self._shift = np.where(self._is_equality | (self._output < box.objectives), 0, margin)
@@ -181,10 +190,16 @@ class _Master:
             return total / unit, np.append(np.zeros(count), by_objective * scales / unit)
 
         cuts = -rooms(np.zeros(count + box.objectives))
-        start = np.append(np.zeros(count), [cuts[self._output == k].max() for k in range(box.objectives)])
+        start = np.append(
+            np.zeros(count), [cuts[self._output == k].max() for k in range(box.objectives)]
+        )
         unit = float((self._goal.weights * scales / self._goal.scales).max())
         constraints = [
-            {"type": kind, "fun": lambda w, r=own: rooms(w)[r], "jac": lambda w, r=own: slopes(w)[r]}
+            {
+                "type": kind,
+                "fun": lambda w, r=own: rooms(w)[r],
+                "jac": lambda w, r=own: slopes(w)[r],
+            }
             for kind, own in (("ineq", ~self._is_equality), ("eq", self._is_equality))
             if own.any()
         ]

@@ -53,13 +53,15 @@ def widest_gap(nodes: Array, objectives: int, tried: Array) -> Gap | None:
         return None
     scales = np.where(scales > 0, scales, 1)
     first, second = np.triu_indices(len(nodes), 1)
-    middles, known = (values[first] + values[second]) / 2 / scales, np.vstack([values, tried]) / scales
+    middles, known = (values[first] + values[second]) / 2 / scales, values / scales
     distances = np.full(len(middles), np.inf)
     for point in known:
         distances = np.minimum(distances, np.square(middles - point).sum(axis=1))
     # Of a front that bulges, the chord between far nodes lies far from everything.
     halves = np.square((values[first] - values[second]) / 2 / scales).sum(axis=1)
     distances[distances < 0.98 * halves] = 0
+    for point in tried / scales:
+        distances[np.square(middles - point).sum(axis=1) < 0.01 * halves] = 0
     best = int(distances.argmax())
     if (width := 2 * float(np.sqrt(distances[best]))) < _NARROWEST:
         return None

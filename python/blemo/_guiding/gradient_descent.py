@@ -1,6 +1,7 @@
 """L-BFGS-B on the leader's total derivatives. Constraints enter an augmented Lagrangian."""
 
 import contextlib
+import math
 
 import numpy as np
 from scipy import optimize
@@ -13,11 +14,11 @@ from blemo._guiding.implicit import Implicit
 from blemo._solving.blas_threads import scipy_on_one_thread
 
 _FIRST_STEP = 0.25  # Of a variable's range, at most.
-_LEAST_GAIN = 1e-10  # Of all that a leg has gained.
+_LEAST_GAIN = 2e-8  # Of all that a leg has gained.
 _MOST_ROUNDS = 12  # Of the multipliers.
 _MARGIN = 1e-7  # Of a constraint's scale, by which it is to be met.
 _MOST_SCALED = 20  # Constraints, each of whose scales takes a gradient.
-_FRUITLESS_STEPS = 8
+_FRUITLESS_STEPS = 4
 
 
 class _Spent(Exception):
@@ -25,7 +26,6 @@ class _Spent(Exception):
 
 
 class GradientDescent:
-    name = "response_derivatives"
     is_enough_alone = True
 
     def __init__(self, calls: Calls) -> None:
@@ -70,8 +70,12 @@ class GradientDescent:
             return leg.run(), leg.responses > 0
         picks = np.eye(count, box.outputs, box.objectives) if count <= _MOST_SCALED else None
         spans = np.abs(visit.outputs[box.objectives :]).max() or 1
-        leg.constraint_scales = np.full(count, spans) if picks is None else self._spans(visit, picks)
-        slopes = np.append(goal.value_and_slopes(visit.outputs[: box.objectives])[1], np.zeros(count))
+        leg.constraint_scales = (
+            np.full(count, spans) if picks is None else self._spans(visit, picks)
+        )
+        slopes = np.append(
+            goal.value_and_slopes(visit.outputs[: box.objectives])[1], np.zeros(count)
+        )
         leg.penalty = 100 * self._spans(visit, slopes[np.newaxis])[0]
         for _ in range(_MOST_ROUNDS):
             missed = leg.miss(leg.best)
@@ -92,7 +96,9 @@ class GradientDescent:
 
 
 class _Leg:
-    def __init__(self, calls: Calls, gradient: Gradient, goal: Goal, visit: Visit, responses: int) -> None:
+    def __init__(
+        self, calls: Calls, gradient: Gradient, goal: Goal, visit: Visit, responses: int
+    ) -> None:
         self._calls, self._gradient, self._goal, self._box = calls, gradient, goal, calls.upper
         self.best, self.responses = visit, responses
         count = self._box.outputs - self._box.objectives
@@ -141,7 +147,7 @@ class _Leg:
         """With its slopes by the leader's outputs."""
         value, slopes = self._goal.value_and_slopes(visit.outputs[: self._box.objectives])
         prices = self._prices(visit)
-        value += (prices @ prices - self._multipliers @ self._multipliers) / (2 * self.penalty)
+        value += float(prices @ prices - self._multipliers @ self._multipliers) / (2 * self.penalty)
         return value, np.append(slopes, prices / self.constraint_scales)
 
     def run(self, most: float = np.inf) -> Visit:
@@ -193,4 +199,6 @@ class _Leg:
     def _goal_step(self) -> float:
         """From the middle of a gap, the front is about as near as the gap is narrow, squared."""
         stiffness = self._goal.stiffness
-        return _FIRST_STEP / max(1, stiffness) ** 1.5 / (10 if self._multipliers.any() else 1)
+        return (
+            _FIRST_STEP / math.pow(max(1, stiffness), 1.5) / (10 if self._multipliers.any() else 1)
+        )

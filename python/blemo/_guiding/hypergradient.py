@@ -13,7 +13,7 @@ from blemo._guiding.implicit import Implicit
 from blemo._stating.problem import followers_of, has_functions, variable_names
 
 LABEL = "upper.hypergradient"
-# Shares of the ranges. A longer step is tried only if the last disagrees, since a solver is inexact.
+# Shares of the ranges. A longer step is tried only if the last disagrees: a solver is inexact.
 _STEPS = 1e-5, 1e-3, 1e-2
 _MISMATCH = 0.05
 _SHARE_OF_CAP = 0.2  # For finding the variable at fault.
@@ -35,20 +35,17 @@ class Hypergradient:
     def gradient(self, visit: Visit, weights: Array) -> Array:
         calls, box = self._calls, self._calls.upper
         point = box.real(visit.xu), calls.lower.real(visit.xl)
+        calls.oracle.count_calls(0, 1)
         if self._model is None:
             function, leader = calls.connection.problem.upper.hypergradient, calls.connection.leader
             assert function is not None
-            # Whether it is called depends on how the run was cut, so it is counted with the next.
             value = Reader(function, "objectives", LABEL, {}).call(*point)
             if all(part is None for part in parts_of(value, "objectives", LABEL).values()):
-                calls.oracle.count_calls(0, 1)
                 return np.full(len(visit.xu), np.nan)
             self._model = JacobianModel.of(function, LABEL, value, leader, len(visit.xu))
             self._model.vectorized = False
-            calls.oracle.count_calls(0, 1)
             rows = self._model.rows_of(value)
         else:
-            calls.oracle.count_calls(0, 1)
             rows = self._model.at(*point)
         rest = weights.copy()
         rest[self._model.outputs] = 0
@@ -88,13 +85,17 @@ class Check:
         """Along a random direction. Halving it finds the variable."""
         box, xu = self._calls.upper, self._visit.xu
         random = np.random.default_rng(0)
-        direction = self._lengths * random.uniform(0.5, 1, len(xu)) * random.choice([-1, 1], len(xu))
-        direction *= np.where(np.clip(xu + direction / 50, box.low, box.high) == xu + direction / 50, 1, -1)
+        direction = (
+            self._lengths * random.uniform(0.5, 1, len(xu)) * random.choice([-1, 1], len(xu))
+        )
+        direction *= np.where(
+            np.clip(xu + direction / 50, box.low, box.high) == xu + direction / 50, 1, -1
+        )
         group, errors = box.movable, []
         for step in _STEPS:
             claimed, found = self._change(step * direction)
             errors.append((found - claimed) / step)
-            size = max(np.linalg.norm(self._gradient * direction), abs(found) / step)
+            size = max(float(np.linalg.norm(self._gradient * direction)), abs(found) / step)
             if not abs(errors[-1]) > _MISMATCH * size:
                 return
             if len(errors) > 1 and abs(errors[-1] - errors[-2]) < 0.3 * abs(errors[-1]):

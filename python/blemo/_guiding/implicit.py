@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._guiding.calls import Calls, Visit
 from blemo._guiding.slopes import XL, XU, Slopes
 
@@ -62,15 +62,17 @@ class Implicit:
             total -= self.follower.gradient(point, prices, XU)
         return np.asarray(total)
 
-    def _conditions(self, point: list[Array]) -> tuple[Array, Array, Array, sparse.csr_array, Array]:
-        """The weights of the follower's Lagrangian; its free variables; its active constraints, with
-        their slopes by those; and about the Hessian's diagonal.
+    def _conditions(
+        self, point: list[Array]
+    ) -> tuple[Array, Indices, Indices, sparse.csr_array, Array]:
+        """The weights of the follower's Lagrangian; its free variables; its active constraints,
+        with their slopes by those; and about the Hessian's diagonal.
         """
         box, xl, follower = self._calls.lower, point[XL], self.follower
         sizes = box.sizes(xl)
         rooms = np.minimum(xl - box.low, box.high - xl)
         free = box.movable[(rooms > _AT_BOUND * sizes)[box.movable]]
-        weights = (np.arange(box.outputs) < box.objectives) * 1.0
+        weights = (np.arange(box.outputs) < box.objectives).astype(np.float64)
         active, rows = np.empty(0, np.intp), sparse.csr_array((0, len(xl)))
         if box.outputs > box.objectives and len(free):
             limits = np.arange(box.objectives, box.outputs)
@@ -105,7 +107,9 @@ def _projector(diagonal: Array, rows: sparse.csr_array) -> Callable[[Array], tup
     if rows.shape[0] == 0:
         return lambda given: (given / diagonal, np.empty(0))
     normal = sparse.csc_array(rows @ sparse.diags_array(1 / diagonal) @ rows.T)
-    factors = splu(sparse.csc_matrix(normal + sparse.diags_array(_REGULARISATION * normal.diagonal())))
+    factors = splu(
+        sparse.csc_matrix(normal + sparse.diags_array(_REGULARISATION * normal.diagonal()))
+    )
 
     def solve(given: Array) -> tuple[Array, Array]:
         prices = factors.solve(rows @ (given / diagonal))

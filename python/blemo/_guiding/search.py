@@ -16,6 +16,7 @@ _SHARE_FOR_ENDS = 0.15  # Of a cap.
 _LEAST_LEG = 6
 _LEAST_GAIN = 1e-6  # Of all that descents have gained, for a reason to start another.
 _MOST_CHECKS = 3
+_KEPT_FOR_CHECK = 0.3  # Of the cap on lower evaluations.
 # With more, Hybrid's own moves get nowhere, so the run ends with its descents.
 _MOST_SEARCHED = 200
 
@@ -59,6 +60,7 @@ class GuidedSearch:
         self._calls.oracle, state = oracle, self._state
         if oracle.take_starts():
             return True
+        self._keep_room_for_the_check()
         if state["checks"][1] >= 0 and (self._descend_to_an_end() or self._fill_a_gap()):
             return True
         is_large = len(self._calls.upper.movable) > _MOST_SEARCHED
@@ -68,6 +70,13 @@ class GuidedSearch:
         state["pause"][0] = max(state["pause"][0] - 1, 0)
         status = oracle.search()
         return status == "running" or status
+
+    def _keep_room_for_the_check(self) -> None:
+        """At a minimax point many answers all but tie, so the closing check may refute it."""
+        left, spent = self._calls.connection.left()[1], self._calls.connection.evaluator.spent()[1]
+        is_doubted = isinstance(self._descent, Exchange) and self._calls.connection.solver is None
+        if is_doubted and left is not None and left < _KEPT_FOR_CHECK * (left + spent):
+            self._calls.oracle.count_calls(1, left + 1)  # That ends the run at its cap.
 
     def _start(self) -> tuple[int, Visit] | None:
         """The objective that is due for a descent, and where that starts."""
@@ -82,7 +91,7 @@ class GuidedSearch:
         if self._objectives > 1 and len(front):
             margins = np.maximum(margins, 0.01 * np.ptp(front, axis=0))
         for k in np.flatnonzero(np.isinf(state["arrived"]) | (least < state["arrived"] - margins)):
-            if (row := calls.best(k)) is not None:
+            if (row := calls.best(int(k))) is not None:
                 return int(k), calls.visit_of(row)
             if not state["checks"].any():
                 visit = calls.respond(calls.upper.at(0.5), calls.lower.at(0.5))
@@ -135,13 +144,16 @@ class GuidedSearch:
         nodes, F = self._nodes(), visit.outputs[: self._objectives]
         others = nodes[:, self._width :]
         if self._objectives > 1 and visit.is_feasible and not (others <= F).all(axis=1).any():
-            kept = nodes[~(F <= others).all(axis=1)]
+            kept = nodes[~(others >= F).all(axis=1)]
             self._state["nodes"] = np.concatenate([kept.ravel(), visit.xu, visit.xl, F])
 
     def _fill_a_gap(self) -> bool:
         """A wide gap gets a descent. In a narrow one the middle is on the front already."""
         calls, state, count = self._calls, self._state, self._objectives
-        if count == 1 or (gap := widest_gap(self._nodes(), count, state["tried"].reshape(-1, count))) is None:
+        if (
+            count == 1
+            or (gap := widest_gap(self._nodes(), count, state["tried"].reshape(-1, count))) is None
+        ):
             return False
         xu, hint = np.split(gap.start, [len(calls.upper.low)])
         hint = np.where(calls.lower.is_whole, np.round(hint), hint)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._guiding.calls import Calls
 from blemo._stating.coefficients import LinearModel
 
@@ -23,7 +23,7 @@ class Slopes:
         level = (connection.problem.upper, connection.problem.lower)[index]
         self._traced = level._traced if level._mixture is None else None
         self._jacobian = connection.jacobians[index]
-        self._signs = connection.output_signs(index) if self._traced else None
+        self._signs = connection.output_signs(index) if self._traced else np.empty(0)
         structure = level._structure
         is_plain = isinstance(structure, LinearModel) and not len(structure.semi_continuous.low)
         self._linear = structure if is_plain else None
@@ -41,7 +41,7 @@ class Slopes:
             both = self._traced.gradients(*self._real(point), weights * self._signs)
             gradient += both[part] * box.stretch(point[part])
         else:
-            known, rows = self._own_rows(point) if part == self._index else ([], None)
+            known, rows = self._own_rows(point) if part == self._index else ([], np.empty(0))
             rest = weights.copy()
             if len(known):
                 gradient, rest[known] = weights[known] @ rows, 0
@@ -50,7 +50,7 @@ class Slopes:
         gradient[box.is_whole] = 0
         return gradient
 
-    def rows(self, point: list[Array], outputs: Array) -> Any:
+    def rows(self, point: list[Array], outputs: Indices) -> Any:
         """The follower's, by xl."""
         known, rows = self._own_rows(point)
         if np.isin(outputs, known).all():
@@ -65,7 +65,9 @@ class Slopes:
         """How the gradient changes along a direction of xl."""
         box, (xu, xl) = self._calls.lower, point
         if self._traced is not None and not box.is_coded:
-            change = self._traced.curvatures(*self._real(point), weights * self._signs, direction, part)
+            change = self._traced.curvatures(
+                *self._real(point), weights * self._signs, direction, part
+            )
             return np.asarray(change * self._calls.boxes[part].stretch(point[part]))
         reach = np.abs(direction[box.movable] / box.sizes(xl)[box.movable]).max(initial=0)
         if reach == 0:
@@ -81,8 +83,10 @@ class Slopes:
         )
         return np.asarray((ahead - behind) * reach / (2 * LONG_STEP))
 
-    def along_axes(self, point: list[Array], weights: Array, columns: Array) -> tuple[Array, Array]:
-        """The follower's first and second derivatives by each of these, which are off their bounds."""
+    def along_axes(
+        self, point: list[Array], weights: Array, columns: Indices
+    ) -> tuple[Array, Array]:
+        """The follower's first and second derivatives by each of these, off its bounds."""
         box, xl = self._calls.lower, point[XL]
         rooms = np.minimum(xl - box.low, box.high - xl)
         steps = np.minimum(LONG_STEP * box.sizes(xl), rooms)[columns]

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import moocore
 import numpy as np
-from numpy.typing import NDArray
 
-from blemo._checks import Array
+from blemo._checks import Array, Flags
 
 RESOLUTION = 1e-6  # Of an objective's size. Values that are closer count as the same.
 _REFUTING = 10  # Resolutions. A row that is further below a corner shows its proof to be wrong.
@@ -22,7 +21,7 @@ _MOST_NUMBERS = 4_000_000
 
 
 class Claims(NamedTuple):
-    kept: NDArray[np.bool_]  # The rows that no other beats by more than rounding.
+    kept: Flags  # The rows that no other beats by more than rounding.
     bound: Array | None
     gap: float | None
     unproved: int  # Of those rows, that are not known to be efficient.
@@ -105,7 +104,7 @@ class Enclosure:
         unproved = int(np.count_nonzero(self.reaches(rows, self.corners, rows) > NEARLY_EFFICIENT))
         return Claims(kept, bound, gap if gap < np.inf else None, unproved)
 
-    def distinct(self, rows: Array) -> NDArray[np.bool_]:
+    def distinct(self, rows: Array) -> Flags:
         """Leaves out each row that is ahead of another only by rounding."""
         if len(rows) < 2:
             return np.ones(len(rows), bool)

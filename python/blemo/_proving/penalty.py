@@ -6,8 +6,7 @@ the objective (Anandalingam and White, 1990), linearised at the last point, with
 
 import numpy as np
 
-from blemo._checks import Array
-from blemo._proving.reformulation.program import Indices
+from blemo._checks import Array, Indices
 from blemo._solving.linear.highs import TOLERANCE, Highs
 from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome

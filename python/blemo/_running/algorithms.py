@@ -158,7 +158,9 @@ class Exact(Algorithm):
         evaluator = connection.evaluator
         width = sum(len(s.low) + s.objectives for s in map(evaluator.shape, (0, 1)))
         rows = min(MOST_ROWS, checks.MAX_ARCHIVED_NUMBERS // width)
-        return core.python_method(evaluator, run, Hybrid.population_size, Hybrid.archive_size, proof, room=rows)
+        return core.python_method(
+            evaluator, run, Hybrid.population_size, Hybrid.archive_size, proof, room=rows
+        )
 
 
 def _obstacle_to_proof(problem: Problem) -> str | None:

@@ -201,7 +201,9 @@ class Connection:
         # The worst case is no value of the leader's functions at one xl, so it has other slopes.
         if self._use != Use.SEARCH or self.problem.pessimistic:
             return None
-        self.jacobians[0] = checked_jacobian(self.problem, 0, self.leader, self._probes[0], self._caps[0])
+        self.jacobians[0] = checked_jacobian(
+            self.problem, 0, self.leader, self._probes[0], self._caps[0]
+        )
         return self.jacobians[0]
 
     def _add_shortcuts(
@@ -321,7 +323,10 @@ class Connection:
 
     def objective_names(self) -> tuple[str | None, ...]:
         """The leader's, then the followers'. Empty if none has a name."""
-        followers, counts = followers_of(self.problem), [len(self.signs[0]), *self.stated_objectives()]
+        followers, counts = (
+            followers_of(self.problem),
+            [len(self.signs[0]), *self.stated_objectives()],
+        )
         shown = np.repeat([True, *(level.objectives is not None for level in followers)], counts)
         names = objective_names(self.problem, counts) if self._callers else ()
         return tuple(itertools.compress(names, shown))
@@ -360,7 +365,9 @@ class Connection:
             "lower exact": lower._structure is not None,
             "pessimistic": problem.pessimistic,
             "kinds of variable": [f"{i}: {kind!r}" for i, kind in all_kinds(problem).items()],
-            "tradeoffs": [own._mixture.matrix.tolist() for own in followers_of(problem) if own._mixture],
+            "tradeoffs": [
+                own._mixture.matrix.tolist() for own in followers_of(problem) if own._mixture
+            ],
             "game": lower._is_game,
             "lower objectives None": not self.shown.all(),
             "followers": [

@@ -23,7 +23,7 @@ from blemo._running.solutions import leaders_choices
 from blemo._running.starts import warm_starts
 from blemo._running.tradeoffs import as_shares
 from blemo._solving.users import answer_shapes, read_answers, shape_or_text
-from blemo._stating.problem import Level, Problem, require_problem
+from blemo._stating.problem import Level, Problem, followers_of, require_problem
 from blemo._stating.variables import Choice
 from blemo._storing.database import Database, Row
 from blemo._storing.journal import Journal
@@ -139,7 +139,9 @@ class Optimizer:
         asked = self._matching(given, self._open)
         row = Row(self._journal.run if self._journal else "", "failed", given)
         if weights is not None or not self._has_trade_offs():
-            row.weights = trade_offs(as_shares(connection, weights), connection.objectives_by_follower(), 1)[0]
+            row.weights = trade_offs(
+                as_shares(connection, weights), connection.objectives_by_follower(), 1
+            )[0]
         elif asked is not None:
             row.weights = asked.weights
         for check in check_rows(

@@ -96,7 +96,7 @@ class Run:
         left = self.connection.left()[1]
         if left is not None and calls * len(front.F) > left:
             kept = np.linspace(0, len(front.F) - 1, left // calls).round().astype(int)
-            front = Front(*(None if part is None else part[kept] for part in front))
+            front = Front._make(None if part is None else part[kept] for part in front)
         return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
 
     @property

@@ -36,8 +36,10 @@ def evaluated(connection: Connection, xu: Array, xl: Array, f: Array) -> Array:
         own = xl if problem.lower._is_game else xl[:, first : first + len(level.bounds)]
         if level._mixture is not None and not level._mixture.is_invertible():
             for i in rows:
-                point = (x[i, :, np.newaxis] if problem.vectorized else x[i] for x in (xu, own))
-                values = objectives_at(level._mixture.objectives, *map(np.array, point), count)[1]
+                u, x = (
+                    np.array(v[i, :, np.newaxis] if problem.vectorized else v[i]) for v in (xu, own)
+                )
+                values = objectives_at(level._mixture.objectives, u, x, count)[1]
                 f[i, column : column + count] = values.ravel()
             spent = np.add(connection.evaluator.spent(), [0, len(rows), 0]).tolist()
             connection.evaluator.set_usage(spent, connection.evaluator.failures())

@@ -61,7 +61,9 @@ class Supervisor:
             level._members = tuple(self._level(member, is_compiled) for member in level._members)
         elif level._structure is None:
             for role in (
-                ("solve",) if is_compiled else ("objectives", "le", "ge", "eq", "jac", "hypergradient", "solve")
+                ("solve",)
+                if is_compiled
+                else ("objectives", "le", "ge", "eq", "jac", "hypergradient", "solve")
             ):
                 if (function := getattr(level, role)) is not None:
                     self._functions.append(function)

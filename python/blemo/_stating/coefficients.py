@@ -102,7 +102,9 @@ class LinearModel:
 
     def _mixed(self, costs: Array) -> Array:
         if self._mixing is not None and self._mixing.shape[1] != len(costs):
-            raise ValueError(f"tradeoffs has {self._mixing.shape[1]} columns, but c has {len(costs)} rows")
+            raise ValueError(
+                f"tradeoffs has {self._mixing.shape[1]} columns, but c has {len(costs)} rows"
+            )
         return costs if self._mixing is None else self._mixing @ costs
 
     def varies(self, name: str) -> bool:

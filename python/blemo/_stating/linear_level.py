@@ -83,7 +83,10 @@ class LinearLevel(Level):
         )
         self._lacks_duals = bool(duals)
         if duals:
-            require_priceable(any(self.integrality) or len(semi_continuous.variables) > 0, 1 if self.tradeoffs is None else self.tradeoffs.shape[1])
+            require_priceable(
+                any(self.integrality) or len(semi_continuous.variables) > 0,
+                1 if self.tradeoffs is None else self.tradeoffs.shape[1],
+            )
             self._append_duals(model, None)
 
     def _for_leader(self, leader: Level) -> Level:

@@ -27,7 +27,9 @@ def checked_tradeoffs(value: Any) -> Array | None:
         raise ValueError(f"tradeoffs must be finite, and none negative, not {rows.tolist()!r:.200}")
     for what, is_used in ("row", rows.any(axis=1)), ("column", rows.any(axis=0)):
         if not is_used.all():
-            raise ValueError(f"{what} {is_used.argmin()} of tradeoffs is all 0: {rows.tolist()!r:.200}")
+            raise ValueError(
+                f"{what} {is_used.argmin()} of tradeoffs is all 0: {rows.tolist()!r:.200}"
+            )
     return rows
 
 

@@ -8,7 +8,7 @@ using Definition = Move(const Situation&);
 Definition interpolation, differential, normal_sample, leader_mutation, follower_mutation,
     random_sample, basin_hopping, multistart, cuts_over_xu, cuts_over_both, critical_regions,
     uniform_crossover, cma_es, random_reset, polish, cuts_at_ends, unconstrained_start, predictor,
-    corrector, reweighting, block_shift;
+    corrector, reweighting, block_shift, projection, nonsmooth_bfgs;
 
 // Moves plan in this order.
 inline constexpr std::array kAll = {
@@ -16,7 +16,7 @@ inline constexpr std::array kAll = {
     random_sample,    basin_hopping,       multistart,    cuts_over_xu,    cuts_over_both,
     critical_regions, uniform_crossover,   cma_es,        random_reset,    polish,
     cuts_at_ends,     unconstrained_start, predictor,     corrector,       reweighting,
-    block_shift};
+    block_shift,      projection,          nonsmooth_bfgs};
 
 // What one move borrows from another.
 using Operator = void(const Parents&, Proposal, Random&);

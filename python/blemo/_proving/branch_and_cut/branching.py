@@ -10,8 +10,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_RESULT as Result
 
+from blemo._checks import Indices
 from blemo._proving.branch_and_cut.handler import Host
-from blemo._proving.reformulation.program import Indices
 
 PRIORITY = 200  # Ahead of SOS1, which still checks and propagates the pairs.
 _PRIOR = 0.5  # The weight of all pairs' mean gain, in branches of a pair's own.

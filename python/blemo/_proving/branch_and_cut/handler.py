@@ -7,12 +7,11 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_RESULT as Result
 
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._proving.branch_and_cut.answers import Answers
 from blemo._proving.branch_and_cut.interdiction import Interdiction
 from blemo._proving.branch_and_cut.intersection import MOST_COLUMNS, Cone, Intersection
 from blemo._proving.reformulation.integer_follower import Cut, IntegerFollower
-from blemo._proving.reformulation.program import Indices
 
 _ROUNDS, _ROOT_ROUNDS = 2, 20  # Of intersection cuts at a node.
 _LEAST_EFFICACY = 0.1

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._proving.reformulation.integer_follower import SLACK, Cut, IntegerFollower
-from blemo._proving.reformulation.program import Indices
 
 _MOST_ENTRIES = 1_000_000
 _POOL = 4000

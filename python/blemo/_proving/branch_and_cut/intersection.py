@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from blemo._checks import Array
+from blemo._checks import Array, Flags
 from blemo._proving.reformulation.integer_follower import SLACK, Cut, IntegerFollower
 from blemo._proving.reformulation.lattice import steps_of
-from blemo._proving.reformulation.program import Flags
 
 MOST_COLUMNS = 150  # Of the LP. A cut takes a dense solve.
 _MOST_LISTED = 6000  # Short steps.

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import Algebra, Party
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._proving.reformulation.lattice import steps_of
 from blemo._proving.reformulation.products import product_columns
-from blemo._proving.reformulation.program import Indices, Monomials, Program, diagonal
+from blemo._proving.reformulation.program import Monomials, Program, diagonal
 from blemo._solving.linear.program import LinearProgram
 
 SLACK = 1e-9  # Of a row's terms. An answer that misses the row by less still meets it.

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from blemo._algebra.form import Algebra, Objective, Party, Rows
-from blemo._checks import Array
+from blemo._checks import Array, Flags, Indices
 from blemo._proving.reformulation.products import Identities, enveloped, product_columns
-from blemo._proving.reformulation.program import Block, Flags, Indices, Monomials, Program, diagonal
+from blemo._proving.reformulation.program import Block, Monomials, Program, diagonal
 from blemo._stating.coefficients import Matrix
 
 

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from blemo._checks import Array
-from blemo._proving.reformulation.program import Flags
+from blemo._checks import Array, Flags
 from blemo._stating.coefficients import Matrix
 
 _FINEST = 100_000  # Steps in the largest coefficient. Finer ones drown in a solver's tolerance.

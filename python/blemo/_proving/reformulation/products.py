@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from blemo._checks import Array
-from blemo._proving.reformulation.program import Flags, Indices, Monomials, Program, diagonal
+from blemo._checks import Array, Flags, Indices
+from blemo._proving.reformulation.program import Monomials, Program, diagonal
 from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.program import LinearProgram
 from blemo._solving.questions import Outcome

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from blemo._algebra.form import Columns, Rows
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._solving.linear.program import LinearProgram
 from blemo._stating.coefficients import Matrix
 
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 # Some columns, and a matrix with a column for each of them.
 Block = tuple[Any, Any]
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blemo._algebra.form import Algebra, Objective, Party, is_convex
-from blemo._checks import Array
+from blemo._checks import Array, Indices
 from blemo._proving.reformulation.integer_follower import IntegerFollower
 from blemo._proving.reformulation.kkt import Conditions
 from blemo._proving.reformulation.lattice import step_of
 from blemo._proving.reformulation.products import cancelled, is_switched, product_columns
-from blemo._proving.reformulation.program import Indices, Monomials, Program
+from blemo._proving.reformulation.program import Monomials, Program
 from blemo._proving.reformulation.scaling import scaled
 from blemo._proving.scope import obstacle_in
 

@@ -8,6 +8,7 @@ from blemo._checks import Array
 from blemo._solving.linear.faces import irregular
 from blemo._solving.linear.highs import Highs, Solution
 from blemo._solving.linear.program import LinearProgram, scaled_cost
+from blemo._solving.linear.tie_cuts import cut_to_optimum
 from blemo._solving.linear.tie_descent import descend_on_face, is_small
 from blemo._solving.linear.tie_judge import SIDE_WEIGHT, Judge, Visit
 from blemo._solving.questions import Outcome
@@ -40,7 +41,10 @@ class FaceSearch:
     def explore(self, face: LinearProgram) -> None:
         """For a leader that is not linear."""
         if not face.whole.any():
-            self._explore_continuous(face, self.judge.best())
+            first = self.judge.visits[0]
+            near, sizes = _near(face, first.point), sizes_at(face, first.point)
+            if not cut_to_optimum(self.judge, near, first, sizes, self.highs, self.deadline):
+                self._explore_continuous(face, self.judge.best())
             return
         choices, is_complete = self._list_choices(face)
         visits = sorted(self.judge.visit(choices), key=self.judge.merit)
