@@ -39,6 +39,8 @@ nav:
       - own-solver.md
       - several-followers.md
       - pessimism.md
+      - large-leaders.md
+      - worst-cases.md
   - Running:
       - algorithms.md
       - proofs.md

@@ -127,6 +127,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=101)
     arguments = parser.parse_args()
+    CASES["jac"](0)  # Its imports.
     for name in arguments.cases:
         runs = [CASES[name](arguments.first_seed + i) for i in range(arguments.seeds)]
         medians = [f"{key} {np.median([run[key] for run in runs]):.4g}" for key in runs[0]]

@@ -74,6 +74,7 @@ py::tuple PythonSearch::respond_from(const Array& row, bool is_challenged) {
   require_shape(table.size() == 1, "the row");
   Question question{to_vector(layout.xu.of(table[0])), {}, to_vector(layout.xl.of(table[0]))};
   method_.problem().shape(kUpper).space.snap(question.xu);
+  question.is_step = true;
   question.due = is_challenged ? Depth::kGlobal : Depth::kLocal;
   const py::tuple answers = ask({question});
   // A solver's answers outlast a step that is cut short. These would not.

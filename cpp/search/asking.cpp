@@ -81,7 +81,10 @@ Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Co
 Sample CertifiedMethod::ask(const std::vector<Question>& questions, const Counts& allowed) {
   Solutions ties(oracle.layout);
   Sample sample = respond(questions, allowed, ties);
-  Admission admission(certifier, selection());
+  constexpr std::size_t kKeptSteps = 3;
+  const bool are_steps = !questions.empty() && questions.front().is_step;
+  const std::size_t room = are_steps ? std::max(population().size(), kKeptSteps) : population_size_;
+  Admission admission(certifier, {population_.now, room});
   const Depth due = questions.empty() ? Depth::kLocal : questions.front().due;
   for (std::size_t i = 0; i < sample.solutions.size(); ++i) {
     oracle.learn_leader_from(sample.outputs[i]);

@@ -16,6 +16,7 @@ struct Question {
   bool offers_hint = false;  // As in a `Preference`.
   // The challenge that its response must face. The sample then has what is left standing.
   Depth due = Depth::kLocal;
+  bool is_step = false;  // Of a descent, which would fill the population with near-copies.
 };
 
 // What came of some questions. Those that a cap has cut short are left out.
