@@ -68,6 +68,7 @@ void bind_methods(py::module_& module) {
       .def("respond_from", &PythonSearch::respond_from)
       .def("evaluate", &PythonSearch::evaluate)
       .def("count_calls", &PythonSearch::count_calls)
+      .def("knows_other_basins", &PythonSearch::knows_other_basins)
       .def("best", &PythonSearch::best)
       .def("responses_spent", &PythonSearch::responses_spent)
       .def("count_responses", &PythonSearch::count_responses);

@@ -27,6 +27,7 @@ class PythonSearch final : public Search {
   bool take_starts();
   const char* search();
   Array front() const;
+  bool knows_other_basins() const { return method_.certifier.knows_other_basins(); }
   double seconds_left() const { return method_.problem().stop().seconds_left(); }
   std::int64_t responses_spent() const { return method_.oracle.budget.spent()[kResponses]; }
   void count_responses(std::size_t count) { method_.count(kResponses, count, Purpose::kSearch); }

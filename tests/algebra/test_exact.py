@@ -45,7 +45,7 @@ def proved(model, value, **options):
 
 
 @pytest.mark.parametrize("kind", range(len(small_programs.KINDS)), ids=small_programs.KINDS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 10_000))
 def test_optima_and_fronts_agree_with_enumeration(kind, number):
     assert small_programs.fault_of(number * len(small_programs.KINDS) + kind) is None

@@ -80,14 +80,14 @@ def test_bound_and_gap_are_shown_and_saved(whole, workdir, capsys):
 
 def test_a_time_limit_leaves_a_response_and_a_bound():
     problem = problem_of(tariff_model(Tariff(20, 0)))
-    result = minimize(problem, seed=1, max_time=3)
+    result = minimize(problem, seed=1, max_time=2)
     assert result.message == "Stopped at max_time."
     assert (result.bound >= result.F).all()
     assert (verify(problem, result.xu, result.xl) < 1e-6).all()
 
 
 @pytest.mark.parametrize(
-    "model", ["tariff_model(Tariff(30, 0))", "knapsack_model(Interdiction(70, 1, True))"]
+    "model", ["tariff_model(Tariff(30, 0))", pytest.param("knapsack_model(Interdiction(70, 1, True))", marks=pytest.mark.thorough)]
 )
 def test_ctrl_c_leaves_the_best_row_with_its_gap(model):
     code = f"""

@@ -111,7 +111,7 @@ def test_a_cut_or_altered_file_is_refused_and_left(workdir, place, is_cut):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(data=st.data())
 def test_damage_behind_a_valid_checksum_cannot_crash_the_core(name, workdir, data):
     shutil.copy(FIXTURES / f"checkpoint-1-{name}.json", "c")

@@ -35,6 +35,9 @@ class GradientDescent:
         self._given = Hypergradient(calls, self.implicit) if is_given else None
         self._gradient = (self._given or self.implicit).gradient
 
+    def is_due(self) -> bool:
+        return True
+
     def is_sound(self, visit: Visit) -> bool | None:
         """None if this response cannot tell."""
         box, signs = self._calls.upper, self._calls.connection.signs[0]

@@ -24,6 +24,8 @@ _MOST_SEARCHED = 200
 class Descent(Protocol):
     is_enough_alone: bool
 
+    def is_due(self) -> bool: ...
+
     def is_sound(self, visit: Visit) -> bool | None: ...
 
     def scales(self, visit: Visit) -> Array: ...
@@ -58,11 +60,12 @@ class GuidedSearch:
 
     def step(self, oracle: core.Oracle) -> bool | str:
         self._calls.oracle, state = oracle, self._state
-        if oracle.take_starts():
-            return True
-        self._keep_room_for_the_check()
-        if state["checks"][1] >= 0 and (self._descend_to_an_end() or self._fill_a_gap()):
-            return True
+        if self._descent.is_due() and state["checks"][1] >= 0:
+            if oracle.take_starts():
+                return True
+            self._keep_room_for_the_check()
+            if self._descend_to_an_end() or self._fill_a_gap():
+                return True
         is_large = len(self._calls.upper.movable) > _MOST_SEARCHED
         has_arrived = state["checks"][1] > 0 and len(oracle.front()) > 0
         if is_large and has_arrived and self._descent.is_enough_alone and self._objectives == 1:
