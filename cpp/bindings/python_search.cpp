@@ -1,9 +1,13 @@
 #include "bindings/python_search.hpp"
 
+#include <exception>
+
 namespace blemo {
 namespace {
 
-struct AtCap {
+struct AtCap : std::exception {
+  explicit AtCap(Status cap) : status(cap) {}
+
   Status status;
 };
 
@@ -85,7 +89,7 @@ py::tuple PythonSearch::respond_from(const Array& row, bool is_challenged) {
 void PythonSearch::reserve(Level level, std::size_t count) const {
   method_.problem().stop().throw_if_due();
   if (method_.certifier.spendable()[level] < static_cast<std::int64_t>(count))
-    throw AtCap{cap_of(level)};
+    throw AtCap(cap_of(level));
 }
 
 Array PythonSearch::evaluate(int level, const Array& xu, const Array& xl) {
@@ -178,7 +182,7 @@ const char* PythonSearch::search() {
     status = hybrid_.step();
     has_searched_ = status == Status::kRunning;
     if (!has_searched_ && status != Status::kConverged && status != Status::kCompleted)
-      throw AtCap{status};
+      throw AtCap(status);
   });
   if (has_searched_) return "running";
   return status == Status::kConverged ? "converged" : "completed";

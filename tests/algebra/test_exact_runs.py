@@ -87,7 +87,11 @@ def test_a_time_limit_leaves_a_response_and_a_bound():
 
 
 @pytest.mark.parametrize(
-    "model", ["tariff_model(Tariff(30, 0))", pytest.param("knapsack_model(Interdiction(70, 1, True))", marks=pytest.mark.thorough)]
+    "model",
+    [
+        "tariff_model(Tariff(30, 0))",
+        pytest.param("knapsack_model(Interdiction(70, 1, True))", marks=pytest.mark.thorough),
+    ],
 )
 def test_ctrl_c_leaves_the_best_row_with_its_gap(model):
     code = f"""

@@ -23,7 +23,16 @@ _SETTINGS = {
     "estimation/ssg/nmaxsubtrees": 0,  # It crashes if the best value changes beside new children.
     "propagating/probing/maxprerounds": 0,
 }
-_FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
+# Propagation among pairs costs more than the nodes that it saves.
+_FOR_PAIRS_ALONE = {
+    "conflict/enable": False,
+    "constraints/linear/propfreq": -1,
+    "constraints/SOS1/implprop": False,
+    "constraints/SOS1/propfreq": -1,
+    "propagating/pseudoobj/freq": -1,
+    "propagating/redcost/freq": -1,
+    "propagating/rootredcost/freq": -1,
+}
 # These would each reason as if the rows were the whole problem.
 _BESIDE_A_HANDLER = {
     "constraints/components/maxprerounds": 0,
