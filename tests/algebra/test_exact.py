@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -264,3 +265,16 @@ def test_what_it_cannot_take_is_named_and_then_searched(cause):
     with pytest.warns(UserWarning, match=cause) as told:
         result = minimize(problem, seed=1, max_responses=20)
     assert (result.algorithm, result.success, len(told)) == ("Hybrid", True, 1)
+
+
+def test_a_failure_inside_scip_leaves_the_run_to_the_search(monkeypatch):
+    class Failing(pyscipopt.Model):
+        def optimizeNogil(self):
+            raise Exception("SCIP: error in LP solver!")
+
+    monkeypatch.setattr(pyscipopt, "Model", Failing)
+    model = stated(([(0, 1)], [(0, 1)]), lambda x, y: [x[0] + y[0]], lambda x, y: [-y[0]])
+    result = minimize(problem_of(model), Exact(), seed=1)
+    assert "SCIP: error in LP solver" in result.message
+    assert not result.message.startswith("Proved")
+    np.testing.assert_allclose(result.F, [[1]], atol=1e-6)

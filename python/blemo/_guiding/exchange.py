@@ -31,7 +31,7 @@ class Exchange:
         self._scales = np.empty(0)
 
     def is_due(self) -> bool:
-        """With one optimum of the follower's the worst case has no kink, and a cut costs a search."""
+        """While the follower has one optimum there is no kink, and a cut costs a search."""
         return self._calls.connection.solver is not None or self._calls.oracle.knows_other_basins()
 
     def is_sound(self, _visit: Visit) -> bool:

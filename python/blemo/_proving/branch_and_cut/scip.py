@@ -10,7 +10,7 @@ from pyscipopt import SCIP_EVENTTYPE as Event
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from blemo._checks import Array
-from blemo._proving.branch_and_cut.answers import Answers
+from blemo._proving.branch_and_cut.answers import Answers, Halt
 from blemo._proving.branch_and_cut.branching import PRIORITY, PairBranching
 from blemo._proving.branch_and_cut.handler import Cutters, Optimality
 from blemo._proving.reformulation.single_level import SingleLevel
@@ -23,16 +23,7 @@ _SETTINGS = {
     "estimation/ssg/nmaxsubtrees": 0,  # It crashes if the best value changes beside new children.
     "propagating/probing/maxprerounds": 0,
 }
-# Propagation among pairs costs more than the nodes that it saves.
-_FOR_PAIRS_ALONE = {
-    "conflict/enable": False,
-    "constraints/linear/propfreq": -1,
-    "constraints/SOS1/implprop": False,
-    "constraints/SOS1/propfreq": -1,
-    "propagating/pseudoobj/freq": -1,
-    "propagating/redcost/freq": -1,
-    "propagating/rootredcost/freq": -1,
-}
+_FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
 # These would each reason as if the rows were the whole problem.
 _BESIDE_A_HANDLER = {
     "constraints/components/maxprerounds": 0,
@@ -205,7 +196,12 @@ class Solve:
         """`is_over` is asked after each node. Returns SCIP's status."""
         model, self._is_over = self._model, is_over
         model.setParam("limits/time", min(model.getSolvingTime() + max(seconds, 0), 1e20))
-        model.optimizeNogil()
+        try:
+            model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt has no class of its own for a failed LP.
+            if not str(error).startswith("SCIP"):
+                raise
+            self.halt = self.halt or Halt(str(error).rstrip("!"))
         status = str(model.getStatus())
         if self.halt is None:
             self._read_bound()
