@@ -41,7 +41,9 @@ Move projection(const Situation& situation) {
               [](const Parents& parents, Proposal proposal, Random& random) {
                 const std::size_t size = parents.archive.size();
                 const std::size_t from = proposal.assignment.from;
-                proposal.child.become(parents.archive[from < size ? from : random.below(size)]);
+                proposal.child.become(
+                    size == 0 ? parents.any(random)
+                              : parents.archive[from < size ? from : random.below(size)]);
               },
           .develop = project,
           .purpose = Purpose::kDescent,
