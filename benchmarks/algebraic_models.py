@@ -1,5 +1,7 @@
 """Bilevel programs in Pyomo, each with a follower named `follower`."""
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
@@ -136,18 +138,15 @@ class Grid:
         return model
 
     def longest(self, most):
-        """By the MILP of Israeli and Wood (2002), over switches and distances."""
-        from scipy import optimize
-
-        count = len(self.arcs)
-        gaps = np.hstack([-np.diag(self.delays), self.incidence.T])
-        found = optimize.milp(
-            np.append(np.zeros(count), -self.supplies),
-            constraints=[
-                optimize.LinearConstraint(gaps, ub=self.lengths),
-                optimize.LinearConstraint(np.arange(gaps.shape[1]) < count, ub=most),
-            ],
-            integrality=np.arange(gaps.shape[1]) < count,
-            bounds=optimize.Bounds(0, np.append(np.ones(count), np.full(self.nodes, np.inf))),
-        )
-        return -found.fun
+        """By Bellman and Ford's method, for every choice of so many arcs at once."""
+        choices = np.array([*itertools.combinations(range(len(self.arcs)), most)], int)
+        distances = np.full((self.nodes, len(choices)), np.inf)
+        distances[0] = 0
+        lengths = [
+            length + self.delays[arc] * (choices == arc).any(axis=1)
+            for arc, length in enumerate(self.lengths)
+        ]
+        for _ in range(self.nodes):
+            for (tail, head), length in zip(self.arcs, lengths, strict=True):
+                distances[head] = np.minimum(distances[head], distances[tail] + length)
+        return distances[-1].max()

@@ -83,7 +83,7 @@ def test_an_interdiction_front_is_complete(product_form):
     np.testing.assert_array_equal(result.pick().bound, result.bound)
 
 
-def test_a_path_interdiction_front_is_that_of_its_known_milp():
+def test_a_path_interdiction_front_is_that_of_enumeration():
     grid = Grid(1, 3, 4)
     result = minimize(problem_of(grid.interdiction(4)))
     truth = nondominated([(-round(grid.longest(most)), most) for most in range(5)])
