@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blemo._calling.coding import coding_of
-from blemo._checks import Array, Indices
+from blemo._checks import Array, Flags, Indices
 from blemo._native import core
 from blemo._running.connection import Connection
 from blemo._stating.variables import Choice
@@ -61,6 +61,10 @@ class Box:
     def lengths(self, x: Array) -> Array:
         """Over which each variable may have to move."""
         return np.asarray(np.where(self.is_wide, np.maximum(np.abs(x), 1), self.high - self.low))
+
+    def blocks(self, x: Array, step: Array) -> Flags:
+        """Whether each variable is at the bound that its step leads past."""
+        return np.where(step > 0, x >= self.high, x <= self.low)
 
     def real(self, x: Array) -> Array:
         return self.coding.decode(x[np.newaxis])[0] if self.is_coded else x

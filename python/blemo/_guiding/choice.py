@@ -21,12 +21,12 @@ _EVALUATIONS_PER_RESPONSE = 50
 def guided_search(connection: Connection) -> "GuidedSearch | None":
     """SciPy is imported only if there is one, since that takes longer than many runs."""
     problem = connection.problem
-    is_given = not isinstance(problem, NativeProblem) and problem.upper.hypergradient is not None
+    if isinstance(problem, NativeProblem):
+        return None
+    is_given = problem.upper.hypergradient is not None
     if connection.evaluator.followers_weights() > 1:
         if is_given:
             raise ValueError("hypergradient needs a follower with one objective, or one tradeoff")
-        return None
-    if isinstance(problem, NativeProblem):
         return None
     from blemo._guiding.calls import Calls
     from blemo._guiding.opposition import opposed_outputs

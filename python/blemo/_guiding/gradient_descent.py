@@ -137,7 +137,7 @@ class _Leg:
             weights = np.append(np.zeros(box.objectives), misses / self.constraint_scales)
             slopes = self._gradient(visit, weights)
             step = -slopes * box.lengths(visit.xu) ** 2
-            step[box.is_whole | np.where(step > 0, visit.xu >= box.high, visit.xu <= box.low)] = 0
+            step[box.is_whole | box.blocks(visit.xu, step)] = 0
             if not slopes @ step < 0:
                 break
             xu = np.clip(visit.xu - step * (misses @ misses) / (slopes @ step), box.low, box.high)

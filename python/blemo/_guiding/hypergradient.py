@@ -70,7 +70,7 @@ class Check:
         """Whether its steepest descent is one. None if that cannot be told."""
         box, xu = self._calls.upper, self._visit.xu
         direction = -self._gradient * self._lengths
-        direction[np.where(direction > 0, xu >= box.high, xu <= box.low)] = 0
+        direction[box.blocks(xu, direction)] = 0
         if not np.isfinite(direction).all() or not direction.any():
             return None
         direction *= self._lengths / np.abs(direction).max()

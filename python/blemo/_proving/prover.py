@@ -70,8 +70,10 @@ class Prover:
         return self._gap_so_far
 
     def ending(self, ending: str, claims: Claims) -> tuple[str, str | None]:
-        if ending != "completed" or self._ending:
-            return self._ending if ending == "completed" and self._ending else ending, self._trouble
+        if ending != "completed":
+            return ending, self._trouble
+        if self._ending:
+            return self._ending, self._trouble
         if self._enclosure.is_empty():
             return "infeasible", None
         if claims.gap is None or claims.gap > max(self._gap, 1e-9):
@@ -129,10 +131,8 @@ class Prover:
         if self._objectives > 1:
             is_full = self._agenda.zones_tried >= self._most_zones
             return None if is_full else self._agenda.next(rows)
-        is_done, self._tried = (
-            self._tried or rows.min(initial=np.inf) <= self._enclosure.ideal()[0],
-            True,
-        )
+        is_done = self._tried or rows.min(initial=np.inf) <= self._enclosure.ideal()[0]
+        self._tried = True
         return None if is_done else Task(Subproblem(np.ones(1), np.full(1, np.inf)), np.inf, 0)
 
     def _search(self, oracle: core.Oracle, rows: Array) -> bool:
@@ -168,7 +168,7 @@ class Prover:
             self._break_off(oracle, solve, status, deadline)
         elif status == "timelimit":
             self._ending = "time"
-        elif is_new and solve.suits_penalty():
+        elif is_new and solve.has_pairs_alone():
             point = penalised(solve.linear, single.program.pairs, deadline)
             if point is not None:
                 self._hand_over(oracle, solve, point)

@@ -74,9 +74,12 @@ class Intersection:
         learnt = self._pushes[self._listed :][-_MOST_LEARNT:]
         self._pushes = np.vstack([self._pushes[: self._listed], learnt, pushes])
 
+    def _slacks(self, z: Array) -> Array:
+        return np.asarray((self._limits - self._normals @ z[self._columns]) / self._lengths)
+
     def depths(self, z: Array) -> Array:
         """How far inside each step's set it lies."""
-        slacks = (self._limits - self._normals @ z[self._columns]) / self._lengths
+        slacks = self._slacks(z)
         return np.asarray((slacks - self._pushes).min(axis=1, initial=np.inf))
 
     def is_inside(self, depths: Array) -> bool:
@@ -90,7 +93,7 @@ class Intersection:
             return []
         chosen = np.argsort(-depths, kind="stable")[:_CANDIDATES]
         chosen = chosen[depths[chosen] > _LEAST_DEPTH]
-        slacks = (self._limits - self._normals @ z[self._columns]) / self._lengths
+        slacks = self._slacks(z)
         rates = self._normals @ edges / self._lengths[:, np.newaxis]
         found = []
         for pushes in self._pushes[chosen]:

@@ -100,7 +100,7 @@ class Solve:
         is_curved = program.epigraphs or program.curved_products
         if self._single.integer_followers or (len(program.pairs) and not is_curved):
             model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-        has_pairs_alone = len(program.pairs) and not is_curved and not program.whole.any()
+        has_pairs_alone = self.has_pairs_alone()
         if has_pairs_alone or (self._single.integer_followers and not is_curved):
             model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         else:
@@ -109,7 +109,7 @@ class Solve:
             model.setParams(_FOR_PAIRS_ALONE)
         model.setParams(_SETTINGS | {"numerics/feastol": tolerance})
 
-    def suits_penalty(self) -> bool:
+    def has_pairs_alone(self) -> bool:
         program = self._single.program
         is_linear = not (program.epigraphs or program.curved_products or program.whole.any())
         return is_linear and len(program.pairs) > 0
