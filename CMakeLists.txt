@@ -42,14 +42,18 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 add_library(blemo STATIC)
 set_target_properties(blemo PROPERTIES UNITY_BUILD_MODE GROUP)
-# A subfolder that is listed leaves its parent's unit.
-foreach(folder search search/hybrid/moves search/surrogate bilevel follower local scaling function core runtime model
-               testproblems)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
-  target_sources(blemo PRIVATE ${sources})
-  string(REPLACE / _ unit ${folder})
-  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
-endforeach()
+# compile_together(UNIT FOLDER...). A subfolder that is listed later leaves its parent's unit.
+function(compile_together unit)
+  foreach(folder ${ARGN})
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
+    target_sources(blemo PRIVATE ${sources})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
+  endforeach()
+endfunction()
+compile_together(local core model runtime function local)
+compile_together(follower scaling follower)
+compile_together(search bilevel search)
+compile_together(kernels search/surrogate testproblems)
 target_include_directories(blemo PUBLIC cpp)
 target_link_libraries(blemo PRIVATE Eigen3::Eigen)
 target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
@@ -62,8 +66,10 @@ target_compile_options(blemo PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-link
 # These kernels' loops are so short that counting their steps takes a tenth of the instructions.
 # Their long chains of dependent steps also gain from scheduling before registers are given out.
 set(kernel_options -funroll-loops --param=max-unroll-times=4 -fschedule-insns -fsched-pressure)
-set_source_files_properties(cpp/core/nsga2.cpp cpp/core/ranking.cpp cpp/core/variation.cpp PROPERTIES
+set_source_files_properties(cpp/core/variation.cpp PROPERTIES
   COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:${kernel_options}>")
+
+set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(OpenMP_CXX_FOUND)
   target_link_libraries(blemo PUBLIC OpenMP::OpenMP_CXX)
@@ -87,6 +93,7 @@ if(SKBUILD)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE blemo)
+  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
   install(TARGETS _core DESTINATION blemo)
 endif()
 

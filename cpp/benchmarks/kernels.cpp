@@ -30,7 +30,7 @@ void time_ranking(std::size_t size, std::size_t objectives, bool one_front) {
   }
   const Vector violation(size);
   Vector crowding(size);
-  std::vector<Index> rank(size);
+  Indices rank(size);
   Ranker ranker(size);
   const std::string what = one_front ? "crowding one front of " : "sorting and crowding ";
   print(what + std::to_string(size) + ", " + std::to_string(objectives) + " objectives", "member",
@@ -50,7 +50,7 @@ void time_operators(const std::string& name, Evaluator& problem) {
   followers.set_xu(problem.shape(kUpper).space.sample(random));
   followers.search.sample_members(random);
   Matrix& variables = followers.search.population().variables;
-  std::vector<Index> parents(kSize);
+  Indices parents(kSize);
   for (Index& parent : parents) parent = static_cast<Index>(random.below(kSize));
   Variation variation(shape.space, {}, kSize);
   const auto repeated = [](std::size_t items, auto work) {

@@ -31,18 +31,17 @@ struct AdmissionTuning {
 };
 
 // The indices with the `count` least distances, in order.
-std::vector<std::size_t> least(std::vector<std::pair<double, std::size_t>> distances,
-                               std::size_t count) {
+Pooled<std::size_t> least(Pooled<std::pair<double, std::size_t>> distances, std::size_t count) {
   count = std::min(count, distances.size());
   std::ranges::partial_sort(distances, distances.begin() + static_cast<std::ptrdiff_t>(count));
-  std::vector<std::size_t> indices;
+  Pooled<std::size_t> indices;
   for (std::size_t i = 0; i < count; ++i) indices.push_back(distances[i].second);
   return indices;
 }
 
-std::vector<std::size_t> nearest(const auto& members, const Space& space, ConstSpan xu,
-                                 std::size_t count) {
-  std::vector<std::pair<double, std::size_t>> distances;
+Pooled<std::size_t> nearest(const auto& members, const Space& space, ConstSpan xu,
+                            std::size_t count) {
+  Pooled<std::pair<double, std::size_t>> distances;
   for (std::size_t i = 0; i < members.size(); ++i)
     distances.emplace_back(space.distance(members[i].xu(), xu), i);
   return least(std::move(distances), count);
@@ -58,8 +57,7 @@ class Likeness {
       distances.push_back(
           space.distance(part.of(population[i].row()), part.of(population[i - 1].row())));
     }
-    std::ranges::sort(distances);
-    radius_ = std::max(AdmissionTuning::kTwinSpacing * distances[distances.size() / 2],
+    radius_ = std::max(AdmissionTuning::kTwinSpacing * median(std::move(distances), 0),
                        AdmissionTuning::kLeastTwinDistance);
   }
 
@@ -112,18 +110,18 @@ Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> alternat
 }
 
 std::size_t Admission::report_audits(std::span<const JobReport> reports) {
-  std::vector<std::size_t> refuted;
+  Pooled<std::size_t> refuted;
   for (std::size_t i = 0; i < audits_.size(); ++i) {
     if (!reports[i].finished) continue;
     const Trial& trial = audits_[i];
-    const Solution member = state_.archive[trial.position];
+    const ConstSolution member = state_.archive[trial.position];
     note_trial(trial, member, reports[i].spent);
     if (trial.is_refuted) {
       refuted.push_back(trial.position);
       refuted_.append(member);
       add(trial.outcome[0]);
     } else {
-      member.become(trial.outcome[0]);
+      state_.archive.edit(trial.position).become(trial.outcome[0]);
     }
   }
   std::ranges::sort(refuted, std::greater<>());
@@ -134,6 +132,11 @@ std::size_t Admission::report_audits(std::span<const JobReport> reports) {
 void Admission::add(ConstSolution candidate, std::size_t tag, Depth due) {
   pool_.append(candidate);
   entries_.push_back({tag, due});
+}
+
+void Admission::add_in_doubt(ConstSolution member) {
+  add(member);
+  pool_[pool_.size() - 1].set_depth(Depth::kLocal);
 }
 
 std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t tags) {
@@ -212,7 +215,7 @@ void Admission::choose_survivors() {
   const Likeness same_answer(selection_.population, by_xl ? lower_ : weights,
                              by_xl ? oracle_.layout.xl : oracle_.layout.weights);
   survives_.assign(pool_.size(), 0);
-  std::vector<Index> survivors;
+  Indices survivors;
   for (const Index i : order_) {
     if (survivors.size() == selection_.size) break;
     if (entries_[i].dropped) continue;
@@ -254,7 +257,7 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
 // A local solver judges a miss by scales that it has learnt, and those may be far off. So whatever
 // would enter with one is judged again, from the values around it alone. Returns whether any fell.
 bool Admission::test_feasibility() {
-  std::vector<Index> due;
+  Indices due;
   for (const Index i : order_) {
     if (pool_[i].miss() > 0 && is_entrant(i)) due.push_back(i);
   }
@@ -315,7 +318,7 @@ std::vector<Vector> Admission::neighbours_of(std::size_t position) const {
   const SolutionArchive& archive = state_.archive;
   const Vector spans = archive.spans();
   const std::size_t window = spans.size() == 2 ? 1 : archive.size();
-  std::vector<std::pair<double, std::size_t>> others;
+  Pooled<std::pair<double, std::size_t>> others;
   for (std::size_t i = position - std::min(position, window);
        i < std::min(position + window + 1, archive.size()); ++i) {
     if (i != position) others.emplace_back(archive.separation(i, position, spans), i);
@@ -361,8 +364,9 @@ void Admission::note_trial(const Trial& trial, ConstSolution before, const Count
     remember(trial.local_optima[i], state_.local_optima);
   if (!trial.is_refuted) return;
   // The reserve must not bring the same response back.
-  for (std::size_t i = 0; i < state_.reserve.size(); ++i) {
-    if (state_.reserve[i].is_at(before)) state_.reserve[i].violation() = kInfinity;
+  for (SharedRow& row : state_.reserve) {
+    if (before.is_at({oracle_.layout, row.read()}))
+      Solution(oracle_.layout, row.edit()).violation() = kInfinity;
   }
   remember(trial.outcome[0], state_.refutations);
 }
@@ -386,8 +390,9 @@ void Admission::remember(ConstSolution optimum, Solutions& known) {
 // Until another basin was known, members entered with little challenge. Those in the archive keep
 // their place for now, and face it before the run ends.
 void Admission::doubt_everyone() {
-  for (std::size_t i = 0; i < state_.archive.size(); ++i)
-    state_.archive[i].set_depth(Depth::kLocal);
+  for (std::size_t i = 0; i < state_.archive.size(); ++i) {
+    if (state_.archive[i].depth() > Depth::kLocal) state_.archive.edit(i).set_depth(Depth::kLocal);
+  }
   for (std::size_t i = 0; i < pool_.size(); ++i) pool_[i].set_depth(Depth::kLocal);
 }
 
@@ -396,7 +401,7 @@ void Admission::doubt_everyone() {
 void Admission::doubt_neighbours() {
   constexpr std::size_t kNear = AdmissionTuning::kDoubtedNeighbours;
   SolutionArchive& archive = state_.archive;
-  std::vector<char> doubted(archive.size());
+  Pooled<char> doubted(archive.size());
   for (std::size_t f = 0; f < refuted_.size(); ++f) {
     for (const std::size_t i : nearest(archive, upper_, refuted_[f].xu(), kNear)) doubted[i] = 1;
     for (std::size_t i = 0; i < pool_.size(); ++i) {
@@ -408,8 +413,7 @@ void Admission::doubt_neighbours() {
   }
   for (std::size_t i = archive.size(); i-- > 0;) {
     if (doubted[i] == 0) continue;
-    archive[i].set_depth(Depth::kLocal);
-    add(archive[i]);
+    add_in_doubt(archive[i]);
     archive.erase(i);
   }
   refuted_.resize(0);
@@ -417,33 +421,32 @@ void Admission::doubt_neighbours() {
 
 void Admission::recall_reserve() {
   if (!is_on<"reserve">()) return;
-  Solutions kept(oracle_.layout);
-  for (std::size_t i = 0; i < state_.reserve.size(); ++i) {
-    const Solution member = state_.reserve[i];
+  SharedRows kept;
+  for (const SharedRow& row : state_.reserve) {
+    const ConstSolution member(oracle_.layout, row.read());
     if (!member.is_feasible()) continue;
     if (state_.archive.covers(member.upper_objectives())) {
-      kept.append(member);
-      continue;
+      kept.push_back(row);
+    } else {
+      add_in_doubt(member);
     }
-    member.set_depth(Depth::kLocal);
-    add(member);
   }
   state_.reserve = std::move(kept);
 }
 
 // Replacing at random keeps some old solutions, from before a false one took over.
-void Admission::shelve(ConstSolution member, Random& random) {
+void Admission::shelve(SharedRow member, Random& random) {
   if (!oracle_.traits().can_be_refuted()) return;
-  Solutions& reserve = state_.reserve;
+  SharedRows& reserve = state_.reserve;
   const std::size_t capacity =
       AdmissionTuning::kReservePopulations * selection_.size + state_.archive.size();
-  if (reserve.size() < capacity) return reserve.append(member);
-  reserve[random.below(reserve.size())].become(member);
+  if (reserve.size() < capacity) return reserve.push_back(std::move(member));
+  reserve[random.below(reserve.size())] = std::move(member);
 }
 
 void Admission::enter_archive(const Vector& spans, std::vector<Fate>& fates, Random& random) {
   SolutionArchive& archive = state_.archive;
-  std::vector<Index> entrants;
+  Indices entrants;
   for (const Index i : order_) {
     if (entries_[i].dropped || !pool_[i].is_feasible()) continue;
     if (const std::size_t tag = entries_[i].tag; tag != kNoTag) {
@@ -454,21 +457,20 @@ void Admission::enter_archive(const Vector& spans, std::vector<Fate>& fates, Ran
       entrants.push_back(i);
       if (entries_[i].tag != kNoTag) fates[entries_[i].tag].entered = true;
     } else if (survives_[i] == 0 && suspects_follower()) {
-      shelve(pool_[i], random);
+      shelve(SharedRow(pool_[i].row()), random);
     }
   }
-  Solutions evicted(oracle_.layout);
+  SharedRows evicted;
   for (const Index i : entrants) {
-    evicted.resize(0);
-    archive.insert(pool_[i].row(), &evicted.rows());
-    for (std::size_t e = 0; e < evicted.size(); ++e) {
+    evicted.clear();
+    archive.insert(pool_[i].row(), &evicted);
+    for (SharedRow& row : evicted) {
+      const ConstSpan values = oracle_.layout.upper_objectives.of(row.read());
       double lead = 1;
-      for (std::size_t k = 0; k < spans.size(); ++k) {
-        lead = std::min(
-            lead, (evicted[e].upper_objectives()[k] - pool_[i].upper_objectives()[k]) / spans[k]);
-      }
+      for (std::size_t k = 0; k < spans.size(); ++k)
+        lead = std::min(lead, (values[k] - pool_[i].upper_objectives()[k]) / spans[k]);
       deepening_ += lead;
-      shelve(evicted[e], random);
+      shelve(std::move(row), random);
     }
   }
   archive.thin_if_overfull();

@@ -78,10 +78,11 @@ class Admission {
   bool test_feasibility();
   bool challenge_where_due(const Vector& spans, bool last_round);
   std::vector<Vector> alternatives_of(ConstSolution member) const;
+  void add_in_doubt(ConstSolution member);
   void doubt_everyone();
   void doubt_neighbours();
   void recall_reserve();
-  void shelve(ConstSolution member, Random& random);
+  void shelve(SharedRow member, Random& random);
   void enter_archive(const Vector& spans, std::vector<Fate>& fates, Random& random);
 
   Certifier& certifier_;
@@ -96,9 +97,9 @@ class Admission {
   Solutions pool_;  // The population, then the candidates.
   const std::size_t first_candidate_ = pool_.size();
   std::vector<Entry> entries_;
-  std::vector<Index> rank_;
-  std::vector<Index> order_;  // Of the pool, the best first.
-  std::vector<char> survives_;
+  Indices rank_;
+  Indices order_;  // Of the pool, the best first.
+  Pooled<char> survives_;
   Solutions refuted_;  // Those that had passed a challenge, or were in the archive.
   bool has_found_second_basin_ = false;
   double deepening_ = 0;

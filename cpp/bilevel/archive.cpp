@@ -12,25 +12,41 @@ constexpr double kDropped = -1;
 }  // namespace
 
 Archive::Archive(std::size_t width, Part objectives, std::size_t limit, std::size_t room)
-    : part_(objectives),
+    : width_(width),
+      part_(objectives),
       limit_(limit),
       room_(std::max(limit, room)),
-      records_(width),
+      objectives_(objectives.size),
       spans_(objectives.size) {}
 
 void Archive::reserve() {
   const std::size_t most = room_ + room_ / 4 + 2;
-  records_.reserve(most);
-  for (auto* indices : {&order_, &vacant_, &before_, &after_}) indices->reserve(most);
+  assert(records_.empty());
+  reserved_ = most;
+  const Vector blank(width_);
+  for (std::size_t slot = most; slot-- > 0;) {
+    records_.emplace_back(blank);
+    vacant_.push_back(static_cast<Index>(slot));
+  }
+  objectives_.resize(most);
+  for (auto* indices : {&order_, &before_, &after_}) indices->reserve(most);
   spacing_.reserve(most);
   heap_.reserve(most);
 }
 
+void Archive::vacate(Index slot) {
+  vacant_.push_back(slot);
+  if (slot >= reserved_) records_[slot] = {};
+}
+
+// A bisection without branches, half of which would be mispredicted.
 std::size_t Archive::count_not_above(double first_objective) const {
-  const auto end = std::partition_point(order_.begin(), order_.end(), [&](Index slot) {
-    return part_.of(records_[slot])[0] <= first_objective;
-  });
-  return static_cast<std::size_t>(end - order_.begin());
+  if (empty()) return 0;
+  std::size_t first = 0;
+  for (std::size_t count = size(); count > 1; count -= count / 2)
+    first +=
+        count / 2 * static_cast<std::size_t>(objectives(first + count / 2)[0] <= first_objective);
+  return first + (objectives(first)[0] <= first_objective ? 1 : 0);
 }
 
 bool Archive::covers(ConstSpan values) const {
@@ -41,7 +57,7 @@ bool Archive::covers(ConstSpan values) const {
   return false;
 }
 
-bool Archive::insert(ConstSpan added, Table* evicted) {
+bool Archive::insert(ConstSpan added, SharedRows* evicted) {
   const ConstSpan values = part_.of(added);
   assert(all_finite(values));
   if (covers(values)) return false;
@@ -52,8 +68,8 @@ bool Archive::insert(ConstSpan added, Table* evicted) {
   std::size_t next = place;
   for (; next < size(); ++next) {
     if (no_worse(values, objectives(next))) {
-      if (evicted != nullptr) evicted->append(record(next));
-      vacant_.push_back(order_[next]);
+      if (evicted != nullptr) evicted->push_back(records_[order_[next]]);
+      vacate(order_[next]);
     } else if (part_.size <= 2) {
       break;
     } else {
@@ -65,9 +81,16 @@ bool Archive::insert(ConstSpan added, Table* evicted) {
 
   if (vacant_.empty()) {
     vacant_.push_back(static_cast<Index>(records_.size()));
-    records_.resize(records_.size() + 1);
+    records_.emplace_back();
+    objectives_.resize(records_.size());
   }
-  assign(records_[vacant_.back()], added);
+  SharedRow& row = records_[vacant_.back()];
+  if (vacant_.back() < reserved_) {
+    assign(row.edit(), added);
+  } else {
+    row = SharedRow(added);
+  }
+  assign(objectives_[vacant_.back()], values);
   // Ties in the first objective go by the others, so the order depends on the members alone.
   while (place < size() && std::ranges::lexicographical_compare(objectives(place), values)) {
     ++place;
@@ -79,7 +102,7 @@ bool Archive::insert(ConstSpan added, Table* evicted) {
 
 void Archive::erase(std::size_t position) {
   assert(position < size());
-  vacant_.push_back(order_[position]);
+  vacate(order_[position]);
   order_.erase(order_.begin() + static_cast<std::ptrdiff_t>(position));
 }
 
@@ -87,18 +110,18 @@ void Archive::thin_if_overfull() {
   if (size() > room_ + room_ / 4) thin(room_);
 }
 
-Table Archive::front() const {
-  if (size() <= limit_) return records();
+SharedRows Archive::front() const {
+  if (size() <= limit_) return members();
   Archive thinned = *this;
   thinned.thin(limit_);
-  return thinned.records();
+  return thinned.members();
 }
 
-Table Archive::records() const {
-  Table table(records_.width());
-  table.reserve(size());
-  for (const Index slot : order_) table.append(records_[slot]);
-  return table;
+SharedRows Archive::members() const {
+  SharedRows rows;
+  rows.reserve(size());
+  for (const Index slot : order_) rows.push_back(records_[slot]);
+  return rows;
 }
 
 Vector Archive::spans() const {
@@ -135,7 +158,7 @@ void Archive::measure_spans(Vector& spans) const {
 
 double Archive::lead_of(ConstSpan values, const Vector& spans) const {
   const auto lag = [&](Index slot, std::size_t k) {
-    return (part_.of(records_[slot])[k] - values[k]) / spans[k];
+    return (objectives_[slot][k] - values[k]) / spans[k];
   };
   auto first = order_.begin();
   auto last = order_.end();
@@ -174,7 +197,7 @@ void Archive::thin(std::size_t most) {
   std::size_t kept = 0;
   for (std::size_t i = 0; i < size(); ++i) {
     if (spacing_[i] == kDropped) {
-      vacant_.push_back(order_[i]);
+      vacate(order_[i]);
     } else {
       order_[kept++] = order_[i];
     }
@@ -217,8 +240,8 @@ void Archive::mark_crowded_along_chain(std::size_t most) {
 // Drops, one at a time, the member nearest to another. Each objective's best member stays.
 void Archive::mark_crowded_in_space(std::size_t most) {
   const auto count = static_cast<Index>(size());
-  std::vector<Index>& nearest = before_;
-  std::vector<Index>& is_extreme = after_;
+  Indices& nearest = before_;
+  Indices& is_extreme = after_;
   nearest.assign(count, count);
   is_extreme.assign(count, 0);
   for (std::size_t k = 0; k < part_.size; ++k) is_extreme[best(k)] = 1;

@@ -3,8 +3,8 @@
 #include <functional>
 #include <vector>
 
+#include "core/shared_row.hpp"
 #include "core/space.hpp"
-#include "core/table.hpp"
 
 namespace blemo {
 
@@ -25,7 +25,7 @@ inline double squared_lead(ConstSpan own, ConstSpan other, const Vector& spans) 
 }
 
 // Records that do not dominate or equal one another in the leader's objectives, in the order of
-// the first objective. It allocates only while it grows beyond any size it has had.
+// the first objective. Copies of an archive share them.
 class Archive {
  public:
   // A record's `objectives` must be finite. It keeps `room` members, if that is more than its
@@ -34,11 +34,12 @@ class Archive {
 
   std::size_t size() const { return order_.size(); }
   bool empty() const { return order_.empty(); }
-  ConstSpan record(std::size_t position) const { return records_[order_[position]]; }
+  ConstSpan record(std::size_t position) const { return records_[order_[position]].read(); }
   // The objectives must be left as they are.
-  Span record(std::size_t position) { return records_[order_[position]]; }
-  ConstSpan objectives(std::size_t position) const { return part_.of(record(position)); }
+  Span edit_record(std::size_t position) { return records_[order_[position]].edit(); }
+  ConstSpan objectives(std::size_t position) const { return objectives_[order_[position]]; }
 
+  // From then on it does not allocate, while it has no copy.
   void reserve();
 
   std::size_t count_not_above(double first_objective) const;
@@ -46,7 +47,7 @@ class Archive {
   bool covers(ConstSpan values) const;
 
   // Adds a record unless it is covered. The members it dominates leave, into `evicted` if given.
-  bool insert(ConstSpan added, Table* evicted = nullptr);
+  bool insert(ConstSpan added, SharedRows* evicted = nullptr);
   void erase(std::size_t position);
 
   // Thins to its room once a quarter over it, so that thinning costs little per insertion.
@@ -57,9 +58,10 @@ class Archive {
   }
 
   // The members, thinned to the limit.
-  Table front() const;
+  SharedRows front() const;
   std::size_t front_size() const { return std::min(size(), limit_); }
-  Table records() const;
+  SharedRows members() const;
+  Table records() const { return table_of(members(), width_); }
 
   // The least and the greatest value of an objective.
   std::pair<double, double> range(std::size_t objective) const;
@@ -73,25 +75,29 @@ class Archive {
   double lead_of(ConstSpan values, const Vector& spans) const;
 
  private:
+  void vacate(Index slot);
   void measure_spans(Vector& spans) const;
   double squared_distance(std::size_t a, std::size_t b) const;
   void thin(std::size_t most);
   void mark_crowded_along_chain(std::size_t most);
   void mark_crowded_in_space(std::size_t most);
 
+  std::size_t width_;
   Part part_;
   std::size_t limit_;
   std::size_t room_;
-  Table records_;
-  std::vector<Index> order_;
-  std::vector<Index> vacant_;
+  std::size_t reserved_ = 0;  // The first slots, which keep their memory.
+  SharedRows records_;        // These two are by slot.
+  Table objectives_;
+  Indices order_;
+  Indices vacant_;
 
   // Thinning's working memory.
   Vector spans_;
   Vector spacing_;
-  std::vector<Index> before_;
-  std::vector<Index> after_;
-  std::vector<std::pair<double, Index>> heap_;
+  Indices before_;
+  Indices after_;
+  Pooled<std::pair<double, Index>> heap_;
 };
 
 }  // namespace blemo

@@ -1,12 +1,11 @@
 #include "bilevel/audits.hpp"
 
+#include "core/even_points.hpp"
 #include "core/fast_math.hpp"
 #include "core/simd.hpp"
 
 namespace blemo {
 namespace {
-
-using Scene = AuditSchedule::Scene;
 
 // How hard the archive is audited.
 struct AuditEffort {
@@ -88,13 +87,13 @@ class Cover {
 
 // Among those that have had fewer than `wanted` global searches: each objective's best, and then
 // the farthest from any other, down to `radius`.
-std::vector<std::size_t> spread_over_front(const SolutionArchive& archive, double wanted,
-                                           std::size_t most, double radius) {
+Pooled<std::size_t> spread_over_front(const SolutionArchive& archive, double wanted,
+                                      std::size_t most, double radius) {
   Cover cover(archive);
   for (std::size_t i = 0; i < archive.size(); ++i) {
     if (archive[i].audits() >= wanted || archive[i].evidence() == Evidence::kExact) cover.choose(i);
   }
-  std::vector<std::size_t> positions;
+  Pooled<std::size_t> positions;
   const auto take = [&](std::size_t position) {
     positions.push_back(position);
     cover.choose(position);
@@ -127,7 +126,7 @@ double least_stations(const SolutionArchive& archive) {
 }
 
 // One more round for those that have had the fewest.
-std::vector<std::size_t> least_audited(const SolutionArchive& archive, std::size_t most) {
+Pooled<std::size_t> least_audited(const SolutionArchive& archive, std::size_t most) {
   double fewest = kInfinity;
   for (std::size_t i = 0; i < archive.size(); ++i) {
     if (archive[i].evidence() != Evidence::kExact) fewest = std::min(fewest, archive[i].audits());
@@ -141,19 +140,19 @@ std::size_t count_within(double amount, double cost, const SolutionArchive& arch
 }
 
 // In an order that is evenly spread wherever it is cut off.
-Audits audits_of_unfaced(const Scene& scene) {
+Audits audits_of_unfaced(const AuditScene& scene) {
   Audits audits{{}, Depth::kAlternatives};
   for (std::size_t i = 0; i < scene.archive.size(); ++i) {
     if (!is_checked(scene.archive[i], scene.responder)) audits.positions.push_back(i);
   }
   std::ranges::stable_sort(audits.positions, {}, [&](std::size_t i) {
     return i + 1 == scene.archive.size() ? 0
-                                         : std::fmod(std::numbers::phi * static_cast<double>(i), 1);
+                                         : fraction_of(std::numbers::phi * static_cast<double>(i));
   });
   return audits;
 }
 
-Audits audits_of_every_row(const Scene& scene, double left) {
+Audits audits_of_every_row(const AuditScene& scene, double left) {
   const SolutionArchive& archive = scene.archive;
   std::size_t rows = count_within(left, scene.statistics.cost(Depth::kThorough), archive);
   for (std::size_t i = 0; i < archive.size(); ++i)
@@ -178,14 +177,14 @@ void AuditSchedule::save_up(double spent, const ChallengeStatistics& statistics)
   savings_ += share * std::max(spent, 0.0);
 }
 
-Audits AuditSchedule::withdraw(const Scene& scene) {
+Audits AuditSchedule::withdraw(const AuditScene& scene) {
   const double cost = scene.statistics.cost(Depth::kAudit);
   const std::size_t count = count_within(savings_, cost, scene.archive);
   savings_ = std::clamp(savings_ - static_cast<double>(count) * cost, 0.0, cost);
   return count == 0 ? Audits{} : Audits{least_audited(scene.archive, count)};
 }
 
-Audits closing_audits(const Scene& scene, double searched, double left) {
+Audits closing_audits(const AuditScene& scene, double searched, double left) {
   const SolutionArchive& archive = scene.archive;
   if (archive.empty()) return {};
   if (scene.responder.needs_every_row_checked()) return audits_of_every_row(scene, left);
@@ -213,7 +212,7 @@ Audits closing_audits(const Scene& scene, double searched, double left) {
   return due.empty() ? unfaced : due;
 }
 
-double cost_of_closing(const Scene& scene) {
+double cost_of_closing(const AuditScene& scene) {
   const auto rows = static_cast<double>(scene.archive.size());
   if (rows == 0) return 0;
   if (scene.responder.needs_every_row_checked()) {
@@ -240,13 +239,13 @@ bool is_checked(ConstSolution member, const Responder::Traits& responder) {
   return member.depth() >= Depth::kAlternatives;
 }
 
-bool is_covered(const Scene& scene) {
+bool is_covered(const AuditScene& scene) {
   const SolutionArchive& archive = scene.archive;
   return archive.empty() ||
          spread_over_front(archive, 1, 1, radius_of(archive, least_stations(archive))).empty();
 }
 
-Counts left_for_search(const Scene& scene, const Budget& budget) {
+Counts left_for_search(const AuditScene& scene, const Budget& budget) {
   using Tuning = AuditTuning;
   const double share = scene.responder.needs_every_row_checked()
                            ? Tuning::kKeptForEveryRow

@@ -8,7 +8,7 @@ namespace blemo {
 
 // Challenges of members of the archive, the most telling first.
 struct Audits {
-  std::vector<std::size_t> positions;
+  Pooled<std::size_t> positions;
   Depth depth = Depth::kAudit;
 
   bool empty() const { return positions.empty(); }
@@ -17,22 +17,22 @@ struct Audits {
 // A refutation needs the leader's values at the better response.
 constexpr std::int64_t kUpperKeptBack = 20;
 
+// What audits are planned by.
+struct AuditScene {
+  const SolutionArchive& archive;
+  const ChallengeStatistics& statistics;
+  const Responder::Traits& responder;
+  bool knows_other_basins;  // Rows that have not faced them are then not to be returned.
+};
+
 // When members of the archive are challenged, which, and how hard. False responses come in
 // stretches of the front, so audits take its ends and spread evenly between them.
 class AuditSchedule {
  public:
-  // What the schedule goes by.
-  struct Scene {
-    const SolutionArchive& archive;
-    const ChallengeStatistics& statistics;
-    const Responder::Traits& responder;
-    bool knows_other_basins;  // Rows that have not faced them are then not to be returned.
-  };
-
   // During the search, audits get a share of the lower evaluations that grows with what they have
   // been finding.
   void save_up(double spent, const ChallengeStatistics& statistics);
-  Audits withdraw(const Scene& scene);
+  Audits withdraw(const AuditScene& scene);
 
   static void visit(auto& self, const auto& file) { file.number("savings", self.savings_, kCount); }
 
@@ -42,18 +42,18 @@ class AuditSchedule {
 
 // The next audits that are due before the front is returned, as far as `left` lower evaluations go.
 // `searched` were spent on finding it.
-Audits closing_audits(const AuditSchedule::Scene& scene, double searched, double left);
+Audits closing_audits(const AuditScene& scene, double searched, double left);
 
 // The lower evaluations of those that are sure to be due.
-double cost_of_closing(const AuditSchedule::Scene& scene);
+double cost_of_closing(const AuditScene& scene);
 
 // Whether a member has had what every returned row is due.
 bool is_checked(ConstSolution member, const Responder::Traits& responder);
 
 // Whether global searches cover the front as closely as every ending is due.
-bool is_covered(const AuditSchedule::Scene& scene);
+bool is_covered(const AuditScene& scene);
 
 // What a search may use of the caps. The rest is for challenges, and for the closing audits.
-Counts left_for_search(const AuditSchedule::Scene& scene, const Budget& budget);
+Counts left_for_search(const AuditScene& scene, const Budget& budget);
 
 }  // namespace blemo

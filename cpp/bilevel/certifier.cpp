@@ -7,8 +7,10 @@ namespace blemo {
 
 Certifier::Certifier(Oracle& oracle, std::size_t archive_size)
     : oracle_(oracle),
-      state_({SolutionArchive(oracle.layout, archive_size), Solutions(oracle.layout),
-              Solutions(oracle.layout), Solutions(oracle.layout),
+      state_({SolutionArchive(oracle.layout, archive_size),
+              {},
+              Solutions(oracle.layout),
+              Solutions(oracle.layout),
               ChallengeStatistics(oracle.traits().costs)}),
       paid_(oracle.layout, archive_size, oracle.problem.concurrent()) {
   oracle_.paid_ = &paid_;
@@ -19,7 +21,7 @@ bool Certifier::has_no_use_for_paid() const {
   return oracle_.traits().can_be_refuted() && !state_.committed.archive.empty();
 }
 
-AuditSchedule::Scene Certifier::scene(const State& state) const {
+AuditScene Certifier::scene(const State& state) const {
   return {state.archive, state.statistics, oracle_.traits(), state.knows_other_basins()};
 }
 
@@ -75,7 +77,7 @@ Task<std::optional<Depth>> Certifier::challenge(Job& job, Solution solution, Dep
   if (job.problem().stop().is_out_of_time()) co_return depth;
   Matrix outputs;
   try {
-    co_await oracle_.evaluate_leader(job, std::vector(1, replacement[0]), outputs);
+    co_await oracle_.evaluate_leader(job, Pooled(1, replacement[0]), outputs);
     solution.become(replacement[0]);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): it stays as a refutation.
   }
@@ -92,7 +94,7 @@ Task<bool> Certifier::certify_tie(Job& job, Solution held, ConstSolution answer,
   Oracle::adopt(held, *tied);
   held.rests_on_tie() = 1;
   Matrix outputs;
-  co_await oracle_.evaluate_leader(job, std::vector(1, held), outputs);
+  co_await oracle_.evaluate_leader(job, Pooled(1, held), outputs);
   co_return true;
 }
 
@@ -130,7 +132,7 @@ void Certifier::save(const SnapshotWriter& file) const {
   const SnapshotWriter learnt = file.section("learnt");
   file.section("archive").table(state.archive.records(), fields);
   paid_.save(learnt.section("paid"), fields);
-  learnt.section("reserve").table(state.reserve.rows(), fields);
+  learnt.section("reserve").table(table_of(state.reserve, oracle_.layout.width), fields);
   learnt.section("refutations").table(state.refutations.rows(), fields);
   learnt.section("local_optima").table(state.local_optima.rows(), fields);
   ChallengeStatistics::visit(state.statistics, learnt.section("challenges"));
@@ -150,7 +152,9 @@ void Certifier::load(const SnapshotReader& file) {
   Table paid(oracle_.layout.width);
   read_solutions(learnt.section("paid"), problem, fields, paid);
   paid_.load(paid, has_no_use_for_paid());
-  read_solutions(learnt.section("reserve"), problem, fields, state.reserve.rows());
+  Table reserve(oracle_.layout.width);
+  read_solutions(learnt.section("reserve"), problem, fields, reserve);
+  for (std::size_t i = 0; i < reserve.size(); ++i) state.reserve.emplace_back(reserve[i]);
   read_solutions(learnt.section("refutations"), problem, fields, state.refutations.rows());
   read_solutions(learnt.section("local_optima"), problem, fields, state.local_optima.rows());
   ChallengeStatistics::visit(state.statistics, learnt.section("challenges"));

@@ -72,14 +72,14 @@ class Certifier {
     }
 
     SolutionArchive archive;
-    Solutions reserve;       // Dominated solutions, which return if what dominates them is refuted.
+    SharedRows reserve;      // Dominated solutions, which return if what dominates them is refuted.
     Solutions refutations;   // Responses that refuted another.
     Solutions local_optima;  // Worse at their own xu, but perhaps the best at another.
     ChallengeStatistics statistics;
     AuditSchedule schedule{};
   };
 
-  AuditSchedule::Scene scene(const State& state) const;
+  AuditScene scene(const State& state) const;
   bool audit(Audits audits, Selection selection);
   void redraw_if_noisy(Selection selection);
   bool shows_unbounded();

@@ -107,7 +107,7 @@ void Certifier::redraw_if_noisy(Selection selection) {
     if (reports[i].finished && fresh[i].is_feasible()) state.archive.insert(fresh[i].row());
   }
   selection.population.resize(0);
-  state.reserve.resize(0);
+  state.reserve.clear();
 }
 
 double Certifier::cost_of_closing() const {
@@ -117,7 +117,7 @@ double Certifier::cost_of_closing() const {
 Front Certifier::front_of(const State& state, bool withholds) const {
   const Responder::Traits& traits = oracle_.traits();
   SolutionArchive archive = state.archive;
-  Front front{Table(oracle_.layout.solution.size), {}, {}};
+  Front front;
   const auto erase_if = [&](const auto& condition) {
     const std::size_t before = archive.front_size();
     for (std::size_t i = archive.size(); i-- > 0;) {
@@ -147,9 +147,8 @@ Front Certifier::front_of(const State& state, bool withholds) const {
   }
   archive.thin_to_limit();
   front.weights = Table(oracle_.layout.weights.size);
-  front.solutions.reserve(archive.size());
+  front.solutions = archive.members();
   for (std::size_t i = 0; i < archive.size(); ++i) {
-    front.solutions.append(oracle_.layout.solution.of(archive.record(i)));
     front.weights.append(oracle_.follower().to_own_units(archive[i].weights()));
     front.gaps.push_back(archive[i].gap());
     front.evidence.push_back(archive[i].evidence());

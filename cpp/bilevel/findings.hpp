@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/shared_row.hpp"
 #include "follower/responder.hpp"
 
 // What a method hands back.
@@ -11,7 +12,7 @@ using Violations = std::array<double, 2>;
 
 // The solutions to return. A method that checks nothing gives no gaps and no evidence.
 struct Front {
-  Table solutions;
+  SharedRows solutions;  // Each begins as a Layout says.
   Vector gaps;
   std::vector<Evidence> evidence;
   std::size_t unchecked = 0;  // Rows that have not had the check that every row is due.

@@ -6,8 +6,8 @@
 namespace blemo {
 
 InducedProblem::InducedProblem(Job& job, const Oracle& oracle, const LevelShape& induced_shape,
-                               const Units& induced_units, std::vector<Index> entries,
-                               bool by_weights, ConstSolution origin)
+                               const Units& induced_units, Indices entries, bool by_weights,
+                               ConstSolution origin)
     : Function(induced_shape, induced_units),
       job_(job),
       oracle_(oracle),
@@ -67,7 +67,7 @@ std::size_t InducedProblem::nearest(ConstSpan point) const {
 void InducedProblem::learn_from(const Probe& probe, const Solutions& batch, std::size_t origin) {
   const ConstSpan from = visited_[origin];
   Vector point(from.size());
-  std::vector<char> is_learnt(from.size());
+  Pooled<char> is_learnt(from.size());
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.x.read_column(i, point);
     const auto j = static_cast<std::size_t>(std::ranges::mismatch(point, from).in2 - from.begin());
@@ -81,7 +81,7 @@ void InducedProblem::learn_from(const Probe& probe, const Solutions& batch, std:
 
 bool InducedProblem::recall(Probe& probe) {
   Vector point(shape.variables());
-  std::vector<std::size_t> places;
+  Pooled<std::size_t> places;
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.x.read_column(i, point);
     std::size_t place = 0;
@@ -106,7 +106,7 @@ Task<> InducedProblem::evaluate(Probe& probe) {
   probe.x.read_column(0, point);
   // The points of one probe lie around one centre, so they can share a start.
   const std::size_t origin = nearest(point);
-  std::vector<Oracle::Request> requests;
+  Pooled<Oracle::Request> requests;
   for (std::size_t i = 0; i < probe.size(); ++i) {
     probe.x.read_column(i, point);
     batch[i].become(solutions_[origin]);

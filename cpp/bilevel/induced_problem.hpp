@@ -11,7 +11,7 @@ class InducedProblem final : public Function {
  public:
   // `entries` are positions among the solution's variables. `origin` supplies the others.
   InducedProblem(Job& job, const Oracle& oracle, const LevelShape& induced_shape,
-                 const Units& induced_units, std::vector<Index> entries, bool by_weights,
+                 const Units& induced_units, Indices entries, bool by_weights,
                  ConstSolution origin);
 
   Vector start() const { return to_vector(visited_[0]); }
@@ -44,7 +44,7 @@ class InducedProblem final : public Function {
 
   Job& job_;
   const Oracle& oracle_;
-  const std::vector<Index> entries_;
+  const Indices entries_;
   const bool by_weights_;
   Table visited_;
   Solutions solutions_;

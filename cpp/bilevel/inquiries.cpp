@@ -104,7 +104,7 @@ Answers responses_to(Evaluator& problem, const Table& xus, const Table& weights,
   const Layout layout(problem);
   Answers answers{Table(layout.solution.size, Vector(layout.solution.size * count, std::nan(""))),
                   Vector(count, std::nan("")), std::vector<std::optional<Evidence>>(count),
-                  std::vector<char>(count)};
+                  Pooled<char>(count)};
   if (count == 0) return answers;
   Inquiry inquiry(problem, xus, seed, threads);
   Responder& follower = inquiry.follower();

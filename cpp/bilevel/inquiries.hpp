@@ -17,7 +17,7 @@ struct Answers {
   Table rows;  // As Layout has them. All but xu is NaN where the follower has no answer.
   Vector gaps;
   std::vector<std::optional<Evidence>> evidence;
-  std::vector<char> feasible;  // For the leader.
+  Pooled<char> feasible;  // For the leader.
 };
 
 // The response to each xu, for the weights in the same row, which are in the objectives' own units.

@@ -127,7 +127,7 @@ Task<> Oracle::keep_ends(Job& job, const Table& xus) {
   const std::size_t objectives = problem.followers_weights();
   assume_leader_units();
   Solutions ends(layout, xus.size() * objectives);
-  std::vector<Request> requests;
+  Pooled<Request> requests;
   for (std::size_t i = 0; i < ends.size(); ++i) {
     assign(ends[i].xu(), xus[i / objectives]);
     assign(ends[i].weights(), end_weights(objectives, i % objectives));
@@ -179,7 +179,7 @@ Task<> Oracle::measure_leader(Job& job) {
 Task<> Oracle::measure_leader_by(Job& job, Solutions& sample, const Matrix& outputs) {
   learnt_.now.leader_units = units_of_sample(outputs, layout.upper_objectives.size);
   learnt_.now.is_provisional = 0;
-  std::vector<Solution> solutions;
+  Pooled<Solution> solutions;
   for (std::size_t i = 0; i < sample.size(); ++i) solutions.push_back(sample[i]);
   co_await score(job, std::move(solutions), outputs);
 }
@@ -229,11 +229,11 @@ Task<> Oracle::ask_follower(Job& job, Request request, Preference preference, Co
   }
 }
 
-Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference preference,
-                       Matrix& outputs, Solutions* ties) const {
-  std::vector<Solutions> others(requests.size(), Solutions(layout));
-  std::vector<Task<>> responses;
-  std::vector<Solution> solutions;
+Task<> Oracle::respond(Job& job, Pooled<Request> requests, Preference preference, Matrix& outputs,
+                       Solutions* ties) const {
+  PooledObjects<Solutions> others(requests.size(), Solutions(layout));
+  Tasks responses;
+  Pooled<Solution> solutions;
   Pooled<char> is_done(requests.size());
   for (std::size_t i = 0; i < requests.size(); ++i) {
     responses.push_back(
@@ -281,7 +281,7 @@ Task<> Oracle::respond(Job& job, std::vector<Request> requests, Preference prefe
 }
 
 // They have been paid for, although a cap has left their batch of no use to the search.
-Task<> Oracle::keep_finished(Job& job, std::vector<Solution> finished) const {
+Task<> Oracle::keep_finished(Job& job, Pooled<Solution> finished) const {
   while (static_cast<double>(finished.size()) > job.left(kUpper)) finished.pop_back();
   Matrix outputs;
   co_await evaluate_leader(job, finished, outputs);
@@ -291,7 +291,7 @@ Task<> Oracle::keep_finished(Job& job, std::vector<Solution> finished) const {
 Task<> Oracle::respond(Job& job, Solution solution, Preference preference, Solutions* ties) const {
   const Request request{solution, Random(job.random.bits())};
   Matrix outputs;
-  co_await respond(job, std::vector(1, request), preference, outputs, ties);
+  co_await respond(job, Pooled(1, request), preference, outputs, ties);
 }
 
 bool Oracle::prefers(ConstSolution a, ConstSolution b) const {
@@ -303,10 +303,10 @@ bool Oracle::prefers(ConstSolution a, ConstSolution b) const {
   return change < 0;
 }
 
-Task<> Oracle::score(Job& job, std::vector<Solution> solutions, const Matrix& outputs) const {
+Task<> Oracle::score(Job& job, Pooled<Solution> solutions, const Matrix& outputs) const {
   const LevelShape& leader = job.problem().shape(kUpper);
   Vector values(leader.outputs());
-  std::vector<Task<>> confirmations;
+  Tasks confirmations;
   for (std::size_t i = 0; i < solutions.size(); ++i) {
     const Solution solution = solutions[i];
     if (!solution.is_response()) continue;
@@ -335,9 +335,9 @@ Task<> Oracle::confirm_feasibility(Job& job, Solution solution, Vector outputs) 
       broken ? std::max(std::abs(outputs[*broken]) / leader_units().scale[*broken], 1e-300) : 0;
 }
 
-Task<> Oracle::evaluate_leader(Job& job, std::vector<Solution> solutions, Matrix& outputs) const {
+Task<> Oracle::evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs) const {
   const LevelShape& shape = job.problem().shape(kUpper);
-  std::vector<std::size_t> responses;
+  Pooled<std::size_t> responses;
   for (std::size_t i = 0; i < solutions.size(); ++i) {
     if (solutions[i].is_response()) responses.push_back(i);
   }

@@ -78,12 +78,12 @@ class Oracle {
   // Makes each request a solution. `outputs` gets all the leader's outputs, a column per request,
   // and NaN where there is no response. Among tied answers the leader takes its best, and `ties`,
   // if given, gets the others that it does not dominate.
-  Task<> respond(Job& job, std::vector<Request> requests, Preference preference, Matrix& outputs,
+  Task<> respond(Job& job, Pooled<Request> requests, Preference preference, Matrix& outputs,
                  Solutions* ties = nullptr) const;
   Task<> respond(Job& job, Solution solution, Preference preference = {},
                  Solutions* ties = nullptr) const;
   // For solutions that hold responses already.
-  Task<> evaluate_leader(Job& job, std::vector<Solution> solutions, Matrix& outputs) const;
+  Task<> evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs) const;
 
   // These tell how the follower's own response moves, and give no solution.
   Task<Responses> probe(Job& job, Query query, Random random) const {
@@ -129,9 +129,9 @@ class Oracle {
   static void adopt(Solution solution, const Response& response);
   Task<> ask_follower(Job& job, Request request, Preference preference, Company company,
                       Solutions& others, char& is_done) const;
-  Task<> keep_finished(Job& job, std::vector<Solution> finished) const;
+  Task<> keep_finished(Job& job, Pooled<Solution> finished) const;
   Task<> keep_ends(Job& job, const Table& xus);
-  Task<> score(Job& job, std::vector<Solution> solutions, const Matrix& outputs) const;
+  Task<> score(Job& job, Pooled<Solution> solutions, const Matrix& outputs) const;
   Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
   bool prefers(ConstSolution a, ConstSolution b) const;
   void visit(auto& learnt, const auto& file) const;

@@ -12,7 +12,7 @@ class SolutionArchive : public Archive {
       : Archive(layout.width, layout.upper_objectives, limit, room_for(layout)), layout_(&layout) {}
 
   const SolutionLayout& layout() const { return *layout_; }
-  Solution operator[](std::size_t position) { return {*layout_, record(position)}; }
+  Solution edit(std::size_t position) { return {*layout_, edit_record(position)}; }
   ConstSolution operator[](std::size_t position) const { return {*layout_, record(position)}; }
 
   // The squared distance between two positions, in units of `spans`.

@@ -7,6 +7,9 @@
 #include "model/row.hpp"
 #include "runtime/snapshot.hpp"
 
+template <class T>
+struct pybind11::detail::type_caster<blemo::Pooled<T>> : list_caster<blemo::Pooled<T>, T> {};
+
 namespace blemo {
 
 namespace py = pybind11;

@@ -28,13 +28,15 @@ void bind_evaluators(py::module_& module) {
   module.attr("FAR_INSIDE") = Evaluator::kFarInside;
   py::class_<LevelShape>(module, "Shape")
       .def(py::init([](Vector low, Vector high, std::vector<bool> integer, std::size_t objectives,
-                       std::size_t inequalities, std::size_t equalities,
-                       const std::vector<Index>& labels) {
+                       std::size_t inequalities, std::size_t equalities, const Indices& labels) {
         require_shape(high.size() == low.size() && integer.size() == low.size(), "the space");
         LevelShape shape{{}, objectives, inequalities, equalities};
         for (std::size_t v = 0; v < low.size(); ++v)
           shape.space.add(low[v], high[v], 1, integer[v]);
-        for (const Index v : labels) shape.space.unordered.at(v) = true;
+        for (const Index v : labels) {
+          require_shape(v < low.size(), "the labels");
+          shape.space.unordered[v] = true;
+        }
         return shape;
       }))
       .def_property_readonly("low", [](const LevelShape& shape) { return shape.space.low; })

@@ -12,8 +12,6 @@
 namespace blemo {
 namespace {
 
-using Indices = std::vector<Index>;
-
 auto rank_members(const Array& objectives, const Vector& violation, std::size_t keep) {
   const std::size_t size = violation.size();
   require_shape(extent(objectives, 1) == size && keep <= size, "objectives");
@@ -94,7 +92,8 @@ auto fill_archive(const Array& points, std::size_t limit, const Vector& probe) {
     archive.insert(table[i]);
     archive.thin_if_overfull();
   }
-  return std::tuple(to_array(archive.front()), archive.lead_of(probe, Vector(objectives, 1.0)));
+  return std::tuple(to_array(table_of(archive.front(), objectives)),
+                    archive.lead_of(probe, Vector(objectives, 1.0)));
 }
 
 std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Array& rows,

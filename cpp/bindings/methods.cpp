@@ -33,13 +33,23 @@ RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threa
           journal.is_none() ? nullptr : std::make_shared<PythonJournal>(journal)};
 }
 
-py::tuple read_front(const Method& method) {
-  const Front front = method.front();
-  std::vector<const char*> evidence;
-  for (const Evidence kind : front.evidence) evidence.push_back(name_of(kind));
-  return py::make_tuple(to_array(front.solutions), to_array(front.gaps), evidence, front.unchecked,
-                        front.lacks_audits, front.withheld, to_array(front.rests_on_tie),
-                        to_array(front.is_moved), to_array(front.weights), front.is_unbounded);
+// Some columns of some rows. A front may be too large to copy twice.
+Array read_block(const Front& front, const Indices& rows, std::size_t first, std::size_t count) {
+  Array block({rows.size(), count});
+  double* target = block.mutable_data();
+  for (const Index row : rows) {
+    const ConstSpan values = front.solutions.at(row).read();
+    require_shape(first + count <= values.size(), "the block");
+    target = std::copy_n(values.data() + first, count, target);
+  }
+  return block;
+}
+
+py::tuple read_standing(const Front& front) {
+  py::list evidence;
+  for (const Evidence kind : front.evidence) evidence.append(name_of(kind));
+  return py::make_tuple(to_array(front.gaps), evidence, to_array(front.rests_on_tie),
+                        to_array(front.is_moved), to_array(front.weights));
 }
 
 py::dict read_ledger(const Method& method) {
@@ -73,6 +83,14 @@ void bind_methods(py::module_& module) {
       .def("responses_spent", &PythonSearch::responses_spent)
       .def("count_responses", &PythonSearch::count_responses);
 
+  py::class_<Front>(module, "Front")
+      .def("__len__", [](const Front& self) { return self.solutions.size(); })
+      .def("block", read_block)
+      .def("standing", read_standing)
+      .def("doubts", [](const Front& self) {
+        return py::make_tuple(self.unchecked, self.lacks_audits, self.withheld, self.is_unbounded);
+      });
+
   py::class_<Method>(module, "Method")
       .def("step",
            [](Method& self, std::optional<double> seconds, bool on_main_thread) {
@@ -81,7 +99,7 @@ void bind_methods(py::module_& module) {
              return status ? status_name(*status) : "stopped";
            })
       .def("generations", &Method::generations)
-      .def("front", read_front)
+      .def("front", &Method::front)
       .def("spending", read_ledger)
       .def("history", [](const Method& self) { return to_array(self.history()); })
       .def("distances_from",

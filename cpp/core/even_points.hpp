@@ -12,8 +12,17 @@ inline double fraction_of(double value) {
 // Steps whose multiples, modulo 1, fill a cube evenly however many are taken: powers of the root of
 // x^(d+1) = x + 1 (Roberts, 2018).
 inline Vector even_strides(std::size_t dimensions) {
-  double root = 2;
-  for (int i = 0; i < 40; ++i) root = std::pow(1 + root, 1 / static_cast<double>(dimensions + 1));
+  static constexpr auto kRootFor = [](std::size_t count) {
+    double root = 2;
+    for (int i = 0; i < 40; ++i) root = std::pow(1 + root, 1 / static_cast<double>(count + 1));
+    return root;
+  };
+  static const std::array<double, 32> kRoots = [] {
+    std::array<double, 32> roots{};
+    for (std::size_t count = 0; count < roots.size(); ++count) roots[count] = kRootFor(count);
+    return roots;
+  }();
+  const double root = dimensions < kRoots.size() ? kRoots[dimensions] : kRootFor(dimensions);
   Vector strides;
   for (std::size_t j = 1; j <= dimensions; ++j)
     strides.push_back(std::pow(root, -static_cast<double>(j)));

@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "core/pool.hpp"
+#include "core/pooled.hpp"
 
 namespace blemo {
 
@@ -17,6 +17,7 @@ using Vector = Pooled<double>;
 using Span = std::span<double>;
 using ConstSpan = std::span<const double>;
 using Index = std::uint32_t;
+using Indices = Pooled<Index>;
 
 inline Vector to_vector(ConstSpan values) { return {values.begin(), values.end()}; }
 
@@ -29,8 +30,8 @@ inline void append(Vector& target, ConstSpan values) {
   target.insert(target.end(), values.begin(), values.end());
 }
 
-inline std::vector<Index> range_of(std::size_t first, std::size_t end) {
-  std::vector<Index> indices(end - first);
+inline Indices range_of(std::size_t first, std::size_t end) {
+  Indices indices(end - first);
   std::iota(indices.begin(), indices.end(), first);
   return indices;
 }
@@ -58,7 +59,10 @@ class Matrix {
   void reshape(std::size_t rows, std::size_t columns) {
     rows_ = rows;
     columns_ = columns;
-    if (data_.size() < rows * columns) data_.resize(rows * columns);
+    data_.resize_for_overwrite(rows * columns);
+#if !defined(NDEBUG) || defined(BLEMO_POISON)
+    std::ranges::fill(data_, std::nan(""));  // So that a test shows any reliance on them.
+#endif
   }
 
   std::size_t rows() const { return rows_; }
@@ -78,7 +82,12 @@ class Matrix {
   }
   void fill_columns(ConstSpan values) {
     assert(values.size() == rows_);
-    for (std::size_t row = 0; row < rows_; ++row) std::fill_n((*this)[row], columns_, values[row]);
+    double* entry = data_.data();
+    if (columns_ == 1) {
+      for (const double value : values) *entry++ = value;
+    } else {
+      for (const double value : values) entry = std::fill_n(entry, columns_, value);
+    }
   }
 
  private:
@@ -89,13 +98,19 @@ class Matrix {
 
 inline void copy_block(Rows<const double> from, Rows<double> to, std::size_t rows,
                        std::size_t columns) {
-  for (std::size_t row = 0; row < rows; ++row) std::copy_n(from[row], columns, to[row]);
+  if (columns == 1) {
+    for (std::size_t row = 0; row < rows; ++row) *to[row] = *from[row];
+  } else {
+    for (std::size_t row = 0; row < rows; ++row) std::copy_n(from[row], columns, to[row]);
+  }
 }
 
 inline double square(double value) { return value * value; }
 
 inline bool all_finite(ConstSpan values) {
-  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
+  bool is_finite = true;
+  for (const double value : values) is_finite &= std::isfinite(value);
+  return is_finite;
 }
 
 inline double largest_size(ConstSpan values) {
@@ -106,7 +121,7 @@ inline double largest_size(ConstSpan values) {
 
 inline double median(Vector values, double if_empty) {
   if (values.empty()) return if_empty;
-  std::ranges::sort(values);
+  std::nth_element(values.begin(), &values[values.size() / 2], values.end());
   return values[values.size() / 2];
 }
 

@@ -1,5 +1,7 @@
 #include "core/nsga2.hpp"
 
+#include <utility>
+
 namespace blemo {
 
 Nsga2::Nsga2(const LevelShape& shape, const VariationSettings& settings, std::size_t size)
@@ -8,6 +10,7 @@ Nsga2::Nsga2(const LevelShape& shape, const VariationSettings& settings, std::si
       variation_(shape.space, settings, size),
       ranker_(2 * size),
       parents_(2 * variation_.pairs()),
+      survivors_(size),
       survives_(2 * size),
       vacated_(size),
       promoted_(size) {}
@@ -52,32 +55,64 @@ void Nsga2::breed_children(const EliteSet& elites, Random& random) {
 }
 
 void Nsga2::select_survivors() {
+  population_.assess(size_, size_);
+  keep_best();
+}
+
+void Nsga2::select_survivors(std::span<Nsga2* const> searches, LaneRanker& ranker) {
+  std::array<LaneRanker::Lane, LaneRanker::kLanes> lanes;
+  for (std::size_t i = 0; i < searches.size(); ++i) {
+    Nsga2& search = *searches[i];
+    Population& all = search.population_;
+    all.assess(search.size_, search.size_);
+    lanes[i] = {all.scores(2 * search.size_), all.rank.data(), all.crowding.data(),
+                search.survivors_.data()};
+  }
+  ranker.select(std::span(lanes).first(searches.size()));
+  for (std::size_t i = 0; i < searches.size(); ++i) {
+    if (lanes[i].is_ranked) {
+      searches[i]->keep(searches[i]->survivors_);
+    } else {
+      searches[i]->keep_best();
+    }
+  }
+}
+
+void Nsga2::keep_best() {
+  Population& all = population_;
+  keep(ranker_.select(all.scores(2 * size_), size_, all.rank.data(), all.crowding.data()));
+}
+
+void Nsga2::keep(std::span<const Index> survivors) {
   Population& all = population_;
   const auto size = static_cast<Index>(size_);
-  all.assess(size, size);
-  std::fill(survives_.begin(), survives_.end(), 0);
-  for (const Index member :
-       ranker_.select(all.scores(2 * size_), size, all.rank.data(), all.crowding.data())) {
-    survives_[member] = 1;
-  }
-
+  Index* survives = survives_.data();
+  Index* vacated = vacated_.data();
+  Index* promoted = promoted_.data();
+  std::fill_n(survives, size, 0);
   // Surviving members stay where they are; only surviving children move.
-  std::size_t vacancies = 0;
   std::size_t moves = 0;
-  for (Index i = 0; i < size; ++i) {
-    vacated_[vacancies] = i;
-    vacancies += 1 - survives_[i];
-    promoted_[moves] = size + i;
-    moves += survives_[size + i];
+  for (const Index member : survivors) survives[member] = 1;
+  for (Index i = 0, vacancies = 0; i < size; ++i) {
+    vacated[vacancies] = i;
+    vacancies += 1 - survives[i];
+    promoted[moves] = size + i;
+    moves += std::exchange(survives[size + i], 0);
   }
+  const Rows<double> variables = all.variables.from(0);
+  const Rows<double> objectives = all.outputs.from(0);
+  const auto move_column = [](double* row, const double* end, std::size_t stride, Index from,
+                              Index to) {
+#pragma GCC unroll 2
+    for (; row != end; row += stride) row[to] = row[from];
+  };
+  const double* variables_end = variables[all.variables.rows()];
+  const double* objectives_end = objectives[all.shape->objectives];
   for (std::size_t i = 0; i < moves; ++i) {
-    const Index to = vacated_[i];
-    const Index from = promoted_[i];
-    for (std::size_t v = 0; v < all.variables.rows(); ++v) {
-      all.variables[v][to] = all.variables[v][from];
-    }
-    for (std::size_t k = 0; k < all.shape->objectives; ++k)
-      all.outputs[k][to] = all.outputs[k][from];
+    const Index to = vacated[i];
+    const Index from = promoted[i];
+    move_column(variables.data, variables_end, variables.stride, from, to);
+    move_column(objectives.data, objectives_end, objectives.stride, from, to);
     all.violation[to] = all.violation[from];
     all.rank[to] = all.rank[from];
     all.crowding[to] = all.crowding[from];

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "core/lane_ranker.hpp"
 #include "core/population.hpp"
 #include "core/ranking.hpp"
 #include "core/variation.hpp"
@@ -40,16 +41,22 @@ class Nsga2 {
 
   // Keeps the better half of members and children. Requires that the children have been evaluated.
   void select_survivors();
+  // The same for several searches of one size, at most as many as the ranker has lanes.
+  static void select_survivors(std::span<Nsga2* const> searches, LaneRanker& ranker);
 
  private:
+  void keep_best();
+  void keep(std::span<const Index> survivors);
+
   std::size_t size_;
   Population population_;
   Variation variation_;
   Ranker ranker_;
-  std::vector<Index> parents_;
-  std::vector<Index> survives_;
-  std::vector<Index> vacated_;
-  std::vector<Index> promoted_;
+  Indices parents_;
+  Indices survivors_;
+  Indices survives_;
+  Indices vacated_;
+  Indices promoted_;
 };
 
 }  // namespace blemo

@@ -56,17 +56,25 @@ void begin_watching() {}
 void end_watching() {}
 #endif
 
-}  // namespace
-
-bool avx2_enabled() {
+Vectors widest_vectors() noexcept {
 #ifdef BLEMO_FOR_AVX2
-  static const bool enabled =
-      __builtin_cpu_supports("avx2") && std::getenv("BLEMO_NO_AVX2") == nullptr;
-  return enabled;
+  __builtin_cpu_init();
+  if (!__builtin_cpu_supports("avx2") || std::getenv("BLEMO_NO_AVX2") != nullptr)
+    return Vectors::kBaseline;
+  // Processors from before VBMI2 lower their clock for AVX-512.
+  const bool has_avx512 =
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
+      __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi2");
+  return has_avx512 && std::getenv("BLEMO_NO_AVX512") == nullptr ? Vectors::kAvx512
+                                                                 : Vectors::kAvx2;
 #else
-  return false;
+  return Vectors::kBaseline;
 #endif
 }
+
+}  // namespace
+
+const Vectors kVectors = widest_vectors();
 
 void prepare_threads() {
 #if defined(_OPENMP) && defined(KMP_VERSION_MAJOR)

@@ -54,10 +54,10 @@ void PointIndex::split(std::size_t leaf) {
   nodes_.insert(nodes_.end(), halves.begin(), halves.end());
 }
 
-std::vector<std::size_t> PointIndex::nearest(ConstSpan point) const {
-  std::vector<std::size_t> labels;
+Pooled<std::size_t> PointIndex::nearest(ConstSpan point) const {
+  Pooled<std::size_t> labels;
   double least = kInfinity;
-  for (std::vector<std::size_t> open(1); !open.empty();) {
+  for (Pooled<std::size_t> open(1); !open.empty();) {
     const Node& node = nodes_[open.back()];
     open.pop_back();
     if (node.squared_distance(point) > least) continue;

@@ -12,7 +12,7 @@ class PointIndex {
   void add(ConstSpan point, std::size_t label);
 
   // The labels of all the points at the least distance, in no set order.
-  std::vector<std::size_t> nearest(ConstSpan point) const;
+  Pooled<std::size_t> nearest(ConstSpan point) const;
 
  private:
   struct Node {
@@ -24,7 +24,7 @@ class PointIndex {
     Vector low;  // The box around its points.
     Vector high;
     Table points;  // A leaf's.
-    std::vector<std::size_t> labels;
+    Pooled<std::size_t> labels;
     std::size_t children = 0;  // The first of two; 0 for a leaf.
     std::size_t axis = 0;
     double cut = 0;  // The second child's points lie above it.

@@ -5,6 +5,8 @@
 #include <new>
 #include <vector>
 
+#include "core/platform.hpp"
+
 namespace blemo {
 
 // A local solve takes and returns dozens of small blocks in a few microseconds, far more than the
@@ -12,10 +14,25 @@ namespace blemo {
 // return a block.
 class Pool {
  public:
+#ifdef BLEMO_SANITIZE
+  // A kept or a rounded block would hide a use after its return, or beyond its end.
+  static constexpr std::size_t kStep = 1;
+  static constexpr std::size_t kShelves = 0;
+#else
+  static constexpr std::size_t kStep = 64;
+  static constexpr std::size_t kShelves = 64;
+#endif
+
+  // What a block for so many bytes really has.
+  static constexpr std::size_t rounded(std::size_t bytes) {
+    return (bytes + kStep - 1) / kStep * kStep;
+  }
+
+  // Requires bytes > 0.
   static void* take(std::size_t bytes) {
-    if (bytes > kLargest) return ::operator new(bytes);
-    Shelf& shelf = shelves[shelf_for(bytes)];
-    if (shelf.top == nullptr) return take_new(shelf_for(bytes));
+    const std::size_t number = (bytes - 1) / kStep;
+    if (number + 1 > kShelves || shelves[number].top == nullptr) return take_new(bytes);
+    Shelf& shelf = shelves[number];
     Block* block = shelf.top;
     shelf.top = block->below;
     ++shelf.room;
@@ -23,9 +40,9 @@ class Pool {
   }
 
   static void give_back(void* memory, std::size_t bytes) noexcept {
-    if (bytes > kLargest) return ::operator delete(memory);
-    Shelf& shelf = shelves[shelf_for(bytes)];
-    if (shelf.room == 0) return ::operator delete(memory);
+    const std::size_t number = (bytes - 1) / kStep;
+    if (number + 1 > kShelves || shelves[number].room == 0) return ::operator delete(memory);
+    Shelf& shelf = shelves[number];
     shelf.top = new (memory) Block{shelf.top};
     --shelf.room;
   }
@@ -34,25 +51,17 @@ class Pool {
   struct Block {
     Block* below;
   };
-  // It has no room before the thread first takes a block, nor once the thread is ending.
   struct Shelf {
     Block* top;
     std::size_t room;
   };
   struct Keeper;
 
-  static constexpr std::size_t kStep = 64;
-  static constexpr std::size_t kShelves = 64;
-#ifdef BLEMO_SANITIZE
-  static constexpr std::size_t kLargest = 0;  // A kept block would hide a use after its return.
-#else
-  static constexpr std::size_t kLargest = kStep * kShelves - 1;
-#endif
+  static void* take_new(std::size_t bytes);
 
-  static std::size_t shelf_for(std::size_t bytes) { return bytes / kStep; }
-  static void* take_new(std::size_t shelf);
-
-  static inline thread_local std::array<Shelf, kShelves> shelves{};
+  // A thread has these before it first takes a block, and once it is ending.
+  static inline std::array<Shelf, kShelves + 1> without_room{};
+  static inline BLEMO_THREAD_LOCAL Shelf* shelves = &without_room[0];
 };
 
 template <class T>
@@ -68,9 +77,9 @@ struct FromPool {
   bool operator==(const FromPool&) const = default;
 };
 
-// For what is made anew in every local solve.
+// For objects that are listed anew for every response. Plain values go in a Pooled.
 template <class T>
-using Pooled = std::vector<T, FromPool<T>>;
+using PooledObjects = std::vector<T, FromPool<T>>;
 
 // Gives a class's objects, or a promise's coroutine frames, their memory from the pool.
 struct LivesInPool {

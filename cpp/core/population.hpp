@@ -36,7 +36,7 @@ struct Population {
   Matrix variables;
   Matrix outputs;
   Vector violation;
-  std::vector<Index> rank;
+  Indices rank;
   Vector crowding;
 };
 

@@ -193,18 +193,13 @@ struct Ranker::Pass {
     return count;
   }
 
-  // Halving keeps the difference of two huge values finite.
-  static double inverse_half_span(double low, double high) {
-    return 1 / greater(0.5 * high - 0.5 * low, 1e-300);
-  }
-
   // A two-objective front is sorted by both objectives at once.
   void crowd_chain(std::size_t count) {
     const Index* chain = memory.distinct_.data();
     const double* first = scores.objectives[0];
     const double* second = scores.objectives[1];
-    const double per_first = 0.5 * inverse_half_span(first[chain[0]], first[chain[count - 1]]);
-    const double per_second = 0.5 * inverse_half_span(second[chain[count - 1]], second[chain[0]]);
+    const double per_first = per_span(first[chain[0]], first[chain[count - 1]]);
+    const double per_second = per_span(second[chain[count - 1]], second[chain[0]]);
     for (std::size_t i = 1; i + 1 < count; ++i) {
       crowding[chain[i]] = (first[chain[i + 1]] - first[chain[i - 1]]) * per_first +
                            (second[chain[i - 1]] - second[chain[i + 1]]) * per_second;
@@ -220,7 +215,7 @@ struct Ranker::Pass {
       const double low = values[members[0]];
       const double high = values[members[count - 1]];
       if (low == high && count > 1) continue;
-      const double per_value = 0.5 * inverse_half_span(low, high);
+      const double per_value = per_span(low, high);
       for (std::size_t i = 1; i + 1 < count; ++i) {
         crowding[members[i]] += (values[members[i + 1]] - values[members[i - 1]]) * per_value;
       }

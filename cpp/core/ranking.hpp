@@ -34,13 +34,18 @@ class Ranker {
   struct Pass;
 
   Sorter sorter_;
-  std::vector<Index> order_;
-  std::vector<Index> waiting_;
-  std::vector<Index> infeasible_;
-  std::vector<Index> distinct_;
-  std::vector<Index> latest_;
-  std::vector<Index> previous_;
+  Indices order_;
+  Indices waiting_;
+  Indices infeasible_;
+  Indices distinct_;
+  Indices latest_;
+  Indices previous_;
 };
+
+// Turns a difference into a share of a front's span. Halving keeps that of two huge values finite.
+inline double per_span(double low, double high) {
+  return 0.5 / greater(0.5 * high - 0.5 * low, 1e-300);
+}
 
 // The crowded comparison: whether member a beats member b.
 inline bool crowded_better(const Index* rank, const double* crowding, Index a, Index b) {

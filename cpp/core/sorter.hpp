@@ -146,10 +146,10 @@ class Sorter {
     std::sort(first, last, less);
   }
 
-  std::vector<std::int32_t> keys_;
-  std::vector<std::int32_t> places_;
-  std::vector<std::int32_t> sorted_keys_;
-  std::vector<Index> indices_;
+  Pooled<std::int32_t> keys_;
+  Pooled<std::int32_t> places_;
+  Pooled<std::int32_t> sorted_keys_;
+  Indices indices_;
   Vector gathered_;
 };
 

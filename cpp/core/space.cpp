@@ -107,9 +107,9 @@ bool Space::runs_away(ConstSpan point) const {
   return false;
 }
 
-std::vector<Index> Space::movable_integers(bool labels) const {
-  std::vector<Index> variables = movable(true);
-  std::erase_if(variables, [&](Index v) { return unordered[v] != labels; });
+Indices Space::movable_integers(bool labels) const {
+  Indices variables = movable(true);
+  erase_if(variables, [&](Index v) { return unordered[v] != labels; });
   return variables;
 }
 
@@ -129,8 +129,8 @@ Vector Space::point(std::size_t place) const {
   return values;
 }
 
-std::vector<Index> Space::movable(bool whole) const {
-  std::vector<Index> variables;
+Indices Space::movable(bool whole) const {
+  Indices variables;
   for (Index j = 0; j < size(); ++j) {
     if (integer[j] == whole && width(j) > 0) variables.push_back(j);
   }

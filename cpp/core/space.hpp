@@ -27,11 +27,11 @@ struct Space {
 
   Vector low;
   Vector high;
-  std::vector<bool> integer;
-  std::vector<bool> unordered;  // An integer that only labels its values.
-  Vector centre;                // Zero, unless its optima are known to lie elsewhere.
-  Vector resolution;            // Half its least length; at most its radius.
-  Vector radius;                // Infinite for a variable that is not wide.
+  Pooled<bool> integer;
+  Pooled<bool> unordered;  // An integer that only labels its values.
+  Vector centre;           // Zero, unless its optima are known to lie elsewhere.
+  Vector resolution;       // Half its least length; at most its radius.
+  Vector radius;           // Infinite for a variable that is not wide.
 
   void add(double lowest, double highest, std::size_t count = 1, bool whole = false);
   void add_from(const Space& other, std::size_t variable);
@@ -123,9 +123,9 @@ struct Space {
   Vector point(std::size_t place) const;
 
   // The variables of one kind that are not fixed.
-  std::vector<Index> movable(bool whole) const;
+  Indices movable(bool whole) const;
   // The movable integers of one kind: labels, or those with an order.
-  std::vector<Index> movable_integers(bool labels) const;
+  Indices movable_integers(bool labels) const;
 
  private:
   double length_between(std::size_t variable, double a, double b) const {

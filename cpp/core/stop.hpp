@@ -8,6 +8,8 @@
 #include <optional>
 #include <utility>
 
+#include "core/platform.hpp"
+
 namespace blemo {
 
 // Thrown in place of further work once the deadline has passed or the interrupt flag is up.
@@ -50,7 +52,7 @@ class Heeding {
 
  private:
   static constexpr std::size_t kLongWork = 20'000;
-  static inline thread_local const Stop* current = nullptr;
+  static inline BLEMO_THREAD_LOCAL const Stop* current = nullptr;
   const Stop* outer_;
 };
 

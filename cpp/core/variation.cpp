@@ -66,7 +66,7 @@ Variation::Variation(const Space& space, const VariationSettings& settings, std:
 }
 
 void Variation::cross(Mates mothers, Mates fathers, Rows<double> children, Random& random) {
-  vectorised([&] {
+  widest([&] {
     const RandomWords words = random.words();
     const auto probability = static_cast<float>(settings_.crossover_probability);
     double* couple_crosses = couple_crosses_.data();
@@ -185,7 +185,7 @@ inline void Variation::redraw_outside(std::size_t variable, Mates mothers, Mates
 
 void Variation::mutate(Rows<double> children, Random& random) {
   if (settings_.mutation_probability <= 0) return;
-  vectorised([&] {
+  widest([&] {
     for (std::size_t position = 0; position < children_ * space_->size();) {
       mutate_picked(pick_mutants(position, random), children, random);
     }

@@ -55,17 +55,17 @@ class Variation {
   VariationSettings settings_;
   std::size_t children_;
   std::size_t pairs_;
-  std::vector<Index> integers_;
-  std::vector<Index> labels_;    // Those of them that have no order.
+  Indices integers_;
+  Indices labels_;               // Those of them that have no order.
   std::size_t block_variables_;  // Crossed together, as many as stay in the first-level cache.
   std::size_t mutant_block_;
   float gap_per_log_ = 0;  // Turns the log2 of a uniform draw into the genes between two mutants.
   Vector per_width_;
-  std::vector<float> floats_;
-  std::vector<std::uint32_t> coins_;
+  Pooled<float> floats_;
+  Pooled<std::uint32_t> coins_;
   Vector couple_crosses_;  // 1 or 0.
-  std::vector<Index> mutant_variable_;
-  std::vector<Index> mutant_child_;
+  Indices mutant_variable_;
+  Indices mutant_child_;
 };
 
 }  // namespace blemo

@@ -48,6 +48,6 @@ struct Response {
 };
 
 // One response, or several that are tied; never none. An attempt stands alone.
-using Responses = std::vector<Response>;
+using Responses = PooledObjects<Response>;
 
 }  // namespace blemo

@@ -2,7 +2,7 @@
 
 namespace blemo {
 
-Slice::Slice(Job& job, Level level, const std::vector<Index>& entries, ConstSpan variables)
+Slice::Slice(Job& job, Level level, const Indices& entries, ConstSpan variables)
     : shape_(shape_along(job.problem(), level, entries)),
       whole_(job, level, shape_, unknown_),
       block_(whole_, shape_, unknown_, entries, to_vector(variables)),

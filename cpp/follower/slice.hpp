@@ -13,7 +13,7 @@ namespace blemo {
 class Slice {
  public:
   // `entries` are positions in `variables`, which are xu and then xl.
-  Slice(Job& job, Level level, const std::vector<Index>& entries, ConstSpan variables);
+  Slice(Job& job, Level level, const Indices& entries, ConstSpan variables);
   Slice(const Slice&) = delete;
   Slice& operator=(const Slice&) = delete;
   ~Slice() = default;

@@ -18,7 +18,7 @@ Task<> Anticipating::evaluate_centre(Point& point, Probe& scratch) {
   return evaluate_with_stencil(point, shape.space.movable(false));
 }
 
-Task<> Anticipating::evaluate_with_stencil(Point& point, std::vector<Index> variables) {
+Task<> Anticipating::evaluate_with_stencil(Point& point, Indices variables) {
   const std::size_t centre = stencil_size(variables.size());
   ahead_.around(point.x, centre + 1);
   lay_stencil(*this, variables, point.x, ahead_.x);
@@ -35,12 +35,11 @@ bool Anticipating::is_stencil(const Probe& probe) const {
   return true;
 }
 
-Task<> Anticipating::hand_over(Probe& probe) {
+void Anticipating::hand_over(Probe& probe) {
   probe.outputs.reshape(shape.outputs(), probe.size());
   for (std::size_t k = 0; k < shape.outputs(); ++k)
     std::copy_n(ahead_.outputs[k], probe.size(), probe.outputs[k]);
   is_unused_ = false;
-  co_return;
 }
 
 }  // namespace blemo

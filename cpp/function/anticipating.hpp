@@ -11,14 +11,16 @@ class Anticipating final : public Wrapper {
   explicit Anticipating(Function& function) : Wrapper(function) {}
 
   Task<> evaluate(Probe& probe) override {
-    return is_stencil(probe) ? hand_over(probe) : inner_.evaluate(probe);
+    if (!is_stencil(probe)) return inner_.evaluate(probe);
+    hand_over(probe);
+    return {};
   }
   Task<> evaluate_centre(Point& point, Probe& scratch) override;
 
  private:
-  Task<> evaluate_with_stencil(Point& point, std::vector<Index> variables);
+  Task<> evaluate_with_stencil(Point& point, Indices variables);
   bool is_stencil(const Probe& probe) const;
-  Task<> hand_over(Probe& probe);
+  void hand_over(Probe& probe);
 
   Probe ahead_;  // The stencil, and then its centre.
   bool is_unused_ = false;

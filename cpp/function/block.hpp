@@ -8,8 +8,8 @@ namespace blemo {
 class Block final : public Function {
  public:
   // `block_shape` has the chosen variables alone, and may have narrower bounds.
-  Block(Function& whole, const LevelShape& block_shape, const Units& block_units,
-        std::vector<Index> variables, Vector base)
+  Block(Function& whole, const LevelShape& block_shape, const Units& block_units, Indices variables,
+        Vector base)
       : Function(block_shape, block_units),
         whole_(whole),
         variables_(std::move(variables)),
@@ -31,7 +31,7 @@ class Block final : public Function {
 
  private:
   Function& whole_;
-  std::vector<Index> variables_;
+  Indices variables_;
   Vector base_;
 };
 

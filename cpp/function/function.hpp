@@ -109,8 +109,8 @@ struct Probe {
   }
 
   void read(std::size_t column, Point& point) const {
-    point.x.resize(x.rows());
-    point.outputs.resize(outputs.rows());
+    point.x.resize_for_overwrite(x.rows());
+    point.outputs.resize_for_overwrite(outputs.rows());
     x.read_column(column, point.x);
     outputs.read_column(column, point.outputs);
   }
@@ -132,20 +132,22 @@ class Function {
   // The outputs whose slopes the model gives. `differentiate` fills probe.outputs with a row for
   // each of them and each variable.
   virtual std::span<const Index> differentiated() const { return {}; }
-  virtual Task<> differentiate(Probe& /*probe*/) { co_return; }
+  virtual Task<> differentiate(Probe& /*probe*/) { return {}; }
   // Whether they leave out an effect, and so hold only where a check says so.
   virtual bool is_jacobian_partial() const { return false; }
 
   // From those slopes, and otherwise by finite differences.
-  virtual std::unique_ptr<Derivatives> derivatives(std::vector<Index> free_variables);
+  virtual std::unique_ptr<Derivatives> derivatives(Indices free_variables);
 
   // A descent calls this at each point that it measures.
   virtual void note_derivatives(const Derivatives& /*measured*/, const Point& /*centre*/) {}
 
   Task<> evaluate_point(Point& point, Probe& scratch) {
     scratch.around(point.x, 1);
-    co_await evaluate(scratch);
+    Task<> evaluation = evaluate(scratch);
+    if (evaluation.has_frame()) return read_after(std::move(evaluation), scratch, point);
     scratch.read(0, point);
+    return {};
   }
 
   // The same, for a point whose derivatives will probably be measured next.
@@ -161,6 +163,9 @@ class Function {
   const Units& units;
   // Measured elsewhere, along all the continuous variables. They must outlast any descent.
   std::span<const SharedHessians> known_hessians;
+
+ private:
+  static Task<> read_after(Task<> evaluation, const Probe& probe, Point& point);
 };
 
 }  // namespace blemo

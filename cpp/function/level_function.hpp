@@ -17,7 +17,7 @@ class LevelFunction : public Function {
   }
 
   Task<> evaluate(Probe& probe) override {
-    co_await job_.evaluate(level_, batch_of(probe, shape.outputs()));
+    return job_.evaluation(level_, batch_of(probe, shape.outputs()));
   }
 
   std::span<const Index> differentiated() const override {
@@ -44,8 +44,7 @@ class LevelFunction : public Function {
 };
 
 // One level's outputs over some of the variables, which are positions in xu followed by xl.
-inline LevelShape shape_along(const Evaluator& problem, Level level,
-                              const std::vector<Index>& entries) {
+inline LevelShape shape_along(const Evaluator& problem, Level level, const Indices& entries) {
   const std::size_t leaders = problem.shape(kUpper).variables();
   Space space;
   for (const Index entry : entries) {
@@ -72,7 +71,7 @@ class JointFunction final : public Function {
     probe.outputs.reshape(shape.outputs(), probe.size());
     const Rows<const double> xl{probe.x[job_.problem().shape(kUpper).variables()], probe.size()};
     const Batch batch{probe.x.from(0), xl, probe.outputs.from(0), probe.size()};
-    co_await job_.evaluate(level_, batch);
+    return job_.evaluation(level_, batch);
   }
 
  private:

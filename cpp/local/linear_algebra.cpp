@@ -1,6 +1,5 @@
 #include "local/linear_algebra.hpp"
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
 namespace blemo {
@@ -16,26 +15,6 @@ bool eigensystem(const Matrix& symmetric, Vector& values, Matrix& vectors) {
   vectors.reshape(symmetric.rows(), symmetric.rows());
   Eigen::Map<RowMajor>(vectors[0], n, n) = solver.eigenvectors();
   return true;
-}
-
-Vector residuals_of_fit(const Matrix& terms, const Vector& values) {
-  // A hair on the diagonal, for terms that depend on others.
-  constexpr double kRidge = 1e-12;
-  const std::size_t count = terms.columns();
-  Eigen::MatrixXd gram =
-      Eigen::MatrixXd::Zero(static_cast<Eigen::Index>(count), static_cast<Eigen::Index>(count));
-  Eigen::VectorXd moments = Eigen::VectorXd::Zero(gram.rows());
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    const Eigen::Map<const Eigen::VectorXd> row(terms[i], gram.rows());
-    for (Eigen::Index j = 0; j < gram.rows(); ++j) gram.col(j) += row[j] * row;
-    moments += values[i] * row;
-  }
-  gram.diagonal().array() += kRidge * gram.diagonal().maxCoeff();
-  const Eigen::VectorXd weights = gram.llt().solve(moments);
-  Vector residuals = values;
-  for (std::size_t i = 0; i < values.size(); ++i)
-    residuals[i] -= dot(terms[i], weights.data(), count);
-  return residuals;
 }
 
 }  // namespace blemo

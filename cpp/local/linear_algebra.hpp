@@ -9,7 +9,4 @@ namespace blemo {
 // the matrix is not finite.
 bool eigensystem(const Matrix& symmetric, Vector& values, Matrix& vectors);
 
-// What the least-squares fit of `values` by the columns of `terms` leaves of each.
-Vector residuals_of_fit(const Matrix& terms, const Vector& values);
-
 }  // namespace blemo

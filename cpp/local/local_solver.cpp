@@ -10,8 +10,8 @@
 namespace blemo {
 namespace {
 
-std::vector<Index> influential_variables(const Derivatives& derivatives) {
-  std::vector<Index> variables;
+Indices influential_variables(const Derivatives& derivatives) {
+  Indices variables;
   for (std::size_t j = 0; j < derivatives.size(); ++j) {
     if (derivatives.inert[j] == 0) variables.push_back(derivatives.variables[j]);
   }
@@ -57,7 +57,7 @@ Task<bool> solve_without_derivatives(Function& function, const Goal& goal, Sqp& 
   }
   for (int round = 0; round < Tuning::kMostRounds; ++round) {
     Point found = point;
-    const std::vector<Index> variables = influential_variables(descent.derivatives());
+    const Indices variables = influential_variables(descent.derivatives());
     const bool has_hope = co_await run_cma_es(function, merit, variables, found,
                                               round == 1 ? Tuning::kNarrowSpread : Tuning::kSpread,
                                               random.fork(round));
@@ -114,7 +114,7 @@ Task<> descend_beside_penalties(LocalView& function, const Goal& goal, const Sqp
     return result.point.x[v] == (measured.jacobian[0][j] > 0 ? space.low[v] : space.high[v]);
   };
   const double steepest = largest_size(ConstSpan(measured.jacobian[0], measured.size()));
-  std::vector<Index> others;
+  Indices others;
   for (std::size_t j = 0; j < measured.size(); ++j) {
     const double slope = std::abs(measured.jacobian[0][j]);
     if (is_on_bound(j) && slope * kDwarfed > steepest) continue;
@@ -138,7 +138,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
                      .variation = Vector(whole.shape.objectives),
                      .weights = goal.weights};
   normalise_sum(result.weights);
-  std::vector<Index> variables = whole.shape.space.movable(false);
+  Indices variables = whole.shape.space.movable(false);
   if (variables.empty() || result.point.failed()) {
     result.violation = whole.violation(result.point);
     result.optimal = result.violation == 0;

@@ -9,7 +9,7 @@ struct CurvaturePair {
 };
 
 // The two-loop recursion, over the free variables.
-Vector quasi_newton_step(Vector gradient, const std::vector<char>& is_free,
+Vector quasi_newton_step(Vector gradient, const Pooled<char>& is_free,
                          std::vector<CurvaturePair> pairs, double first_step) {
   const std::size_t size = gradient.size();
   for (std::size_t v = 0; v < size; ++v) {
@@ -23,9 +23,8 @@ Vector quasi_newton_step(Vector gradient, const std::vector<char>& is_free,
   const auto add = [&](double factor, const Vector& other) {
     for (std::size_t v = 0; v < size; ++v) gradient[v] += factor * other[v];
   };
-  std::erase_if(pairs, [&](const CurvaturePair& pair) {
-    return !(product(pair.step, pair.change) > 1e-300);
-  });
+  erase_if(pairs,
+           [&](const CurvaturePair& pair) { return !(product(pair.step, pair.change) > 1e-300); });
   double scale = first_step / std::max(largest_size(gradient), 1e-300);
   if (!pairs.empty())
     scale = product(pairs.back().step, pairs.back().change) /
@@ -54,7 +53,7 @@ double projected_lbfgs(const SmoothFunction& function, Span x, ConstSpan low, Co
   const std::size_t size = x.size();
   Vector gradient(size);
   Vector trial(size);
-  std::vector<char> is_free(size);
+  Pooled<char> is_free(size);
   std::vector<CurvaturePair> pairs;
   double value = function(x, gradient);
   for (int iteration = 0; iteration < iterations && all_finite(gradient); ++iteration) {

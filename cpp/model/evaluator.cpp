@@ -10,8 +10,9 @@ namespace {
 bool is_all_finite(const Batch& batch, std::size_t outputs) {
   // Adding one to the exponent carries into the sign bit only for infinities and NaN.
   constexpr std::uint64_t kExponent = 0x7ffULL << 52;
+  constexpr std::size_t kFewPoints = 16;
   std::uint64_t carries = 0;
-  vectorised([&] {
+  const auto scan = [&] {
     std::uint64_t found = 0;
     for (std::size_t k = 0; k < outputs; ++k) {
       const double* row = batch.outputs[k];
@@ -20,7 +21,12 @@ bool is_all_finite(const Batch& batch, std::size_t outputs) {
       }
     }
     carries = found;
-  });
+  };
+  if (batch.size < kFewPoints) {
+    scan();
+  } else {
+    vectorised(scan);
+  }
   return carries >> 63 == 0;
 }
 
@@ -131,8 +137,7 @@ void Evaluator::solve(std::span<SolveRequest* const> requests) {
   }
 }
 
-void Evaluator::set_jacobians(Evaluator& jacobians,
-                              std::array<std::vector<Index>, 2> differentiated) {
+void Evaluator::set_jacobians(Evaluator& jacobians, std::array<Indices, 2> differentiated) {
   jacobians.counter_ = this;
   jacobians.gives_jacobian_ = true;
   jacobians_ = &jacobians;

@@ -65,7 +65,7 @@ class Evaluator {
   bool has_functions(Level level) const { return calls_per_point(level) > 0; }
 
   // Of xl, ascending: what the follower's functions do not judge and only its solver can give.
-  void set_reported(std::vector<Index> variables) { reported_ = std::move(variables); }
+  void set_reported(Indices variables) { reported_ = std::move(variables); }
   std::span<const Index> reported() const { return reported_; }
 
   // Whether the follower picks, among its optimal answers, the worst for the leader.
@@ -97,7 +97,7 @@ class Evaluator {
   // The model's own derivatives come from a second evaluator, which must outlive this one. For each
   // level its outputs are, for each of the `differentiated` outputs, the slopes along that level's
   // variables. A point of it counts as an evaluation.
-  void set_jacobians(Evaluator& jacobians, std::array<std::vector<Index>, 2> differentiated);
+  void set_jacobians(Evaluator& jacobians, std::array<Indices, 2> differentiated);
   std::span<const Index> differentiated(Level level) const { return differentiated_[level]; }
   Evaluator& jacobians() const { return *jacobians_; }
 
@@ -135,7 +135,7 @@ class Evaluator {
   std::array<LevelShape, 2> shapes_;
   std::array<Coding, 2> codings_;
   bool gives_jacobian_ = false;
-  std::vector<Index> reported_;
+  Indices reported_;
   std::vector<Seat> seats_;
   Evaluator* leader_ = nullptr;  // Beside the seats.
   std::size_t seat_number_ = 0;
@@ -145,7 +145,7 @@ class Evaluator {
   Evaluator* counter_ = this;
   std::unique_ptr<FollowerSolver> solver_;
   Evaluator* jacobians_ = nullptr;
-  std::array<std::vector<Index>, 2> differentiated_;
+  std::array<Indices, 2> differentiated_;
   std::array<std::atomic<std::size_t>, 2> failed_outputs_ = {kNoOutput, kNoOutput};
   Stop stop_;
 };

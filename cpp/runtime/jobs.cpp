@@ -65,7 +65,25 @@ struct Group {
   Cost headroom;
 };
 
+Task<> evaluate_in_turn(Job& job, Level level, Batch batch) { co_await job.evaluate(level, batch); }
+
+Task<> failure(std::exception_ptr error) {
+  std::rethrow_exception(error);
+  co_return;
+}
+
 }  // namespace
+
+Task<> Job::evaluation(Level level, const Batch& batch) {
+  if (!problem_->concurrent()) return evaluate_in_turn(*this, level, batch);
+  try {
+    spend(level, batch.size * problem_->calls_per_point(level));
+    problem_->evaluate(level, batch);
+  } catch (...) {
+    return failure(std::current_exception());
+  }
+  return {};
+}
 
 // The leader's requests are few and solves are dear, so they wait and gather while there are
 // others.
@@ -112,8 +130,8 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
     const auto run_together = [&](std::size_t from, std::size_t to) {
       const Heeding heeding(problem.stop());
       Dispatcher dispatcher(problem);
-      std::vector<Job> jobs;
-      std::vector<Task<>> tasks;
+      PooledObjects<Job> jobs;
+      Tasks tasks;
       jobs.reserve(to - from);
       for (std::size_t i = from; i < to; ++i) {
         jobs.emplace_back(dispatcher, wave.streams.fork(i), group.allowance(wave.costs[i]));
@@ -128,7 +146,7 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
     };
     if (problem.concurrent()) {
       // The dearest first, so that the threads end together.
-      std::vector<Index> order = range_of(first, group.end);
+      Indices order = range_of(first, group.end);
       if (wave.threads > 1)
         std::ranges::stable_sort(order, std::greater<>(),
                                  [&](Index i) { return wave.costs[i][kLower]; });

@@ -36,8 +36,8 @@ class Dispatcher {
 
  private:
   struct Queue {
-    std::vector<Batch> batches;
-    std::vector<std::coroutine_handle<>> waiters;
+    Pooled<Batch> batches;
+    Pooled<std::coroutine_handle<>> waiters;
   };
 
   struct Lane {
@@ -134,6 +134,9 @@ class Job {
     spend(level, batch.size);
     return {*dispatcher_, *problem_, level, true, batch};
   }
+
+  // The same as a task. It takes no frame unless there is a wait, or a failure, for it to hold.
+  Task<> evaluation(Level level, const Batch& batch);
 
   // For a caller that cannot pause, and so shares no batch.
   void evaluate_at_once(Level level, const Batch& batch) {

@@ -47,20 +47,25 @@ class [[nodiscard]] Task {
     void unhandled_exception() { error = std::current_exception(); }
   };
 
+  // One that had nothing to wait for, and so needs no frame.
+  Task()
+    requires std::is_void_v<T>
+  = default;
   Task(Task&& other) noexcept : handle_(std::exchange(other.handle_, nullptr)) {}
   Task& operator=(Task&&) = delete;
   ~Task() {
     if (handle_) handle_.destroy();
   }
 
-  bool is_done() const { return handle_.done(); }
+  bool has_frame() const { return static_cast<bool>(handle_); }
+  bool is_done() const { return !handle_ || handle_.done(); }
   bool await_ready() const { return is_done(); }
   void await_suspend(std::coroutine_handle<> waiter) { handle_.promise().waiter = waiter; }
   T await_resume() { return result(); }
 
   // Requires that the task has ended. Throws what it threw.
   T result() {
-    if (handle_.promise().error) std::rethrow_exception(handle_.promise().error);
+    if (handle_ && handle_.promise().error) std::rethrow_exception(handle_.promise().error);
     // NOLINTNEXTLINE(bugprone-unchecked-optional-access): a task ends with a value or an error.
     if constexpr (!std::is_void_v<T>) return std::move(*handle_.promise().value);
   }
@@ -72,9 +77,11 @@ class [[nodiscard]] Task {
   Handle handle_;
 };
 
+using Tasks = PooledObjects<Task<>>;
+
 // Lets every task end before the first error is thrown, since a paused task must not be
 // destroyed while its request is queued.
-inline Task<> all_of(std::vector<Task<>> tasks) {
+inline Task<> all_of(Tasks tasks) {
   std::exception_ptr error;
   for (Task<>& task : tasks) {
     try {

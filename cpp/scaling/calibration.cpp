@@ -288,7 +288,7 @@ Task<Units> measure_units(std::span<Function* const> functions, Random random,
   for (Function* function : functions)
     gauges.emplace_back(*function, options.budget / static_cast<double>(functions.size()),
                         findings);
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (std::size_t i = 0; i < gauges.size(); ++i)
     tasks.push_back(gauges[i].measure(random.fork(i)));
   co_await all_of(std::move(tasks));

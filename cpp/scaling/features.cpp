@@ -23,12 +23,12 @@ Task<> survey_jointly(Job& job, Evaluator& problem) {
   constexpr std::size_t kMostSurveyed = 200;  // Of the leader's variables, whose bounds seem meant.
   const std::array shapes = {joint_shape(problem, kUpper), joint_shape(problem, kLower)};
   const std::size_t leaders = problem.shape(kUpper).variables();
-  const std::vector<Index> xu = range_of(0, leaders);
-  const std::vector<Index> xl = range_of(leaders, shapes[0].variables());
-  const std::vector<Index> all = range_of(0, shapes[0].variables());
+  const Indices xu = range_of(0, leaders);
+  const Indices xl = range_of(leaders, shapes[0].variables());
+  const Indices all = range_of(0, shapes[0].variables());
   const Units unknown;
   Survey survey(shapes[0].space);
-  const auto walk = [&](Level level, std::vector<Index> axes, bool mirrored = false) -> Task<> {
+  const auto walk = [&](Level level, Indices axes, bool mirrored = false) -> Task<> {
     if (survey.cost(axes) > kSurveyShare * job.left(level) || leaders > kMostSurveyed)
       axes = survey.suspect(axes);
     JointFunction function(job, level, shapes[level], unknown);
@@ -40,7 +40,7 @@ Task<> survey_jointly(Job& job, Evaluator& problem) {
   // Terms that join two variables show only once both are away from their anchors.
   if (survey.has_found_wide() || !survey.unsettled(xu).empty() ||
       !survey.suspect(survey.unsettled(xl)).empty()) {
-    std::vector<Index> axes = survey.suspect(survey.unsettled(xl));
+    Indices axes = survey.suspect(survey.unsettled(xl));
     axes.insert(axes.begin(), xu.begin(), xu.end());
     co_await walk(kLower, all);
     co_await walk(kUpper, axes);
@@ -56,7 +56,7 @@ Task<> survey_follower(Job& job, Evaluator& problem, Table xus) {
   Space& space = problem.space(kLower);
   space.close(Space::kFollowersFarthest);
   space.set_radii(Vector(space.size(), kInfinity));
-  std::vector<Index> axes = range_of(0, space.size());
+  Indices axes = range_of(0, space.size());
   Survey survey(space);
   const Units unknown;
   for (std::size_t i = 0; i < xus.size(); ++i) {
@@ -71,7 +71,7 @@ Task<> survey_follower(Job& job, Evaluator& problem, Table xus) {
 Task<> survey_leader(Job& job, Evaluator& problem, Function& at_responses) {
   Space& space = problem.space(kUpper);
   Survey survey(space);
-  const std::vector<Index> axes = survey.suspect(range_of(0, space.size()));
+  const Indices axes = survey.suspect(range_of(0, space.size()));
   if (axes.empty() ||
       survey.cost(axes) > kSurveyShare * std::min(job.left(kResponses), job.left(kUpper)))
     co_return;

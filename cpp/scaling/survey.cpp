@@ -194,20 +194,19 @@ Survey::Survey(Space space) : space_(std::move(space)), axes_(space_.size()) {
   }
 }
 
-double Survey::cost(const std::vector<Index>& axes) const {
+double Survey::cost(const Indices& axes) const {
   std::size_t total = 0;
   for (const Index v : axes) total += count_rungs(std::abs(axes_[v].room), space_.integer[v]);
   return static_cast<double>(total);
 }
 
-std::vector<Index> Survey::suspect(std::vector<Index> axes) const {
-  std::erase_if(axes,
-                [&](Index v) { return std::abs(axes_[v].room) <= SurveyTuning::kSuspectRoom; });
+Indices Survey::suspect(Indices axes) const {
+  erase_if(axes, [&](Index v) { return std::abs(axes_[v].room) <= SurveyTuning::kSuspectRoom; });
   return axes;
 }
 
-std::vector<Index> Survey::unsettled(std::vector<Index> axes) const {
-  std::erase_if(axes, [&](Index v) { return !is_near(axes_[v], axes_[v].feature); });
+Indices Survey::unsettled(Indices axes) const {
+  erase_if(axes, [&](Index v) { return !is_near(axes_[v], axes_[v].feature); });
   return axes;
 }
 
@@ -234,7 +233,7 @@ Vector Survey::base_point() const {
   return point;
 }
 
-Task<> Survey::walk(Function& function, std::vector<Index> axes, bool mirrored) {
+Task<> Survey::walk(Function& function, Indices axes, bool mirrored) {
   const Vector base = base_point();
   std::vector<Walk> walks;
   for (const Index v : axes) {
@@ -244,7 +243,7 @@ Task<> Survey::walk(Function& function, std::vector<Index> axes, bool mirrored) 
     walks.push_back({v, anchor, room, Table(function.shape.outputs()),
                      std::vector<bool>(function.shape.outputs())});
   }
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (Walk& walk : walks) tasks.push_back(descend_rungs(function, base, walk));
   co_await all_of(std::move(tasks));
 

@@ -17,17 +17,17 @@ class Survey {
   explicit Survey(Space space);
 
   // The most evaluations that walking one function along these axes takes.
-  double cost(const std::vector<Index>& axes) const;
+  double cost(const Indices& axes) const;
 
   // Those whose bounds are wide in plain numbers, for when evaluations are too dear to try all.
-  std::vector<Index> suspect(std::vector<Index> axes) const;
+  Indices suspect(Indices axes) const;
 
   // Those along which no feature is known yet, or only one near the anchor.
-  std::vector<Index> unsettled(std::vector<Index> axes) const;
+  Indices unsettled(Indices axes) const;
 
   // Other variables are held among their known features, or at their anchors.
   // `mirrored` takes the other side of each anchor, where there is about as much room.
-  Task<> walk(Function& function, std::vector<Index> axes, bool mirrored = false);
+  Task<> walk(Function& function, Indices axes, bool mirrored = false);
 
   bool has_found_wide() const;
 

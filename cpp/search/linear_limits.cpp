@@ -104,7 +104,7 @@ void LinearLimits::project(std::size_t row, Span xu) const {
 // In random order, each integer takes a step if that lessens the misses; or, to use up the limits,
 // if it leaves less room and misses none.
 void LinearLimits::step_integers(Span xu, bool uses_up, Random& random) const {
-  std::vector<Index> order = upper_->movable_integers(false);
+  Indices order = upper_->movable_integers(false);
   Vector excesses;
   for (std::size_t row = 0; row < rows_.size(); ++row) excesses.push_back(excess(row, xu));
   const auto badness = [&](Index v, double step) {

@@ -41,17 +41,23 @@ std::unique_ptr<Evaluator> problem2() {
                         make_level({{0, 10, 2}}, 2, 4), pointwise(lower));
 }
 
-// Adds the squares of x[1] ... x[k] to both objectives, a whole row at a time.
+// Adds the squares of x[1] ... x[k] to both objectives, for several points at a time.
 template <class Formula>
 auto plus_squares(std::size_t k, Formula formula) {
   return [k, formula](const Batch batch) {
+    constexpr std::size_t kAtOnce = 8;
     double* squares = batch.outputs[0];
-    std::fill_n(squares, batch.size, 0.0);
-    for (std::size_t j = 1; j <= k; ++j) {
-      const double* row = batch.xl[j];
+    std::size_t first = 0;
+    for (; first + kAtOnce <= batch.size; first += kAtOnce) {
+      std::array<double, kAtOnce> sums{};
+      for (std::size_t j = 1; j <= k; ++j) {
 #pragma omp simd
-      for (std::size_t i = 0; i < batch.size; ++i) squares[i] += square(row[i]);
+        for (std::size_t i = 0; i < kAtOnce; ++i) sums[i] += square(batch.xl[j][first + i]);
+      }
+      std::ranges::copy(sums, squares + first);
     }
+    for (std::size_t i = first; i < batch.size; ++i)
+      squares[i] = sum(1, k + 1, [&](std::size_t j) { return square(batch.xl[j][i]); });
     pointwise([formula](In y, In x, Out out) { formula(y[0], x[0], out[0], out); })(batch);
   };
 }

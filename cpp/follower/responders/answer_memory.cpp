@@ -106,7 +106,7 @@ void AnswerMemory::settle(std::size_t position, Entry checked) {
 }
 
 ConstSpan AnswerMemory::nearest(ConstSpan key) const {
-  const std::vector<std::size_t> positions = places_.nearest(place_of(key));
+  const Pooled<std::size_t> positions = places_.nearest(place_of(key));
   if (positions.empty()) return {};
   const auto by_weights = [&](std::size_t i) {
     double distance = 0;

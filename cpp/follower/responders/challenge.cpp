@@ -209,7 +209,7 @@ Task<> Challenge::try_alternatives(const std::vector<Vector>& offered) {
   const Space& space = follower_.shape.space;
   const std::optional<Point> best = best_elsewhere(probe);
   if (!best) co_return;
-  std::vector<Task<>> solves;
+  Tasks solves;
   solves.push_back(solve_from(*best, Random(random_.bits()), 0));
   std::vector<Vector> tried = {incumbent_.x, best->x};
   for (std::size_t i = 0; i < std::min<std::size_t>(alternatives.size(), 3); ++i) {
@@ -239,7 +239,7 @@ Task<> Challenge::try_globally(Breadth breadth) {
       (verdict_.better || samples_suffice))
     co_return;
 
-  std::vector<Task<>> searches;
+  Tasks searches;
   if (is_on<"axis_scan">()) searches.push_back(scan_axes(Random(random_.bits())));
   if (!is_line && is_on<"subpopulation">())
     searches.push_back(evolve_subpopulation(Random(random_.bits())));
@@ -249,7 +249,7 @@ Task<> Challenge::try_globally(Breadth breadth) {
 
 Task<> Challenge::sample_boxes(bool on_every_scale) {
   const Space& space = follower_.shape.space;
-  std::vector<Task<>> searches;
+  Tasks searches;
   searches.push_back(sample_basins(space.zoomed(1), Random(random_.bits())));
   if (on_every_scale) {
     for (Space& box : boxes_around(space, incumbent_.x, random_))
@@ -266,7 +266,7 @@ Task<> Challenge::sample_boxes(bool on_every_scale) {
 Task<> Challenge::sample_basins(Space box, Random random) {
   std::vector<Point> starts =
       co_await starts_in_other_basins(follower_, goal_, incumbent_, std::move(box), random.fork(0));
-  std::vector<Task<>> solves;
+  Tasks solves;
   for (Point& start : starts)
     solves.push_back(solve_from(std::move(start), Random(random.bits()), 0));
   co_await all_of(std::move(solves));

@@ -31,21 +31,21 @@ class Listing {
       strides_.push_back(strides_.back() * (static_cast<std::size_t>(shape.space.width(v)) + 1));
   }
 
-  std::vector<std::size_t> efficient() const {
-    std::vector<std::size_t> kept;
+  Pooled<std::size_t> efficient() const {
+    Pooled<std::size_t> kept;
     for (std::size_t i = 0; i < probe_.size(); ++i) {
       if (probe_.failed(i) ||
           !meets({shape_.objectives, shape_.outputs() - shape_.objectives}, i) ||
           std::ranges::any_of(kept, [&](std::size_t other) { return dominates(other, i); }))
         continue;
-      std::erase_if(kept, [&](std::size_t other) { return dominates(i, other); });
+      erase_if(kept, [&](std::size_t other) { return dominates(i, other); });
       kept.push_back(i);
     }
     return kept;
   }
 
-  std::vector<std::size_t> equilibria(std::span<const Seat> seats) const {
-    std::vector<std::size_t> kept;
+  Pooled<std::size_t> equilibria(std::span<const Seat> seats) const {
+    Pooled<std::size_t> kept;
     for (std::size_t i = 0; i < probe_.size(); ++i) {
       if (std::ranges::all_of(seats, [&](const Seat& seat) { return is_best_reply(seat, i); }))
         kept.push_back(i);
@@ -108,7 +108,7 @@ class Listing {
 
   const LevelShape& shape_;
   const Probe& probe_;
-  std::vector<std::size_t> strides_;  // From one value of a variable to the next.
+  Pooled<std::size_t> strides_;  // From one value of a variable to the next.
 };
 
 }  // namespace

@@ -57,7 +57,7 @@ Task<> Group::calibrate(Job& job, Table xus) {
     Job own(job, *seat(i).follower, random);
     co_await calibrate_alone(own, *seat(i).follower, *members_[i], given);
   };
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (std::size_t i = 0; i < size(); ++i)
     tasks.push_back(calibrate_one(i, Random(job.random.bits())));
   co_await all_of(std::move(tasks));
@@ -181,7 +181,7 @@ Task<std::vector<Judgement>> Group::challenge_each(Job& job, Claim claim, Depth 
     }
     judgements[i] = co_await members_[i]->challenge(own, part, depth, std::move(own_alternatives));
   };
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (std::size_t i = 0; i < size(); ++i) {
     judgements[i].evidence = Evidence::kSolver;  // The least that one has which cannot be refuted.
     if (traits_of(i).can_be_refuted()) tasks.push_back(challenge_one(i, Random(job.random.bits())));

@@ -18,7 +18,7 @@ Task<Responses> IndependentResponder::respond(Job& job, Query query, Random rand
     answers[i] = co_await ask(job, i, query, whole.xl, random.fork(i));
     assign(seat(i).variables.of(Span(whole.xl)), answers[i].front().xl);
   };
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (std::size_t i = 0; i < size(); ++i) tasks.push_back(solve(i));
   co_await all_of(std::move(tasks));
   for (std::size_t i = 0; i < size(); ++i) put(answers[i].front(), i, whole);

@@ -97,7 +97,7 @@ class NashResponder::Search {
 
   // Nothing if a follower has no reply.
   Task<Vector> replies_to_all() {
-    std::vector<Task<>> tasks;
+    Tasks tasks;
     for (std::size_t i = 0; i < game_.size(); ++i)
       tasks.push_back(reply(i, Random(random_.bits())));
     co_await all_of(std::move(tasks));
@@ -152,7 +152,7 @@ class NashResponder::Search {
 
   // In a random order, which breaks some cycles.
   Task<bool> take_turns(int sweeps) {
-    std::vector<Index> order = range_of(0, game_.size());
+    Indices order = range_of(0, game_.size());
     double last = kInfinity;
     for (int sweep = 0; sweep < sweeps; ++sweep) {
       for (std::size_t i = order.size(); i > 1; --i)
@@ -236,7 +236,7 @@ class NashResponder::Search {
       if (!std::ranges::equal(replies_[i].xl, part(found_.xl, i)))
         found_.gap = std::max(found_.gap, outputs[0] - replies_[i].objectives[0]);
     };
-    std::vector<Task<>> tasks;
+    Tasks tasks;
     for (std::size_t i = 0; i < game_.size(); ++i) tasks.push_back(measure(i));
     co_await all_of(std::move(tasks));
     co_return found_.is_optimal;

@@ -21,10 +21,10 @@ struct BlockTuning {
   static constexpr double kWide = 50;
 };
 
-std::vector<std::vector<Index>> choose_blocks(std::size_t variables, Random& random) {
-  std::vector<Index> order = range_of(0, variables);
+std::vector<Indices> choose_blocks(std::size_t variables, Random& random) {
+  Indices order = range_of(0, variables);
   if (variables <= BlockTuning::kWhole) return {order};
-  std::vector<std::vector<Index>> blocks;
+  std::vector<Indices> blocks;
   for (std::size_t i = 0; i < std::min(variables, BlockTuning::kSize * BlockTuning::kMostBlocks);
        ++i) {
     std::swap(order[i], order[i + random.below(variables - i)]);
@@ -34,8 +34,7 @@ std::vector<std::vector<Index>> choose_blocks(std::size_t variables, Random& ran
   return blocks;
 }
 
-Task<double> gain_in_block(Function& follower, const Point& row, std::vector<Index> variables,
-                           Random random) {
+Task<double> gain_in_block(Function& follower, const Point& row, Indices variables, Random random) {
   const Space& space = follower.shape.space;
   const auto [least, most] = std::ranges::minmax(row.x);
   const double radius =
@@ -94,7 +93,7 @@ Task<RowCheck> refute_by_solver(Job& job, ConstRow row, int other_starts) {
 
 Task<double> gain_in_blocks(Function& follower, const Point& row, Random& random) {
   double most = 0;
-  for (const std::vector<Index>& block : choose_blocks(row.x.size(), random)) {
+  for (const Indices& block : choose_blocks(row.x.size(), random)) {
     const double gain = co_await gain_in_block(follower, row, block, Random(random.bits()));
     most = std::max(most, gain);
   }

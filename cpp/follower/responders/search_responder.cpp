@@ -149,7 +149,7 @@ Task<bool> SearchResponder::refine_resolution(Job& job, const Table& xus) {
     found = co_await solve_continuous(follower, goal, std::move(start), random.fork(0));
     if (found.violation > 0) found = co_await search_for_feasibility(follower, random.fork(1));
   };
-  std::vector<Task<>> solves;
+  Tasks solves;
   for (std::size_t i = 0; i < xus.size(); ++i) {
     solves.push_back(solve(followers.emplace_back(job, kLower, units_, xus[i]), optima[i],
                            Random(job.random.bits())));

@@ -38,7 +38,7 @@ Task<> SolverResponder::calibrate(Job& job, Table xus) {
     const AnswerMemory::Entry entry = co_await answer(job, xus[i], end_weights(objectives, k));
     if (!entry.objectives.empty()) ends[i].append(entry.objectives[0]);
   };
-  std::vector<Task<>> solves;
+  Tasks solves;
   for (std::size_t i = 0; i < xus.size() && objectives > 1; ++i) {
     for (std::size_t k = 0; k < objectives; ++k) solves.push_back(find_end(i, k));
   }

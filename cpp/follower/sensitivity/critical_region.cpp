@@ -12,11 +12,11 @@ constexpr double kLongestSecant = 0.5;
 constexpr std::size_t kMostFollowing = 500;
 
 // Of xu; and of xl, if the follower's limits move with xu, those that no bound holds.
-std::vector<Index> entries_that_move(const Evaluator& problem, ConstRow row) {
-  std::vector<Index> entries = problem.shape(kUpper).space.movable(false);
+Indices entries_that_move(const Evaluator& problem, ConstRow row) {
+  Indices entries = problem.shape(kUpper).space.movable(false);
   if (!problem.solver()->abilities.limits_move) return entries;
   const Space& lower = problem.shape(kLower).space;
-  std::vector<Index> following;
+  Indices following;
   for (std::size_t v = 0; v < lower.size(); ++v) {
     if (row.xl()[v] > lower.low[v] && row.xl()[v] < lower.high[v])
       following.push_back(static_cast<Index>(row.layout().xl.first + v));
@@ -30,7 +30,7 @@ std::vector<Index> entries_that_move(const Evaluator& problem, ConstRow row) {
 
 Task<Vector> best_in_critical_region(Job& job, ConstRow row, Vector weights) {
   const LevelShape& shape = job.problem().shape(kUpper);
-  const std::vector<Index> entries = entries_that_move(job.problem(), row);
+  const Indices entries = entries_that_move(job.problem(), row);
   Slice leader(job, kUpper, entries, row.variables());
   const double step = job.random.log_uniform(kShortestSecant, kLongestSecant);
   const AffineModel model = co_await leader.fit({entries.size(), 0, step}, job.random);

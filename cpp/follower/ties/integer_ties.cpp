@@ -65,7 +65,7 @@ Task<std::vector<Vector>> sifted(Job& job, ConstSpan xu, std::vector<Vector> poi
   const Batch batch{given.from(0), own.from(0), outputs.from(0), points.size()};
   co_await job.evaluate(kLower, batch);
 
-  std::vector<std::size_t> feasible;
+  Pooled<std::size_t> feasible;
   Vector values(shape.outputs());
   for (std::size_t i = 0; i < points.size(); ++i) {
     outputs.read_column(i, values);

@@ -69,7 +69,7 @@ class Perturbed final : public Function {
 Task<std::vector<Vector>> perturbed_optima(Job& job, ConstSpan xu, Vector xl,
                                            Perturbation perturbation, Random random) {
   LevelShape shape = job.problem().shape(kLower);
-  std::vector<Index> variables = shape.space.movable(false);
+  Indices variables = shape.space.movable(false);
   if (!perturbation.variables.empty())
     variables.assign(perturbation.variables.begin(), perturbation.variables.end());
   random.keep_some(variables, PerturbationTuning::kMostVariables);

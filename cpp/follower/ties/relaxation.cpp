@@ -6,8 +6,8 @@ namespace {
 // A cut that is not affine in xu costs an evaluation at every point.
 constexpr std::size_t kMostCurvedCuts = 6;
 
-std::vector<Index> entries_of(const Relaxation::Freedom& freedom, const Layout& layout) {
-  std::vector<Index> entries = freedom.xu;
+Indices entries_of(const Relaxation::Freedom& freedom, const Layout& layout) {
+  Indices entries = freedom.xu;
   for (const Index v : freedom.xl) entries.push_back(static_cast<Index>(layout.xl.first + v));
   return entries;
 }
@@ -30,7 +30,7 @@ Task<bool> Relaxation::prepare() {
   co_await choose_constraints();
   if (!all_finite(allowed_misses_)) co_return false;
   if (entries_.size() == xu_entries_.size()) {
-    std::vector<Task<>> fits;
+    Tasks fits;
     fits.push_back(leader_.try_affine(job_.problem().shape(kUpper).outputs(), job_.random.fork(0)));
     fits.push_back(follower_.try_affine(constraints_.empty() ? 1 : constraints_.back() + 1,
                                         job_.random.fork(1)));
@@ -100,7 +100,7 @@ void Relaxation::write(const Vector& point, Span variables) const {
 }
 
 Task<> Relaxation::evaluate(Probe& probe) {
-  std::vector<Task<>> parts;
+  Tasks parts;
   parts.push_back(leader_.evaluate(probe));
   parts.push_back(follower_.evaluate(probe));
   for (Slice& cut : cuts_) parts.push_back(cut.evaluate(probe));

@@ -17,8 +17,8 @@ class Relaxation final : public Function {
  public:
   // The positions that may move: of xu, then of xl.
   struct Freedom {
-    std::vector<Index> xu;
-    std::vector<Index> xl;
+    Indices xu;
+    Indices xl;
   };
 
   // `variables` are xu and then xl, where it starts.
@@ -49,14 +49,14 @@ class Relaxation final : public Function {
   Units own_units_;
   Job& job_;
   const Units leader_units_;
-  const std::vector<Index> xu_entries_;
-  const std::vector<Index> entries_;
+  const Indices xu_entries_;
+  const Indices entries_;
   const Vector variables_;
   Slice leader_;
   Slice follower_;
   std::deque<Slice> cuts_;
   std::vector<Vector> cut_answers_;
-  std::vector<Index> constraints_;  // Those of the follower's outputs that the entries move.
+  Indices constraints_;  // Those of the follower's outputs that the entries move.
   Vector allowed_misses_;
   double followers_change_ = 0;
 };

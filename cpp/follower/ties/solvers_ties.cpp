@@ -18,14 +18,14 @@ Task<Responses> ties_beside_solver(Job& job, ConstSpan xu, const Response& answe
   using Tuning = SolversTieTuning;
   const LevelShape& shape = job.problem().shape(kLower);
   const Space& space = shape.space;
-  const std::vector<Index> all = range_of(0, space.size());
+  const Indices all = range_of(0, space.size());
   const Heeded heeded = co_await heeded_by_follower(job, xu, answer.xl, all);
   Responses ties;
   // Where every xl gives the same value, that says nothing of the solver's ties.
   if (heeded.has_placeholder) co_return ties;
   const auto is_heeded = [&](Index v) { return std::ranges::binary_search(heeded.variables, v); };
-  std::vector<Index> continuous = space.movable(false);
-  std::erase_if(continuous, std::not_fn(is_heeded));
+  Indices continuous = space.movable(false);
+  erase_if(continuous, std::not_fn(is_heeded));
   std::vector<Vector> candidates;
   if (!continuous.empty()) {
     perturbation.variables = continuous;

@@ -41,7 +41,7 @@ struct TieTuning {
 class TieSearch::Steering final : public Function {
  public:
   Steering(TieSearch& search, Target target, const LevelShape& own_shape, const Units& own_units,
-           Question origin, std::vector<Index> variables)
+           Question origin, Indices variables)
       : Function(own_shape, own_units),
         search_(search),
         target_(target),
@@ -75,7 +75,7 @@ class TieSearch::Steering final : public Function {
   TieSearch& search_;
   const Target target_;
   const Question origin_;
-  const std::vector<Index> variables_;
+  const Indices variables_;
 };
 
 TieSearch::TieSearch(Job& job, Responder& follower, const Query& query, Random random)
@@ -113,7 +113,7 @@ Task<Responses> TieSearch::find_best(Responses known) {
     limits_.push_back({.output = k, .is_equality = leader_.is_equality(k)});
   std::vector<Responses> at_hand;
   at_hand.push_back(std::move(known));
-  co_await add(std::move(at_hand), std::vector<char>(1, 0), {0, -1});
+  co_await add(std::move(at_hand), Pooled<char>(1, 0), {0, -1});
   std::vector<Question> others = first_questions({}, 0);
   others.erase(others.begin());
   co_await ask(std::move(others), {0, -1});
@@ -314,7 +314,7 @@ Task<TieSearch::Places> TieSearch::ask(std::vector<Question> questions, Target t
     show_to_solver(batch, target);
   };
   std::vector<Responses> responses(questions.size());
-  std::vector<char> by_weights;
+  Pooled<char> by_weights;
   const auto answer = [&](std::size_t i, Random random) -> Task<> {
     Job own(job_, random.fork(0), &view);
     const Preference preference{.by_weights = questions[i].by_weights || has_fixed_weights(),
@@ -330,7 +330,7 @@ Task<TieSearch::Places> TieSearch::ask(std::vector<Question> questions, Target t
         {query_.company.size * questions.size(), query_.company.before * questions.size() + i}};
     responses[i] = co_await follower_.respond(own, query, random);
   };
-  std::vector<Task<>> tasks;
+  Tasks tasks;
   for (std::size_t i = 0; i < questions.size(); ++i) {
     by_weights.push_back(static_cast<char>(questions[i].by_weights));
     tasks.push_back(answer(i, Random(random_.bits())));
@@ -339,10 +339,10 @@ Task<TieSearch::Places> TieSearch::ask(std::vector<Question> questions, Target t
   co_return co_await add(std::move(responses), std::move(by_weights), target);
 }
 
-Task<TieSearch::Places> TieSearch::add(std::vector<Responses> responses,
-                                       std::vector<char> by_weights, Target target) {
+Task<TieSearch::Places> TieSearch::add(std::vector<Responses> responses, Pooled<char> by_weights,
+                                       Target target) {
   const std::size_t first = answers_.size();
-  std::vector<std::vector<std::size_t>> places(responses.size());
+  std::vector<Pooled<std::size_t>> places(responses.size());
   for (std::size_t i = 0; i < responses.size(); ++i) {
     for (Response& response : responses[i]) {
       if (!response.is_optimal) {
@@ -427,7 +427,7 @@ Task<> TieSearch::leave_solvers_answer(Target target) {
   const Perturbation perturbation{target, std::max(scale_of(target.output), 1e-300), limits_, {}};
   std::vector<Responses> ties(1);
   ties[0] = co_await ties_beside_solver(job_, query_.xu, from, perturbation);
-  co_await add(std::move(ties), std::vector<char>(1, 0), target);
+  co_await add(std::move(ties), Pooled<char>(1, 0), target);
 }
 
 // From the top answer so far, in the way that found it. Every point on the way is an answer.
@@ -437,7 +437,7 @@ Task<> TieSearch::descend(Target target) {
   const bool by_weights =
       from.by_weights && from.response.weights.size() > 1 && !has_fixed_weights();
   if (!by_weights && !follower_.traits.follows_hints()) co_return;
-  std::vector<Index> variables;
+  Indices variables;
   LevelShape shape;
   Point point;
   if (by_weights) {
@@ -510,11 +510,11 @@ Task<> TieSearch::confirm(Target target, Depth depth) {
         answers_[place].response.evidence = std::max(judgement.evidence, top.evidence);
       co_return;
     }
-    std::erase_if(answers_, [&](const Answer& other) {
+    erase_if(answers_, [&](const Answer& other) {
       return lower_.space.is_within(TieTuning::kSameAnswer, other.response.xl, top.xl);
     });
     std::vector<Responses> better(1, Responses(1, *judgement.refutation));
-    co_await add(std::move(better), std::vector<char>(1, 0), target);
+    co_await add(std::move(better), Pooled<char>(1, 0), target);
   }
 }
 

@@ -65,7 +65,7 @@ class TieSearch {
   // Gives the place of each question's top answer, if it has any.
   using Places = std::vector<std::optional<std::size_t>>;
   Task<Places> ask(std::vector<Question> questions, Target target);
-  Task<Places> add(std::vector<Responses> responses, std::vector<char> by_weights, Target target);
+  Task<Places> add(std::vector<Responses> responses, Pooled<char> by_weights, Target target);
   Task<> measure_leader();
   Task<> pursue(Target target);
   Task<> try_integers(Target target);

@@ -123,8 +123,7 @@ Task<Vector> scales_between(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan othe
 }
 
 // Near the answer, and not at it, where a variable's coefficient may happen to be zero.
-Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl,
-                                std::vector<Index> variables) {
+Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl, Indices variables) {
   constexpr double kStep = 0.01;  // Of a length.
   const Space& space = job.problem().shape(kLower).space;
   Random random;
@@ -142,7 +141,7 @@ Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl,
   }
   co_await follower.evaluate(probe);
   Heeded heeded;
-  std::vector<char> is_changed(follower.shape.objectives);
+  Pooled<char> is_changed(follower.shape.objectives);
   for (std::size_t j = 0; j < variables.size(); ++j) {
     bool has_effect = false;
     for (std::size_t k = 0; k < follower.shape.outputs(); ++k) {

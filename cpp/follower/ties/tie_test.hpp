@@ -41,9 +41,9 @@ Task<Vector> scales_between(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan othe
 // Those of some variables that the follower's functions read. Any other is something that a user's
 // solver reports beside its answer, such as a price, and is not the leader's to choose.
 struct Heeded {
-  std::vector<Index> variables;
+  Indices variables;
   bool has_placeholder = false;  // An objective that none of them changes.
 };
-Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl, std::vector<Index> variables);
+Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl, Indices variables);
 
 }  // namespace blemo

@@ -10,7 +10,7 @@ namespace blemo {
 // whether that comes from differences or from the model. Distances are shares of a length.
 class Derivatives : public LivesInPool {
  public:
-  Derivatives(const LevelShape& shape, std::vector<Index> free_variables)
+  Derivatives(const LevelShape& shape, Indices free_variables)
       : variables(std::move(free_variables)),
         jacobian(shape.outputs(), size()),
         curvature(jacobian),
@@ -65,7 +65,7 @@ class Derivatives : public LivesInPool {
     return total;
   }
 
-  const std::vector<Index> variables;
+  const Indices variables;
 
   // A row per output, a column per free variable.
   Matrix jacobian;

@@ -16,7 +16,7 @@ std::size_t side_in_corner(std::size_t j, std::size_t pattern) {
 
 }  // namespace
 
-FiniteDifferences::FiniteDifferences(Function& function, std::vector<Index> free_variables)
+FiniteDifferences::FiniteDifferences(Function& function, Indices free_variables)
     : Derivatives(function.shape, std::move(free_variables)),
       function_(function),
       offsets_(2 * size()),
@@ -81,7 +81,7 @@ Task<> FiniteDifferences::replace_failures(const Point& centre) {
   constexpr double kAcross = -0.9;
   Point point;
   for (int attempt = 0; attempt <= kNearerTries + 2; ++attempt) {
-    std::vector<std::size_t> failed;
+    Pooled<std::size_t> failed;
     for (std::size_t column = 0; column < 2 * size(); ++column) {
       if (probe_.failed(column)) failed.push_back(column);
     }
@@ -179,9 +179,9 @@ Task<> FiniteDifferences::test_slight_kinks(const Point& centre) {
   const auto second_difference = [&](std::size_t k, std::size_t j) {
     return std::abs(curvature[k][j]) * square(offsets_[2 * j]);
   };
-  const std::vector<Index> outputs = range_of(0, jacobian.rows());
-  std::vector<Index> suspects = range_of(0, size());
-  std::erase_if(suspects, [&](Index j) {
+  const Indices outputs = range_of(0, jacobian.rows());
+  Indices suspects = range_of(0, size());
+  erase_if(suspects, [&](Index j) {
     return kinked[j] == 0 || std::ranges::any_of(outputs, [&](Index k) {
              return second_difference(k, j) > Tuning::kSlightKink * kink_size(k);
            });
@@ -253,7 +253,7 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
   const double step = hessian_step();
   last_measured = nullptr;
   hessian.reshape(size(), size());
-  std::vector<std::size_t> measured;
+  Pooled<std::size_t> measured;
   Vector middle = centre.x;
   for (std::size_t j = 0; j < size(); ++j) {
     std::fill_n(hessian[j], size(), 0.0);
@@ -275,7 +275,7 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
     extra_.x[v][column + 1] = space.snap(v, middle[v] - step * length(measured[i]));
   };
   // The coupled outputs' own Hessians come from the same points.
-  std::vector<Index> kept;
+  Indices kept;
   for (Index k = 0; k < multipliers.size(); ++k) {
     if (coupled[k] != 0 && std::isfinite(interaction[k])) kept.push_back(k);
   }
@@ -315,9 +315,8 @@ Task<> FiniteDifferences::measure_hessian(const Point& centre, const Vector& mul
   keep_hessians(kept, parts, measured);
 }
 
-void FiniteDifferences::keep_hessians(const std::vector<Index>& outputs,
-                                      const std::vector<Matrix>& hessians,
-                                      const std::vector<std::size_t>& covered) {
+void FiniteDifferences::keep_hessians(const Indices& outputs, const std::vector<Matrix>& hessians,
+                                      const Pooled<std::size_t>& covered) {
   if (outputs.empty()) return;
   Hessians kept(size());
   for (const std::size_t j : covered) kept.cover(j);

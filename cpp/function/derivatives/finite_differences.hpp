@@ -8,7 +8,7 @@ namespace blemo {
 // show whether the variables interact. A Hessian takes up to n (n + 1) further points.
 class FiniteDifferences : public Derivatives {
  public:
-  FiniteDifferences(Function& function, std::vector<Index> free_variables);
+  FiniteDifferences(Function& function, Indices free_variables);
 
   Task<> measure_hessian(const Point& centre, const Vector& multipliers, const Pooled<char>& pinned,
                          Matrix& hessian) override;
@@ -35,8 +35,8 @@ class FiniteDifferences : public Derivatives {
   double usual_change(std::size_t output) const;
   double kink_size(std::size_t output) const;
   double hessian_step() const;
-  void keep_hessians(const std::vector<Index>& outputs, const std::vector<Matrix>& hessians,
-                     const std::vector<std::size_t>& covered);
+  void keep_hessians(const Indices& outputs, const std::vector<Matrix>& hessians,
+                     const Pooled<std::size_t>& covered);
 
   Probe probe_;
   Pooled<char> is_smooth_;  // Per variable: it has passed that test.

@@ -1,5 +1,7 @@
 #include "function/derivatives/informed_derivatives.hpp"
 
+#include "core/even_points.hpp"
+
 namespace blemo {
 namespace {
 
@@ -16,11 +18,11 @@ struct InformedTuning {
 
 }  // namespace
 
-std::unique_ptr<Derivatives> Function::derivatives(std::vector<Index> free_variables) {
+std::unique_ptr<Derivatives> Function::derivatives(Indices free_variables) {
   return std::make_unique<InformedDerivatives>(*this, std::move(free_variables));
 }
 
-InformedDerivatives::InformedDerivatives(Function& function, std::vector<Index> free_variables)
+InformedDerivatives::InformedDerivatives(Function& function, Indices free_variables)
     : FiniteDifferences(function, std::move(free_variables)), modelled_(function.differentiated()) {
   const Units& units = function.units;
   is_linearity_refuted_ = size() < InformedTuning::kLeastVariables || !units.may_be_linear;
@@ -83,7 +85,7 @@ void InformedDerivatives::place_aside(Probe& probe, std::size_t column, const Po
   const Space& space = function_.shape.space;
   for (std::size_t j = 0; j < size(); ++j) {
     const Index v = variables[j];
-    const double share = std::fmod(std::numbers::phi * static_cast<double>(j + 1), 1);
+    const double share = fraction_of(std::numbers::phi * static_cast<double>(j + 1));
     const double step =
         side * (share - 0.5 + std::copysign(1, share - 0.5)) * function_.units.step * length(j);
     const bool has_room = centre.x[v] + step <= space.high[v] && centre.x[v] + step >= space.low[v];
@@ -119,7 +121,7 @@ Task<bool> InformedDerivatives::ask_model(const Point& centre) {
   // Unlike proportions on the two sides show whether variables interact.
   for (std::size_t j = 0; j < size(); ++j) {
     const Index v = variables[j];
-    const double share = 0.4 + 0.6 * std::fmod(std::numbers::sqrt2 * static_cast<double>(j), 1);
+    const double share = 0.4 + 0.6 * fraction_of(std::numbers::sqrt2 * static_cast<double>(j));
     slopes_.x[v][2] = space.snap(v, centre.x[v] + share * (slopes_.x[v][2] - centre.x[v]));
   }
   co_await function_.differentiate(slopes_);

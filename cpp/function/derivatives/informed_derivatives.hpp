@@ -8,7 +8,7 @@ namespace blemo {
 // The stencil is evaluated only for the others, and wherever those slopes do not hold.
 class InformedDerivatives final : public FiniteDifferences {
  public:
-  InformedDerivatives(Function& function, std::vector<Index> free_variables);
+  InformedDerivatives(Function& function, Indices free_variables);
 
   Task<> measure_hessian(const Point& centre, const Vector& multipliers, const Pooled<char>& pinned,
                          Matrix& hessian) override;
@@ -34,8 +34,8 @@ class InformedDerivatives final : public FiniteDifferences {
   double rounding(std::size_t output, double value) const;
 
   const std::span<const Index> modelled_;
-  std::vector<Index> others_;  // The outputs that are not.
-  Probe slopes_;               // The model's, at the centre and to either side.
+  Indices others_;  // The outputs that are not.
+  Probe slopes_;    // The model's, at the centre and to either side.
   Probe aside_;
   Point centre_;
   Matrix linear_jacobian_;  // Per output and free variable, in the model's units.

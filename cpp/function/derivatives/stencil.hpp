@@ -10,8 +10,8 @@ inline std::size_t stencil_size(std::size_t variables) {
 }
 
 // Into the first columns, which hold the centre.
-inline void lay_stencil(const Function& function, const std::vector<Index>& variables,
-                        const Vector& centre, Matrix& points) {
+inline void lay_stencil(const Function& function, const Indices& variables, const Vector& centre,
+                        Matrix& points) {
   const Space& space = function.shape.space;
   for (std::size_t j = 0; j < variables.size(); ++j) {
     const Index v = variables[j];

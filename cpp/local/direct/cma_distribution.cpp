@@ -45,7 +45,7 @@ void CmaDistribution::draw(Span point, Random& random) const {
     point[j] = mean_[j] + sigma_ * dot(axes_[j], scaled.data(), n_);
 }
 
-bool CmaDistribution::update(const Table& points, const std::vector<std::size_t>& order) {
+bool CmaDistribution::update(const Table& points, const Pooled<std::size_t>& order) {
   constexpr double kWidestStep = 0.3;
   constexpr double kWorstCondition = 1e15;
   Vector weights;

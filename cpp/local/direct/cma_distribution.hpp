@@ -19,7 +19,7 @@ class CmaDistribution {
 
   // `order` lists the points, best first. They need not have been drawn from it. False once the
   // covariance has degenerated.
-  bool update(const Table& points, const std::vector<std::size_t>& order);
+  bool update(const Table& points, const Pooled<std::size_t>& order);
   // Keeps the directions that it has learnt, and half of their proportions by ratio.
   void restart(Vector mean, double step_size);
 

@@ -17,7 +17,7 @@ double reflect(double share) { return std::abs(std::remainder(share, 2.0)); }
 
 }  // namespace
 
-Task<bool> run_cma_es(Function& function, const Merit& merit, const std::vector<Index>& variables,
+Task<bool> run_cma_es(Function& function, const Merit& merit, const Indices& variables,
                       Point& point, double spread, Random random) {
   const Space space = function.shape.space.around(point.x);
   Vector start;
@@ -29,7 +29,7 @@ Task<bool> run_cma_es(Function& function, const Merit& merit, const std::vector<
   Probe probe;
   Point candidate;
   Vector changes(offspring);
-  std::vector<std::size_t> order(offspring);
+  Pooled<std::size_t> order(offspring);
   Table draws(variables.size());
   int level_generations = 0;
   for (std::size_t generation = 0; generation < 200 + 150 * variables.size(); ++generation) {

@@ -10,7 +10,7 @@ namespace blemo {
 // where every axis is blocked. `spread` is the first step, as a share of the ranges. `point`
 // becomes the best point seen. Returns false if it gave up, since it cannot reach the goal's
 // standard.
-Task<bool> run_cma_es(Function& function, const Merit& merit, const std::vector<Index>& variables,
+Task<bool> run_cma_es(Function& function, const Merit& merit, const Indices& variables,
                       Point& point, double spread, Random random);
 
 }  // namespace blemo

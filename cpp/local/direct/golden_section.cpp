@@ -75,8 +75,7 @@ class Bracket {
 
 }  // namespace
 
-Task<> golden_section(Function& function, const Goal& goal, std::vector<Index> variables,
-                      Point& point) {
+Task<> golden_section(Function& function, const Goal& goal, Indices variables, Point& point) {
   for (const Index variable : variables) {
     Bracket bracket(function, goal, variable, point);
     co_await bracket.open();

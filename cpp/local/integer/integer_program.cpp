@@ -14,8 +14,8 @@ struct Node {
 struct SparseRow {
   ConstSpan weights;
   double limit;
-  std::vector<Index> used;
-  std::vector<Index> tradable;
+  Indices used;
+  Indices tradable;
 };
 
 class BranchAndBound {
@@ -39,7 +39,7 @@ class BranchAndBound {
     IntegerProgram::Outcome outcome;
     if (!tighten(root)) return {std::nullopt, true};
     // Rows on one variable have now become its bounds.
-    std::erase_if(rows_, [](const SparseRow& row) { return row.used.size() < 2; });
+    erase_if(rows_, [](const SparseRow& row) { return row.used.size() < 2; });
     std::vector<Node> open = {std::move(root)};
     for (std::size_t nodes = 0; !open.empty() && nodes < most_nodes; ++nodes) {
       Node node = std::move(open.back());

@@ -70,14 +70,14 @@ class IntegerSearch {
     return space_.unordered[v] ? space_.high[v] : space_.snap(v, best_.point.x[v] + radius);
   }
 
-  double box_size(const std::vector<Index>& variables, double radius) const {
+  double box_size(const Indices& variables, double radius) const {
     double size = 1;
     for (const Index v : variables) size *= highest(v, radius) - lowest(v, radius) + 1;
     return size;
   }
 
   // Every combination of these variables within `radius` of the best point.
-  void list_box(const std::vector<Index>& variables, double radius) {
+  void list_box(const Indices& variables, double radius) {
     Vector x = best_.point.x;
     for (const Index v : variables) x[v] = lowest(v, radius);
     for (std::size_t digit = 0; digit < variables.size();) {
@@ -94,7 +94,7 @@ class IntegerSearch {
 
   // For moves in many variables at once. If even the smallest box is too large, a random few move.
   void list_largest_box(double most) {
-    std::vector<Index> variables = integers_;
+    Indices variables = integers_;
     while (!variables.empty() && box_size(variables, 1) > most)
       random_.keep_some(variables, std::min<std::size_t>(variables.size() - 1, 12));
     if (variables.size() < 2) return;
@@ -175,7 +175,7 @@ class IntegerSearch {
     co_await function_.evaluate(probe);
 
     std::vector<LocalResult> results(probe.size(), best_);
-    std::vector<Task<>> solves;
+    Tasks solves;
     for (std::size_t i = 0; i < results.size(); ++i) {
       probe.read(i, results[i].point);
       results[i].violation = function_.violation(results[i].point);
@@ -204,7 +204,7 @@ class IntegerSearch {
   Function& function_;
   const Goal& goal_;
   const Space& space_;
-  const std::vector<Index> integers_;
+  const Indices integers_;
   const bool is_mixed_;
   LocalResult& best_;
   Random random_;

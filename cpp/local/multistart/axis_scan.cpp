@@ -77,7 +77,7 @@ class AxisScan {
     std::ranges::stable_sort(dips_, {}, [](const Dip& dip) { return dip.heights[1]; });
     dips_.resize(std::min(dips_.size(), kMostDeepenedDips));
     for (int round = 0; round < kDeepeningRounds; ++round) {
-      std::erase_if(dips_, [](const Dip& dip) { return !std::isfinite(dip.bottom()); });
+      erase_if(dips_, [](const Dip& dip) { return !std::isfinite(dip.bottom()); });
       if (dips_.size() < 2 || !is_on<"deepened_dips">()) co_return;
       probe_.around(centre_.x, dips_.size());
       for (std::size_t i = 0; i < dips_.size(); ++i)

@@ -1,10 +1,10 @@
 #include "local/multistart/basin_search.hpp"
 
-#include <numeric>
+#include <cstring>
 
+#include "core/cholesky.hpp"
 #include "core/even_points.hpp"
-#include "core/simd.hpp"
-#include "local/linear_algebra.hpp"
+#include "core/sorter.hpp"
 #include "runtime/switch.hpp"
 
 namespace blemo {
@@ -31,33 +31,107 @@ struct BasinTuning {
   }
 };
 
-// How many later points are clearly nearer to one than any earlier point is.
-std::size_t nearer_than_any_better(std::span<const float> places, std::size_t place,
-                                   std::span<float> scratch) {
-  constexpr float kClearly = 0.99F;
-  std::uint32_t nearer = 0;
-  vectorised([&] {
-    const std::size_t size = scratch.size();
-    float* squares = scratch.data();
-    std::fill_n(squares, size, 0.0F);
-    for (const float* row = places.data(); row != places.data() + places.size(); row += size) {
-      const float own = row[place];
-#pragma omp simd
-      for (std::size_t i = 0; i < size; ++i) squares[i] += (row[i] - own) * (row[i] - own);
+// Goes through points from the best on. Each distance is measured once, from the better of the two.
+class Neighbourhoods {
+ public:
+  Neighbourhoods(const Table& points, const Indices& best_first)
+      : stride_((best_first.size() + kBlock - 1) / kBlock * kBlock),
+        places_(points.width() * stride_, kFarAway),
+        least_(stride_, std::numeric_limits<float>::infinity()) {
+    for (std::size_t place = 0; place < best_first.size(); ++place) {
+      for (std::size_t j = 0; j < points.width(); ++j)
+        places_[j * stride_ + place] = static_cast<float>(points[best_first[place]][j]);
     }
-    float least = std::numeric_limits<float>::infinity();
-#pragma omp simd reduction(min : least)
-    for (std::size_t i = 0; i < place; ++i) least = squares[i] < least ? squares[i] : least;
-    std::uint32_t count = 0;
-    for (std::size_t i = place + 1; i < size; ++i) count += squares[i] < kClearly * least ? 1 : 0;
-    nearer = count;
+  }
+
+  // For each place in turn: how many later points are clearly nearer to it than any earlier one is.
+  std::size_t count_nearer(std::size_t place) {
+    std::int32_t nearer = 0;
+    widest([&](auto width) { nearer = count_in_lanes<2 * width()>(place); });
+    return static_cast<std::size_t>(nearer);
+  }
+
+ private:
+  static constexpr std::size_t kBlock = 32;
+  static constexpr float kFarAway = std::numeric_limits<float>::infinity();
+
+  // Two vectors at a time, whose sums do not wait for each other.
+  template <std::size_t kLanes>
+  std::int32_t count_in_lanes(std::size_t place) {
+    constexpr float kClearly = 0.99F;
+    using Squares = Pack<float, kLanes>;
+    using Counts = Pack<std::int32_t, kLanes>;
+    const float* const places = places_.data();
+    const float* const end = places_.end();
+    float* const least = least_.data();
+    const std::size_t stride = stride_;
+    const float radius = kClearly * least[place];
+    const std::size_t first = (place + 1) / (2 * kLanes) * (2 * kLanes);
+    Counts counts{};
+    Counts later{};
+    for (std::size_t i = 0; i < kLanes; ++i) later[i] = static_cast<std::int32_t>(i);
+    later += static_cast<std::int32_t>(first) - static_cast<std::int32_t>(place);
+    const auto note = [&](const Squares& squares, float* nearest) {
+      Squares known;
+      std::memcpy(&known, nearest, sizeof known);
+      known = squares < known ? squares : known;
+      std::memcpy(nearest, &known, sizeof known);
+      counts = (later > 0 ? squares : Squares{} + kFarAway) < radius ? counts + 1 : counts;
+      later += static_cast<std::int32_t>(kLanes);
+    };
+    for (std::size_t i = first; i < stride; i += 2 * kLanes) {
+      Squares squares{};
+      Squares next_squares{};
+      for (const float* row = places; row != end; row += stride) {
+        Squares values;
+        std::memcpy(&values, row + i, sizeof values);
+        squares += (values - row[place]) * (values - row[place]);
+        std::memcpy(&values, row + i + kLanes, sizeof values);
+        next_squares += (values - row[place]) * (values - row[place]);
+      }
+      note(squares, least + i);
+      note(next_squares, least + i + kLanes);
+    }
+    std::int32_t count = 0;
+    for (std::size_t i = 0; i < kLanes; ++i) count += counts[i];
+    return count;
+  }
+
+  std::size_t stride_;
+  Pooled<float> places_;  // A row per variable.
+  Pooled<float> least_;   // Each one's squared distance from the nearest that has had its turn.
+};
+
+// What the least-squares fit of `values` by the rows of `terms` leaves of each. None if it fails.
+Vector residuals_of_fit(const Matrix& terms, Vector values) {
+  constexpr double kRidge = 1e-12;  // A hair on the diagonal, for terms that depend on others.
+  const std::size_t count = terms.rows();
+  Vector factor(row_start(count));
+  Vector weights(count);
+  vectorised([&] {
+    double largest = 0;
+    for (std::size_t a = 0; a < count; ++a) {
+      double* row = &factor[row_start(a)];
+      for (std::size_t b = 0; b <= a; ++b) row[b] = lane_dot(terms[a], terms[b], values.size());
+      largest = std::max(largest, row[a]);
+    }
+    for (std::size_t a = 0; a < count; ++a) factor[row_start(a) + a] += kRidge * largest;
+    if (!factorise(factor.data(), count)) return values.clear();
+    for (std::size_t a = 0; a < count; ++a) {
+      const double* row = &factor[row_start(a)];
+      weights[a] =
+          (lane_dot(terms[a], values.data(), values.size()) - dot(row, weights.data(), a)) / row[a];
+    }
+    substitute_back(factor.data(), weights);
+    for (std::size_t a = 0; a < count; ++a)
+      add_multiple(values.data(), -weights[a], terms[a], values.size());
   });
-  return nearer;
+  return values;
 }
 
 class BasinSearch {
  public:
-  BasinSearch(Function& function, std::vector<Index> free)
+  BasinSearch(Function& function, Indices free)
       : function_(function),
         free_(std::move(free)),
         count_(BasinTuning::samples(free_.size())),
@@ -82,26 +156,20 @@ class BasinSearch {
   }
 
   // Those to which enough others are nearer than any better one is.
-  std::vector<std::size_t> lowest_of_their_neighbours(const Goal& goal, const Point& known) const {
-    const std::vector<std::size_t> order = best_first(goal, known);
+  Pooled<std::size_t> lowest_of_their_neighbours(const Goal& goal, const Point& known) const {
+    const Indices order = best_first(goal, known);
     const std::size_t neighbours = BasinTuning::neighbours(free_.size());
-    // A row per variable and the best first, so that the distances from one sample vectorise.
     const std::size_t size = order.size();
-    Pooled<float> places(free_.size() * size);
-    for (std::size_t place = 0; place < size; ++place) {
-      for (std::size_t j = 0; j < free_.size(); ++j)
-        places[j * size + place] = static_cast<float>(shares_[order[place]][j]);
-    }
-    Pooled<float> distances(size);
-    std::vector<std::size_t> found;
-    for (std::size_t place = 0; place < size && found.size() < BasinTuning::kMostStarts; ++place) {
+    Neighbourhoods neighbourhoods(shares_, order);
+    Pooled<std::size_t> found;
+    for (std::size_t place = 0;
+         place + neighbours <= size && found.size() < BasinTuning::kMostStarts; ++place) {
       const std::size_t i = order[place];
-      if (i == count_ || probe_.failed(i)) continue;
+      const std::size_t nearer = neighbourhoods.count_nearer(place);
+      if (nearer + 1 < neighbours || i == count_ || probe_.failed(i)) continue;
       const bool is_at_end =
           free_.size() == 1 && 0.5 - std::abs(shares_[i][0]) < 1 / static_cast<double>(count_);
-      const std::size_t wanted = neighbours - (is_at_end ? 1 : 0);
-      if (place + wanted >= size) continue;
-      if (nearer_than_any_better(places, place, distances) >= wanted) found.push_back(i);
+      if (nearer >= neighbours || is_at_end) found.push_back(i);
     }
     return found;
   }
@@ -111,7 +179,7 @@ class BasinSearch {
     const std::size_t n = free_.size();
     const bool has_products = (n + 1) * (n + 2) / 2 <= BasinTuning::kMostTerms;
     const std::size_t width = has_products ? (n + 1) * (n + 2) / 2 : 2 * n + 1;
-    std::vector<std::size_t> used;
+    Pooled<std::size_t> used;
     Vector heights;
     for (std::size_t i = 0; i < count_; ++i) {
       double height = 0;
@@ -122,17 +190,17 @@ class BasinSearch {
       heights.push_back(height);
     }
     if (width > BasinTuning::kMostTerms || used.size() < 4 * width) return std::nullopt;
-    Matrix terms(used.size(), width);
-    for (std::size_t row = 0; row < used.size(); ++row) {
-      const ConstSpan x = shares_[used[row]];
-      double* term = terms[row];
-      *term++ = 1;
-      for (std::size_t a = 0; a < n; ++a) {
-        *term++ = x[a];
-        for (std::size_t b = has_products ? 0 : a; b <= a; ++b) *term++ = x[a] * x[b];
-      }
+    Matrix terms;
+    terms.reshape(width, used.size());
+    std::fill_n(terms[0], used.size(), 1.0);
+    for (std::size_t a = 0, term = 1 + n; a < n; ++a) {
+      double* own = terms[1 + a];
+      for (std::size_t i = 0; i < used.size(); ++i) own[i] = shares_[used[i]][a];
+      for (std::size_t b = has_products ? 0 : a; b <= a; ++b)
+        std::transform(own, own + used.size(), terms[1 + b], terms[term++], std::multiplies<>());
     }
     Vector residuals = residuals_of_fit(terms, heights);
+    if (residuals.empty()) return std::nullopt;
     const auto deepest =
         static_cast<std::size_t>(std::ranges::min_element(residuals) - residuals.begin());
     const double depth = -residuals[deepest];
@@ -151,22 +219,29 @@ class BasinSearch {
   }
 
  private:
-  std::vector<std::size_t> best_first(const Goal& goal, const Point& known) const {
-    std::vector<std::pair<double, double>> heights(count_ + 1);  // The violation, then the goal.
-    Point point;
+  Indices best_first(const Goal& goal, const Point& known) const {
+    Vector violations(count_ + 1);
+    Vector changes(count_ + 1);
+    Vector heights(count_ + 1);  // They agree with the order, but do not settle it.
+    Vector outputs(probe_.outputs.rows());
+    constexpr double kOfInfeasible = 1e30;
     for (std::size_t i = 0; i < count_; ++i) {
-      probe_.read(i, point);
-      const double change = goal.change(function_.units, known.outputs, point.outputs);
-      heights[i] = {function_.violation(point), std::isnan(change) ? kInfinity : change};
+      probe_.outputs.read_column(i, outputs);
+      const double change = goal.change(function_.units, known.outputs, outputs);
+      violations[i] = function_.units.violation(function_.shape, outputs);
+      changes[i] = std::isnan(change) ? kInfinity : change;
+      heights[i] = violations[i] > 0 ? kOfInfeasible * (2 + 1e3 * violations[i])
+                                     : std::clamp(changes[i], -kOfInfeasible, kOfInfeasible);
     }
-    std::vector<std::size_t> order(count_ + 1);
-    std::iota(order.rbegin(), order.rend(), 0);
-    std::ranges::stable_sort(order, {}, [&](std::size_t i) { return heights[i]; });
+    Indices order = range_of(0, count_ + 1);
+    Sorter(order.size()).sort(order.data(), order.size(), heights.data(), [&](Index a, Index b) {
+      return std::tie(violations[a], changes[a], b) < std::tie(violations[b], changes[b], a);
+    });
     return order;
   }
 
   Function& function_;
-  const std::vector<Index> free_;
+  const Indices free_;
   const std::size_t count_;
   Probe probe_;
   Table shares_;  // From the middle of the box, of each sample and last of the known point.
@@ -176,13 +251,13 @@ class BasinSearch {
 
 Task<std::vector<Point>> starts_in_other_basins(Function& function, const Goal& goal,
                                                 const Point& known, Space box, Random random) {
-  std::vector<Index> free = box.movable(false);
+  Indices free = box.movable(false);
   std::ranges::copy(box.movable(true), std::back_inserter(free));
   std::vector<Point> starts;
   if (free.empty()) co_return starts;
   BasinSearch search(function, std::move(free));
   co_await search.sample(known, box, random);
-  std::vector<std::size_t> found = search.lowest_of_their_neighbours(goal, known);
+  Pooled<std::size_t> found = search.lowest_of_their_neighbours(goal, known);
   const std::optional<std::size_t> dent = search.deepest_dent();
   if (dent && std::ranges::count(found, *dent) == 0 && is_on<"dent">()) found.push_back(*dent);
   for (const std::size_t i : found) starts.push_back(search.point(i));

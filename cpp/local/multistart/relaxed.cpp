@@ -31,7 +31,7 @@ Task<std::optional<Point>> start_beyond_constraints(Function& function, const Go
                                                     Point from, SqpLimits limits) {
   constexpr double kSameStart = 0.005;
   const Space& space = function.shape.space;
-  std::vector<Index> variables = space.movable(false);
+  Indices variables = space.movable(false);
   if (variables.empty() || from.failed()) co_return std::nullopt;
   Relaxed relaxed(function);
   Point start{from.x, from.outputs};

@@ -104,7 +104,7 @@ class AxisSearch {
   }
 
   Task<> narrow_lines(int rounds) {
-    std::vector<Line*> open;
+    Pooled<Line*> open;
     for (int round = 0; round < rounds; ++round) {
       open.clear();
       for (Line& line : lines_) {
@@ -178,7 +178,7 @@ class AxisSearch {
   const Point& centre_;
   const double error_;
   const double nudge_;
-  std::vector<Line> lines_;
+  Pooled<Line> lines_;
   Probe probe_;
   Point scratch_;
 };

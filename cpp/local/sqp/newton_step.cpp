@@ -8,7 +8,8 @@ namespace {
 
 // No search pauses while it holds the workspace, so one per thread serves them all.
 QuadraticProgram& workspace(std::size_t variables, std::size_t constraints) {
-  thread_local QuadraticProgram qp;
+  static BLEMO_THREAD_LOCAL const auto own = std::make_unique<QuadraticProgram>();
+  QuadraticProgram& qp = *own;
   qp.reshape(variables, constraints);
   std::fill(qp.linear.begin(), qp.linear.end(), 0.0);
   return qp;

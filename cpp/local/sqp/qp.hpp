@@ -42,7 +42,7 @@ class QuadraticProgram {
 
   Vector norms_;
   Pooled<char> settled_;
-  std::vector<Active> active_;
+  Pooled<Active> active_;
   // The active unit normals are basis_^T triangle_, with orthonormal rows in basis_.
   Matrix basis_;
   Matrix triangle_;

@@ -5,8 +5,7 @@
 
 namespace blemo {
 
-Sqp::Sqp(Function& function, const Goal& goal, std::vector<Index> variables,
-         const SqpLimits& limits)
+Sqp::Sqp(Function& function, const Goal& goal, Indices variables, const SqpLimits& limits)
     : function_(function),
       limits_(limits),
       derivatives_(function.derivatives(std::move(variables))),

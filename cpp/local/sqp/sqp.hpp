@@ -27,7 +27,7 @@ enum class Ending : std::uint8_t {
 // Sequential quadratic programming, with axis searches at kinks.
 class Sqp {
  public:
-  Sqp(Function& function, const Goal& goal, std::vector<Index> variables, const SqpLimits& limits);
+  Sqp(Function& function, const Goal& goal, Indices variables, const SqpLimits& limits);
 
   // Requires an evaluated point that has not failed.
   Task<Ending> run(Point& point);

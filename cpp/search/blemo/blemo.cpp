@@ -5,6 +5,24 @@
 #include "search/blemo/leader_equalities.hpp"
 
 namespace blemo {
+namespace {
+
+std::size_t parts_of(std::size_t count, std::size_t most) { return (count + most - 1) / most; }
+
+// As few as keep all threads equally busy, so that the lanes are as full as can be.
+std::size_t count_groups(const Evaluator& problem, const BlemoSettings& settings, int threads) {
+  if (!problem.concurrent()) return 1;
+  const std::size_t subpopulations = settings.upper_size / settings.lower_size;
+  const auto side_by_side = static_cast<std::size_t>(threads);
+  const std::size_t groups =
+      side_by_side * parts_of(subpopulations, side_by_side * LaneRanker::kLanes);
+  return LaneRanker::suits(problem.shape(kLower).objectives, 2 * settings.lower_size,
+                           subpopulations / groups)
+             ? groups
+             : subpopulations;
+}
+
+}  // namespace
 
 Blemo::Worker::Worker(const Evaluator& problem, const BlemoSettings& settings)
     : followers(problem, settings.variation, settings.lower_size),
@@ -23,10 +41,14 @@ Blemo::Blemo(Evaluator& problem, RunSettings run, const BlemoSettings& settings)
       champions_(2 * settings.upper_size / settings.lower_size),
       workers_(settings.upper_size / settings.lower_size, Worker(problem, settings)),
       batches_(workers_.size()),
+      groups_(count_groups(problem, settings, run_.threads)),
       ranker_(2 * settings.upper_size),
       archive_(layout_.solution.size, layout_.upper_objectives, settings.archive_size),
       record_(layout_.solution.size) {
   assert(settings.lower_size >= 2 && settings.upper_size % settings.lower_size == 0);
+  if (LaneRanker::suits(layout_.lower_objectives.size, 2 * settings.lower_size,
+                        workers_.size() / groups_))
+    lane_rankers_.assign(groups_, LaneRanker(2 * settings.lower_size, settings.lower_size));
   leaders_.reserve(settings.upper_size);
   archive_.reserve();
   trail_.reserve(settings.archive_size);
@@ -150,16 +172,14 @@ void Blemo::copy_chosen_subpopulation(Worker& worker, std::size_t index) {
 
 void Blemo::search_and_evaluate(const Round& round) {
   const Counts before = budget_.spent();
-  if (problem_.concurrent()) {
-    parallel_for(workers_.size(), run_.threads, [&](std::size_t i) { run_group(round, i, 1); });
-  } else {
-    run_group(round, 0, workers_.size());
-  }
+  parallel_for(groups_, run_.threads, [&](std::size_t number) { run_group(round, number); });
   ledger_.enter(Purpose::kSearch, budget_.spent() - before);
 }
 
-// Takes some subpopulations through a round in lock-step, so that they share their batches.
-void Blemo::run_group(const Round& round, std::size_t first, std::size_t count) {
+// Takes some subpopulations through a round in lock-step, so that they share batches and lanes.
+void Blemo::run_group(const Round& round, std::size_t number) {
+  const std::size_t first = number * workers_.size() / groups_;
+  const std::size_t count = (number + 1) * workers_.size() / groups_ - first;
   const std::span<Worker> group(&workers_[first], count);
   const std::span<Batch> batches(&batches_[first], count);
   problem_.count(kResponses, count);
@@ -183,7 +203,7 @@ void Blemo::run_group(const Round& round, std::size_t first, std::size_t count) 
     for (Worker& worker : group)
       worker.followers.search.breed_children(worker.elites, worker.random);
     problem_.evaluate(kLower, batches);
-    for (Worker& worker : group) worker.followers.search.select_survivors();
+    select_survivors(group, number);
   }
 
   auto& [upper, lower] = *round.target;
@@ -202,10 +222,24 @@ void Blemo::run_group(const Round& round, std::size_t first, std::size_t count) 
     upper.violation[i] += lower.violation[i];
 }
 
+void Blemo::select_survivors(std::span<Worker> group, std::size_t number) {
+  if (lane_rankers_.empty()) {
+    for (Worker& worker : group) worker.followers.search.select_survivors();
+    return;
+  }
+  std::array<Nsga2*, LaneRanker::kLanes> searches{};
+  for (std::size_t calls = parts_of(group.size(), searches.size()); calls > 0; --calls) {
+    const std::size_t count = group.size() / calls;
+    for (std::size_t i = 0; i < count; ++i) searches[i] = &group[i].followers.search;
+    Nsga2::select_survivors(std::span(searches).first(count), lane_rankers_[number]);
+    group = group.subspan(count);
+  }
+}
+
 void Blemo::meet_equalities(std::span<Worker> group) {
   Dispatcher dispatcher(problem_);
   std::vector<Job> jobs;
-  std::vector<Task<>> repairs;
+  Tasks repairs;
   jobs.reserve(group.size());
   for (Worker& worker : group) {
     Vector xl(problem_.shape(kLower).variables());

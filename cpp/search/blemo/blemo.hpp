@@ -35,7 +35,7 @@ class Blemo final : public Method {
     Subpopulation followers;
     Variation xu_variation;
     Vector xu;
-    std::vector<Index> elite_columns;
+    Indices elite_columns;
     EliteSet elites;
     Random random;
   };
@@ -60,7 +60,8 @@ class Blemo final : public Method {
   bool is_in_population(const Vector& xu) const;
   void copy_chosen_subpopulation(Worker& worker, std::size_t index);
   void search_and_evaluate(const Round& round);
-  void run_group(const Round& round, std::size_t first, std::size_t count);
+  void run_group(const Round& round, std::size_t number);
+  void select_survivors(std::span<Worker> group, std::size_t number);
   void meet_equalities(std::span<Worker> group);
   void adopt_next_population();
   void list_leaders();
@@ -72,12 +73,14 @@ class Blemo final : public Method {
   const std::int64_t cost_of_equalities_;  // For one xu.
   JointPopulation combined_;               // R: the parents P, then the children Q.
   JointPopulation next_;                   // S, until it becomes P.
-  std::vector<Index> combined_rank_;
+  Indices combined_rank_;
   Vector combined_crowding_;
-  std::vector<Index> leaders_;  // The members of P with the first upper rank.
-  std::vector<Index> champions_;
+  Indices leaders_;  // The members of P with the first upper rank.
+  Indices champions_;
   std::vector<Worker> workers_;
   std::vector<Batch> batches_;
+  const std::size_t groups_;              // Of workers that advance in lock-step.
+  std::vector<LaneRanker> lane_rankers_;  // For each group, if they suit it.
   Ranker ranker_;
   Archive archive_;
   Vector record_;

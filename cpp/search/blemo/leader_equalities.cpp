@@ -34,7 +34,7 @@ Task<> meet_leader_equalities(Job& job, Vector& xu, Vector xl) {
   const LevelShape& shape = job.problem().shape(kUpper);
   const Units units{Vector(shape.outputs(), 1.0), Vector(shape.outputs(), 0.0)};
   EqualitiesAlone leader(job, kUpper, units, xl);
-  std::vector<Index> variables = shape.space.movable(false);
+  Indices variables = shape.space.movable(false);
   job.random.keep_some(variables, kMostRepairedVariables);
   const Goal goal = Goal::feasibility();
   Sqp descent(leader, goal, variables, {.iterations = kIterations, .axis_rounds = 0});

@@ -53,7 +53,7 @@ void Agenda::ask_moves() {
   for (const Move& move : repertoire.moves()) {
     if (move.plan && repertoire.is_on(arm_of(move.name))) move.plan(*this);
   }
-  std::erase_if(orders, [&](const Order& order) { return !repertoire.is_on(order.arm); });
+  erase_if(orders, [&](const Order& order) { return !repertoire.is_on(order.arm); });
 }
 
 void Agenda::fill(const Pace& pace, std::size_t generation) {

@@ -26,7 +26,7 @@ Task<> Child::respond(Preference preference) {
                                 &warm_start_};
   preference.by_weights = brief.by_weights;
   Matrix outputs;
-  co_await scene.oracle.respond(job, std::vector(1, request), preference, outputs, &report.ties);
+  co_await scene.oracle.respond(job, Pooled(1, request), preference, outputs, &report.ties);
   outputs_.resize(outputs.rows());
   outputs.read_column(0, outputs_);
   report.is_plain = solution.is_response();
@@ -39,7 +39,7 @@ Task<> Child::stay() {
     outputs_ = to_vector(solution.upper_objectives());
   } else {
     Matrix outputs;
-    co_await scene.oracle.evaluate_leader(job, std::vector(1, solution), outputs);
+    co_await scene.oracle.evaluate_leader(job, Pooled(1, solution), outputs);
     outputs_.resize(outputs.rows());
     outputs.read_column(0, outputs_);
   }

@@ -52,7 +52,7 @@ class Generation {
 
   // Planned descents keep what they have gained when a cap cuts them short, so they always start.
   void drop_unaffordable_moves() {
-    std::erase_if(orders_, [&](const Order& order) {
+    erase_if(orders_, [&](const Order& order) {
       return known_.portfolio.is_dear(order.arm) && order.role == Order::kExploring &&
              std::ranges::any_of(kResources, [&](Resource resource) {
                return GenerationTuning::kLeastAffordable *

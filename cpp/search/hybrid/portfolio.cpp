@@ -50,8 +50,8 @@ double Portfolio::least_cost(Resource resource) const {
   return least;
 }
 
-std::vector<std::size_t> Portfolio::draw(double count, bool with_dear,
-                                         const std::function<bool(std::size_t)>& suits) {
+Pooled<std::size_t> Portfolio::draw(double count, bool with_dear,
+                                    const std::function<bool(std::size_t)>& suits) {
   using Tuning = PortfolioTuning;
   Vector rates;
   for (const Standing& arm : arms_) {
@@ -67,7 +67,7 @@ std::vector<std::size_t> Portfolio::draw(double count, bool with_dear,
   }
   const double total_rate = std::accumulate(rates.begin(), rates.end(), 0.0);
 
-  std::vector<std::size_t> drawn;
+  Pooled<std::size_t> drawn;
   for (std::size_t i = 0; i < arms_.size(); ++i) {
     double& savings = arms_[i].savings;
     // Only a damaged checkpoint holds more, and it would order a generation without end.

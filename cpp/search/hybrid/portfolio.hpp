@@ -31,8 +31,8 @@ class Portfolio {
 
   // Arms for about `count` children, the dearest first. Each arm saves up its share until it buys a
   // trial; dear ones spend it only when `with_dear`. Those for which `suits` is false get no share.
-  std::vector<std::size_t> draw(double count, bool with_dear,
-                                const std::function<bool(std::size_t)>& suits = nullptr);
+  Pooled<std::size_t> draw(double count, bool with_dear,
+                           const std::function<bool(std::size_t)>& suits = nullptr);
   void learn(const std::vector<Trial>& trials);
 
   bool offers(std::size_t arm) const { return arms_[arm].base_share > 0; }

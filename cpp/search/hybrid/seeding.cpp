@@ -68,7 +68,7 @@ Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions
       std::min(static_cast<double>(std::ranges::min(left)) / SeedTuning::kUpperParts,
                seeding.visits.whole_size()));
   sample.resize(std::clamp<std::size_t>(affordable, 1, Oracle::kLeaderSample));
-  std::vector<Oracle::Request> requests;
+  Pooled<Oracle::Request> requests;
   for (std::size_t i = 0; i < sample.size(); ++i)
     requests.push_back(propose_seed(seeding, first_sampled(oracle) + i, sample[i], job.random));
   const Preference preference{.by_weights = true, .afresh = true};
@@ -157,7 +157,7 @@ bool Seeding::add_seeds(std::size_t count) {
         .by_weights = first + i >= oracle.run.initial.size() && (first + i) % 2 == 0,
         .afresh = true};
     Matrix outputs;
-    co_await oracle.respond(job, std::vector(1, request), preference, outputs, &ties[i]);
+    co_await oracle.respond(job, Pooled(1, request), preference, outputs, &ties[i]);
   };
   // Warm starts are the best use of a cap that is known.
   const bool are_warm = first < oracle.run.initial.size();

@@ -130,7 +130,7 @@ void Acquisition::aim_at_front() {
   if (attained.empty()) return;
   Archive front(objectives, {0, objectives}, AcquisitionTuning::kMostOnFront);
   for (std::size_t i = 0; i < attained.size(); ++i) front.insert(attained[i]);
-  const Table known = front.front();
+  const Table known = table_of(front.front(), objectives);
   Archive both = front;
   for (std::size_t i = 0; i < foreseen_.size() && objectives > 1; ++i) both.insert(foreseen_[i]);
   Vector reference;
@@ -160,7 +160,7 @@ Vector Acquisition::scores(const Table& points) const {
 
 double Acquisition::climb(Vector& point) const {
   using Tuning = AcquisitionTuning;
-  const std::vector<Index> axes = cube_.axes().movable(false);
+  const Indices axes = cube_.axes().movable(false);
   const auto placed = [&](ConstSpan x) {
     Vector whole = point;
     for (std::size_t j = 0; j < axes.size(); ++j) whole[axes[j]] = x[j];
@@ -194,7 +194,7 @@ double Acquisition::climb(Vector& point) const {
 // To the best new neighbour, while that gains.
 double Acquisition::step_integers(Vector& point, double score) {
   constexpr int kMostRounds = 8;
-  std::vector<Index> axes = cube_.axes().movable(true);
+  Indices axes = cube_.axes().movable(true);
   random_.keep_some(axes, AcquisitionTuning::kMostNeighbours / 2);
   for (int round = 0; round < kMostRounds && !axes.empty(); ++round) {
     Table neighbours(point.size());
@@ -223,12 +223,12 @@ void Acquisition::aim_near(std::size_t incumbent) {
 
 // The points with no better one nearby, the best first, as in multi-level single linkage (Rinnooy
 // Kan and Timmer, 1987).
-std::vector<Index> Acquisition::basins() const {
+Indices Acquisition::basins() const {
   const Table& places = models_.places();
   const double radius = BasinTuning::kLinkage * std::sqrt(static_cast<double>(cube_.size()));
-  std::vector<Index> order = range_of(0, places.size());
+  Indices order = range_of(0, places.size());
   std::ranges::stable_sort(order, {}, [&](Index i) { return models_.attained()[i][0]; });
-  std::vector<Index> bottoms;
+  Indices bottoms;
   for (auto own = order.begin(); own != order.end() && bottoms.size() < BasinTuning::kMostBasins;
        ++own) {
     const auto is_near = [&](Index better) {
@@ -243,7 +243,7 @@ std::vector<Index> Acquisition::basins() const {
 // Perrotolo, 2023). A model that has seen one basin in detail is too sure of the rest, so once
 // little is expected there, other basins are improved on their own terms.
 Vector Acquisition::choose_for_one_objective() {
-  const std::vector<Index> bottoms = basins();
+  const Indices bottoms = basins();
   if (random_.chance(BasinTuning::kTrustedChance) && is_on<"trust_region">()) aim_near(bottoms[0]);
   const Choice best = maximise();
   if (std::exp(best.log_gain) > BasinTuning::kBestIsDone ||
@@ -294,11 +294,11 @@ Acquisition::Choice Acquisition::maximise() {
   Table candidates = evolved_;
   add_scattered(candidates);
   const Vector values = scores(candidates);
-  std::vector<Index> order = range_of(0, values.size());
-  std::erase_if(order, [&](Index i) { return std::isnan(values[i]); });
+  Indices order = range_of(0, values.size());
+  erase_if(order, [&](Index i) { return std::isnan(values[i]); });
   std::ranges::stable_sort(order, std::greater<>(), [&](Index i) { return values[i]; });
 
-  std::vector<Index> climbers;
+  Indices climbers;
   Vector best;
   double highest = -kInfinity;
   for (const Index i : order) {

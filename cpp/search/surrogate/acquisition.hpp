@@ -29,7 +29,7 @@ class Acquisition {
   void add_scattered(Table& candidates);
   void aim_at_front();
   void aim_near(std::size_t incumbent);
-  std::vector<Index> basins() const;
+  Indices basins() const;
   Vector choose_for_one_objective();
   Vector farthest_point();
   Choice maximise();

@@ -17,7 +17,7 @@ class Cube {
     return axes_.integer[axis] ? axes_.width(axis) + 1 : 0;
   }
   // For each axis, whether its values have no order.
-  std::vector<char> labels() const { return {axes_.unordered.begin(), axes_.unordered.end()}; }
+  Pooled<char> labels() const { return {axes_.unordered.begin(), axes_.unordered.end()}; }
   // The axes in the variables' own units.
   const Space& axes() const { return axes_; }
   // Where the range of an axis has moved, earlier points may lie too far out to be modelled.
@@ -41,7 +41,7 @@ class Cube {
   void measure_scales(const Observations& seen, Part objectives, Part weights);
 
   const Space& upper_;
-  std::vector<Index> variables_;
+  Indices variables_;
   std::vector<Part> groups_;  // Of the weights: one for each follower with trade-offs.
   Vector scales_;
   Space axes_;

@@ -1,5 +1,7 @@
 #include "search/surrogate/gaussian_process.hpp"
 
+#include "core/cholesky.hpp"
+
 #include "core/space.hpp"
 #include "local/projected_lbfgs.hpp"
 
@@ -39,32 +41,6 @@ std::array<double, kDegrees> trend_terms(double x) {
 
 double squared_gap(double a, double b, bool is_label) {
   return is_label ? (a == b ? 0.0 : 1.0) : square(a - b);
-}
-
-std::size_t row_start(std::size_t row) { return row * (row + 1) / 2; }
-
-// In place. Returns whether the matrix is positive definite.
-bool factorise(double* packed, std::size_t size) {
-  for (std::size_t i = 0; i < size; ++i) {
-    double* row = packed + row_start(i);
-    for (std::size_t j = 0; j < i; ++j) {
-      const double* other = packed + row_start(j);
-      row[j] = (row[j] - lane_dot(row, other, j)) / other[j];
-    }
-    const double rest = row[i] - lane_dot(row, row, i);
-    if (!(rest > 0)) return false;
-    row[i] = std::sqrt(rest);
-  }
-  return true;
-}
-
-// Divides by the factor's transpose.
-void substitute_back(const double* factor, Vector& values) {
-  for (std::size_t i = values.size(); i-- > 0;) {
-    const double* row = factor + row_start(i);
-    values[i] /= row[i];
-    add_multiple(values.data(), -values[i], row, i);
-  }
 }
 
 }  // namespace
@@ -205,7 +181,7 @@ class GaussianProcess::Likelihood {
 
 std::size_t GaussianProcess::parameter_count(std::size_t variables) { return kLengths + variables; }
 
-GaussianProcess::GaussianProcess(Table points, ConstSpan values, std::vector<char> is_label,
+GaussianProcess::GaussianProcess(Table points, ConstSpan values, Pooled<char> is_label,
                                  ConstSpan start)
     : points_(std::move(points)), is_label_(std::move(is_label)) {
   assert(points_.size() == values.size() && !values.empty());

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/lanes.hpp"
 #include "core/table.hpp"
-#include "search/surrogate/lanes.hpp"
 
 namespace blemo {
 
@@ -20,7 +20,7 @@ class GaussianProcess {
 
   // Finds the most probable parameters, starting also from those given, if any. A variable that
   // `is_label` has values with no order.
-  GaussianProcess(Table points, ConstSpan values, std::vector<char> is_label, ConstSpan start);
+  GaussianProcess(Table points, ConstSpan values, Pooled<char> is_label, ConstSpan start);
 
   const Vector& parameters() const { return parameters_; }
   double noise() const;  // Its deviation.
@@ -41,7 +41,7 @@ class GaussianProcess {
   void substitute(std::vector<Lanes>& rows) const;
 
   Table points_;
-  std::vector<char> is_label_;
+  Pooled<char> is_label_;
   double centre_ = 0;
   double spread_ = 1;
   Vector parameters_;  // Logarithms.

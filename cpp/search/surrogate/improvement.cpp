@@ -101,7 +101,7 @@ void Improvement::sweep_space(const Table& front, ConstSpan reference) {
 void Improvement::sample_corners(const Table& front, ConstSpan reference, Random& random) {
   constexpr int kCorners = 200;
   const std::size_t objectives = reference.size();
-  std::vector<Index> order = range_of(0, objectives);
+  Indices order = range_of(0, objectives);
   Vector corner(objectives);
   Vector way(objectives);
   for (int sample = 0; sample < kCorners; ++sample) {

@@ -27,7 +27,7 @@ class Improvement {
   Index level_of(std::size_t objective, double value) const;
 
   std::vector<Vector> levels_;  // For each objective, ascending from minus infinity.
-  std::vector<Index> boxes_;
+  Indices boxes_;
   mutable Matrix integrals_;  // Of each objective's distribution function, up to each level.
 };
 

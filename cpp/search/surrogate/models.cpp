@@ -21,19 +21,19 @@ struct ModelTuning {
 };
 
 // By rank and crowding, with violations last.
-std::vector<Index> best_first(const Observations& seen, const std::vector<Index>& rows) {
+Indices best_first(const Observations& seen, const Indices& rows) {
   Matrix objectives(seen.objectives(), rows.size());
   Vector violations;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     objectives.write_column(i, seen.outputs(rows[i]).first(seen.objectives()));
     violations.push_back(seen.violation(rows[i]));
   }
-  std::vector<Index> rank(rows.size());
+  Indices rank(rows.size());
   Vector crowding(rows.size());
   Ranker(rows.size())
       .select({objectives.from(0), objectives.rows(), violations.data(), rows.size()}, rows.size(),
               rank.data(), crowding.data());
-  std::vector<Index> order = range_of(0, rows.size());
+  Indices order = range_of(0, rows.size());
   std::ranges::stable_sort(
       order, [&](Index a, Index b) { return crowded_better(rank.data(), crowding.data(), a, b); });
   for (Index& place : order) place = rows[place];
@@ -42,10 +42,10 @@ std::vector<Index> best_first(const Observations& seen, const std::vector<Index>
 
 // Of too many: the latest, and then each time the farthest from those, counted less for a worse
 // one.
-std::vector<Index> most_telling(const Table& points, std::vector<Index> ranked) {
+Indices most_telling(const Table& points, Indices ranked) {
   using Tuning = ModelTuning;
   if (ranked.size() <= Tuning::kMostPoints) return ranked;
-  std::vector<Index> chosen = ranked;
+  Indices chosen = ranked;
   std::ranges::sort(chosen, std::greater<>());
   chosen.resize(Tuning::kLatestPoints);
   Vector gaps(ranked.size(), kInfinity);
@@ -79,16 +79,16 @@ void tame(Vector& values, bool is_constraint) {
 }
 
 // Those that have been broken, the most often first.
-std::vector<Index> broken_constraints(const LevelShape& leader, const Observations& seen,
-                                      const std::vector<Index>& rows) {
-  std::vector<Index> outputs = range_of(leader.objectives, leader.outputs());
-  std::vector<std::size_t> counts(leader.outputs());
+Indices broken_constraints(const LevelShape& leader, const Observations& seen,
+                           const Indices& rows) {
+  Indices outputs = range_of(leader.objectives, leader.outputs());
+  Pooled<std::size_t> counts(leader.outputs());
   for (const Index i : rows) {
     for (const Index k : outputs)
       counts[k] += seen.violation(i) > 0 && leader.excess(k, seen.outputs(i)[k]) > 0 ? 1 : 0;
   }
   if (outputs.size() > Models::kMostConstraints)
-    std::erase_if(outputs, [&](Index k) { return counts[k] == 0; });
+    erase_if(outputs, [&](Index k) { return counts[k] == 0; });
   std::ranges::stable_sort(outputs, std::greater<>(), [&](Index k) { return counts[k]; });
   return outputs;
 }
@@ -99,8 +99,8 @@ Models::Models(const LevelShape& leader, const Cube& cube, const Observations& s
                Table& parameters, Random& random)
     : attained_(leader.objectives), places_(cube.size()), elite_(cube.size()) {
   Table points(cube.size());
-  std::vector<Index> worked;
-  std::vector<Index> failed;
+  Indices worked;
+  Indices failed;
   for (Index i = 0; i < seen.size(); ++i) {
     points.append(cube.point_of(seen.xu(i), seen.weights(i)));
     if (Cube::is_near(points[i])) (seen.has_values(i) ? worked : failed).push_back(i);
@@ -108,12 +108,12 @@ Models::Models(const LevelShape& leader, const Cube& cube, const Observations& s
   worked = best_first(seen, worked);
   for (std::size_t i = 0; i < std::min(worked.size(), ModelTuning::kMostElite); ++i)
     elite_.append(points[worked[i]]);
-  std::vector<Index> rows = most_telling(points, worked);
+  Indices rows = most_telling(points, worked);
   random.keep_some(failed, ModelTuning::kLatestPoints);
 
   const Table before =
       std::exchange(parameters, Table(GaussianProcess::parameter_count(cube.size())));
-  const auto fitted = [&](const std::vector<Index>& at, const Vector& values) {
+  const auto fitted = [&](const Indices& at, const Vector& values) {
     Table places(cube.size());
     for (const Index i : at) places.append(points[i]);
     const std::size_t slot = parameters.size();
@@ -136,13 +136,13 @@ Models::Models(const LevelShape& leader, const Cube& cube, const Observations& s
 
   // Points that have failed count as 1, and the others as -1.
   if (!failed.empty()) {
-    std::vector<Index> all = rows;
+    Indices all = rows;
     all.insert(all.end(), failed.begin(), failed.end());
     Vector marks(rows.size(), -1.0);
     marks.resize(all.size(), 1.0);
     constraints_.push_back({fitted(all, marks), false, ModelTuning::kDoubtOfFailure});
   }
-  const std::vector<Index> broken = broken_constraints(leader, seen, worked);
+  const Indices broken = broken_constraints(leader, seen, worked);
   Vector worst(rows.size(), -kInfinity);
   for (std::size_t c = 0; c < broken.size(); ++c) {
     Vector values = column(broken[c]);

@@ -72,13 +72,13 @@ class Proposer {
     constexpr std::size_t kNearest = 40;
     const Observations& seen = known_.seen;
     const Space& lower = oracle_.problem.shape(kLower).space;
-    std::vector<Index> near = range_of(0, seen.size());
-    std::erase_if(near, [&](Index i) { return !seen.is_response(i) || !Cube::is_near(taken_[i]); });
+    Indices near = range_of(0, seen.size());
+    erase_if(near, [&](Index i) { return !seen.is_response(i) || !Cube::is_near(taken_[i]); });
     if (near.empty()) return {};
     std::ranges::stable_sort(near, {}, [&](Index i) { return squared_distance(taken_[i], point); });
     near.resize(std::min(near.size(), kNearest));
     Vector hint = to_vector(seen.xl(near[0]));
-    const std::vector<Index> variables = lower.movable(false);
+    const Indices variables = lower.movable(false);
     if (near.size() < cube_.design_size() || variables.empty() || !is_on<"interpolated_hints">())
       return hint;
     Table places(cube_.size());

@@ -6,10 +6,10 @@ namespace {
 TEST(closing_audits_take_both_ends_first_and_leave_no_stretch_of_two_per_cent) {
   Bench bench;
   const ChallengeStatistics statistics({});
-  const AuditSchedule::Scene scene{bench.archive, statistics, bench.oracle.traits(), false};
+  const AuditScene scene{bench.archive, statistics, bench.oracle.traits(), false};
   bench.fill(1000);
   for (std::size_t i = 0; i < 1000; ++i) bench.archive[i].set_depth(Depth::kAlternatives);
-  std::vector<std::size_t> positions = closing_audits(scene, 0, kInfinity).positions;
+  Pooled<std::size_t> positions = closing_audits(scene, 0, kInfinity).positions;
   CHECK(positions[0] == 0 && positions[1] == 999 && positions.size() <= 66);
   std::ranges::sort(positions);
   for (std::size_t i = 1; i < positions.size(); ++i) CHECK(positions[i] - positions[i - 1] < 20);
@@ -22,7 +22,7 @@ TEST(closing_audits_take_both_ends_first_and_leave_no_stretch_of_two_per_cent) {
 TEST(rows_face_their_neighbours_before_they_are_returned) {
   Bench bench;
   const ChallengeStatistics statistics({});
-  const AuditSchedule::Scene scene{bench.archive, statistics, bench.oracle.traits(), false};
+  const AuditScene scene{bench.archive, statistics, bench.oracle.traits(), false};
   bench.fill(100);
   const Audits audits = closing_audits(scene, 0, kInfinity);
   CHECK(audits.depth == Depth::kAlternatives && audits.positions.size() == 100);

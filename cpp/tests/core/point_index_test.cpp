@@ -16,7 +16,7 @@ TEST(the_nearest_points_are_those_that_a_scan_finds) {
     Vector point = grid.sample(random);
     if (added % 2 == 0) point[0] = random.log_uniform(1e-9, 4);
     double least = kInfinity;
-    std::vector<std::size_t> expected;
+    Pooled<std::size_t> expected;
     for (std::size_t i = 0; i < points.size(); ++i) {
       const double distance = square(points[i][0] - point[0]) + square(points[i][1] - point[1]) +
                               square(points[i][2] - point[2]);

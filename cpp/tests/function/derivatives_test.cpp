@@ -48,7 +48,7 @@ class Bowl final : public Function {
     co_return;
   }
 
-  std::unique_ptr<Derivatives> derivatives(std::vector<Index> free_variables) override {
+  std::unique_ptr<Derivatives> derivatives(Indices free_variables) override {
     return std::make_unique<BowlDerivatives>(shape, std::move(free_variables));
   }
 

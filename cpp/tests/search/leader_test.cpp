@@ -68,7 +68,7 @@ TEST(a_distribution_learns_a_slanted_valley) {
     return square(x[0] + x[1] + x[2] + x[3]) +
            1e6 * (square(x[0] - x[1]) + square(x[1] - x[2]) + square(x[2] - x[3]));
   };
-  std::vector<std::size_t> order(points.size());
+  Pooled<std::size_t> order(points.size());
   std::iota(order.begin(), order.end(), 0);
   for (int generation = 0; generation < 250; ++generation) {
     for (std::size_t i = 0; i < points.size(); ++i) distribution.draw(points[i], random);

@@ -16,7 +16,7 @@ Table solved(const auto& make_method, const char* name, int threads, const auto&
   while (solver->step() == Status::kRunning) {
   }
   solver->conclude();
-  return solver->front().solutions;
+  return table_of(solver->front().solutions, Layout(solver->problem()).solution.size);
 }
 
 TEST(hybrid_finds_the_front_of_problem3_on_any_threads) {

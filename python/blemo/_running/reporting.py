@@ -14,18 +14,26 @@ from blemo._testproblems.catalogue import NativeProblem
 RESOURCES = "n_upper_evals", "n_lower_evals", "n_responses"
 
 
-def split_solutions(connection: Connection, solutions: Array) -> tuple[Array, Array, Array, Array]:
-    """xu, xl, F and f."""
+def column_counts(connection: Connection) -> tuple[int, int, int, int]:
+    """Of xu, xl, F and f, in a row of the core's."""
     problem, signs = connection.problem, connection.signs
-    sizes = len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0])
-    xu, xl, upper, lower = np.split(solutions, np.cumsum(sizes), axis=1)
-    xl = np.where(np.isnan(xl), np.nan, coding_of(problem.lower).decode(xl))
-    return (
-        coding_of(problem.upper).decode(xu),
-        xl,
-        upper * signs[0],
-        stated_values(connection, lower * signs[1]),
-    )
+    return len(problem.upper.bounds), len(problem.lower.bounds), len(signs[0]), len(signs[1])
+
+
+def split_solutions(connection: Connection, solutions: Array) -> tuple[Array, Array, Array, Array]:
+    ends = np.cumsum(column_counts(connection)[:-1])
+    return in_users_terms(connection, *(part.copy() for part in np.split(solutions, ends, axis=1)))
+
+
+def in_users_terms(
+    connection: Connection, xu: Array, xl: Array, upper: Array, lower: Array
+) -> tuple[Array, Array, Array, Array]:
+    problem, signs = connection.problem, connection.signs
+    if problem.upper._kinds:
+        xu = coding_of(problem.upper).decode(xu)
+    if problem.lower._kinds:
+        xl = np.where(np.isnan(xl), np.nan, coding_of(problem.lower).decode(xl))
+    return xu, xl, upper * signs[0], stated_values(connection, lower * signs[1])
 
 
 def counts_of(connection: Connection) -> dict[str, int]:

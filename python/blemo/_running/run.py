@@ -17,7 +17,7 @@ from blemo._results.result import Result
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.messages import Observations, message_of, noise_warnings
 from blemo._running.method import Algorithm
-from blemo._running.reporting import RESOURCES, common_fields, split_solutions
+from blemo._running.reporting import RESOURCES, column_counts, common_fields, in_users_terms
 from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._solving.questions import Outcome
@@ -28,6 +28,7 @@ from blemo._storing.known import check_rows, known_of
 
 _SECONDS_OF_SALVAGE = 0.25
 _MOST_EVALUATED_ROWS = 1000
+_NUMBERS_AT_ONCE = 1_000_000
 
 
 class Front(NamedTuple):
@@ -125,7 +126,7 @@ class Run:
         deadline = time.monotonic() + _SECONDS_OF_SALVAGE
         for question, reply in connection.solver.latest:
             row = Row("", "solved", question.xu, question.weights, reply.xl)
-            if time.monotonic() > deadline and len(method.front()[0]):
+            if time.monotonic() > deadline and len(method.front()):
                 return
             if reply.xl is None or len(reply.xl) == 0:
                 continue
@@ -142,30 +143,47 @@ class Run:
             method.salvage(known_of(connection, [row]), on_main_thread())
 
     def front(self) -> Front:
-        return self._arranged(*self.method.front()[:3])
+        found = self.method.front()
+        return self._arranged(found, np.arange(len(found)))
 
-    def _arranged(self, solutions: Array, gaps: Array, evidence: list[str], *marks: Array) -> Front:
-        xu, xl, upper, lower = split_solutions(self.connection, solutions)
-        order = np.lexsort(upper.T[::-1])
-        parts = xu[order], xl[order], upper[order], lower[order]
+    def _objectives(self, found: core.Front) -> Array:
+        """The leader's, to be minimised."""
+        leaders, followers, objectives, _ = column_counts(self.connection)
+        return found.block(range(len(found)), leaders + followers, objectives)
+
+    def _arranged(self, found: core.Front, kept: NDArray[np.intp]) -> Front:
+        upper = self._objectives(found)[kept] * self.connection.signs[0]
+        order = kept[np.lexsort(upper.T[::-1])]
+        rows, counts = order.tolist(), column_counts(self.connection)
+        firsts = itertools.accumulate(counts, initial=0)
+        blocks = (found.block(rows, *place) for place in zip(firsts, counts, strict=False))
+        parts = in_users_terms(self.connection, *blocks)
         if not self._algorithm._is_certified:
             return Front(*parts, None, None)
-        front = Front(*parts, gaps[order], np.array(evidence, dtype=str)[order])
-        if not marks:
-            return front
-        rests_on_tie, is_moved = (mark[order] > 0 if mark.any() else None for mark in marks[:2])
-        weights = marks[2][order] if len(order) and self._keeps_weights() else None
-        return front._replace(rests_on_tie=rests_on_tie, is_moved=is_moved, weights=weights)
+        gaps, evidence, *marks, weights = found.standing()
+        rests_on_tie, is_moved = (mark[order] > 0 if mark[order].any() else None for mark in marks)
+        return Front(
+            *parts,
+            gaps[order],
+            np.array(evidence, dtype=str)[order],
+            rests_on_tie,
+            is_moved,
+            weights[order] if rows and self._keeps_weights() else None,
+        )
 
-    def _runaway(self, solutions: Array) -> str | None:
+    def _runaway(self, found: core.Front) -> str | None:
         """The name of a variable that the leader's search has driven towards a missing bound."""
         problem = self.connection.problem
         low, high = np.array(problem.upper.bounds + problem.lower.bounds).T
-        x = solutions[:, : len(low)]
+        if np.isfinite(low).all() and np.isfinite(high).all():
+            return None
         far = np.repeat(core.RUNAWAY, [len(problem.upper.bounds), len(problem.lower.bounds)])
-        is_far = np.where(x > 0, np.isinf(high), np.isinf(low)) & (np.abs(x) > far)
-        columns = np.flatnonzero(is_far.any(axis=0))
-        return str(sum(variable_names(problem), ())[columns[0]]) if len(columns) else None
+        is_far = np.zeros(len(low), bool)
+        at_once = max(_NUMBERS_AT_ONCE // len(low), 1)
+        for first in range(0, len(found), at_once):
+            x = found.block(range(len(found))[first : first + at_once], 0, len(low))
+            is_far |= (np.where(x > 0, np.isinf(high), np.isinf(low)) & (np.abs(x) > far)).any(0)
+        return str(sum(variable_names(problem), ())[np.argmax(is_far)]) if is_far.any() else None
 
     def _spending(self) -> dict[str, dict[str, int]]:
         """Under "other" is a generation that was cut short, or what an older checkpoint held."""
@@ -178,18 +196,16 @@ class Run:
 
     def result(self, ending: str) -> Result:
         problem = self.connection.problem
-        solutions, gaps, evidence, unchecked, lacks_audits, withheld, *marks, is_unbounded = (
-            self.method.front()
-        )
-        runaway = self._runaway(solutions)
+        found = self.method.front()
+        unchecked, lacks_audits, withheld, is_unbounded = found.doubts()
+        runaway, kept = self._runaway(found), np.arange(len(found))
         bound = gap = trouble = None
         unproved = 0
         if self.proof is not None:
             signs = self.connection.signs[0]
-            claims = self.proof.claims(split_solutions(self.connection, solutions)[2] * signs)
+            claims = self.proof.claims(self._objectives(found))
             ending, trouble = self.proof.ending(ending, claims)
-            solutions, gaps, *marks = (part[claims.kept] for part in (solutions, gaps, *marks))
-            evidence = list(itertools.compress(evidence, claims.kept))
+            kept = kept[claims.kept]
             bound = None if claims.bound is None else claims.bound * signs + 0.0
             gap, unproved = claims.gap, claims.unproved
         # A follower's variable is far only if the leader has pulled it there, among its ties.
@@ -197,7 +213,7 @@ class Run:
         least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
         seen = Observations(
             ending=ending,
-            rows=len(solutions),
+            rows=len(kept),
             least_violation=least_violation,
             failures=self.evaluator.failures(),
             culprits=self.connection.culprits(),
@@ -222,11 +238,9 @@ class Run:
         for warning in noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
         # With one objective there is then no optimum to show.
-        rows = slice(0 if seen.is_unbounded and len(self.connection.signs[0]) == 1 else None)
-        front = self._arranged(
-            solutions[rows], gaps[rows], evidence[rows], *(mark[rows] for mark in marks)
-        )
-        front = self._with_stated_values(front)
+        if seen.is_unbounded and len(self.connection.signs[0]) == 1:
+            kept = kept[:0]
+        front = self._with_stated_values(self._arranged(found, kept))
         fields = front._asdict()
         return Result(
             _rests_on_tie=fields.pop("rests_on_tie"),

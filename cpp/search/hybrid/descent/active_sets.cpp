@@ -21,8 +21,8 @@ struct ActiveSetTuning {
   static constexpr double kCrossing = 2;
 };
 
-std::vector<Index> slack_limits(ConstSpan limits) {
-  std::vector<Index> slack;
+Indices slack_limits(ConstSpan limits) {
+  Indices slack;
   for (Index k = 0; k < limits.size(); ++k) {
     if (limits[k] < -ActiveSetTuning::kBinding) slack.push_back(k);
   }
@@ -32,7 +32,7 @@ std::vector<Index> slack_limits(ConstSpan limits) {
 // The induced problem, with some of the follower's limits as its first inequalities.
 class Region final : public Function {
  public:
-  Region(InducedProblem& whole, std::vector<Index> borders)
+  Region(InducedProblem& whole, Indices borders)
       : Function(own_shape_, own_units_),
         whole_(whole),
         borders_(std::move(borders)),
@@ -78,7 +78,7 @@ class Region final : public Function {
 
  private:
   InducedProblem& whole_;
-  const std::vector<Index> borders_;
+  const Indices borders_;
   LevelShape own_shape_;
   Units own_units_;
 };
@@ -107,7 +107,7 @@ class ActiveSetDescent {
   // If it ends on a border, it returns nothing and leaves `start` just beyond it.
   Task<std::optional<Ending>> descend_within_region(Point& start) {
     Region region(problem_, slack_limits(problem_.nearest_residuals(start.x)));
-    const std::vector<Index> variables = region.shape.space.movable(false);
+    const Indices variables = region.shape.space.movable(false);
     Point inside = region.point_at(start.x);
     region.keep_clear(ActiveSetTuning::kClearance * region.units.step);
     LocalView view(region);

@@ -139,7 +139,7 @@ class Cutting {
   }
 
   Task<> keep_what_is_ignored() {
-    std::vector<Index> differing;
+    Indices differing;
     for (const Index v : range_of(0, held().xl().size())) {
       if (held().xl()[v] != answer().xl()[v]) differing.push_back(v);
     }
@@ -186,8 +186,8 @@ Task<> cut_towards_tie(Job& job, const Oracle& oracle, const Certifier& certifie
   Relaxation::Freedom freedom;
   freedom.xu = job.problem().shape(kUpper).space.movable(false);
   if (moves_xl) freedom.xl = job.problem().shape(kLower).space.movable(false);
-  std::erase_if(freedom.xl,
-                [&](Index v) { return std::ranges::binary_search(job.problem().reported(), v); });
+  erase_if(freedom.xl,
+           [&](Index v) { return std::ranges::binary_search(job.problem().reported(), v); });
   if (moves_xl && solution.evidence() == Evidence::kSolver) {
     Heeded heeded = co_await heeded_by_follower(job, solution.xu(), solution.xl(), freedom.xl);
     freedom.xl = std::move(heeded.variables);

@@ -63,10 +63,10 @@ LevelShape induced_shape(const Evaluator& problem, const DescentPlan& plan) {
 
 // The follower's variables that stay where its start puts them, those that do so most first. Moving
 // any other would only cost responses.
-Task<std::vector<Index>> free_variables(Job& job, const Oracle& oracle, ConstSolution solution,
-                                        bool by_weights, SharedHessians hessians) {
+Task<Indices> free_variables(Job& job, const Oracle& oracle, ConstSolution solution,
+                             bool by_weights, SharedHessians hessians) {
   const Space& lower = job.problem().shape(kLower).space;
-  std::vector<Index> variables = lower.movable(false);
+  Indices variables = lower.movable(false);
   if (variables.empty()) co_return variables;
   Vector hint = to_vector(solution.xl());
   for (const Index v : variables) {
@@ -82,17 +82,16 @@ Task<std::vector<Index>> free_variables(Job& job, const Oracle& oracle, ConstSol
     return std::abs(other[0].xl[v] - solution.xl()[v]) <=
            LeaderTuning::kLeastKept * std::abs(hint[v] - solution.xl()[v]);
   };
-  if (other[0].is_optimal) std::erase_if(variables, is_pulled_back);
+  if (other[0].is_optimal) erase_if(variables, is_pulled_back);
   co_return variables;
 }
 
-Task<std::vector<Index>> choose_entries(Job& job, const Oracle& oracle, ConstSolution solution,
-                                        const DescentPlan& plan,
-                                        const Oracle::WarmStart& warm_start) {
-  std::vector<Index> entries = job.problem().shape(kUpper).space.movable(false);
+Task<Indices> choose_entries(Job& job, const Oracle& oracle, ConstSolution solution,
+                             const DescentPlan& plan, const Oracle::WarmStart& warm_start) {
+  Indices entries = job.problem().shape(kUpper).space.movable(false);
   job.random.keep_some(entries, most_variables(job.problem().shape(kUpper)));
   if (!plan.steers_xl) co_return entries;
-  std::vector<Index> steered =
+  Indices steered =
       co_await free_variables(job, oracle, solution, plan.by_weights, warm_start.hessians);
   job.random.keep_some(steered, LeaderTuning::kMostSteeredVariables);
   for (const Index v : steered) entries.push_back(static_cast<Index>(oracle.layout.xl.first + v));

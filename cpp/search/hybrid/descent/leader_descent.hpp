@@ -33,11 +33,11 @@ struct DescentPlan {
   bool only_repairs() const { return goal && goal->wants_feasibility_only(); }
   void aim_at_feasibility();
 
-  bool by_weights;               // How the follower responds.
-  bool steers_xl;                // Whether the follower's start is among the variables.
-  Vector spans;                  // The scale of each of the leader's objectives.
-  std::vector<Index> entries{};  // The variables to move; if none, the descent chooses.
-  std::optional<Goal> goal{};    // If none, it is drawn.
+  bool by_weights;             // How the follower responds.
+  bool steers_xl;              // Whether the follower's start is among the variables.
+  Vector spans;                // The scale of each of the leader's objectives.
+  Indices entries{};           // The variables to move; if none, the descent chooses.
+  std::optional<Goal> goal{};  // If none, it is drawn.
   SqpLimits limits;
   double clearance = 0;  // As in Units.
 

@@ -66,7 +66,7 @@ class LeaderStrategy {
   Vector point_of(ConstSolution member) const;
 
   const Space* space_;
-  std::vector<Index> variables_;
+  Indices variables_;
   Part point_;
   Part standing_ = point_.next(2);  // Violation, then F.
   Table children_{standing_.end()};
@@ -77,7 +77,7 @@ class LeaderStrategy {
 
 LeaderStrategy::LeaderStrategy(const LevelShape& leader)
     : space_(&leader.space),
-      variables_(suits(leader) ? leader.space.movable(false) : std::vector<Index>()),
+      variables_(suits(leader) ? leader.space.movable(false) : Indices()),
       point_{0, variables_.size()},
       distribution_(Vector(variables_.size()), 1) {}
 
@@ -124,7 +124,7 @@ void LeaderStrategy::update(const Solutions& population) {
   bool is_sound = has_begun();
   if (is_sound) {
     if (!is_restarting()) note_child(best);
-    std::vector<std::size_t> order(children_.size());
+    Pooled<std::size_t> order(children_.size());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, [&](std::size_t a, std::size_t b) {
       return std::ranges::lexicographical_compare(standing_.of(children_[a]),
@@ -133,7 +133,7 @@ void LeaderStrategy::update(const Solutions& population) {
     // The best member counts only while it is far off, or the steps would shrink around it.
     const double lag = distribution_.distance_to(point_of(best));
     if (!is_restarting() && lag < Tuning::kWithinSteps * distribution_.step_size())
-      std::erase(order, children_.size() - 1);
+      erase_if(order, [&](std::size_t other) { return other == children_.size() - 1; });
     is_sound = distribution_.update(children_, order);
     children_.resize(0);
     const bool has_closed_in =

@@ -20,8 +20,8 @@ void propose_in_gap(const Parents& parents, Proposal proposal, Random& random) {
 }
 
 // The variables in which two members differ most, the first `most` of them.
-std::vector<Index> differing_entries(const Evaluator& problem, ConstSolution a, ConstSolution b,
-                                     bool with_xl, std::size_t most) {
+Indices differing_entries(const Evaluator& problem, ConstSolution a, ConstSolution b, bool with_xl,
+                          std::size_t most) {
   constexpr double kLeastDifference = 0.02;  // Of the greatest.
   std::vector<std::pair<double, Index>> differences;
   for (const Level level : {kUpper, kLower}) {
@@ -35,7 +35,7 @@ std::vector<Index> differing_entries(const Evaluator& problem, ConstSolution a, 
     }
   }
   std::ranges::sort(differences, std::greater<>());
-  std::vector<Index> entries;
+  Indices entries;
   for (const auto& [difference, entry] : differences) {
     if (entries.size() < most && difference > kLeastDifference * differences[0].first)
       entries.push_back(entry);
