@@ -1,4 +1,6 @@
 cmake_minimum_required(VERSION 3.22)
+# Beyond the kernels, -O3 doubles the time of a build and gains nothing.
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG" CACHE STRING "Flags of a release build")
 project(blemo LANGUAGES CXX)
 
 option(BLEMO_BENCHMARKS "Build the native benchmarks" OFF)
@@ -33,56 +35,65 @@ if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
   set(CMAKE_CXX_COMPILER_LAUNCHER "${CCACHE}")
 endif()
 
-# Most of a first build's time goes on headers, so each folder is compiled as one unit. An editable
+# Most of a first build's time goes on headers, so folders are compiled together. An editable
 # install compiles each file alone, so that a change rebuilds only what it touches.
 if(NOT DEFINED CMAKE_UNITY_BUILD AND NOT SKBUILD_STATE STREQUAL "editable")
   set(CMAKE_UNITY_BUILD ON)
 endif()
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
-add_library(blemo STATIC)
-set_target_properties(blemo PROPERTIES UNITY_BUILD_MODE GROUP)
-# compile_together(UNIT FOLDER...). A subfolder that is listed later leaves its parent's unit.
-function(compile_together unit)
+function(compile_together target unit)
   foreach(folder ${ARGN})
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
-    target_sources(blemo PRIVATE ${sources})
+    get_target_property(kernels blemo_kernels SOURCES)
+    list(REMOVE_ITEM sources ${kernels})
+    target_sources(${target} PRIVATE ${sources})
     set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
 endfunction()
-compile_together(local core model runtime function local)
-compile_together(follower scaling follower)
-compile_together(search bilevel search)
-compile_together(kernels search/surrogate testproblems)
-target_include_directories(blemo PUBLIC cpp)
-target_link_libraries(blemo PRIVATE Eigen3::Eigen)
-target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+
+add_library(blemo_options INTERFACE)
+target_include_directories(blemo_options INTERFACE cpp)
 # Without contraction every instruction set rounds alike. The other two flags let loops with
 # square roots and choices vectorise, and change no value.
-target_compile_options(blemo PUBLIC
+target_compile_options(blemo_options INTERFACE
   -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
 # GCC takes the files of a unit for headers, and then objects to local types in coroutines.
-target_compile_options(blemo PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+target_compile_options(blemo_options INTERFACE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+
+add_library(blemo_kernels OBJECT)
+compile_together(blemo_kernels kernels core search/surrogate testproblems)
+target_link_libraries(blemo_kernels PRIVATE blemo_options)
+target_compile_options(blemo_kernels PRIVATE $<$<CONFIG:Release>:-O3>)
 # These kernels' loops are so short that counting their steps takes a tenth of the instructions.
 # Their long chains of dependent steps also gain from scheduling before registers are given out.
-set(kernel_options -funroll-loops --param=max-unroll-times=4 -fschedule-insns -fsched-pressure)
+set(short_loops -funroll-loops --param=max-unroll-times=4 -fschedule-insns -fsched-pressure)
 set_source_files_properties(cpp/core/variation.cpp PROPERTIES
-  COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:${kernel_options}>")
+  COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:${short_loops}>")
 
+add_library(blemo STATIC $<TARGET_OBJECTS:blemo_kernels>)
+compile_together(blemo local model runtime function local)
+compile_together(blemo follower scaling follower)
+compile_together(blemo search bilevel search)
 set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+target_link_libraries(blemo PUBLIC blemo_options PRIVATE Eigen3::Eigen)
+target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
 if(OpenMP_CXX_FOUND)
-  target_link_libraries(blemo PUBLIC OpenMP::OpenMP_CXX)
+  target_link_libraries(blemo_options INTERFACE OpenMP::OpenMP_CXX)
 else()
   message(WARNING "The compiler has no OpenMP: blemo will run on one thread.")
-  target_compile_options(blemo PUBLIC -fopenmp-simd -Wno-unknown-pragmas)
+  target_compile_options(blemo_options INTERFACE -fopenmp-simd -Wno-unknown-pragmas)
 endif()
 
 if(BLEMO_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  target_compile_options(blemo PUBLIC ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS -DBLEMO_SANITIZE)
+  target_compile_options(blemo_options INTERFACE
+    ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS -DBLEMO_SANITIZE)
+  target_link_options(blemo_options INTERFACE ${sanitizers})
   target_compile_options(blemo PRIVATE -O1)
-  target_link_options(blemo PUBLIC ${sanitizers})
+  target_compile_options(blemo_kernels PRIVATE -O1)
   # This file only calls Eigen, which takes a minute to instrument.
   set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
 endif()

@@ -107,8 +107,7 @@ Audits Certifier::running_audits(double spent, bool is_due) {
 
 Audits Certifier::closing_audits(std::int64_t left) const {
   if (!oracle_.traits().can_be_refuted()) return {};
-  return blemo::closing_audits(scene(state_.now), static_cast<double>(oracle_.searched()[kLower]),
-                               static_cast<double>(left));
+  return blemo::closing_audits(scene(state_.now), oracle_.searched(), static_cast<double>(left));
 }
 
 void Certifier::thin_surface() {

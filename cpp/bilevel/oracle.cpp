@@ -7,6 +7,7 @@
 #include "follower/responders/optimist.hpp"
 #include "follower/responders/pessimist.hpp"
 #include "function/level_function.hpp"
+#include "runtime/switch.hpp"
 #include "scaling/calibration.hpp"
 #include "scaling/features.hpp"
 #include "scaling/tolerance.hpp"
@@ -61,6 +62,8 @@ Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& le
   learnt_.commit();
   problem.space(kUpper).close(Space::kLeadersFarthest);
   if (traits().follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
+  problem.known_values().commit(problem.is_discrete());
+  problem.recall_values(recalls_values());
 }
 
 Random Oracle::next_streams() {
@@ -78,13 +81,30 @@ std::vector<JobReport> Oracle::run_wave(const std::vector<JobPlan>& plans, const
             has_known_responses};
   for (const JobPlan& plan : plans) wave.costs.push_back(plan.cost);
   std::vector<JobReport> reports = run_jobs(problem, wave, work);
-  for (std::size_t i = 0; i < plans.size(); ++i) ledger_.enter(plans[i].purpose, reports[i].spent);
+  for (std::size_t i = 0; i < plans.size(); ++i) {
+    ledger_.enter(plans[i].purpose, reports[i].spent - reports[i].spared);
+    if (plans[i].purpose == Purpose::kSearch || plans[i].purpose == Purpose::kDescent)
+      learnt_.now.spared += static_cast<double>(reports[i].spared[kLower]);
+  }
   return reports;
 }
 
-Counts Oracle::searched() const {
-  Counts spent = ledger_[Purpose::kSearch];
-  return spent += ledger_[Purpose::kDescent];
+double Oracle::searched() const {
+  return static_cast<double>(ledger_[Purpose::kSearch][kLower] +
+                             ledger_[Purpose::kDescent][kLower]) +
+         learnt_.now.spared;
+}
+
+// A compiled model costs less than looking its values up, and in many continuous variables points
+// hardly repeat. A noisy model must be heard again.
+bool Oracle::recalls_values() const {
+  constexpr std::size_t kMostVariables = 200;
+  return !problem.concurrent() &&
+         (layout.variables.size <= kMostVariables || problem.is_discrete()) &&
+         largest_size(responder_->noise()) == 0 &&
+         (!leader_units().is_known() ||
+          largest_size(leader_units().limiting_noise(layout.upper_objectives.size)) == 0) &&
+         is_on<"known_values">();
 }
 
 void Oracle::assume_lengths() {
@@ -395,11 +415,16 @@ void Oracle::commit(const Solutions& best_first) {
   if (!best_first.empty() && best_first[0].rests_on_tie() != 0) responder_->expect_ties();
   learnt_.commit();
   responder_->commit();
+  // Continuous points seldom come again in a later generation.
+  problem.known_values().commit(problem.is_discrete());
+  problem.recall_values(recalls_values());
 }
 
 void Oracle::roll_back() {
   learnt_.roll_back();
   responder_->roll_back();
+  problem.known_values().roll_back();
+  problem.recall_values(recalls_values());
   ends_softly_ = false;
 }
 
@@ -410,6 +435,7 @@ void Oracle::visit(auto& learnt, const auto& file) const {
   visit_least_violation(learnt.least_violation, file);
   file.number("unbounded", learnt.unbounded, kCount);
   file.number("waves", learnt.waves, kCount);
+  file.number("spared", learnt.spared, kCount);
   file.number("starts_tried", learnt.starts_tried, kCount);
   file.number("leader.is_provisional", learnt.is_provisional, kShare);
   file.section("leader.first")
@@ -421,11 +447,15 @@ void Oracle::visit(auto& learnt, const auto& file) const {
 void Oracle::save(const SnapshotWriter& file) const {
   visit(learnt_.committed, file.section("learnt"));
   responder_->save(file.section("learnt.follower"));
+  file.filled("learnt.known_values", problem.known_values().committed(), kAnything);
 }
 
 void Oracle::load(const SnapshotReader& file) {
   visit(learnt_.committed, file.optional_section("learnt"));
   responder_->load(file.optional_section("learnt.follower"));
+  Vector known;
+  file.optional_section("learnt").any_numbers("known_values", known);
+  file.require(problem.known_values().assign(known), "learnt.known_values");
 }
 
 }  // namespace blemo

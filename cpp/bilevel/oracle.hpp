@@ -50,8 +50,8 @@ class Oracle {
   Random next_streams();
   // Until the next roll-back, the deadline leaves jobs unfinished as a cap does.
   void end_softly() { ends_softly_ = true; }
-  // What has gone on finding solutions, and not on checking them.
-  Counts searched() const;
+  // The lower evaluations that have gone on finding solutions, and not on checking them.
+  double searched() const;
 
   // Calibration comes before any response. The first step returns the xu that it has used. A user's
   // solver with trade-offs is asked for the ends of its front there, or at `only_at` if given.
@@ -122,6 +122,7 @@ class Oracle {
     double unbounded = 0;  // Responses that ran away.
     double waves = 0;      // Of jobs; numbers their random streams.
     double starts_tried = 0;
+    double spared = 0;          // Lower evaluations of the search whose values were known.
     double is_provisional = 0;  // Of the leader's units.
     Table first_outputs{};      // Of the leader, while they are.
   };
@@ -134,6 +135,7 @@ class Oracle {
   Task<> score(Job& job, Pooled<Solution> solutions, const Matrix& outputs) const;
   Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
   bool prefers(ConstSolution a, ConstSolution b) const;
+  bool recalls_values() const;
   void visit(auto& learnt, const auto& file) const;
 
   Ledger& ledger_;

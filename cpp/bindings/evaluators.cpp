@@ -68,6 +68,17 @@ void bind_evaluators(py::module_& module) {
       .def("shape", [](const Evaluator& self,
                        int level) { return self.shape(level == 0 ? kUpper : kLower); })
       .def("evaluate", evaluate)
+      .def("note_values",
+           [](Evaluator& self, int level_number, const Vector& xu, const Vector& xl,
+              Vector outputs) {
+             const Level level = level_number == 0 ? kUpper : kLower;
+             require_shape(xu.size() == self.shape(kUpper).variables() &&
+                               xl.size() == self.shape(kLower).variables() &&
+                               outputs.size() == self.shape(level).outputs(),
+                           "the point");
+             self.note_values(level, {{xu.data(), 1}, {xl.data(), 1}, {outputs.data(), 1}, 1});
+           })
+      .def("is_discrete", &Evaluator::is_discrete)
       .def("set_solver",
            [](Evaluator& self, py::object adapter) {
              self.set_solver(std::make_unique<PythonSolver>(std::move(adapter)));

@@ -1,10 +1,11 @@
-// The parts of the solvers, one by one, for the tests to hold against plain versions.
+// The parts of the solvers, one by one, mostly for the tests to hold against plain versions.
 #include <numeric>
 
 #include "bilevel/archive.hpp"
 #include "bindings/bindings.hpp"
 #include "core/fast_math.hpp"
 #include "follower/responders/search_responder.hpp"
+#include "local/integer/integer_program.hpp"
 #include "local/sqp/qp.hpp"
 #include "search/blemo/subpopulation.hpp"
 #include "search/method.hpp"
@@ -109,6 +110,21 @@ std::optional<std::pair<Vector, Vector>> solve_qp(const Vector& linear, const Ar
   return std::pair(qp.solution, qp.multipliers);
 }
 
+// None unless so many nodes prove an optimum.
+py::object least_integer_point(const Array& cost, const Array& rows, const Array& limits,
+                               const Array& low, const Array& high, std::size_t most_nodes) {
+  const auto values = [](const Array& array) {
+    return Vector(array.data(), array.data() + array.size());
+  };
+  const IntegerProgram program{values(cost), values(low), values(high),
+                               to_table(rows, extent(cost, 0)), values(limits)};
+  require_shape(low.size() == cost.size() && high.size() == cost.size() &&
+                    program.rows.size() == program.limits.size(),
+                "the program");
+  const IntegerProgram::Outcome outcome = program.solve(kInfinity, most_nodes);
+  return array_or_none(outcome.is_proved && outcome.best ? ConstSpan(*outcome.best) : ConstSpan());
+}
+
 // The follower's local solver alone, from each start: by any weights, or by projection.
 auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& starts,
              const Vector& weights) {
@@ -133,6 +149,7 @@ auto respond(Evaluator& problem, const Vector& xu, const std::vector<Vector>& st
 }  // namespace
 
 void bind_kernels(py::module_& module) {
+  module.def("least_integer_point", least_integer_point);
   py::module_ kernels = module.def_submodule("kernels");
   kernels.def("rank_members", rank_members);
   kernels.def("tournaments", tournaments);

@@ -38,6 +38,28 @@ void Evaluator::evaluate(Level level, std::span<const Batch> batches) {
     return;
   }
   stop().throw_if_due();
+  // Several followers recall their values each.
+  if (!root().recalls_values_ || batches[0].spared == nullptr || !seats_.empty())
+    return evaluate_anew(level, batches);
+  known_values().evaluate(source(level), batches,
+                          [&](std::span<const Batch> unknown) { evaluate_anew(level, unknown); });
+}
+
+KnownValues::Source Evaluator::source(Level level) const {
+  const std::size_t seat = gives_jacobian_ ? counter_->seat_number_ : seat_number_;
+  return {4 * seat + (gives_jacobian_ ? 2 : 0) + level,
+          level,
+          shape(kUpper).variables(),
+          shape(kLower).variables(),
+          shape(level).outputs(),
+          own_in_xu_};
+}
+
+void Evaluator::note_values(Level level, const Batch& evaluated) {
+  known_values().evaluate(source(level), {&evaluated, 1}, [](std::span<const Batch>) {});
+}
+
+void Evaluator::evaluate_anew(Level level, std::span<const Batch> batches) {
   if (codings_[kUpper].empty() && codings_[kLower].empty()) {
     compute(level, batches);
   } else {
@@ -154,6 +176,9 @@ void Evaluator::take_in(Evaluator& leader, std::vector<Seat> seats, bool is_game
     lower_calls_ += seats_[i].follower->calls_per_point(kLower);
     seats_[i].follower->counter_ = this;
     seats_[i].follower->seat_number_ = i + 1;
+    if (is_game)
+      seats_[i].follower->own_in_xu_ = {shape(kUpper).variables() + seats_[i].variables.first,
+                                        seats_[i].variables.size};
   }
 }
 

@@ -12,17 +12,10 @@
 #include "core/stop.hpp"
 #include "model/coding.hpp"
 #include "model/follower_solver.hpp"
+#include "model/known_values.hpp"
 #include "model/usage.hpp"
 
 namespace blemo {
-
-// Points to evaluate: a row per variable or output, a column per point.
-struct Batch {
-  Rows<const double> xu;
-  Rows<const double> xl;
-  Rows<double> outputs;
-  std::size_t size = 0;
-};
 
 // One of several followers, and where its parts lie among all of theirs.
 struct Seat {
@@ -94,6 +87,16 @@ class Evaluator {
   void evaluate(Level level, std::span<const Batch> batches);
   void evaluate(Level level, const Batch& batch) { evaluate(level, {&batch, 1}); }
 
+  // While this is on, a point that a job has asked for before is not evaluated again.
+  void recall_values(bool is_on) { recalls_values_ = is_on; }
+  KnownValues& known_values() { return root().known_values_; }
+  // For points that were evaluated past this evaluator.
+  void note_values(Level level, const Batch& evaluated);
+  bool is_discrete() const {
+    return std::ranges::all_of(
+        shapes_, [](const LevelShape& own) { return own.space.movable(false).empty(); });
+  }
+
   // The model's own derivatives come from a second evaluator, which must outlive this one. For each
   // level its outputs are, for each of the `differentiated` outputs, the slopes along that level's
   // variables. A point of it counts as an evaluation.
@@ -126,7 +129,10 @@ class Evaluator {
  private:
   static constexpr std::size_t kNoOutput = SIZE_MAX;
 
-  Meter& meter() { return counter_ == this ? meter_ : counter_->meter(); }
+  Evaluator& root() { return counter_ == this ? *this : counter_->root(); }
+  Meter& meter() { return root().meter_; }
+  KnownValues::Source source(Level level) const;
+  void evaluate_anew(Level level, std::span<const Batch> batches);
   void note_failures(Level level, const Batch& batch);
   void compute_decoded(Level level, std::span<const Batch> batches);
   void solve_decoded(std::span<SolveRequest* const> requests);
@@ -134,6 +140,9 @@ class Evaluator {
   Meter meter_;
   std::array<LevelShape, 2> shapes_;
   std::array<Coding, 2> codings_;
+  KnownValues known_values_;
+  bool recalls_values_ = false;
+  Part own_in_xu_{};  // A player's xu has all of xl, but its functions get its own part anew.
   bool gives_jacobian_ = false;
   Indices reported_;
   std::vector<Seat> seats_;

@@ -39,15 +39,18 @@ void Followers::compute_for(const Seat& seat, std::span<const Batch> batches) {
   Matrix given(seat.follower->shape(kUpper).variables(), points);
   Matrix own(seat.variables.size, points);
   Matrix outputs(seat.follower->shape(kLower).outputs(), points);
+  Pooled<Batch> parts;
   std::size_t column = 0;
   for (const Batch& batch : batches) {
+    parts.push_back(
+        {given.from(column), own.from(column), outputs.from(column), batch.size, batch.spared});
     copy_block(batch.xu, given.from(column), leaders, batch.size);
     if (is_game())
       copy_block(batch.xl, given.from(column).from(leaders), given.rows() - leaders, batch.size);
     copy_block(batch.xl.from(seat.variables.first), own.from(column), own.rows(), batch.size);
     column += batch.size;
   }
-  seat.follower->evaluate(kLower, {given.from(0), own.from(0), outputs.from(0), points});
+  seat.follower->evaluate(kLower, parts);
   column = 0;
   for (const Batch& batch : batches) {
     std::size_t row = 0;

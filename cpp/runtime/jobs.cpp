@@ -78,7 +78,7 @@ Task<> Job::evaluation(Level level, const Batch& batch) {
   if (!problem_->concurrent()) return evaluate_in_turn(*this, level, batch);
   try {
     spend(level, batch.size * problem_->calls_per_point(level));
-    problem_->evaluate(level, batch);
+    problem_->evaluate(level, recalling(batch));
   } catch (...) {
     return failure(std::current_exception());
   }
@@ -141,7 +141,7 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
       for (std::size_t i = from; i < to; ++i) {
         Task<>& task = tasks[i - from];
         reports[i] = {task.is_done() && attempt(wave, problem, [&] { task.result(); }),
-                      jobs[i - from].spent()};
+                      jobs[i - from].spent(), jobs[i - from].spared()};
       }
     };
     if (problem.concurrent()) {
@@ -156,7 +156,8 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
       run_together(first, group.end);
     }
 
-    for (std::size_t i = first; i < group.end; ++i) left = left - reports[i].spent;
+    for (std::size_t i = first; i < group.end; ++i)
+      left = left - (reports[i].spent - reports[i].spared);
     if (group.end == first + 1 && !reports[first].finished) break;
     first = group.end;
   }

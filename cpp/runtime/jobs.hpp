@@ -87,6 +87,9 @@ class Job {
 
   const Evaluator& problem() const { return *problem_; }
   const Counts& spent() const { return spent_; }
+  // The part of that whose values were known. It counts as spent, so that knowing changes no
+  // search.
+  const Counts& spared() const { return spared_; }
 
   double left(Resource resource) const {
     const Job& paying = payer_ != nullptr ? *payer_ : *this;
@@ -128,11 +131,11 @@ class Job {
   // To be awaited.
   EvaluationWait evaluate(Level level, const Batch& batch) {
     spend(level, batch.size * problem_->calls_per_point(level));
-    return {*dispatcher_, *problem_, level, false, batch};
+    return {*dispatcher_, *problem_, level, false, recalling(batch)};
   }
   EvaluationWait differentiate(Level level, const Batch& batch) {
     spend(level, batch.size);
-    return {*dispatcher_, *problem_, level, true, batch};
+    return {*dispatcher_, *problem_, level, true, recalling(batch)};
   }
 
   // The same as a task. It takes no frame unless there is a wait, or a failure, for it to hold.
@@ -142,7 +145,7 @@ class Job {
   void evaluate_at_once(Level level, const Batch& batch) {
     if (level == kUpper && leader_ != nullptr) return (*leader_)(batch);
     spend(level, batch.size * problem_->calls_per_point(level));
-    problem_->evaluate(level, batch);
+    problem_->evaluate(level, recalling(batch));
   }
 
   struct SolveWait : std::suspend_always {
@@ -175,6 +178,10 @@ class Job {
 
  private:
   Job& payer() { return payer_ != nullptr ? *payer_ : *this; }
+  Batch recalling(Batch batch) {
+    batch.spared = &payer().spared_;
+    return batch;
+  }
   void spend(Resource resource, std::size_t amount) {
     Job& paying = payer();
     const std::int64_t total = paying.spent_[resource] + static_cast<std::int64_t>(amount);
@@ -189,6 +196,7 @@ class Job {
   bool counts_responses_ = true;
   Counts allowance_{};
   Counts spent_{};
+  Counts spared_{};
 };
 
 // What a job is expected to take, indexed by resource.
@@ -197,6 +205,7 @@ using Cost = std::array<double, kResources.size()>;
 struct JobReport {
   bool finished = false;
   Counts spent{};
+  Counts spared{};
 };
 
 using Work = std::function<Task<>(Job&, std::size_t)>;

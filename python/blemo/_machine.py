@@ -73,3 +73,12 @@ def descriptor_named(path: str | os.PathLike[str]) -> int | None:
             break
         name = os.path.normpath(os.path.join(os.path.dirname(name), os.readlink(name)))
     return None
+
+
+def network_identity() -> tuple[str, int] | None:
+    """The same for two processes only if they share a machine and its addresses."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        return boot, Path("/proc/self/ns/net").stat().st_ino
+    except OSError:
+        return None

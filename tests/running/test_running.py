@@ -32,9 +32,11 @@ def test_the_portable_kernels_give_the_same_bits():
             for algorithm in blemo.Hybrid(max_generations=9), blemo.BLEMO(upper_generations=9):
                 result = blemo.minimize(blemo.get_problem(name), algorithm, seed=1)
                 digest.update(result.xl.tobytes())
-        print(blemo._core.avx2_enabled(), digest.hexdigest())
+        print(blemo._core.vector_width(), digest.hexdigest())
     """
-    assert run_python(code, BLEMO_NO_AVX2="1").split() == ["False", run_python(code).split()[1]]
+    widest, digest = run_python(code).split()
+    assert run_python(code, BLEMO_NO_AVX2="1").split() == ["2", digest]
+    assert run_python(code, BLEMO_NO_AVX512="1").split() == [min(widest, "4"), digest]
 
 
 def test_a_drawn_seed_repeats_its_run(algorithm):

@@ -1,5 +1,7 @@
 #include "local/integer/integer_program.hpp"
 
+#include <bit>
+
 #include "core/space.hpp"
 
 namespace blemo {
@@ -17,6 +19,18 @@ struct SparseRow {
   Indices used;
   Indices tradable;
 };
+
+// The largest power of two that divides every cost, and so the difference of any two points' costs.
+double grain_of(ConstSpan costs) {
+  double grain = kInfinity;
+  for (const double cost : costs) {
+    if (cost == 0) continue;
+    int exponent = 0;
+    const auto digits = static_cast<std::uint64_t>(0x1p53 * std::frexp(std::abs(cost), &exponent));
+    grain = std::min(grain, std::ldexp(1.0, exponent - 53 + std::countr_zero(digits)));
+  }
+  return grain;
+}
 
 class BranchAndBound {
  public:
@@ -37,6 +51,7 @@ class BranchAndBound {
 
   IntegerProgram::Outcome run(Node root, double cutoff, std::size_t most_nodes) {
     IntegerProgram::Outcome outcome;
+    const double least_gain = 0.99 * grain_of(cost_);
     if (!tighten(root)) return {std::nullopt, true};
     // Rows on one variable have now become its bounds.
     erase_if(rows_, [](const SparseRow& row) { return row.used.size() < 2; });
@@ -49,7 +64,7 @@ class BranchAndBound {
       if (!(bound.cost < cutoff)) continue;
       if (!bound.variable) {
         outcome.best = greedy_;
-        cutoff = bound.cost - 1e-12 * std::abs(bound.cost);
+        cutoff = bound.cost - std::max(1e-12 * std::abs(bound.cost), least_gain);
         continue;
       }
       const Index j = *bound.variable;

@@ -41,6 +41,21 @@ void separate_normals(Matrix& hessian, std::vector<Vector> normals) {
   }
 }
 
+// Adds a row to an upper triangle by Givens rotations, which keep the sum of the rows' squares.
+void fold_into(Matrix& triangle, Vector& row) {
+  for (std::size_t i = 0; i < triangle.rows(); ++i) {
+    if (row[i] == 0) continue;
+    const double radius = std::hypot(triangle[i][i], row[i]);
+    const double cosine = triangle[i][i] / radius;
+    const double sine = row[i] / radius;
+    for (std::size_t j = i; j < row.size(); ++j) {
+      const double upper = triangle[i][j];
+      triangle[i][j] = cosine * upper + sine * row[j];
+      row[j] = cosine * row[j] - sine * upper;
+    }
+  }
+}
+
 }  // namespace
 
 NewtonStep::NewtonStep(const Function& function, const Goal& goal, const Derivatives& derivatives)
@@ -390,22 +405,50 @@ bool NewtonStep::correct(const Point& point, const Point& trial) {
   return solve(point, scratch_);
 }
 
+// A row for each variable, with a value in the last column. Their squares add up as those of the
+// constraints that are missed do, but for a constant.
+Matrix NewtonStep::folded_misses(const Point& point) const {
+  const LevelShape& shape = function_.shape;
+  const std::size_t n = derivatives_.size();
+  Matrix triangle(n, n + 1);
+  Vector row(n + 1);
+  for (std::size_t k = shape.objectives; k < shape.outputs(); ++k) {
+    if (!shape.is_equality(k) && point.outputs[k] <= 0) continue;
+    Heeding::before(n * n);
+    std::ranges::fill(row, 0.0);
+    transform(derivatives_.jacobian[k], 1 / function_.units.scale[k], row.data());
+    row[n] = point.outputs[k] / function_.units.scale[k];
+    fold_into(triangle, row);
+  }
+  return triangle;
+}
+
 bool NewtonStep::plan_restoration(const Point& point) {
   // Each constraint gets a variable for what it still misses by, at a high price.
   constexpr double kElasticity = 1e-2;
+  constexpr std::size_t kMostUnfolded = 200;
   const LevelShape& shape = function_.shape;
   const std::size_t n = derivatives_.size();
-  const std::size_t constraints = shape.outputs() - shape.objectives;
+  const std::size_t stated = shape.outputs() - shape.objectives;
   is_dense_ = false;
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
+  // The program's size would be the square of the constraints' number.
+  const bool is_folded = stated > std::max(kMostUnfolded, n);
+  const Matrix folded = is_folded ? folded_misses(point) : Matrix();
+  const std::size_t constraints = is_folded ? n : stated;
   QuadraticProgram& qp = workspace(n + constraints, constraints + n);
   for (std::size_t c = 0; c < constraints; ++c) {
     const std::size_t k = shape.objectives + c;
-    const double scale = function_.units.scale[k];
-    transform(derivatives_.jacobian[k], 1 / scale, qp.rows[c]);
+    if (is_folded) {
+      std::copy_n(folded[c], n, qp.rows[c]);
+      qp.low[c] = qp.high[c] = -folded[c][n];
+    } else {
+      const double scale = function_.units.scale[k];
+      transform(derivatives_.jacobian[k], 1 / scale, qp.rows[c]);
+      qp.high[c] = -point.outputs[k] / scale;
+      qp.low[c] = shape.is_equality(k) ? qp.high[c] : -kInfinity;
+    }
     qp.rows[c][n + c] = -kElasticity;
-    qp.high[c] = -point.outputs[k] / scale;
-    qp.low[c] = shape.is_equality(k) ? qp.high[c] : -kInfinity;
     qp.slack[c] = 0;
   }
   add_bounds(qp, constraints, point);

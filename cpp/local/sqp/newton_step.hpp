@@ -57,6 +57,7 @@ class NewtonStep {
   void set_floors();
   bool factorise(const Matrix& hessian, double entry_error, double slope_error);
   std::vector<Vector> active_normals() const;
+  Matrix folded_misses(const Point& point) const;
   double margin(std::size_t output) const;
   void transform(const double* slopes, double factor, double* row) const;
   void add_bounds(QuadraticProgram& qp, std::size_t first_row, const Point& point) const;

@@ -237,7 +237,7 @@ class Generation {
   void credit_moves() {
     std::vector<Portfolio::Trial> trials;
     for (std::size_t i = 0; i < children_.size(); ++i) {
-      const auto& [finished, spent] = child_reports_[i];
+      const auto& [finished, spent, spared] = child_reports_[i];
       if (!finished && spent[kLower] == 0) continue;
       trials.push_back({orders_[i].arm, spent, fates_[i].advance, fates_[i].survived});
     }

@@ -146,7 +146,7 @@ double Surrogate::affordable() const {
   const Counts left = method_.certifier.spendable();
   const auto responses =
       static_cast<double>(std::max<std::size_t>(state_.now.known.seen.size(), 1));
-  const double cost = static_cast<double>(oracle_.searched()[kLower]) / responses;
+  const double cost = oracle_.searched() / responses;
   double count = static_cast<double>(std::min(left[kResponses], left[kUpper]));
   if (oracle_.problem.has_functions(kLower))
     count = std::min(count, static_cast<double>(left[kLower]) / std::max(cost, 1.0));

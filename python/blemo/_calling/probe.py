@@ -100,12 +100,9 @@ class Probe:
         if not mirrors_python(model):
             return
         xu, xl = np.split(self.point[:, np.newaxis], [self._split])
-        coded = np.split(encoded(self._problem, self.point[np.newaxis]).T, [self._split])
-        expected, found = np.empty(len(model.signs)), evaluator.evaluate(level, *coded)[:, 0]
-        if len(self._values) != len(expected):  # Some function has failed there.
+        found = evaluator.evaluate(level, *self._coded_point())[:, 0]
+        if (expected := self._outputs(model)) is None:
             return
-        expected[[row for rows in model.rows for row in rows]] = self._values
-        expected *= model.signs
         both = np.isfinite(expected) & np.isfinite(found)
         size = np.abs(expected[both]).max(initial=0)
         differs = both & ~np.isclose(found, expected, _COMPILED, _COMPILED**2 * (1 + size))
@@ -117,6 +114,23 @@ class Probe:
                 f"Python it is {model.describe_output(output, expected[output])[1]:.9g}. Numba's "
                 "integers overflow, and their negative powers are 0; use floats, as in 2.0 ** -i."
             )
+
+    def hand_values_to(self, evaluator: core.Evaluator, level: int, model: LevelModel) -> None:
+        """So that it need not ask for them again."""
+        if (outputs := self._outputs(model)) is not None and np.isfinite(outputs).all():
+            xu, xl = self._coded_point()
+            evaluator.note_values(level, xu[:, 0], xl[:, 0], outputs)
+
+    def _coded_point(self) -> list[Array]:
+        return np.split(encoded(self._problem, self.point[np.newaxis]).T, [self._split])
+
+    def _outputs(self, model: LevelModel) -> Array | None:
+        """The core's, at `point`. None if some function has failed there."""
+        outputs = np.empty(len(model.signs))
+        if len(self._values) != len(outputs):
+            return None
+        outputs[[row for rows in model.rows for row in rows]] = self._values
+        return outputs * model.signs
 
     def repeats_itself(self) -> bool:
         """Whether the first point gives the same values again, as it will not if they are noisy."""

@@ -115,7 +115,10 @@ class Connection:
                     "for a front, see blemo.worst_case"
                 )
             self.evaluator.set_pessimistic()
+        is_discrete = self.evaluator.is_discrete()
         for (level, model, evaluator), probe in zip(self._callers, self._probes, strict=True):
+            if is_discrete:
+                probe.hand_values_to(evaluator, level, model)
             if problem.jit and (level == 0 or all(map(is_compiled, followers))):
                 probe.require_same_when_compiled(evaluator, level, model)
         sides = self._probes[:1], self._probes[1:]

@@ -4,10 +4,13 @@ import asyncio
 import contextvars
 import pickle
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
 from typing import Any
 
-from distributed import Actor, get_worker
+from distributed import get_worker
+from distributed.actor import ProxyRPC
 
+from blemo._machine import network_identity
 from blemo._spreading.serialised import Label, dumps
 from blemo._spreading.tasks import Deadline, Report, Task, perform
 
@@ -18,6 +21,7 @@ class _Deputy:
     def __init__(self, key: str, content: bytes) -> None:
         self._model = Label(key, content)
         self._threads = get_worker().executor
+        self._network = network_identity()
 
     async def run(self, message: bytes) -> bytes:
         """On the worker's own threads, so that it runs no more at once than it should."""
@@ -27,7 +31,7 @@ class _Deputy:
             start(self._threads, contextvars.copy_context().run, perform, self._model, e, deadline)
             for e in tasks
         ]
-        return dumps(await asyncio.gather(*calls))
+        return dumps((await asyncio.gather(*calls), self._network))
 
 
 class Actors:
@@ -36,7 +40,9 @@ class Actors:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._hired: dict[str, Any] = {}  # The future of each one, by its worker's address.
-        self._ready: dict[str, Any] = {}
+        self._ready: dict[str, Any] = {}  # The way to each one's worker.
+        # Only a worker on this machine is sure to be in reach without the scheduler.
+        self._network = network_identity() if client.direct_to_workers is None else None
         self._threads: Mapping[str, int] = {}
         self._has_failed = False
 
@@ -49,9 +55,11 @@ class Actors:
                     _Deputy, key, content, actor=True, workers=[address], pure=False
                 )
             elif address not in self._ready and self._hired[address].status == "finished":
-                # The future's own result would belong to the default client, which may be another.
-                with self._client.as_current():
-                    self._ready[address] = Actor(_Deputy, address, self._hired[address].key)
+                self._ready[address] = (
+                    self._client.rpc(address)
+                    if self._client.direct_to_workers
+                    else ProxyRPC(self._client.scheduler, address)
+                )
 
     def run(self, tasks: Sequence[Task], deadline: Deadline) -> dict[int, Report]:
         """The reports that could be had, by position."""
@@ -65,8 +73,11 @@ class Actors:
         shares: dict[str, list[int]] = {}
         for position in range(len(tasks)):
             shares.setdefault(turns[position][1], []).append(position)
+        loop = self._client.loop.asyncio_loop
         calls = {
-            address: self._call(address, dumps(([tasks[p] for p in share], deadline)))
+            address: asyncio.run_coroutine_threadsafe(
+                self._call(address, dumps(([tasks[p] for p in share], deadline))), loop
+            )
             for address, share in shares.items()
         }
         reports: dict[int, Report] = {}
@@ -74,19 +85,23 @@ class Actors:
             reports |= zip(shares[address], self._answer(address, call), strict=False)
         return reports
 
-    def _call(self, address: str, message: bytes) -> Any:
-        try:
-            return self._ready[address].run(message)
-        except (RuntimeError, ValueError):  # Its worker has gone.
-            return None
+    async def _call(self, address: str, message: bytes) -> Any:
+        """What `distributed.Actor` sends, without its two further turns of the event loop."""
+        return await self._ready[address].actor_execute(
+            function="run", actor=self._hired[address].key, args=[message], kwargs={}
+        )
 
-    def _answer(self, address: str, call: Any) -> list[Report]:
-        while call is not None and self._hired[address].status == "finished":
-            was_done = call.done()
+    def _answer(self, address: str, call: "Future[Any]") -> list[Report]:
+        while self._hired[address].status == "finished":
+            if not wait([call], _SECONDS_BETWEEN_LOOKS).done:
+                continue
             try:
-                return list(pickle.loads(call.result(_SECONDS_BETWEEN_LOOKS)))
-            except Exception as error:
-                if was_done or not isinstance(error, TimeoutError):
-                    break
+                reports, network = pickle.loads(call.result()["result"])
+            except Exception:
+                break
+            if network is not None and network == self._network:
+                self._ready[address] = self._client.rpc(address)
+            return list(reports)
+        call.cancel()
         self._has_failed = True
         return []

@@ -1,5 +1,6 @@
 """A CVXPY problem, read as a level's bounds and functions."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -50,6 +51,8 @@ class CvxpyModel:
             cvxpy.reshape(self.xl[first:end], variable.shape, order="C")
             for variable, first, end in zip(xl, ends, ends[1:], strict=False)
         ]
+        if xl[0].shape == self.xl.shape:  # Each node costs time, whenever a value is read.
+            self.parts = [self.xl]
         self.signs = [{"nonneg": v.is_nonneg(), "nonpos": v.is_nonpos()} for v in xl]
         new = {id(a): b for a, b in zip(xu + xl, self.xu + self.parts, strict=True)}
         self.expression, *constraints = rebuilt(
@@ -143,8 +146,11 @@ class CvxpyModel:
 
 
 def shaped(leaves: list[Any], values: Array) -> list[Array]:
-    parts = np.split(values, np.cumsum([leaf.size for leaf in leaves])[:-1])
-    return [part.reshape(leaf.shape) for leaf, part in zip(leaves, parts, strict=True)]
+    ends = itertools.accumulate(leaf.size for leaf in leaves)
+    return [
+        values[end - leaf.size : end].reshape(leaf.shape)
+        for leaf, end in zip(leaves, ends, strict=True)
+    ]
 
 
 def like_parameter(parameter: Any) -> Any:

@@ -17,8 +17,7 @@ void look_elsewhere(Agenda& agenda) {
   constexpr double kShareOfSearch = 0.5;
   if (agenda.stage != Agenda::kLastLook) return;
   const bool is_front = agenda.scene.archive.is_front();
-  double allowance = (is_front ? kShareOnFront : kShareOfSearch) *
-                     static_cast<double>(agenda.scene.oracle.searched()[kLower]);
+  double allowance = (is_front ? kShareOnFront : kShareOfSearch) * agenda.scene.oracle.searched();
   const double least = is_front ? std::min(kLeastOnFront, std::ceil(agenda.quiet_size)) : kLeast;
   for (std::size_t i = 0; i < kMost && (static_cast<double>(i) < least || allowance > 0); ++i) {
     const std::size_t arm = agenda.arm_of(i % 3 == 2 ? "basin_hopping" : "multistart", i / 2);

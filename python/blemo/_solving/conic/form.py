@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import MAX_BOUND, Array
+from blemo._solving.conic.parameter_map import ParameterMap, checked_map, data_of
 from blemo._solving.linear.faces import irregular
 from blemo._stating.coefficients import Coefficients, Priced
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel, like_parameter, shaped
@@ -24,6 +25,7 @@ class ConeProgram(NamedTuple):
     dims: Any  # As CVXPY has them.
     shown: Any  # Where xl is among the variables.
     priced: Any = None  # The rows whose duals are wanted.
+    has_fixed_rows: bool = False  # Whether A is the same for every xu.
 
 
 class Compiled:
@@ -33,6 +35,7 @@ class Compiled:
         self._model = model
         self._options = with_bounds, with_integers
         self._problem: Any = None
+        self._mapped: tuple[ParameterMap, tuple[Any, ...]] | None = None  # With the layout.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self._model, *self._options)
@@ -43,6 +46,8 @@ class Compiled:
             self._build()
         for parameter, part in zip(self._xu, shaped(self._xu, xu), strict=True):
             parameter.save_value(part)
+        if not (self._limits_of_xu or self._terms_of_xu):
+            return self._problem
         with np.errstate(all="ignore"):
             is_inside = all(np.all(limit.value()) for limit in self._limits_of_xu)
             values = [np.sum(term.value) for term in self._terms_of_xu]
@@ -52,23 +57,18 @@ class Compiled:
         with CVXPY_LOCK:
             if (problem := self.problem_at(xu)) is None:
                 return None
-            data = problem.get_problem_data(cvxpy.CLARABEL, ignore_dpp=not self.is_dpp)[0]
-        first = data[cvxpy.settings.PARAM_PROB].var_id_to_col[self.xl.id]
-        size = len(data["c"])
-        quadratic = sparse.csc_array(data["P"] if data.get("P") is not None else (size, size))
-        matrix = sparse.csr_array(data["A"])
-        matrix.eliminate_zeros()
-        if not np.isfinite(np.concatenate([data["c"], matrix.data, quadratic.data])).all():
-            return None
-        return ConeProgram(
-            quadratic,
-            data["c"],
-            matrix,
-            data["b"],
-            data["dims"],
-            first + np.arange(self.xl.size),
-            self._priced_rows(data),
-        )
+            if self._mapped is None:
+                compiled = problem.get_problem_data(cvxpy.CLARABEL, ignore_dpp=not self.is_dpp)[0]
+                data, layout = data_of(compiled), self._layout_of(compiled)
+            else:
+                data, layout = self._mapped[0].at(xu), self._mapped[1]
+        program = ConeProgram(*data, *layout)
+        parts = program.c, program.A.data, program.P.data
+        return program if all(np.isfinite(part).all() for part in parts) else None
+
+    def _layout_of(self, compiled: Any) -> tuple[Any, Any, Any]:
+        first = compiled[cvxpy.settings.PARAM_PROB].var_id_to_col[self.xl.id]
+        return compiled["dims"], first + np.arange(self.xl.size), self._priced_rows(compiled)
 
     def _priced_rows(self, data: Any) -> Any:
         """A constraint keeps its id on the way to the cone program, and lies there by columns."""
@@ -119,6 +119,9 @@ class Compiled:
             atom for atom in atoms if not atom.is_atom_affine() or _is_quotient(atom)
         ]
         self._limits_of_xu = [limit for atom in atoms for limit in atom._domain()]
+        mapped = self.is_dpp and not with_integers and checked_map(self._problem, self._xu)
+        if mapped:
+            self._mapped = mapped[0], (*self._layout_of(mapped[1]), mapped[0].has_fixed_rows)
 
     def _rebuilt(self, new: dict[int, Any], own: list[Any]) -> Any:
         model = self._model
@@ -151,6 +154,7 @@ class CvxpyForm:
         self._model = model
         self._compiled = Compiled(model, with_bounds=False)
         self._last: tuple[bytes, Coefficients | None] = b"", None
+        self._rows: tuple[Any, ...] = (None,)  # The last matrix, its inequalities and equalities.
         usual = self._compiled.at(usual_xu)
         if usual is None:
             raise ValueError(
@@ -185,13 +189,11 @@ class CvxpyForm:
         if key != last_key:
             program, last = self._compiled.at(xu), None
             if program is not None and (program.b > -MAX_BOUND).all():
-                split, matrix, limits = program.dims.zero, program.A, program.b
+                split, limits, rows = program.dims.zero, program.b, self._rows
+                if rows[0] is not program.A:
+                    rows = self._rows = program.A, program.A[split:], program.A[:split]
                 last = Coefficients(
-                    program.c[np.newaxis],
-                    matrix[split:],
-                    limits[split:],
-                    matrix[:split],
-                    limits[:split],
+                    program.c[np.newaxis], rows[1], limits[split:], rows[2], limits[:split]
                 )
             self._last = key, last
         return last

@@ -12,6 +12,7 @@ from blemo._checks import Array
 from blemo._solving.conic import cones
 from blemo._solving.conic.cones import Finding
 from blemo._solving.conic.form import Compiled, ConeProgram
+from blemo._solving.conic.matrices import Scaling
 from blemo._solving.equilibration import Units
 from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel
@@ -43,7 +44,7 @@ class ConvexSolver:
         self._whole = np.array(model.integrality)
         self._compiled = Compiled(model, with_bounds=True, with_integers=bool(self._whole.any()))
         usual = None if self._whole.any() else self._compiled.at(usual_xu)
-        self._units = usual and cones.units_of(usual)
+        self._scaling = usual and Scaling(cones.units_of(usual))
 
     def answer(self, question: Question) -> Reply:
         deadline = time.monotonic() + question.seconds
@@ -69,21 +70,20 @@ class ConvexSolver:
         elif (program := self._compiled.at(xu)) is None:
             yield Finding(Outcome.UNDECIDED, reason=NOT_FINITE), ones
         else:
-            yield from self._by_clarabel(program, deadline)
+            yield from self._continuous(program, deadline)
 
-    def _by_clarabel(
-        self, program: ConeProgram, deadline: float
-    ) -> Iterator[tuple[Finding, Array]]:
-        plain = Units(np.ones(len(program.b)), np.ones(len(program.c)))
-        fits = self._units and (len(self._units.rows), len(self._units.columns)) == program.A.shape
-        units = self._units if self._units and fits else cones.units_of(program)
+    def _continuous(self, program: ConeProgram, deadline: float) -> Iterator[tuple[Finding, Array]]:
+        scaling = self._scaling
+        if not scaling or (len(scaling.units.rows), len(scaling.units.columns)) != program.A.shape:
+            scaling = Scaling(cones.units_of(program))
         for round_, options in enumerate([_CLARABEL[0], *_CLARABEL, *_CLARABEL]):
             if (seconds := deadline - time.monotonic()) <= 0:
                 return
-            units = plain if round_ > len(_CLARABEL) else units
-            found = cones.solve(
-                program, units, options | ({"time_limit": seconds} if seconds < math.inf else {})
-            )
+            if round_ == len(_CLARABEL) + 1:
+                scaling = Scaling(Units(np.ones(len(program.b)), np.ones(len(program.c))))
+            limit = {"time_limit": seconds} if seconds < math.inf else {}
+            found = cones.solve(program, scaling, options | limit, may_condense=round_ == 0)
+            units = scaling.units
             sizes, x = units.columns[program.shown], found.x
             is_misjudged = (
                 round_ == 0 and x is not None and _is_misjudged(np.abs(x) / units.columns)
@@ -92,9 +92,8 @@ class ConvexSolver:
                 duals = None if found.duals is None else found.duals[program.priced]
                 yield found._replace(x=None if x is None else x[program.shown], duals=duals), sizes
             if round_ == 0:
-                units = cones.units_of(
-                    program, None if x is None else _telling(np.abs(x), units.columns)
-                )
+                seen = None if x is None else _telling(np.abs(x), units.columns)
+                scaling = Scaling(cones.units_of(program, seen))
 
     def _with_integers(self, xu: Array) -> Finding:
         """CVXPY picks the solver, at whose default gap nothing is proved."""

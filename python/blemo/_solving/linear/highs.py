@@ -13,6 +13,7 @@ import numpy as np
 
 from blemo._checks import Array
 from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.small_integer import small_integer_optimum
 from blemo._solving.questions import Outcome
 
 TOLERANCE = 1e-9
@@ -34,6 +35,9 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
     "mip_heuristic_run_feasibility_jump": False,  # It takes two thirds of a small MILP's time.
 }
+# These heuristics solve MILPs of their own, each as dear as the whole of a tiny one.
+_SUB_MIPS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
+_MOST_WITHOUT_SUB_MIPS = 40  # Variables.
 _FIRST_TRY = {
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
@@ -93,6 +97,13 @@ class _Watch:
             highs.clearSolver()
 
 
+def _meets_rows(program: LinearProgram, x: Array) -> bool:
+    misses = program.misses(x)
+    return not misses.any() or bool(
+        (misses <= TOLERANCE * (abs(program.matrix) @ abs(x)) + _RESIDUE).all()
+    )
+
+
 class Highs:
     """A solution depends only on the program and the start, since all else that HiGHS has learnt
     is cleared. It builds its basis from the start, in about as few iterations as from its last.
@@ -111,6 +122,8 @@ class Highs:
         self._highs.cbMipInterrupt.subscribe(self._watch.check)
 
     def solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
+        if (x := small_integer_optimum(program)) is not None and _meets_rows(program, x):
+            return Solution(Outcome.PROVED, x)
         self._splits_left = _MOST_SPLITS
         return self._solve(program, start, deadline)
 
@@ -163,12 +176,8 @@ class Highs:
         if not self._has_integers:
             return Solution(Outcome.PROVED, x + 0.0, np.array(found.col_dual + found.row_dual))
         rounded = np.where(program.whole, np.round(x), x) + 0.0
-        misses = program.misses(rounded)
         if program.whole.all():
-            if (
-                not misses.any()
-                or (misses <= TOLERANCE * (abs(program.matrix) @ abs(rounded)) + _RESIDUE).all()
-            ):
+            if _meets_rows(program, rounded):
                 return Solution(Outcome.PROVED, rounded)
         else:
             rest = self._solve(program.fixing_integers(rounded), rounded, deadline)
@@ -241,6 +250,8 @@ class Highs:
             self._has_integers = bool(new.whole.any())
             wants_presolve = self._has_integers or not self._options
             highs.setOptionValue("presolve", "choose" if wants_presolve else "off")
+            for name in _SUB_MIPS if self._has_integers else ():
+                highs.setOptionValue(name, len(new.cost) > _MOST_WITHOUT_SUB_MIPS)
             matrix = new.matrix
             status = highs.passModel(
                 *(len(new.cost), len(new.row_low), matrix.nnz),

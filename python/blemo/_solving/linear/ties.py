@@ -164,7 +164,7 @@ def _follows_cost(face: LinearProgram, first: Visit, moves: Array, changes: Arra
         return not changes.any()
     costs = moves @ face.cost
     # A few samples of a few integers could agree by chance.
-    is_telling = len(np.unique(costs)) > 2 and len(np.unique(moves, axis=0)) > _SAMPLES
+    is_telling = len(set(costs.tolist())) > 2 and len(set(map(tuple, moves.tolist()))) > _SAMPLES
     ratios = costs @ changes / (costs @ costs) if is_telling else np.zeros(changes.shape[1])
     return _explains(np.outer(ratios, face.cost), first, moves, changes)
 
