@@ -1,9 +1,11 @@
 """What many followers cost: apart, and in a game."""
 
 import argparse
+import itertools
 import time
 
 import numpy as np
+from scipy import sparse
 
 import games
 from blemo import Hybrid, Independent, Level, LinearLevel, Problem, minimize
@@ -18,9 +20,10 @@ def households(count, seed, form):
     random = np.random.default_rng(seed)
     spot = 14 + 8 * np.sin(np.arange(HOURS) / 3)
 
-    def household():
-        demand = random.uniform(8, 14)
-        dislike = 0.4 * np.abs(np.arange(HOURS) - random.integers(HOURS))
+    demands = random.uniform(8, 14, count)
+    dislikes = 0.4 * np.abs(np.arange(HOURS) - random.integers(HOURS, size=(count, 1)))
+
+    def household(demand, dislike):
         if form == "`LinearLevel`":
             return LinearLevel(
                 lambda p: p + dislike, [(0, 2)] * HOURS, A_eq=np.ones((1, HOURS)), b_eq=[demand]
@@ -39,7 +42,11 @@ def households(count, seed, form):
         le=lambda p, loads: p.mean() - 20,
         maximize=True,
     )
-    return Problem(retailer, Independent([household() for _ in range(count)]))
+    if form != "stacked":
+        return Problem(retailer, Independent(list(map(household, demands, dislikes))))
+    rows = sparse.kron(sparse.eye_array(count), np.ones((1, HOURS)))
+    everyone = LinearLevel(lambda p: (p + dislikes).ravel(), (0, 2), A_eq=rows, b_eq=demands)
+    return Problem(retailer, everyone)
 
 
 def seconds_a_response(count, form):
@@ -50,6 +57,18 @@ def seconds_a_response(count, form):
         return (time.perf_counter() - started) / result.n_responses
 
     return measure
+
+
+def beside_stacking(count, seeds):
+    """`Independent` LPs, over the same LPs stacked by hand."""
+    figures = []
+    for seed, form in itertools.product(seeds, ["`LinearLevel`", "stacked"]):
+        problem, started = households(count, seed, form), time.perf_counter()
+        result = minimize(problem, seed=seed, max_responses=1000, progress=False)
+        figures.append([time.perf_counter() - started, result.F[0, 0]])
+    (ours, stacked), label = np.transpose([figures[::2], figures[1::2]], (0, 2, 1)), "households"
+    report(f"{count} {label}, `Independent` / stacked: time", ours[0], stacked[0])
+    report(f"{count} {label}, `Independent` / stacked: profit", ours[1], stacked[1], show=round)
 
 
 def game_row(firms, seeds):
@@ -84,3 +103,5 @@ if __name__ == "__main__":
         report(
             f"a response, 100 households / 10, {form}", times["many"], times["few"], "at most 12"
         )
+    for count in 10, 100:
+        beside_stacking(count, range(1, arguments.rounds + 1))

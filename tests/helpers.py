@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from blemo import Level, Problem
+from blemo import Level, Problem, _core
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -31,6 +32,15 @@ def tracking(upper=None, lower=None, **mode):
         Level(**{"objectives": follower, "bounds": [(-1, 2)], **(lower or {})}),
         **mode,
     )
+
+
+@contextlib.contextmanager
+def switched_off(name):
+    _core.switch_off([name])
+    try:
+        yield
+    finally:
+        _core.switch_off([])
 
 
 def assert_same_points(first, second):

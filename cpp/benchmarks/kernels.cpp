@@ -43,6 +43,29 @@ void time_ranking(std::size_t size, std::size_t objectives, bool one_front) {
         });
 }
 
+void time_lanes(std::size_t size) {
+  Random random;
+  std::vector<Matrix> inputs(kInputs, Matrix(2, size));
+  for (Matrix& values : inputs)
+    std::generate_n(values[0], 2 * size, [&] { return random.uniform(); });
+  const Vector violation(size);
+  Vector crowding(size);
+  Indices rank(size);
+  Indices survivors(size);
+  LaneRanker ranker(size, size / 2);
+  std::array<LaneRanker::Lane, LaneRanker::kLanes> lanes;
+  print("sorting and crowding " + std::to_string(size) + ", in lanes", "member", [&] {
+    for (std::size_t i = 0; i < kInputs; ++i) {
+      lanes[i % lanes.size()] = {{inputs[i].from(0), 2, violation.data(), size},
+                                 rank.data(),
+                                 crowding.data(),
+                                 survivors.data()};
+      if ((i + 1) % lanes.size() == 0) ranker.select(lanes);
+    }
+    return kInputs * size;
+  });
+}
+
 void time_operators(const std::string& name, Evaluator& problem) {
   const LevelShape& shape = problem.shape(kLower);
   Random random;
@@ -111,6 +134,7 @@ int main() {
   using namespace blemo;
   std::printf("| part | ns | per |\n|---|---|---|\n");
   time_ranking(80, 2, false);
+  time_lanes(80);
   time_ranking(80, 2, true);
   time_ranking(800, 2, false);
   time_ranking(80, 3, false);

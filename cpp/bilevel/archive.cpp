@@ -107,7 +107,8 @@ void Archive::erase(std::size_t position) {
 }
 
 void Archive::thin_if_overfull() {
-  if (size() > room_ + room_ / 4) thin(room_);
+  constexpr std::size_t kMostSpareNumbers = 4'000'000;
+  if (size() > room_ + std::min(room_ / 4, kMostSpareNumbers / width_)) thin(room_);
 }
 
 SharedRows Archive::front() const {

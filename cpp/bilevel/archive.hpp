@@ -50,7 +50,7 @@ class Archive {
   bool insert(ConstSpan added, SharedRows* evicted = nullptr);
   void erase(std::size_t position);
 
-  // Thins to its room once a quarter over it, so that thinning costs little per insertion.
+  // Thins to its room once up to a quarter over it, which costs little per insertion.
   void thin_if_overfull();
 
   void thin_to_limit() {

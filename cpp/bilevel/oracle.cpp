@@ -63,7 +63,6 @@ Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& le
   problem.space(kUpper).close(Space::kLeadersFarthest);
   if (traits().follows_hints()) problem.space(kLower).close(Space::kFollowersFarthest);
   problem.known_values().commit(problem.is_discrete());
-  problem.recall_values(recalls_values());
 }
 
 Random Oracle::next_streams() {
@@ -417,14 +416,12 @@ void Oracle::commit(const Solutions& best_first) {
   responder_->commit();
   // Continuous points seldom come again in a later generation.
   problem.known_values().commit(problem.is_discrete());
-  problem.recall_values(recalls_values());
 }
 
 void Oracle::roll_back() {
   learnt_.roll_back();
   responder_->roll_back();
   problem.known_values().roll_back();
-  problem.recall_values(recalls_values());
   ends_softly_ = false;
 }
 

@@ -100,6 +100,9 @@ class Oracle {
   bool note_violation(ConstSolution solution);
   Findings findings() const;
 
+  // Whether a generation is to use the values that the evaluator knows.
+  bool recalls_values() const;
+
   // The leader's scales follow the best responses so far.
   void commit(const Solutions& best_first);
   void roll_back();
@@ -135,7 +138,6 @@ class Oracle {
   Task<> score(Job& job, Pooled<Solution> solutions, const Matrix& outputs) const;
   Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
   bool prefers(ConstSolution a, ConstSolution b) const;
-  bool recalls_values() const;
   void visit(auto& learnt, const auto& file) const;
 
   Ledger& ledger_;

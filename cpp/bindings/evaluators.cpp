@@ -78,6 +78,7 @@ void bind_evaluators(py::module_& module) {
                            "the point");
              self.note_values(level, {{xu.data(), 1}, {xl.data(), 1}, {outputs.data(), 1}, 1});
            })
+      .def("is_solved", &Evaluator::is_solved)
       .def("is_discrete", &Evaluator::is_discrete)
       .def("set_solver",
            [](Evaluator& self, py::object adapter) {

@@ -35,6 +35,9 @@ RunSettings run_settings(const Evaluator& problem, std::uint64_t seed, int threa
 
 // Some columns of some rows. A front may be too large to copy twice.
 Array read_block(const Front& front, const Indices& rows, std::size_t first, std::size_t count) {
+  // A large array gets pages of its own, beside all those that the search has freed.
+  constexpr std::size_t kManyNumbers = 10'000'000;
+  if (rows.size() * count > kManyNumbers) trim_heap();
   Array block({rows.size(), count});
   double* target = block.mutable_data();
   for (const Index row : rows) {

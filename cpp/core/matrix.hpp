@@ -60,7 +60,7 @@ class Matrix {
     rows_ = rows;
     columns_ = columns;
     data_.resize_for_overwrite(rows * columns);
-#if !defined(NDEBUG) || defined(BLEMO_POISON)
+#ifndef NDEBUG
     std::ranges::fill(data_, std::nan(""));  // So that a test shows any reliance on them.
 #endif
   }

@@ -7,6 +7,9 @@
 #ifdef _OPENMP
 #include <omp.h>
 #endif
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 #if __has_include(<unistd.h>)
 #include <pthread.h>
 #define BLEMO_POSIX
@@ -75,6 +78,12 @@ Vectors widest_vectors() noexcept {
 }  // namespace
 
 const Vectors kVectors = widest_vectors();
+
+void trim_heap() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
 
 void prepare_threads() {
 #if defined(_OPENMP) && defined(KMP_VERSION_MAJOR)

@@ -45,6 +45,9 @@ extern const Vectors kVectors;
 // lets idle threads sleep.
 void prepare_threads();
 
+// Hands the heap's free pages back to the system, where the C library can.
+void trim_heap();
+
 // While it lives, Ctrl-C and a request to terminate raise a flag that native threads can see, if
 // they have a handler. That handler is still called. For the main thread only; watches may nest.
 class InterruptWatch {

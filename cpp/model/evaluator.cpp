@@ -143,6 +143,12 @@ void Evaluator::solve_decoded(std::span<SolveRequest* const> requests) {
   }
 }
 
+bool Evaluator::is_solved() const {
+  if (solver_ != nullptr) return solver_->abilities.kind != FollowerSolver::kDescent;
+  const auto is_seat_solved = [](const Seat& seat) { return seat.follower->is_solved(); };
+  return seats_.empty() ? !has_functions(kLower) : std::ranges::all_of(seats_, is_seat_solved);
+}
+
 void Evaluator::solve(std::span<SolveRequest* const> requests) {
   assert(solver_ != nullptr);
   stop().throw_if_due();

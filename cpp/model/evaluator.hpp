@@ -78,6 +78,8 @@ class Evaluator {
 
   // The follower's own solver, or null.
   FollowerSolver* solver() const { return solver_.get(); }
+  // Whether responses come from solvers, and not from searches of the followers' functions.
+  bool is_solved() const;
   void set_solver(std::unique_ptr<FollowerSolver> solver) { solver_ = std::move(solver); }
   void solve(std::span<SolveRequest* const> requests);
 
@@ -87,8 +89,17 @@ class Evaluator {
   void evaluate(Level level, std::span<const Batch> batches);
   void evaluate(Level level, const Batch& batch) { evaluate(level, {&batch, 1}); }
 
-  // While this is on, a point that a job has asked for before is not evaluated again.
-  void recall_values(bool is_on) { recalls_values_ = is_on; }
+  // While one that is on lives, a point that a job has asked for before is not evaluated again.
+  class Recalling {
+   public:
+    Recalling(Evaluator& problem, bool is_on) : flag_(problem.recalls_values_) { flag_ = is_on; }
+    Recalling(const Recalling&) = delete;
+    Recalling& operator=(const Recalling&) = delete;
+    ~Recalling() { flag_ = false; }
+
+   private:
+    bool& flag_;
+  };
   KnownValues& known_values() { return root().known_values_; }
   // For points that were evaluated past this evaluator.
   void note_values(Level level, const Batch& evaluated);

@@ -24,6 +24,7 @@ void CertifiedMethod::start_from_commit() {
 
 Status CertifiedMethod::step() {
   start_from_commit();
+  const Evaluator::Recalling recalling(problem_, oracle.recalls_values());
   certifier.forget_unfinished();
   Status status = search().step();
   while (status == Status::kCompleted &&
@@ -47,6 +48,7 @@ Status CertifiedMethod::step() {
 
 void CertifiedMethod::conclude() {
   start_from_commit();
+  const Evaluator::Recalling recalling(problem_, oracle.recalls_values());
   if (oracle.is_calibrated()) certifier.close(selection(), concluded_);
 }
 

@@ -41,7 +41,7 @@ void Method::record_generation(const Archive& archive, const Scores& population)
 }
 
 void Method::note_on_trail(const Archive& archive) {
-  const Resource paid_in = problem_.has_functions(kLower) ? Resource{kLower} : kResponses;
+  const Resource paid_in = problem_.is_solved() ? kResponses : Resource{kLower};
   trail_.note(archive, static_cast<double>(budget_.spent()[paid_in]));
 }
 
@@ -54,7 +54,8 @@ void Method::visit(auto& self, const auto& file) {
                                                 {"mean", best.next(best.size), kAnything}});
   file.section("counts").counts(self.committed_usage_.spent);
   file.section("failures").counts(self.committed_usage_.failed);
-  Trail::visit(self.trail_, file.optional_section("learnt.trail"));
+  const char* trail = self.problem_.is_solved() ? "learnt.trail_by_responses" : "learnt.trail";
+  Trail::visit(self.trail_, file.optional_section(trail));
   Ledger::visit(self.committed_ledger_, file.optional_section("spending"));
 }
 

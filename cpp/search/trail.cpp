@@ -6,7 +6,7 @@ namespace {
 struct TrailTuning {
   static constexpr double kGrowth = 1.3;
   static constexpr std::size_t kUsualFronts = 40;
-  static constexpr std::size_t kMostKept = 1000;     // Of a front.
+  static constexpr std::size_t kMostKept = 1250;     // Of a front: all of a usual archive.
   static constexpr std::size_t kMostCompared = 100;  // Of the last.
 };
 
@@ -32,7 +32,8 @@ Vector inverse_ranges(const Table& rows) {
 }  // namespace
 
 void Trail::reserve(std::size_t archive_size) {
-  points_.reserve(TrailTuning::kUsualFronts * std::min(archive_size, TrailTuning::kMostKept));
+  points_.reserve(TrailTuning::kUsualFronts *
+                  std::min(archive_size + archive_size / 4, TrailTuning::kMostKept));
 }
 
 void Trail::note(const Archive& archive, double evaluations) {

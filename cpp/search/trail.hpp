@@ -14,7 +14,7 @@ class Trail {
   void reserve(std::size_t archive_size);
   void note(const Archive& archive, double evaluations);
 
-  // A row for each front that was kept: its lower evaluations, and the mean distance from the rows
+  // A row for each front that was kept: what had been paid, and the mean distance from the rows
   // of `last` to it, with each objective in units of its range over them.
   Table distances_from(const Table& last) const;
 

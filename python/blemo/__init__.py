@@ -20,7 +20,7 @@ from blemo._studies.runs import study
 from blemo._studies.table import Study
 from blemo._testproblems.catalogue import get_problem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BLEMO",

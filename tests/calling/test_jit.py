@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from blemo import BLEMO, Evaluation, Hybrid, get_problem, minimize, verify
-from helpers import assert_same_run, follower, tracking
+from helpers import assert_same_run, follower, switched_off, tracking
 from python_problem1 import problem1
 
 
@@ -20,7 +20,8 @@ UPPER = {"objectives": lambda y, x: [abs(x[0] - 1), y[0]]}
 
 
 def test_a_compiled_model_gives_the_bits_of_python_on_any_threads(algorithm):
-    plain = minimize(tracking(UPPER, {"objectives": distance}), algorithm, seed=1)
+    with switched_off("known_values"):  # Python alone is spared the points that come again.
+        plain = minimize(tracking(UPPER, {"objectives": distance}), algorithm, seed=1)
     compiled = tracking(UPPER, {"objectives": distance}, jit=True)
     for threads in 1, 3:
         assert_same_run(plain, minimize(compiled, algorithm, seed=1, threads=threads))

@@ -1,4 +1,3 @@
-import dataclasses
 import re
 import signal
 import subprocess
@@ -209,11 +208,17 @@ def test_a_study_writes_its_tables(blemo, workdir):
     assert len((workdir / "study/runs.csv").read_text().splitlines()) == 1 + 8
 
 
+def test_the_papers_point_for_problem_5_is_infeasible():
+    xu, xl = np.array([7.3601, 3.5516, 11.64, 17.452]), np.array([0.9125, 9.9996, 29.0918, 0.0002])
+    leader = get_problem("problem5").upper
+    assert np.ravel(leader.le(xu, xl)) == pytest.approx([0.0037])
+    assert np.ravel(leader.objectives(xu, xl)) == pytest.approx([-6600.57], abs=0.005)
+
+
 def test_the_papers_rule_drops_only_points_below_the_front():
     points = np.array([[-1, 9], [0.5, 0.4], [0.5, 0.5], [0.7, 0.6], [2, -1]])
-    result = dataclasses.replace(load(FIXTURES / "result-1.json"), F=points)
-    kept = experiments.not_below(result, np.array([[0, 1], [1, 0]]), 1e-6)
-    assert kept.F.tolist() == [[0.5, 0.5], [0.7, 0.6]]
+    kept = experiments.not_below(points, np.array([[0, 1], [1, 0]]), 1e-6)
+    assert kept.tolist() == [[0.5, 0.5], [0.7, 0.6]]
 
 
 @pytest.mark.thorough
@@ -225,7 +230,10 @@ def test_reproduce_writes_ten_figures_two_tables_and_a_report(blemo, workdir, mo
     assert blemo("reproduce --seeds 1 --out paper")[0] == 0
     expected = {f"figure{n:02}.png" for n in range(1, 11)} | {"table1.csv", "table2.csv"}
     assert {path.name for path in (workdir / "paper").iterdir()} == expected | {"report.md"}
-    assert "0.30268" in (workdir / "paper/table1.csv").read_text()
+    table = np.genfromtxt(workdir / "paper/table1.csv", delimiter=",", names=True)
+    assert table["paper"][1] == 0.30268
+    assert (table["median"] <= table["all_generations"]).all()
+    assert (table["all_generations"] <= 0.311613).all()
 
 
 @pytest.mark.parametrize(

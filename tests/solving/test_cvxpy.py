@@ -13,7 +13,7 @@ from test_linear_level import response
 
 from blemo import BLEMO, Hybrid, Level, Problem, minimize, verify
 from blemo._solving.conic import solver as convex
-from helpers import SLOW_JIT, assert_same_run
+from helpers import SLOW_JIT, assert_same_run, switched_off
 
 FEW = Hybrid(population_size=6, max_generations=3)
 
@@ -147,5 +147,6 @@ def test_the_solver_is_told_the_time_that_is_left(monkeypatch):
         return solver(*arguments)
 
     monkeypatch.setattr(clarabel, "DefaultSolver", recording)
-    assert minimize(nearest(), FEW, seed=1, max_time=500).success
+    with switched_off("condensed_programs"):  # As for any large program.
+        assert minimize(nearest(), FEW, seed=1, max_time=500).success
     assert 0 < min(limits) <= max(limits) < 500

@@ -124,32 +124,38 @@ Task<Vector> scales_between(Job& job, ConstSpan xu, ConstSpan xl, ConstSpan othe
 
 // Near the answer, and not at it, where a variable's coefficient may happen to be zero.
 Task<Heeded> heeded_by_follower(Job& job, ConstSpan xu, ConstSpan xl, Indices variables) {
-  constexpr double kStep = 0.01;  // Of a length.
+  constexpr double kStep = 0.01;                   // Of a length.
+  constexpr std::size_t kMostNumbers = 2'000'000;  // In a batch.
   const Space& space = job.problem().shape(kLower).space;
   Random random;
   const Vector given = shaken(job.problem().shape(kUpper).space, xu, false, kRounded, random);
   const Units unknown;
   LevelFunction follower(job, kLower, unknown, given);
-  Probe probe;
-  probe.around(shaken(space, xl, false, kRounded, random), variables.size() + 1);
-  for (std::size_t j = 0; j < variables.size(); ++j) {
-    const Index v = variables[j];
-    double& x = probe.x[v][j + 1];
-    const double step =
-        space.integer[v] ? 1 : kStep * std::min(space.length(v, x), std::abs(x) + 1);
-    x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
-  }
-  co_await follower.evaluate(probe);
+  const Vector centre = shaken(space, xl, false, kRounded, random);
+  const std::size_t most = std::max<std::size_t>(kMostNumbers / centre.size(), 1);
   Heeded heeded;
   Pooled<char> is_changed(follower.shape.objectives);
-  for (std::size_t j = 0; j < variables.size(); ++j) {
-    bool has_effect = false;
-    for (std::size_t k = 0; k < follower.shape.outputs(); ++k) {
-      const double change = std::abs(probe.outputs[k][j + 1] - probe.outputs[k][0]);
-      has_effect |= change != 0;
-      if (k < is_changed.size() && change != 0) is_changed[k] = 1;
+  Probe probe;
+  for (std::size_t first = 0; first == 0 || first < variables.size(); first += most) {
+    const std::size_t count = std::min(most, variables.size() - first);
+    probe.around(centre, count + 1);
+    for (std::size_t j = 0; j < count; ++j) {
+      const Index v = variables[first + j];
+      double& x = probe.x[v][j + 1];
+      const double step =
+          space.integer[v] ? 1 : kStep * std::min(space.length(v, x), std::abs(x) + 1);
+      x = space.snap(v, x + step <= space.high[v] ? x + step : x - step);
     }
-    if (has_effect) heeded.variables.push_back(variables[j]);
+    co_await follower.evaluate(probe);
+    for (std::size_t j = 0; j < count; ++j) {
+      bool has_effect = false;
+      for (std::size_t k = 0; k < follower.shape.outputs(); ++k) {
+        const double change = std::abs(probe.outputs[k][j + 1] - probe.outputs[k][0]);
+        has_effect |= change != 0;
+        if (k < is_changed.size() && change != 0) is_changed[k] = 1;
+      }
+      if (has_effect) heeded.variables.push_back(variables[first + j]);
+    }
   }
   heeded.has_placeholder = std::ranges::count(is_changed, 0) > 0;
   co_return heeded;

@@ -8,14 +8,14 @@ TEST(closing_audits_take_both_ends_first_and_leave_no_stretch_of_two_per_cent) {
   const ChallengeStatistics statistics({});
   const AuditScene scene{bench.archive, statistics, bench.oracle.traits(), false};
   bench.fill(1000);
-  for (std::size_t i = 0; i < 1000; ++i) bench.archive[i].set_depth(Depth::kAlternatives);
+  for (std::size_t i = 0; i < 1000; ++i) bench.archive.edit(i).set_depth(Depth::kAlternatives);
   Pooled<std::size_t> positions = closing_audits(scene, 0, kInfinity).positions;
   CHECK(positions[0] == 0 && positions[1] == 999 && positions.size() <= 66);
   std::ranges::sort(positions);
   for (std::size_t i = 1; i < positions.size(); ++i) CHECK(positions[i] - positions[i - 1] < 20);
 
   CHECK(!is_covered(scene));
-  for (const std::size_t position : positions) bench.archive[position].audits() = 1;
+  for (const std::size_t position : positions) bench.archive.edit(position).audits() = 1;
   CHECK(is_covered(scene) && closing_audits(scene, 0, kInfinity).empty());
 }
 

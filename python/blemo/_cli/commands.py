@@ -28,6 +28,13 @@ from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
 
 
+def _require_picture_name(path: Path | None) -> None:
+    if path:
+        from blemo._results.figures import picture_format
+
+        picture_format(path)
+
+
 def solve(arguments: Namespace) -> int:
     """Find a problem's front."""
     config = read_config(arguments.config)
@@ -37,10 +44,7 @@ def solve(arguments: Namespace) -> int:
     for path in arguments.out:
         if path.suffix.lower() not in (".csv", ".json"):
             raise ValueError(f"--out must end in .csv or .json, not {path}")
-    if arguments.plot:
-        from blemo._results.figures import picture_format
-
-        picture_format(arguments.plot)
+    _require_picture_name(arguments.plot)
     outputs = [*arguments.out, *[arguments.plot] * bool(arguments.plot)]
     _require_outputs(outputs, [options.get("checkpoint"), options.get("storage")])
     if arguments.batch_size is not None:
@@ -135,11 +139,9 @@ def plot(arguments: Namespace) -> int:
 
     path = arguments.out or arguments.file.with_suffix(".png")
     if is_result_file(arguments.file):
-        if arguments.columns:
-            raise ValueError(f"--columns is for a CSV file, not {arguments.file}")
-        blemo.load(arguments.file).plot(path, kind=arguments.kind)
-    elif arguments.kind in ("all", "front"):
-        plot_objectives(*read_objectives(arguments.file, arguments.columns), path)
+        blemo.load(arguments.file).plot(path, kind=arguments.kind, columns=arguments.columns)
+    elif arguments.kind in ("all", "front", "pairs"):
+        plot_objectives(*read_objectives(arguments.file, arguments.columns), arguments.kind, path)
     else:
         raise ValueError(f"--kind {arguments.kind} needs a .json result, not {arguments.file}")
     print(f"wrote {path}")
@@ -147,7 +149,7 @@ def plot(arguments: Namespace) -> int:
 
 
 def study(arguments: Namespace) -> int:
-    """Run problems by algorithms by seeds, and give medians and quartiles."""
+    """Run problems by algorithms by seeds, and compare them."""
     config = read_config(arguments.config)
     names = arguments.algorithm or [None]
     # Beside another algorithm, the file's settings are for the one that it names.
@@ -161,12 +163,19 @@ def study(arguments: Namespace) -> int:
     if len(names) > 1 and config.settings and configured.lower() not in map(str.lower, names):
         raise ValueError(f"{config.path} has settings for {configured}, which is not in the study")
     options = _options(arguments, config, LIMIT_KEYS, "study")
+    _require_picture_name(arguments.plot)
     loaded = {name: _problem(name, arguments, config) for name in arguments.problems}
     labelled = {p.label if isinstance(p, NativeProblem) else name: p for name, p in loaded.items()}
     with _executor(arguments) as executor:
         options |= {"out": arguments.out, "executor": executor}
-        print(blemo.study(labelled, algorithms, arguments.seeds, **options))
+        done = blemo.study(labelled, algorithms, arguments.seeds, **options)
+    print(done)
     print(f"wrote {arguments.out / 'summary.csv'} and {arguments.out / 'runs.csv'}")
+    if len(algorithms) > 1:
+        print(f"wrote {arguments.out / 'comparisons.csv'}")
+    if arguments.plot:
+        done.plot(arguments.plot)
+        print(f"wrote {arguments.plot}")
     return 0
 
 

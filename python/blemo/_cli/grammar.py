@@ -121,9 +121,11 @@ def _parser() -> argparse.ArgumentParser:
         "--columns",
         nargs="+",
         metavar="NAME",
-        help="the objectives in a CSV (default: F1, F2, ...)",
+        help="what to draw (default: the objectives; in a CSV, F1, F2, ...)",
     )
-    plot.add_argument("--kind", choices=["all", "front", "variables", "convergence"], default="all")
+    plot.add_argument(
+        "--kind", choices=["all", "front", "pairs", "variables", "convergence"], default="all"
+    )
 
     study = command(commands.study)
     study.add_argument("problems", nargs="+", metavar="problem", help=_PROBLEM_HELP)
@@ -135,6 +137,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     study.add_argument("--seeds", type=int, default=11, metavar="N", help="1 to N (default: 11)")
     study.add_argument("--out", type=Path, default="study", metavar="DIR", help="default: study")
+    study.add_argument("--plot", type=Path, metavar="FILE", help="draw quality against cost")
     _add_limits(study)
     _add_problem_options(study)
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import distance
 
 from blemo._checks import Array
 
@@ -53,15 +54,20 @@ def widest_gap(nodes: Array, objectives: int, tried: Array) -> Gap | None:
         return None
     scales = np.where(scales > 0, scales, 1)
     first, second = np.triu_indices(len(nodes), 1)
-    middles, known = (values[first] + values[second]) / 2 / scales, values / scales
-    distances = np.full(len(middles), np.inf)
-    for point in known:
-        distances = np.minimum(distances, np.square(middles - point).sum(axis=1))
+    known = values / scales
+    to_known = distance.cdist(known, known, "sqeuclidean")
+    to_tried = distance.cdist(known, tried / scales, "sqeuclidean")
+    halves = to_known[first, second] / 4
+
+    def from_middles(squares: Array) -> Array:
+        """The least squared distance, by the length of a triangle's median."""
+        return np.asarray(
+            (squares[first] + squares[second]).min(axis=1, initial=np.inf) / 2 - halves
+        )
+
+    distances = from_middles(to_known)
     # Of a front that bulges, the chord between far nodes lies far from everything.
-    halves = np.square((values[first] - values[second]) / 2 / scales).sum(axis=1)
-    distances[distances < 0.98 * halves] = 0
-    for point in tried / scales:
-        distances[np.square(middles - point).sum(axis=1) < 0.01 * halves] = 0
+    distances[(distances < 0.98 * halves) | (from_middles(to_tried) < 0.01 * halves)] = 0
     best = int(distances.argmax())
     if (width := 2 * float(np.sqrt(distances[best]))) < _NARROWEST:
         return None

@@ -1,6 +1,7 @@
 """Reruns section 6 of Deb and Sinha, KanGAL report 2008005."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._files.writing import require_writable, write_atomically, write_csv
 from blemo._reproduction import figures
+from blemo._results.measures import hypervolume
 from blemo._results.result import Result
 from blemo._running.algorithms import BLEMO, Hybrid
 from blemo._running.method import Algorithm
@@ -36,6 +38,8 @@ _LONG_RUN = BLEMO(2000, 100, 400, 100)
 _PAPERS_OPTIMUM = -6599.996
 
 Runs = dict[tuple[str, Algorithm], list[Result]]
+Pools = dict[tuple[str, Algorithm], list[Array]]  # For each run, every point of its archives.
+Measure = Callable[[Array], float]
 
 
 def _balanced(name: str, balance: tuple[int, int]) -> BLEMO:
@@ -43,21 +47,27 @@ def _balanced(name: str, balance: tuple[int, int]) -> BLEMO:
     return dataclasses.replace(_SETTINGS[name], lower_generations=lower, upper_generations=upper)
 
 
-def not_below(result: Result, front: Array, tolerance: float) -> Result:
+def not_below(points: Array, front: Array, tolerance: float) -> Array:
     """The paper's rule: points below the line through `front` cannot be valid, and are dropped."""
-    first, second = (result.F + tolerance).T
-    kept = second >= np.interp(first, front[:, 0], front[:, 1], left=np.inf)
-    return dataclasses.replace(result, F=result.F[kept])
+    first, second = (points + tolerance).T
+    return np.asarray(points[second >= np.interp(first, front[:, 0], front[:, 1], left=np.inf)])
 
 
-def _run_all(seeds: int) -> tuple[Runs, Result]:
+def _run_all(seeds: int) -> tuple[Runs, Pools, Result]:
+    balanced = [(name, _balanced(name, b)) for name in ("problem1", "problem2") for b in _BALANCES]
     plan: list[tuple[str, Algorithm]] = [(name, Hybrid()) for name in _SETTINGS]
-    plan += [(name, _balanced(name, b)) for name in ("problem1", "problem2") for b in _BALANCES]
+    plan += balanced
     plan += [case for case in _SETTINGS.items() if case not in plan]
     bar = open_bar(None, "reproduce", " runs", 0, seeds * len(plan) + 1)
+    pools: Pools = {case: [] for case in balanced}
 
     def run(name: str, algorithm: Algorithm, seed: int) -> Result:
-        result = minimize(get_problem(name), algorithm, seed=seed, progress=False)
+        archives: list[Array] = []
+        pool = pools.get((name, algorithm))
+        note = None if pool is None else lambda state: archives.append(state.F)
+        result = minimize(get_problem(name), algorithm, seed=seed, progress=False, callback=note)
+        if pool is not None:
+            pool.append(np.unique(np.vstack(archives), axis=0))
         if bar is not None:
             bar.update()
         return result
@@ -66,7 +76,7 @@ def _run_all(seeds: int) -> tuple[Runs, Result]:
     long_run = run("problem2", _LONG_RUN, 1)
     if bar is not None:
         bar.close()
-    return runs, long_run
+    return runs, pools, long_run
 
 
 def _summary(values: list[float], prefix: str = "") -> dict[str, float]:
@@ -74,35 +84,41 @@ def _summary(values: list[float], prefix: str = "") -> dict[str, float]:
     return {prefix + key: float(value) for key, value in summary.items()}
 
 
-def _balance_table(runs: Runs, number: int, measure: Any, **others: Any) -> list[dict[str, Any]]:
+def _balance_table(
+    runs: Runs, pools: Pools, number: int, measure: Measure, **others: Measure
+) -> list[dict[str, Any]]:
     name = f"problem{number}"
-    hybrid = _summary([measure(result) for result in runs[name, Hybrid()]], "hybrid_")
+    hybrid = _summary([measure(result.F) for result in runs[name, Hybrid()]], "hybrid_")
     rows = []
     for balance, papers in _BALANCES.items():
-        results = runs[name, _balanced(name, balance)]
+        case = name, _balanced(name, balance)
+        fronts = [result.F for result in runs[case]]
         row: dict[str, Any] = {"T_l": balance[0], "T_u": balance[1], "paper": papers[number - 1]}
-        row |= _summary([measure(result) for result in results])
-        row |= {key: float(np.median(list(map(other, results)))) for key, other in others.items()}
+        row |= _summary(list(map(measure, fronts)))
+        row["all_generations"] = float(np.median(list(map(measure, pools[case]))))
+        row |= {key: float(np.median(list(map(other, fronts)))) for key, other in others.items()}
         rows.append(row | hybrid)
     return rows
 
 
-def _tables(runs: Runs, long_run: Result) -> list[list[dict[str, Any]]]:
+def _tables(runs: Runs, pools: Pools, long_run: Result) -> list[list[dict[str, Any]]]:
     first = get_problem("problem1").pareto_front(20_000)
     second = get_problem("problem2").pareto_front(2000)
-    corner, area = second.max(axis=0), np.ptp(second, axis=0).prod()
+    origin, corner, area = np.array([-1.0, 0]), second.max(axis=0), np.ptp(second, axis=0).prod()
     return [
         _balance_table(
             runs,
+            pools,
             1,
-            lambda result: not_below(result, first, 1e-6).hypervolume([-1, 0]),
-            median_undropped=lambda result: result.hypervolume([-1, 0]),
+            lambda F: hypervolume(not_below(F, first, 1e-6), origin),
+            median_undropped=lambda F: hypervolume(F, origin),
         ),
         _balance_table(
             runs,
+            pools,
             2,
-            lambda result: not_below(result, long_run.F, 1e-6).hypervolume(corner) / area,
-            median_by_true_front=lambda r: not_below(r, second, 1e-3).hypervolume(corner) / area,
+            lambda F: hypervolume(not_below(F, long_run.F, 1e-6), corner) / area,
+            median_by_true_front=lambda F: hypervolume(not_below(F, second, 1e-3), corner) / area,
         ),
     ]
 
@@ -114,8 +130,13 @@ def markdown_table(rows: list[dict[str, Any]]) -> str:
 
 
 def _verdict(table: list[dict[str, Any]]) -> str:
-    best = max(table, key=lambda row: row["median"])["T_l"]
-    return f"The best median is at T_l = {best}; the paper's best is at T_l = 40."
+    last, pooled = (
+        max(table, key=lambda row: row[k])["T_l"] for k in ("median", "all_generations")
+    )
+    return (
+        f"The best median is at T_l = {last}, and over all generations at T_l = {pooled}. The "
+        "paper's best is at T_l = 40."
+    )
 
 
 def _report(runs: Runs, tables: list[list[dict[str, Any]]], seeds: int) -> str:
@@ -132,6 +153,9 @@ def _report(runs: Runs, tables: list[list[dict[str, Any]]], seeds: int) -> str:
 
 Seeds 1 to {seeds}. Columns are BLEMO's, at the paper's settings, unless they name Hybrid, which ran
 with its defaults. Each figure shows the run with the median IGD.
+
+The column all_generations is our own reading, which the paper does not state. It pools the archives
+of all generations, and drops points only then. The other columns take the last archive.
 
 ## Table 1: hypervolume on problem 1
 
@@ -159,6 +183,9 @@ order of its values can be compared. Ours are shares of the box around the true 
 The optimum is -6600, and the paper's one run reached {_PAPERS_OPTIMUM}. BLEMO's median is
 {optimum["median"]:.3f}, from {optimum["min"]:.3f} to {optimum["max"]:.3f}.
 Hybrid's is {hybrids["median"]:.3f}.
+
+The paper's point is infeasible. Its leader's variables add up to 40.0037, above the limit of 40,
+and F is -6600.57 there.
 """
 
 
@@ -167,8 +194,8 @@ def reproduce_paper(seeds: int, folder: Path) -> str:
     seeds = checks.whole_number("--seeds", seeds, 1, checks.MAX_SEEDS)
     folder.mkdir(parents=True, exist_ok=True)
     require_writable(folder / "report.md")
-    runs, long_run = _run_all(seeds)
-    tables = _tables(runs, long_run)
+    runs, pools, long_run = _run_all(seeds)
+    tables = _tables(runs, pools, long_run)
     for number, rows in enumerate(tables, start=1):
         write_csv(folder / f"table{number}.csv", list(rows[0]), [list(r.values()) for r in rows])
     report = _report(runs, tables, seeds)
@@ -179,7 +206,7 @@ def reproduce_paper(seeds: int, folder: Path) -> str:
         return sorted(runs[name, algorithm], key=lambda result: result.igd(front))[seeds // 2]
 
     balances = {
-        balance: not_below(typical("problem2", _balanced("problem2", balance)), long_run.F, 1e-6).F
+        balance: not_below(typical("problem2", _balanced("problem2", balance)).F, long_run.F, 1e-6)
         for balance in _BALANCES
     }
     results = {name: typical(name, settings) for name, settings in _SETTINGS.items()}

@@ -1,107 +1,131 @@
-"""Pictures of a result."""
+"""Pictures of a result: which panels each kind has, and where they go."""
 
+import functools
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from blemo._checks import Array, suggestion
 from blemo._files.writing import PathLike
-from blemo._results.choosing import ranges_of
-from blemo._results.figures import literal, new_figure, save_figure
-from blemo._results.front_plots import draw_front, draw_worst_case
+from blemo._results.columns import numbers_for, objective_columns
+from blemo._results.convergence_plot import draw_convergence
+from blemo._results.figures import Panel, axes_of, literal, place, save_figure
+from blemo._results.front_plots import Front, draw_front, draw_pair
 from blemo._results.record import Record
-from blemo._results.variable_plots import draw_both_levels, draw_one_level, needs_a_panel_each
+from blemo._results.variable_plots import one_variables_panel, variables_panels
 from blemo._testproblems.catalogue import get_problem, known_front
 
-KINDS = ("front", "variables", "convergence")
-_LEAST_GAP = 1e-13  # Of the greatest. Less is drawn as 0.
-_LEVELS = ("leader", "follower")
+KINDS = ("all", "front", "pairs", "variables", "convergence")
+_MOST_PAIRED = 10
 
 
 def plot_result(
-    result: Record, kind: str, path: PathLike | None, worst_case: Array | None
+    result: Record,
+    kind: str,
+    path: PathLike | None,
+    worst_case: Array | None,
+    ax: Any,
+    columns: Sequence[str] | None,
 ) -> Figure:
-    if kind not in ("all", *KINDS):
-        raise ValueError(f"unknown kind of plot {kind!r}; {suggestion(str(kind), ('all', *KINDS))}")
-    panels = list(KINDS if kind == "all" else [kind])
-    if "variables" in panels and needs_a_panel_each(result):
-        panels[panels.index("variables") : panels.index("variables") + 1] = _LEVELS
-    if kind == "all" and not result.history:
-        panels.remove("convergence")
-    figure = new_figure(len(panels), on_screen=path is None)
-    labels = [
-        literal(name) + " (maximised)" * flag
-        for name, flag in zip(result.F_names, result.maximize, strict=True)
-    ]
-    for position, panel in enumerate(panels, start=1):
-        is_spatial = panel == "front" and len(result.F) > 0 and len(labels) == 3
-        axes = figure.add_subplot(1, len(panels), position, projection="3d" if is_spatial else None)
-        if len(result.F) == 0:
-            axes.text(0.5, 0.5, "No feasible solution", ha="center")
-            axes.set_axis_off()
-        elif panel == "convergence":
-            _draw_convergence(axes, result, labels[0])
-        elif panel == "front":
-            label = result.algorithm + " (unverified)" * (result.lower_gap is None)
-            test = result._test_problem
-            known = known_front(get_problem(**test)) if test else None
-            draw_front(axes, result.F, labels, label, known)
-            if worst_case is not None:
-                draw_worst_case(axes, result.F, worst_case)
-        elif panel == "variables":
-            draw_both_levels(axes, result, labels[0])
-        else:
-            draw_one_level(axes, result, _LEVELS.index(panel), labels[0])
+    if kind not in KINDS:
+        raise ValueError(f"unknown kind of plot {kind!r}; {suggestion(str(kind), KINDS)}")
+    given = axes_of(ax)
+    if kind == "all" and len(given) == 1:
+        kind = "front"
+    names = _names_of(result, kind, columns)
+    objectives = _objective_labels(result)
+    panels, per_row = [], 3
+    if len(result.F) == 0:
+        panels = [Panel([_draw_nothing])] * max(len(given), 1)
+    elif kind == "pairs":
+        panels, per_row = _pairs(_front(result, names, worst_case), is_packed=bool(given))
+    elif kind == "variables":
+        draw = one_variables_panel if len(given) == 1 else variables_panels
+        panels = draw(result, names, objectives[0])
+    elif kind != "convergence":
+        front = _front(result, names, worst_case)
+        panels = [_front_panel(front)]
+        if kind == "all" and len(front.labels) == 3 and not given:
+            panels = _pairs(front, is_packed=True)[0] + panels
+        if kind == "all":
+            draw = one_variables_panel if given else variables_panels
+            panels += draw(result, None, objectives[0])
+    if len(result.F) and (kind == "convergence" or (kind == "all" and result.history)):
+        panels.append(Panel([lambda axes: draw_convergence(axes, result, objectives[0])]))
+    figure = place(panels, per_row, given, on_screen=path is None)
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
-def plot_objectives(values: Array, names: Sequence[str], path: PathLike) -> None:
-    figure = new_figure()
-    axes = figure.add_subplot(projection="3d" if len(names) == 3 else None)
-    draw_front(axes, values, list(map(literal, names)), "solutions", None)
-    save_figure(figure, path)
+def plot_objectives(values: Array, names: Sequence[str], kind: str, path: PathLike) -> None:
+    front = Front(values, list(map(literal, names)), "solutions")
+    panels, per_row = _pairs(front, False) if kind == "pairs" else ([_front_panel(front)], 1)
+    save_figure(place(panels, per_row, [], on_screen=False), path)
 
 
-def _draw_convergence(axes: Axes, result: Record, first_objective: str) -> None:
-    """How far each earlier front lay from the last. That one need not be the true front."""
-    curve = np.reshape(result._progress, (-1, 2))
-    label = "IGD from the final front, in shares of its range"
-    if result.F.shape[1] == 1:
-        label = f"{first_objective}: gap to the final value"
-        curve = np.unique(np.vstack([curve, _gaps_of_the_best(result)]), axis=0)
-    elif len(curve) == 0:
-        label, curve = "gap to the final ends", _gaps_of_the_best(result)
-    # A follower that is only a solver takes no evaluations.
-    spent = result.n_lower_evals or result.n_responses or 1
-    paid_in = "lower evaluations" if result.n_lower_evals else "responses"
-    axes.set(title="Convergence", xlabel=paid_in, ylabel=label, xscale="log")
-    axes.grid(alpha=0.3)
-    if len(curve) == 0:
-        return
-    evaluations, gaps = curve.T
-    gaps = np.where(gaps > _LEAST_GAP * gaps.max(), gaps, 0)
-    axes.plot(evaluations, gaps, marker="o", markersize=3, drawstyle="steps-post")
-    if gaps.all():
-        axes.set_yscale("log")
-    elif gaps.any():  # A gap of 0 lies a step below the least other.
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(gaps[gaps > 0].min())))
-        axes.set_ylim(top=10 * gaps.max())
-    first, last = max(evaluations[0], 1) / 1.5, 1.5 * spent
-    axes.set_xlim(first, last)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 200 * first else (1,)))
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+def _names_of(result: Record, kind: str, columns: Sequence[str] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    if kind == "convergence":
+        raise ValueError('columns is for the front and the variables, not for kind="convergence"')
+    names = [columns] if isinstance(columns, str) else np.ravel(np.array(columns, object)).tolist()
+    if not names:
+        raise ValueError(f"columns must name one or more columns, not {columns!r}")
+    for name in names:
+        numbers_for("columns", result, name)
+    return names
 
 
-def _gaps_of_the_best(result: Record) -> Array:
-    """From the history, which is all that an older file has."""
-    rows = [row for row in result.history if row["best"] and row["n_lower_evals"]]
-    final = np.where(result.maximize, result.F.max(axis=0), result.F.min(axis=0))
-    bests = np.reshape([row["best"] for row in rows], (len(rows), len(final)))
-    gaps = (np.abs(bests - final) / ranges_of(result.F)).mean(axis=1)
-    return np.column_stack([[row["n_lower_evals"] for row in rows], gaps])
+def _objective_labels(result: Record) -> list[str]:
+    pairs = zip(result.F_names, result.maximize, strict=True)
+    return [literal(name) + " (maximised)" * flag for name, flag in pairs]
+
+
+def _front(result: Record, names: list[str] | None, worst_case: Array | None) -> Front:
+    objectives, labels = objective_columns(result)[: result.F.shape[1]], _objective_labels(result)
+    names = names or objectives
+    places = [objectives.index(name) for name in names if name in objectives]
+    test = result._test_problem
+
+    def chosen(values: Array | None) -> Array | None:
+        """What is known only of the objectives is drawn only among them."""
+        return None if values is None or len(places) < len(names) else values[..., places]
+
+    return Front(
+        np.column_stack([numbers_for("columns", result, name) for name in names]),
+        [labels[objectives.index(name)] if name in objectives else literal(name) for name in names],
+        result.algorithm + " (unverified)" * (result.lower_gap is None),
+        chosen(known_front(get_problem(**test)) if test else None),
+        chosen(worst_case),
+        chosen(result.bound),
+        {k: result._texts[name] for k, name in enumerate(names) if name in result._texts},
+    )
+
+
+def _front_panel(front: Front) -> Panel:
+    return Panel([lambda axes: draw_front(axes, front)], is_spatial=len(front.labels) == 3)
+
+
+def _pairs(front: Front, is_packed: bool) -> tuple[list[Panel], int]:
+    """A panel for each two columns, and how many go in a row. More than three form a triangle."""
+    count = len(front.labels)
+    if not 2 <= count <= _MOST_PAIRED:
+        raise ValueError(
+            f'kind="pairs" draws 2 to {_MOST_PAIRED} columns, not {count}; name them in columns'
+        )
+    is_packed |= count <= 3
+    return [
+        Panel([functools.partial(draw_pair, front=front, x=x, y=y)] * (x < y))
+        for y, x in itertools.product(range(1, count), range(count - 1))
+        if x < y or not is_packed
+    ], 3 if is_packed else count - 1
+
+
+def _draw_nothing(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "No feasible solution", ha="center", transform=axes.transAxes)
+    axes.set_axis_off()

@@ -35,7 +35,8 @@ class Record:
     _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
     _texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of each Choice of texts.
     _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.
-    _progress: list[list[float]] = field(default_factory=list)  # Evaluations, and IGD from F.
+    _progress: list[list[float]] = field(default_factory=list)  # The cost, and IGD from F.
+    _is_solved: bool = False  # Whether the follower had a solver, so that the cost is in responses.
     _feasible: NDArray[np.bool_] | None = None  # None for a front, all of whose rows are.
     # For each row, or None if it holds for none: whether an answer is known that is as good for the
     # follower and worse for the leader, and whether the row is another than `solve` gave.
@@ -58,6 +59,9 @@ class Record:
     def f_names(self) -> tuple[str, ...]:
         """The names of the follower's objectives: your own, or f1, f2 and so on."""
         return self._names_of("f", self.F.shape[1], self.f.shape[1])
+
+    def _pays_in_responses(self) -> bool:
+        return self._is_solved or self.n_lower_evals == 0
 
     def _names_of(self, letter: str, first: int, count: int) -> tuple[str, ...]:
         given = self._objective_names[first : first + count] or (None,) * count

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +19,7 @@ from blemo._files.solutions_csv import with_texts
 from blemo._files.writing import PathLike, write_csv
 from blemo._results import measures
 from blemo._results.choosing import knee_row, row_by_weights
+from blemo._results.columns import blocks, column, free_name, row_numbers, within
 from blemo._results.record import Record
 from blemo._results.summaries import as_html, summary_lines
 
@@ -34,6 +34,9 @@ class Result(Record):
     """The leader's front. Arrays are 2-D with a row per solution, sorted by `F`, in your signs.
 
     From `respond`, the rows are in the order of its `xu`, and need not all be `feasible`.
+
+    ``result["name"]`` is a column of `to_csv`'s table. ``result[rows]`` is a `Result` of those
+    rows: a mask, a slice, an index or a list of them.
 
     Attributes:
         xu: The leader's variables.
@@ -66,7 +69,26 @@ class Result(Record):
         maximize: For each of the leader's objectives, whether it was maximised.
     """
 
-    def pick(self, weights: ArrayLike | Mapping[str, float] | None = None) -> Result:
+    __iter__ = None  # Python would otherwise take it for a sequence of one-row results.
+
+    @overload
+    def __getitem__(self, key: str) -> NDArray[Any]: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, key: int | slice | ArrayLike) -> Result: ...
+
+    def __getitem__(self, key: Any) -> NDArray[Any] | Result:
+        if isinstance(key, str):
+            return column(self, key)
+        rows = row_numbers(key, len(self.F))
+        return self._part(rows, f"{len(rows)} of {len(self.F)} rows.")
+
+    def pick(
+        self,
+        weights: ArrayLike | Mapping[str, float] | None = None,
+        *,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    ) -> Result:
         """Chooses one feasible row, and returns a result that has only that.
 
         A row's shortfall in an objective runs from 0, for the best value on the front, to 1, for
@@ -77,10 +99,12 @@ class Result(Record):
                 chosen is the one whose largest weighted shortfall is least. Without weights it is
                 the knee: the row whose shortfalls add up to the least. A front that does not bulge
                 has no knee, and gets equal weights.
+            limits: ``(low, high)`` for any columns, by name, with None for no limit. Only the rows
+                within them count, for the shortfalls too. That there is none is an error.
         """
-        rows = np.flatnonzero(self.feasible)
-        if len(rows) == 0:
+        if not self.feasible.any():
             raise ValueError(f"there is no row to pick. {self.message}")
+        rows = np.flatnonzero(self.feasible if limits is None else within(self, limits))
         if self._feasible is not None:  # Beaten rows would stretch the shortfalls.
             values = self.F[rows] * self._signs()
             rows = rows[[(values == v).all(axis=1).argmax() for v in measures.nondominated(values)]]
@@ -90,8 +114,7 @@ class Result(Record):
             if weights is None
             else row_by_weights(front, self._preferences(weights))
         )
-        message = f"Row {rows[best]} of {len(self.F)}. {self.message}"
-        return dataclasses.replace(self._with_rows(rows[[best]]), message=message)
+        return self._part(rows[[best]], f"Row {rows[best]} of {len(self.F)}.")
 
     def assign(self, model: Any) -> None:
         """Writes its one row into the variables of the Pyomo model that its problem came from."""
@@ -139,7 +162,7 @@ class Result(Record):
         rows = with_texts(names, table, self._texts)
         if evidence:
             rows = [[*row, text] for row, text in zip(rows, self._evidence_texts(), strict=True)]
-        write_csv(path, names + [self._free_name("evidence")] * evidence, rows)
+        write_csv(path, names + [free_name(self, "evidence")] * evidence, rows)
 
     def to_dataframe(self, *, evidence: bool = False) -> Any:
         """The table of `to_csv` as a pandas DataFrame."""
@@ -149,21 +172,33 @@ class Result(Record):
         for name, texts in self._texts.items():
             frame[name] = pandas.Categorical.from_codes(frame[name].fillna(-1).astype(int), texts)
         if evidence:
-            frame[self._free_name("evidence")] = self._evidence_texts()
+            frame[free_name(self, "evidence")] = self._evidence_texts()
         return frame
 
     def plot(
         self,
         path: PathLike | None = None,
         *,
-        kind: Literal["all", "front", "variables", "convergence"] = "all",
+        kind: Literal["all", "front", "pairs", "variables", "convergence"] = "all",
         worst_case: ArrayLike | None = None,
+        ax: Any = None,
+        columns: Sequence[str] | None = None,
     ) -> Figure:
         """Draws the front, the variables and the convergence, or one of them.
 
-        With a `path` the picture is saved there. Without, it is a pyplot figure, which notebooks
-        and ``matplotlib.pyplot.show()`` display. `worst_case` is what `blemo.worst_case` gives for
-        this result's `xu`, and is drawn beside the front.
+        Args:
+            path: Where the picture is saved. Without it or `ax`, it is a pyplot figure, which
+                notebooks and ``matplotlib.pyplot.show()`` display.
+            kind: "pairs" has a panel for each two objectives.
+            worst_case: What `blemo.worst_case` gives for this result's `xu`, to be drawn beside
+                the front.
+            ax: Your own axes, or a list with one for each panel. One alone gets the front, unless
+                `kind` names another.
+            columns: The names of what to draw, in place of the leader's objectives, or for
+                "variables" in place of all the variables.
+
+        Returns:
+            The figure.
         """
         from blemo._results.plots import plot_result
 
@@ -173,10 +208,12 @@ class Result(Record):
                 f"worst_case must have the shape of F, {self.F.shape}, not {worst.shape}"
             )
         return plot_result(
-            self._with_rows(self.feasible),
+            self._with_rows(np.flatnonzero(self.feasible)),
             kind,
             path,
             None if worst is None else worst[self.feasible],
+            ax,
+            columns,
         )
 
     def hypervolume(self, reference: ArrayLike) -> float:
@@ -202,12 +239,18 @@ class Result(Record):
         points = self._like_objectives(front, "front")
         return measures.igd(self.F[self.feasible], points) if self.success else np.inf
 
-    def _with_rows(self, rows: NDArray[Any]) -> Result:
+    def _part(self, rows: NDArray[np.intp], preface: str) -> Result:
+        part, message = self._with_rows(rows), f"{preface} {self.message}"
+        return dataclasses.replace(part, success=bool(part.feasible.any()), message=message)
+
+    def _with_rows(self, rows: NDArray[np.intp]) -> Result:
         arrays: dict[str, Any] = {
             k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray) and k != "bound"
         }
-        if len(arrays["F"]) < len(self.F):  # The gap is that of all the rows.
+        if len(np.unique(rows)) < len(self.F):  # The gap is that of all the rows.
             arrays["optimality_gap"] = None
+        if len(rows) == 0:
+            arrays["_weights"] = None
         return dataclasses.replace(self, **arrays)
 
     def _signs(self) -> Array:
@@ -239,23 +282,8 @@ class Result(Record):
         return points
 
     def _table(self) -> tuple[list[str], Array]:
-        objectives = self.F_names + self.f_names
-        names = [*self.xu_names, *self.xl_names]
-        for name, own in zip_longest(objectives, self._objective_names):
-            names.append(own or self._free_name(name))
-        columns = [self.xu, self.xl, self.F, self.f]
-        if self.lower_gap is not None:
-            names.append(self._free_name("lower_gap"))
-            columns.append(self.lower_gap[:, np.newaxis])
-        if self._feasible is not None:
-            names.append(self._free_name("feasible"))
-            columns.append(self._feasible[:, np.newaxis].astype(float))
-        return names, np.hstack(columns)
-
-    def _free_name(self, name: str) -> str:
-        """What the user has named keeps that name, if it is also the name of another column."""
-        is_taken = name in self.xu_names + self.xl_names + self._objective_names
-        return f"{name} (result)" if is_taken else name
+        names, values = zip(*blocks(self), strict=True)
+        return [name for own in names for name in own], np.hstack(values)
 
     def _evidence_texts(self) -> list[str]:
         return [""] * len(self.F) if self.evidence is None else list(map(str, self.evidence))
@@ -305,6 +333,7 @@ def load(path: PathLike) -> Result:
             body["_weights"] = np.array(weights, dtype=float).reshape(rows, -1)
         for name in "xu_names", "xl_names", "maximize":
             body[name] = tuple(body[name])
+        body["_is_solved"] = bool(body.pop("is_solved", False))
         body["_test_problem"] = body.pop("test_problem")
         body["_texts"] = {
             name: tuple(map(str, texts)) for name, texts in body.pop("texts", {}).items()
@@ -315,8 +344,8 @@ def load(path: PathLike) -> Result:
         body["_progress"] = np.array(body.pop("progress", []), float).reshape(-1, 2).tolist()
         variables = body["xu_names"] + body["xl_names"]
         for name, texts in body["_texts"].items():
-            column = np.hstack([body["xu"], body["xl"]])[:, variables.index(name)]
-            if not np.isin(column[~np.isnan(column)], range(len(texts))).all():
+            indices = np.hstack([body["xu"], body["xl"]])[:, variables.index(name)]
+            if not np.isin(indices[~np.isnan(indices)], range(len(texts))).all():
                 raise ValueError(f"{name} is no index of its texts")
         return Result(**body)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:

@@ -52,6 +52,7 @@ def common_fields(connection: Connection) -> dict[str, Any]:
         "_test_problem": {"name": problem.name, **problem.parameters}
         if isinstance(problem, NativeProblem)
         else None,
+        "_is_solved": connection.evaluator.is_solved(),
         "_texts": choice_texts(problem),
         "_objective_names": connection.objective_names(),
     }

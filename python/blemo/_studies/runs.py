@@ -16,7 +16,7 @@ import numpy as np
 
 from blemo import _checks as checks
 from blemo._files.documents import decode_numbers, read_document, write_document
-from blemo._files.writing import PathLike, require_writable
+from blemo._files.writing import PathLike, require_writable, write_csv
 from blemo._results.result import Result, load
 from blemo._running.algorithms import (
     Hybrid,
@@ -33,7 +33,7 @@ from blemo._spreading.executors import workers_of
 from blemo._spreading.tasks import Task
 from blemo._spreading.workers import Workers
 from blemo._stating.problem import Problem, require_problem
-from blemo._studies.table import Outcome, Study, tabulate
+from blemo._studies.table import MEASURES, Outcome, Study, tabulate
 from blemo._testproblems.catalogue import NativeProblem, get_problem, known_front
 
 FORMAT_VERSION = 1
@@ -144,6 +144,9 @@ def study(
     if folder:
         finished.to_csv(folder / "summary.csv")
         finished.to_csv(folder / "runs.csv", runs=True)
+        if tests := [row for measure in MEASURES for row in finished.compare(measure)]:
+            cells = [list((row | {"better": row["better"] or ""}).values()) for row in tests]
+            write_csv(folder / "comparisons.csv", list(tests[0]), cells)
     return finished
 
 

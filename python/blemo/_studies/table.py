@@ -1,8 +1,10 @@
 """The measures of a study's runs, and their medians and quartiles."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +13,14 @@ from blemo._checks import Array
 from blemo._files.writing import PathLike, write_csv
 from blemo._results.measures import hypervolume, is_hypervolume_estimated, nondominated
 from blemo._results.result import Result
+from blemo._studies.comparison import comparisons
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MEASURES = ("igd", "hypervolume", "lower_gap", "n_upper_evals", "n_lower_evals", "seconds")
+_QUALITIES = "igd", "hypervolume", "lower_gap"
+_COSTS = "n_upper_evals", "n_lower_evals", "n_responses", "seconds"
 Results = dict[tuple[str, str, int], Result]
 
 
@@ -27,7 +35,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study:
-    """What `study` returns. It prints its medians and quartiles.
+    """What `study` returns. It prints its medians and quartiles, and compares the IGDs.
 
     Attributes:
         table: A dict per problem, algorithm and measure, with ``median``, ``q1``, ``q3`` and the
@@ -51,12 +59,64 @@ class Study:
         pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
         return pandas.DataFrame(self.runs if runs else self.table)
 
+    def compare(self, measure: str = "igd") -> list[dict[str, Any]]:
+        """Tests each two algorithms on each problem, by Mann and Whitney's rank test.
+
+        Args:
+            measure: "igd", "hypervolume", "lower_gap", "n_upper_evals", "n_lower_evals",
+                "n_responses" or "seconds".
+
+        Returns:
+            A dict for each test: its ``problem``, ``measure``, and the algorithms ``first`` and
+            ``second``; ``first_wins``, the share of pairs of runs in which the first is better,
+            with a tie as a half; the two-sided ``p_value``; ``p_holm``, that corrected by Holm's
+            method for all these tests; and ``better``, an algorithm if that is at most 0.05, or
+            None.
+        """
+        return comparisons(self.runs, _one_of("measure", measure, _QUALITIES + _COSTS))
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        quality: str = "igd",
+        cost: str | None = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Draws each run's quality against its cost, with a panel for each problem.
+
+        Args:
+            path: As in `Result.plot`.
+            quality: "igd", "hypervolume" or "lower_gap".
+            cost: "n_upper_evals", "n_lower_evals", "n_responses" or "seconds". The default is
+                responses where each algorithm has solved the follower, or else lower evaluations.
+            ax: Your own axes, one for each problem.
+        """
+        from blemo._studies.plots import plot_study
+
+        searched = {key[0] for key, run in self.results.items() if not run._pays_in_responses()}
+        costs = {
+            problem: _one_of("cost", cost or usual, _COSTS)
+            for problem, _, _ in self.results
+            for usual in ["n_lower_evals" if problem in searched else "n_responses"]
+        }
+        return plot_study(self.runs, _one_of("quality", quality, _QUALITIES), costs, ax, path)
+
     def __repr__(self) -> str:
-        cells = [
-            [f"{v:.6g}" if isinstance(v, float) else str(v) for v in row.values()]
-            for row in self.table
-        ]
-        return aligned([list(self.table[0]), *cells])
+        return "\n\n".join(_as_text(rows) for rows in (self.table, self.compare()) if rows)
+
+
+def _one_of(name: str, value: str, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; {checks.suggestion(str(value), choices)}")
+    return value
+
+
+def _as_text(rows: list[dict[str, Any]]) -> str:
+    def text(value: Any) -> str:
+        return f"{value:.6g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+    return aligned([list(rows[0]), *([text(value) for value in row.values()] for row in rows)])
 
 
 def aligned(rows: list[list[str]]) -> str:

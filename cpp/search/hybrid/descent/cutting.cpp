@@ -10,6 +10,8 @@ namespace blemo {
 namespace {
 
 struct CuttingTuning {
+  // Variables in which a held answer differs from a solver's. Each takes an evaluation.
+  static constexpr std::size_t kMostDiffering = 1000;
   // Its quadratic programs are dense.
   static constexpr std::size_t kMostVariables = 60;
   static constexpr std::size_t kMostFreedVariables = 30;
@@ -128,7 +130,9 @@ class Cutting {
           std::abs(x - answer().xl()[v]) <= CuttingTuning::kSameValue * lower.length(v, x))
         x = answer().xl()[v];
     }
-    if (answer().evidence() == Evidence::kSolver) co_await keep_what_is_ignored();
+    if (answer().evidence() == Evidence::kSolver) {
+      if (!co_await keep_what_is_ignored()) co_return false;
+    }
     for (const Index v : job_.problem().reported()) held().xl()[v] = answer().xl()[v];
     if (held().is_at(answer())) co_return true;
     const bool is_tied =
@@ -138,16 +142,19 @@ class Cutting {
     co_return is_tied;
   }
 
-  Task<> keep_what_is_ignored() {
+  // False if that would take too many evaluations, so that the held answer cannot be used.
+  Task<bool> keep_what_is_ignored() {
     Indices differing;
     for (const Index v : range_of(0, held().xl().size())) {
       if (held().xl()[v] != answer().xl()[v]) differing.push_back(v);
     }
-    if (differing.empty()) co_return;
+    if (differing.empty() || differing.size() > CuttingTuning::kMostDiffering)
+      co_return differing.empty();
     const Heeded heeded = co_await heeded_by_follower(job_, held().xu(), held().xl(), differing);
     for (const Index v : differing) {
       if (!std::ranges::binary_search(heeded.variables, v)) held().xl()[v] = answer().xl()[v];
     }
+    co_return true;
   }
 
   Job& job_;

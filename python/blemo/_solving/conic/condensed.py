@@ -1,7 +1,7 @@
 """A small quadratic program, solved by PIQP without the variables that only name an expression.
 
-CVXPY gives each residual of a sum of squares a variable and an equality. Putting them back in leaves
-a program of the size that the user wrote.
+CVXPY gives each residual of a sum of squares a variable and an equality. Without them
+the program has the size that the user wrote.
 """
 
 import functools

@@ -67,7 +67,7 @@ def solve(
     is_far[: dims.zero] = is_far[dims.zero + dims.nonneg :] = False
     found, near = None, scaled._replace(b=np.where(is_far, 1, scaled.b))
     if scaled.A.row_sizes[is_far].any():
-        near = near._replace(A=scaled.A.scaled(1.0 * ~is_far, np.ones(len(cost))))
+        near = near._replace(A=scaled.A.scaled(np.where(is_far, 0.0, 1.0), np.ones(len(cost))))
     # With other rows for each xu, condensing would take longer than it saves.
     if may_condense and program.has_fixed_rows and near.A is scaled.A and len(program.priced) == 0:
         found = _condensed(near)

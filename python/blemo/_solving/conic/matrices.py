@@ -1,4 +1,4 @@
-"""A cone program's two matrices in scaled units, with the forms of them that solves and checks need.
+"""A cone program's two matrices in scaled units, in each form that a solve or a check needs.
 Mostly only the vectors change with xu, and then each form is made once.
 """
 

@@ -63,11 +63,11 @@ class ParameterMap:
         quadratic = sparse.coo_array((size**2, inputs) if program.P is None else program.P)
         linear = sparse.coo_array(program.A)
         is_limit = linear.row >= rows * size
-        places = linear.row[is_limit] - rows * size, linear.col[is_limit]
+        limits = linear.row[is_limit] - rows * size, linear.col[is_limit]
         self._P = _AffineMatrix(quadratic, (size, size), constant)
         self._c = sparse.csr_array(program.q)[:size]
         self._A = _AffineMatrix(-linear, (rows, size), constant)
-        self._b = sparse.csr_array((linear.data[is_limit], places), (rows, inputs))
+        self._b = sparse.csr_array((linear.data[is_limit], limits), (rows, inputs))
         self.has_fixed_rows = self._A.fixed is not None
 
     def at(self, xu: Array) -> Data:

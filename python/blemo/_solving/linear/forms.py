@@ -1,7 +1,7 @@
 """A `LinearLevel` as the program that is solved; and several followers as one."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class StatedForm:
         self._signs = signs[:, np.newaxis]
         semi = model.semi_continuous
         self._added = added = len(semi.variables)
+        self.is_plain = added == 0 and model.offset is None
         self.shown = np.arange(model.variables)
         self.bounds = np.array([*level.bounds[: model.variables], *[(0, 1)] * added]).T
         self.whole = np.array([*level.integrality[: model.variables], *[True] * added])
@@ -64,6 +65,11 @@ class StatedForm:
     def varies(self, name: str) -> bool:
         return self._model.varies(name)
 
+    def part_at(self, name: str, xu: Array) -> Any:
+        """One that varies, for a form that `is_plain`."""
+        part = self._model.call(name, xu)
+        return part * self._signs if name == "c" and part is not None else part
+
     def values(self, xu: Array, xl: Array) -> Array:
         parts = self._model.at(xu)
         assert parts is not None
@@ -96,36 +102,53 @@ class StackedForm:
         usual = [form.at(xu) for form, xu in zip(forms, usual_xus, strict=True)]
         sizes = [np.abs(parts.c).max() if parts else 0 for parts in usual]
         self._weights = np.repeat(np.ldexp(1.0, -np.frexp(sizes)[1]), np.diff(firsts))
-        self._fixed: dict[str, Any] = {}
+        self._plain = [form for form in forms if isinstance(form, StatedForm) and form.is_plain]
+        # For each part, the forms in which it varies.
+        self._varying = {
+            name: [i for i, form in enumerate(forms) if form.varies(name)] for name in _JOINS
+        }
+        self._first: tuple[dict[str, list[Any]], dict[str, Any]] | None = None  # Apart, and joined.
+        self._last: tuple[bytes, Coefficients | None] = b"", None
 
     def at(self, xu: Array) -> Coefficients | None:
-        each = [parts for form in self._forms if (parts := form.at(xu)) is not None]
-        if len(each) < len(self._forms):
-            return None
-        matrices = self._fixed | {
-            name: diagonal([getattr(parts, name) for parts in each])
-            for name in {"A_ub", "A_eq"} - self._fixed.keys()
+        key, (last_key, last) = xu.tobytes(), self._last
+        if key != last_key:
+            parts, last = self._joined(xu), None
+            if parts is not None:
+                last = Coefficients(**parts | {"c": parts["c"] * self._weights})
+            self._last = key, last
+        return last
+
+    def _joined(self, xu: Array) -> dict[str, Any] | None:
+        """After the first xu, only what varies is read and joined."""
+        if self._first is None or len(self._plain) < len(self._forms):
+            each = [parts for form in self._forms if (parts := form.at(xu)) is not None]
+            if len(each) < len(self._forms):
+                return None
+            apart = {name: [getattr(parts, name) for parts in each] for name in _JOINS}
+            if self._first is None:
+                self._first = apart, {name: join(apart[name]) for name, join in _JOINS.items()}
+        else:
+            apart = {name: list(parts) for name, parts in self._first[0].items()}
+            for name, places in self._varying.items():
+                for i in places:
+                    apart[name][i] = part = self._plain[i].part_at(name, xu)
+                    if part is None:
+                        return None
+        return self._first[1] | {
+            name: join(apart[name]) for name, join in _JOINS.items() if self._varying[name]
         }
-        self._fixed |= {
-            name: matrices[name]
-            for name in matrices.keys() - self._fixed.keys()
-            if not self.varies(name)
-        }
-        return Coefficients(
-            np.hstack([parts.c for parts in each]) * self._weights,
-            b_ub=np.concatenate([parts.b_ub for parts in each]),
-            b_eq=np.concatenate([parts.b_eq for parts in each]),
-            **matrices,
-        )
 
     def costs_at(self, xu: Array) -> Array | None:
         parts = self.at(xu)
         return None if parts is None else parts.c
 
     def varies(self, name: str) -> bool:
-        return any(form.varies(name) for form in self._forms)
+        return bool(self._varying[name])
 
     def values(self, xu: Array, xl: Array) -> Array:
+        if len(self._plain) == len(self._forms) and (parts := self.at(xu)) is not None:
+            return np.add.reduceat(xl * (parts.c / self._weights), self._ends[:-1], axis=1)
         places = itertools.pairwise(self._ends)
         return np.hstack(
             [f.values(xu, xl[:, a:b]) for f, (a, b) in zip(self._forms, places, strict=True)]
@@ -143,3 +166,12 @@ def diagonal(blocks: Sequence[Any]) -> Any:
         np.append(0, np.cumsum(counts)),
     )
     return sparse.csr_array(parts, (len(counts), lefts[-1]))
+
+
+_JOINS: dict[str, Callable[[list[Any]], Any]] = {
+    "c": lambda costs: np.concatenate(costs, axis=1),
+    "A_ub": diagonal,
+    "b_ub": np.concatenate,
+    "A_eq": diagonal,
+    "b_eq": np.concatenate,
+}
