@@ -122,6 +122,47 @@ def cost(name, seed):
     return result.n_lower_evals, result.n_upper_evals
 
 
+def plain_market(_seed):
+    """The README's, for profit alone."""
+    problem = market()
+    profit = Level(lambda u, x: (90 - u[0] - x[0]) * u[0], [(1, 100)], maximize=True)
+    return Problem(profit, problem.lower, vectorized=True), np.array([[1250.0]])
+
+
+def bowls_front(_seed):
+    """The follower has trade-offs, as in the paper's problem 3."""
+    leader = Level(
+        lambda u, x: [(x[0] - 1) ** 2 + x[1] ** 2 + (u[0] - a) ** 2 for a in (0, 1)], [(-1, 2)]
+    )
+    follower = Level(
+        lambda u, x: [(x[0] - a * u[0]) ** 2 + x[1] ** 2 for a in (0, 1)], [(-1, 2)] * 2
+    )
+    return Problem(leader, follower, vectorized=True), get_problem("problem3").pareto_front(1000)
+
+
+# No bound of theirs binds at the answer. In the market only the upper ones can go.
+OPENED = {"a market": plain_market, "turned bowls": turned, "a front": bowls_front}
+OPEN_LEVELS = {"no": (), "the leader's": (0,), "the follower's": (1,), "both": (0, 1)}
+
+
+def opened(name, levels, seed):
+    problem, front = OPENED[name](seed)
+    stated = [problem.upper, problem.lower]
+    for i in levels:
+        bounds = [(low if name == "a market" else None, None) for low, _ in stated[i].bounds]
+        stated[i] = Level(stated[i].objectives, bounds, maximize=stated[i].maximize)
+    result = minimize(Problem(*stated, vectorized=True), seed=seed, **QUIET)
+    return result.n_lower_evals, result.igd(front)
+
+
+def open_bounds_row(name, seeds, pool):
+    cells = {"case": name}
+    for label, levels in OPEN_LEVELS.items():
+        costs, errors = np.transpose(list(pool.map(functools.partial(opened, name, levels), seeds)))
+        cells[label] = f"{np.median(costs):,.0f}, {errors.max():.1g}"
+    return cells
+
+
 def capped_row(case, seeds, pool):
     igds = np.array(list(pool.map(case.igd, seeds)))
     median = np.median(igds)
@@ -160,6 +201,7 @@ def print_tables(seeds, pool):
             }
         )
     print("\n" + markdown_table(rows))
+    print("\n" + markdown_table([open_bounds_row(name, seeds, pool) for name in OPENED]))
 
 
 def draw(path, seeds, pool):

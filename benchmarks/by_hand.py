@@ -1,7 +1,9 @@
 """Applications, each beside the twenty lines that a user would write. Both get the same model."""
 
 import argparse
+import contextlib
 import functools
+import itertools
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -89,24 +91,36 @@ def cournot(seed):
     return abs(ours.F[0, 0] - best), seconds, abs(theirs.fun + best), their_seconds
 
 
+class OutOfEvaluations(Exception):
+    pass
+
+
 def smd(name, cap, seed):
-    """The error in F, and the lower evaluations. By hand, each follower starts from the last."""
+    """The error in F, and the lower evaluations, under one cap.
+
+    By hand, each follower starts from the last, and both levels start again at random until the
+    cap. That side keeps its best point, and may stop as soon as that is right.
+    """
     problem, random = get_problem(name), np.random.default_rng(seed)
-    upper, lower = problem.upper, problem.lower
-    xu, xl = (random.uniform(*np.transpose(level.bounds)) for level in (upper, lower))
-    calls, slsqp = [], {"method": "SLSQP", "tol": 1e-10}
+    upper, lower, slsqp = problem.upper, problem.lower, {"method": "SLSQP", "tol": 1e-10}
+    calls, errors = itertools.count(1), [np.inf]
 
-    def leaders_value(xu):
-        answer = optimize.minimize(
-            lambda x: lower.objectives(xu, x)[0], xl, bounds=lower.bounds, **slsqp
-        )
-        xl[:] = answer.x
-        calls.append(answer.nfev)
-        return upper.objectives(xu, xl)[0]
+    def followers_value(xl, xu):
+        if next(calls) > cap:
+            raise OutOfEvaluations
+        return lower.objectives(xu, xl)[0]
 
-    theirs = optimize.minimize(leaders_value, xu, bounds=upper.bounds, **slsqp)
+    def leaders_value(xu, xl):
+        xl[:] = optimize.minimize(followers_value, xl, (xu,), bounds=lower.bounds, **slsqp).x
+        errors.append(abs(value := upper.objectives(xu, xl)[0]))
+        return value
+
+    with contextlib.suppress(OutOfEvaluations):
+        while min(errors) > 1e-6:
+            xu, xl = (random.uniform(*np.transpose(level.bounds)) for level in (upper, lower))
+            optimize.minimize(leaders_value, xu, (xl,), bounds=upper.bounds, **slsqp)
     ours = minimize(problem, seed=seed, max_lower_evals=cap, threads=1)
-    return abs(ours.F[0, 0]), ours.n_lower_evals, abs(theirs.fun), sum(calls)
+    return abs(ours.F[0, 0]), ours.n_lower_evals, min(errors), min(next(calls) - 1, cap)
 
 
 def front(seed):

@@ -59,7 +59,7 @@ def processes(seeds):
 
 def dask(seeds):
     local = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    targets = {(Hybrid, 2000): "at least 1.5", (Hybrid, 12_000): "", (BLEMO, 2000): ""}
+    targets = {(Hybrid, 2000): "at least 1.6", (Hybrid, 12_000): "", (BLEMO, 2000): ""}
     with LocalCluster(host="127.0.0.1", **local) as cluster, Client(cluster) as client:
         compare("two Dask workers", client, seeds, targets)
 

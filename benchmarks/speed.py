@@ -59,8 +59,8 @@ def native(rounds):
             apart=two_runs_at_once(get_problem(name), BLEMO()),
             pymoo=peers.pymoo_nsga2(variables),
         )
-        report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 40")
-        report(f"pygmo / {name}, two threads", times["pygmo"], times["two"], "at least 20")
+        report(f"pygmo / {name}, one thread", times["pygmo"], times["one"], "at least 55")
+        report(f"pygmo / {name}, two threads", times["pygmo"], times["two"], "at least 100")
         report(f"pymoo / {name}, one thread", times["pymoo"], times["one"])
         target = "at least 1.7" if name == "problem4" else ""
         report(f"{name}, one thread / two", times["one"], times["two"], target)

@@ -30,6 +30,7 @@ written = blemo.Problem(
 )
 assert abs(blemo.minimize(written, seed=1).F[0, 0] - 0.5) < 1e-6
 
+assert metadata.version("blemo") == blemo.__version__
 if "--repaired" in sys.argv:
     assert "blemo.libs/libgomp" in Path("/proc/self/maps").read_text()
 print(f"blemo {blemo.__version__} works from {package}")

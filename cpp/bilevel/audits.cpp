@@ -261,7 +261,8 @@ Counts left_for_search(const AuditScene& scene, const Budget& budget) {
   const double cost = scene.statistics.cost(Depth::kAudit);
   if (!scene.knows_other_basins && most > (1 + kSpareAudit) * cost)
     most = cost * (std::floor(most / cost - kSpareAudit) + kSpareAudit) + 1;
-  left[kLower] -= static_cast<std::int64_t>(std::min(cost_of_closing(scene), most));
+  if (budget.caps()[kLower] < kNoCap)  // It takes a pass over the archive.
+    left[kLower] -= static_cast<std::int64_t>(std::min(cost_of_closing(scene), most));
   if (scene.statistics.has_seen_a_refutation()) left[kLower] /= 2;
   return left;
 }

@@ -29,6 +29,26 @@ Vector inverse_ranges(const Table& rows) {
   return inverse;
 }
 
+// A front is in the order of its first objective, so the search goes outwards from the row's place
+// until that objective alone is too far.
+double distance_to(ConstSpan row, const Table& points, Part front, const Vector& inverse) {
+  std::size_t place = front.first;
+  for (std::size_t count = front.size; count > 1; count -= count / 2)
+    place += points[place + count / 2][1] <= row[0] ? count / 2 : 0;
+  double least = kInfinity;
+  const auto is_near = [&](std::size_t j) {
+    double sum = square((points[j][1] - row[0]) * inverse[0]);
+    if (sum >= least) return false;
+    for (std::size_t k = 1; k < row.size(); ++k)
+      sum += square((points[j][1 + k] - row[k]) * inverse[k]);
+    least = std::min(least, sum);
+    return true;
+  };
+  for (std::size_t j = place + 1; j > front.first && is_near(j - 1);) --j;
+  for (std::size_t j = place + 1; j < front.end() && is_near(j);) ++j;
+  return std::sqrt(least);
+}
+
 }  // namespace
 
 void Trail::reserve(std::size_t archive_size) {
@@ -57,15 +77,8 @@ Table Trail::distances_from(const Table& last) const {
     while (end < points_.size() && points_[end][0] == points_[first][0]) ++end;
     double total = 0;
     for (std::size_t i = 0; i < count; ++i) {
-      const ConstSpan row = last[spread_position(i, count, last.size())];
-      double least = kInfinity;
-      for (std::size_t j = first; j < end; ++j) {
-        double sum = 0;
-        for (std::size_t k = 0; k < row.size(); ++k)
-          sum += square((points_[j][1 + k] - row[k]) * inverse[k]);
-        least = std::min(least, sum);
-      }
-      total += std::sqrt(least);
+      total += distance_to(last[spread_position(i, count, last.size())], points_,
+                           {first, end - first}, inverse);
     }
     distances.append(std::array{points_[first][0], total / static_cast<double>(count)});
   }
