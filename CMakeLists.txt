@@ -1,5 +1,4 @@
 cmake_minimum_required(VERSION 3.22)
-# Beyond the kernels, -O3 doubles the time of a build and gains nothing.
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG" CACHE STRING "Flags of a release build")
 project(blemo LANGUAGES CXX)
 
@@ -53,6 +52,7 @@ function(compile_together target unit)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
 endfunction()
 
+set(gcc_release "$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>")
 add_library(blemo_options INTERFACE)
 target_include_directories(blemo_options INTERFACE cpp)
 # Without contraction every instruction set rounds alike. The other two flags let loops with
@@ -62,21 +62,40 @@ target_compile_options(blemo_options INTERFACE
 # GCC takes the files of a unit for headers, and then objects to local types in coroutines.
 target_compile_options(blemo_options INTERFACE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
+# The longest job comes first, so that no core waits for it at the end.
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  target_link_libraries(_core PRIVATE blemo)
+  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
+  install(TARGETS _core DESTINATION blemo)
+endif()
+
 add_library(blemo_kernels OBJECT)
-compile_together(blemo_kernels kernels core search/surrogate testproblems)
+compile_together(blemo_kernels kernels core testproblems)
+set(gaussian_process ${PROJECT_SOURCE_DIR}/cpp/search/surrogate/gaussian_process.cpp)
+target_sources(blemo_kernels PRIVATE ${gaussian_process})
+set_source_files_properties(${gaussian_process} PROPERTIES UNITY_GROUP kernels)
 target_link_libraries(blemo_kernels PRIVATE blemo_options)
 target_compile_options(blemo_kernels PRIVATE $<$<CONFIG:Release>:-O3>)
 # These kernels' loops are so short that counting their steps takes a tenth of the instructions.
 # Their long chains of dependent steps also gain from scheduling before registers are given out.
 set(short_loops -funroll-loops --param=max-unroll-times=4 -fschedule-insns -fsched-pressure)
 set_source_files_properties(cpp/core/variation.cpp PROPERTIES
-  COMPILE_OPTIONS "$<$<AND:$<CXX_COMPILER_ID:GNU>,$<CONFIG:Release>>:${short_loops}>")
+  COMPILE_OPTIONS "$<${gcc_release}:${short_loops}>")
 
-add_library(blemo STATIC $<TARGET_OBJECTS:blemo_kernels>)
+add_library(blemo OBJECT)
+target_sources(blemo INTERFACE $<TARGET_OBJECTS:blemo_kernels>)
 compile_together(blemo local model runtime function local)
 compile_together(blemo follower scaling follower)
 compile_together(blemo search bilevel search)
-set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# Beyond the kernels, the rest of GCC's -O2 gains 6% of a run, and takes a third longer to compile.
+set(quick_passes -O1 -fstrict-aliasing -foptimize-sibling-calls -finline-small-functions -ftree-vectorize)
+target_compile_options(blemo PRIVATE "$<${gcc_release}:${quick_passes}>")
+set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "$<${gcc_release}:-O2>")  # Eigen needs its inlining.
 target_link_libraries(blemo PUBLIC blemo_options PRIVATE Eigen3::Eigen)
 target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
@@ -96,16 +115,6 @@ if(BLEMO_SANITIZE)
   target_compile_options(blemo_kernels PRIVATE -O1)
   # This file only calls Eigen, which takes a minute to instrument.
   set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
-endif()
-
-if(SKBUILD)
-  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-  find_package(pybind11 CONFIG REQUIRED)
-  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
-  target_link_libraries(_core PRIVATE blemo)
-  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
-  install(TARGETS _core DESTINATION blemo)
 endif()
 
 if(BLEMO_BENCHMARKS)
