@@ -32,12 +32,14 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - start.md
   - Stating a problem:
       - modelling.md
       - followers.md
       - algebra.md
       - own-solver.md
       - several-followers.md
+      - ties.md
       - pessimism.md
       - large-leaders.md
       - worst-cases.md
