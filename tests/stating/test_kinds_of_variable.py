@@ -74,8 +74,8 @@ def test_exports_show_texts_and_are_read_back(result, workdir):
         mixed(), Hybrid(population_size=4, max_generations=1), seed=2, initial="front.csv"
     )
     assert again.F[0, 0] <= result.F[0, 0] + 1e-12
-    labels = result.plot("plot.png", kind="variables").axes[0].get_xticklabels()
-    assert "metal: =alloy" in [label.get_text() for label in labels]
+    texts = [text.get_text() for text in result.plot("plot.png", kind="variables").axes[0].texts]
+    assert texts[texts.index("metal") + 1] == "=alloy"
 
 
 def test_the_reader_takes_texts_as_people_type_them(workdir):
