@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST_PAGES = "README.md", "tutorial.md"
 
 
 def blocks(page):
@@ -16,7 +17,14 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if {"python", "toml"} & dict(blocks(p)).keys()], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(
+            page, id=page.name, marks=[] if page.name in FIRST_PAGES else pytest.mark.thorough
+        )
+        for page in PAGES
+        if {"python", "toml"} & dict(blocks(page)).keys()
+    ],
 )
 def test_the_code_runs(page, workdir):
     for _, text in blocks(page):

@@ -17,12 +17,13 @@ inline Vector even_strides(std::size_t dimensions) {
     for (int i = 0; i < 40; ++i) root = std::pow(1 + root, 1 / static_cast<double>(count + 1));
     return root;
   };
-  static const std::array<double, 32> kRoots = [] {
+  static const std::array<double, 32> known_roots = [] {
     std::array<double, 32> roots{};
     for (std::size_t count = 0; count < roots.size(); ++count) roots[count] = kRootFor(count);
     return roots;
   }();
-  const double root = dimensions < kRoots.size() ? kRoots[dimensions] : kRootFor(dimensions);
+  const double root =
+      dimensions < known_roots.size() ? known_roots[dimensions] : kRootFor(dimensions);
   Vector strides;
   for (std::size_t j = 1; j <= dimensions; ++j)
     strides.push_back(std::pow(root, -static_cast<double>(j)));

@@ -201,7 +201,8 @@ struct LaneRanker::Pass {
         std::swap(at(places[i].first, lane), at(places[i - 1].first, lane));
         std::swap(at(places[i].second, lane), at(places[i - 1].second, lane));
         std::swap(order[i][lane], order[i - 1][lane]);
-      } while (--i > 0 && is_inverted(i));
+        --i;
+      } while (i > 0 && is_inverted(i));
     }
   }
 

@@ -123,7 +123,7 @@ class Pooled : PooledBytes {
 
   void push_back(T value) {
     make_room(size_ + 1);
-    new (data() + size_++) T(value);
+    new (static_cast<void*>(data() + size_++)) T(value);
   }
   template <class... Arguments>
   T& emplace_back(Arguments&&... arguments) {

@@ -90,9 +90,10 @@ def test_a_time_limit_leaves_a_response_and_a_bound():
     "model",
     [
         "tariff_model(Tariff(30, 0))",
-        pytest.param("knapsack_model(Interdiction(70, 1, True))", marks=pytest.mark.thorough),
+        "knapsack_model(Interdiction(70, 1, True))",
     ],
 )
+@pytest.mark.thorough
 def test_ctrl_c_leaves_the_best_row_with_its_gap(model):
     code = f"""
         import blemo, signal
@@ -117,6 +118,7 @@ def test_ctrl_c_leaves_the_best_row_with_its_gap(model):
     assert output_of(process) == "1 True Interrupted."
 
 
+@pytest.mark.thorough
 def test_without_scip_the_extra_is_named_and_hybrid_still_has_a_bound():
     code = """
         import sys, warnings, blemo

@@ -99,6 +99,7 @@ def test_compiled_code_cannot_touch_other_memory(function, error):
         minimize(tracking(lower={"objectives": function}, jit=True), BLEMO(), seed=1)
 
 
+@pytest.mark.thorough
 def test_a_compiled_model_may_write_into_its_arguments():
     def vandal(y, x):
         value = follower(y, x)

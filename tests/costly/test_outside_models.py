@@ -216,6 +216,7 @@ def test_a_call_that_hangs_is_ended_with_its_programs(workers):
     assert has_ended(int(Path("program").read_text()))
 
 
+@pytest.mark.thorough
 def test_a_stored_timeout_is_tried_again_only_under_a_longer_limit():
     def problem():
         return copying(

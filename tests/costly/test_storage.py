@@ -285,6 +285,7 @@ KILLED = """
 
 
 @pytest.mark.parametrize(("name", "call"), [("Hybrid", 5), ("Surrogate", 11)])
+@pytest.mark.thorough
 def test_after_a_kill_only_the_call_in_flight_is_made_again_and_it_is_counted(name, call):
     with start_python(KILLED, name, call) as killed:
         assert killed.wait(120) == -signal.SIGKILL

@@ -16,6 +16,7 @@ def test_the_best_polynomial_is_that_of_an_lp():
     assert result.bound is None
 
 
+@pytest.mark.thorough
 def test_a_constraint_holds_for_all_loads(workdir):
     case, options = Approximation(3, 4, stays_above=True), {"seed": 1, "max_lower_evals": 10_000}
     result = minimize(case.problem(), **options)
@@ -55,6 +56,7 @@ def test_the_lowest_peak_among_a_linear_followers_ties_is_found():
 
 
 @pytest.mark.parametrize("objectives", [5, 8])
+@pytest.mark.thorough
 def test_rows_of_many_objectives_lie_on_the_front_and_reach_all_its_ends(objectives):
     result = minimize(sphere(objectives, distances=2), Hybrid(archive_size=100), seed=1)
     assert np.quantile(np.linalg.norm(result.F, axis=1), 0.85) < 1 + 1e-3

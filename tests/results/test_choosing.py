@@ -76,6 +76,7 @@ def test_the_notebook_view_is_short_and_escapes_names():
     assert len(rows) == 12
 
 
+@pytest.mark.thorough
 def test_a_notebook_shows_a_plot_once():
     script = """
         import sys, blemo, matplotlib.pyplot as plt

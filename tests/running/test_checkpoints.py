@@ -47,6 +47,7 @@ def test_resuming_after_the_model_raised_gives_the_same_bits(algorithm, share, w
 @pytest.mark.parametrize(
     "algorithm", [Hybrid(), BLEMO(upper_generations=100)], ids=["Hybrid", "BLEMO"]
 )
+@pytest.mark.thorough
 def test_a_run_killed_at_any_moment_resumes_to_the_same_bits(algorithm, workdir):
     code = f"""
         from blemo import *

@@ -93,6 +93,7 @@ def test_it_is_compiled_once_if_it_can_be(monkeypatch):
     assert response(Level.from_cvxpy(not_dpp, xu=u, xl=x), xu=[2]).xl[0, 0] == pytest.approx(8)
 
 
+@pytest.mark.thorough
 def test_any_executor_gives_the_same_bits():
     plain = minimize(nearest(), FEW, seed=1)
     for pool in ThreadPoolExecutor(2), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")):

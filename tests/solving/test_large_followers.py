@@ -84,6 +84,7 @@ def test_sparse_constraints(gives_constraints):
     )  # Linear constraints are differenced once.
 
 
+@pytest.mark.thorough
 def test_a_curved_constraint_and_an_equality():
     follower = Level(
         lambda xu, xl: Evaluation(WISH @ xl, le=xl @ xl - 4, eq=xl.sum()),
@@ -147,6 +148,7 @@ def test_the_wrong_basin_is_refuted():
     ],
     ids=["unbounded", "infeasible", "kinked"],
 )
+@pytest.mark.thorough
 def test_no_row_is_given_without_an_optimum(follower, words):
     result = minimize(Problem(Level(distance, [(1, 2)]), follower), seed=1, max_responses=3)
     assert not result.success
@@ -162,6 +164,7 @@ def test_the_other_calling_modes(mode):
     np.testing.assert_allclose(result.xl[0], result.xu[0, 0], atol=1e-7)
 
 
+@pytest.mark.thorough
 def test_caps_executors_and_resuming(tmp_path):
     problem = Ridge(120, 1).with_jac()
     options = {"algorithm": FEW, "seed": 2}

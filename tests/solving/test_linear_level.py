@@ -144,6 +144,7 @@ def test_the_message_says_why_there_is_no_answer(parts, words, whole):
         raise AssertionError(result.message)
 
 
+@pytest.mark.thorough
 def test_the_leader_finds_the_sliver_where_the_follower_is_feasible():
     limits = {"A_ub": np.ones((4, 1)), "b_ub": lambda xu: 1e-3 - np.abs(xu - 0.3)}
     leader = Level(lambda xu, xl: xu.sum(), [(0, 1)] * 4)
@@ -190,6 +191,7 @@ def test_a_function_that_fails_makes_that_xu_infeasible():
     assert result.n_failed_evals > 0
 
 
+@pytest.mark.thorough
 def test_the_inside_of_an_efficient_face_is_reached():
     simplex = LinearLevel(np.identity(3), [(0, 1)] * 3, A_ub=-np.ones(3), b_ub=-1)
     leader = Level(lambda xu, xl: np.sum((xl - [0.3, 0.4, 0.6]) ** 2) + xu[0], [(0, 1)])

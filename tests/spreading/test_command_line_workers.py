@@ -115,6 +115,7 @@ def test_workers_may_use_every_core_under_omp_proc_bind(workdir):
     assert finish(process)[::2] == (0, "")
 
 
+@pytest.mark.thorough
 def test_a_cluster_is_sent_the_files_beside_the_model(workdir, client):
     Path("parts").mkdir()
     Path("parts/__init__.py").write_text("from parts.inner import early")

@@ -119,6 +119,7 @@ def test_a_study_spreads_its_runs_over_processes(processes):
     assert_same_run(study.results["problem", "Hybrid", 7], serial)
 
 
+@pytest.mark.thorough
 def test_an_adaptive_cluster_gets_no_actors():
     settings = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (

@@ -37,6 +37,7 @@ def test_huge_limits():
 
 
 @pytest.mark.parametrize("whole", [[0, 0, 0], [1, 0, 0], [0, 1, 0]])
+@pytest.mark.thorough
 def test_a_huge_penalty_hides_no_small_cost(whole):
     bounds = [(0, 6), (0, None), (0, None)]
     follower = LinearLevel(

@@ -109,6 +109,7 @@ def test_files_are_written_although_the_reader_has_gone(ending, tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="fork")
+@pytest.mark.thorough
 def test_highs_on_several_threads_before_and_after():
     code = """
         import multiprocessing

@@ -60,6 +60,7 @@ def route_costs(u):
         LinearLevel(route_costs, [(0, None)] * 3, A_eq=[[1, 1, 1]], b_eq=[1]),
     ],
 )
+@pytest.mark.thorough
 def test_a_toll_that_nobody_pays_may_be_anything(driver):
     result = solved(Level(lambda u, x: -u @ x[1:], [(0, None)] * 2), driver)
     assert result.F[0, 0] == pytest.approx(-5, abs=1e-5)

@@ -106,6 +106,7 @@ def one_of_two(whole=True):
 
 
 @pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.thorough
 def test_independent_followers_share_the_leaders_limit(whole):
     leader = Level(lambda u, x: u[0] - x[0] - 2 * x[2], [(0, 1)], le=lambda u, x: x[0] + x[2] - 1)
     result = minimize(Problem(leader, Independent([one_of_two(whole), one_of_two(whole)])), seed=1)

@@ -148,8 +148,8 @@ class Cutting {
     for (const Index v : range_of(0, held().xl().size())) {
       if (held().xl()[v] != answer().xl()[v]) differing.push_back(v);
     }
-    if (differing.empty() || differing.size() > CuttingTuning::kMostDiffering)
-      co_return differing.empty();
+    if (differing.empty()) co_return true;
+    if (differing.size() > CuttingTuning::kMostDiffering) co_return false;
     const Heeded heeded = co_await heeded_by_follower(job_, held().xu(), held().xl(), differing);
     for (const Index v : differing) {
       if (!std::ranges::binary_search(heeded.variables, v)) held().xl()[v] = answer().xl()[v];
