@@ -31,7 +31,9 @@ find_package(OpenMP COMPONENTS CXX)
 
 find_program(CCACHE ccache)
 if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
-  set(CMAKE_CXX_COMPILER_LAUNCHER "${CCACHE}")
+  # Without this, ccache passes over files that have a precompiled header.
+  set(CMAKE_CXX_COMPILER_LAUNCHER
+    "${CMAKE_COMMAND}" -E env CCACHE_SLOPPINESS=pch_defines,time_macros "${CCACHE}")
 endif()
 
 # Most of a first build's time goes on headers, so folders are compiled together. An editable
@@ -95,7 +97,14 @@ compile_together(blemo search bilevel search)
 set(quick_passes -O1 -fstrict-aliasing -foptimize-sibling-calls -finline-small-functions -ftree-vectorize)
 target_compile_options(blemo PRIVATE "$<${gcc_release}:${quick_passes}>")
 set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "$<${gcc_release}:-O2>")  # Eigen needs its inlining.
+  SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_OPTIONS "$<${gcc_release}:-O2>")  # Eigen needs its inlining.
+if(NOT CMAKE_UNITY_BUILD)
+  set(standard_headers algorithm array atomic chrono cmath coroutine deque functional map memory mutex
+    numeric optional ranges span string unordered_map vector)
+  list(TRANSFORM standard_headers REPLACE ".+" "<\\0>")
+  target_precompile_headers(blemo PRIVATE ${standard_headers})
+endif()
 target_link_libraries(blemo PUBLIC blemo_options PRIVATE Eigen3::Eigen)
 target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
@@ -111,7 +120,7 @@ if(BLEMO_SANITIZE)
   target_compile_options(blemo_options INTERFACE
     ${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS -DBLEMO_SANITIZE)
   target_link_options(blemo_options INTERFACE ${sanitizers})
-  target_compile_options(blemo PRIVATE -O1)
+  target_compile_options(blemo PRIVATE -Og)  # Instrumented code compiles in half the time of -O1.
   target_compile_options(blemo_kernels PRIVATE -O1)
   # This file only calls Eigen, which takes a minute to instrument.
   set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)

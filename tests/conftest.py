@@ -7,6 +7,8 @@ from hypothesis import settings
 import blemo
 
 os.environ["MPLBACKEND"] = "Agg"
+# For the workers and commands that start from here. Idle BLAS threads would spin on their cores.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
