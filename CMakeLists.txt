@@ -31,9 +31,7 @@ find_package(OpenMP COMPONENTS CXX)
 
 find_program(CCACHE ccache)
 if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
-  # Without this, ccache passes over files that have a precompiled header.
-  set(CMAKE_CXX_COMPILER_LAUNCHER
-    "${CMAKE_COMMAND}" -E env CCACHE_SLOPPINESS=pch_defines,time_macros "${CCACHE}")
+  set(CMAKE_CXX_COMPILER_LAUNCHER "${CCACHE}")
 endif()
 
 # Most of a first build's time goes on headers, so folders are compiled together. An editable
@@ -97,14 +95,7 @@ compile_together(blemo search bilevel search)
 set(quick_passes -O1 -fstrict-aliasing -foptimize-sibling-calls -finline-small-functions -ftree-vectorize)
 target_compile_options(blemo PRIVATE "$<${gcc_release}:${quick_passes}>")
 set_source_files_properties(cpp/local/linear_algebra.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
-  COMPILE_OPTIONS "$<${gcc_release}:-O2>")  # Eigen needs its inlining.
-if(NOT CMAKE_UNITY_BUILD)
-  set(standard_headers algorithm array atomic chrono cmath coroutine deque functional map memory mutex
-    numeric optional ranges span string unordered_map vector)
-  list(TRANSFORM standard_headers REPLACE ".+" "<\\0>")
-  target_precompile_headers(blemo PRIVATE ${standard_headers})
-endif()
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "$<${gcc_release}:-O2>")  # Eigen needs its inlining.
 target_link_libraries(blemo PUBLIC blemo_options PRIVATE Eigen3::Eigen)
 target_compile_definitions(blemo PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 
