@@ -54,6 +54,7 @@ def test_optima_and_fronts_agree_with_enumeration(kind, number):
 
 @settings(max_examples=16)
 @given(st.integers(0, 100_000), st.sampled_from([None, Hybrid()]), st.integers(1, 12))
+@pytest.mark.thorough
 def test_bounds_and_gaps_hold_under_any_cap(seed, algorithm, cap):
     assert small_programs.fault_of(seed, algorithm, max_responses=cap) is None
 
@@ -227,6 +228,7 @@ def test_infeasibility_is_proved(whole):
 
 @pytest.mark.parametrize("whole", [(0, 0), (1, 1)])
 @pytest.mark.parametrize("side", ["leader", "follower"])
+@pytest.mark.thorough
 def test_an_unbounded_level_gets_no_bound(side, whole):
     model = stated(
         [[POSITIVE], [POSITIVE]],

@@ -58,6 +58,7 @@ SHIFTS = np.array([0.0, 1.0])
     ],
     ids=["tuple", "array", "mixed list", "None", "NaN", "Evaluation"],
 )
+@pytest.mark.thorough
 def test_every_form_of_return_compiles(function):
     def run(**mode):
         return minimize(
@@ -67,6 +68,7 @@ def test_every_form_of_return_compiles(function):
     assert_same_run(run(), run(jit=True))
 
 
+@pytest.mark.thorough
 def test_a_function_that_does_not_compile_is_named_with_the_reason():
     def uses_a_file(y, x):
         return len(open.__name__) + x[0]

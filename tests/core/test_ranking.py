@@ -56,6 +56,7 @@ def check(values, violation, keep):
 
 @settings(max_examples=300)
 @given(populations())
+@pytest.mark.thorough
 def test_small_populations_agree_with_brute_force(population):
     check(*population)
 

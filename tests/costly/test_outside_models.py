@@ -206,6 +206,7 @@ def has_ended(pid):
 
 
 @pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.thorough
 def test_a_call_that_hangs_is_ended_with_its_programs(workers):
     with ProcessPoolExecutor(1) as pool:
         result = minimize(

@@ -345,6 +345,7 @@ FULL = """
 
 
 @pytest.mark.parametrize(("until", "kept"), [(8, 12), (99, 4)], ids=["for a while", "to the end"])
+@pytest.mark.thorough
 def test_a_full_disk_costs_neither_the_run_nor_the_file(until, kept):
     rows, *warned = run_python(FULL.format(until=until)).splitlines()
     assert rows == "12"

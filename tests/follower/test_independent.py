@@ -72,6 +72,7 @@ def test_each_is_challenged_on_its_own():
 
 
 @pytest.mark.parametrize("form", ["black box", "solve", "linear"])
+@pytest.mark.thorough
 def test_the_best_price_leaves_a_customer_just_indifferent(form):
     def customer(worth):
         if form == "linear":

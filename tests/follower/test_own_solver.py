@@ -248,6 +248,7 @@ def test_verify_tells_a_right_solver_from_a_wrong_one(size):
     assert 0.05 * excess < verify(wrong, xu, model.fit(xu + 1)) <= excess * (1 + 1e-9)
 
 
+@pytest.mark.thorough
 def test_a_hundred_thousand_variables_outlast_the_memory_of_answers(workdir):
     shape, calls = np.linspace(0, 2, 100_000), []
     problem = Problem(

@@ -70,6 +70,7 @@ CASES = {
 
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough
 def test_the_optimum_is_found(name, seed):
     upper, lower, optimum = CASES[name]
     result = minimize(Problem(upper, lower, vectorized=True), seed=seed)

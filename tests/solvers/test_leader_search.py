@@ -142,6 +142,7 @@ def test_a_leader_that_is_huge_away_from_the_responses_is_still_resolved():
     ],
     ids=["visits", "critical regions", "CMA-ES", "working region"],
 )
+@pytest.mark.thorough
 def test_what_the_leader_has_learnt_survives_a_resume(problem, tmp_path):
     options = {"algorithm": Hybrid(population_size=10, max_generations=9), "seed": 2}
     path = tmp_path / "run.ckpt"

@@ -36,6 +36,7 @@ def test_ridge_with_500_weights():
     np.testing.assert_allclose(result.xl, [model.fit(xu) for xu in result.xu], atol=1e-6)
 
 
+@pytest.mark.thorough
 def test_logistic_regression_agrees_with_scikit_learn():
     random = np.random.default_rng(1)
     rows = random.normal(size=(300, SIZE))

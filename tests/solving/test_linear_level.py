@@ -45,6 +45,7 @@ def test_the_answer_is_exact_in_every_calling_mode(mode):
 
 
 @pytest.mark.parametrize("mode", [{}, {"vectorized": True}], ids=str)
+@pytest.mark.thorough
 def test_blemo_takes_the_level(mode):
     small = BLEMO(upper_size=40, lower_size=10, upper_generations=10)
     result = minimize(threshold(**mode), small, seed=1)
@@ -114,6 +115,7 @@ def moving_everything():
     return Problem(leader, follower)
 
 
+@pytest.mark.thorough
 def test_any_executor_and_a_resume_give_the_same_bits(tmp_path):
     options = {"algorithm": Hybrid(population_size=8, max_generations=8), "seed": 3}
     plain = minimize(moving_everything(), **options)
@@ -134,6 +136,7 @@ def test_any_executor_and_a_resume_give_the_same_bits(tmp_path):
         ({"c": [-1], "A_ub": [0], "b_ub": lambda xu: xu - 0.5}, "unbounded.*infeasible at others"),
     ],
 )
+@pytest.mark.thorough
 def test_the_message_says_why_there_is_no_answer(parts, words, whole):
     follower = LinearLevel(bounds=[(0, None)], integrality=whole, **parts)
     result = minimize(

@@ -37,6 +37,7 @@ def test_any_executor_gives_the_result_of_a_serial_run(algorithm, processes, vec
 
 
 @pytest.mark.parametrize("mode", [{}, {"vectorized": True}], ids=str)
+@pytest.mark.thorough
 def test_a_followers_own_solver_is_spread_with_the_same_result(processes, client, mode):
     problem = portable(**mode)
     lower = blemo.Level(

@@ -26,6 +26,7 @@ def executor(request):
 
 
 @pytest.mark.parametrize("is_solved", [False, True], ids=["evaluations", "solves"])
+@pytest.mark.thorough
 def test_no_call_begins_after_the_deadline(executor, is_solved, tmp_path):
     log = tmp_path / "calls"
 
@@ -48,6 +49,7 @@ def test_no_call_begins_after_the_deadline(executor, is_solved, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["pool", "dask"])
+@pytest.mark.thorough
 def test_a_scripts_own_exception_comes_back_as_itself(kind, request, tmp_path):
     script = """
         import os, sys, threading, concurrent.futures, blemo, helpers

@@ -68,6 +68,7 @@ def test_an_inequality_may_be_met_by_an_infinite_margin(limits):
         ({"ge": lambda y, x: np.nan}, {}, "upper.ge[0]"),
     ],
 )
+@pytest.mark.thorough
 def test_the_function_that_always_fails_is_named(algorithm, upper, lower, culprit):
     result = minimize(tracking(upper, lower), algorithm, seed=1)
     assert not result.success

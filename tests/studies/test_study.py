@@ -91,6 +91,7 @@ def test_wrong_arguments_are_named(arguments, cause):
 
 
 @pytest.mark.parametrize("objectives", [1, 8, 32])
+@pytest.mark.thorough
 def test_any_number_of_objectives_is_measured(objectives, workdir):
     """On a line through the objectives' space, with no time limit."""
     signs = (-1.0) ** np.arange(objectives)
