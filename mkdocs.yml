@@ -57,6 +57,7 @@ nav:
       - problems.md
       - benchmarks.md
       - reproduction.md
+      - changelog.md
   - Inside:
       - method.md
       - architecture.md

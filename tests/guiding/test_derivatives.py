@@ -150,3 +150,13 @@ def test_what_jax_cannot_take_is_explained():
         problem(sum, jit=True)
     with pytest.raises(ValueError, match="'torch'"):
         problem(sum, autodiff="torch")
+
+
+def test_a_descent_may_start_where_the_leader_is_flat():
+    upper = Level(
+        lambda u, x: min(x[0] - 1, 0) ** 2,
+        [(0, 4)],
+        hypergradient=lambda u, x: 2 * min(x[0] - 1, 0),
+    )
+    result = minimize(Problem(upper, Level(None, [(0, 4)], solve=lambda u: u)), seed=1)
+    assert result.F[0, 0] == 0

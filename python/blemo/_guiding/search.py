@@ -113,7 +113,7 @@ class GuidedSearch:
             verdict = descent.is_sound(visit)
             state["checks"][0] += verdict is None
             gives_up = verdict is False or state["checks"][0] >= _MOST_CHECKS
-            state["checks"][1] = 1 if verdict else -gives_up
+            state["checks"][1] = 1 if verdict else -1 if gives_up else 0
             if not verdict:
                 self._pause()
                 return True
