@@ -10,7 +10,7 @@ from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_con
 from blemo._checks import Array
 from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
-from blemo._stating.problem import Level, Origin, require_priceable
+from blemo._stating.problem import Level, Origin, Size, require_priceable
 
 
 @dataclass(eq=False)
@@ -43,9 +43,11 @@ class _Costs:
         return self.flat(xu).reshape(self.objectives, -1)
 
 
-def keep_algebra(upper: Level, lower: Level, algebra: Algebra | str) -> None:
+def keep_algebra(
+    upper: Level, lower: Level, algebra: Algebra | str, sizes: tuple[Size, Size]
+) -> None:
     """Or the term that is outside the form. It holds only while these two levels are together."""
-    upper._origin = lower._origin = Origin(algebra)
+    upper._origin = lower._origin = Origin(algebra, sizes)
 
 
 def leader_level(columns: Columns, leader: Party) -> Level:

@@ -57,7 +57,8 @@ def problem_in(path: PathLike, aux_path: PathLike | None) -> Problem:
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    keep_algebra(upper, lower, Algebra(columns, leader, [follower]))
+    sizes = (len(leaders), len(leader.rows.low), 1), (len(own), len(follower.rows.low), 1)
+    keep_algebra(upper, lower, Algebra(columns, leader, [follower]), sizes)
     return Problem(upper, lower, vectorized=True)
 
 

@@ -17,7 +17,7 @@ from blemo._algebra.levels import follower_level, keep_algebra, leader_level
 from blemo._algebra.pyomo_expressions import evaluated_level
 from blemo._algebra.pyomo_names import name_within
 from blemo._stating.followers import Independent
-from blemo._stating.problem import Level
+from blemo._stating.problem import Level, Size
 
 _READ = pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix
 
@@ -63,8 +63,17 @@ def levels_of(model: Any, follower: Any, duals: Any) -> tuple[Level, Level]:
                 else follower_level(columns, leaders, party)
             )
     upper, lower = levels[0], levels[1] if len(levels) == 2 else Independent(levels[1:])
-    keep_algebra(upper, lower, misfits[0] if misfits else Algebra(columns, parties[0], parties[1:]))
+    algebra = misfits[0] if misfits else Algebra(columns, parties[0], parties[1:])
+    keep_algebra(upper, lower, algebra, (_size([leader]), _size(shares)))
     return upper, lower
+
+
+def _size(shares: list["_Share"]) -> Size:
+    return (
+        sum(len(share.variables) for share in shares),
+        sum(len(share.constraints) for share in shares),
+        sum(len(share.objectives) for share in shares),
+    )
 
 
 class _Share:

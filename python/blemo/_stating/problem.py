@@ -37,6 +37,7 @@ from blemo._stating.variables import (
 )
 
 ModelFunction = Callable[[Array, Array], Any]
+Size = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Origin:
     """What two levels were made from: an `Algebra`, or a text that names a term outside that."""
 
     algebra: Any
+    # The numbers of variables, constraints and objectives: the leader's, then all followers'.
+    sizes: tuple[Size, Size]
 
 
 class Level:
