@@ -20,6 +20,7 @@ _ENDINGS = {
     "broken": "Stopped by the death of a worker.",
     "told": "The front of the answers so far.",
 }
+PROVED_ENDINGS = "proved", "complete", "covered"
 _OWN_ENDINGS = "converged", "completed", "unproved"
 _UNANSWERED = "the run ended before the follower's first response was found"
 _UNCHECKED = "the run ended before any response had passed its check"
@@ -50,12 +51,17 @@ class Observations:
     withheld: int
     timeouts: int = 0  # Of solves.
     starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
-    trouble: str | None = None  # What has kept a proof from being found.
+    trouble: str | None = None  # What has kept a proof from being found, or its ray.
     unproved: int = 0  # Rows of a proved front that only a search has found.
     is_game: bool = False  # Then `infeasible` tells whether some xu had no equilibrium.
 
 
 def message_of(seen: Observations) -> str:
+    if seen.ending == "unbounded":
+        return (
+            f"Unbounded: {_LEADER} objective is unbounded; true responses bear out a ray along "
+            f"which {seen.trouble}."
+        )
     if seen.is_worst_case:
         return f"Unbounded: {_LEADER} worst case is infinitely bad; {seen.runaway} ran away."
     if seen.is_unbounded:

@@ -15,7 +15,7 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._results.result import Result
 from blemo._running.connection import Connection, on_main_thread
-from blemo._running.messages import Observations, message_of, noise_warnings
+from blemo._running.messages import PROVED_ENDINGS, Observations, message_of, noise_warnings
 from blemo._running.method import Algorithm
 from blemo._running.reporting import RESOURCES, column_counts, common_fields, in_users_terms
 from blemo._running.starts import Starts
@@ -200,7 +200,7 @@ class Run:
         unchecked, lacks_audits, withheld, is_unbounded = found.doubts()
         runaway, kept = self._runaway(found), np.arange(len(found))
         bound = gap = trouble = None
-        unproved = 0
+        unproved, is_bounded = 0, False
         if self.proof is not None:
             signs = self.connection.signs[0]
             claims = self.proof.claims(self._objectives(found))
@@ -208,8 +208,12 @@ class Run:
             kept = kept[claims.kept]
             bound = None if claims.bound is None else claims.bound * signs + 0.0
             gap, unproved = claims.gap, claims.unproved
+            is_bounded = bound is not None and bool(np.isfinite(bound).all())
+        if ending in PROVED_ENDINGS:
+            runaway = None
         # A follower's variable is far only if the leader has pulled it there, among its ties.
         is_unbounded |= runaway is not None and runaway not in variable_names(problem)[0]
+        is_unbounded &= runaway is not None and not is_bounded
         least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
         seen = Observations(
             ending=ending,
@@ -223,8 +227,10 @@ class Run:
             undecided=int(outcomes[Outcome.UNDECIDED]),
             first_undecided=self.connection.first_undecided(),
             runaway=runaway,
-            is_unbounded=is_unbounded and runaway is not None,
-            is_worst_case=problem.pessimistic and runaway in variable_names(problem)[1],
+            is_unbounded=is_unbounded or ending == "unbounded",
+            is_worst_case=is_unbounded
+            and problem.pessimistic
+            and runaway in variable_names(problem)[1],
             noise=noise,
             unchecked=unchecked,
             lacks_audits=lacks_audits,
