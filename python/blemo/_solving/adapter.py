@@ -49,13 +49,13 @@ def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver
         is_priced = form.priced is not None and form.priced.duals > 0
         return (PricingSolver if is_priced else LinearSolver)(problem.upper, form, usual_xu)
     if isinstance(problem.lower._structure, QuadraticModel):
-        from blemo._solving.quadratic import QuadraticSolver
+        from blemo._solving.quadratic_solver import QuadraticSolver, StatedQuadratic
 
-        return QuadraticSolver(problem.lower._structure, usual_xu)
-    from blemo._solving.conic.solver import ConvexSolver
+        return QuadraticSolver(StatedQuadratic(problem.lower._structure), usual_xu)
+    from blemo._solving.conic.solver import convex_solver
 
     assert isinstance(problem.lower._structure, CvxpyModel)
-    return ConvexSolver(problem.lower._structure, usual_xu)
+    return convex_solver(problem.lower._structure, usual_xu)
 
 
 def smooth_solver(

@@ -1,6 +1,7 @@
 """Convex quadratic programs: PIQP's interior point, moved onto its active set."""
 
-import time
+import functools
+from typing import Any
 
 import numpy as np
 import piqp
@@ -8,82 +9,119 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blemo._checks import Array
-from blemo._solving.linear.certificates import allowed_misses, has_ray
-from blemo._solving.linear.highs import Highs, Solution
-from blemo._solving.linear.program import (
-    LinearProgram,
-    power_of_two,
-    scale_rows,
-    stacked,
-    variable_units,
-)
-from blemo._solving.questions import Abilities, Aim, Kind, Outcome, Question, Reply
-from blemo._stating.coefficients import Matrix, QuadraticModel
+from blemo._solving.linear.certificates import allowed_misses
+from blemo._solving.linear.far_limits import has_large_limit, solve_lazily
+from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.questions import Outcome
+from blemo._stating.coefficients import Matrix
 
-_TOLERANCE = 1e-10
+TOLERANCE = 1e-10
+STATIONARY = 1e-7  # Of the terms of a slope.
 _REGULARISATION = 1e-9
 _REFINEMENTS = 8
-_STATIONARY = 1e-7  # Of the terms of a slope.
-_SAME_COST = 1e-9  # Of its terms.
-_ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
+_MOST_EXCHANGES = 8  # Of the active set, where PIQP's is not quite right.
+_ROUNDING = 1e-13
+_RESIDUE = 1e-15  # Of the largest variable: what rounding leaves of a 0.
 
 
 def solve_quadratic(program: LinearProgram, hessian: Matrix) -> Solution:
     """Adds x @ hessian @ x / 2 to the cost. What is proved meets the KKT conditions."""
-    count = len(program.cost)
-    matrix = stacked(sparse.eye_array(count, format="csr"), program.matrix)
+    solve = functools.partial(_solve, hessian=hessian)
+    return solve_lazily(program, solve) if has_large_limit(program) else solve(program)
+
+
+def _solve(program: LinearProgram, hessian: Matrix) -> Solution:
+    interior = _interior_point(program, hessian)
+    x, duals = interior.x, interior.duals
+    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+        return interior
+    # From here on, a variable's bounds are one more row.
     low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
+    values = np.append(x, program.matrix @ x)
+    ends = np.where(duals > 0, low, high)
+    is_active = (low == high) | (np.abs(duals) > np.abs(values - ends))
+    for _ in range(_MOST_EXCHANGES):
+        x, duals = _on_active_set(program, hessian, is_active, ends, x, duals)
+        values = np.append(x, program.matrix @ x)
+        terms = np.append(np.abs(x), program.row_sums(_sizes(program.matrix, x)))
+        is_broken = ~is_active & (np.maximum(low - values, values - high) > _ROUNDING * (1 + terms))
+        is_pulling = is_active & (low < high) & (np.where(ends == low, duals, -duals) < 0)
+        if not is_broken.any():
+            point = np.where(np.abs(x) > _RESIDUE * np.abs(x).max(initial=1), x, 0)
+            point = np.clip(point, program.low, program.high) + 0.0
+            found = Solution(Outcome.PROVED, point, np.where(is_pulling, 0, duals))
+            if is_optimal(program, hessian, found):
+                return found
+        # One side at a time: all changes at once can cycle.
+        changed = is_broken if is_broken.any() else is_pulling
+        if not changed.any():
+            break
+        ends = np.where(is_broken, np.clip(values, low, high), ends)
+        is_active ^= changed
+    point = np.clip(interior.x, program.low, program.high) + 0.0
+    found = Solution(Outcome.PROVED, point, interior.duals)
+    return found if is_optimal(program, hessian, found) else interior
+
+
+def _interior_point(program: LinearProgram, hessian: Matrix) -> Solution:
+    """Where PIQP ends, which is undecided until it is checked."""
+    low, high = program.row_low, program.row_high
     is_equality = low == high
     is_limit = ~is_equality & (np.isfinite(low) | np.isfinite(high))
-    equalities, limits = np.flatnonzero(is_equality), np.flatnonzero(is_limit)
     solver = piqp.SparseSolver()
     for name in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
-        setattr(solver.settings, name, _TOLERANCE)
+        setattr(solver.settings, name, TOLERANCE)
+    count, matrix = len(program.cost), program.matrix
     solver.setup(
-        sparse.csc_matrix(hessian),
+        _by_columns(*_entries(hessian), (count, count)),
         program.cost,
-        sparse.csc_matrix(matrix[equalities]),
-        low[equalities],
-        sparse.csc_matrix(matrix[limits]),
-        low[limits],
-        high[limits],
+        _by_columns(*_entries(matrix, is_equality), (is_equality.sum(), count)),
+        low[is_equality],
+        _by_columns(*_entries(matrix, is_limit), (is_limit.sum(), count)),
+        *(low[is_limit], high[is_limit], program.low, program.high),
     )
     status, found = solver.solve(), solver.result
-    x, duals = np.array(found.x), np.zeros(len(low))
-    duals[equalities], duals[limits] = -found.y, found.z_l - found.z_u
-    if np.isfinite(x).all() and np.isfinite(duals).all():
-        values = matrix @ x
-        ends = np.where(duals > 0, low, high)
-        is_active = is_equality | (np.abs(duals) > np.abs(values - ends))
-        active = np.flatnonzero(is_active)
-        moved, prices = _on_active_set(
-            program.cost, hessian, matrix[active], ends[active], x, duals[active]
-        )
-        sharp = np.zeros(len(low))
-        sharp[active] = prices
-        moved = np.where(is_active[:count], ends[:count], moved)
-        for point, own in (moved, sharp), (x, duals):
-            solution = Solution(
-                Outcome.PROVED, np.clip(point, program.low, program.high) + 0.0, own
-            )
-            if is_optimal(program, hessian, solution):
-                return solution
-    return Solution(Outcome.UNDECIDED, reason=f"PIQP ended with {status.name}")
+    prices = np.zeros(len(low))
+    prices[is_equality], prices[is_limit] = -found.y, found.z_l - found.z_u
+    duals = np.append(found.z_bl - found.z_bu, prices)
+    return Solution(Outcome.UNDECIDED, np.array(found.x), duals, f"PIQP ended with {status.name}")
 
 
 def _on_active_set(
-    cost: Array, hessian: Matrix, rows: Matrix, limits: Array, x: Array, duals: Array
+    program: LinearProgram, hessian: Matrix, is_active: Any, ends: Array, x: Array, duals: Array
 ) -> tuple[Array, Array]:
     """Regularised, since the rows may depend on one another and the optimum need not be strict."""
-    system = (
-        sparse.bmat([[hessian, rows.T], [rows, None]], format="csc") if len(limits) else hessian
+    count, matrix = len(x), program.matrix
+    is_free, is_tight = ~is_active[:count], is_active[count:]
+    x, prices = np.where(is_free, x, ends[:count]), np.where(is_tight, duals[count:], 0)
+    solve = _saddle_point_solver(
+        _entries(hessian, is_free, is_free), _entries(matrix, is_tight, is_free), is_free, is_tight
     )
-    signs = np.repeat([1.0, -1.0], [len(x), len(limits)])
-    factors = splu(sparse.csc_matrix(system + _REGULARISATION * sparse.diags_array(signs)))
-    point, wanted = np.append(x, -duals), np.append(-cost, limits)
-    for _ in range(_REFINEMENTS):
-        point += factors.solve(wanted - system @ point)
-    return point[: len(x)], -point[len(x) :]
+    free = np.count_nonzero(is_free)
+    for turn in range(_REFINEMENTS + 1):
+        slopes = program.cost + hessian @ x - _priced(matrix, prices)
+        residual = np.append(-slopes[is_free], (ends[count:] - matrix @ x)[is_tight])
+        if turn == _REFINEMENTS or not residual.any():
+            break
+        step = solve(residual)
+        x[is_free] += step[:free]
+        prices[is_tight] -= step[free:]
+    return x, np.append(np.where(is_free, 0, slopes), prices)
+
+
+def in_null_space(matrix: Matrix, is_row: Any, is_column: Any) -> Any:
+    """Marks the chosen columns that can change while the chosen rows keep their values."""
+    no_entries = np.empty(0, int), np.empty(0, int), np.empty(0)
+    solve = _saddle_point_solver(no_entries, _entries(matrix, is_row, is_column), is_column, is_row)
+    count = np.count_nonzero(is_column)
+    # Each solve keeps the part of a vector in the null space, and all but removes the rest.
+    vector = np.random.default_rng(0).uniform(1, 2, count)
+    for _ in range(2):
+        padded = np.append(vector, np.zeros(np.count_nonzero(is_row)))
+        vector = _REGULARISATION * solve(padded)[:count]
+    marks = np.zeros(len(is_column), bool)
+    marks[is_column] = np.abs(vector) > _ROUNDING
+    return marks
 
 
 def is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution) -> bool:
@@ -94,114 +132,70 @@ def is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution) -> b
         return False
     prices = solution.duals[len(x) :]
     rooms = np.where(prices > 0, values - program.row_low, program.row_high - values)
-    prices = np.where(rooms <= allowed, prices, 0)
-    slopes = program.cost + hessian @ x - matrix.T @ prices
-    terms = np.abs(program.cost) + abs(hessian) @ np.abs(x) + abs(matrix.T) @ np.abs(prices)
+    slopes, terms = reduced_costs(program, hessian, x, np.where(rooms <= allowed, prices, 0))
     rooms = np.where(slopes > 0, x - program.low, program.high - x)
-    is_level = np.abs(slopes) <= _STATIONARY * terms + _TOLERANCE * max(terms.max(), 1)
-    return bool((is_level | (rooms <= 10 * _TOLERANCE * (1 + np.abs(x)))).all())
+    is_level = np.abs(slopes) <= STATIONARY * terms + TOLERANCE * max(terms.max(), 1)
+    return bool((is_level | (rooms <= 10 * TOLERANCE * (1 + np.abs(x)))).all())
 
 
-class QuadraticSolver:
-    """Answers for a follower whose objective is a convex quadratic, under linear rows."""
+def reduced_costs(
+    program: LinearProgram, hessian: Matrix, x: Array, prices: Array
+) -> tuple[Array, Array]:
+    """The Lagrangian's slope by each variable, and the size of the terms that add up to it."""
+    matrix, count = program.matrix, len(x)
+    products = matrix.data * prices[_owners(matrix)]
+    terms: Array = np.abs(program.cost)
+    terms += np.bincount(_owners(hessian), _sizes(hessian, x), count)
+    terms += np.bincount(matrix.indices, np.abs(products), count)
+    return program.cost + hessian @ x - _priced(matrix, prices), terms
 
-    abilities = Abilities(kind=Kind.EXACT)
 
-    def __init__(self, model: QuadraticModel, usual_xu: Array) -> None:
-        self._model = model
-        low, high = model.limits_at(usual_xu)
-        limits = np.where(np.isfinite(high), high, low)
-        whole = np.zeros(model.matrix.shape[1], bool)
-        self._units = variable_units(model.matrix, limits, model.bounds, whole)
-        stretch = sparse.diags_array(self._units)
-        self._matrix = sparse.csr_array(model.matrix @ stretch)
-        self._matrix.eliminate_zeros()
-        self._row_units = scale_rows(self._matrix)
-        hessian = sparse.csr_array(stretch @ model.hessian @ stretch)
-        self._cost_unit = float(power_of_two(np.abs(hessian.data).max()))
-        self._hessian = hessian / self._cost_unit
-        # What turns the marginals of the scaled rows into the duals in xl.
-        self._price_units = model.sign * self._cost_unit / self._row_units[list(model.priced)]
+# SciPy's slicing, stacking and transposing would take most of a small program's time.
+_Entries = tuple[Any, Any, Array]  # Their rows, columns and values.
 
-    def answer(self, question: Question) -> Reply:
-        model, count = self._model, len(self._units)
-        row_low, row_high = model.limits_at(question.xu) / self._row_units
-        low, high = model.bounds / self._units
-        program = LinearProgram(
-            model.costs_at(question.xu) * self._units / self._cost_unit,
-            self._matrix,
-            row_low,
-            row_high,
-            low,
-            high,
-            np.zeros(count, bool),
-        )
-        found = solve_quadratic(program, self._hessian)
-        if found.outcome != Outcome.PROVED:
-            return self._refusal(program, found, time.monotonic() + question.seconds)
-        duals = found.duals[count:][list(model.priced)] * self._price_units
-        xl = np.append(found.x * self._units, duals)
-        if question.aim != Aim.BY_WEIGHTS and question.hint is not None:
-            is_claim = question.aim == Aim.CONFIRM_HINT
-            margin = _STATIONARY if is_claim else _ROUNDED
-            has_duals = self._has_duals(program, found, question.hint[count:], margin)
-            if is_claim and has_duals and self._ties(program, found, question.hint[:count]):
-                xl = question.hint
-            if question.aim == Aim.REFUTE_HINT and not has_duals:
-                return Reply(Outcome.UNDECIDED, reason="the duals are not the follower's")
-        value = model.sign * model.objective(question.xu, xl)
-        return Reply(Outcome.PROVED, xl[np.newaxis], np.reshape(value, (1, 1)), evaluations=1)
 
-    def _ties(self, program: LinearProgram, best: Solution, xl: Array) -> bool:
-        """Any optimum goes with the duals of any other."""
-        x = xl / self._units
-        terms = (np.abs(program.cost) + abs(self._hessian) @ np.abs(x)) @ np.abs(x)
-        loss = (program.cost + self._hessian @ (x + best.x) / 2) @ (x - best.x)
-        return loss <= _SAME_COST * terms + _TOLERANCE and is_optimal(
-            program, self._hessian, best._replace(x=x)
-        )
+def _owners(matrix: Matrix) -> Any:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
-    def _has_duals(
-        self, program: LinearProgram, best: Solution, duals: Array, margin: float
-    ) -> bool:
-        """Whether some multipliers of the binding rows have these among them."""
-        if len(duals) == 0:
-            return True
-        x, priced = best.x, list(self._model.priced)
-        values, allowed = self._matrix @ x, allowed_misses(program, x, self._row_units)
-        low = np.where(values >= program.row_high - allowed, -np.inf, 0)
-        high = np.where(values <= program.row_low + allowed, np.inf, 0)
-        given = duals / self._price_units
-        slopes = program.cost + self._hessian @ x
-        slack = margin * max(np.abs(given).max(), np.abs(slopes).max(), 1e-2)
-        low[priced] = np.maximum(low[priced], given - slack)
-        high[priced] = np.minimum(high[priced], given + slack)
-        near = 10 * _TOLERANCE * (1 + np.abs(x))
-        multipliers = LinearProgram(
-            np.zeros(len(low)),
-            sparse.csr_array(self._matrix.T),
-            np.where(x <= program.low + near, -np.inf, slopes - slack),
-            np.where(x >= program.high - near, np.inf, slopes + slack),
-            low,
-            high,
-            np.zeros(len(low), bool),
-        )
-        is_possible = bool((low <= high).all())
-        return is_possible and Highs().solve(multipliers, None, np.inf).outcome == Outcome.PROVED
 
-    def _refusal(self, program: LinearProgram, found: Solution, deadline: float) -> Reply:
-        nearest = Highs().solve(program.elastic(), None, deadline)
-        if nearest.outcome == Outcome.PROVED:
-            x = nearest.x[: len(program.cost)]
-            misses = program.misses(x)
-            if (misses > allowed_misses(program, x, self._row_units)).any():
-                return Reply(Outcome.INFEASIBLE, violation=float(misses @ self._row_units))
-            zeros = np.zeros(len(x))
-            flat = program.but(
-                matrix=stacked(program.matrix, self._hessian),
-                row_low=np.append(program.row_low, zeros),
-                row_high=np.append(program.row_high, zeros),
-            )
-            if has_ray(flat, Highs(), deadline):
-                return Reply(Outcome.UNBOUNDED)
-        return Reply(Outcome.UNDECIDED, reason=found.reason)
+def _sizes(matrix: Matrix, x: Array) -> Array:
+    return np.asarray(np.abs(matrix.data * x[matrix.indices]))
+
+
+def _priced(matrix: Matrix, prices: Array) -> Array:
+    """prices @ matrix."""
+    products = matrix.data * prices[_owners(matrix)]
+    return np.asarray(np.bincount(matrix.indices, products, matrix.shape[1]), float)
+
+
+def _entries(matrix: Matrix, is_row: Any = None, is_column: Any = None) -> _Entries:
+    """Of the chosen rows and columns, which are numbered anew."""
+    places, is_kept = [_owners(matrix), matrix.indices], np.ones(matrix.nnz, bool)
+    for axis, is_chosen in enumerate((is_row, is_column)):
+        if is_chosen is not None:
+            is_kept &= is_chosen[places[axis]]
+            places[axis] = (np.cumsum(is_chosen) - 1)[places[axis]]
+    return places[0][is_kept], places[1][is_kept], matrix.data[is_kept]
+
+
+def _by_columns(rows: Any, columns: Any, values: Array, shape: tuple[Any, Any]) -> Any:
+    order = np.lexsort((rows, columns))
+    firsts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
+    return sparse.csc_matrix((values[order], rows[order], firsts), shape)
+
+
+def _saddle_point_solver(corner: _Entries, border: _Entries, is_column: Any, is_row: Any) -> Any:
+    """For [[corner + e, border.T], [border, -e]], with a slight e on the diagonal."""
+    count, rows = np.count_nonzero(is_column), np.count_nonzero(is_row)
+    if count + rows == 0:
+        return np.copy
+    diagonal = np.arange(count + rows)
+    system = _by_columns(
+        np.concatenate([corner[0], border[0] + count, border[1], diagonal]),
+        np.concatenate([corner[1], border[1], border[0] + count, diagonal]),
+        np.concatenate(
+            [corner[2], border[2], border[2], np.where(diagonal < count, 1, -1) * _REGULARISATION]
+        ),
+        (count + rows, count + rows),
+    )
+    return splu(system).solve

@@ -63,6 +63,7 @@ class Reply:
     ties: Any = None
     reason: str = ""  # Why it is undecided.
     marginals: Array | None = None  # An LP's, of its rows.
+    point: Array | None = None  # All of an LP's variables, of which xl may show only some.
 
 
 class Abilities(NamedTuple):

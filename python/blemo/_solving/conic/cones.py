@@ -22,6 +22,8 @@ _LEAST_TERMS = 1e-2
 _FAR = 1e6
 # Condensing squares a condition number, so its answer must be as exact as Clarabel's mostly are.
 _PROVED_CONDENSED = 1e-11
+# With less room and less price than this in a row, an interior point ends well short of it.
+_DEGENERATE = 1e-4
 # A deadline cannot end PIQP, so it gets only what it solves in a moment.
 _MOST_CONDENSED_ENTRIES, _MOST_CONDENSED_VARIABLES = 50_000, 2000
 
@@ -31,6 +33,7 @@ class Finding(NamedTuple):
     x: Array | None = None  # Also where it is undecided, as a guide to the variables' sizes.
     reason: str = ""
     duals: Array | None = None  # Of the rows, if it is solved.
+    is_sharp: bool = False  # Each inequality clearly has either room or a price.
 
 
 def units_of(program: ConeProgram, sizes: Array | None = None) -> Units:
@@ -75,8 +78,10 @@ def solve(
     if near.A is not scaled.A and found.outcome != Outcome.INFEASIBLE:
         is_met = found.x is not None and (scaled.A @ found.x <= scaled.b)[is_far].all()
         found = found if is_met else _by_clarabel(scaled, options)
-    if found.duals is not None:
-        found = found._replace(duals=found.duals * size / units.rows)
+    if found.duals is not None and found.x is not None:
+        margins = np.maximum(found.duals, scaled.b - scaled.A @ found.x)[dims.zero :]
+        is_sharp = bool(margins.min(initial=1) > _DEGENERATE)
+        found = found._replace(duals=found.duals * size / units.rows, is_sharp=is_sharp)
     return found if found.x is None else found._replace(x=found.x * units.columns)
 
 

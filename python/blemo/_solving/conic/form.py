@@ -9,8 +9,8 @@ from scipy import sparse
 
 from blemo._checks import MAX_BOUND, Array
 from blemo._solving.conic.parameter_map import ParameterMap, checked_map, data_of
-from blemo._solving.linear.faces import irregular
-from blemo._stating.coefficients import Coefficients, Priced
+from blemo._solving.linear.program import LinearProgram, irregular
+from blemo._stating.coefficients import Coefficients, Matrix, Priced
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel, like_parameter, shaped
 from blemo._stating.cvxpy_trees import bottom_up, rebuilt
 
@@ -206,5 +206,39 @@ class CvxpyForm:
         return name not in self._fixed
 
     def values(self, xu: Array, xl: Array) -> Array:
-        values = np.reshape([self._model.objective(xu, row) for row in xl], (-1, 1))
-        return -values if self._model.maximize else values
+        return _values(self._model, xu, xl)
+
+
+class CvxpyQuadratic:
+    """A follower whose only cones are equalities and inequalities, as a `QuadraticForm`."""
+
+    price_sign = -1.0  # A dual value is minus a marginal.
+
+    def __init__(self, model: CvxpyModel, compiled: Compiled, usual: ConeProgram) -> None:
+        self._model, self._compiled, self._bounds = model, compiled, np.transpose(model.bounds)
+        self.shown, self.priced = usual.shown, usual.priced
+        self._last: list[tuple[Any, Any]] = [(None, None)] * 2  # A and P: as given, and by rows.
+
+    def at(self, xu: Array) -> tuple[LinearProgram, Matrix] | None:
+        program = self._compiled.at(xu)
+        if program is None or not (program.b > -MAX_BOUND).all():
+            return None
+        last = self._last = [
+            (given, own if given is before else sparse.csr_array(given))
+            for given, (before, own) in zip((program.A, program.P), self._last, strict=True)
+        ]
+        count, is_equality = len(program.c), np.arange(len(program.b)) < program.dims.zero
+        low, high = np.repeat([[-np.inf], [np.inf]], count, axis=1)
+        low[self.shown], high[self.shown] = self._bounds
+        row_low = np.where(is_equality, program.b, -np.inf)
+        whole = np.zeros(count, bool)
+        linear = LinearProgram(program.c, last[0][1], row_low, program.b, low, high, whole)
+        return linear, last[1][1]
+
+    def values(self, xu: Array, xl: Array) -> Array:
+        return _values(self._model, xu, xl)
+
+
+def _values(model: CvxpyModel, xu: Array, xl: Array) -> Array:
+    values = np.reshape([model.objective(xu, row) for row in xl], (-1, 1))
+    return -values if model.maximize else values

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from blemo._checks import Array
-from blemo._solving.linear.faces import irregular
+from blemo._solving.linear.program import irregular
 from blemo._stating.cvxpy_model import shaped
 
 Data = tuple[Any, Array, Any, Array]  # P, c, A and b.

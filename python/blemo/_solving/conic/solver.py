@@ -11,10 +11,11 @@ import numpy as np
 from blemo._checks import Array
 from blemo._solving.conic import cones
 from blemo._solving.conic.cones import Finding
-from blemo._solving.conic.form import Compiled, ConeProgram
+from blemo._solving.conic.form import Compiled, ConeProgram, CvxpyQuadratic
 from blemo._solving.conic.matrices import Scaling
 from blemo._solving.equilibration import Units
-from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply
+from blemo._solving.quadratic_solver import QuadraticSolver
+from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply, Solver
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel
 
 # An answer is only as good as the root of its gap, so Clarabel is first asked for far more than
@@ -30,6 +31,23 @@ _ROUNDING = 1e-13
 _LATITUDE = 1e-7
 _SHAKE = 1e-5
 _MISJUDGED = 1e3  # Times its unit, for a variable's size. Residuals then say too little.
+_MOST_FACTORED_ENTRIES = 5000  # Of a QP whose active set is found. No deadline can end that.
+
+
+def convex_solver(model: CvxpyModel, usual_xu: Array) -> Solver:
+    """A QP's ties need its active set. Without ties, the cone solvers are several times quicker."""
+    has_integers = any(model.integrality)
+    compiled = Compiled(model, with_bounds=True, with_integers=has_integers)
+    usual, exact = None if has_integers else compiled.at(usual_xu), None
+    if (
+        usual is not None
+        and usual.dims.zero + usual.dims.nonneg == len(usual.b)
+        and (model.priced or usual.A.nnz + usual.P.nnz <= _MOST_FACTORED_ENTRIES)
+    ):
+        exact = QuadraticSolver(CvxpyQuadratic(model, compiled, usual), usual_xu)
+        if model.priced or exact.may_tie:
+            return exact
+    return ConvexSolver(model, compiled, usual, exact)
 
 
 class ConvexSolver:
@@ -37,18 +55,20 @@ class ConvexSolver:
 
     abilities = Abilities(kind=Kind.EXACT)
 
-    def __init__(self, model: CvxpyModel, usual_xu: Array) -> None:
-        self._model = model
+    def __init__(
+        self, model: CvxpyModel, compiled: Compiled, usual: ConeProgram | None, exact: Solver | None
+    ) -> None:
+        """`exact` takes over where nothing is proved, or where the optimum is degenerate."""
+        self._model, self._exact = model, exact
         self._sign = -1.0 if model.maximize else 1.0
         self._bounds = np.array(model.bounds).T
         self._whole = np.array(model.integrality)
-        self._compiled = Compiled(model, with_bounds=True, with_integers=bool(self._whole.any()))
-        usual = None if self._whole.any() else self._compiled.at(usual_xu)
+        self._compiled = compiled
         self._scaling = usual and Scaling(cones.units_of(usual))
 
     def answer(self, question: Question) -> Reply:
         deadline = time.monotonic() + question.seconds
-        best = Reply(Outcome.UNDECIDED, evaluations=1)
+        best, is_sharp = Reply(Outcome.UNDECIDED, evaluations=1), False
         try:
             for found, sizes in self._attempts(question.xu, deadline):
                 if found.x is None and found.outcome != Outcome.UNDECIDED:
@@ -56,10 +76,14 @@ class ConvexSolver:
                 reply = self._checked(question.xu, found, sizes)
                 best = reply if reply.outcome == Outcome.PROVED or best.xl is None else best
                 if best.outcome == Outcome.PROVED:
+                    is_sharp = found.is_sharp
                     break
         except Exception as error:
             error.add_note(f"blemo: raised by CVXPY at xu={question.xu.tolist()}")
             raise
+        if not is_sharp and self._exact is not None:
+            other = self._exact.answer(question._replace(wants_ties=False))
+            return best if other.outcome == Outcome.UNDECIDED else other
         return best
 
     def _attempts(self, xu: Array, deadline: float) -> Iterator[tuple[Finding, Array]]:

@@ -5,8 +5,8 @@ no choice of units can hide one.
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.highs import TOLERANCE, Highs, Solution
-from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.highs import TOLERANCE, Highs
+from blemo._solving.linear.program import LinearProgram, Solution
 from blemo._solving.questions import Outcome
 
 _SHARE_OF_TERMS = 1e-8
@@ -45,17 +45,7 @@ def flaw_of(program: LinearProgram, solution: Solution, row_units: Array) -> str
 
 def has_ray(program: LinearProgram, highs: Highs, deadline: float) -> bool:
     """Whether the cost falls without end along some direction that no limit stops."""
-
-    def ends(limits: Array, otherwise: float) -> Array:
-        return np.where(np.isfinite(limits), 0, otherwise)
-
-    cone = program.but(
-        row_low=ends(program.row_low, -np.inf),
-        row_high=ends(program.row_high, np.inf),
-        low=ends(program.low, -1),
-        high=ends(program.high, 1),
-        whole=np.zeros_like(program.whole),
-    )
+    cone = program.recession_cone()
     found = highs.solve(cone, None, deadline)
     if found.outcome != Outcome.PROVED:
         return False

@@ -1,5 +1,6 @@
 """Answers with duals. Any optimal answer goes with any optimal duals, so their ties multiply."""
 
+import copy
 import dataclasses
 import time
 from typing import Any
@@ -17,6 +18,7 @@ from blemo._stating.coefficients import Coefficients, Priced
 from blemo._stating.problem import Level
 
 _ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
+_REACH = 2.0**10  # Times the size of a variable.
 
 
 class DualForm:
@@ -26,16 +28,18 @@ class DualForm:
 
     priced: Priced | None = None
 
-    def __init__(self, primal: LinearForm, usual: Coefficients) -> None:
+    def __init__(self, primal: LinearForm, usual: Coefficients, units: Array) -> None:
         assert primal.priced is not None
         self._primal = primal
         low, high = primal.bounds
         self._is_free = np.isinf(low) & np.isinf(high)
         # Each variable is measured from one finite bound, and its reduced cost has that one's sign.
-        self._base = np.where(np.isfinite(low), low, np.where(self._is_free, 0, high))
         self._side = np.where(np.isfinite(low), 1.0, -1.0)
         self._boxed = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
-        self._widths = (high - low)[self._boxed]
+        self._units = units
+        sizes = abs(usual.A_ub) @ units
+        self._row_sizes = np.where(sizes > 0, sizes, 1)
+        self._optimum = np.clip(0, low, high)
 
         sums = sparse.csr_array(primal.priced.sums)
         rows = sums.shape[1]
@@ -51,23 +55,33 @@ class DualForm:
         inequalities = np.arange(len(usual.b_ub))
         self.bounds[(self._signs[inequalities] > 0).astype(int), inequalities] = 0
         self.bounds[0, rows : rows + len(self._boxed)] = 0
-        self._matrices: tuple[Any, ...] | None = None
+        self._matrices = self._transposed(usual)
+
+    def around(self, optimum: Array) -> "DualForm":
+        """A limit that this optimum leaves slack has no price, however far away it is. So the far
+        ones are drawn in, or their costs would round the others away.
+        """
+        form = copy.copy(self)
+        form._optimum = optimum
+        return form
 
     def at(self, xu: Array) -> Coefficients | None:
         parts = self._primal.at(xu)
         if parts is None:
             return None
-        if self._matrices is None or self.varies("A_ub"):
-            self._matrices = self._transposed(parts)
-        rows, inequalities, equalities = self._matrices
-        limits, costs = np.append(parts.b_ub, parts.b_eq), parts.c[0]
-        room = limits - rows @ self._base
-        if not (is_limited := np.isfinite(room)).all():  # A row without a limit has no price.
-            ample = 2 * np.abs(room[is_limited]).max(initial=1) + abs(rows) @ self._reach()
-            room = np.where(is_limited, room, ample)
+        matrices = self._transposed(parts) if self.varies("A_ub") else self._matrices
+        rows, inequalities, equalities = matrices
+        x, costs = self._optimum, parts.c[0]
+        reach = _REACH * np.maximum(np.abs(x), self._units)
+        low, high = self._primal.bounds
+        low, high = np.maximum(low, x - reach), np.minimum(high, x + reach)
+        base = np.where(self._is_free, 0, np.where(self._side > 0, low, high))
+        values = parts.A_ub @ x
+        limits = np.minimum(parts.b_ub, values + _REACH * (np.abs(values) + self._row_sizes))
+        room = np.append(limits, parts.b_eq) - rows @ base
         extra = np.zeros(self._sums.shape[0])
         return Coefficients(
-            np.concatenate([-room * self._signs, self._widths, extra])[np.newaxis],
+            np.concatenate([-room * self._signs, (high - low)[self._boxed], extra])[np.newaxis],
             inequalities,
             (self._side * costs)[~self._is_free],
             equalities,
@@ -82,15 +96,10 @@ class DualForm:
         prices = np.maximum(-reduced[self._boxed], 0)
         return np.concatenate([marginals * self._signs, prices, self._sums @ marginals])
 
-    def _reach(self) -> Array:
-        """How far each variable may be taken to move, for a limit that stands for none."""
-        low, high = self._primal.bounds
-        return np.asarray(np.minimum(high - low, 1e9))
-
     def _transposed(self, parts: Coefficients) -> tuple[Any, ...]:
         rows = stacked(parts.A_ub, parts.A_eq)
         columns = sparse.csr_array((sparse.diags_array(self._signs) @ rows).T)
-        variables, sums = len(self._base), self._sums.shape[0]
+        variables, sums = len(self._side), self._sums.shape[0]
         boxed = -sparse.eye_array(variables, format="csr")[:, self._boxed]
         signed = sparse.diags_array(self._side) @ columns
         wide = sparse.hstack([signed, boxed, sparse.csr_array((variables, sums))], format="csr")
@@ -121,7 +130,7 @@ class PricingSolver:
         self._primal = LinearSolver(leader, form, usual_xu)
         usual = form.at(usual_xu)
         assert usual is not None
-        self._form = DualForm(form, usual)
+        self._form = DualForm(form, usual, self._primal.units)
         self._dual = LinearSolver(leader, self._form, usual_xu)
         self._own = slice(len(form.shown))
         self._duals = slice(len(form.shown), None)
@@ -139,9 +148,11 @@ class PricingSolver:
         primal = self._primal.answer(question._replace(start=start, hint=hint))
         if primal.xl is None:
             return primal
+        assert primal.point is not None
+        solver = self._dual.with_costs_of(self._form.around(primal.point))
         if question.aim == Aim.REFUTE_HINT:
-            return self._with_duality_gap(question, primal, deadline)
-        dual = self._dual.answer(
+            return self._with_duality_gap(solver, question, primal, deadline)
+        dual = solver.answer(
             question._replace(start=None, seconds=deadline - time.monotonic()),
             None if primal.marginals is None else self._form.point(question.xu, primal.marginals),
         )
@@ -156,7 +167,9 @@ class PricingSolver:
         ]
         return dataclasses.replace(primal, xl=xl, ties=joined_ties(tied, xl[0]) if tied else None)
 
-    def _with_duality_gap(self, question: Question, primal: Reply, deadline: float) -> Reply:
+    def _with_duality_gap(
+        self, dual: LinearSolver, question: Question, primal: Reply, deadline: float
+    ) -> Reply:
         """Its f is the bound that the hint's duals prove, which is the optimum only if they are."""
         assert question.hint is not None
         assert primal.xl is not None
@@ -164,8 +177,7 @@ class PricingSolver:
         duals = question.hint[self._duals]
         margin = _ROUNDED * np.abs(duals).max(initial=0)
         best, near = (
-            self._dual.least_cost(question.xu, duals - m, duals + m, deadline)
-            for m in (np.inf, margin)
+            dual.least_cost(question.xu, duals - m, duals + m, deadline) for m in (np.inf, margin)
         )
         xl = np.hstack([primal.xl, np.tile(duals, (len(primal.xl), 1))])
         if best is None or near is None:

@@ -1,6 +1,5 @@
 """The set of a linear follower's equally good answers."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +8,17 @@ from scipy import sparse
 
 from blemo._checks import Array
 from blemo._solving.linear.certificates import allowed_misses
-from blemo._solving.linear.highs import TOLERANCE, Highs, Solution
-from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.highs import TOLERANCE, Highs
+from blemo._solving.linear.program import LinearProgram, Solution, irregular
 from blemo._solving.questions import Outcome
 
 # What is left of terms that cancel.
 _ROUNDING = 1e-12
 _SAME_COST = 1e-8  # Of its terms.
+_LARGE_COST = 1e5
 _MOST_LISTED_BITS = 12
 _PASSES = 3
 _HAIR = 1e-6  # Of a whole step.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -121,20 +120,17 @@ def _implied_bounds(program: LinearProgram) -> tuple[Array, Array]:
     return low + 0.0, high
 
 
-@functools.lru_cache(256)
-def irregular(count: int, turn: int = 1) -> Array:
-    """Fixed numbers between 0 and 1, no sum of which cancels another."""
-    return np.asarray(np.sqrt(_GOLDEN_RATIO + 7 * np.arange(1, count + 1)) * (97 * turn + 0.3) % 1)
-
-
 def optimal_face(highs: Highs, program: LinearProgram, solution: Solution) -> Face | None:
     """None if the answer is the only one. `highs` has just solved the program."""
     x, variables = solution.x, len(solution.x)
     is_free = program.low < program.high
     if len(solution.duals) == 0:  # A MILP has no duals to tell.
         terms = np.abs(program.cost) @ np.abs(x)
-        limit = program.cost @ x + _ROUNDING * terms
-        return _restricted(program.with_rows(program.cost[np.newaxis], -np.inf, limit), is_free, x)
+        # The leader would spend any slack on real variables, and so leave residue in the answer.
+        # HiGHS's own tolerance covers the rounding of all but large costs.
+        slack = _ROUNDING * terms if program.whole.all() or terms > _LARGE_COST else 0
+        limit = program.cost @ x + slack
+        return restricted(program.with_rows(program.cost[np.newaxis], -np.inf, limit), is_free, x)
 
     # By complementary slackness, whatever has a price stays where it is.
     sizes = np.abs(solution.duals)
@@ -158,10 +154,10 @@ def optimal_face(highs: Highs, program: LinearProgram, solution: Solution) -> Fa
         row_low=np.where(is_slack, program.row_low, values),
         row_high=np.where(is_slack, program.row_high, values),
     )
-    return _restricted(tight, is_tied[:variables] & is_free, x)
+    return restricted(tight, is_tied[:variables] & is_free, x)
 
 
-def _restricted(program: LinearProgram, is_moving: Any, x: Array) -> Face | None:
+def restricted(program: LinearProgram, is_moving: Any, x: Array) -> Face | None:
     moving = np.flatnonzero(is_moving)
     if len(moving) == 0:
         return None
@@ -172,7 +168,7 @@ def _restricted(program: LinearProgram, is_moving: Any, x: Array) -> Face | None
     columns = (np.cumsum(is_moving) - 1)[matrix.indices[is_kept]]
     parts = matrix.data[is_kept], columns, np.append(0, ends[rows + 1])
     held = (matrix @ np.where(is_moving, 0, x))[rows]
-    restricted = LinearProgram(
+    smaller = LinearProgram(
         program.cost[moving],
         sparse.csr_array(parts, (len(rows), len(moving))),
         program.row_low[rows] - held,
@@ -181,4 +177,4 @@ def _restricted(program: LinearProgram, is_moving: Any, x: Array) -> Face | None
         program.high[moving],
         program.whole[moving],
     )
-    return Face(restricted, moving, x)
+    return Face(smaller, moving, x)

@@ -6,15 +6,17 @@ import os
 import signal
 import threading
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.far_limits import FAR, has_large_limit, solve_lazily
+from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.linear.rays import integer_ray, solve_in_one_period
 from blemo._solving.linear.small_integer import small_integer_optimum
-from blemo._solving.questions import Outcome
+from blemo._solving.questions import Outcome, PerThread
 
 TOLERANCE = 1e-9
 # Beyond so many, passing the whole matrix is quicker than a call for each.
@@ -24,6 +26,8 @@ _MOST_UNWATCHED_ENTRIES = 50_000
 
 _RESIDUE = 1e-12  # What the leader's terms may leave of a limit of 0, once they cancel.
 _MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
+_TRIAL_NODES = 500  # For a tree that may have no end, and for a second opinion.
+_ALL_NODES = 2**31 - 1
 
 _Status = highspy.HighsModelStatus
 _CUT_SHORT = _Status.kSolutionLimit, _Status.kTimeLimit, _Status.kInterrupt
@@ -45,6 +49,9 @@ _FIRST_TRY = {
     "simplex_scale_strategy": 0,
 }
 
+# A false "infeasible" comes from presolve or from cuts. This looks for a point before either.
+_SECOND_OPINION = {"presolve": "off", "mip_heuristic_run_feasibility_jump": True}
+
 
 def _end_threads() -> None:
     """Those of the user's own solves would not survive a fork, and a child would hang on them."""
@@ -53,13 +60,6 @@ def _end_threads() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_end_threads)
-
-
-class Solution(NamedTuple):
-    outcome: Outcome
-    x: Array = np.empty(0)
-    duals: Array = np.empty(0)  # An LP's: the variables', then the rows'.
-    reason: str = ""  # Why it is undecided.
 
 
 class _Watch:
@@ -125,14 +125,28 @@ class Highs:
         if (x := small_integer_optimum(program)) is not None and _meets_rows(program, x):
             return Solution(Outcome.PROVED, x)
         self._splits_left = _MOST_SPLITS
-        return self._solve(program, start, deadline)
+        if not has_large_limit(program):
+            return self._solve(program, start, deadline)
+        if not program.whole.any():
+            return solve_lazily(program, lambda near: self._solve(near, start, deadline))
+        # HiGHS's cuts fail on large whole numbers, so those are counted from the LP's optimum.
+        origin = np.zeros(len(program.cost))
+        relaxed = self.solve(program.relaxed(), None, deadline)
+        if relaxed.outcome == Outcome.PROVED and np.abs(relaxed.x[program.whole]).max() >= FAR:
+            origin = np.round(relaxed.x)
+        self._splits_left = _MOST_SPLITS
+        found = solve_lazily(
+            program.shifted(origin), lambda near: self._solve(near, None, deadline)
+        )
+        if found.outcome != Outcome.PROVED:
+            return found
+        return found._replace(x=np.clip(found.x + origin, program.low, program.high))
 
     def best_within(
         self, program: LinearProgram, nodes: int, deadline: float
     ) -> tuple[Array | None, float]:
         """The best point that so many nodes find, and a bound on the cost. Neither is checked."""
-        self._highs.setOptionValue("mip_max_nodes", nodes)
-        status = self._run(program, None, deadline)
+        status = self._run(program, None, deadline, nodes)
         info, bound = self._highs.getInfo(), -math.inf
         if status == _Status.kOptimal or (self._has_integers and status in _CUT_SHORT):
             bound = info.mip_dual_bound if self._has_integers else info.objective_function_value
@@ -140,20 +154,31 @@ class Highs:
         return np.array(self._highs.getSolution().col_value) if is_feasible else None, bound
 
     def _solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
-        status = self._run(program, start, deadline)
+        has_integers = bool(program.whole.any())
+        if has_integers and np.isinf(program.high - program.low)[program.whole].any():
+            status = self._run(program, None, deadline, _TRIAL_NODES)
+            if status == _Status.kSolutionLimit:
+                solve = functools.partial(self._solve, start=None, deadline=deadline)
+                if (ray := integer_ray(program, solve)) is not None:
+                    return solve_in_one_period(program, ray, solve)
+                status = self._run(program, None, deadline)
+        else:
+            status = self._run(program, start, deadline)
         if status == _Status.kOptimal:
             return self._solution(program, deadline)
-        # A MILP's presolve and relaxation may each mistake one of these for the other.
-        is_open = self._has_integers and not np.isfinite(program.high - program.low).all()
-        if status == _Status.kInfeasible and not (is_open and program.cost.any()):
-            return Solution(Outcome.INFEASIBLE)
-        if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-            aimless = self._run(program.but(cost=np.zeros_like(program.cost)), None, deadline)
-            if aimless in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+        aimless = program.but(cost=np.zeros_like(program.cost))
+        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and program.cost.any():
+            outcome = self._solve(aimless, None, deadline).outcome
+            if outcome != Outcome.UNDECIDED:
+                return Solution(Outcome.UNBOUNDED if outcome == Outcome.PROVED else outcome)
+        elif status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            if not has_integers or self._options is _SECOND_OPINION:
                 return Solution(Outcome.INFEASIBLE)
-            if aimless == _Status.kOptimal and status != _Status.kInfeasible:
-                return Solution(Outcome.UNBOUNDED)
-        if not self._options or time.monotonic() > deadline:
+            other = Highs(_SECOND_OPINION)
+            if other._run(aimless, None, deadline, _TRIAL_NODES) != _Status.kOptimal:
+                return Solution(Outcome.INFEASIBLE)
+            return other.solve(program, None, deadline)
+        if self._options is not _FIRST_TRY or time.monotonic() > deadline:
             return Solution(Outcome.UNDECIDED, reason=f"HiGHS ended with {status.name}")
         self._loaded = None
         return Highs({}).solve(program, None, deadline)  # With HiGHS's own scaling and tolerances.
@@ -214,12 +239,16 @@ class Highs:
             found += [part] * (part.outcome == Outcome.PROVED)
         return min(found, key=lambda s: program.cost @ s.x, default=Solution(Outcome.INFEASIBLE))
 
-    def _run(self, program: LinearProgram, start: Array | None, deadline: float) -> Any:
+    def _run(
+        self, program: LinearProgram, start: Array | None, deadline: float, nodes: int = _ALL_NODES
+    ) -> Any:
         highs = self._highs
         if not self._load(program):
             return _Status.kModelError
         highs.clearSolver()
-        if start is not None and not self._has_integers:
+        if self._has_integers:
+            highs.setOptionValue("mip_max_nodes", nodes)
+        elif start is not None:
             guess = highspy.HighsSolution()
             guess.col_value = start.tolist()
             highs.setSolution(guess)
@@ -248,8 +277,8 @@ class Highs:
         self._loaded = None
         if old is None or old.whole is not new.whole or not self._change_entries(old, new):
             self._has_integers = bool(new.whole.any())
-            wants_presolve = self._has_integers or not self._options
-            highs.setOptionValue("presolve", "choose" if wants_presolve else "off")
+            if self._options is _FIRST_TRY:
+                highs.setOptionValue("presolve", "choose" if self._has_integers else "off")
             for name in _SUB_MIPS if self._has_integers else ():
                 highs.setOptionValue(name, len(new.cost) > _MOST_WITHOUT_SUB_MIPS)
             matrix = new.matrix
@@ -291,3 +320,16 @@ class Highs:
         for entry, row in zip(moved, np.searchsorted(now.indptr, moved, "right") - 1, strict=True):
             self._highs.changeCoeff(int(row), int(now.indices[entry]), now.data[entry])
         return True
+
+
+class Models:
+    """Each purpose has a model, since its program changes little from one xu to the next."""
+
+    def __init__(self) -> None:
+        self._thread = PerThread()
+
+    def of(self, purpose: str) -> Highs:
+        if purpose not in self._thread.kept:
+            self._thread.kept[purpose] = Highs()
+        model: Highs = self._thread.kept[purpose]
+        return model

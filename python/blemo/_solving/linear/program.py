@@ -1,13 +1,15 @@
 """A linear program, and the units in which HiGHS's absolute tolerances suit it."""
 
+import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from blemo._checks import Array
+from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
 
 # The smallest entry is scaled to 1, unless the largest would then exceed these. Scaling the largest
@@ -21,6 +23,14 @@ _SIZING_PASSES = 8
 # Limits beyond these are rounding residue, or stand for none.
 _MEANT_LIMITS = 1e-14, 1e15
 _MILD_PENALTY = 2.0**10  # Times the largest ordinary cost.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class Solution(NamedTuple):
+    outcome: Outcome
+    x: Array = np.empty(0)
+    duals: Array = np.empty(0)  # An LP's: the variables', then the rows'.
+    reason: str = ""  # Why it is undecided.
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,32 @@ class LinearProgram:
     def fixing_integers(self, x: Array) -> "LinearProgram":
         low, high = (np.where(self.whole, x, end) for end in (self.low, self.high))
         return self.but(low=low, high=high, whole=np.zeros_like(self.whole))
+
+    def relaxed(self) -> "LinearProgram":
+        return self.but(whole=np.zeros_like(self.whole))
+
+    def shifted(self, origin: Array) -> "LinearProgram":
+        """Its variables are measured from that point."""
+        values = self.matrix @ origin
+        return self.but(
+            row_low=self.row_low - values,
+            row_high=self.row_high - values,
+            low=self.low - origin,
+            high=self.high - origin,
+        )
+
+    def recession_cone(self) -> "LinearProgram":
+        """The directions that no limit stops, with entries of at most 1."""
+
+        def ends(limits: Array, otherwise: float) -> Array:
+            return np.where(np.isfinite(limits), 0.0, otherwise)
+
+        return self.relaxed().but(
+            row_low=ends(self.row_low, -np.inf),
+            row_high=ends(self.row_high, np.inf),
+            low=ends(self.low, -1),
+            high=ends(self.high, 1),
+        )
 
     def elastic(self) -> "LinearProgram":
         """Without integers, and with what each row misses by as further variables and the cost."""
@@ -163,6 +199,12 @@ def variable_units(matrix: Matrix, limits: Array, bounds: Array, whole: Any) -> 
         sizes = np.where(np.isnan(sizes), found, sizes)
     sizes = np.exp2(np.where(np.isfinite(sizes), sizes, 0))
     return power_of_two(np.where(sizes < 1, sizes, np.maximum(sizes / _LARGE_SIZE, 1)))
+
+
+@functools.lru_cache(256)
+def irregular(count: int, turn: int = 1) -> Array:
+    """Fixed numbers between 0 and 1, no sum of which cancels another."""
+    return np.asarray(np.sqrt(_GOLDEN_RATIO + 7 * np.arange(1, count + 1)) * (97 * turn + 0.3) % 1)
 
 
 def power_of_two(sizes: Any) -> Array:

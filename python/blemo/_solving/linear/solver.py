@@ -1,5 +1,6 @@
 """Answers for a linear follower."""
 
+import copy
 import time
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -9,10 +10,13 @@ import numpy as np
 from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
 from blemo._solving.linear.certificates import flaw_of, has_ray
-from blemo._solving.linear.faces import Ties, irregular, optimal_face
-from blemo._solving.linear.highs import Highs, Solution
+from blemo._solving.linear.faces import Ties, optimal_face
+from blemo._solving.linear.far_limits import NO_LIMIT, opened, sizing_limits
+from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.program import (
     LinearProgram,
+    Solution,
+    irregular,
     scale_rows,
     scaled_cost,
     stacked,
@@ -26,7 +30,6 @@ from blemo._solving.questions import (
     Aim,
     Kind,
     Outcome,
-    PerThread,
     Question,
     Reply,
 )
@@ -96,14 +99,15 @@ class LinearSolver:
                 "tried. If they work only in a small region, pass a point as initial=(xu, xl)."
             )
         self._usual_costs = np.abs(usual.c)
-        limits = np.append(usual.b_ub, usual.b_eq)
-        self._units = variable_units(
-            stacked(usual.A_ub, usual.A_eq), limits, form.bounds, form.whole
+        limits = np.append(sizing_limits(usual.A_ub, usual.b_ub, usual.b_ub > 0), usual.b_eq)
+        self._stated_bounds = opened(form.bounds)
+        self.units = variable_units(
+            stacked(usual.A_ub, usual.A_eq), limits, self._stated_bounds, form.whole
         )
-        self._bounds = tuple(form.bounds / self._units)
+        self._bounds = tuple(self._stated_bounds / self.units)
         varies = form.varies("A_ub") or form.varies("A_eq")
-        self._rows = None if varies else _scaled_rows(usual, self._units)
-        self._thread = PerThread()
+        self._rows = None if varies else _scaled_rows(usual, self.units)
+        self._models = Models()
         self._regions = Regions(self._xu_bounds, self._xu_is_whole, self._program_at, usual_xu)
         is_plain = not form.whole.any() and len(form.shown) == len(form.whole)
         self.abilities = Abilities(
@@ -141,13 +145,19 @@ class LinearSolver:
     def values(self, xu: Array, xl: Array) -> Array:
         return self._form.values(xu, xl)
 
+    def with_costs_of(self, form: LinearForm) -> "LinearSolver":
+        """For a form that differs from its own in nothing else."""
+        solver = copy.copy(self)
+        solver._form = form
+        return solver
+
     def least_cost(self, xu: Array, low: Array, high: Array, deadline: float) -> float | None:
         """Of its first objective, with xl within these bounds too. None if it is undecided."""
         parts = self._form.at(xu)
         if parts is None:
             return None
-        program, costs = self._program(parts, self._units)[0], parts.c[0] * self._units
-        shown, units = self._form.shown, self._units[self._form.shown]
+        program, costs = self._program(parts, self.units)[0], parts.c[0] * self.units
+        shown, units = self._form.shown, self.units[self._form.shown]
         least, most = program.low.copy(), program.high.copy()
         least[shown], most[shown] = (
             np.maximum(least[shown], low / units),
@@ -164,27 +174,23 @@ class LinearSolver:
     def best_in_region(
         self, xu: Array, xl: Array, leader: LinearisedLeader, deadline: float
     ) -> Array | None:
-        units = np.append(np.ones(len(xu)), self._units)[leader.entries]
+        units = np.append(np.ones(len(xu)), self.units)[leader.entries]
         leader = replace(leader, slopes=leader.slopes * units)
         highs = self.highs("region")
-        return self._regions.best_xu(xu, xl / self._units, leader, highs, deadline)
+        return self._regions.best_xu(xu, xl / self.units, leader, highs, deadline)
 
     def _program_at(self, xu: Array) -> LinearProgram | None:
         parts = self._form.at(xu)
         if parts is None:
             return None
-        return self._program(parts, self._units)[0].but(cost=parts.c[0] * self._units)
+        return self._program(parts, self.units)[0].but(cost=parts.c[0] * self.units)
 
     def highs(self, purpose: str) -> Highs:
-        """Each purpose has a model, since its program changes little from one xu to the next."""
-        if purpose not in self._thread.kept:
-            self._thread.kept[purpose] = Highs()
-        model: Highs = self._thread.kept[purpose]
-        return model
+        return self._models.of(purpose)
 
     def _units_of_attempt(self, attempt: int, parts: Coefficients) -> Array:
         if attempt != 1:
-            return self._units if attempt == 0 else np.ones(len(self._units))
+            return self.units if attempt == 0 else np.ones(len(self.units))
         limits = np.append(parts.b_ub, parts.b_eq)
         is_room = (limits > 0) & (np.arange(len(limits)) < len(parts.b_ub))
         matrix, cost = stacked(parts.A_ub, parts.A_eq), np.abs(parts.c).max(axis=0)
@@ -192,12 +198,13 @@ class LinearSolver:
 
     def _program(self, parts: Coefficients, units: Array) -> tuple[LinearProgram, Array]:
         """Without a cost; and its rows' units."""
-        is_usual = units is self._units
+        is_usual = units is self.units
         matrix, row_units = (is_usual and self._rows) or _scaled_rows(parts, units)
-        row_high = np.append(parts.b_ub, parts.b_eq) / row_units
+        limits = np.where(parts.b_ub < NO_LIMIT, parts.b_ub, np.inf)
+        row_high = np.append(limits, parts.b_eq) / row_units
         row_low = row_high.copy()
         row_low[: len(parts.b_ub)] = -np.inf
-        low, high = self._bounds if is_usual else self._form.bounds / units
+        low, high = self._bounds if is_usual else self._stated_bounds / units
         whole = self._form.whole
         return LinearProgram(
             np.zeros(len(units)), matrix, row_low, row_high, low, high, whole
@@ -279,7 +286,8 @@ class LinearSolver:
             elif best.outcome != Outcome.INFEASIBLE:  # A rounded row may lie just outside.
                 return self._refusal(instance, program, best)
         xl = np.reshape(answers, (-1, len(hint)))[:, self._form.shown]
-        return Reply(Outcome.PROVED, xl, self.values(instance.question.xu, xl))
+        point = answers[0] if answers else hint * instance.units
+        return Reply(Outcome.PROVED, xl, self.values(instance.question.xu, xl), point=point)
 
     def _optimum(
         self, purpose: str, instance: _Instance, program: LinearProgram, start: Array | None
@@ -311,6 +319,7 @@ class LinearSolver:
         xu, shown = instance.question.xu, self._form.shown
         xl = (solution.x * instance.units)[np.newaxis, shown]
         reply = Reply(Outcome.PROVED, xl, self.values(xu, xl), evaluations=1)
+        reply.point = solution.x * instance.units
         if self._form.priced is not None and len(solution.duals):
             scale = np.abs(instance.costs[0]).max() / (np.abs(program.cost).max() or 1)
             reply.marginals = solution.duals[len(solution.x) :] * scale / instance.row_units

@@ -6,9 +6,8 @@ A descent stalls at its kinks. Cutting planes (Kelley, 1960) take one for each p
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.faces import irregular
 from blemo._solving.linear.highs import Highs
-from blemo._solving.linear.program import LinearProgram, scaled_cost
+from blemo._solving.linear.program import LinearProgram, irregular, scaled_cost
 from blemo._solving.linear.tie_judge import SIDE_WEIGHT, Judge, Visit
 from blemo._solving.questions import Outcome
 

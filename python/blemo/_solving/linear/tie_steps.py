@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.faces import irregular
-from blemo._solving.linear.highs import Highs, Solution
-from blemo._solving.linear.program import LinearProgram, scaled_cost
+from blemo._solving.linear.highs import Highs
+from blemo._solving.linear.program import LinearProgram, Solution, irregular, scaled_cost
 from blemo._solving.linear.tie_cuts import cut_to_optimum
 from blemo._solving.linear.tie_descent import descend_on_face, is_small
 from blemo._solving.linear.tie_judge import SIDE_WEIGHT, Judge, Visit

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.faces import Ties, irregular
+from blemo._solving.linear.faces import Ties
 from blemo._solving.linear.highs import Highs
-from blemo._solving.linear.program import LinearProgram
+from blemo._solving.linear.program import LinearProgram, irregular
 from blemo._solving.linear.tie_judge import Judge, LeaderCounts, OutOfEvaluations, Visit
 from blemo._solving.linear.tie_steps import FaceSearch, sizes_at
 from blemo._solving.questions import Outcome
