@@ -44,6 +44,7 @@ MAX_THREADS = 1_024
 MAX_SEEDS = 10_000
 MAX_SEED = 2**64 - 1
 MAX_BOUND = 1e150
+NO_BOUND = 1e20  # Modellers and solvers write this, or more, for a missing bound.
 MAX_INTEGER = 2**53
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import blemo
 from blemo import minimize, read_problem, respond
+from blemo._algebra.aux_file import read_aux
 from blemo._cli import main
 
 pytestmark = pytest.mark.usefixtures("workdir")
@@ -98,8 +100,8 @@ def test_an_integer_bound_of_1e30_is_none():
     assert problem.lower.bounds[0] == (0, np.inf)
 
 
-def test_a_misspelt_name_in_the_bounds_is_told():
-    with pytest.warns(UserWarning, match="C stands in BOUNDS but not in COLUMNS"):
+def test_a_misspelt_name_in_the_bounds_is_an_error():
+    with pytest.raises(ValueError, match="line 22: COLUMNS has no column named 'C'"):
         read(mps=MPS.replace("UP BND B 3", "UP BND C 3"))
 
 
@@ -197,7 +199,7 @@ def test_a_fault_in_the_aux_file_is_named_with_its_line(old, new, message):
     [
         (MPS[:200], "cut off"),
         (BY_INDEX, "no MPS file"),
-        (MPS.replace("B PAIR", "B PEAR"), "not valid.*PEAR"),
+        (MPS.replace("B PAIR", "B PEAR"), "line 14: ROWS has no row named 'PEAR'"),
         (MPS.replace("UP BND B", "SC BND B"), "B is semi-continuous"),
         (MPS.replace("ENDATA", "QUADOBJ\n A A 2\nENDATA"), "quadratic"),
     ],
@@ -257,3 +259,29 @@ def test_the_size_limit_holds_after_unpacking(monkeypatch):
         read(mps=MPS + " " * 10_000, saved=SAVED["gzip"])
     with pytest.raises(ValueError, match="damaged or cut off"):
         read(saved=lambda text: gzip.compress(text.encode())[:40])
+
+
+@pytest.mark.parametrize("separator", [" ", "\n"])
+def test_a_large_aux_file_takes_a_few_times_its_size(separator):
+    aux = separator.join(["N 1 M 15000 LC 0 LO 1", *(f"LR {i}" for i in range(15_000))])
+    Path("p.aux").write_text(aux)
+    tracemalloc.start()
+    try:
+        rows = len(read_aux("p.aux").rows)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert rows == 15_000
+    assert peak < 5 * len(aux)
+
+
+def test_an_aux_file_is_refused_where_it_passes_a_limit(monkeypatch):
+    monkeypatch.setattr(blemo._checks, "MAX_SOLVED_VARIABLES", 5)
+    with pytest.raises(ValueError, match="line 6: a follower may have 5 columns"):
+        read("LC 0\n" * 100)
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="no AUX file"):
+        read("some prose\n" * 100)
+
+
+def test_each_levels_size_is_counted():
+    assert read().upper._origin.sizes == ((1, 1, 1), (2, 2, 1))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from blemo._files import solutions_csv
 from blemo._files.solutions_csv import read_columns
 
 NAMES = ["price", "größe"]
@@ -75,3 +76,10 @@ def test_any_number_is_read_exactly_with_either_decimal_mark(tmp_path, rows):
     text = "price,größe\n" + "".join(f"{a!r},{b!r}\n" for a, b in rows)
     for form in text, text.replace(",", ";").replace(".", ","):
         np.testing.assert_array_equal(read(form, tmp_path), rows)
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr(solutions_csv, "MAX_POPULATION", 2)
+    assert read(CLEAN + "\n,\nprice,größe\n", tmp_path) == VALUES
+    with pytest.raises(ValueError, match="more than the limit of 2 rows"):
+        read(CLEAN.replace("0.5", "no number") + "1,1\n", tmp_path)

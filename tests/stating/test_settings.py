@@ -10,7 +10,8 @@ from helpers import follower, tracking
 
 
 @pytest.mark.parametrize(
-    "pair", [(np.inf, None), (0, -np.inf), (0, 1e200), (np.nan, 1), (2, 1), 3, (0, 1, 2), ("0", 1)]
+    "pair",
+    [(np.inf, None), (0, -np.inf), (1e200, None), (np.nan, 1), (2, 1), 3, (0, 1, 2), ("0", 1)],
 )
 def test_a_wrong_bound_names_its_variable(pair):
     with pytest.raises(ValueError, match=r"bounds\[1\]"):

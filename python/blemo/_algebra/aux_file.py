@@ -3,10 +3,13 @@
 import math
 import re
 import warnings
+from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from blemo import _checks as checks
+from blemo._algebra.program import UNSIGNED_NUMBER
 from blemo._files.text import read_packed_text
 from blemo._files.writing import PathLike
 
@@ -24,7 +27,9 @@ _KEYS = {
     },
 }
 _SENSES = {"1": False, "MIN": False, "MINIMIZE": False, "-1": True, "MAX": True, "MAXIMIZE": True}
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(rf"[+-]?{UNSIGNED_NUMBER}")
+_WORD_OR_LINE_END = re.compile(r"\n|#[^\n]*|\S+")  # A word that begins with # begins a comment.
+_MOST_UNKNOWN_KEYS = 20
 
 
 class Word(NamedTuple):
@@ -32,11 +37,30 @@ class Word(NamedTuple):
     line: int
 
 
+class Words:
+    """A list of `Word`s that takes little more memory than their text."""
+
+    def __init__(self) -> None:
+        self._texts = bytearray()
+        self._lines = array("I")
+
+    def append(self, word: Word) -> None:
+        self._texts += f"{word.text} ".encode()
+        self._lines.append(word.line)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __iter__(self) -> Iterator[Word]:
+        for found, line in zip(re.finditer(rb"[^ ]+", self._texts), self._lines, strict=True):
+            yield Word(found[0].decode(), line)
+
+
 @dataclass
 class Aux:
     path: PathLike
-    columns: list[Word] = field(default_factory=list)
-    rows: list[Word] = field(default_factory=list)
+    columns: Words = field(default_factory=Words)
+    rows: Words = field(default_factory=Words)
     costs: list[float] = field(default_factory=list)
     maximize: bool = False
     has_sections: bool = False  # Which hold names, even if those are digits.
@@ -49,30 +73,37 @@ class Aux:
 
 
 def read_aux(path: PathLike) -> Aux:
-    text = read_packed_text(path, checks.MAX_MODEL_BYTES, "cp1252")
-    words = [
-        Word(word, number)
-        for number, line in enumerate(text.split("\n"), start=1)
-        for word in re.split(r"(?:^|\s)#", line)[0].split()
-    ]
-    if words and words[0].text.upper() in ("TIME", "STOCH"):
-        raise ValueError(f"{path} is of a stochastic problem in SMPS, which blemo does not read")
-    if words and words[0].text.upper() in ("NAME", "ROWS"):
-        raise ValueError(f"{path} is an MPS file, where an AUX file is wanted")
-    return _Reader(Aux(path), words).read()
+    return _Reader(Aux(path), read_packed_text(path, checks.MAX_MODEL_BYTES, "cp1252")).read()
+
+
+def _words_of(text: str) -> Iterator[Word]:
+    line = 1
+    for found in _WORD_OR_LINE_END.finditer(text):
+        if (word := found[0]) == "\n":
+            line += 1
+        elif word[0] != "#":
+            yield Word(word, line)
 
 
 class _Reader:
-    def __init__(self, aux: Aux, words: list[Word]) -> None:
+    def __init__(self, aux: Aux, text: str) -> None:
         self._aux = aux
-        self._words = words
-        self._place = 0
+        self._words = _words_of(text)
+        self._next = next(self._words, None)
+        self._unknown_keys = 0
         self._once: dict[str, Word] = {}  # The values of the keys that may stand once.
 
     def read(self) -> Aux:
         aux = self._aux
-        while (word := self._peek()) is not None:
-            self._place += 1
+        first = self._next.text.upper() if self._next else ""
+        if first in ("TIME", "STOCH"):
+            raise ValueError(
+                f"{aux.path} is of a stochastic problem in SMPS, which blemo does not read"
+            )
+        if first in ("NAME", "ROWS"):
+            raise ValueError(f"{aux.path} is an MPS file, where an AUX file is wanted")
+        while (word := self._next) is not None:
+            self._advance()
             key = _key_of(word)
             if key in ("N", "M", "OS", "@OBJSENSE", "IB"):
                 self._note_once("OS" if key == "@OBJSENSE" else key, word)
@@ -86,6 +117,7 @@ class _Reader:
                 self._skip_text()
             elif key is None:
                 self._skip_unknown(word)
+            self._require_within_limits(word)
         self._require_counts()
         if sense := self._once.get("OS"):
             text = re.sub(r"^\+|\.0*$", "", sense.text.upper())
@@ -96,15 +128,15 @@ class _Reader:
             aux.maximize = _SENSES[text]
         return aux
 
-    def _peek(self) -> Word | None:
-        return self._words[self._place] if self._place < len(self._words) else None
+    def _advance(self) -> None:
+        self._next = next(self._words, None)
 
     def _value(self, key: Word) -> Word:
-        word = self._peek()
+        word = self._next
         # A name may be N or M, but then it stands beside its key.
         if word is None or (word.line > key.line and _key_of(word)):
             raise self._aux.error(key, f"{key.text} has no value")
-        self._place += 1
+        self._advance()
         return word
 
     def _number(self, key: Word) -> float:
@@ -136,32 +168,48 @@ class _Reader:
         names, count = (
             (aux.columns, self._count("N")) if has_costs else (aux.rows, self._count("M"))
         )
-        while (word := self._peek()) is not None and not word.text.startswith("@"):
+        while (word := self._next) is not None and not word.text.startswith("@"):
             if len(names) == count and _key_of(word):
                 return
-            self._place += 1
+            self._advance()
             names.append(word)
             if has_costs:
                 aux.costs.append(self._number(word))
+            self._require_within_limits(word)
+
+    def _require_within_limits(self, word: Word) -> None:
+        aux = self._aux
+        columns = max(len(aux.columns), len(aux.costs), len(aux.blocking_costs))
+        if columns > checks.MAX_SOLVED_VARIABLES or len(aux.rows) > checks.MAX_SOLVED_CONSTRAINTS:
+            raise aux.error(
+                word,
+                f"a follower may have {checks.MAX_SOLVED_VARIABLES:,} columns and "
+                f"{checks.MAX_SOLVED_CONSTRAINTS:,} rows, and the file lists more",
+            )
 
     def _skip_text(self) -> None:
-        first = self._peek()
-        while first and (word := self._peek()) and word.line == first.line and first.text[0] != "@":
-            self._place += 1
+        first = self._next
+        while first and (word := self._next) and word.line == first.line and first.text[0] != "@":
+            self._advance()
 
     def _skip_unknown(self, word: Word) -> None:
         if _NUMBER.fullmatch(word.text):
             raise self._aux.error(word, f"the number {word.text} belongs to no key")
+        self._unknown_keys += 1
+        if self._unknown_keys > _MOST_UNKNOWN_KEYS:
+            raise self._aux.error(
+                word, f"this is no AUX file: it has over {_MOST_UNKNOWN_KEYS} unknown keys"
+            )
         warnings.warn(
             f"{self._aux.path}, line {word.line}: the unknown key {word.text!r:.60} is passed "
             f"over; {checks.suggestion(word.text[:60], _KEYS)}",
             stacklevel=6,
         )
-        while (other := self._peek()) is not None and other.text[0] != "@":
+        while (other := self._next) is not None and other.text[0] != "@":
             # Its value is the rest of its line, and for an @ key the lines up to the next key.
             if other.line > word.line and (word.text[0] != "@" or _key_of(other)):
                 return
-            self._place += 1
+            self._advance()
 
     def _require_counts(self) -> None:
         aux = self._aux

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_convex
-from blemo._checks import Array
+from blemo._checks import MAX_INTEGER, Array, Indices
 from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
-from blemo._stating.problem import Level, Origin, Size, require_priceable
+from blemo._stating.problem import Evaluation, Level, ModelFunction, Origin, Size, require_priceable
 
 
 @dataclass(eq=False)
@@ -41,6 +41,54 @@ class _Costs:
 
     def __call__(self, xu: Array) -> Array:
         return self.flat(xu).reshape(self.objectives, -1)
+
+
+@dataclass(eq=False)
+class _WithDualLimits:
+    """The leader's functions, with further constraints on the duals among the columns."""
+
+    objectives: ModelFunction
+    le: ModelFunction | None
+    eq: ModelFunction | None
+    dual_le: _Affine
+    dual_eq: _Affine
+    whole: Indices
+
+    def __call__(self, xu: Array, xl: Array) -> Evaluation:
+        own = self.objectives(xu, xl)
+        if not isinstance(own, Evaluation):
+            own = Evaluation(own, le=self.le and self.le(xu, xl), eq=self.eq and self.eq(xu, xl))
+        # The sine is 0 at whole numbers, and unlike a remainder it has no jump.
+        fractions = np.sin(np.pi * np.concatenate([xu, xl])[self.whole]) / np.pi
+        le, eq = (
+            np.concatenate([part for part in parts if part is not None])
+            for parts in (
+                (own.le, self.dual_le(xu, xl)),
+                (own.eq, self.dual_eq(xu, xl), fractions),
+            )
+        )
+        return Evaluation(own.objectives, le=le if len(le) else None, eq=eq if len(eq) else None)
+
+
+def limit_duals(leader: Level, bounds: Rows, whole: Indices) -> None:
+    """Adds the leader's constraints that the duals meet `bounds`, and that some are whole."""
+    if len(bounds.low) or len(whole):
+        assert leader.objectives is not None
+        functions = leader.objectives, leader.le, leader.eq
+        leader.objectives = _WithDualLimits(*functions, *_standard(bounds)[:2], whole)
+        leader.le = leader.eq = None
+
+
+def variable_settings(columns: Columns, own: slice) -> dict[str, Any]:
+    """As a `Level` takes them. Its integers have no bound beyond those that doubles can count."""
+    settings = columns.of_level(own)
+    for j, (low, high) in enumerate(settings["bounds"]):
+        if settings["integrality"][j]:
+            settings["bounds"][j] = (
+                -np.inf if low < -MAX_INTEGER else low,
+                np.inf if high > MAX_INTEGER else high,
+            )
+    return settings
 
 
 def keep_algebra(
@@ -138,7 +186,7 @@ def _of_functions(
 
 def _settings(columns: Columns, party: Party) -> dict[str, Any]:
     names = [objective.name for objective in party.objectives]
-    return columns.of_level(party.own) | {
+    return variable_settings(columns, party.own) | {
         "maximize": [objective.maximize for objective in party.objectives],
         "objective_names": names if all(names) else None,
     }

@@ -2,19 +2,25 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
+from blemo import _checks as checks
 from blemo._algebra.aux_file import Aux, Word, read_aux
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
 from blemo._algebra.levels import follower_level, keep_algebra, leader_level
-from blemo._algebra.mps_file import Program, read_program
+from blemo._algebra.lp_file import read_lp
+from blemo._algebra.mps_file import read_mps
+from blemo._algebra.program import LineError, Program
+from blemo._files.text import read_packed_text
 from blemo._files.writing import PathLike
 from blemo._stating.problem import Problem
 
 _AUX_ENDINGS = ".aux", ".txt", ".txt.1", ".aux.gz", ".txt.gz", ".mps.aux"
+_MOST_REMARKS = 3
 
 
 def problem_in(path: PathLike, aux_path: PathLike | None) -> Problem:
@@ -60,6 +66,24 @@ def problem_in(path: PathLike, aux_path: PathLike | None) -> Problem:
     sizes = (len(leaders), len(leader.rows.low), 1), (len(own), len(follower.rows.low), 1)
     keep_algebra(upper, lower, Algebra(columns, leader, [follower]), sizes)
     return Problem(upper, lower, vectorized=True)
+
+
+def read_program(path: PathLike) -> Program:
+    text = read_packed_text(path, checks.MAX_MODEL_BYTES, "cp1252")
+    suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
+    if Path(path).suffix.lower() in (".smps", ".cor", ".tim", ".sto"):
+        raise ValueError(f"{path} is of a stochastic problem in SMPS, which blemo does not read")
+    try:
+        program = read_lp(text) if ".lp" in suffixes and suffixes[-1] != ".mps" else read_mps(text)
+    except ValueError as error:
+        raise ValueError(f"{path}{',' if isinstance(error, LineError) else ':'} {error}") from None
+    for remark in program.remarks[:_MOST_REMARKS]:
+        warnings.warn(f"{path}, {remark}", stacklevel=4)
+    if program.objective.maximize:
+        warnings.warn(
+            f"{path} says that the leader maximises, and it does; MibS would minimise", stacklevel=4
+        )
+    return program
 
 
 def _aux_beside(path: Path) -> Path:
@@ -123,16 +147,15 @@ def _places(aux: Aux, program: Program) -> tuple[list[int], list[int], bool]:
     def is_index(word: Word, size: int) -> bool:
         return bool(re.fullmatch(r"[0-9]{1,15}", word.text)) and int(word.text) < size
 
-    pairs = [
-        (word, known, size)
-        for (words, known, _), size in zip(lists, sizes, strict=True)
-        for word in words
-    ]
-    indices = sum(is_index(word, size) for word, _, size in pairs)
-    names = sum(word.text in known for word, known, _ in pairs)
+    def listed() -> Iterator[tuple[Word, dict[str, int], int]]:
+        for (words, known, _), size in zip(lists, sizes, strict=True):
+            yield from ((word, known, size) for word in words)
+
+    indices = sum(is_index(word, size) for word, _, size in listed())
+    names = sum(word.text in known for word, known, _ in listed())
     are_named = aux.has_sections or names > indices
-    if not are_named and names == len(pairs):
-        for word in (word for word, known, _ in pairs if known[word.text] != int(word.text)):
+    if not are_named and names == len(aux.columns) + len(aux.rows):
+        for word in (word for word, known, _ in listed() if known[word.text] != int(word.text)):
             warnings.warn(
                 f"{aux.path}, line {word.line}: {word.text} is read as an index from 0, but is "
                 "also a name; to mean names, list them under @VARSBEGIN and @CONSTRSBEGIN",

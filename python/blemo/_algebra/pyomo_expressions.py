@@ -6,69 +6,66 @@ from typing import Any
 
 import numpy as np
 from pyomo import environ as pyo
+from pyomo.core.expr.numeric_expr import Expr_ifExpression
+from pyomo.core.expr.visitor import replace_expressions
 
-from blemo._algebra.pyomo_names import name_within
+from blemo._algebra.pyomo_statements import Statement, nodes_in, value_of, with_chosen_branches
 from blemo._checks import Array
-from blemo._stating.problem import Evaluation, Level
+from blemo._stating.problem import Evaluation
 
 _LOCK = threading.Lock()  # Pyomo keeps values in its variables.
 
 
-def evaluated_level(
-    model: Any,
-    variables: list[Any],
-    objectives: list[Any],
-    constraints: list[Any],
-    own: dict[str, Any],
-) -> Level:
-    """`variables` are those of xu, then those of its xl. It works on a copy of the model."""
-    twins: dict[int, Any] = {}
-    copy = model.clone(twins)
-    variables, objectives, constraints = (
-        [twins[id(part)] for part in parts] for parts in (variables, objectives, constraints)
-    )
-    return Level(
-        _Expressions(copy, variables, objectives, constraints),
-        maximize=[objective.sense == pyo.maximize for objective in objectives],
-        objective_names=[name_within(copy, objective) for objective in objectives],
-        **own,
-    )
+class Expressions:
+    """A level's function of (xu, xl). It holds copies, so later edits of the model do not count."""
 
-
-class _Expressions:
     def __init__(
-        self, model: Any, variables: list[Any], objectives: list[Any], constraints: list[Any]
+        self, variables: list[Any], objectives: list[Statement], constraints: list[Statement]
     ) -> None:
-        self._model = model  # Its parts live only as long.
-        self._variables = variables
-        self._objectives = objectives
-        self._le, self._eq = [], []
-        for constraint in constraints:
-            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            if low is not None and low == high:
-                self._eq.append(body - low)
+        """`variables` are those of xu, then those of its xl."""
+        self._model = pyo.ConcreteModel()  # Its variables live only as long as it does.
+        self._model.x = pyo.Var(range(len(variables)))
+        self._variables = list(self._model.x.values())
+        twins = {id(old): new for old, new in zip(variables, self._variables, strict=True)}
+        le, eq = [], []
+        for row in constraints:
+            body = _copy(row.body, twins)
+            if row.low == row.high:
+                eq.append(body - row.low)
                 continue
-            self._le += [] if high is None else [body - high]
-            self._le += [] if low is None else [low - body]
+            le += [] if row.high == math.inf else [body - row.high]
+            le += [] if row.low == -math.inf else [row.low - body]
+        self._expressions = [
+            (expression, any(isinstance(node, Expr_ifExpression) for node in nodes_in(expression)))
+            for expression in (*(_copy(goal.body, twins) for goal in objectives), *le, *eq)
+        ]
+        self._ends = np.cumsum([len(objectives), len(le)])
 
     def __call__(self, xu: Array, xl: Array) -> Evaluation:
         points = np.concatenate([xu, xl]).reshape(len(self._variables), -1).T
-        expressions = [*(objective.expr for objective in self._objectives), *self._le, *self._eq]
-        values = np.empty((len(expressions), len(points)))
+        values = np.empty((len(self._expressions), len(points)))
         with _LOCK:
             for point, column in zip(points.tolist(), values.T, strict=True):
                 for variable, value in zip(self._variables, point, strict=True):
                     variable.set_value(value, skip_validation=True)
-                column[:] = [_value(expression) for expression in expressions]
-        ends = np.cumsum([len(self._objectives), len(self._le)])
-        objectives, le, eq = np.split(values if xu.ndim == 2 else values[:, 0], ends)
+                column[:] = [_value(*expression) for expression in self._expressions]
+        objectives, le, eq = np.split(values if xu.ndim == 2 else values[:, 0], self._ends)
         return Evaluation(objectives, le=le if len(le) else None, eq=eq if len(eq) else None)
 
 
-def _value(expression: Any) -> float:
-    """NaN outside its domain. Pyomo's own `value` would log an error each time."""
+def _copy(expression: Any, twins: dict[int, Any]) -> Any:
+    """With twins in place of the variables, and numbers in place of all that is fixed."""
+    leaves = [node for node in nodes_in(expression) if not node.is_expression_type()]
+    replacements = {id(leaf): leaf() if leaf.is_fixed() else twins[id(leaf)] for leaf in leaves}
+    return replace_expressions(expression, replacements)
+
+
+def _value(expression: Any, has_branches: bool) -> float:
+    """NaN outside its domain."""
     try:
-        value = expression() if callable(expression) else expression
+        if has_branches:
+            expression = with_chosen_branches(expression, at_point=True)
+        value = value_of(expression)
     except (ArithmeticError, ValueError, TypeError):
         return math.nan
     return math.nan if isinstance(value, complex) else float(value)

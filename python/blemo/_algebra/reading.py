@@ -1,4 +1,4 @@
-"""The entry point for files. HiGHS and SciPy are imported only when one is read."""
+"""The entry point for files. SciPy is imported only when one is read."""
 
 import os
 

@@ -1,22 +1,23 @@
 """Reads solutions from a CSV file, as spreadsheets save it, and refuses to guess."""
 
 import csv
-import io
+import itertools
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from blemo._checks import Array
-from blemo._files.text import read_text
+from blemo._checks import MAX_POPULATION, Array
+from blemo._files.text import lines_of, read_text
 from blemo._files.writing import PathLike, as_spreadsheet_text
 
 Row = tuple[int, list[str]]  # With its line number.
 Texts = Mapping[str, Sequence[str]]  # By the name of a column.
 
 _DELIMITERS = ",;\t|"
+_MOST_TITLE_ROWS = 100
 _NUMBERS = {
     mark: re.compile(
         rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+|(?=[{mark}]\d))"
@@ -39,23 +40,37 @@ def read_columns(path: PathLike, names: Sequence[str], texts: Texts | None = Non
     texts = texts or {}
     # A wrong guess at a code page can only garble names, and then they are reported as missing.
     text = read_text(path, legacy_encoding="cp1252")
-    delimiter, header, rows = _find_table(path, text, names)
+    delimiter, (header_line, header) = _find_header(path, text, names)
     columns = _match(header, names)
     for name, found in zip(names, columns, strict=True):
         if len(found) > 1:
             raise ValueError(f"{path} has {len(found)} columns named {name!r}")
     if len({found[0] for found in columns}) < len(names):
         raise ValueError(f"{path} has one column for names that differ only in letter case")
+
+    def solutions() -> Iterator[Row]:
+        """Each pass parses the text anew, since a list of its cells would be far larger."""
+        try:
+            for line, cells in _rows(text, delimiter):
+                if line > header_line and not _is_same(cells, header):
+                    yield line, cells
+        except csv.Error as error:
+            raise ValueError(f"{path} is no valid CSV file: {error}") from None
+
+    count = sum(1 for _ in itertools.islice(solutions(), MAX_POPULATION + 1))
+    if count > MAX_POPULATION:
+        raise ValueError(f"{path} has more than the limit of {MAX_POPULATION:,} rows")
     worded = {found[0] for name, found in zip(names, columns, strict=True) if name in texts}
-    numbers = [
-        (line, ["" if i in worded else cell for i, cell in enumerate(cells)])
-        for line, cells in rows
-    ]
+    numbers = (
+        (line, ["" if i in worded else _tidy(cell) for i, cell in enumerate(cells)])
+        for line, cells in solutions()
+    )
     mark = _decimal_mark(path, numbers, [found[0] for found in columns], delimiter)
     indices = {name: _index_by_form(own) for name, own in texts.items()}
-    table = np.empty((len(rows), len(names)))
-    for index, (line, cells) in enumerate(rows):
-        width = max(i + 1 for i, cell in enumerate(header) if cell)
+    table = np.empty((count, len(names)))
+    width = max(i + 1 for i, cell in enumerate(header) if cell)
+    for index, (line, untidy) in enumerate(solutions()):
+        cells = [_tidy(cell) for cell in untidy]
         if any(cells[len(header) :]) or len(cells) < width:
             raise ValueError(
                 f"{path}, line {line} has {len(cells)} cells under a header of {len(header)}; "
@@ -91,7 +106,7 @@ def read_objectives(path: PathLike, names: list[str] | None) -> tuple[Array, lis
 def _numbered_objectives(path: PathLike) -> list[str]:
     """Small letters are the follower's only in a file that has both F1 and f1."""
     try:
-        _, header, _ = _find_table(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
+        _, (_, header) = _find_header(path, read_text(path, legacy_encoding="cp1252"), ["F1"])
     except _NoHeader:
         raise ValueError(
             f"{path} has no column for F1; name the columns of its objectives with --columns"
@@ -123,8 +138,10 @@ def _index_by_form(texts: Sequence[str]) -> dict[str, int]:
 
 
 def _tidy(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        cell = cell.replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(cell.split())
 
 
 def _match(header: list[str], names: Sequence[str]) -> list[list[int]]:
@@ -142,23 +159,31 @@ def _match(header: list[str], names: Sequence[str]) -> list[list[int]]:
     return matches
 
 
-def _find_table(
-    path: PathLike, text: str, names: Sequence[str]
-) -> tuple[str, list[str], list[Row]]:
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Those that are not blank. Their cells are not yet tidied."""
+    lines = (line + "\n" for line in lines_of(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return ((reader.line_num, cells) for cells in reader if any(map(_tidy, cells)))
+
+
+def _is_same(cells: list[str], header: list[str]) -> bool:
+    return _tidy(cells[0]) == header[0] and [_tidy(cell) for cell in cells] == header
+
+
+def _find_header(path: PathLike, text: str, names: Sequence[str]) -> tuple[str, Row]:
     """The header is the first row that holds every name, under whichever delimiter has one."""
     fewest_missing = list(names)
     for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
+            first_rows = list(itertools.islice(_rows(text, delimiter), _MOST_TITLE_ROWS))
         except csv.Error:
             continue
-        rows = [row for row in rows if any(row[1])]
-        for index, (_, cells) in enumerate(rows[:100]):
+        for line, untidy in first_rows:
+            cells = [_tidy(cell) for cell in untidy]
             matches = _match(cells, names)
             missing = [name for name, found in zip(names, matches, strict=True) if not found]
             if not missing:
-                return delimiter, cells, [row for row in rows[index + 1 :] if row[1] != cells]
+                return delimiter, (line, cells)
             fewest_missing = min(fewest_missing, missing, key=len)
     raise _NoHeader(
         f"{path} has no column for {', '.join(fewest_missing[:8])}; it needs a header row that "
@@ -166,7 +191,7 @@ def _find_table(
     )
 
 
-def _decimal_mark(path: PathLike, rows: list[Row], columns: list[int], delimiter: str) -> str:
+def _decimal_mark(path: PathLike, rows: Iterable[Row], columns: list[int], delimiter: str) -> str:
     """Decides from the numbers that can be read in only one way."""
     proof: dict[str, tuple[int, str]] = {}
     doubt = None

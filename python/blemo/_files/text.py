@@ -3,9 +3,12 @@
 import codecs
 import gzip
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from blemo._files.writing import PathLike
+
+_PIECE = 1 << 16
 
 
 def read_text(path: PathLike, legacy_encoding: str | None = None) -> str:
@@ -17,8 +20,11 @@ def read_packed_text(path: PathLike, most_bytes: int, legacy_encoding: str) -> s
     """As `read_text`, for a file that may be gzipped, whatever its name."""
     with open(Path(path).expanduser(), "rb") as file:
         is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+        source = gzip.GzipFile(fileobj=file) if is_packed else file
+        content = bytearray()
         try:
-            content = (gzip.GzipFile(fileobj=file) if is_packed else file).read(most_bytes + 1)
+            while len(content) <= most_bytes and (piece := source.read(_PIECE)):
+                content += piece
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise ValueError(f"{path} is damaged or cut off: {error}") from None
     if len(content) > most_bytes:
@@ -26,7 +32,16 @@ def read_packed_text(path: PathLike, most_bytes: int, legacy_encoding: str) -> s
     return _decoded(content, path, legacy_encoding)
 
 
-def _decoded(content: bytes, path: PathLike, legacy_encoding: str | None) -> str:
+def lines_of(text: str) -> Iterator[str]:
+    """Its lines, without their ends. Unlike `str.split`, this holds only a few of them at once."""
+    start = 0
+    while (end := text.find("\n", start + _PIECE)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def _decoded(content: bytes | bytearray, path: PathLike, legacy_encoding: str | None) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive; save it as plain text, such as CSV")
     encoding = "utf-8-sig"

@@ -18,6 +18,7 @@ from blemo._checks import (
     MAX_SOLVED_VARIABLES,
     MAX_VARIABLES,
     MOST_SEARCHED_WITH_JAC,
+    NO_BOUND,
     Array,
     flag,
     import_extra,
@@ -339,27 +340,30 @@ class Problem:
 
     @staticmethod
     def from_pyomo(
-        model: Any, follower: Any, *, duals: Any = (), pessimistic: bool = False
+        model: Any, follower: Any, *, leader: Any = None, duals: Any = (), pessimistic: bool = False
     ) -> "Problem":
         """Both levels from one Pyomo model, which is left as it is. It needs the extra ``pyomo``.
 
         Several active objectives make a front, in the order of their declaration. Names carry over.
-        Fixed variables and parameters are read now, as constants.
+        Fixed variables and parameters are read now, as constants. All else in the model is either
+        used, or refused by name.
 
         Args:
             model: A ``ConcreteModel``.
             follower: A ``Block`` of it, or a list of them for independent followers. Its variables,
                 constraints and objectives are the follower's, and all others the leader's.
+            leader: A list of the leader's ``Var``s, or items of them. Every other variable that a
+                follower's block uses is then that follower's, wherever it is declared.
             duals: Pairs of a ``Var`` and one of a linear follower's constraints, indexed alike. The
-                ``Var`` takes the value that Pyomo's ``dual`` suffix would.
+                ``Var`` takes the value that Pyomo's ``dual`` suffix would. Its bounds and its
+                domain are constraints of the leader's.
             pessimistic: As for any problem.
         """
         import_extra("pyomo.environ", "pyomo", "Problem.from_pyomo")
         # By name, since that module builds on this one.
         reader = importlib.import_module("blemo._algebra.pyomo_model")
-        return Problem(
-            *reader.levels_of(model, follower, duals), vectorized=True, pessimistic=pessimistic
-        )
+        levels = reader.levels_of(model, follower, leader, duals, flag("pessimistic", pessimistic))
+        return Problem(*levels, vectorized=True, pessimistic=pessimistic)
 
 
 def has_solver(level: Level) -> bool:
@@ -511,6 +515,10 @@ def bound_pairs(bounds: Any, most: int) -> list[Any]:
     return pairs
 
 
+def _is_no_bound(value: Any, missing: float) -> bool:
+    return bool(value >= NO_BOUND if missing > 0 else value <= -NO_BOUND)
+
+
 def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
     require_no_function(pair, f"the bounds of {variable}")
     try:
@@ -529,6 +537,8 @@ def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float
             ends.append(missing)
         elif isinstance(value, numbers.Real) and abs(value) <= limit:  # type: ignore[operator]
             ends.append(float(value))
+        elif isinstance(value, numbers.Real) and _is_no_bound(value, missing):
+            ends.append(missing)
         else:
             raise ValueError(
                 f"{variable} has the bounds ({low}, {high}); each must be None, or a number "
