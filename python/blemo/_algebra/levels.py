@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_convex
-from blemo._checks import MAX_INTEGER, Array, Indices
+from blemo._checks import Array, Indices
 from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, ModelFunction, Origin, Size, require_priceable
@@ -77,18 +77,6 @@ def limit_duals(leader: Level, bounds: Rows, whole: Indices) -> None:
         functions = leader.objectives, leader.le, leader.eq
         leader.objectives = _WithDualLimits(*functions, *_standard(bounds)[:2], whole)
         leader.le = leader.eq = None
-
-
-def variable_settings(columns: Columns, own: slice) -> dict[str, Any]:
-    """As a `Level` takes them. Its integers have no bound beyond those that doubles can count."""
-    settings = columns.of_level(own)
-    for j, (low, high) in enumerate(settings["bounds"]):
-        if settings["integrality"][j]:
-            settings["bounds"][j] = (
-                -np.inf if low < -MAX_INTEGER else low,
-                np.inf if high > MAX_INTEGER else high,
-            )
-    return settings
 
 
 def keep_algebra(
@@ -186,7 +174,7 @@ def _of_functions(
 
 def _settings(columns: Columns, party: Party) -> dict[str, Any]:
     names = [objective.name for objective in party.objectives]
-    return variable_settings(columns, party.own) | {
+    return columns.of_level(party.own) | {
         "maximize": [objective.maximize for objective in party.objectives],
         "objective_names": names if all(names) else None,
     }

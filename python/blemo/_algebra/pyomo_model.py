@@ -10,13 +10,7 @@ from scipy import sparse
 
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
 from blemo._algebra.infinity import opened_columns, opened_rows
-from blemo._algebra.levels import (
-    follower_level,
-    keep_algebra,
-    leader_level,
-    limit_duals,
-    variable_settings,
-)
+from blemo._algebra.levels import follower_level, keep_algebra, leader_level, limit_duals
 from blemo._algebra.pyomo_contents import Contents, contents_of
 from blemo._algebra.pyomo_expressions import Expressions
 from blemo._algebra.pyomo_names import name_within
@@ -51,7 +45,7 @@ def levels_of(
             if share.duals:
                 raise ValueError(f"duals need an LP or a QP, and {share.label} has {misfit}")
             seen = variables if is_leader else division.leader.variables + share.variables
-            level = _evaluated_level(model, share, seen, variable_settings(columns, own))
+            level = _evaluated_level(model, share, seen, columns.of_level(own))
         else:
             objectives = [_objective(model, goal, places) for goal in share.objectives]
             party = Party(own, objectives, _rows(share.constraints, places), tuple(share.priced))

@@ -181,7 +181,9 @@ class Division:
                 f"{self.users[variable][0].label} uses {variable.name}, but {home.label} is "
                 "deactivated; activate it, or fix the variable"
             )
-        users = [share for share in self.users.get(variable, ()) if share is not self.leader]
+        users: list[Share] = [
+            share for share in self.users.get(variable, ()) if share is not self.leader
+        ]
         if self._listed is None or not users or self._is_auxiliary(variable):
             return home
         if len(users) > 1:

@@ -18,7 +18,6 @@ from blemo._checks import (
     MAX_SOLVED_VARIABLES,
     MAX_VARIABLES,
     MOST_SEARCHED_WITH_JAC,
-    NO_BOUND,
     Array,
     flag,
     import_extra,
@@ -515,10 +514,6 @@ def bound_pairs(bounds: Any, most: int) -> list[Any]:
     return pairs
 
 
-def _is_no_bound(value: Any, missing: float) -> bool:
-    return bool(value >= NO_BOUND if missing > 0 else value <= -NO_BOUND)
-
-
 def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float]:
     require_no_function(pair, f"the bounds of {variable}")
     try:
@@ -532,13 +527,12 @@ def _checked_bounds(pair: Any, whole: bool, variable: str) -> tuple[float, float
         require_no_function(end, f"a bound of {variable}")
     limit = MAX_INTEGER if whole else MAX_BOUND
     ends = []
-    for value, missing in (low, -math.inf), (high, math.inf):
-        if value is None or (isinstance(value, numbers.Real) and value == missing):
-            ends.append(missing)
-        elif isinstance(value, numbers.Real) and abs(value) <= limit:  # type: ignore[operator]
+    for value, outwards in (low, -1), (high, 1):
+        is_number = isinstance(value, numbers.Real)
+        if value is None or (is_number and (value > limit if outwards > 0 else value < -limit)):
+            ends.append(outwards * math.inf)
+        elif is_number and abs(value) <= limit:
             ends.append(float(value))
-        elif isinstance(value, numbers.Real) and _is_no_bound(value, missing):
-            ends.append(missing)
         else:
             raise ValueError(
                 f"{variable} has the bounds ({low}, {high}); each must be None, or a number "
