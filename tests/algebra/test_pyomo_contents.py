@@ -228,6 +228,7 @@ def boolean_condition(m):
         (pessimists_transformation, "curve.* would forbid ties"),
         (indexed_by_a_variable, "goal cannot be read: .* does not know v"),
         (boolean_condition, "goal cannot be read: it uses A, a BooleanVar"),
+        (lambda m: m.z.fix(0) or m.goal.set_value(m.x / m.z), "goal cannot be read: .*[Zz]ero"),
         (lambda m: m.z.fix(), "z is fixed, but has no value"),
         (lambda m: m.goal.set_value(np.inf * m.x), "goal cannot be read: .* inf"),
         (lambda m: m.f.floor.set_value(m.f.y >= 1e30), "the row f.floor has the limits"),
@@ -332,7 +333,7 @@ def test_a_price_cap_holds_in_a_proof():
 
 
 def test_huge_bounds_and_limits_are_none(m):
-    m.z.bounds, m.f.y.bounds = (-1e20, 1), (0, 1e200)
+    m.z.bounds, m.f.y.bounds = (-1e20, 1), (0, 10**30)
     m.x.domain, m.x.bounds = pyo.Integers, (-1e18, 4)
     m.most = pyo.Var(initialize=np.inf)
     m.most.fix()
@@ -376,3 +377,10 @@ def test_only_the_chosen_branch_of_a_condition_is_evaluated(m):
     assert isinstance(problem.lower, LinearLevel)
     assert (result.F[:, 0].tolist(), result.xl[:, 0].tolist()) == ([-11, 1, 3], [1, 5, 1])
     assert m.root.expr.getname() == "Expr_if"
+
+
+def test_an_external_function_is_evaluated_in_a_copy_of_the_problem(m):
+    m.product = pyo.ExternalFunction(lambda a, b: a * b)
+    m.goal.expr = pyo.Expr_if(m.z <= 0.5, m.product(m.x, m.f.y), -1)
+    problem = cloudpickle.loads(cloudpickle.dumps(read(m)))
+    assert respond(problem, [[3, 0], [3, 1]]).F[:, 0].tolist() == [9, -1]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo import environ as pyo
 from pyomo.core.expr.numeric_expr import Expr_ifExpression
+from pyomo.core.expr.numvalue import NumericConstant
 from pyomo.core.expr.visitor import replace_expressions
 
 from blemo._algebra.pyomo_statements import Statement, nodes_in, value_of, with_chosen_branches
@@ -55,7 +56,12 @@ class Expressions:
 
 def _copy(expression: Any, twins: dict[int, Any]) -> Any:
     """With twins in place of the variables, and numbers in place of all that is fixed."""
-    leaves = [node for node in nodes_in(expression) if not node.is_expression_type()]
+    # A NumericConstant stays, since an ExternalFunction keeps its identity in one.
+    leaves = [
+        node
+        for node in nodes_in(expression)
+        if not node.is_expression_type() and not isinstance(node, NumericConstant)
+    ]
     replacements = {id(leaf): leaf() if leaf.is_fixed() else twins[id(leaf)] for leaf in leaves}
     return replace_expressions(expression, replacements)
 

@@ -100,7 +100,11 @@ def _bounds(variable: Any, boolean: Any) -> tuple[float, float]:
             "or of whole numbers"
         )
     low, high = variable.bounds
-    return -np.inf if low is None else low, np.inf if high is None else high
+    # A bound may be an int that is too large for a float.
+    return (
+        -np.inf if low is None else float(max(low, -NO_BOUND)),
+        np.inf if high is None else float(min(high, NO_BOUND)),
+    )
 
 
 def _with_free_duals(columns: Columns, duals: Any) -> tuple[Columns, Rows]:
@@ -154,7 +158,8 @@ def _objective(model: Any, goal: Statement, places: Any) -> Objective:
     pairs = np.array([[places[v] for v in pair] for pair in terms.quadratic_vars], int)
     quadratic = None
     if len(pairs):
-        half = sparse.csr_array((np.divide(terms.quadratic_coefs, 2), tuple(pairs.T)), (size, size))
+        halves = np.array(terms.quadratic_coefs, float) / 2
+        half = sparse.csr_array((halves, tuple(pairs.T)), (size, size))
         quadratic = sparse.csr_array(half + half.T)
     maximize = goal.part.sense == pyo.maximize
     return Objective(

@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo import environ as pyo
 from pyomo.common.collections import ComponentSet
-from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
+from pyomo.core.expr import numeric_expr, relational_expr
 from pyomo.core.expr.numeric_expr import Expr_ifExpression
 from pyomo.core.expr.numvalue import is_fixed, native_types
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
@@ -28,11 +28,8 @@ _NODES = (
     numeric_expr.MinExpression,
     numeric_expr.ExternalFunctionExpression,
     Expr_ifExpression,
-    # These make the condition of an Expr_if.
+    # A comparison is the condition of an Expr_if.
     relational_expr.RelationalExpression,
-    logical_expr.UnaryBooleanExpression,
-    logical_expr.BinaryBooleanExpression,
-    logical_expr.NaryBooleanExpression,
 )
 # Pyomo's writers take a row without variables as met within this tolerance.
 _CONSTANT_ROW_TOLERANCE = 1e-8
@@ -138,8 +135,10 @@ def addends(expression: Any) -> Iterator[Any]:
 def _naming(part: Any) -> Iterator[None]:
     try:
         yield
-    except (ArithmeticError, ValueError, TypeError) as error:
-        raise ValueError(f"{part.name} cannot be read: {error}") from None
+    # Pyomo raises an AttributeError where a constant comes out complex.
+    except (ArithmeticError, AttributeError, ValueError, TypeError) as error:
+        cause = str(error) or type(error).__name__
+        raise ValueError(f"{part.name} cannot be read: {cause}") from error
 
 
 def _statement(part: Any, body: Any, *, is_objective: bool) -> Statement:
