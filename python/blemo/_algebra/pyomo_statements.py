@@ -191,6 +191,8 @@ def _limit(expression: Any, missing: float) -> float:
 def _is_met(row: Statement) -> bool:
     """For a row whose body is constant. 0.1 + 0.2 == 0.3 is met, as it is for any solver."""
     parts = row.body.args if isinstance(row.body, numeric_expr.SumExpression) else [row.body]
-    size = sum(abs(value_of(part)) for part in parts if is_fixed(part))
+    # Pyomo calls 0 * x fixed, although x need have no value.
+    constants = [part for part in parts if not any(map(_is_free_variable, nodes_in(part)))]
+    size = sum(abs(value_of(part)) for part in constants)
     slack = max(_CONSTANT_ROW_TOLERANCE, _ROUNDING * size if size < NO_BOUND else 0)
     return bool(row.low - slack <= row.terms.constant <= row.high + slack)
