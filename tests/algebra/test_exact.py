@@ -275,7 +275,9 @@ def test_a_failure_inside_scip_leaves_the_run_to_the_search(monkeypatch):
             raise Exception("SCIP: error in LP solver!")
 
     monkeypatch.setattr(pyscipopt, "Model", Failing)
-    model = stated(([(0, 1)], [(0, 1)]), lambda x, y: [x[0] + y[0]], lambda x, y: [-y[0]])
+    model = stated(
+        ([(0, 1)], [(0, 1)]), lambda x, y: [x[0] + y[0]], lambda x, y: [-y[0]], whole=(1, 1)
+    )
     result = minimize(problem_of(model), Exact(), seed=1)
     assert "SCIP: error in LP solver" in result.message
     assert not result.message.startswith("Proved")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blemo._checks import Array
-from blemo._proving.enclosure import NEARLY_EFFICIENT, Enclosure, Zones, scales_of
+from blemo._proving.enclosure import NEARLY_EFFICIENT, Enclosure, Zones
 from blemo._proving.reformulation.subproblem import Subproblem
 
 # A sweep proves the most with each solve, but leaves a lopsided front if it is cut short.
@@ -57,9 +57,12 @@ class FrontAgenda:
                 self._zone = np.where(axes[k], 0, np.inf).tobytes()
                 end = Subproblem(axes[k], np.full(len(axes), np.inf))
                 self._refines = None if self._can_sweep else end
-                size = np.abs(ideal[k]) if len(rows) < 2 else scales_of(rows)[k]
+                enclosure = self._enclosure
+                sizes = enclosure.scales(rows) if len(rows) > 1 else enclosure.sizes(ideal[None])
+                size = sizes[k]
                 return Task(end, np.inf, 0 if np.isinf(size) else self._precision * size / 10)
-        if len(rows) == 0:
+        # A front that has an end without a bound has no gap that could be closed.
+        if len(rows) == 0 or np.isinf(ideal).any():
             return None
         reaches = self.reaches(rows)
         is_open = [zone.tobytes() not in self._given_up for zone in self._zones.bounds]
@@ -73,7 +76,9 @@ class FrontAgenda:
     def _task_in(self, zone: Array, reach: float, rows: Array) -> Task:
         enclosure, k = self._enclosure, self._swept
         scales, resolutions = self._spans(rows), enclosure.resolutions(rows)
-        widths = np.delete(reach * scales_of(rows) / np.maximum(enclosure.steps, resolutions), k)
+        widths = np.delete(
+            reach * enclosure.scales(rows) / np.maximum(enclosure.steps, resolutions), k
+        )
         halves = self.zones_tried % (_SWEEPS_PER_HALVING + 1) == 1 and np.isfinite(zone).all()
         if self._can_sweep and not (halves and widths.min() > _LEAST_STEPS_TO_HALVE):
             limits = zone - enclosure.steps / 2
@@ -109,7 +114,7 @@ class FrontAgenda:
         self._zones.add(rows[[key not in self._rows for key in keys]])
         self._rows = set(keys)
         corners = [corner.tobytes() for corner in enclosure.corners]
-        if not np.array_equal(scales := scales_of(rows), self._scales):
+        if not np.array_equal(scales := enclosure.scales(rows), self._scales):
             self._scales, self._reaches = scales, {}
         zones = self._zones.bounds
         keys = [zone.tobytes() for zone in zones]

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import moocore
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
+from blemo._algebra.form import Algebra, Objective
 from blemo._checks import Array, Flags
+from blemo._proving.reformulation.scaling import shifted
 
 RESOLUTION = 1e-6  # Of an objective's size. Values that are closer count as the same.
 _REFUTING = 10  # Resolutions. A row that is further below a corner shows its proof to be wrong.
@@ -25,10 +28,17 @@ class Claims(NamedTuple):
     bound: Array | None
     gap: float | None
     unproved: int  # Of those rows, that are not known to be efficient.
+    # The gap by which a proof is judged. Unlike the one that is shown, no constant can shrink it.
+    strict_gap: float = np.inf
 
 
 class Enclosure:
-    def __init__(self, objectives: int) -> None:
+    def __init__(self, algebra: Algebra) -> None:
+        goals = shifted(algebra)[0].leader.objectives
+        objectives = len(goals)
+        # An objective's size is measured from the nearer of these, so a constant has no part in it.
+        self._origins = np.array([(g.constant, _stationary_value(g)) for g in goals]).T
+        self._origins *= [goal.sign for goal in goals]
         self.corners = np.empty((0, objectives))
         self.units = np.ones(objectives)  # The least size that an objective is taken to have.
         self.steps = np.zeros(objectives)
@@ -48,24 +58,37 @@ class Enclosure:
         if not (self.corners >= corner).all(axis=1).any():
             self.corners = np.vstack([self.corners[(self.corners > corner).any(axis=1)], corner])
 
-    def resolutions(self, rows: Array) -> Array:
-        sizes = np.maximum(np.abs(rows).max(axis=0, initial=0), self.units)
-        return np.asarray(
-            np.where(
-                self.steps > 0,
-                np.minimum(self.steps / 4 / _REFUTING, RESOLUTION * sizes),
-                RESOLUTION * sizes,
-            )
-        )
+    def forget(self) -> None:
+        self.corners = self.corners[:0]
 
-    def drop_refuted(self, rows: Array) -> bool:
-        """Returns whether there were any."""
+    def note_bounds(self, bounds: Array) -> None:
+        """One for each objective."""
+        for corner in np.where(np.eye(len(bounds)), bounds, np.inf):
+            self.note(corner)
+
+    def sizes(self, rows: Array) -> Array:
+        distances = np.abs(rows[:, np.newaxis] - self._origins)
+        return np.asarray(distances.max(axis=0, initial=0).min(axis=0))
+
+    def gap_sizes(self, rows: Array) -> Array:
+        """What a gap is a share of, where the rows have no range."""
+        sizes = np.minimum(self.sizes(rows), np.abs(rows).max(axis=0))
+        return np.asarray(np.maximum(sizes, np.minimum(self.units, 1)))
+
+    def scales(self, rows: Array) -> Array:
+        """Each objective's range, or its size where it has none."""
+        ranges = np.ptp(rows, axis=0)
+        has_range = ranges > 1e-12 * self.sizes(rows) + _rounding_of(rows)
+        return np.asarray(np.where(has_range, ranges, self.gap_sizes(rows)))
+
+    def resolutions(self, rows: Array) -> Array:
+        resolutions = RESOLUTION * np.maximum(self.sizes(rows), self.units)
+        in_steps = np.where(self.steps > 0, self.steps / 4 / _REFUTING, np.inf)
+        return np.asarray(np.maximum(np.minimum(resolutions, in_steps), _rounding_of(rows)))
+
+    def is_refuted(self, rows: Array) -> bool:
         inner = self.corners - _REFUTING * self.resolutions(rows)
-        is_refuted = np.zeros(len(inner), bool)
-        for row in rows:
-            is_refuted |= (row < inner).all(axis=1)
-        self.corners = self.corners[~is_refuted]
-        return bool(is_refuted.any())
+        return any((row < inner).all(axis=1).any() for row in rows)
 
     def ideal(self) -> Array:
         is_open = np.isposinf(self.corners)
@@ -77,7 +100,7 @@ class Enclosure:
 
     def reaches(self, zones: Array, corners: Array, rows: Array) -> Array:
         """For each zone, the most by which a solution in it can beat all rows, as a share."""
-        scales, resolutions = scales_of(rows), self.resolutions(rows)
+        scales, resolutions = self.scales(rows), self.resolutions(rows)
         most = max(1, _MOST_NUMBERS // max(corners.size, 1))
         found = []
         for first in range(0, len(zones), most):
@@ -88,7 +111,9 @@ class Enclosure:
         return np.concatenate([np.empty(0), *found])
 
     def claims(self, rows: Array, filters: bool) -> Claims:
-        self.drop_refuted(rows)
+        """One false corner casts doubt on all, so nothing is claimed then."""
+        if self.is_refuted(rows):
+            return Claims(np.ones(len(rows), bool), None, None, len(rows))
         kept = self.distinct(rows) if filters else np.ones(len(rows), bool)
         rows = rows[kept]
         bound = np.minimum(self.ideal(), rows.min(axis=0, initial=np.inf))
@@ -97,12 +122,14 @@ class Enclosure:
         if len(rows) == 0:
             return Claims(kept, bound, None, 0)
         if rows.shape[1] == 1:
-            return Claims(kept, bound, float((rows[0, 0] - bound[0]) / scales_of(rows)[0]), 0)
+            gap = float(rows[0, 0] - bound[0])
+            strict = max(gap - _rounding_of(rows)[0], 0) / self.gap_sizes(rows)[0]
+            return Claims(kept, bound, gap / max(abs(rows[0, 0]), 1), 0, strict)
         zones = Zones(rows.shape[1])
         zones.add(rows)
         gap = float(self.reaches(zones.bounds, self.corners, rows).max())
         unproved = int(np.count_nonzero(self.reaches(rows, self.corners, rows) > NEARLY_EFFICIENT))
-        return Claims(kept, bound, gap if gap < np.inf else None, unproved)
+        return Claims(kept, bound, gap if gap < np.inf else None, unproved, gap)
 
     def distinct(self, rows: Array) -> Flags:
         """Leaves out each row that is ahead of another only by rounding."""
@@ -110,17 +137,21 @@ class Enclosure:
             return np.ones(len(rows), bool)
         with np.errstate(all="ignore"):
             counts = np.round((rows - self.offsets) / self.steps)
-        shares = rows / self.resolutions(rows)
+        shares = (rows - rows.min(axis=0)) / self.resolutions(rows)
         tilted = shares + _TILT * RESOLUTION * shares.sum(axis=1, keepdims=True)
         keys = np.where(self.steps > 0, counts, np.round(tilted / _ROUNDING))
         return np.asarray(moocore.is_nondominated(keys))
 
 
-def scales_of(rows: Array) -> Array:
-    """Each objective's range, or its size where it has none."""
-    sizes = np.maximum(np.abs(rows).max(axis=0), 1)
-    ranges = np.ptp(rows, axis=0)
-    return np.asarray(np.where(ranges > 1e-12 * np.abs(rows).max(axis=0), ranges, sizes))
+def _stationary_value(goal: Objective) -> float:
+    """That of a sum of squares is the constant that was added to it."""
+    if goal.quadratic is None:
+        return goal.constant
+    return float(goal.at(lsqr(goal.quadratic, -goal.linear / 2, atol=0, btol=0, iter_lim=100)[0]))
+
+
+def _rounding_of(rows: Array) -> Array:
+    return np.asarray(4 * np.spacing(np.abs(rows).max(axis=0, initial=0)))
 
 
 class Zones:

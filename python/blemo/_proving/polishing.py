@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import is_convex
-from blemo._checks import Array
-from blemo._proving.reformulation.program import diagonal
+from blemo._checks import Array, Indices
+from blemo._proving.reformulation.program import Program, diagonal
 from blemo._proving.reformulation.single_level import SingleLevel
 from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.program import LinearProgram, stacked
@@ -38,15 +38,14 @@ def polished(single: SingleLevel, linear: LinearProgram, z: Array, deadline: flo
         cost[columns] = piece.low[columns] = piece.high[columns] = 0
         found = solve_quadratic(piece.but(cost=cost), sparse.csr_array(2 * square))
         z = found.x if found.outcome == Outcome.PROVED else z
-    found = highs.solve(_nearest(piece, z), None, deadline)
+    found = highs.solve(nearest_point(piece, z), None, deadline)
     return found.x[: len(z)] if found.outcome == Outcome.PROVED else z
 
 
 def _piece(single: SingleLevel, linear: LinearProgram, z: Array) -> LinearProgram:
     """The points that share its integers, its zeros in each pair, and a factor of each product."""
     program, piece = single.program, linear.fixing_integers(z)
-    pairs = program.pairs
-    zeros = pairs[np.arange(len(pairs)), np.abs(z[pairs]).argmin(axis=1)]
+    zeros = zeros_of_pairs(program, z)
     piece.low[zeros] = piece.high[zeros] = 0
     rows: list[Array] = []
     lows: list[float] = []
@@ -64,7 +63,12 @@ def _piece(single: SingleLevel, linear: LinearProgram, z: Array) -> LinearProgra
     return piece.with_rows(np.array(rows), np.array(lows), np.array(highs))
 
 
-def _nearest(piece: LinearProgram, z: Array) -> LinearProgram:
+def zeros_of_pairs(program: Program, z: Array) -> Indices:
+    pairs = program.pairs
+    return np.asarray(pairs[np.arange(len(pairs)), np.abs(z[pairs]).argmin(axis=1)])
+
+
+def nearest_point(piece: LinearProgram, z: Array) -> LinearProgram:
     """In the sum of distances. Its further columns are how far each lies above and below."""
     count, one = len(z), diagonal(1, len(z))
     rows = piece.matrix
@@ -76,5 +80,5 @@ def _nearest(piece: LinearProgram, z: Array) -> LinearProgram:
         np.append(piece.row_high, z),
         np.append(piece.low, np.zeros(2 * count)),
         np.append(piece.high, np.full(2 * count, np.inf)),
-        np.zeros(3 * count, bool),
+        np.append(piece.whole, np.zeros(2 * count, bool)),
     )

@@ -7,13 +7,16 @@ import time
 
 import numpy as np
 
-from blemo._algebra.form import Algebra
+from blemo._algebra.form import Algebra, Rows
 from blemo._checks import Array
 from blemo._proving.enclosure import Claims, Enclosure
 from blemo._proving.penalty import penalised
+from blemo._proving.reformulation.conditioning import is_doubtful, is_too_wide
+from blemo._proving.reformulation.scaling import Scaled, scaled
 from blemo._proving.reformulation.single_level import SingleLevel, single_level
+from blemo._solving.linear.certificates import flaw_of
 from blemo._solving.linear.highs import Highs
-from blemo._solving.linear.program import scaled_cost
+from blemo._solving.linear.program import LinearProgram, scaled_cost
 from blemo._solving.questions import Outcome
 
 _NODES = 50
@@ -30,10 +33,10 @@ class Relaxation:
     def __init__(self, algebra: Algebra, deadline: float) -> None:
         now = time.monotonic()
         deadline = now + _SHARE_OF_TIME * (deadline - now)
-        single = single_level(algebra, deadline)
-        self._enclosure = Enclosure(len(single.costs))
+        single = single_level(scaled(algebra, is_coarse=False), deadline)
+        self._enclosure = Enclosure(algebra)
         self._enclosure.set_grid(*single.grid())
-        linear, axes = single.program.linear_part(), np.eye(len(single.costs))
+        linear, bounds = single.program.linear_part(), np.zeros(len(single.costs))
         points = []
         for k, cost in enumerate(single.costs):
             for weight in _FOLLOWERS_WEIGHTS if single.integer_followers else [0]:
@@ -41,12 +44,19 @@ class Relaxation:
                 point, bound = Highs().best_within(mixed, _NODES, deadline)
                 points.append(point)
                 if weight == 0:
-                    value = (bound + single.constants[k]) * single.units[k]
-                    self._enclosure.note(np.where(axes[k], value, np.inf))
+                    bounds[k] = bound + single.constants[k]
             if len(single.program.pairs) and not linear.whole.any():
                 points.append(penalised(linear.but(cost=cost), single.program.pairs, deadline))
+        # Nothing checks the bound of a MILP, so it counts only where the numbers are harmless.
+        if is_too_wide(single):
+            bounds[:] = -np.inf
+        elif is_doubtful(single):
+            bounds = root_bounds(single, deadline)
+        self._enclosure.note_bounds(bounds * single.units)
+        if not np.isfinite(bounds).all():
+            self._enclosure.note_bounds(high_point_bounds(single.scaled, deadline))
         rows = [single.stated(point) for point in points if point is not None]
-        self.starts = np.unique(np.reshape(rows, (-1, len(single.column_units))), axis=0)
+        self.starts = np.unique(np.reshape(rows, (-1, single.width)), axis=0)
 
     def claims(self, rows: Array) -> Claims:
         return self._enclosure.claims(rows, filters=False)
@@ -68,23 +78,46 @@ def _with_followers(single: SingleLevel, cost: Array, weight: float) -> Array:
 
 def root_bounds(single: SingleLevel, deadline: float) -> Array:
     """Of each objective, by an LP, in the program's units."""
-    linear = single.program.linear_part()
+    return _least_of_each(single.program.linear_part(), single.costs, deadline) + single.constants
+
+
+def high_point_bounds(problem: Scaled, deadline: float) -> Array:
+    """In the user's units, from the rows of both levels alone, with each wide limit as it is."""
+    algebra, columns = problem.algebra, problem.algebra.columns
+    rows = Rows.joined([party.rows for party in (algebra.leader, *algebra.followers)])
+    goals = algebra.leader.objectives
+    costs = np.array([goal.linear for goal in goals])
+    linear = LinearProgram(
+        costs[0], rows.matrix, rows.low, rows.high, columns.low, columns.high, columns.whole
+    )
+    constants = [-np.inf if goal.square.nnz else goal.constant for goal in goals]
+    return np.asarray(
+        (_least_of_each(linear, costs, deadline) + constants) * problem.objective_units
+    )
+
+
+def _least_of_each(linear: LinearProgram, costs: Array, deadline: float) -> Array:
+    """Without the integers. It is minus infinity unless HiGHS's optimum passes its check."""
     linear, highs = linear.but(whole=np.zeros_like(linear.whole)), Highs()
-    bounds = np.full(len(single.costs), -np.inf)
-    for k, cost in enumerate(single.costs):
-        found = highs.solve(linear.but(cost=scaled_cost(cost)), None, deadline)
-        if found.outcome == Outcome.PROVED:
-            bounds[k] = cost @ found.x + single.constants[k]
-    return bounds
+    least, row_units = np.full(len(costs), -np.inf), np.ones(len(linear.row_low))
+    for k, cost in enumerate(costs):
+        linear = linear.but(cost=scaled_cost(cost))
+        found = highs.solve(linear, None, deadline)
+        if found.outcome == Outcome.PROVED and not flaw_of(linear, found, row_units):
+            least[k] = cost @ found.x
+    return least
 
 
-def leanest(algebra: Algebra, deadline: float) -> SingleLevel:
-    """Relaxed rows of strong duality slow each node down, so they stay only if they pay."""
-    full = single_level(algebra, deadline)
+def leanest(problem: Scaled, deadline: float) -> tuple[SingleLevel, Array]:
+    """Relaxed rows of strong duality slow each node down, so they stay only if they pay. Returns
+    the program's root bounds too.
+    """
+    full = single_level(problem, deadline)
+    tight = root_bounds(full, deadline)
     if len(full.program.pairs) == 0:
-        return full
-    lean = single_level(algebra, deadline, relaxes_duality=False)
-    tight, loose = root_bounds(full, deadline), root_bounds(lean, deadline)
+        return full, tight
+    lean = single_level(problem, deadline, relaxes_duality=False)
+    loose = root_bounds(lean, deadline)
     for k, cost in enumerate(lean.costs):
         if loose[k] > -np.inf and tight[k] - loose[k] > 1e-6 * abs(loose[k]):
             point = penalised(
@@ -92,5 +125,5 @@ def leanest(algebra: Algebra, deadline: float) -> SingleLevel:
             )
             gap = 0 if point is None else cost @ point + lean.constants[k] - loose[k]
             if tight[k] - loose[k] > _WORTH_ITS_ROWS * gap:
-                return full
-    return lean if np.isfinite(loose).all() else full
+                return full, tight
+    return (lean, loose) if np.isfinite(loose).all() else (full, tight)

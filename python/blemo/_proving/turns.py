@@ -9,6 +9,7 @@ _BEFORE_SEARCH = 1.0  # Of work on one subproblem.
 _OPENING = 100  # Responses, in the search's first generation.
 _LEAST_SHARE, _FIRST_SHARE, _MOST_SHARE = 0.03, 0.2, 0.6
 _DECAY = 0.8
+_SHARE_FOR_TRIALS, _LEAST_FOR_TRIALS, _FEWEST_TRIALS = 0.05, 0.012, 4
 
 
 class Turns:
@@ -18,12 +19,22 @@ class Turns:
         self._iteration = 5e-6 + 5e-9 * entries
         self._response = (1e-2 if single.integer_followers else 1e-3) * (1 + entries / 4000)
         self._proved, self._searched = 0.0, 0.0
+        self._whole_proof = 0.0
         self._share = _FIRST_SHARE  # The search's work, over the proof's.
 
     def work(self, nodes: int, iterations: int, solves: int) -> float:
         return nodes * self._node + iterations * self._iteration + solves * self._response
 
+    def trials(self) -> int:
+        """How many responses the search against a finished proof gets. It has none to add to
+        Hybrid's own turns.
+        """
+        seconds = max(_SHARE_FOR_TRIALS * self._whole_proof, _LEAST_FOR_TRIALS)
+        count = min(max(round(seconds / self._response), _FEWEST_TRIALS), _OPENING)
+        return 0 if self._searched else count
+
     def note_proof(self, work: float) -> None:
+        self._whole_proof += work
         self._proved += self._share * work
 
     def note_search(self, responses: int, has_gained: bool) -> None:

@@ -8,6 +8,8 @@ from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.program import scaled_cost
 from blemo._solving.questions import Outcome
 
+TOO_WIDE = "the model's numbers span too wide a range for SCIP; tighten its bounds or its big M"
+
 
 class Halt(Exception):
     """The proof cannot go on from this node. Without a reason, a limit of the run is at fault."""

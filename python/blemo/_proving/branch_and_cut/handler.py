@@ -8,7 +8,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT as Result
 
 from blemo._checks import Array, Indices
-from blemo._proving.branch_and_cut.answers import Answers
+from blemo._proving.branch_and_cut.answers import TOO_WIDE, Answers, Halt
 from blemo._proving.branch_and_cut.interdiction import Interdiction
 from blemo._proving.branch_and_cut.intersection import MOST_COLUMNS, Cone, Intersection
 from blemo._proving.reformulation.integer_follower import Cut, IntegerFollower
@@ -17,6 +17,7 @@ _ROUNDS, _ROOT_ROUNDS = 2, 20  # Of intersection cuts at a node.
 _LEAST_EFFICACY = 0.1
 _CUTS_AT_ONCE = 4
 _WHOLE = 1e-6
+_REACHES = 16  # A cut that lies further out, in reaches of the program, would mislead SCIP.
 
 
 class Host(Protocol):
@@ -34,7 +35,8 @@ class Cutters:
         self.follower = follower
         self.interdiction = Interdiction.of(follower)
         is_general = (np.diff(follower.link_bounds, axis=0) > 1).any() and not len(follower.prices)
-        self.intersection = Intersection(follower) if is_general and width <= MOST_COLUMNS else None
+        suits = is_general and width <= MOST_COLUMNS and not follower.has_big_m
+        self.intersection = Intersection(follower) if suits else None
 
 
 class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
@@ -101,6 +103,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         links = z[self._interdiction.links]
         is_whole = np.abs(links - np.round(links)).max() < _WHOLE
         if not cuts and is_whole and (answer := self._answer(z)) is not None:
+            self._require_in_reach(answer)
             cuts = [self._interdiction.from_answer(answer, z)]
             self._submit_offers()
         cuts = [cut for cut in cuts if self._is_broken(cut, z)]
@@ -131,6 +134,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         if not self._is_broken(cut, z):
             return Result.FEASIBLE
         if interdiction and self._is_broken(lifted := interdiction.from_answer(answer, z), z):
+            self._require_in_reach(answer)
             return self._add([lifted], False)
         rooms = follower.rooms(answer)
         threats = follower.threats(rooms, low, high)
@@ -220,7 +224,13 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
             model.releaseRow(row)
         return result
 
+    def _require_in_reach(self, values: Array | float) -> None:
+        if np.abs(values).max() > _REACHES * self._follower.reach:
+            raise Halt(TOO_WIDE)
+
     def _constraint(self, cut: Cut) -> Any:
+        size = np.abs(self._follower.cost_row).max()
+        self._require_in_reach(np.append(cut.coefficients, cut.limit) / size)
         pairs = zip(cut.columns.tolist(), cut.coefficients.tolist(), strict=True)
         return pyscipopt.quicksum(c * self._variables[j] for j, c in pairs if c) <= cut.limit
 
@@ -241,6 +251,7 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         values = z[self._follower.links][rows.indices]
         senses = np.sign(rows.data)
         ends = senses * np.floor(rooms[threats] / np.abs(rows.data))
+        self._require_in_reach(ends)
         if (senses * (values - ends) > _WHOLE).any():  # HiGHS has allowed a miss that we do not.
             return self._split(z, rows.indices[(low < high)[rows.indices]], low, high)
         low, high = low.copy(), high.copy()

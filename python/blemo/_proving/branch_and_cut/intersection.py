@@ -50,8 +50,11 @@ class Intersection:
         # A row that moves in steps is met by anything short of the next step.
         with np.errstate(divide="ignore", invalid="ignore"):
             beyond = (np.floor(limits / steps + SLACK) + 1) * steps
-        self._limits = np.where(steps > 0, beyond, limits)
         self._lengths = np.linalg.norm(self._normals, axis=1)
+        # A smaller set serves too, and a wide limit would leave only rounding in a cut.
+        self._limits = np.minimum(
+            np.where(steps > 0, beyond, limits), follower.reach * self._lengths
+        )
         self._pushes = np.empty((0, len(limits)))
         self._listed = 0
         self._learnt: set[bytes] = set()

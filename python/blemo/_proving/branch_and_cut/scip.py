@@ -1,7 +1,9 @@
 """A subproblem in SCIP. It runs in stints, whose length is counted in work and not in time."""
 
+import contextlib
+import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,11 @@ from pyscipopt.scip import Expr, ExprCons, Term
 from blemo._checks import Array
 from blemo._proving.branch_and_cut.answers import Answers, Halt
 from blemo._proving.branch_and_cut.branching import PRIORITY, PairBranching
-from blemo._proving.branch_and_cut.handler import Cutters, Optimality
-from blemo._proving.reformulation.single_level import SingleLevel
+from blemo._proving.branch_and_cut.handler import Optimality
+from blemo._proving.formulation import Attempt
 from blemo._proving.reformulation.subproblem import Subproblem
+from blemo._solving.linear.program import LinearProgram
+from blemo._solving.shared_setting import SharedSetting
 
 _SETTINGS = {
     "misc/catchctrlc": False,
@@ -22,6 +26,10 @@ _SETTINGS = {
     "misc/usesymmetry": 0,
     "estimation/ssg/nmaxsubtrees": 0,  # It crashes if the best value changes beside new children.
     "propagating/probing/maxprerounds": 0,
+    "presolving/maxrounds": 100,  # Its treatment of some equalities adds the same rows for ever.
+    # Each of these makes the LP solver print warnings, which no setting of SCIP's can silence.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "lp/presolving": False,
 }
 _FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
 # These would each reason as if the rows were the whole problem.
@@ -43,28 +51,47 @@ _BESIDE_A_HANDLER = {
     "heuristics/fracdiving/freqofs": 0,
 }
 _INFINITY = 1e19
+# Times a typical cost. SCIP may drop a node whose LP is unbounded, so such a program minimises the
+# larger of its objective and a floor. An optimum above the floor is then the true one.
+FLOORS = -(2.0**12), -(2.0**17), -(2.0**22), -(2.0**27)
+_MOST_CALLS_AT_A_NODE = 3000
+
+
+@SharedSetting
+@contextlib.contextmanager
+def _errors_unprinted() -> Iterator[None]:
+    """A failure reaches the user in the result's message. SCIP would also print it, by a switch of
+    the whole process that its C interface has and PySCIPOpt does not wrap.
+    """
+    library = ctypes.CDLL(pyscipopt.scip.__file__)
+    library.SCIPmessageSetErrorPrinting(None, None)
+    try:
+        yield
+    finally:
+        library.SCIPmessageSetErrorPrintingDefault()
 
 
 class Solve:
-    def __init__(
-        self,
-        single: SingleLevel,
-        subproblem: Subproblem,
-        factor: float,
-        cutters: list[Cutters],
-        answers: Answers,
-        tolerance: float,
-    ) -> None:
+    def __init__(self, attempt: Attempt, subproblem: Subproblem, answers: Answers) -> None:
+        single, cutters = attempt.formulation.single, attempt.formulation.cutters
+        subproblem, self._factor = subproblem.in_units(single.units)
         self.linear, self._constant = subproblem.program(single)
-        self._subproblem, self._single, self._factor = subproblem, single, factor
+        self._subproblem, self._single = subproblem, single
+        self._floor = -math.inf
+        if np.isinf(attempt.formulation.root_bounds).any():
+            costs = np.abs(single.costs[single.costs != 0])
+            self._floor = FLOORS[attempt.floor] * max(
+                float(np.quantile(np.append(costs, 1), 0.5, method="lower")), 1
+            )
+        self._calls_at_node = 0
         self._model = model = pyscipopt.Model()
         model.hideOutput()
         self.bound = -math.inf
         self.halt: BaseException | None = None  # What has made it useless.
         self._cutoff = math.inf
         self._is_over: Callable[[], bool] = lambda: False
-        self._state()
-        self._tune(tolerance)
+        self._state(self._with_floor() if self._floor > -math.inf else self.linear)
+        self._tune(attempt)
         products = np.array([(w, *pair) for pair, w in single.program.products.items()], np.intp)
         self._handlers = [
             Optimality(self, own, answers, products.reshape(-1, 3)) for own in cutters
@@ -85,19 +112,19 @@ class Solve:
                 for j in np.append(own.follower.links, own.follower.prices):
                     model.chgVarBranchPriority(
                         self.variables[j],
-                        1 if j < len(single.column_units) else -1,
+                        1 if j < single.width else -1,
                     )
         if len(single.program.pairs):
             rule = PairBranching(self, single.program.pairs)
             model.includeConshdlr(
                 rule, "pairs", "branching", enfopriority=PRIORITY, needscons=False
             )
-        model.includeEventhdlr(_Watch(self), "stint", "ends a stint")
+        model.includeEventhdlr(_Watch(self, single.program.is_curved()), "stint", "ends a stint")
 
-    def _tune(self, tolerance: float) -> None:
+    def _tune(self, attempt: Attempt) -> None:
         """SCIP's own heuristics and cuts know nothing of the follower, and only take time."""
         model, program = self._model, self._single.program
-        is_curved = program.epigraphs or program.curved_products
+        is_curved = program.is_curved()
         if self._single.integer_followers or (len(program.pairs) and not is_curved):
             model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         has_pairs_alone = self.has_pairs_alone()
@@ -107,11 +134,30 @@ class Solve:
             model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
         if has_pairs_alone:
             model.setParams(_FOR_PAIRS_ALONE)
-        model.setParams(_SETTINGS | {"numerics/feastol": tolerance})
+        iterations = 100_000 + 100 * sum(self.linear.matrix.shape)  # An LP may cycle.
+        limits = {"lp/iterlim": iterations, "lp/rootiterlim": iterations}
+        model.setParams(_SETTINGS | limits | {"numerics/feastol": attempt.tolerance})
+        if attempt.is_second_opinion:
+            model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    def _with_floor(self) -> LinearProgram:
+        """Its last column is then all that has a cost."""
+        linear = self.linear
+        last = np.eye(1, len(linear.cost), len(linear.cost) - 1)[0]
+        if self._subproblem.direction is None:
+            linear = linear.with_rows((linear.cost - last)[np.newaxis], -np.inf, 0)
+        low, high = np.append(linear.low[:-1], self._floor), np.append(linear.high[:-1], np.inf)
+        return linear.but(cost=last, low=low, high=high)
+
+    def is_at_floor(self) -> bool:
+        return not self._is_above_floor(self.best_value())
+
+    def _is_above_floor(self, value: float) -> bool:
+        return value > self._outside(0.99 * self._floor)
 
     def has_pairs_alone(self) -> bool:
         program = self._single.program
-        is_linear = not (program.epigraphs or program.curved_products or program.whole.any())
+        is_linear = not (program.is_curved() or program.whole.any())
         return is_linear and len(program.pairs) > 0
 
     def counts(self) -> tuple[int, int]:
@@ -122,8 +168,8 @@ class Solve:
         calls = sum(handler.calls for handler in self._handlers)
         return model.getNTotalNodes() + 3 * calls, model.getNLPIterations()
 
-    def _state(self) -> None:
-        model, linear, program = self._model, self.linear, self._single.program
+    def _state(self, linear: LinearProgram) -> None:
+        model, program = self._model, self._single.program
         self.variables = [
             model.addVar(
                 vtype="I" if is_whole else "C",
@@ -163,6 +209,9 @@ class Solve:
         """SCIP would swallow an exception. So the bound is read, and the tree is given up."""
         if self.halt is None:
             try:
+                self._calls_at_node += 1
+                if self._calls_at_node > _MOST_CALLS_AT_A_NODE:
+                    raise Halt("SCIP got no further at one of its nodes")
                 return work()
             except BaseException as error:
                 self._read_bound()
@@ -172,11 +221,13 @@ class Solve:
 
     def offer(self, point: Array) -> None:
         model = self._model
-        if self._subproblem.direction is not None:
-            F = self._single.costs @ point[:-1] + self._single.constants
-            point[-1] = self._subproblem.value_at(F[np.newaxis])[0]
         for column, products in self._single.program.epigraphs:
             point[column] = products.at(point)
+        if self._subproblem.direction is not None:
+            F = self._single.costs @ point[:-1] + self._single.constants
+            point[-1] = max(self._subproblem.value_at(F[np.newaxis])[0], self._floor)
+        elif self._floor > -math.inf:
+            point[-1] = max(float(self.linear.cost @ point), self._floor)
         solution = model.createOrigSol()
         for variable, value in zip(self.variables, point.tolist(), strict=True):
             solution[variable] = value
@@ -187,8 +238,8 @@ class Solve:
             self._model.interruptSolve()
 
     def cut_off(self, value: float) -> None:
-        """Only solutions below it are of use."""
-        if value < self._cutoff:
+        """Only solutions below it are of use. But a ray must start from one of SCIP's own."""
+        if value < self._cutoff and self._is_above_floor(value):
             self._cutoff = value
             self._model.setObjlimit(value / self._factor - self._constant)
 
@@ -197,7 +248,8 @@ class Solve:
         model, self._is_over = self._model, is_over
         model.setParam("limits/time", min(model.getSolvingTime() + max(seconds, 0), 1e20))
         try:
-            model.optimizeNogil()
+            with _errors_unprinted():
+                model.optimizeNogil()
         except Exception as error:  # PySCIPOpt has no class of its own for a failed LP.
             if not str(error).startswith("SCIP"):
                 raise
@@ -205,14 +257,14 @@ class Solve:
         status = str(model.getStatus())
         if self.halt is None:
             self._read_bound()
-            if status in ("optimal", "infeasible"):
+            if status in ("optimal", "infeasible") and not self.is_at_floor():
                 self.bound = self.best_value()
         return status
 
     def _read_bound(self) -> None:
         if self._model.getStageName() in ("SOLVING", "SOLVED"):
             bound = self._model.getDualbound()
-            if abs(bound) < _INFINITY:
+            if abs(bound) < _INFINITY and self._is_above_floor(self._outside(bound)):
                 self.bound = max(self.bound, min(self._outside(bound), self._cutoff))
 
     def _outside(self, value: float) -> float:
@@ -231,17 +283,22 @@ class Solve:
         return z if self._outside(self.linear.cost @ z) < self._cutoff else None
 
     def after_node(self) -> None:
+        self._calls_at_node = 0
         self._read_bound()
         if self._is_over():
             self.interrupt()
 
 
 class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
-    def __init__(self, solve: Solve) -> None:
-        self._solve = solve
+    def __init__(self, solve: Solve, has_products: bool) -> None:
+        self._solve, self._has_products = solve, has_products
 
     def eventinit(self) -> None:
         self.model.catchEvent(Event.NODESOLVED, self)
+        # SCIP's own handler of products may refine one node for ever, with no call of ours.
+        if self._has_products:
+            self.model.catchEvent(Event.LPSOLVED, self)
 
-    def eventexec(self, _event: Any) -> None:
-        self._solve.guarded(self._solve.after_node, None)
+    def eventexec(self, event: Any) -> None:
+        is_lp = event.getType() == Event.LPSOLVED
+        self._solve.guarded((lambda: None) if is_lp else self._solve.after_node, None)

@@ -10,6 +10,7 @@ from blemo._checks import Array, Indices
 from blemo._proving.reformulation.lattice import steps_of
 from blemo._proving.reformulation.products import product_columns
 from blemo._proving.reformulation.program import Monomials, Program, diagonal
+from blemo._proving.reformulation.sides import big_ms
 from blemo._solving.linear.program import LinearProgram
 
 SLACK = 1e-9  # Of a row's terms. An answer that misses the row by less still meets it.
@@ -35,6 +36,7 @@ class IntegerFollower:
 
     def __init__(self, program: Program, algebra: Algebra, follower: Party) -> None:
         columns, rows, leaders = algebra.columns, follower.rows, algebra.leaders
+        self.reach = program.reach
         self.own = own = np.arange(len(columns.low))[follower.own]
         self.low, self.high, self.whole = columns.low[own], columns.high[own], columns.whole[own]
         is_fixed = columns.low[:leaders] == columns.high[:leaders]
@@ -52,6 +54,7 @@ class IntegerFollower:
             self.whole,
         )
 
+        self.has_big_m = bool(big_ms(rows.matrix, columns, program.reach)[0].any())
         upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (rows.high, rows.low))
         signs, sources = np.repeat([1.0, -1.0], [len(upper), len(lower)]), np.append(upper, lower)
         self.own_part = sparse.csr_array(diagonal(signs) @ self._program.matrix[sources])
@@ -97,7 +100,10 @@ class IntegerFollower:
     def value_cut(self, answer: Array) -> Cut:
         """Its cost is no more than that of `answer`. That holds wherever the answer is feasible."""
         row = np.append(self.cost_row, -(answer @ self.slopes))
-        return Cut(np.append(self.cost_columns, self.prices), row, float(self.costs @ answer))
+        # An answer that lies far out gives a weaker cut, in numbers that a solver can work with.
+        least = -np.inf if len(self.prices) else -self.reach * np.abs(self.costs).max()
+        limit = max(self.costs @ answer, least)
+        return Cut(np.append(self.cost_columns, self.prices), row, float(limit))
 
     def rooms(self, answer: Array) -> Array:
         """The most that the links may add to each row, if `answer` is to meet it."""

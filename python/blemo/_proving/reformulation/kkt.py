@@ -1,36 +1,21 @@
 """A continuous follower as its KKT conditions. Complementarity is a pair of columns, no big-M."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from blemo._algebra.form import Algebra, Objective, Party, Rows
+from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
 from blemo._checks import Array, Flags, Indices
 from blemo._proving.reformulation.products import Identities, enveloped, product_columns
 from blemo._proving.reformulation.program import Block, Monomials, Program, diagonal
+from blemo._proving.reformulation.sides import narrowed, sides_of
 from blemo._stating.coefficients import Matrix
 
 
-class Sides(NamedTuple):
-    """matrix @ z >= limits, or equal to them: a follower's rows, and then its bounds."""
-
-    matrix: Matrix
-    limits: Array
-    is_equality: Flags
-    sources: Matrix  # A row each, with its sign in the column of the row or bound that it is.
-
-
-def sides_of(rows: Rows) -> Sides:
-    is_equality = rows.low == rows.high
-    lower = np.flatnonzero(np.isfinite(rows.low))
-    upper = np.flatnonzero(np.isfinite(rows.high) & ~is_equality)
-    signs = np.repeat([1.0, -1.0], [len(lower), len(upper)])
-    places = np.arange(len(signs)), np.append(lower, upper)
-    sources = sparse.csr_array((signs, places), (len(signs), len(rows.low)))
-    limits = np.append(rows.low[lower], -rows.high[upper])
-    return Sides(sparse.csr_array(sources @ rows.matrix), limits, is_equality[places[1]], sources)
+def rows_and_bounds(columns: Columns, follower: Party) -> Rows:
+    own = follower.own
+    bounds = Rows(diagonal(1, len(columns.low))[own], columns.low[own], columns.high[own])
+    return Rows.joined([follower.rows, bounds])
 
 
 class Conditions:
@@ -42,8 +27,8 @@ class Conditions:
         self._all = np.arange(len(columns.low))
         self._own = own = self._all[follower.own]
         self._leaders = algebra.leaders
-        bounds = Rows(diagonal(1, len(self._all))[own], columns.low[own], columns.high[own])
-        self._sides = sides = sides_of(Rows.joined([follower.rows, bounds]))
+        stated = sides_of(rows_and_bounds(columns, follower))
+        self._sides = sides = narrowed(stated, columns, program)
         self.duals = program.add_columns(
             len(sides.limits), np.where(sides.is_equality, -np.inf, 0), np.inf
         )
@@ -51,8 +36,8 @@ class Conditions:
         matrix = program.matrix_of([*blocks, (self.duals, -sides.matrix[:, own].T)])
         program.add_rows(matrix, -constant, -constant)
         self.identities = [
-            Identities(own, matrix, -constant),
-            Identities(self.duals, sides.matrix, sides.limits),
+            Identities(own, matrix, -constant, np.zeros(len(own), bool)),
+            Identities(self.duals, sides.matrix, sides.limits, sides.is_far),
         ]
         if follower.priced:
             prices = algebra.prices_of(follower)
@@ -102,13 +87,15 @@ class Conditions:
         is_open = ~sides.is_equality & ~self._add_strong_duality(relaxes_duality)
         sizes = np.diff(sides.matrix.indptr)
         firsts = np.minimum(sides.matrix.indptr[:-1], max(sides.matrix.nnz - 1, 0))
-        is_own_slack = is_open & (sizes == 1) & (sides.limits == 0)
+        is_own_slack = is_open & (sizes == 1) & (sides.limits == 0) & ~sides.is_far
         slacks = np.zeros(len(sizes), np.intp)
         slacks[is_own_slack] = sides.matrix.indices[firsts[is_own_slack]]
         others = np.flatnonzero(is_open & ~is_own_slack)
         slacks[others] = program.add_columns(len(others), 0, np.inf)
         blocks = [(self._all, sides.matrix[others]), (slacks[others], diagonal(-1, len(others)))]
-        program.add_rows(program.matrix_of(blocks), sides.limits[others], sides.limits[others])
+        # The slack of a far side is 0 wherever that side is reached or overshot.
+        lows = np.where(sides.is_far, -np.inf, sides.limits)
+        program.add_rows(program.matrix_of(blocks), lows[others], sides.limits[others])
         program.pairs = np.vstack([program.pairs, np.column_stack([self.duals, slacks])[is_open]])
 
     def _add_strong_duality(self, keeps_relaxed: bool) -> Flags:

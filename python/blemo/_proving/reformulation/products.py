@@ -26,6 +26,7 @@ class Identities(NamedTuple):
     factors: Indices
     matrix: Matrix
     limits: Array
+    is_one_sided: Flags  # That of a far side is only known to be at most 0.
 
     @staticmethod
     def joined(program: Program, parts: Sequence["Identities"]) -> "Identities":
@@ -34,6 +35,7 @@ class Identities(NamedTuple):
             np.concatenate([part.factors for part in parts]),
             sparse.csr_array(sparse.vstack(matrices, format="csr")),
             np.concatenate([part.limits for part in parts]),
+            np.concatenate([part.is_one_sided for part in parts]),
         )
 
 
@@ -72,7 +74,8 @@ def _times_equalities(program: Program, products: Monomials) -> Identities:
     chosen = sparse.coo_array(abs(rows.matrix) @ partners)
     if np.diff(rows.matrix.indptr)[chosen.row].sum() > _MOST_ENTRIES:
         chosen = sparse.coo_array(chosen.shape)
-    return Identities(chosen.col.astype(np.intp), rows.matrix[chosen.row], rows.low[chosen.row])
+    factors, is_one_sided = chosen.col.astype(np.intp), np.zeros(chosen.nnz, bool)
+    return Identities(factors, rows.matrix[chosen.row], rows.low[chosen.row], is_one_sided)
 
 
 def _least_rest(
@@ -103,7 +106,8 @@ def _least_rest(
         given / size,
         given / size,
         low,
-        np.full(len(low), np.inf),
+        # With this sign, what a one-sided identity leaves out can only raise the objective.
+        np.append(np.where(identities.is_one_sided, 0, np.inf), np.full(2 * len(keys), np.inf)),
         np.zeros(len(low), bool),
     )
     found = Highs({}).solve(problem, None, deadline)

@@ -8,15 +8,12 @@ from scipy import sparse
 
 from blemo._algebra.form import Columns, Rows
 from blemo._checks import Array, Indices
+from blemo._proving.reformulation.propagation import implied_by_rows
 from blemo._solving.linear.program import LinearProgram
 from blemo._stating.coefficients import Matrix
 
 # Some columns, and a matrix with a column for each of them.
 Block = tuple[Any, Any]
-
-_PROPAGATION_ROUNDS = 5
-_HAIR = 1e-9
-_WIDEST_USEFUL_BOUND = 1e7
 
 
 class Monomials(NamedTuple):
@@ -44,8 +41,14 @@ class Monomials(NamedTuple):
 
 
 class Program:
-    def __init__(self, columns: Columns) -> None:
-        self.low, self.high, self.whole = columns.low, columns.high, columns.whole
+    def __init__(self, columns: Columns, reach: float) -> None:
+        """A bound beyond `reach` is left out, since it would mislead the solver."""
+        self.reach = reach
+        self.low = np.where(columns.low < -reach, -np.inf, columns.low)
+        self.high = np.where(columns.high > reach, np.inf, columns.high)
+        self.whole = columns.whole
+        self.has_far_sides = False  # Whether a limit is left out that may bind.
+        self.has_wide_rows = False  # Whether one that is too wide had to stay as it is.
         self.pairs = np.empty((0, 2), np.intp)  # Of columns, one of which is 0.
         self.products: dict[tuple[int, int], int] = {}  # The column that holds that of two others.
         self.curved_products: list[tuple[int, int]] = []  # Those that rows do not tie down.
@@ -56,6 +59,9 @@ class Program:
     @property
     def width(self) -> int:
         return len(self.low)
+
+    def is_curved(self) -> bool:
+        return bool(self.epigraphs or self.curved_products)
 
     def add_columns(self, count: int, low: Any, high: Any, whole: bool = False) -> Indices:
         self.low, self.high = (
@@ -98,27 +104,17 @@ class Program:
 
     def propagate(self) -> None:
         """Finds the bounds that the rows so far imply."""
-        low, high = self.implied_bounds()
-        rows = self.rows()
-        entries = sparse.vstack([rows.matrix, -rows.matrix], format="coo")
-        limits = np.append(rows.high, -rows.low)
-        row, column, factor = entries.row, entries.col, entries.data
-        for _ in range(_PROPAGATION_ROUNDS):
-            least = factor * np.where(factor > 0, low[column], high[column])
-            is_open = np.isinf(least)
-            least = np.where(is_open, 0, least)
-            others = np.bincount(row, least, len(limits))[row] - least
-            margin = _HAIR * self.whole[column] * np.bincount(row, np.abs(least), len(limits))[row]
-            ends = (limits[row] - others + margin) / factor
-            is_known = np.bincount(row, is_open, len(limits))[row] == is_open
-            is_known &= np.abs(ends) <= _WIDEST_USEFUL_BOUND
-            np.minimum.at(high, column[is_known & (factor > 0)], ends[is_known & (factor > 0)])
-            np.maximum.at(low, column[is_known & (factor < 0)], ends[is_known & (factor < 0)])
-            low = np.where(self.whole, np.ceil(low - _HAIR), low)
-            high = np.where(self.whole, np.floor(high + _HAIR), high)
-        # Crossed bounds mean that there is no solution, which the solver is left to find.
-        if (low <= high + _HAIR).all():
-            self._implied = np.minimum(low, high), high
+        self._implied = implied_by_rows(self.rows(), *self.implied_bounds(), self.whole, self.reach)
+
+    def close_open_ends(self, low: Array, high: Array) -> bool:
+        """With bounds that all solutions meet. Returns whether it has taken any of them."""
+        old_low, old_high = self.implied_bounds()
+        takes_low = np.isinf(old_low) & (np.abs(low) <= self.reach) & (low <= old_high)
+        takes_high = np.isinf(old_high) & (np.abs(high) <= self.reach) & (high >= old_low)
+        self.low = np.where(takes_low, low, self.low)
+        self.high = np.where(takes_high, high, self.high)
+        self._implied = np.where(takes_low, low, old_low), np.where(takes_high, high, old_high)
+        return bool(takes_low.any() or takes_high.any())
 
     def implied_bounds(self) -> tuple[Array, Array]:
         low, high = self._implied

@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blemo._algebra.form import Algebra, Objective, Party, is_convex
+from blemo._algebra.form import Algebra, Objective, Party, Rows, is_convex
 from blemo._checks import Array, Indices
 from blemo._proving.reformulation.integer_follower import IntegerFollower
-from blemo._proving.reformulation.kkt import Conditions
+from blemo._proving.reformulation.kkt import Conditions, rows_and_bounds
 from blemo._proving.reformulation.lattice import step_of
 from blemo._proving.reformulation.products import cancelled, is_switched, product_columns
-from blemo._proving.reformulation.program import Monomials, Program
-from blemo._proving.reformulation.scaling import scaled
+from blemo._proving.reformulation.program import Monomials, Program, diagonal
+from blemo._proving.reformulation.propagation import implied_by_optimality
+from blemo._proving.reformulation.scaling import Scaled
+from blemo._proving.reformulation.sides import add_wide_rows, wide_rows
 from blemo._proving.scope import obstacle_in
 
 _PARALLEL = 1e-12
+_SURE_COST = 1e-6  # A smaller one may be a tie, which the leader could use.
 _RESIDUE = 1e-12  # What a solver leaves of a 0, or beside another whole number.
 
 
@@ -26,8 +29,13 @@ class SingleLevel(NamedTuple):
     constants: Array
     steps: Array  # In which each moves, or 0.
     units: Array
-    column_units: Array
+    scaled: Scaled
     integer_followers: list[IntegerFollower]  # Whose optimality the program leaves out.
+
+    @property
+    def width(self) -> int:
+        """The number of columns in xu and xl, which come first in the program."""
+        return len(self.scaled.shifts)
 
     def grid(self) -> tuple[Array, Array, Array]:
         """Each objective's unit, its step, and a value that the steps reach."""
@@ -35,24 +43,20 @@ class SingleLevel(NamedTuple):
 
     def stated(self, z: Array) -> Array:
         """xu and xl."""
-        count, program = len(self.column_units), self.program
-        z, nearest = z[:count], np.round(z[:count])
-        z = np.where(program.whole[:count] | (np.abs(z - nearest) < _RESIDUE), nearest, z)
-        return np.clip(z, program.low[:count], program.high[:count]) * self.column_units + 0.0
+        columns = self.scaled.algebra.columns
+        z, nearest = z[: self.width], np.round(z[: self.width])
+        z = np.where(columns.whole | (np.abs(z - nearest) < _RESIDUE), nearest, z)
+        return np.clip(z, columns.low, columns.high) * self.scaled.column_units + self.scaled.shifts
 
 
-def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True) -> SingleLevel:
+def single_level(scaled: Scaled, deadline: float, relaxes_duality: bool = True) -> SingleLevel:
     """It is a relaxation if a follower is beyond proof, since that one then has only its rows."""
-    algebra, column_units, units = scaled(stated)
-    program = Program(algebra.columns)
-    for party in algebra.leader, *algebra.followers:
-        program.add_rows(party.rows.matrix, party.rows.low, party.rows.high)
-    program.propagate()
-
+    algebra, width = scaled.algebra, len(scaled.shifts)
+    program = _rows_of_both_levels(scaled)
     objectives = list(algebra.leader.objectives)
     extra_terms: list[list[tuple[Indices, Array]]] = [[] for _ in objectives]
     integer_followers, identities = [], []
-    is_curved = np.zeros(len(column_units), bool)
+    is_curved = np.zeros(width, bool)
     for follower in algebra.followers:
         if obstacle_in(algebra, follower):
             continue
@@ -76,7 +80,7 @@ def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True)
         linear, rest = cancelled(
             program, Monomials.of(objective.square), identities, curved, deadline
         )
-        linear[: len(column_units)] += objective.linear
+        linear[:width] += objective.linear
         terms += [(np.arange(len(linear)), linear), *_as_columns(program, rest)]
     costs = np.zeros((len(objectives), program.width))
     for row, terms in zip(costs, extra_terms, strict=True):
@@ -87,10 +91,50 @@ def single_level(stated: Algebra, deadline: float, relaxes_duality: bool = True)
         costs,
         np.array([objective.constant for objective in objectives]),
         np.array([_step(algebra, objective) for objective in algebra.leader.objectives]),
-        units,
-        column_units,
+        scaled.objective_units,
+        scaled,
         integer_followers,
     )
+
+
+def _rows_of_both_levels(scaled: Scaled) -> Program:
+    """Wide rows come last, once the others have shown how far the variables can go."""
+    algebra, columns = scaled.algebra, scaled.algebra.columns
+    program = Program(columns, scaled.reach)
+    rows = Rows.joined([party.rows for party in (algebra.leader, *algebra.followers)])
+    is_wide = wide_rows(rows, columns, scaled.reach)
+    ordinary = rows[np.flatnonzero(~is_wide)]
+    program.add_rows(ordinary.matrix, ordinary.low, ordinary.high)
+    program.propagate()
+    for follower in algebra.followers:
+        if _bound_responses(program, algebra, follower):
+            program.propagate()
+    low, high = program.implied_bounds()
+    is_dropped = (np.isinf(low) & np.isfinite(columns.low)) | (
+        np.isinf(high) & np.isfinite(columns.high)
+    )
+    program.has_far_sides = bool(is_dropped.any())
+    if is_wide.any():
+        add_wide_rows(program, rows[np.flatnonzero(is_wide)], columns)
+        program.propagate()
+    if len(duals := scaled.whole_duals):
+        values = program.add_columns(len(duals), -np.inf, np.inf, whole=True)
+        blocks = [(duals, diagonal(scaled.column_units[duals])), (values, diagonal(-1, len(duals)))]
+        program.add_rows(program.matrix_of(blocks), 0, 0)
+    return program
+
+
+def _bound_responses(program: Program, algebra: Algebra, follower: Party) -> bool:
+    """Closes the open ends that its costs keep it away from. Returns whether there were any."""
+    low, high = program.implied_bounds()
+    own, objective = follower.own, follower.objectives[0]
+    if len(follower.objectives) > 1 or np.isfinite(high - low)[own].all():
+        return False
+    least, most = objective.linear[own] + program.ranges(2 * objective.square[own])
+    signs = np.zeros(len(low))
+    signs[own] = 1.0 * (least > _SURE_COST) - (most < -_SURE_COST)
+    rows = rows_and_bounds(algebra.columns, follower)
+    return program.close_open_ends(*implied_by_optimality(rows, low, high, signs, program.whole))
 
 
 def _as_columns(program: Program, products: Monomials) -> list[tuple[Indices, Array]]:
