@@ -1,10 +1,14 @@
-"""Holds blemo against brute force, SciPy and closed forms, over combinations of features."""
+"""Holds blemo against brute force, SciPy and closed forms, over combinations of features.
+
+With --algebra it holds the proofs against exact arithmetic, on models with awkward numbers.
+"""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+import wide_programs
 from blemo import Hybrid, minimize
 from blemo._reproduction.experiments import markdown_table
 from combinations import STATEMENTS, Combination
@@ -42,15 +46,36 @@ def summary(label, runs):
     return {"runs": label, "count": len(runs), **counts}
 
 
+def report_combinations(runs):
+    groups = {name: [r for r in runs if r["family"] == name] for name in STATEMENTS} | {"all": runs}
+    print(markdown_table([summary(*group) for group in groups.items()]))
+    print(*(r for r in runs if r["false"] or r["off its front"] or r["undecided"]), sep="\n")
+
+
+def report_algebra(runs):
+    groups = {truth: [r for r in runs if r["truth"] == truth] for truth in wide_programs.VERDICTS}
+    groups["finite, where a wide limit binds"] = [r for r in runs if r["far"]]
+    table = [
+        {
+            "the truth": truth,
+            "models": len(group),
+            "proved so": sum(r["settled"] for r in group),
+            "false claims or exceptions": sum(bool(r["fault"]) for r in group),
+        }
+        for truth, group in groups.items()
+    ]
+    print(markdown_table(table), *(r for r in runs if r["fault"]), sep="\n")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--algebra", action="store_true")
     arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
     with ProcessPoolExecutor() as pool:
-        runs = list(
-            pool.map(run, range(arguments.first_seed, arguments.first_seed + arguments.runs))
-        )
-    groups = {name: [r for r in runs if r["family"] == name] for name in STATEMENTS} | {"all": runs}
-    print(markdown_table([summary(*group) for group in groups.items()]))
-    print(*(r for r in runs if r["false"] or r["off its front"] or r["undecided"]), sep="\n")
+        if arguments.algebra:
+            report_algebra(list(pool.map(wide_programs.run, seeds, chunksize=8)))
+        else:
+            report_combinations(list(pool.map(run, seeds)))
