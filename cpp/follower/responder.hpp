@@ -89,6 +89,8 @@ struct Judgement {
   // The most that any objective gained, in its own units, at a point found to be no worse in all.
   double gain = 0;
   std::optional<Response> refutation;
+  // If the claim stands: the same optimum, found more precisely, which is to take its place.
+  std::optional<Response> improvement;
   std::optional<Response> local_optimum;  // Another local optimum, which may win at another xu.
   Evidence evidence = Evidence::kLocal;   // For the claim, if it stands.
   bool fell_to_alternatives = false;      // So no global search was needed.

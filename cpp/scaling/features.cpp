@@ -19,6 +19,20 @@ void assume_radii(Space& space) {
   space.set_radii(radii);
 }
 
+Space space_around_answer(const Space& space, ConstSpan answer, const Indices& variables) {
+  constexpr double kRadius = 4;  // Times the answer's largest value.
+  constexpr double kWide = 50;   // Radii.
+  const double size = largest_size(answer);
+  const double radius = kRadius * (size == 0 ? 1 : size);
+  Space part;
+  for (const Index v : variables) {
+    part.add_from(space, v);
+    if (space.width(v) > kWide * radius) part.radius.back() = part.resolution.back() = radius;
+  }
+  part.close(Space::kFollowersFarthest);
+  return part;
+}
+
 Task<> survey_jointly(Job& job, Evaluator& problem) {
   constexpr std::size_t kMostSurveyed = 200;  // Of the leader's variables, whose bounds seem meant.
   const std::array shapes = {joint_shape(problem, kUpper), joint_shape(problem, kLower)};

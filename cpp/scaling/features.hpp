@@ -19,4 +19,8 @@ Task<> survey_follower(Job& job, Evaluator& problem, Table xus);
 // numbers are tried.
 Task<> survey_leader(Job& job, Evaluator& problem, Function& at_responses);
 
+// Some of the variables of a follower that has a solver, and so has not been surveyed. Where their
+// bounds are far wider than its answer, the answer's size gives their radius.
+Space space_around_answer(const Space& space, ConstSpan answer, const Indices& variables);
+
 }  // namespace blemo

@@ -171,3 +171,25 @@ def test_the_plot_draws_the_worst_case_beside_the_front(workdir):
     np.testing.assert_array_equal(drawn.get_xydata(), worst)
     with pytest.raises(ValueError, match="the shape of F"):
         result.plot("worst.png", worst_case=worst[1:])
+
+
+# The follower's objective, its bounds and other options, what solve returns, and the least optimum.
+UNRETURNED = {
+    "two wells": (lambda u, x: (x[0] ** 2 - 4) ** 2, (-3, 3), {}, 2, -2),
+    "open bounds": (lambda u, x: (x[0] ** 2 - 4) ** 2, (None, None), {}, 2, -2),
+    "two corners": (lambda u, x: -(x[0] ** 2), (-3, 3), {}, 3, -3),
+    "two pieces": (lambda u, x: x[0] ** 2, (-3, 3), {"ge": lambda u, x: x[0] ** 2 - 1}, 1, -1),
+    "many wells": (lambda u, x: -np.cos(2 * np.pi * x[0]), (-4.7, 4.7), {}, 0, -4),
+    "integers": (lambda u, x: abs(abs(x[0]) - 900), (-2e3, 2e3), {"integrality": True}, 900, -900),
+    "a worse well": (lambda u, x: (x[0] ** 2 - 4) ** 2 + (x[0] - 2) ** 2 / 1e4, (-3, 3), {}, 2, 2),
+}
+
+
+@pytest.mark.parametrize("form", UNRETURNED)
+def test_optima_that_solve_does_not_return(form):
+    objective, bounds, options, returned, least = UNRETURNED[form]
+    follower = Level(objective, [bounds], solve=lambda u: [returned], **options)
+    leader = Level(lambda u, x: (u[0] - 0.5) ** 2 - x[0], [(0, 1)])
+    assert worst_case(Problem(leader, follower), [[0.5]])[0, 0] == pytest.approx(-least, abs=1e-4)
+    result = minimize(Problem(leader, follower, pessimistic=True), seed=1, max_responses=12)
+    assert result.xl[0, 0] == pytest.approx(least, abs=1e-4)

@@ -109,6 +109,20 @@ Goal goal_against(const Point& incumbent, std::size_t objectives) {
   return goal;
 }
 
+// Nothing is known of its slopes, so it counts as no more precise than the roughest solve.
+LocalResult as_unsolved(const Function& follower, const Goal& goal, Point point) {
+  LocalResult result;
+  result.violation = follower.violation(point);
+  result.weights = goal.weights;
+  result.point = std::move(point);
+  for (std::size_t k = 0; k < follower.shape.objectives; ++k) {
+    result.precision.push_back(tuning::Precision::kKinked * follower.units.scale[k]);
+    result.variation.push_back(follower.units.scale[k]);
+  }
+  normalise_sum(result.weights);
+  return result;
+}
+
 }  // namespace
 
 Challenge::Challenge(Function& follower, Point incumbent, Random random)
@@ -118,8 +132,14 @@ Challenge::Challenge(Function& follower, Point incumbent, Random random)
       random_(random) {}
 
 Task<> Challenge::solve_from(Point start, Random random, double enumeration_limit) {
-  LocalResult result =
-      co_await solve_locally(follower_, goal_, std::move(start), random, enumeration_limit);
+  LocalResult result;
+  try {
+    result = co_await solve_locally(follower_, goal_, start, random, enumeration_limit);
+  } catch (const Job::OutOfBudget&) {
+    // The start is no optimum, but it may beat the incumbent all the same.
+    judge(as_unsolved(follower_, goal_, std::move(start)));
+    throw;
+  }
   // A linear model rules out only what dominates its own start.
   if (goal_.reference.empty() || result.coverage == Coverage::kComplete ||
       result.point.x == incumbent_.x)
@@ -164,8 +184,13 @@ bool Challenge::judge(LocalResult challenger) {
   if (scaled_loss > ChallengeTuning::kLossPerGain * scaled_gain) return false;
   const bool is_elsewhere = distance > std::max(ChallengeTuning::kSamePoint, 3 * units.step);
   const bool refutes = is_gain_plain || (is_gain_real && is_elsewhere);
-  if (refutes && (!verdict_.better || gain > verdict_.gain))
+  if (refutes && (!verdict_.better || gain > verdict_.gain)) {
     verdict_.better = std::move(challenger);
+  } else if (!refutes && !is_elsewhere && challenger.optimal && scaled_gain > 0 &&
+             (!verdict_.improvement ||
+              goal_.prefers(follower_, challenger.point, verdict_.improvement->point))) {
+    verdict_.improvement = std::move(challenger);
+  }
   verdict_.gain = std::max(verdict_.gain, gain);
   return refutes;
 }

@@ -11,6 +11,8 @@ struct Verdict {
   double gain = 0;
   // That point, if it is better by more than the solves' own imprecision.
   std::optional<LocalResult> better;
+  // The best point that is the incumbent's own optimum, and is better by more than rounding.
+  std::optional<LocalResult> improvement;
   // The best local optimum in another basin that is worse here, and may be better at another xu.
   std::optional<LocalResult> local_optimum;
   Coverage coverage = Coverage::kLocal;

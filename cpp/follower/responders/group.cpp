@@ -186,7 +186,14 @@ Task<std::vector<Judgement>> Group::challenge_each(Job& job, Claim claim, Depth 
     judgements[i].evidence = Evidence::kSolver;  // The least that one has which cannot be refuted.
     if (traits_of(i).can_be_refuted()) tasks.push_back(challenge_one(i, Random(job.random.bits())));
   }
-  co_await all_of(std::move(tasks));
+  try {
+    co_await all_of(std::move(tasks));
+  } catch (const Job::OutOfBudget&) {
+    // One follower's better answer refutes the claim, although a cap has stopped the others.
+    if (std::ranges::none_of(judgements,
+                             [](const Judgement& own) { return own.refutation.has_value(); }))
+      throw;
+  }
   co_return judgements;
 }
 

@@ -12,6 +12,8 @@ struct PessimistTuning {
   static constexpr double kWayBack = 1e-5;  // From the border of a critical region.
   // Another answer is worse if it is so by this share of the values' size and spread.
   static constexpr double kLeastHarm = 1e-7;
+  // It is better for the follower if it gains this share of an objective's scale.
+  static constexpr double kPlainGain = 1e-6;
 };
 
 Responder::Traits pessimists_traits(Responder::Traits traits) {
@@ -36,6 +38,16 @@ Response worst_response(const TieSearch& search, const LevelShape& leader) {
   for (std::size_t k = leader.objectives; k < leader.outputs(); ++k)
     response.worst_limits.push_back(search.worst(k).leader[k]);
   return response;
+}
+
+// Without `scales`, each objective's scale is 1.
+bool plainly_dominates(ConstSpan values, ConstSpan claimed, const Vector& scales) {
+  const auto gains = [&](Index k) {
+    const double scale = scales.size() == values.size() ? scales[k] : 1;
+    return claimed[k] - values[k] > PessimistTuning::kPlainGain * scale;
+  };
+  return std::ranges::equal(values, claimed, std::less_equal<>()) &&
+         std::ranges::any_of(range_of(0, values.size()), gains);
 }
 
 Response as_attempt(Response attempt) {
@@ -90,8 +102,10 @@ Task<Judgement> Pessimist::challenge(Job& job, Claim claim, Depth depth,
   };
   // A milder value shows that the claim's answer was none.
   constexpr double kElsewhere = 1e-5;
-  bool falls = differs(0, search.worst(0).leader[0], claim.leaders_objectives[0]) &&
-               !job.problem().shape(kLower).space.is_within(kElsewhere, found.xl, claim.xl);
+  bool falls =
+      (differs(0, search.worst(0).leader[0], claim.leaders_objectives[0]) ||
+       plainly_dominates(found.objectives, claim.objectives, follower_->weight_scales())) &&
+      !job.problem().shape(kLower).space.is_within(kElsewhere, found.xl, claim.xl);
   for (std::size_t c = 0; c < found.worst_limits.size(); ++c) {
     const double now = leader.excess(c + 1, found.worst_limits[c]);
     const double claimed = leader.excess(c + 1, claim.worst_limits[c]);

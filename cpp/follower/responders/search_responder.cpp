@@ -118,6 +118,14 @@ Response as_response(const Function& follower, LocalResult result) {
   return response;
 }
 
+// What a challenge has shown the follower to gain beyond an answer that improves on the claim.
+double gain_left(const Verdict& verdict, const Claim& claim, const Response& improved) {
+  double gained = 0;
+  for (std::size_t k = 0; k < improved.objectives.size(); ++k)
+    gained = std::max(gained, claim.objectives[k] - improved.objectives[k]);
+  return verdict.gain - gained;
+}
+
 }  // namespace
 
 SearchResponder::SearchResponder(Evaluator& problem)
@@ -246,7 +254,8 @@ Task<LocalResult> SearchResponder::solve_in_any_piece(Function& follower, Goal g
     beyond = co_await start_beyond_constraints(follower, goal, result.point);
   if (beyond) {
     LocalResult other = co_await solve_locally(follower, goal, std::move(*beyond), random.fork(1));
-    if (goal.prefers(follower, other.point, result.point)) result = std::move(other);
+    if (other.violation <= result.violation && goal.prefers(follower, other.point, result.point))
+      result = std::move(other);
   }
   goal.may_be_rough = false;
   if (result.is_rough)
@@ -291,22 +300,28 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   Point incumbent{to_vector(claim.xl), to_vector(claim.objectives)};
   incumbent.outputs.resize(shape_.outputs());
   Challenge attempt(follower, std::move(incumbent), Random(job.random.bits()));
-  co_await attempt.try_alternatives(alternatives);
   // A gain that may be a tie's does not end the search.
   const auto is_refuted = [&] {
     const Verdict& so_far = attempt.verdict();
     return so_far.better && (shape_.objectives > 1 || so_far.gain >= kNearTie * units_.scale[0]);
   };
-  const bool fell_to_alternatives = is_refuted();
-  // A strict optimum has been confirmed by the very points that another local solve would take.
-  if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) &&
-      !is_refuted())
-    co_await attempt.try_locally();
-  for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
-    co_await attempt.try_globally(breadth_of(depth));
-  // Whatever refuted it, later responses should know whether they could have done so themselves.
-  if (is_refuted() && depth >= Depth::kGlobal && !statistics_.has(SolveStatistics::kOtherPiece))
-    co_await attempt.try_other_piece();
+  bool fell_to_alternatives = true;
+  try {
+    co_await attempt.try_alternatives(alternatives);
+    fell_to_alternatives = is_refuted();
+    // A strict optimum has been confirmed by the very points that another local solve would take.
+    if (depth >= (may_have_ties() || shape_.objectives > 1 ? Depth::kAudit : Depth::kThorough) &&
+        !is_refuted())
+      co_await attempt.try_locally();
+    for (int search = 0; search < global_searches(depth) && !is_refuted(); ++search)
+      co_await attempt.try_globally(breadth_of(depth));
+    // Whatever refuted it, later responses should know whether they could have done so themselves.
+    if (is_refuted() && depth >= Depth::kGlobal && !statistics_.has(SolveStatistics::kOtherPiece))
+      co_await attempt.try_other_piece();
+  } catch (const Job::OutOfBudget&) {
+    // A cap must not hide a better point that has been found.
+    if (!is_refuted()) throw;
+  }
   const Verdict& verdict = attempt.verdict();
   Judgement judgement;
   judgement.fell_to_alternatives = fell_to_alternatives;
@@ -318,6 +333,12 @@ Task<Judgement> SearchResponder::challenge(Job& job, Claim claim, Depth depth,
   if (!verdict.better &&
       is_lost_in_rounding(follower, claim.xl, claim.objectives[0], unexplained / kLargeGap))
     judgement.refutation = no_response({claim.xu, claim.xl, claim.weights, {}}).front();
+  if (!verdict.better && !judgement.refutation && verdict.improvement) {
+    Response improved = as_response(follower, *verdict.improvement);
+    improved.weights = to_vector(claim.weights);
+    improved.gap = gain_left(verdict, claim, improved);
+    if (improved.is_optimal) judgement.improvement = std::move(improved);
+  }
   if (!verdict.better) co_return judgement;
   const Point& better = verdict.better->point;
   if (!is_refuted()) {
@@ -338,17 +359,22 @@ Task<Judgement> SearchResponder::challenge_sum(Job& job, Claim claim, Depth dept
   Point incumbent{to_vector(claim.xl), Vector(sum.shape.outputs())};
   incumbent.outputs[0] = sum.of(claim.objectives);
   Challenge attempt(sum, std::move(incumbent), Random(job.random.bits()));
-  co_await attempt.try_alternatives(alternatives);
-  for (int search = 0; search < global_searches(depth) && !attempt.verdict().better; ++search)
-    co_await attempt.try_globally(breadth_of(depth));
   Judgement judgement;
-  judgement.evidence = evidence_of(attempt.verdict(), depth);
-  const std::optional<LocalResult>& better = attempt.verdict().better;
-  if (!better) co_return judgement;
-  const Query query{claim.xu, better->point.x, claim.summed_weights, {.in_own_units = true}};
-  Job own(job, Random(job.random.bits()), nullptr, false);
-  const Responses found = co_await respond(own, query, Random(job.random.bits()));
-  judgement.refutation = found.front();
+  try {
+    co_await attempt.try_alternatives(alternatives);
+    for (int search = 0; search < global_searches(depth) && !attempt.verdict().better; ++search)
+      co_await attempt.try_globally(breadth_of(depth));
+    judgement.evidence = evidence_of(attempt.verdict(), depth);
+    const std::optional<LocalResult>& better = attempt.verdict().better;
+    if (!better) co_return judgement;
+    const Query query{claim.xu, better->point.x, claim.summed_weights, {.in_own_units = true}};
+    Job own(job, Random(job.random.bits()), nullptr, false);
+    const Responses found = co_await respond(own, query, Random(job.random.bits()));
+    judgement.refutation = found.front();
+  } catch (const Job::OutOfBudget&) {
+    if (!attempt.verdict().better) throw;
+    judgement.refutation = no_response({claim.xu, claim.xl, claim.weights, {}}).front();
+  }
   co_return judgement;
 }
 

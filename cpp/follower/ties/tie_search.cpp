@@ -14,8 +14,7 @@ namespace blemo {
 namespace {
 
 struct TieTuning {
-  // Besides the corners. They are the same for every xu, so that the worst case changes smoothly.
-  static constexpr std::size_t kEvenStarts = 4;
+  static constexpr std::size_t kFixedStarts = 6;
   static constexpr std::size_t kEvenWeightsPerObjective = 3;
   static constexpr double kLeastWeight = 1e-9;
   static constexpr std::size_t kMostSteeredVariables = 12;
@@ -99,6 +98,7 @@ Task<bool> TieSearch::find_worst(std::vector<Vector> starts, Effort effort) {
   // A solver that chooses among ties itself is told each target in turn.
   for (std::size_t t = 1; t < all.size() && follower_.traits.asks_the_leader; ++t)
     co_await ask(questions, all[t]);
+  co_await add_optima_beside_solver(effort, all.front());
   for (const Target target : all) co_await pursue(target);
   // An answer that is refuted for one target may have been another's worst too.
   for (std::size_t size = 0; std::exchange(size, answers_.size()) != answers_.size();) {
@@ -219,14 +219,7 @@ std::vector<TieSearch::Question> TieSearch::first_questions(std::vector<Vector> 
   std::vector<Question> questions = {{hint, even, !follows_hints}};
   if (follows_hints) {
     const Space box = lower_.space.zoomed(1);
-    starts.push_back(box.low);
-    starts.push_back(box.high);
-    const Vector strides = even_strides(box.size());
-    for (std::size_t i = 1; i <= Tuning::kEvenStarts; ++i) {
-      Vector& start = starts.emplace_back(box.size());
-      for (std::size_t v = 0; v < box.size(); ++v)
-        start[v] = box.at(v, fraction_of(0.5 + static_cast<double>(i) * strides[v]));
-    }
+    for (std::size_t i = 0; i < Tuning::kFixedStarts; ++i) starts.push_back(fixed_start(box, i));
     for (std::size_t i = 0; i < random_starts; ++i) starts.push_back(box.sample(random_));
     for (Vector& start : starts) questions.push_back({std::move(start), even, false});
   }
@@ -368,9 +361,7 @@ Task<TieSearch::Places> TieSearch::add(std::vector<Responses> responses, Pooled<
   for (std::size_t i = 0; i < count; ++i) {
     Answer& answer = answers_[first + i];
     outputs.read_column(i, answer.leader);
-    if (is_optimistic_)
-      answer.is_feasible = co_await is_feasible(job_, kUpper, query_.xu, answer.response.xl,
-                                                answer.leader, TieTuning::kLatitude);
+    co_await test_feasibility(answer);
   }
 
   Places tops(responses.size());
@@ -416,6 +407,18 @@ Task<> TieSearch::slide(Target target) {
   std::vector<Question> questions;
   for (const Vector& start : starts) questions.push_back({start, from.weights, false});
   co_await ask(std::move(questions), target);
+}
+
+// A user's solver returns the optima that it likes, and a pessimist must reckon with all of them.
+Task<> TieSearch::add_optima_beside_solver(Effort effort, Target target) {
+  if (answers_.empty() || answers_.front().response.evidence != Evidence::kSolver ||
+      follower_.traits.follows_hints() || job_.problem().is_game() ||
+      job_.problem().followers_weights() != 1 || lower_.variables() > kMostBesideASolver)
+    co_return;
+  const Response answer = answers_.front().response;
+  std::vector<Responses> ties(1);
+  ties[0] = co_await optima_beside_solver(job_, query_.xu, answer, effort.random_starts > 0);
+  co_await add(std::move(ties), Pooled<char>(1, 0), target);
 }
 
 Task<> TieSearch::leave_solvers_answer(Target target) {
@@ -479,6 +482,23 @@ Task<> TieSearch::descend(Target target) {
   co_await descent.run(point);
 }
 
+// The answer keeps its standing, since it is the same optimum.
+Task<> TieSearch::improve(std::size_t place, Response improved) {
+  Answer& answer = answers_[place];
+  improved.evidence = answer.response.evidence;
+  answer.response = std::move(improved);
+  const Batch batch{
+      {query_.xu.data(), 1}, {answer.response.xl.data(), 1}, {answer.leader.data(), 1}, 1};
+  co_await job_.evaluate(kUpper, batch);
+  co_await test_feasibility(answer);
+}
+
+Task<> TieSearch::test_feasibility(Answer& answer) {
+  if (is_optimistic_)
+    answer.is_feasible = co_await is_feasible(job_, kUpper, query_.xu, answer.response.xl,
+                                              answer.leader, TieTuning::kLatitude);
+}
+
 // A start elsewhere may have ended at a mere local optimum, which is no answer.
 Task<> TieSearch::confirm(Target target, Depth depth) {
   if (!follower_.traits.can_be_refuted()) co_return;
@@ -508,6 +528,7 @@ Task<> TieSearch::confirm(Target target, Depth depth) {
         evidence_ = std::min(evidence_, std::max(judgement.evidence, top.evidence));
       if (has_fixed_weights())
         answers_[place].response.evidence = std::max(judgement.evidence, top.evidence);
+      if (judgement.improvement) co_await improve(place, std::move(*judgement.improvement));
       co_return;
     }
     erase_if(answers_, [&](const Answer& other) {

@@ -70,9 +70,12 @@ class TieSearch {
   Task<> pursue(Target target);
   Task<> try_integers(Target target);
   Task<> slide(Target target);
+  Task<> add_optima_beside_solver(Effort effort, Target target);
   Task<> leave_solvers_answer(Target target);
   Task<> descend(Target target);
   Task<> confirm(Target target, Depth depth);
+  Task<> improve(std::size_t place, Response improved);
+  Task<> test_feasibility(Answer& answer);
 
   Job& job_;
   Responder& follower_;
