@@ -58,6 +58,7 @@ Oracle::Oracle(Evaluator& evaluator, const RunSettings& run_settings, Ledger& le
       layout(problem),
       ledger_(ledger),
       responder_(responder ? std::move(responder) : follower_as_expected(problem, run, plain_)) {
+  if (plain_ == nullptr) plain_ = responder_.get();
   learnt_.now.first_outputs = Table(problem.shape(kUpper).outputs());
   learnt_.commit();
   problem.space(kUpper).close(Space::kLeadersFarthest);
@@ -186,7 +187,9 @@ void Oracle::learn_leader_from(ConstSpan outputs) {
 
 // Over all variables, as if the leader could set the follower's too.
 Task<> Oracle::measure_leader(Job& job) {
-  if (measures_leader_at_responses()) co_return assume_leader_units();
+  // A cap that these samples would use up is better spent on responses.
+  const bool is_tight = job.left(kUpper) < 2 * kLeaderSample;
+  if (measures_leader_at_responses() || is_tight) co_return assume_leader_units();
   const LevelShape joint = joint_shape(problem, kUpper);
   const Units unknown;
   JointFunction leader(job, kUpper, joint, unknown);
@@ -350,8 +353,65 @@ Task<> Oracle::confirm_feasibility(Job& job, Solution solution, Vector outputs) 
   co_await measure_tolerance(job, kUpper, solution.xu(), solution.xl(), outputs, kStrict,
                              tolerance);
   const std::optional<std::size_t> broken = first_broken(leader, outputs, tolerance);
-  solution.violation() =
-      broken ? std::max(std::abs(outputs[*broken]) / leader_units().scale[*broken], 1e-300) : 0;
+  constexpr double kLeastViolation = tuning::Feasibility::kLeastViolation;
+  if (broken) {
+    solution.violation() =
+        std::max(std::abs(outputs[*broken]) / leader_units().scale[*broken], kLeastViolation);
+    co_return;
+  }
+  const bool is_false = co_await profits_from_miss(job, solution, outputs);
+  solution.violation() = is_false ? kLeastViolation : 0;
+}
+
+// A tolerance excuses a miss only if a feasible point nearby is about as good. That fails where an
+// inequality guards a pole or a jump. So xu is moved to either side by a little more than the
+// tolerance, and the leader's objectives are compared wherever that mends a miss.
+Task<bool> Oracle::profits_from_miss(Job& job, ConstSolution solution, ConstSpan outputs) const {
+  constexpr double kShareOfAShake = 1e-4;
+  const LevelShape& leader = job.problem().shape(kUpper);
+  Indices missed = range_of(leader.objectives, leader.objectives + leader.inequalities);
+  erase_if(missed, [&](Index k) { return outputs[k] <= 0; });
+  if (missed.empty() || leader.space.movable(false).empty() || !is_on<"poles">()) co_return false;
+  Random random;
+  const Vector shaken_xu = shaken(leader.space, solution.xu(), false, kStrict, random);
+  Vector xu(shaken_xu.size());
+  Vector values(leader.outputs());
+  const auto evaluate_at = [&](ConstSpan xl) -> Task<> {
+    const Batch batch{{xu.data(), 1}, {xl.data(), 1}, {values.data(), 1}, 1};
+    co_await job.evaluate(kUpper, batch);
+  };
+  const auto is_worse = [&](Index k) { return leader_units().jumps_up(k, outputs[k], values[k]); };
+  const Indices objectives = range_of(0, leader.objectives);
+  for (const double share : {kShareOfAShake, -kShareOfAShake}) {
+    if (missed.empty()) break;
+    for (std::size_t v = 0; v < xu.size(); ++v)
+      xu[v] = leader.space.snap(v, std::lerp(solution.xu()[v], shaken_xu[v], share));
+    co_await evaluate_at(solution.xl());
+    const std::size_t count = missed.size();
+    erase_if(missed, [&](Index k) { return values[k] <= 0; });
+    if (missed.size() == count) continue;
+    if (std::ranges::any_of(objectives, is_worse)) co_return true;
+    // The pole may be the follower's. A search finds that out for a few evaluations. A solver may
+    // be expensive, so it is asked only about a solution that stands out.
+    const bool is_searched = plain_->traits.follows_hints();
+    if (!is_searched && (job.left(kResponses) < 1 || !stands_out(solution))) continue;
+    Job own(job, random.fork(0), nullptr, !is_searched);
+    const Query query{
+        xu, solution.xl(), solution.weights(), {.by_weights = !is_searched, .leaves_ties = true}};
+    const Responses inside = co_await plain_->respond(own, query, random.fork(1));
+    if (!inside.front().is_optimal) continue;
+    co_await evaluate_at(inside.front().xl);
+    if (std::ranges::any_of(objectives, is_worse)) co_return true;
+  }
+  co_return false;
+}
+
+// Whether one of its objectives is far better than that of any feasible member of the population.
+bool Oracle::stands_out(ConstSolution solution) const {
+  const Vector& ideal = learnt_.now.ideal;
+  return ideal.empty() || std::ranges::any_of(range_of(0, ideal.size()), [&](Index k) {
+           return leader_units().jumps_up(k, solution.upper_objectives()[k], ideal[k]);
+         });
 }
 
 Task<> Oracle::evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs) const {
@@ -407,8 +467,14 @@ Findings Oracle::findings() const {
 
 void Oracle::commit(const Solutions& best_first) {
   Table objectives(layout.upper_objectives.size);
+  Vector& ideal = learnt_.now.ideal;
+  ideal.clear();
   for (std::size_t i = 0; i < best_first.size(); ++i) {
     if (best_first[i].has_values()) objectives.append(best_first[i].upper_objectives());
+    if (!best_first[i].is_feasible()) continue;
+    ideal.resize(objectives.width(), kInfinity);
+    std::ranges::transform(ideal, best_first[i].upper_objectives(), ideal.begin(),
+                           std::ranges::min);
   }
   learnt_.now.scales.adjust(objectives, learnt_.now.leader_units);
   if (!best_first.empty() && best_first[0].rests_on_tie() != 0) responder_->expect_ties();
@@ -429,6 +495,7 @@ void Oracle::visit(auto& learnt, const auto& file) const {
   const LevelShape& leader = problem.shape(kUpper);
   Units::visit(learnt.leader_units, file.section("leader.units"), leader);
   ObjectiveScales::visit(learnt.scales, file.section("leader.scales"), leader.objectives);
+  file.numbers("leader.ideal", learnt.ideal, leader.objectives, kFinite);
   visit_least_violation(learnt.least_violation, file);
   file.number("unbounded", learnt.unbounded, kCount);
   file.number("waves", learnt.waves, kCount);

@@ -127,7 +127,8 @@ class Oracle {
     double starts_tried = 0;
     double spared = 0;          // Lower evaluations of the search whose values were known.
     double is_provisional = 0;  // Of the leader's units.
-    Table first_outputs{};      // Of the leader, while they are.
+    Vector ideal{};  // The least of each objective in the feasible population, if there is any.
+    Table first_outputs{};  // Of the leader, while they are.
   };
 
   static void adopt(Solution solution, const Response& response);
@@ -137,6 +138,8 @@ class Oracle {
   Task<> keep_ends(Job& job, const Table& xus);
   Task<> score(Job& job, Pooled<Solution> solutions, const Matrix& outputs) const;
   Task<> confirm_feasibility(Job& job, Solution solution, Vector outputs) const;
+  Task<bool> profits_from_miss(Job& job, ConstSolution solution, ConstSpan outputs) const;
+  bool stands_out(ConstSolution solution) const;
   bool prefers(ConstSolution a, ConstSolution b) const;
   void visit(auto& learnt, const auto& file) const;
 

@@ -8,6 +8,7 @@ void Space::add(double lowest, double highest, std::size_t count, bool whole) {
   high.insert(high.end(), count, highest);
   integer.insert(integer.end(), count, whole);
   unordered.insert(unordered.end(), count, false);
+  logarithmic.insert(logarithmic.end(), count, false);
   centre.insert(centre.end(), count, 0);
   radius.insert(radius.end(), count, std::isinf(highest - lowest) ? 1 : kInfinity);
   resolution.insert(resolution.end(), count, radius.back());
@@ -16,6 +17,7 @@ void Space::add(double lowest, double highest, std::size_t count, bool whole) {
 void Space::add_from(const Space& other, std::size_t variable) {
   add(other.low[variable], other.high[variable], 1, other.integer[variable]);
   unordered.back() = other.unordered[variable];
+  logarithmic.back() = other.logarithmic[variable];
   centre.back() = other.centre[variable];
   radius.back() = other.radius[variable];
   resolution.back() = other.resolution[variable];

@@ -28,10 +28,11 @@ struct Space {
   Vector low;
   Vector high;
   Pooled<bool> integer;
-  Pooled<bool> unordered;  // An integer that only labels its values.
-  Vector centre;           // Zero, unless its optima are known to lie elsewhere.
-  Vector resolution;       // Half its least length; at most its radius.
-  Vector radius;           // Infinite for a variable that is not wide.
+  Pooled<bool> unordered;    // An integer that only labels its values.
+  Pooled<bool> logarithmic;  // The model gets its exponential.
+  Vector centre;             // Zero, unless its optima are known to lie elsewhere.
+  Vector resolution;         // Half its least length; at most its radius.
+  Vector radius;             // Infinite for a variable that is not wide.
 
   void add(double lowest, double highest, std::size_t count = 1, bool whole = false);
   void add_from(const Space& other, std::size_t variable);

@@ -75,6 +75,13 @@ struct Units {
     return total;
   }
 
+  // Whether an output rises by too much to be continuous, between two points that all but coincide.
+  bool jumps_up(std::size_t output, double from, double to) const {
+    using Tuning = tuning::Feasibility;
+    return to - from > Tuning::kJump * (scale[output] + std::min(std::abs(from), std::abs(to))) +
+                           Tuning::kNoiseWidth * noise[output];
+  }
+
   double error(std::size_t output, double value) const {
     return noise[output] + 2 * kRounding * std::abs(value);
   }

@@ -10,6 +10,10 @@ struct Feasibility {
   // root of the rounding error is reached in one step fewer and loses nothing.
   static constexpr double kInequality = 1e-12;
   static constexpr double kEquality = 1e-8;
+  // A miss within tolerance still counts, as the least violation, if mending it costs an objective
+  // this share of its scale and size.
+  static constexpr double kJump = 1e-3;
+  static constexpr double kLeastViolation = 1e-300;
   // A descent keeps each constraint's scale within this factor of its size at the point.
   static constexpr double kScaleLatitude = 10;
   // Margins for noise are this many times its measured size.

@@ -5,6 +5,7 @@
 #include "local/direct/golden_section.hpp"
 #include "local/sqp/local_view.hpp"
 #include "local/sqp/sqp.hpp"
+#include "local/sqp/traces.hpp"
 #include "runtime/switch.hpp"
 
 namespace blemo {
@@ -132,6 +133,34 @@ Task<> descend_beside_penalties(LocalView& function, const Goal& goal, const Sqp
                  result);
 }
 
+// A tolerance excuses a miss only if the point's mirror image in the inequality is about as good.
+// That fails where the inequality guards a pole or a jump.
+Task<bool> is_past_a_pole(Function& function, const Goal& goal, const Derivatives& measured,
+                          const Point& point) {
+  const LevelShape& shape = function.shape;
+  Probe probe;
+  for (std::size_t k = shape.objectives; !shape.is_equality(k); ++k) {
+    const double* normal = measured.jacobian[k];
+    const double squared_size = dot(normal, normal, measured.size());
+    if (point.outputs[k] <= 0 || squared_size == 0 || !is_on<"poles">()) continue;
+    double depth = 2 * point.outputs[k];
+    for (std::size_t j = 0; j < measured.size(); ++j)
+      depth +=
+          4 * kRounding * std::abs(normal[j] * point.x[measured.variables[j]]) / measured.length(j);
+    Point mirrored = point;
+    for (std::size_t j = 0; j < measured.size(); ++j) {
+      const Index v = measured.variables[j];
+      mirrored.x[v] =
+          shape.space.snap(v, point.x[v] - depth * normal[j] * measured.length(j) / squared_size);
+    }
+    co_await function.evaluate_point(mirrored, probe);
+    for (std::size_t i = 0; i < goal.weights.size() && mirrored.outputs[k] <= 0; ++i) {
+      if (function.units.jumps_up(i, point.outputs[i], mirrored.outputs[i])) co_return true;
+    }
+  }
+  co_return false;
+}
+
 Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start, Random random) {
   LocalResult result{.point = std::move(start),
                      .precision = Vector(whole.shape.objectives),
@@ -147,18 +176,41 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Anticipating anticipating(whole);
   LocalView function(anticipating);
   Sqp descent(function, goal, std::move(variables), {});
-  const Ending ending = co_await descent.run(result.point);
-  result.optimal = ending == Ending::kOptimal;
-  const bool is_unsure = ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
+  Traces traces = Traces::kUnchanged;
+  const auto settle = [&]() -> Task<> {
+    traces = co_await settle_traces(function, goal, descent, result.point);
+  };
+  const auto has_suspects = [&](const Point& point) {
+    return may_have_traces(function, goal, descent, point);
+  };
+  // Among traces, shorter steps and searches along the axes would be long and of no use.
+  descent.falters = [&](const Point& point, double /*promised*/) { return has_suspects(point); };
+  Ending ending = co_await descent.run(result.point);
+  descent.falters = nullptr;
+  if (has_suspects(result.point)) co_await settle();
+  if (descent.has_faltered() && traces != Traces::kOptimal) {
+    ending = co_await descent.run(result.point);
+    if (has_suspects(result.point)) co_await settle();
+  }
+  result.optimal = ending == Ending::kOptimal || traces == Traces::kOptimal;
+  const bool is_unsure =
+      !result.optimal && ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
   result.is_rough = is_unsure && goal.may_be_rough && function.violation(result.point) == 0;
   if (is_unsure && !result.is_rough) {
     result.optimal =
         co_await solve_without_derivatives(function, goal, descent, result.point, random);
+    if (has_suspects(result.point)) co_await settle();
+    result.optimal |= traces == Traces::kOptimal;
   }
+  const bool is_smooth = traces == Traces::kUnchanged && ending == Ending::kOptimal &&
+                         std::ranges::count(descent.derivatives().kinked, 1) == 0;
   result.violation = function.violation(result.point);
+  if (result.violation == 0 && !is_smooth) {
+    const bool is_false =
+        co_await is_past_a_pole(function, goal, descent.derivatives(), result.point);
+    if (is_false) result.violation = tuning::Feasibility::kLeastViolation;
+  }
   result.optimal &= result.violation == 0;
-  const bool is_smooth =
-      ending == Ending::kOptimal && std::ranges::count(descent.derivatives().kinked, 1) == 0;
   note_precision(descent, function, is_smooth, result);
   result.is_strict = is_smooth && descent.is_strictly_convex() && !descent.is_constrained();
   result.hessians = descent.hessians();
@@ -171,7 +223,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     }
     normalise_sum(result.weights);
   }
-  if (result.optimal && whole.shape.objectives == 1)
+  if (result.optimal && whole.shape.objectives == 1 && traces == Traces::kUnchanged)
     co_await descend_beside_penalties(function, goal, descent, result);
   co_return result;
 }

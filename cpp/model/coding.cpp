@@ -12,6 +12,10 @@ void Coding::add_list(Index variable, Vector values) {
   entries_.push_back({variable, false, std::move(values)});
 }
 
+void Coding::mark_logarithms(Space& space) const {
+  for (const Entry& entry : entries_) space.logarithmic[entry.variable] = entry.is_ratio;
+}
+
 double Coding::Entry::decode(double code) const {
   if (!is_ratio) {
     const auto last = static_cast<double>(values.size() - 1);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/matrix.hpp"
+#include "core/space.hpp"
 
 namespace blemo {
 
@@ -12,6 +12,8 @@ class Coding {
   void add_list(Index variable, Vector values);  // In rising order.
 
   bool empty() const { return entries_.empty(); }
+
+  void mark_logarithms(Space& space) const;
 
   // These work in place, on a row per variable and a column per point.
   void decode(Rows<double> points, std::size_t count) const;

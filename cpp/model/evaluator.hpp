@@ -41,7 +41,10 @@ class Evaluator {
   Space& space(Level level) { return shapes_[level].space; }
 
   // Solvers then have coded variables, and only the model and its solver the real ones.
-  void set_codings(std::array<Coding, 2> codings) { codings_ = std::move(codings); }
+  void set_codings(std::array<Coding, 2> codings) {
+    codings_ = std::move(codings);
+    for (const Level level : {kUpper, kLower}) codings_[level].mark_logarithms(space(level));
+  }
   const Coding& coding(Level level) const {
     return (leader_ != nullptr ? leader_ : this)->codings_[level];
   }

@@ -133,3 +133,61 @@ def test_tied_integers_without_bounds_end():
     leader = Level(lambda u, x: u[0] + x[0], [(0, 1)], integrality=True)
     result = minimize(Problem(leader, follower), seed=1, max_time=2)
     assert result.xl.sum(axis=1).tolist() in ([], [9])
+
+
+# Each has its least feasible F near u = 2, and far lower values just below that.
+GUARDED = {
+    "the leader's pole": (
+        lambda u, x: u[0] + x[0] / (u[0] - 2),
+        Level(lambda u, x: (x[0] - 1) ** 2, [OPEN]),
+        4,
+    ),
+    "a jump": (lambda u, x: u[0] + 3 * (u[0] >= 2), Level(lambda u, x: x[0] ** 2, [OPEN]), 5),
+    "the follower's pole": (
+        lambda u, x: u[0] - x[0],
+        Level(lambda u, x: x[0] / (u[0] - 2), [(0, 3)]),
+        2,
+    ),
+    "a solver's pole": (
+        lambda u, x: u[0] + x[0],
+        Level(None, [OPEN], solve=lambda u: 1 / (u - 2)),
+        4,
+    ),
+    "a solver's jump": (
+        lambda u, x: u[0] + x[0],
+        Level(None, [(0, 3)], solve=lambda u: 3.0 * (u >= 2)),
+        5,
+    ),
+}
+
+
+@pytest.mark.parametrize("form", GUARDED)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_leader_gains_nothing_from_its_tolerance(form, seed):
+    objective, follower, least = GUARDED[form]
+    leader = Level(objective, [OPEN], ge=lambda u, x: u[0] - 2)
+    result = minimize(Problem(leader, follower), seed=seed)
+    assert least - 1e-6 < result.F[0, 0] < least + 1e-2
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_the_follower_gains_nothing_from_its_tolerance(seed):
+    follower = Level(lambda u, x: x[0] + u[0] / (x[0] + 1), [OPEN], ge=lambda u, x: x[0] + 1)
+    leader = Level(lambda u, x: (u[0] - 4) ** 2 + x[0], [(1, 9)])
+    result = minimize(Problem(leader, follower), seed=seed)
+    assert result.xl[0, 0] == pytest.approx(np.sqrt(result.xu[0, 0]) - 1, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_huge_toll_earns_nothing(seed):
+    follower = Level(
+        lambda u, x: x @ [7, 2 + u[0], 3 + u[0]],
+        [OPEN] * 3,
+        ge=lambda u, x: [x.sum() - 1, 1 - x.sum(), *x],
+    )
+    # Its preference for a high toll takes the search to where a flow of 1e-12 would pay.
+    leader = Level(lambda u, x: -u[0] * (x[1] + x[2]) - 50 * np.log1p(abs(u[0])), [OPEN])
+    result = minimize(Problem(leader, follower), seed=seed, max_lower_evals=10_000)
+    toll, flows = result.xu[0, 0], result.xl[0]
+    assert toll > 1e6
+    assert abs(toll * flows[1:].sum()) < 1e-4

@@ -389,6 +389,7 @@ bool NewtonStep::solve(const Point& point, const Vector& outputs) {
   }
   add_bounds(qp, lags + constraints, point);
   if (!qp.solve()) return false;
+  if (!has_room) qp.refine();
 
   read_step(qp);
   for (std::size_t k = 0; k < lags; ++k) {

@@ -55,6 +55,19 @@ bool QuadraticProgram::solve() {
   return false;
 }
 
+void QuadraticProgram::refine() {
+  const std::size_t count = active_.size();
+  for (std::size_t a = 0; a < count; ++a) {
+    double miss = excess(active_[a]);
+    for (std::size_t b = 0; b < a; ++b) miss -= triangle_[b][a] * coefficients_[b];
+    coefficients_[a] = miss / triangle_[a][a];
+  }
+  for (std::size_t a = 0; a < count; ++a) {
+    for (std::size_t j = 0; j < solution.size(); ++j)
+      solution[j] -= coefficients_[a] * basis_[a][j];
+  }
+}
+
 double QuadraticProgram::value_of(std::size_t row) const {
   if (row < first_axis) return dot(rows[row], solution.data(), rows.columns());
   return rows[row][row - first_axis] * solution[row - first_axis];

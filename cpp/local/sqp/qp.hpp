@@ -15,6 +15,9 @@ class QuadraticProgram {
 
   // False if the constraints cannot be met.
   bool solve();
+  // One step of iterative refinement. The solution starts far out, and so meets its active
+  // constraints only to the rounding of that distance. Afterwards it does to its own rounding.
+  void refine();
 
   Vector linear;
   Matrix rows;

@@ -36,8 +36,7 @@ Task<Ending> Sqp::run(Point& point) {
       if (!co_await restore_feasibility(point)) co_return Ending::kInfeasible;
       continue;
     }
-    if (newton_.has_room && function_.units.clearance.empty() &&
-        newton_.cost_of_hairs() > tuning::Sqp::kDearestMargin) {
+    if (newton_.has_room && has_huge_prices()) {
       newton_.has_room = false;
       continue;
     }
@@ -100,7 +99,7 @@ Task<bool> Sqp::land(Point& point) {
   const double length = step_size();
   const auto is_set = [](auto flag) { return flag != 0; };
   if (!limits_.may_land || model_ == Model::kPartial || !(distance_left_ < kInfinity) ||
-      length > tuning::Sqp::kLongestLanding || matters(derivatives_->ridged) ||
+      length > tuning::Sqp::kLongestLanding || has_huge_prices() || matters(derivatives_->ridged) ||
       std::ranges::any_of(derivatives_->kinked, is_set) ||
       std::ranges::any_of(derivatives_->wall, is_set))
     co_return false;
@@ -143,6 +142,11 @@ bool Sqp::note_progress(const Point& point, bool moved, bool settled) {
 }
 
 bool Sqp::is_idle() const { return idle_iterations_ >= tuning::Sqp::kMostIdle; }
+
+// Whether even a hair's breadth of slack in the constraints that bind costs the goal too much.
+bool Sqp::has_huge_prices() const {
+  return function_.units.clearance.empty() && newton_.cost_of_hairs() > tuning::Sqp::kDearestMargin;
+}
 
 Ending Sqp::verdict(const Point& point) {
   using Tuning = tuning::Sqp;
@@ -425,6 +429,11 @@ Task<bool> Sqp::take_last_step(Point& point) {
       change < Tuning::kFlatAtTheEnd * newton_.predicted_change(point)) {
     co_await extrapolate(point, change);
     co_return true;
+  }
+  // Beside a huge price, slack in one constraint matters far more than rounding in another.
+  if (has_huge_prices() && function_.violation(trial_) == 0 && change < 0) {
+    std::swap(point, trial_);
+    co_return false;
   }
   if (!trial_.failed() && function_.raw_violation(trial_) > missed &&
       newton_.correct(point, trial_)) {
