@@ -4,6 +4,7 @@ import difflib
 import importlib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any
@@ -47,6 +48,12 @@ MAX_BOUND = 1e150
 NO_BOUND = 1e20  # Modellers and solvers write this, or more, for a missing bound.
 MAX_INTEGER = 2**53
 
+# Control codes, line separators, the controls that turn the following text around, and what UTF-8
+# or XML cannot hold. Joiners and direction marks are left out, since several scripts need them.
+_CONTROL_CHARACTER = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Floats such as 1e5 pass if they are whole."""
@@ -85,6 +92,15 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def plain_text(what: str, text: str) -> str:
+    """Refuses a name that would garble a terminal, a CSV file or a plot."""
+    if found := _CONTROL_CHARACTER.search(text):
+        raise ValueError(
+            f"{what} {str(text)!r:.80} has the control character {found[0]!r}; remove it"
+        )
+    return str(text)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from blemo._algebra.form import Columns, Objective, Rows
 from blemo._algebra.infinity import opened_columns, opened_rows
-from blemo._checks import NO_BOUND
+from blemo._checks import NO_BOUND, plain_text
 
 UNSIGNED_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NOT_LINEAR = "MPS + AUX states only linear objectives and rows, over real and whole numbers"
@@ -47,7 +47,7 @@ class Draft:
         self.remarks: list[str] = []
 
     def add_column(self, name: str) -> int:
-        self.columns[name] = len(self.costs)
+        self.columns[plain_text("the column", name)] = len(self.costs)
         self.costs.append(0.0)
         return self.columns[name]
 
@@ -63,6 +63,8 @@ class Draft:
             stated[column] = end
 
     def finished(self, row_lows: np.ndarray, row_highs: np.ndarray) -> Program:
+        for name in self.row_names:
+            plain_text("the row", name)
         count = len(self.costs)
         low, high, whole = np.zeros(count), np.full(count, math.inf), np.zeros(count, bool)
         low[list(self.lows)] = list(self.lows.values())

@@ -21,6 +21,7 @@ from blemo._checks import (
     Array,
     flag,
     import_extra,
+    plain_text,
 )
 from blemo._stating.coefficients import LinearModel, QuadraticModel
 from blemo._stating.cvxpy_model import CvxpyModel
@@ -473,7 +474,7 @@ def _names(names: Sequence[str], count: int) -> tuple[str, ...]:
     for name in names:
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"a variable's name must be text that is not blank, not {name!r}")
-    return tuple(str(name) for name in names)
+    return tuple(plain_text("the variable's name", name) for name in names)
 
 
 def _objective_names(names: Any) -> tuple[str, ...] | None:
@@ -484,7 +485,7 @@ def _objective_names(names: Any) -> tuple[str, ...] | None:
         raise ValueError(
             f"objective_names must be a list of texts, one per objective, not {names!r}"
         )
-    return tuple(map(str, listed))
+    return tuple(plain_text("the objective's name", name) for name in listed)
 
 
 def _require_new_names(names: Sequence[str], taken: set[str]) -> None:

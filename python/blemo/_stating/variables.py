@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blemo._checks import MAX_BOUND, MAX_CHOICES, Array
+from blemo._checks import MAX_BOUND, MAX_CHOICES, Array, plain_text
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Choice:
             raise ValueError(f"Choice needs 1 to {MAX_CHOICES:,} values, not {values!r:.80}")
         kept: tuple[Any, ...]
         if all(isinstance(value, str) and value.strip() for value in listed):
-            kept = tuple(map(str, listed))
+            kept = tuple(plain_text("the Choice's text", str(value)) for value in listed)
             # A file could not tell apart texts that differ only in spacing or in Unicode form.
             forms = [" ".join(unicodedata.normalize("NFKC", text).split()) for text in kept]
         elif all(_is_number(value) and abs(value) <= MAX_BOUND for value in listed):  # type: ignore[arg-type]
