@@ -59,7 +59,11 @@ class Model:
 
     def followers_sides(self):
         opposite = [[-a for a in self.followers_rows[0]]] * self.has_equality
-        return self.followers_rows + opposite + self.bounds_as_rows(self.own)
+        return _limiting(self.followers_rows) + opposite + self.bounds_as_rows(self.own)
+
+
+def _limiting(rows):
+    return [row for row in rows if row[0] < NO_BOUND]
 
 
 def draw(random, kind):
@@ -149,7 +153,7 @@ def optimum(model, weights):
     n, size = model.leaders, len(model.bounds)
     sides = model.followers_sides()
     others = [*range(n), *range(model.own.stop, size)]
-    every = sides + model.rows + model.bounds_as_rows(others)
+    every = sides + _limiting(model.rows) + model.bounds_as_rows(others)
     whole = [j for j in range(size) if model.whole[j]]
     cost, found = list(weights @ model.objectives), [(math.inf, None)]
     if model.kind not in ("priced", "integer", "mixed"):
@@ -181,7 +185,9 @@ def _at(rows, x):
 def _pieces(model, sides):
     """For each set of active sides, the follower's KKT conditions over z and their multipliers."""
     n, m, size = model.leaders, len(model.cost), len(model.bounds)
-    signs = [1, *[0] * (len(model.followers_rows) - 1), -model.has_equality] + [0] * len(sides)
+    signs = [1, *[0] * (len(_limiting(model.followers_rows)) - 1), -model.has_equality] + [0] * len(
+        sides
+    )
     # A dual that the leader picks may lie between vertices, or along a ray.
     for count in range(m + (size > n + m) + 1):
         for active in itertools.combinations(range(len(sides)), count):

@@ -12,6 +12,8 @@ from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticMo
 from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, ModelFunction, Origin, Size, require_priceable
 
+_BIG_M = 1e4
+
 
 @dataclass(eq=False)
 class _Affine:
@@ -20,9 +22,17 @@ class _Affine:
     matrix: Any
     offsets: Array
 
+    def __post_init__(self) -> None:
+        # In M * (1 - x) + y, the M must cancel before y is added, or y would lose its last digits.
+        big = self.matrix.multiply(abs(self.matrix) >= _BIG_M).tocsr()
+        self._terms = [big, self.matrix - big] if big.nnz else [self.matrix]
+
     def __call__(self, *parts: Array) -> Array:
         x = np.concatenate(parts)[: self.matrix.shape[1]]  # Duals may follow.
-        return np.asarray(self.matrix @ x + self.offsets.reshape((-1,) + (1,) * (x.ndim - 1)))
+        total = self.offsets.reshape((-1,) + (1,) * (x.ndim - 1))
+        for matrix in self._terms:
+            total = total + matrix @ x
+        return total
 
 
 @dataclass(eq=False)

@@ -30,6 +30,7 @@ _SETTINGS = {
     # Each of these makes the LP solver print warnings, which no setting of SCIP's can silence.
     "constraints/nonlinear/tightenlpfeastol": False,
     "lp/presolving": False,
+    "propagating/obbt/dualfeastol": 1e-6,
 }
 _FOR_PAIRS_ALONE = {"conflict/enable": False, "constraints/SOS1/implprop": False}
 # These would each reason as if the rows were the whole problem.

@@ -30,7 +30,7 @@ class Sides(NamedTuple):
     sources: Matrix  # A row each, with its sign in the column of the row that it is a side of.
 
     def only(self, chosen: Flags) -> "Sides":
-        return self._make(part[np.flatnonzero(chosen)] for part in self)
+        return Sides._make(part[np.flatnonzero(chosen)] for part in self)
 
 
 def sides_of(rows: Rows) -> Sides:
