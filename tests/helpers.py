@@ -12,7 +12,7 @@ from blemo import Level, Problem, _core
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
-NEWEST_FORMAT = 3  # Of results and checkpoints.
+NEWEST_FORMAT = 4  # Of results and checkpoints.
 # Compiling takes seconds.
 SLOW_JIT = pytest.param({"jit": True}, marks=pytest.mark.thorough)
 

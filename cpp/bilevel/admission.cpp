@@ -104,29 +104,58 @@ Task<> Admission::run_trial(Job& job, Trial& trial, std::vector<Vector> alternat
   Vector variables = to_vector(trial.outcome[0].variables());
   const std::optional<Depth> fell_at = co_await certifier_.challenge(
       job, trial.outcome[0], trial.depth, std::move(alternatives), trial.local_optima);
-  if (fell_at) certifier_.note_refuted(std::move(variables));
+  if (fell_at) certifier_.note_refuted(std::move(variables), trial.outcome[0]);
   trial.is_refuted = fell_at.has_value();
   trial.depth = fell_at.value_or(trial.depth);
 }
 
 std::size_t Admission::report_audits(std::span<const JobReport> reports) {
-  Pooled<std::size_t> refuted;
+  Pooled<std::size_t> replaced;
+  std::size_t refuted = 0;
   for (std::size_t i = 0; i < audits_.size(); ++i) {
     if (!reports[i].finished) continue;
     const Trial& trial = audits_[i];
     const ConstSolution member = state_.archive[trial.position];
     note_trial(trial, member, reports[i].spent);
-    if (trial.is_refuted) {
-      refuted.push_back(trial.position);
-      refuted_.append(member);
-      add(trial.outcome[0]);
-    } else {
+    if (!trial.is_refuted && member.is_at(trial.outcome[0])) {
       state_.archive.edit(trial.position).become(trial.outcome[0]);
+      continue;
     }
+    replaced.push_back(trial.position);
+    if (trial.is_refuted) {
+      ++refuted;
+      refuted_.append(member);
+    } else {
+      drop_from_pool(member);
+    }
+    add(trial.outcome[0]);
   }
-  std::ranges::sort(refuted, std::greater<>());
-  for (const std::size_t position : refuted) state_.archive.erase(position);
-  return refuted.size();
+  std::ranges::sort(replaced, std::greater<>());
+  for (const std::size_t position : replaced) state_.archive.erase(position);
+  return refuted;
+}
+
+void Admission::drop_from_pool(ConstSolution beaten) {
+  for (std::size_t i = 0; i < pool_.size(); ++i) {
+    if (pool_[i].is_at(beaten)) entries_[i].dropped = true;
+  }
+}
+
+void Admission::report_undone_refutations() {
+  for (const auto& [variables, row] : certifier_.refuted_) {
+    const ConstSolution better(oracle_.layout, row);
+    note_other_basin();
+    state_.statistics.note_refutation();
+    note_refutation(variables, better);
+    if (!certifier_.is_refuted(better)) add(better);
+  }
+  for (std::size_t i = 0; i < first_candidate_; ++i)
+    entries_[i].dropped = certifier_.is_refuted(pool_[i]);
+  for (std::size_t i = state_.archive.size(); i-- > 0;) {
+    if (!certifier_.is_refuted(state_.archive[i])) continue;
+    refuted_.append(state_.archive[i]);
+    state_.archive.erase(i);
+  }
 }
 
 void Admission::add(ConstSolution candidate, std::size_t tag, Depth due) {
@@ -140,7 +169,7 @@ void Admission::add_in_doubt(ConstSolution member) {
 }
 
 std::vector<Admission::Fate> Admission::settle(const Vector& spans, std::size_t tags) {
-  if (pool_.size() == selection_.population.size() && !has_found_second_basin_)
+  if (pool_.size() == selection_.population.size() && !has_found_second_basin_ && refuted_.empty())
     return std::vector<Fate>(tags);
   Random random = oracle_.next_streams();
   for (int round = 1;; ++round) {
@@ -241,6 +270,9 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
     return Depth::kLocal;
   const ChallengeStatistics& statistics = state_.statistics;
   const bool enters = is_entrant(i);
+  // When a second basin puts all in doubt, a small cap does not buy the same search twice.
+  if (entries_[i].has_withstood && state_.archive.empty() && !can_afford(pool_.size()))
+    return Depth::kAlternatives;
   // The very first entrant has no other response to be measured against.
   if (enters && (statistics.doubts_every_entrant() || state_.archive.empty()))
     return std::max(entries_[i].due, Depth::kGlobal);
@@ -252,6 +284,13 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
   const bool matters = enters || (survives_[i] != 0 && statistics.doubts_the_population());
   return std::max(entries_[i].due,
                   matters && suspects_follower() ? Depth::kAlternatives : Depth::kLocal);
+}
+
+bool Admission::can_afford(std::size_t global_challenges) const {
+  constexpr double kMargin = 4;  // A challenge costs more where it finds other basins.
+  return kMargin * static_cast<double>(global_challenges) *
+             state_.statistics.cost(Depth::kGlobal) <=
+         static_cast<double>(oracle_.budget.remaining()[kLower]);
 }
 
 // A local solver judges a miss by scales that it has learnt, and those may be far off. So whatever
@@ -288,12 +327,30 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
                     {oracle_.traits().costs.leaders_challenge, state_.statistics.cost(depth), 0}});
   }
   if (trials.empty()) return false;
+  // A small cap could go on refuting one candidate after another, and leave no row. So until one
+  // has passed, they are challenged singly, and the one that is nearest to passing comes first.
+  const auto has_passed = [&](Index i) {
+    return entries_[i].has_withstood && !entries_[i].dropped && pool_[i].depth() > Depth::kLocal;
+  };
+  const bool has_first_row = std::ranges::any_of(order_, has_passed);
+  const bool seeks_first_row =
+      !last_round && state_.archive.empty() && !has_first_row && !can_afford(trials.size());
+  if (seeks_first_row) {
+    const auto first = std::ranges::max_element(trials, {}, [&](const Trial& trial) {
+      return std::pair(entries_[trial.position].has_withstood, entries_[trial.position].due);
+    });
+    jobs = {jobs[static_cast<std::size_t>(first - trials.begin())]};
+    trials = {*first};
+  }
 
   std::vector<JobReport> reports(trials.size());
   Counts allowed = oracle_.budget.remaining();
   // What is kept back is for an archive. Without one, it is better spent on getting one.
-  if (!state_.archive.empty())
-    allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back_, 0);
+  std::int64_t kept_back = state_.archive.empty() ? 0 : kept_back_;
+  // A refutation of another may put the first row in doubt, and it must then face that response.
+  if (state_.archive.empty() && has_first_row)
+    kept_back = static_cast<std::int64_t>(2 * state_.statistics.cost(Depth::kAlternatives));
+  allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back, 0);
   if (!last_round) {
     reports = oracle_.run_wave(jobs, allowed, [&](Job& job, std::size_t t) {
       return run_trial(job, trials[t], alternatives_of(trials[t].outcome[0]));
@@ -303,12 +360,17 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
     const Solution member = pool_[trials[t].position];
     Entry& entry = entries_[trials[t].position];
     entry.due = Depth::kLocal;
+    if (!reports[t].finished && !last_round && is_entrant(trials[t].position))
+      unpaid_.emplace_back(member.row());
     entry.dropped = !reports[t].finished;
     if (entry.dropped) continue;
     note_trial(trials[t], member, reports[t].spent);
     const bool was_trusted = member.depth() >= Depth::kAlternatives || entry.tag == kNoTag;
     if (trials[t].is_refuted && was_trusted) refuted_.append(member);
     member.become(trials[t].outcome[0]);
+    entry.has_withstood = !trials[t].is_refuted && member.is_feasible() &&
+                          (entry.has_withstood || trials[t].depth >= Depth::kGlobal);
+    if (seeks_first_row && trials[t].is_refuted && member.is_feasible()) entry.due = Depth::kGlobal;
   }
   return true;
 }
@@ -355,20 +417,26 @@ std::vector<Vector> Admission::alternatives_of(ConstSolution member) const {
 }
 
 void Admission::note_trial(const Trial& trial, ConstSolution before, const Counts& spent) {
-  if ((trial.is_refuted || !trial.local_optima.empty()) && !state_.knows_other_basins()) {
-    has_found_second_basin_ = true;
-    state_.statistics.expect_alternatives(oracle_.traits().costs);
-  }
+  if (trial.is_refuted || !trial.local_optima.empty()) note_other_basin();
   state_.statistics.note_challenge(trial.depth, trial.is_refuted, spent);
   for (std::size_t i = 0; i < trial.local_optima.size(); ++i)
     remember(trial.local_optima[i], state_.local_optima);
-  if (!trial.is_refuted) return;
+  if (trial.is_refuted) note_refutation(before.variables(), trial.outcome[0]);
+}
+
+void Admission::note_other_basin() {
+  if (state_.knows_other_basins()) return;
+  has_found_second_basin_ = true;
+  state_.statistics.expect_alternatives(oracle_.traits().costs);
+}
+
+void Admission::note_refutation(ConstSpan variables, ConstSolution better) {
   // The reserve must not bring the same response back.
   for (SharedRow& row : state_.reserve) {
-    if (before.is_at({oracle_.layout, row.read()}))
+    if (std::ranges::equal(variables, oracle_.layout.variables.of(row.read())))
       Solution(oracle_.layout, row.edit()).violation() = kInfinity;
   }
-  remember(trial.outcome[0], state_.refutations);
+  remember(better, state_.refutations);
 }
 
 // When the list is full, the new one replaces the one most like it.
@@ -404,9 +472,7 @@ void Admission::doubt_neighbours() {
   Pooled<char> doubted(archive.size());
   for (std::size_t f = 0; f < refuted_.size(); ++f) {
     for (const std::size_t i : nearest(archive, upper_, refuted_[f].xu(), kNear)) doubted[i] = 1;
-    for (std::size_t i = 0; i < pool_.size(); ++i) {
-      if (pool_[i].is_at(refuted_[f])) entries_[i].dropped = true;
-    }
+    drop_from_pool(refuted_[f]);
     for (const std::size_t i : nearest(pool_, upper_, refuted_[f].xu(), kNear)) {
       pool_[i].set_depth(Depth::kLocal);
     }

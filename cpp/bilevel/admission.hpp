@@ -31,11 +31,17 @@ class Admission {
   // `due` is a depth of challenge that the candidate must face whatever its prospects.
   void add(ConstSolution candidate, std::size_t tag = kNoTag, Depth due = Depth::kLocal);
 
+  // For refutations that were found in a generation that has been undone.
+  void report_undone_refutations();
+
   // Updates the state, and returns the fate of each tag below `tags`.
   std::vector<Fate> settle(const Vector& spans, std::size_t tags);
 
   // As it stands now, in the order of `add`.
   ConstSolution candidate(std::size_t i) const { return pool_[first_candidate_ + i]; }
+
+  // The entrants that were dropped because the caps or the deadline did not allow their challenge.
+  const SharedRows& unpaid() const { return unpaid_; }
 
   // By how much the evicted members of the archive were dominated, in sum, as shares of `spans`.
   double deepening() const { return deepening_; }
@@ -46,6 +52,7 @@ class Admission {
     Depth due;
     bool dropped = false;
     bool displaced_twin = false;
+    bool has_withstood = false;  // A global search, during this admission.
   };
 
   // A challenge of a copy of a member, and what came of it.
@@ -67,6 +74,8 @@ class Admission {
 
   Task<> run_trial(Job& job, Trial& trial, std::vector<Vector> alternatives) const;
   void note_trial(const Trial& trial, ConstSolution before, const Counts& spent);
+  void note_other_basin();
+  void note_refutation(ConstSpan variables, ConstSolution better);
   void remember(ConstSolution optimum, Solutions& known);
   std::vector<Vector> neighbours_of(std::size_t position) const;
   bool suspects_follower() const;
@@ -75,10 +84,12 @@ class Admission {
   void choose_survivors();
   bool is_entrant(std::size_t i) const;
   Depth required_depth(std::size_t i, const Vector& spans) const;
+  bool can_afford(std::size_t global_challenges) const;
   bool test_feasibility();
   bool challenge_where_due(const Vector& spans, bool last_round);
   std::vector<Vector> alternatives_of(ConstSolution member) const;
   void add_in_doubt(ConstSolution member);
+  void drop_from_pool(ConstSolution beaten);
   void doubt_everyone();
   void doubt_neighbours();
   void recall_reserve();
@@ -101,6 +112,7 @@ class Admission {
   Indices order_;  // Of the pool, the best first.
   Pooled<char> survives_;
   Solutions refuted_;  // Those that had passed a challenge, or were in the archive.
+  SharedRows unpaid_;
   bool has_found_second_basin_ = false;
   double deepening_ = 0;
 };

@@ -263,6 +263,10 @@ Counts left_for_search(const AuditScene& scene, const Budget& budget) {
     most = cost * (std::floor(most / cost - kSpareAudit) + kSpareAudit) + 1;
   if (budget.caps()[kLower] < kNoCap)  // It takes a pass over the archive.
     left[kLower] -= static_cast<std::int64_t>(std::min(cost_of_closing(scene), most));
+  if (scene.archive.empty()) {
+    const double first_row = kChallengesOfFirstRow * scene.statistics.cost(Depth::kGlobal);
+    left[kLower] -= std::min(static_cast<std::int64_t>(first_row), left[kLower] / 2);
+  }
   if (scene.statistics.has_seen_a_refutation()) left[kLower] /= 2;
   return left;
 }

@@ -17,6 +17,9 @@ struct Audits {
 // A refutation needs the leader's values at the better response.
 constexpr std::int64_t kUpperKeptBack = 20;
 
+// The first response may be refuted, and the better one is then challenged in turn.
+constexpr double kChallengesOfFirstRow = 2;
+
 // What audits are planned by.
 struct AuditScene {
   const SolutionArchive& archive;

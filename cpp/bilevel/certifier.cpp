@@ -2,6 +2,8 @@
 
 #include "bilevel/stored_solutions.hpp"
 #include "follower/ties/tie_test.hpp"
+#include "function/level_function.hpp"
+#include "scaling/survey.hpp"
 
 namespace blemo {
 
@@ -12,11 +14,13 @@ Certifier::Certifier(Oracle& oracle, std::size_t archive_size)
               Solutions(oracle.layout),
               Solutions(oracle.layout),
               ChallengeStatistics(oracle.traits().costs)}),
-      paid_(oracle.layout, archive_size, oracle.problem.concurrent()) {
+      paid_(oracle.layout, archive_size,
+            oracle.problem.concurrent() || oracle.traits().can_be_refuted()) {
   oracle_.paid_ = &paid_;
 }
 
-// Responses that can be refuted and have not been challenged serve only where there is no other.
+// Responses that can be refuted and have not been challenged serve only where there is no other,
+// as unchecked points.
 bool Certifier::has_no_use_for_paid() const {
   return oracle_.traits().can_be_refuted() && !state_.committed.archive.empty();
 }
@@ -36,6 +40,24 @@ std::vector<Vector> Certifier::other_basins() const {
 Counts Certifier::spendable() const {
   if (!oracle_.traits().can_be_refuted()) return oracle_.budget.remaining();
   return left_for_search(scene(state_.now), oracle_.budget);
+}
+
+// Calibration takes its optional surveys by shares of what it is allowed. Bounds that look wide are
+// surveyed whatever that is, so it must not be less for them.
+Counts Certifier::spendable_on_setup() const {
+  constexpr double kShareLeftBySetup = 0.75;
+  constexpr std::int64_t kLeastSetup = 200;
+  const Responder::Costs& costs = oracle_.traits().costs;
+  Counts allowed = oracle_.budget.remaining();
+  const std::int64_t left = allowed[kLower];
+  if (!oracle_.traits().can_be_refuted() || oracle_.measures_leader_at_responses() ||
+      costs.response + kChallengesOfFirstRow * costs.challenge <=
+          kShareLeftBySetup * static_cast<double>(left))
+    return allowed;
+  const Space space = joint_shape(oracle_.problem, kLower).space;
+  if (Survey(space).suspect(range_of(0, space.size())).empty())
+    allowed[kLower] = std::max(left / 2, std::min(left, kLeastSetup));
+  return allowed;
 }
 
 bool Certifier::can_spare_a_challenge() const {
@@ -65,6 +87,7 @@ Task<std::optional<Depth>> Certifier::challenge(Job& job, Solution solution, Dep
     solution.set_depth(std::clamp(depth, solution.depth(), Depth::kGlobal));
     solution.set_evidence(std::max(solution.evidence(), judgement.evidence));
     solution.audits() += depth >= Depth::kAudit ? global_searches(depth) : 0;
+    if (judgement.improvement) co_await improve(job, solution, *judgement.improvement);
     co_return std::nullopt;
   }
   if (judgement.fell_to_alternatives) depth = Depth::kAlternatives;
@@ -79,9 +102,33 @@ Task<std::optional<Depth>> Certifier::challenge(Job& job, Solution solution, Dep
   try {
     co_await oracle_.evaluate_leader(job, Pooled(1, replacement[0]), outputs);
     solution.become(replacement[0]);
+    oracle_.paid_->add(solution);
   } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): it stays as a refutation.
   }
   co_return depth;
+}
+
+// The more precise response takes over the solution's standing. If it cannot be evaluated, or is
+// not strictly feasible for the follower, the solution stays, with the gap that was found.
+Task<> Certifier::improve(Job& job, Solution solution, Response precise) const {
+  // A row that lies on a constraint of the leader's must not be lost to the follower's rounding.
+  constexpr double kSlightViolation = 1e-6;
+  if (job.problem().stop().is_out_of_time() || precise.raw_violation > 0) co_return;
+  Solutions replacement(oracle_.layout);
+  replacement.append(solution);
+  const Solution improved = replacement[0];
+  Oracle::adopt(improved, precise);
+  improved.set_depth(solution.depth());
+  improved.set_evidence(solution.evidence());
+  improved.audits() = solution.audits();
+  improved.rests_on_tie() = solution.rests_on_tie();
+  Matrix outputs;
+  try {
+    co_await oracle_.evaluate_leader(job, Pooled(1, improved), outputs);
+  } catch (const Job::OutOfBudget&) {
+    co_return;
+  }
+  if (improved.is_feasible() || improved.violation() > kSlightViolation) solution.become(improved);
 }
 
 Task<bool> Certifier::certify_tie(Job& job, Solution held, ConstSolution answer,
@@ -114,15 +161,19 @@ void Certifier::thin_surface() {
   if (oracle_.layout.upper_objectives.size > 2) state_.now.archive.thin_to_limit();
 }
 
-void Certifier::note_refuted(Vector variables) {
+void Certifier::note_refuted(Vector variables, ConstSolution better) {
   const std::scoped_lock lock(refuted_mutex_);
-  refuted_.insert(std::move(variables));
+  // If two threads beat one response, the same row is kept whichever comes first.
+  Vector& known = refuted_[std::move(variables)];
+  if (known.empty() || std::ranges::lexicographical_compare(better.row(), known))
+    known = to_vector(better.row());
 }
 
 void Certifier::commit() {
   state_.commit();
+  paid_.commit(archive(), has_no_use_for_paid(),
+               [&](ConstSolution response) { return !is_refuted(response); });
   refuted_.clear();
-  paid_.commit(archive(), has_no_use_for_paid());
 }
 
 void Certifier::save(const SnapshotWriter& file) const {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <map>
 #include <mutex>
-#include <set>
 
 #include "bilevel/audits.hpp"
 #include "bilevel/oracle.hpp"
@@ -14,6 +14,8 @@ struct Selection {
   Solutions& population;  // The best first.
   std::size_t size;
 };
+
+class Admission;
 
 // Keeps the archive, and alone gives its rows their evidence. Solutions enter through an Admission.
 class Certifier {
@@ -28,6 +30,8 @@ class Certifier {
 
   // What a search may spend. The rest of the caps is for challenges and the closing check.
   Counts spendable() const;
+  // What calibration may spend. Under a small cap it leaves a first row its check.
+  Counts spendable_on_setup() const;
   // Whether the lower cap is loose enough for challenges that are not due.
   bool can_spare_a_challenge() const;
 
@@ -35,7 +39,8 @@ class Certifier {
   void note_past_refutation() { state_.now.statistics.note_refutation(); }
 
   // Returns the depth at which the response was refuted, if it was. The solution then holds the
-  // better one. `local_optima` gets any other that came to light, without the leader's values.
+  // better one, as it does after a gain too small to refute. `local_optima` gets any other that
+  // came to light, without the leader's values.
   Task<std::optional<Depth>> challenge(Job& job, Solution solution, Depth depth,
                                        std::vector<Vector> alternatives,
                                        Solutions& local_optima) const;
@@ -51,10 +56,11 @@ class Certifier {
   // Brings a front of three or more objectives down to the rows that would be returned.
   void thin_surface();
 
-  // The closing check. It changes only the draft, and sets `front` as it goes.
-  void close(Selection selection, std::optional<Front>& front);
+  // The closing check. It changes only the draft, and sets `conclusion` as it goes.
+  void close(Selection selection, std::optional<Conclusion>& conclusion);
   double cost_of_closing() const;  // In lower evaluations.
-  Front committed_front() const { return front_of(state_.committed, false); }
+  Front committed_front() const;
+  Conclusion committed_conclusion() const { return conclusion_of(state_.committed); }
 
   void commit();
   void roll_back() { state_.roll_back(); }
@@ -77,15 +83,22 @@ class Certifier {
     Solutions local_optima;  // Worse at their own xu, but perhaps the best at another.
     ChallengeStatistics statistics;
     AuditSchedule schedule{};
+    SharedRows unpaid{};  // Entrants whose challenge the closing check could not pay for.
   };
 
   AuditScene scene(const State& state) const;
+  Task<> improve(Job& job, Solution solution, Response precise) const;
   bool audit(Audits audits, Selection selection);
   void redraw_if_noisy(Selection selection);
   bool shows_unbounded();
-  Front front_of(const State& state, bool withholds) const;
+  void take_in_undone_refutations(Selection selection);
+  bool admit_paid_responses(Selection selection);
+  void settle(Admission& admission, const Vector& spans);
+  SolutionArchive best_so_far(const State& state) const;
+  Conclusion conclusion_of(const State& state) const;
+  Front front_of(SolutionArchive archive) const;
   bool has_no_use_for_paid() const;
-  void note_refuted(Vector variables);
+  void note_refuted(Vector variables, ConstSolution better);
   void note_runaway() { ++oracle_.learnt_.now.unbounded; }
   bool is_refuted(ConstSolution solution) const {
     return !refuted_.empty() && refuted_.contains(to_vector(solution.variables()));
@@ -95,8 +108,8 @@ class Certifier {
   Undoable<State> state_;
   PaidResponses paid_;
   // Since the last commit. A generation that is cut short is undone, but these must stay out of the
-  // result. Any thread may note one.
-  std::set<Vector> refuted_;
+  // result. Any thread may note one. The variables of each lead to the row that has beaten it.
+  std::map<Vector, Vector> refuted_;
   std::mutex refuted_mutex_;
 };
 

@@ -2,18 +2,28 @@
 #include "bilevel/admission.hpp"
 
 namespace blemo {
+namespace {
+
+// Admitting what replaces the refuted leaves three quarters of the cap for further audits.
+std::int64_t kept_for_audits(const Counts& left) { return left[kLower] / 4 * 3; }
+
+void erase_members(SolutionArchive& archive, const auto& condition) {
+  for (std::size_t i = archive.size(); i-- > 0;) {
+    if (condition(archive[i])) archive.erase(i);
+  }
+}
+
+}  // namespace
 
 // Audits come in growing waves, so that a deadline leaves some finished and evenly spread.
-void Certifier::close(Selection selection, std::optional<Front>& front) {
+void Certifier::close(Selection selection, std::optional<Conclusion>& conclusion) {
   constexpr int kMostRounds = 100;  // For a noisy follower, which is always refuted.
   oracle_.end_softly();
   thin_surface();
   redraw_if_noisy(selection);
-  Audits refuted{{}, Depth::kThorough};  // In a generation that was undone.
-  for (std::size_t i = 0; i < archive().size(); ++i) {
-    if (is_refuted(archive()[i])) refuted.positions.push_back(i);
+  take_in_undone_refutations(selection);
+  for (int round = 0; round < kMostRounds && admit_paid_responses(selection); ++round) {
   }
-  audit(std::move(refuted), selection);
   std::array<std::size_t, 2> waves = {32, 2};  // For alternatives, and for global searches.
   for (int round = 0; round < kMostRounds; ++round) {
     Audits audits = closing_audits(oracle_.budget.remaining()[kLower]);
@@ -23,10 +33,38 @@ void Certifier::close(Selection selection, std::optional<Front>& front) {
       wave *= 2;
     }
     if (!audit(std::move(audits), selection)) break;
-    front = front_of(state_.now, false);
+    conclusion = conclusion_of(state_.now);
   }
-  front = front_of(state_.now, oracle_.traits().needs_every_row_checked() || knows_other_basins());
-  front->is_unbounded = shows_unbounded();
+  conclusion = conclusion_of(state_.now);
+  conclusion->is_unbounded = shows_unbounded();
+}
+
+// The generation that found them was cut short, but the front must still face them.
+void Certifier::take_in_undone_refutations(Selection selection) {
+  if (refuted_.empty()) return;
+  const Vector spans = extents();
+  Admission admission(*this, selection, kept_for_audits(oracle_.budget.remaining()));
+  admission.report_undone_refutations();
+  settle(admission, spans);
+}
+
+// Without any row, the responses that the search has passed over get their chance. Returns whether
+// some were refuted, which may bring others to the fore.
+bool Certifier::admit_paid_responses(Selection selection) {
+  if (!oracle_.traits().can_be_refuted() || !archive().empty()) return false;
+  SolutionArchive offered = archive();
+  paid_.offer_to(offered, [&](ConstSolution response) { return !is_refuted(response); });
+  offered.thin_to_limit();
+  const std::size_t refuted = refuted_.size();
+  Admission admission(*this, selection);
+  for (std::size_t i = 0; i < offered.size(); ++i) admission.add(offered[i]);
+  settle(admission, extents());
+  return refuted_.size() > refuted;
+}
+
+void Certifier::settle(Admission& admission, const Vector& spans) {
+  admission.settle(spans, 0);
+  std::ranges::copy(admission.unpaid(), std::back_inserter(state_.now.unpaid));
 }
 
 // A variable may have run away because it no longer matters, or towards a finite limit. So the
@@ -69,13 +107,12 @@ bool Certifier::audit(Audits audits, Selection selection) {
   if (audits.empty()) return false;
   const Counts left = oracle_.budget.remaining();
   const Vector spans = extents();
-  // Admitting what replaces the refuted leaves three quarters of the cap for further audits.
-  Admission admission(*this, selection, left[kLower] / 4 * 3);
+  Admission admission(*this, selection, kept_for_audits(left));
   const std::vector<JobReport> reports =
       oracle_.run_wave(admission.plan_audits(std::move(audits)), left,
                        [&](Job& job, std::size_t i) { return admission.audit(job, i); });
   admission.report_audits(reports);
-  admission.settle(spans, 0);
+  settle(admission, spans);
   return std::ranges::any_of(reports, &JobReport::finished);
 }
 
@@ -114,50 +151,61 @@ double Certifier::cost_of_closing() const {
   return oracle_.traits().can_be_refuted() ? blemo::cost_of_closing(scene(state_.committed)) : 0;
 }
 
-Front Certifier::front_of(const State& state, bool withholds) const {
-  const Responder::Traits& traits = oracle_.traits();
+SolutionArchive Certifier::best_so_far(const State& state) const {
   SolutionArchive archive = state.archive;
-  Front front;
-  const auto erase_if = [&](const auto& condition) {
-    const std::size_t before = archive.front_size();
-    for (std::size_t i = archive.size(); i-- > 0;) {
-      if (condition(archive[i])) archive.erase(i);
-    }
-    return before - archive.front_size();
-  };
-  erase_if([&](ConstSolution member) { return is_refuted(member); });
-  // If a late refutation has left no row checked, those stay that have withstood a global search.
-  bool spares_audited = !traits.needs_every_row_checked();
-  for (std::size_t i = 0; i < archive.size(); ++i)
-    spares_audited &= !is_checked(archive[i], traits);
-  front.withheld = erase_if([&](ConstSolution member) {
-    return withholds && !is_checked(member, traits) && !(spares_audited && member.audits() > 0);
-  });
-  if (!traits.can_be_refuted()) {
+  erase_members(archive, [&](ConstSolution member) { return is_refuted(member); });
+  if (!oracle_.traits().can_be_refuted())
     paid_.offer_to(archive, [](ConstSolution /*response*/) { return true; });
-  } else if (archive.empty()) {
-    // With no sign that the follower has other optima, a local one is better than no row.
-    const bool is_trusted =
-        !traits.is_often_refuted() && !state.knows_other_basins() && refuted_.empty();
-    paid_.offer_to(archive, [&](ConstSolution response) { return !is_refuted(response); });
-    if (!is_trusted) {
-      const std::size_t unchecked = erase_if([](ConstSolution /*response*/) { return true; });
-      front.withheld += state.knows_other_basins() ? 0 : unchecked;
+  return archive;
+}
+
+Front Certifier::committed_front() const { return front_of(best_so_far(state_.committed)); }
+
+Conclusion Certifier::conclusion_of(const State& state) const {
+  const Responder::Traits& traits = oracle_.traits();
+  SolutionArchive checked = best_so_far(state);
+  if (!traits.can_be_refuted()) return {front_of(std::move(checked))};
+
+  // If the first refutation came in a generation that was undone, no row has faced its basin.
+  const bool has_unfaced_basin = !refuted_.empty() && !state.knows_other_basins();
+  const auto has_passed = [&](ConstSolution member) {
+    return is_checked(member, traits) &&
+           (!has_unfaced_basin || member.evidence() == Evidence::kExact);
+  };
+  SolutionArchive unchecked = checked;
+  erase_members(checked, std::not_fn(has_passed));
+  erase_members(unchecked, has_passed);
+  // A row that has passed is better than none, although an unchecked point has displaced it. The
+  // reserve has not faced any basin that was found later.
+  if (checked.empty() && !state.knows_other_basins()) {
+    for (const SharedRow& row : state.reserve) {
+      const ConstSolution member(oracle_.layout, row.read());
+      if (member.is_feasible() && has_passed(member)) checked.insert(member.row());
     }
   }
+
+  const auto stands = [&](ConstSolution point) { return !is_refuted(point); };
+  for (const SharedRow& row : state.unpaid) {
+    if (stands({oracle_.layout, row.read()})) unchecked.insert(row.read());
+  }
+  if (state.archive.empty()) paid_.offer_to(unchecked, stands);
+  erase_members(unchecked,
+                [&](ConstSolution point) { return checked.covers(point.upper_objectives()); });
+  return {front_of(std::move(checked)), front_of(std::move(unchecked)),
+          !traits.needs_every_row_checked() && !is_covered(scene(state))};
+}
+
+Front Certifier::front_of(SolutionArchive archive) const {
   archive.thin_to_limit();
+  Front front{archive.members()};
   front.weights = Table(oracle_.layout.weights.size);
-  front.solutions = archive.members();
   for (std::size_t i = 0; i < archive.size(); ++i) {
     front.weights.append(oracle_.follower().to_own_units(archive[i].weights()));
     front.gaps.push_back(archive[i].gap());
     front.evidence.push_back(archive[i].evidence());
     front.rests_on_tie.push_back(archive[i].rests_on_tie());
     front.is_moved.push_back(archive[i].is_moved());
-    front.unchecked += is_checked(archive[i], traits) ? 0 : 1;
   }
-  front.lacks_audits =
-      traits.can_be_refuted() && !traits.needs_every_row_checked() && !is_covered(scene(state));
   return front;
 }
 

@@ -10,17 +10,22 @@ namespace blemo {
 // the follower's.
 using Violations = std::array<double, 2>;
 
-// The solutions to return. A method that checks nothing gives no gaps and no evidence.
+// Solutions that do not dominate one another. A method that checks nothing gives no gaps and no
+// evidence.
 struct Front {
   SharedRows solutions;  // Each begins as a Layout says.
-  Vector gaps;
-  std::vector<Evidence> evidence;
-  std::size_t unchecked = 0;  // Rows that have not had the check that every row is due.
-  bool lacks_audits = false;  // The front as a whole has not.
-  std::size_t withheld = 0;   // Rows left out for lack of a check.
-  Vector rests_on_tie{};      // For each row, as in a response.
+  Vector gaps{};
+  std::vector<Evidence> evidence{};
+  Vector rests_on_tie{};  // For each row, as in a response.
   Vector is_moved{};
-  Table weights{};            // The follower's at each row, in the objectives' own units.
+  Table weights{};  // The follower's at each row, in the objectives' own units.
+};
+
+// What a run returns if it ends now.
+struct Conclusion {
+  Front front;
+  Front unchecked{};          // Points that have not had the check that every row is due.
+  bool lacks_audits = false;  // Global searches do not cover the front as closely as is due.
   bool is_unbounded = false;  // A row has run away, and the leader was seen to keep gaining by it.
 };
 

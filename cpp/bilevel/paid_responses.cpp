@@ -4,7 +4,7 @@ namespace blemo {
 
 void PaidResponses::add(ConstSolution solution) {
   if (is_closed_ || !solution.is_feasible() || solution.miss() > 0) return;
-  if (is_shared_) {
+  if (keeps_all_) {
     const std::scoped_lock lock(mutex_);
     unsorted_.append(solution.row());
   } else if (recent_.insert(solution.row())) {
@@ -29,9 +29,10 @@ void PaidResponses::offer_to(SolutionArchive& archive,
   }
 }
 
-void PaidResponses::commit(const SolutionArchive& archive, bool is_closed) {
+void PaidResponses::commit(const SolutionArchive& archive, bool is_closed,
+                           const std::function<bool(ConstSolution)>& admits) {
   const auto is_lacking = [&](ConstSpan row) {
-    return !is_closed && archive.size() < limit_ &&
+    return !is_closed && archive.size() < limit_ && admits({archive.layout(), row}) &&
            !archive.covers(archive.layout().upper_objectives.of(row));
   };
   for (std::size_t i = kept_.size(); i-- > 0;) {

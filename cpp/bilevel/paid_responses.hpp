@@ -11,20 +11,24 @@ namespace blemo {
 // work of a generation that was cut short. They do not steer the search.
 class PaidResponses {
  public:
-  PaidResponses(const SolutionLayout& layout, std::size_t limit, bool is_shared)
+  // `keeps_all` leaves a generation's responses unsorted until it is over. That is needed if
+  // threads share it, or if a response may be refuted, since a false one would displace the true.
+  PaidResponses(const SolutionLayout& layout, std::size_t limit, bool keeps_all)
       : kept_(layout, limit),
         recent_(layout, limit),
         unsorted_(layout.width),
         limit_(limit),
-        is_shared_(is_shared) {}
+        keeps_all_(keeps_all) {}
 
-  // Any thread may, if it is shared.
+  // Any thread may, if it keeps all.
   void add(ConstSolution solution);
   // Those of them that `admits`, and that nothing in the archive covers.
   void offer_to(SolutionArchive& archive, const std::function<bool(ConstSolution)>& admits) const;
 
-  // Keeps what the archive lacks and has room for. If it is closed, it takes no more.
-  void commit(const SolutionArchive& archive, bool is_closed);
+  // Keeps those that `admits`, and that the archive lacks and has room for. If it is closed, it
+  // takes no more.
+  void commit(const SolutionArchive& archive, bool is_closed,
+              const std::function<bool(ConstSolution)>& admits);
   // For a generation that is done again.
   void forget_recent();
   void save(const SnapshotWriter& file, const Fields& fields) const {
@@ -38,9 +42,9 @@ class PaidResponses {
 
   SolutionArchive kept_;
   SolutionArchive recent_;
-  Table unsorted_;  // In place of that, if it is shared.
+  Table unsorted_;  // In place of that, if it keeps all.
   const std::size_t limit_;
-  const bool is_shared_;
+  const bool keeps_all_;
   bool is_closed_ = false;
   std::mutex mutex_;
 };

@@ -1,4 +1,5 @@
 // Answers that come from elsewhere than a run's own search: a storage, or a user who tells them.
+#include "bilevel/answer_tests.hpp"
 #include "bilevel/inquiries.hpp"
 #include "bindings/python_journal.hpp"
 #include "bindings/released.hpp"
@@ -81,6 +82,24 @@ void bind_known_answers(py::module_& module) {
                pairs.append(py::make_tuple(to_array(question.xu), to_array(question.weights)));
              return pairs;
            });
+
+  module.def("test_answers", [](Evaluator& problem, const Array& rows, const Indices& followers,
+                                std::int64_t allowance, std::uint64_t seed,
+                                std::optional<double> seconds, bool on_main_thread) {
+    const Table table = to_table(rows, Layout(problem).variables.size);
+    const std::size_t seats = std::max<std::size_t>(problem.seats().size(), 1);
+    require_shape(std::ranges::all_of(followers, [&](Index i) { return i < seats; }), "followers");
+    const auto found = run_released(problem, seconds, on_main_thread, [&] {
+      return test_answers(problem, table, followers, allowance, seed);
+    });
+    Vector gaps;
+    Vector are_clear;
+    for (const BlockFindings& row : found.value_or(std::vector<BlockFindings>(table.size()))) {
+      gaps.push_back(row.gain);
+      are_clear.push_back(row.is_clear ? 1 : 0);
+    }
+    return py::make_tuple(to_array(gaps), to_array(are_clear));
+  });
 
   module.def("check_rows", [](Evaluator& problem, const Array& rows,
                               std::optional<std::int64_t> allowance, bool on_main_thread) {

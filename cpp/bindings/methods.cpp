@@ -89,10 +89,13 @@ void bind_methods(py::module_& module) {
   py::class_<Front>(module, "Front")
       .def("__len__", [](const Front& self) { return self.solutions.size(); })
       .def("block", read_block)
-      .def("standing", read_standing)
-      .def("doubts", [](const Front& self) {
-        return py::make_tuple(self.unchecked, self.lacks_audits, self.withheld, self.is_unbounded);
-      });
+      .def("standing", read_standing);
+
+  py::class_<Conclusion>(module, "Conclusion")
+      .def_readonly("front", &Conclusion::front)
+      .def_readonly("unchecked", &Conclusion::unchecked)
+      .def_readonly("lacks_audits", &Conclusion::lacks_audits)
+      .def_readonly("is_unbounded", &Conclusion::is_unbounded);
 
   py::class_<Method>(module, "Method")
       .def("step",
@@ -103,6 +106,7 @@ void bind_methods(py::module_& module) {
            })
       .def("generations", &Method::generations)
       .def("front", &Method::front)
+      .def("conclusion", &Method::conclusion)
       .def("spending", read_ledger)
       .def("history", [](const Method& self) { return to_array(self.history()); })
       .def("distances_from",

@@ -30,7 +30,8 @@ bool CertifiedMethod::measure_levels(const Vector& only_at) {
     co_await oracle.measure_follower(job, only_at);
     co_await oracle.measure_leader(job);
   };
-  return oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, budget_.remaining(), measure)[0].finished;
+  return oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, certifier.spendable_on_setup(), measure)[0]
+      .finished;
 }
 
 Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Counts& allowed,

@@ -22,7 +22,10 @@ class CertifiedMethod final : public Method {
   Status step() override;
   void conclude() override;
   double cost_of_concluding() const override { return certifier.cost_of_closing(); }
-  Front front() const override { return concluded_ ? *concluded_ : certifier.committed_front(); }
+  Front front() const override { return certifier.committed_front(); }
+  Conclusion conclusion() const override {
+    return concluded_ ? *concluded_ : certifier.committed_conclusion();
+  }
   Findings findings() const override { return oracle.findings(); }
 
   // The next four come between generations, and need no search.
@@ -79,7 +82,7 @@ class CertifiedMethod final : public Method {
   std::vector<std::unique_ptr<Search>> searches_;
   Undoable<Stage> stage_;
   bool is_committed_ = true;
-  std::optional<Front> concluded_;
+  std::optional<Conclusion> concluded_;
 };
 
 }  // namespace blemo

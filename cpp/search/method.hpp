@@ -43,12 +43,14 @@ class Method {
   virtual Status step() = 0;
 
   // Checks the front before it is returned, within the caps and the deadline. It works on a copy:
-  // only `front` shows the outcome, until the next step.
+  // only `conclusion` shows the outcome, until the next step.
   virtual void conclude() {}
   // The lower evaluations that this is expected to take.
   virtual double cost_of_concluding() const { return 0; }
 
+  // The best so far, checked or not.
   virtual Front front() const = 0;
+  virtual Conclusion conclusion() const { return {front()}; }
   virtual Findings findings() const = 0;
 
   Evaluator& problem() const { return problem_; }

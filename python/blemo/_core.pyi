@@ -89,8 +89,12 @@ class Front:
     def block(self, rows: Sequence[int], first: int, count: int) -> _Array: ...
     def standing(self) -> tuple[_Array, list[str], _Array, _Array, _Array]:
         """For each row: its gap, evidence, rests_on_tie, is_moved and weights."""
-    def doubts(self) -> tuple[int, bool, int, bool]:
-        """The unchecked rows, lacks_audits, the withheld rows, and is_unbounded."""
+
+class Conclusion:
+    front: Front
+    unchecked: Front
+    lacks_audits: bool
+    is_unbounded: bool
 
 class Method:
     def step(
@@ -100,6 +104,7 @@ class Method:
     ]: ...
     def generations(self) -> int: ...
     def front(self) -> Front: ...
+    def conclusion(self) -> Conclusion: ...
     def spending(self) -> dict[str, list[int]]: ...
     def history(self) -> _Array: ...
     def distances_from(self, objectives: _Array, /) -> _Array: ...
@@ -163,6 +168,18 @@ class Oracle:
 def check_rows(
     problem: Evaluator, rows: _Array, allowance: int | None, on_main_thread: bool, /
 ) -> tuple[_Array, _Array, list[tuple[str, int, float] | None]]: ...
+def test_answers(
+    problem: Evaluator,
+    rows: _Array,
+    followers: Sequence[int],
+    allowance: int,
+    seed: int,
+    seconds: float | None,
+    on_main_thread: bool,
+    /,
+) -> tuple[_Array, _Array]:
+    """For each row: its gap or NaN, and 1 if it is clearly beaten."""
+
 def has_openmp() -> bool: ...
 def vector_width() -> int: ...
 def default_threads() -> int: ...

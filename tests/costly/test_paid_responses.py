@@ -86,17 +86,19 @@ def test_an_answer_that_comes_after_the_deadline_is_evaluated(method):
 
 @both
 def test_a_black_box_under_a_tiny_cap_says_what_its_rows_are_worth(method):
-    rows = 0
+    rows = points = 0
     for cap in range(60, 260, 12):
         result = minimize(tracking(), method, seed=1, max_lower_evals=cap)
         np.testing.assert_allclose(result.xl, result.xu, atol=1e-6)
-        assert result.success or result.n_responses <= 1
-        assert result.n_responses == 0 or "No feasible" not in result.message
-        if result.success and result.spending["challenge"]["n_lower_evals"] == 0:
-            assert set(result.evidence) == {"local"}
+        assert result.success or result.unchecked is not None or result.n_responses <= 1
+        assert "No feasible" not in result.message
+        assert not result.success or result.spending["challenge"]["n_lower_evals"] > 50
+        if result.unchecked is not None:
+            np.testing.assert_allclose(result.unchecked.xl, result.unchecked.xu, atol=1e-6)
             assert "Not checked" in result.message
+            points += len(result.unchecked.F)
         rows += len(result.F)
-    assert rows > 0
+    assert min(rows, points) > 0
 
 
 @both

@@ -20,15 +20,18 @@ def solved_by(solve, upper=None, **lower):
     return tracking(upper, {"solve": solve, **lower})
 
 
-def test_the_front_rests_on_the_solver_and_nothing_is_spent_on_checking_it():
+def test_the_front_rests_on_the_solver_and_testing_it_takes_no_solve():
     calls = []
     result = minimize(solved_by(lambda xu: calls.append(xu[0]) or xu), seed=1)
     assert (result.message, set(result.evidence)) == ("Converged.", {"solver"})
     np.testing.assert_array_equal(result.xl, result.xu)
     assert (result.xu.min(), result.xu.max()) == pytest.approx((0.5, 1), abs=1e-3)
     assert result.n_responses == len(calls) == len(set(calls))
-    assert not any(any(result.spending[purpose].values()) for purpose in ("challenge", "audit"))
-    assert "gap" not in str(result)
+    assert not any(result.spending["challenge"].values())
+    upper, lower, responses = result.spending["audit"].values()
+    assert (upper, responses) == (0, 0)
+    assert 0 < lower <= 5000
+    assert f"largest follower gap found: 0, measured at 17 of {len(result.F):,} rows" in str(result)
 
 
 @pytest.mark.parametrize("mode", [{}, {"vectorized": True}, SLOW_JIT], ids=str)
@@ -270,7 +273,7 @@ def test_results_and_studies_keep_the_evidence_and_the_counts(workdir):
     kept = load("runs/problem/Hybrid/1.json")
     assert (done.runs[0]["n_responses"], kept.n_responses) == (100, 100)
     assert set(kept.evidence) == {"solver"}
-    assert study(problem, seeds=1, out="runs", max_responses=100).runs == done.runs
+    np.testing.assert_equal(study(problem, seeds=1, out="runs", max_responses=100).runs, done.runs)
     assert minimize(problem, initial=kept, max_responses=5).success
 
 

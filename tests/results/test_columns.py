@@ -33,7 +33,7 @@ def result():
 def test_a_column_is_that_of_the_exported_table(result):
     table = result.to_dataframe(evidence=True)
     for name in table:
-        assert result[name].tolist() == table[name].tolist()
+        np.testing.assert_equal(result[name].tolist(), table[name].tolist())
     result["co2"][:] = 0
     assert result.F[:, 1].any()
 

@@ -18,9 +18,18 @@ every_version = pytest.mark.parametrize(
 )
 
 
+def points_of(result):
+    """Its rows and its unchecked points."""
+    rows = set(map(tuple, np.hstack([result.xu, result.xl, result.F, result.f])))
+    return rows if result.unchecked is None else rows | points_of(result.unchecked)
+
+
 def assert_resumes_whole(problem, algorithm, stored):
     at_once = minimize(problem, algorithm, checkpoint="c", max_time=0)
-    assert_same_points(at_once, stored)
+    if at_once.unchecked is None:
+        assert_same_points(at_once, stored)
+    else:  # There was no time for the closing check, and each of the two parts is thinned alone.
+        assert points_of(at_once) >= points_of(stored) > set()
     assert at_once.history == stored.history
     for count in "n_upper_evals", "n_lower_evals":  # A closing check is no part of a checkpoint.
         assert getattr(at_once, count) == stored.history[-1][count]

@@ -166,7 +166,7 @@ def test_ctrl_c_says_what_was_not_checked():
     with pytest.raises(blemo.Interrupted) as caught:
         minimize(tracking(), seed=1, callback=interrupt)
     result = caught.value.result
-    assert re.match(rf"Interrupted. Not checked: \d+ of the {len(result.F)} rows", result.message)
+    assert re.match(rf"Interrupted.* Not checked: {len(result.unchecked.F)} points", result.message)
     assert result.n_lower_evals == result.history[-1]["n_lower_evals"]
 
 
@@ -194,7 +194,9 @@ def test_a_row_refuted_just_before_ctrl_c_stays_out():
 
     with pytest.raises(blemo.Interrupted) as caught:
         minimize(stated(watched, [(0, 1)], wells, [(0, 1)]), seed=1, callback=note)
-    removed = set(generations[-1].xu[:, 0]) - set(caught.value.result.xu[:, 0])
+    result = caught.value.result
+    assert not result.success  # No row has faced the new well.
+    removed = set(generations[-1].xu[:, 0]) - set(result.unchecked.xu[:, 0])
     assert removed & set(in_well)
 
 

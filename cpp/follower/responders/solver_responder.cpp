@@ -1,7 +1,7 @@
 #include "follower/responders/solver_responder.hpp"
 
+#include "follower/block_search.hpp"
 #include "follower/responders/answer_check.hpp"
-#include "follower/responders/row_checks.hpp"
 #include "function/level_function.hpp"
 #include "scaling/tolerance.hpp"
 
@@ -84,8 +84,11 @@ Task<RowCheck> SolverResponder::verify(Job& job, ConstRow row, Depth /*depth*/,
   }
   const Units unknown;
   LevelFunction follower(job, kLower, unknown, row.xu());
-  const double gain = co_await gain_in_blocks(follower, point, job.random);
-  co_return RowCheck{std::max(gap, gain)};
+  // The Hessians of all the blocks take as many evaluations as that of the largest whole follower.
+  constexpr BlockEffort kEffort{.whole = 100, .global_searches = 3, .blocks = 25, .size = 20};
+  BlockFindings found;
+  co_await search_blocks(follower, point, kEffort, job.random, found);
+  co_return RowCheck{std::fmax(gap, found.gain)};
 }
 
 Task<AnswerMemory::Entry> SolverResponder::answer(Job& job, ConstSpan xu, Vector weights,

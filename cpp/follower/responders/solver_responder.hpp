@@ -6,7 +6,7 @@
 namespace blemo {
 
 // For a follower whose model brings a solver. Its answers are checked for feasibility, and taken
-// at its word for optimality.
+// at its word for optimality while the run lasts.
 class SolverResponder final : public Responder {
  public:
   explicit SolverResponder(const Evaluator& problem);

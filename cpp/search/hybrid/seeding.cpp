@@ -64,10 +64,17 @@ Task<> survey_at_responses(Job& job, Seeding& seeding) {
 Task<> sample_responses(Job& job, Seeding& seeding, Solutions& sample, Solutions& ties) {
   Oracle& oracle = seeding.oracle;
   const Counts left = oracle.budget.remaining();
-  const auto affordable = static_cast<std::size_t>(
+  double affordable =
       std::min(static_cast<double>(std::ranges::min(left)) / SeedTuning::kUpperParts,
-               seeding.visits.whole_size()));
-  sample.resize(std::clamp<std::size_t>(affordable, 1, Oracle::kLeaderSample));
+               seeding.visits.whole_size());
+  if (oracle.traits().can_be_refuted()) {
+    // A small cap pays for the first row's check before it pays for more responses.
+    const Responder::Costs& costs = oracle.traits().costs;
+    const double spare =
+        job.left(kLower) / SeedTuning::kUpperParts - kChallengesOfFirstRow * costs.challenge;
+    affordable = std::min(affordable, spare / costs.response);
+  }
+  sample.resize(static_cast<std::size_t>(std::clamp<double>(affordable, 1, Oracle::kLeaderSample)));
   Pooled<Oracle::Request> requests;
   for (std::size_t i = 0; i < sample.size(); ++i)
     requests.push_back(propose_seed(seeding, first_sampled(oracle) + i, sample[i], job.random));
@@ -109,7 +116,7 @@ bool Seeding::calibrate() {
     co_await survey_at_responses(job, *this);
     if (is_first || scene.population.empty()) co_await sample_responses(job, *this, sample, ties);
   };
-  if (!oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, oracle.budget.remaining(), measure)[0]
+  if (!oracle.run_wave({{Purpose::kSetup, {1, 1, 1}}}, certifier.spendable_on_setup(), measure)[0]
            .finished)
     return false;
   if (sample.empty()) return true;

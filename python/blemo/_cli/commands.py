@@ -59,7 +59,9 @@ def solve(arguments: Namespace) -> int:
         except blemo.Interrupted as interruption:
             result, status = interruption.result, 130
         except BrokenExecutor as error:
-            if (partial := getattr(error, "result", None)) is not None and partial.success:
+            if (partial := getattr(error, "result", None)) is not None and (
+                partial.success or partial.unchecked is not None
+            ):
                 _write(partial, arguments)
             raise
     # Whatever reads the output may have gone with the signal that ended the run.
@@ -83,6 +85,13 @@ def _write(result: blemo.Result, arguments: Namespace) -> None:
     except OSError:
         _rescue(result)
         raise
+    # Only JSON holds unchecked points, and after Ctrl-C they may be most of the work.
+    if (
+        result.unchecked is not None
+        and arguments.out
+        and not any(map(is_result_file, arguments.out))
+    ):
+        _rescue(result, "the result, with its unchecked points,")
 
 
 def _say(text: str) -> None:
@@ -206,11 +215,11 @@ def _require_outputs(outputs: list[Path], precious: list[Path | None]) -> None:
         require_writable(path)
 
 
-def _rescue(result: blemo.Result) -> None:
+def _rescue(result: blemo.Result, what: str = "the result") -> None:
     with contextlib.suppress(OSError):
         path = Path(tempfile.mkdtemp(prefix="blemo-"), "result.json")
         result.save(path)
-        print(f"blemo: the result was kept in {path}", file=sys.stderr)
+        print(f"blemo: {what} was kept in {path}", file=sys.stderr)
 
 
 @contextlib.contextmanager

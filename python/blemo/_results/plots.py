@@ -127,5 +127,5 @@ def _pairs(front: Front, is_packed: bool) -> tuple[list[Panel], int]:
 
 
 def _draw_nothing(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "No feasible solution", ha="center", transform=axes.transAxes)
+    axes.text(0.5, 0.5, "No solution to show", ha="center", transform=axes.transAxes)
     axes.set_axis_off()

@@ -1,7 +1,7 @@
 """The fields of a `Result`, for the modules that show one."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,9 @@ class Record:
     spending: dict[str, dict[str, int]] | None = None
     bound: Array | None = None
     optimality_gap: float | None = None
+    unchecked: Self | None = None
+    # The numbers of variables, constraints and objectives: the leader's, then all the followers'.
+    _sizes: tuple[tuple[int, ...], ...] = ()
     _test_problem: dict[str, Any] | None = field(default=None)  # Lets plots draw the true front.
     _texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # Of each Choice of texts.
     _objective_names: tuple[str | None, ...] = ()  # The leader's, then the follower's.

@@ -26,7 +26,7 @@ from blemo._results.summaries import as_html, summary_lines
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,10 +43,13 @@ class Result(Record):
         xl: The follower's variables.
         F: The leader's objectives.
         f: The follower's objectives.
-        lower_gap: What the follower was found still able to gain at each row; None if unverified.
+        lower_gap: What the follower was found still able to gain at each row. It is NaN where
+            nothing has measured that, and None for BLEMO.
         evidence: What backs each row: "exact", "solver", "global" or "local", or "none" for a
             row without a response. None for BLEMO, and from a file that does not have it.
         success: Whether there is any feasible row.
+        unchecked: A `Result` of the points that a cap, ``max_time`` or Ctrl-C has left without
+            their check, or None. They may be no responses, and are not among this result's rows.
         message: Why the run ended and, without rows, which level is at fault.
         seed: Repeats the run.
         n_upper_evals: Points at which the leader's functions were called.
@@ -127,9 +130,10 @@ class Result(Record):
             raise ValueError(
                 "the follower has no answer in this row, so there is nothing to assign"
             )
+        holders = pyomo.Block, checks.import_extra("pyomo.gdp", "pyomo", "Result.assign").Disjunct
         variables = {
             name_within(model, variable): variable
-            for variable in model.component_data_objects(pyomo.Var)
+            for variable in model.component_data_objects(pyomo.Var, descend_into=holders)
         }
         names = self.xu_names + self.xl_names
         for name in (name for name in names if name not in variables):
@@ -140,15 +144,7 @@ class Result(Record):
 
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, for `blemo.load`."""
-        body = {
-            item.name.lstrip("_"): getattr(self, item.name) for item in dataclasses.fields(self)
-        }
-        if self.bound is not None:
-            body["bound"] = np.where(np.isinf(self.bound), np.nan, self.bound)
-        body = {k: _as_lists(v) if isinstance(v, np.ndarray) else v for k, v in body.items()}
-        write_document(
-            path, "result", FORMAT_VERSION, {**body, "n_lower_objectives": self.f.shape[1]}
-        )
+        write_document(path, "result", FORMAT_VERSION, _as_body(self))
 
     def to_csv(self, path: PathLike, *, evidence: bool = False) -> None:
         """Writes a row per solution: the variables, the objectives, and lower_gap if verified.
@@ -237,11 +233,12 @@ class Result(Record):
     def igd(self, front: ArrayLike) -> float:
         """The mean distance from the rows of `front` to the nearest solution, not normalised."""
         points = self._like_objectives(front, "front")
-        return measures.igd(self.F[self.feasible], points) if self.success else np.inf
+        return measures.igd(self.F[self.feasible], points) if self.feasible.any() else np.inf
 
     def _part(self, rows: NDArray[np.intp], preface: str) -> Result:
         part, message = self._with_rows(rows), f"{preface} {self.message}"
-        return dataclasses.replace(part, success=bool(part.feasible.any()), message=message)
+        success = self.success and bool(part.feasible.any())
+        return dataclasses.replace(part, success=success, message=message, unchecked=None)
 
     def _with_rows(self, rows: NDArray[np.intp]) -> Result:
         arrays: dict[str, Any] = {
@@ -295,6 +292,18 @@ class Result(Record):
         return as_html(self)
 
 
+def _as_body(result: Result) -> dict[str, Any]:
+    body = {
+        item.name.lstrip("_"): getattr(result, item.name) for item in dataclasses.fields(result)
+    }
+    if result.bound is not None:
+        body["bound"] = np.where(np.isinf(result.bound), np.nan, result.bound)
+    if result.unchecked is not None:
+        body["unchecked"] = _as_body(result.unchecked)
+    body = {k: _as_lists(v) if isinstance(v, np.ndarray) else v for k, v in body.items()}
+    return body | {"n_lower_objectives": result.f.shape[1]}
+
+
 def _as_lists(values: NDArray[Any]) -> Any:
     """JSON has no NaN, so it is written as null."""
     if values.dtype.kind == "f" and np.isnan(values).any():
@@ -306,47 +315,60 @@ def load(path: PathLike) -> Result:
     """Opens a file that `Result.save` wrote, in this or any earlier release."""
     body = read_document(path, "result", FORMAT_VERSION).body
     try:
-        rows = len(body["F"])
-        widths = {
-            "xu": len(body["xu_names"]),
-            "xl": len(body["xl_names"]),
-            "F": len(body["maximize"]),
-            "f": body.pop("n_lower_objectives"),
-        }
-        for name, width in widths.items():
-            body[name] = np.array(body[name], dtype=float).reshape(rows, width)
-        if body["lower_gap"] is not None:
-            body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
-        if body.get("bound") is not None:
-            bound = np.array(body["bound"], dtype=float).reshape(widths["F"])
-            body["bound"] = np.where(
-                np.isnan(bound), np.where(body["maximize"], np.inf, -np.inf), bound
-            )
-        if body.get("optimality_gap") is not None:
-            body["optimality_gap"] = float(body["optimality_gap"])
-        if body.get("evidence") is not None:
-            body["evidence"] = np.array(body["evidence"], dtype=str).reshape(rows)
-        for name in "feasible", "rests_on_tie", "is_moved":
-            if (marks := body.pop(name, None)) is not None:
-                body[f"_{name}"] = np.array(marks, dtype=bool).reshape(rows)
-        if (weights := body.pop("weights", None)) is not None:
-            body["_weights"] = np.array(weights, dtype=float).reshape(rows, -1)
-        for name in "xu_names", "xl_names", "maximize":
-            body[name] = tuple(body[name])
-        body["_is_solved"] = bool(body.pop("is_solved", False))
-        body["_test_problem"] = body.pop("test_problem")
-        body["_texts"] = {
-            name: tuple(map(str, texts)) for name, texts in body.pop("texts", {}).items()
-        }
-        names = body["_objective_names"] = tuple(body.pop("objective_names", ()))
-        if len(names) not in (0, widths["F"] + widths["f"]):
-            raise ValueError(f"it names {len(names)} objectives")
-        body["_progress"] = np.array(body.pop("progress", []), float).reshape(-1, 2).tolist()
-        variables = body["xu_names"] + body["xl_names"]
-        for name, texts in body["_texts"].items():
-            indices = np.hstack([body["xu"], body["xl"]])[:, variables.index(name)]
-            if not np.isin(indices[~np.isnan(indices)], range(len(texts))).all():
-                raise ValueError(f"{name} is no index of its texts")
-        return Result(**body)
+        return _of_body(body)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def _of_body(body: dict[str, Any]) -> Result:
+    rows = len(body["F"])
+    widths = {
+        "xu": len(body["xu_names"]),
+        "xl": len(body["xl_names"]),
+        "F": len(body["maximize"]),
+        "f": body.pop("n_lower_objectives"),
+    }
+    for name, width in widths.items():
+        body[name] = np.array(body[name], dtype=float).reshape(rows, width)
+    if body["lower_gap"] is not None:
+        body["lower_gap"] = np.array(body["lower_gap"], dtype=float).reshape(rows)
+    if body.get("bound") is not None:
+        bound = np.array(body["bound"], dtype=float).reshape(widths["F"])
+        body["bound"] = np.where(
+            np.isnan(bound), np.where(body["maximize"], np.inf, -np.inf), bound
+        )
+    if body.get("optimality_gap") is not None:
+        body["optimality_gap"] = float(body["optimality_gap"])
+    if body.get("evidence") is not None:
+        body["evidence"] = np.array(body["evidence"], dtype=str).reshape(rows)
+    for name in "feasible", "rests_on_tie", "is_moved":
+        if (marks := body.pop(name, None)) is not None:
+            body[f"_{name}"] = np.array(marks, dtype=bool).reshape(rows)
+    if (weights := body.pop("weights", None)) is not None:
+        body["_weights"] = np.array(weights, dtype=float).reshape(rows, -1)
+    for name in "xu_names", "xl_names", "maximize":
+        body[name] = tuple(body[name])
+    body["_is_solved"] = bool(body.pop("is_solved", False))
+    body["_test_problem"] = body.pop("test_problem")
+    body["_texts"] = {name: tuple(map(str, texts)) for name, texts in body.pop("texts", {}).items()}
+    names = body["_objective_names"] = tuple(body.pop("objective_names", ()))
+    if len(names) not in (0, widths["F"] + widths["f"]):
+        raise ValueError(f"it names {len(names)} objectives")
+    body["_progress"] = np.array(body.pop("progress", []), float).reshape(-1, 2).tolist()
+    variables = body["xu_names"] + body["xl_names"]
+    for name, texts in body["_texts"].items():
+        indices = np.hstack([body["xu"], body["xl"]])[:, variables.index(name)]
+        if not np.isin(indices[~np.isnan(indices)], range(len(texts))).all():
+            raise ValueError(f"{name} is no index of its texts")
+    body["_sizes"] = tuple(
+        (int(variables), int(constraints), int(objectives))
+        for variables, constraints, objectives in body.pop("sizes", ())
+    )
+    if len(body["_sizes"]) not in (0, 2):
+        raise ValueError(f"it has the sizes of {len(body['_sizes'])} levels")
+    if body.get("unchecked") is not None:
+        body["unchecked"] = _of_body(body["unchecked"])
+        for name in "xu_names", "xl_names", "maximize":
+            if getattr(body["unchecked"], name) != body[name]:
+                raise ValueError(f"its unchecked points differ from its rows in {name}")
+    return Result(**body)

@@ -17,6 +17,8 @@ _MOST_ROWS = 11
 def summary_lines(result: Record) -> list[str]:
     count = len(result.F)
     solutions = f"{count} solution{'s' * (count != 1)}"
+    if count and result._feasible is None and not result.success:
+        solutions = counted(count, "unchecked point")
     feasible = result.F[result.feasible]
     lines = [f"{result.algorithm}, seed {result.seed}: {solutions}. {result.message}"]
     for name, values in zip(result.F_names, feasible.T if len(feasible) else [], strict=False):
@@ -31,7 +33,21 @@ def summary_lines(result: Record) -> list[str]:
         gap = result.optimality_gap
         shown = [f"{n} {v:.8g}" for n, v in zip(result.F_names, result.bound, strict=True)]
         lines.append(f"bound: {', '.join(shown)}" + ("" if gap is None else f"; gap {gap:.2g}"))
-    return lines + _cost_lines(result) + _trust_lines(result) + _tie_lines(result)
+    for section in _size_lines, _cost_lines, _trust_lines, _tie_lines:
+        lines += section(result)
+    return lines
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _size_lines(result: Record) -> list[str]:
+    nouns = "variable", "constraint", "objective"
+    return [
+        f"{level} level: {', '.join(map(counted, sizes, nouns))}"
+        for level, sizes in zip(("upper", "lower"), result._sizes, strict=False)
+    ]
 
 
 def _cost_lines(result: Record) -> list[str]:
@@ -54,8 +70,14 @@ def _trust_lines(result: Record) -> list[str]:
     lines = [f"evidence: {', '.join(f'{n} {k}' for k, n in sorted(kinds.items()))}"] * bool(kinds)
     if result.lower_gap is None:
         lines.append("unverified: the follower may have better responses; see blemo.verify")
-    elif not np.isnan(result.lower_gap).all() and "solver" not in kinds:
-        lines.append(f"largest follower gap found: {np.nanmax(result.lower_gap):.2g}")
+    elif len(gaps := result.lower_gap[~np.isnan(result.lower_gap)]):
+        rows = len(result.F)
+        among = f", measured at {len(gaps):,} of {rows:,} rows" * (len(gaps) < rows)
+        lines.append(f"largest follower gap found: {gaps.max():.2g}{among}")
+    elif kinds.keys() - {"none"}:
+        lines.append("follower gap: not measured")
+    if result.unchecked is not None:
+        lines.append(f"unchecked: {counted(len(result.unchecked.F), 'point')}")
     return lines
 
 

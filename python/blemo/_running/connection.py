@@ -31,6 +31,7 @@ from blemo._stating.cvxpy_model import CvxpyModel
 from blemo._stating.problem import (
     Level,
     Problem,
+    Size,
     all_kinds,
     followers_of,
     has_functions,
@@ -305,9 +306,10 @@ class Connection:
         return places[output][0].describe_output(places[output][1], value)
 
     def first_undecided(self) -> str | None:
-        """Where one of our solvers first gave up, and why."""
+        """Where one of our solvers first gave up, and why. It has every digit, for `respond`."""
         for xu, reason in filter(None, (adapter.first_undecided for adapter in self._adapters)):
-            shown = ", ".join(f"{value:.6g}" for value in xu[:8]) + ", ..." * (len(xu) > 8)
+            leaders = xu[: len(self.problem.upper.bounds)]  # A player is also given the others' xl.
+            shown = ", ".join(repr(value).removesuffix(".0") for value in leaders.tolist())
             return f"at xu=[{shown}]" + f", {reason}" * bool(reason)
         return None
 
@@ -338,6 +340,23 @@ class Connection:
         """Each follower's, before tradeoffs have mixed them."""
         pairs = zip(followers_of(self.problem), self.objectives_by_follower(), strict=True)
         return [len(level._mixture.signs) if level._mixture else count for level, count in pairs]
+
+    def sizes(self) -> tuple[Size, Size]:
+        """As in `Origin`. A dual is no variable here, since the follower does not choose it."""
+        upper, lower = self.problem.upper, self.problem.lower
+        if upper._origin is not None and upper._origin is lower._origin:
+            return upper._origin.sizes
+        followers = followers_of(self.problem)
+        constraints = [s.inequalities + s.equalities for s in map(self.evaluator.shape, (0, 1))]
+        objectives = sum(
+            count
+            for level, count in zip(followers, self.stated_objectives(), strict=True)
+            if level.objectives is not None
+        )
+        return (
+            (len(upper.bounds), constraints[0], len(self.signs[0])),
+            (len(lower.bounds) - len(_reported(followers)), constraints[1], objectives),
+        )
 
     def culprits(self) -> list[str | None]:
         """For each level, the first of the user's values that has been seen to fail."""

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from blemo._results.summaries import counted
+
 _ENDINGS = {
     "completed": "Completed all generations.",
     "converged": "Converged.",
@@ -22,8 +24,8 @@ _ENDINGS = {
 }
 PROVED_ENDINGS = "proved", "complete", "covered"
 _OWN_ENDINGS = "converged", "completed", "unproved"
-_UNANSWERED = "the run ended before the follower's first response was found"
-_UNCHECKED = "the run ended before any response had passed its check"
+_NOT_FEASIBLE, _NOT_FOUND = "No feasible solution was found", "No solution was found"
+UNCHECKED_MESSAGE = "These points have not had their check, and may be no responses."
 _LEADER, _FOLLOWER = "the leader's (upper level)", "the follower's (lower level)"
 
 
@@ -37,6 +39,7 @@ class Observations:
     spent: list[int]  # Evaluations, and then responses.
     failures: list[int]  # Among those.
     culprits: list[str | None]  # A function, or a value of one, that has failed.
+    signs: list[list[float]]  # For each objective: 1 if it is minimised, and -1 if maximised.
     is_follower_unbounded: bool
     # Solves in which one of our own solvers found no feasible point, or could not finish.
     infeasible: int
@@ -48,12 +51,12 @@ class Observations:
     noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
     unchecked: int
     lacks_audits: bool
-    withheld: int
     timeouts: int = 0  # Of solves.
     starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
     trouble: str | None = None  # What has kept a proof from being found, or its ray.
     unproved: int = 0  # Rows of a proved front that only a search has found.
     is_game: bool = False  # Then `infeasible` tells whether some xu had no equilibrium.
+    is_descent: bool = False  # Then `infeasible` comes from a local solver, which proves nothing.
 
 
 def message_of(seen: Observations) -> str:
@@ -62,28 +65,36 @@ def message_of(seen: Observations) -> str:
             f"Unbounded: {_LEADER} objective is unbounded; true responses bear out a ray along "
             f"which {seen.trouble}."
         )
-    if seen.is_worst_case:
+    if seen.is_unbounded and seen.is_worst_case:
         return f"Unbounded: {_LEADER} worst case is infinitely bad; {seen.runaway} ran away."
     if seen.is_unbounded:
-        return f"Unbounded: {_LEADER} objective is unbounded below; {seen.runaway} ran away."
+        return f"Unbounded: {_LEADER} objective is {_unbounded(seen, 0)}; {seen.runaway} ran away."
     if seen.ending == "told" and seen.spent[2] == 0:
         return "No answer has been told yet."
     if seen.rows == 0 and seen.ending == "infeasible":
         return "No feasible solution: the problem is proved infeasible."
     if seen.rows == 0:
         stop = [] if seen.ending in (*_OWN_ENDINGS, "told") else [_ENDINGS[seen.ending]]
-        cause = _UNCHECKED if seen.withheld and stop else _cause(seen)
-        # Then nothing has been seen to be infeasible.
-        is_early = cause in (_UNCHECKED, _UNANSWERED) and seen.spent[2] > 0
-        head = f"No {'checked' if is_early else 'feasible'} solution: {cause}."
-        return " ".join([head, *stop, *_losses(seen)])
+        head, cause = _cause(seen)
+        return " ".join([f"{head}: {cause}.", *stop, *_losses(seen)])
     notes = [_ENDINGS[seen.ending]]
     if seen.runaway:
         notes.append(f"{seen.runaway} is about as far out as the search goes; give it a bound.")
+    if seen.ending not in PROVED_ENDINGS:  # A proof covers those xu too.
+        notes += _failed_solves(seen)
+    if seen.lacks_audits and seen.ending in ("interrupted", "broken", "time"):
+        notes.append("Parts of the front had no global search; see blemo.verify.")
+    return " ".join(notes + _losses(seen) + noise_warnings(seen))
+
+
+def _failed_solves(seen: Observations) -> list[str]:
+    notes = []
     if seen.is_follower_unbounded:
-        notes.append("At some xu the follower's objective is unbounded below.")
+        notes.append(f"At some xu the follower's objective is {_unbounded(seen, 1)}.")
     if seen.infeasible and seen.is_game:
         notes.append("At some xu no equilibrium of the followers was found.")
+    elif seen.infeasible and seen.is_descent:
+        notes.append("At some xu no feasible point of the follower's was found.")
     elif seen.infeasible:
         notes.append("At some xu the follower's problem is infeasible.")
     if seen.undecided:
@@ -92,17 +103,34 @@ def message_of(seen: Observations) -> str:
             f"{seen.undecided:,} {solves} of the follower ended undecided, and {were} left "
             f"out{_example(seen)}."
         )
-    if seen.unchecked:
-        notes.append(f"Not checked: {seen.unchecked} of the {seen.rows} rows; see blemo.verify.")
-    elif seen.lacks_audits and seen.ending in ("interrupted", "broken", "time"):
-        notes.append("Not checked: parts of the front had no global search; see blemo.verify.")
-    if seen.withheld:
-        notes.append(f"{seen.withheld} more rows were left out, since they could not be checked.")
-    return " ".join(notes + _losses(seen) + noise_warnings(seen))
+    return notes
+
+
+def beaten_note(beaten: int, tested: int, gap: float) -> str:
+    return (
+        f"The answers of solve are not optimal: at {beaten} of {counted(tested, 'tested row')} "
+        f"the follower can gain up to {gap:.3g}; see lower_gap and blemo.verify."
+    )
+
+
+def untested_note(error: Exception) -> str:
+    return (
+        f"The answers of solve could not be tested: the follower's functions raised {error!r:.200} "
+        "at another point."
+    )
+
+
+def _unbounded(seen: Observations, level: int) -> str:
+    signs = set(seen.signs[level])
+    return "unbounded" + " below" * (signs == {1}) + " above" * (signs == {-1})
 
 
 def _losses(seen: Observations) -> list[str]:
-    notes = [f"Not proved: {seen.trouble}."] * bool(seen.trouble)
+    notes = []
+    if seen.unchecked:
+        notes.append(f"Not checked: {counted(seen.unchecked, 'point')}, in result.unchecked.")
+    if seen.trouble:
+        notes.append(f"Not proved: {seen.trouble}.")
     if seen.unproved:
         notes.append(f"{seen.unproved:,} of the rows are not themselves proved efficient.")
     if seen.timeouts:
@@ -129,41 +157,58 @@ def noise_warnings(seen: Observations) -> list[str]:
     ]
 
 
-def _cause(seen: Observations) -> str:
+def _cause(seen: Observations) -> tuple[str, str]:
+    """A heading, which speaks of feasibility only on evidence, and why there is no row."""
     upper, lower = seen.least_violation
-    upper_failures, lower_failures, unanswered = seen.failures
-    upper_culprit, lower_culprit = (
-        f" ({name} gave NaN, an infinity or None)" if name else "" for name in seen.culprits
-    )
-    was_cut_short = seen.ending not in _OWN_ENDINGS
+    is_cut_short = seen.ending not in _OWN_ENDINGS
+    if seen.unchecked:
+        return "No checked solution", "the run ended before any response had passed its check"
     if seen.is_follower_unbounded and (lower > 0 or upper == 0):
-        elsewhere = " at some xu, and its problem is infeasible at others" * bool(seen.infeasible)
-        return f"{_FOLLOWER} objective is unbounded below{elsewhere}"
-    if seen.is_game and seen.infeasible and lower > 0 and lower_failures < seen.spent[1]:
-        return "no equilibrium of the followers (lower level) was found at any xu tried"
-    if seen.infeasible and lower > 0:
-        least = f"; the least violation was {lower:.6g}" * (lower < math.inf)
-        where = "wherever it could be solved" if seen.undecided else "at every xu tried"
-        return f"{_FOLLOWER} problem is infeasible {where}: its constraints were never met{least}"
-    if seen.undecided and lower > 0:
-        return f"every solve of {_FOLLOWER} problem ended undecided{_example(seen)}"
-    if unanswered and unanswered == seen.spent[2]:
-        return f"{_FOLLOWER} solve gave no answer at any xu tried"
-    if 0 < lower < math.inf:
-        return f"{_FOLLOWER} constraints were never met; the least violation was {lower:.6g}"
-    if lower == math.inf and was_cut_short:
-        return _UNANSWERED
-    if lower == math.inf and lower_failures == seen.spent[1]:
-        return f"{_FOLLOWER} functions failed wherever they were tried{lower_culprit}"
-    if lower == math.inf:
-        failed = f"; its functions failed at {lower_failures:,} points{lower_culprit}" * (
-            lower_failures > 0
-        )
-        return f"{_FOLLOWER} problem could not be solved at any xu{failed}"
-    if upper == math.inf and upper_failures:
-        return f"{_LEADER} functions failed at every response{upper_culprit}"
+        elsewhere = ", and no feasible point was found at others" * bool(seen.infeasible)
+        return _NOT_FOUND, f"{_FOLLOWER} objective is {_unbounded(seen, 1)} at some xu{elsewhere}"
+    if lower > 0 and (cause := _followers_cause(seen)):
+        return cause
+    if lower == 0 and upper == math.inf and seen.failures[0]:
+        return _NOT_FOUND, f"{_LEADER} functions failed at every response{_culprit(seen, 0)}"
     if 0 < upper < math.inf:
-        return f"no response met {_LEADER} constraints; the least violation was {upper:.6g}"
-    if was_cut_short:
-        return _UNCHECKED
-    return "every response that suited the leader was refuted by a better one that did not"
+        least = f"the least violation was {upper:.6g}"
+        return _NOT_FEASIBLE, f"no response met {_LEADER} constraints; {least}"
+    if is_cut_short and lower > 0 and seen.spent[2] <= 1:
+        return _NOT_FOUND, "the run ended before the follower's first response was complete"
+    if is_cut_short:
+        return _NOT_FOUND, "the run ended first"
+    return _NOT_FOUND, f"no response that met {_LEADER} constraints passed its check"
+
+
+def _followers_cause(seen: Observations) -> tuple[str, str] | None:
+    """Why no response has been seen, unless that is only because the run was cut short."""
+    lower = seen.least_violation[1]
+    _, evaluations, responses = seen.spent
+    _, failures, unanswered = seen.failures
+    least = f"; the least violation was {lower:.6g}" * (lower < math.inf)
+    if seen.is_game and seen.infeasible and failures < evaluations:
+        return _NOT_FOUND, "no equilibrium of the followers (lower level) was found at any xu tried"
+    if seen.infeasible and not seen.is_game and not seen.is_descent:
+        is_always = seen.infeasible >= responses and not seen.undecided
+        where = "at every xu tried" if is_always else "wherever it could be solved"
+        cause = f"problem is infeasible {where}: its constraints were never met{least}"
+        return _NOT_FEASIBLE, f"{_FOLLOWER} {cause}"
+    if seen.undecided:
+        solves = "every solve" if seen.undecided >= responses else counted(seen.undecided, "solve")
+        return _NOT_FOUND, f"{solves} of {_FOLLOWER} problem ended undecided{_example(seen)}"
+    if unanswered and unanswered == responses:
+        return _NOT_FOUND, f"{_FOLLOWER} solve gave no answer at any xu tried"
+    if lower < math.inf:
+        return _NOT_FEASIBLE, f"{_FOLLOWER} constraints were never met{least}"
+    if seen.ending not in _OWN_ENDINGS:
+        return None
+    if 0 < failures == evaluations:
+        cause = f"functions failed wherever they were tried{_culprit(seen, 1)}"
+        return _NOT_FOUND, f"{_FOLLOWER} {cause}"
+    failed = f"; its functions failed at {failures:,} points{_culprit(seen, 1)}" * (failures > 0)
+    return _NOT_FOUND, f"{_FOLLOWER} problem could not be solved at any xu tried{failed}"
+
+
+def _culprit(seen: Observations, level: int) -> str:
+    name = seen.culprits[level]
+    return f" ({name} gave NaN, an infinity or None)" if name else ""

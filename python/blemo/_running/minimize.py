@@ -34,11 +34,15 @@ from blemo._storing.storage import Storage
 # The check's batches are small, and it has more to do if it refutes.
 _CHECK_TIME_MARGIN = 8
 _MOST_KEPT = 0.25
+_KEPT_FOR_TESTING = 0.03  # Of the time, for the test of a user's `solve`.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """What a callback sees. The arrays are the front so far, as in `Result`, and its to keep."""
+    """What a callback sees. The arrays are the front so far, as in `Result`, and its to keep.
+
+    Its rows have not yet had the closing check.
+    """
 
     generation: int
     n_upper_evals: int
@@ -52,7 +56,7 @@ class State:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `minimize`. `result` holds the best so far."""
+    """Ctrl-C during `minimize`. `result` holds the best so far, and its `unchecked` the rest."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -99,6 +103,7 @@ def minimize(
         callback: Called with a `State` after every generation. Returning True stops the run.
         progress: Whether to show a bar. None shows one on long runs in a terminal or notebook.
         initial: Where to start: ``xu`` alone, ``(xu, xl)``, a `Result`, or a result or CSV file.
+            A result's unchecked points count too.
         checkpoint: A file that the run is saved to as it goes, and resumed from if it is there.
         checkpoint_interval: The least number of seconds between two saves.
         executor: Spreads each batch of a Python model over its workers, with the same result.
@@ -274,7 +279,9 @@ class _Clock:
         now = time.monotonic()
         pace = (now - self._started) / max(self._run.evaluator.spent()[1] - self._spent_before, 1)
         needed = _CHECK_TIME_MARGIN * pace * self._run.method.cost_of_concluding()
-        return self._deadline - now - min(needed, _MOST_KEPT * (self._deadline - self._started))
+        whole = self._deadline - self._started
+        for_testing = _KEPT_FOR_TESTING * whole if self._run.testing else 0
+        return self._deadline - now - min(needed, _MOST_KEPT * whole) - for_testing
 
 
 def _state(run: Run, started: float) -> State:

@@ -53,6 +53,7 @@ def common_fields(connection: Connection) -> dict[str, Any]:
         if isinstance(problem, NativeProblem)
         else None,
         "_is_solved": connection.evaluator.is_solved(),
+        "_sizes": connection.sizes(),
         "_texts": choice_texts(problem),
         "_objective_names": connection.objective_names(),
     }

@@ -14,6 +14,7 @@ from blemo._running.connection import on_main_thread
 from blemo._running.inquiry import open_inquiry
 from blemo._running.reporting import common_fields, split_solutions
 from blemo._running.tradeoffs import as_shares, evaluated
+from blemo._running.verify import measured_gaps, testing_allowance
 from blemo._stating.problem import Problem
 
 # An objective without weight still decides among answers that the others leave tied.
@@ -60,16 +61,19 @@ def respond(
         on_main_thread(),
     )
     _, xl, upper, lower = split_solutions(connection, solutions)
+    kinds = np.array(evidence, dtype=str)
+    allowance = testing_allowance(connection.problem, (None, None, None))
+    gaps, notes = measured_gaps(connection, rows, xl, gaps, kinds, allowance=allowance, seed=seed)
     return Result(
         xu=rows,
         xl=xl,
         F=np.where(np.isfinite(upper), upper, np.nan),
         f=evaluated(connection, rows, xl, lower),
         lower_gap=gaps,
-        evidence=np.array(evidence, dtype=str),
+        evidence=kinds,
         _feasible=np.array(feasible, dtype=bool),
         success=any(feasible),
-        message=_message(len(rows), evidence.count("none"), sum(feasible)),
+        message=" ".join([_message(len(rows), evidence.count("none"), sum(feasible)), *notes]),
         seed=seed,
         history=[],
         algorithm="respond",

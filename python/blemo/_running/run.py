@@ -1,5 +1,6 @@
 """A method in the core, and the reading of its state in the user's terms."""
 
+import dataclasses
 import itertools
 import math
 import time
@@ -14,14 +15,22 @@ from blemo._calling.coding import encoded
 from blemo._checks import Array
 from blemo._native import core
 from blemo._results.result import Result
+from blemo._running.algorithms import Exact
 from blemo._running.connection import Connection, on_main_thread
-from blemo._running.messages import PROVED_ENDINGS, Observations, message_of, noise_warnings
+from blemo._running.messages import (
+    PROVED_ENDINGS,
+    UNCHECKED_MESSAGE,
+    Observations,
+    message_of,
+    noise_warnings,
+)
 from blemo._running.method import Algorithm
 from blemo._running.reporting import RESOURCES, column_counts, common_fields, in_users_terms
 from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
+from blemo._running.verify import Gaps, measured_gaps, testing_allowance
 from blemo._solving.questions import Outcome
-from blemo._stating.problem import followers_of, variable_names
+from blemo._stating.problem import followers_of, is_large_and_smooth, variable_names
 from blemo._storing.database import Row
 from blemo._storing.journal import Journal
 from blemo._storing.known import check_rows, known_of
@@ -60,6 +69,9 @@ class Run:
         self.connection = connection
         self._algorithm = algorithm
         self._seed = seed
+        self._deadline = deadline
+        # The lower evaluations that are kept for testing the answers of `solve`.
+        self.testing = testing_allowance(connection.problem, caps) * algorithm._is_certified
         self.evaluator = connection.evaluator
         self._starts = len(starts.rows)
         weights = np.empty((0, self.evaluator.leaders_weights()))
@@ -83,12 +95,13 @@ class Run:
         self.method = algorithm._method(connection, settings, self.proof)
 
     def _searchs_caps(self, caps: checks.Caps) -> checks.Caps:
-        """They leave a call for each row whose stated objectives must be evaluated at the end."""
+        """They leave what the result takes: the test of `solve`, and each row's stated values."""
         upper, lower, responses = caps
-        if lower is None or not (calls := calls_per_row(self.connection.problem)):
+        if lower is None:
             return caps
+        calls = calls_per_row(self.connection.problem)
         rows = 1 if len(self.connection.signs[0]) == 1 else _MOST_EVALUATED_ROWS
-        return upper, lower - min(calls * rows, max(lower // 3, calls)), responses
+        return upper, lower - self.testing - min(calls * rows, max(lower // 3, calls)), responses
 
     def _with_stated_values(self, front: Front) -> Front:
         """Under a tight cap, only an even choice of the rows can have them."""
@@ -99,6 +112,25 @@ class Run:
             kept = np.linspace(0, len(front.F) - 1, left // calls).round().astype(int)
             front = Front._make(None if part is None else part[kept] for part in front)
         return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
+
+    def _measured_gaps(self, front: Front, ending: str) -> Gaps:
+        assert front.lower_gap is not None
+        assert front.evidence is not None
+        seconds = None if self._deadline is None else self._deadline - time.monotonic()
+        left = self.connection.left()[1]
+        allowance = self.testing if left is None else min(self.testing, left)
+        if ending in ("interrupted", "broken") or (seconds is not None and seconds <= 0):
+            allowance = 0
+        return measured_gaps(
+            self.connection,
+            front.xu,
+            front.xl,
+            front.lower_gap,
+            front.evidence,
+            allowance=allowance,
+            seed=self._seed,
+            seconds=seconds,
+        )
 
     @property
     def certified(self) -> core.CertifiedMethod:
@@ -179,15 +211,21 @@ class Run:
             return None
         far = np.repeat(core.RUNAWAY, [len(problem.upper.bounds), len(problem.lower.bounds)])
         is_far = np.zeros(len(low), bool)
+        # What the user's solver has answered may be as large as it likes.
+        _, evidence, _, is_moved, _ = found.standing()
+        is_given = (np.array(evidence, dtype=str) == "solver") & (is_moved == 0)
+        if len(is_given) and is_given.all():
+            far[len(problem.upper.bounds) :] = np.inf
         at_once = max(_NUMBERS_AT_ONCE // len(low), 1)
         for first in range(0, len(found), at_once):
             x = found.block(range(len(found))[first : first + at_once], 0, len(low))
             is_far |= (np.where(x > 0, np.isinf(high), np.isinf(low)) & (np.abs(x) > far)).any(0)
         return str(sum(variable_names(problem), ())[np.argmax(is_far)]) if is_far.any() else None
 
-    def _spending(self) -> dict[str, dict[str, int]]:
+    def _spending(self, testing: int) -> dict[str, dict[str, int]]:
         """Under "other" is a generation that was cut short, or what an older checkpoint held."""
         spending = self.method.spending()
+        spending["audit"][1] += testing
         other = np.subtract(self.evaluator.spent(), np.sum(list(spending.values()), axis=0))
         return {
             purpose: dict(zip(RESOURCES, spent, strict=True))
@@ -195,74 +233,82 @@ class Run:
         }
 
     def result(self, ending: str) -> Result:
-        problem = self.connection.problem
-        found = self.method.front()
-        unchecked, lacks_audits, withheld, is_unbounded = found.doubts()
-        runaway, kept = self._runaway(found), np.arange(len(found))
-        bound = gap = trouble = None
-        unproved, is_bounded = 0, False
+        conclusion = self.method.conclusion()
+        found, signs = conclusion.front, self.connection.signs[0]
+        seen, kept = self._observations(conclusion, ending), np.arange(len(found))
+        bound = gap = None
         if self.proof is not None:
-            signs = self.connection.signs[0]
             claims = self.proof.claims(self._objectives(found))
-            ending, trouble = self.proof.ending(ending, claims)
-            kept = kept[claims.kept]
+            seen.ending, seen.trouble = self.proof.ending(ending, claims)
+            seen.unproved = claims.unproved * (seen.ending == "covered")
+            kept, gap = kept[claims.kept], claims.gap
             bound = None if claims.bound is None else claims.bound * signs + 0.0
-            gap, unproved = claims.gap, claims.unproved
-            is_bounded = bound is not None and bool(np.isfinite(bound).all())
-        if ending in PROVED_ENDINGS:
-            runaway = None
-        # A follower's variable is far only if the leader has pulled it there, among its ties.
-        is_unbounded |= runaway is not None and runaway not in variable_names(problem)[0]
-        is_unbounded &= runaway is not None and not is_bounded
-        least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
-        seen = Observations(
-            ending=ending,
-            rows=len(kept),
-            least_violation=least_violation,
-            failures=self.evaluator.failures(),
-            culprits=self.connection.culprits(),
-            spent=self.evaluator.spent(),
-            is_follower_unbounded=is_follower_unbounded or outcomes[Outcome.UNBOUNDED] > 0,
-            infeasible=int(outcomes[Outcome.INFEASIBLE]),
-            undecided=int(outcomes[Outcome.UNDECIDED]),
-            first_undecided=self.connection.first_undecided(),
-            runaway=runaway,
-            is_unbounded=is_unbounded or ending == "unbounded",
-            is_worst_case=is_unbounded
-            and problem.pessimistic
-            and runaway in variable_names(problem)[1],
-            noise=noise,
-            unchecked=unchecked,
-            lacks_audits=lacks_audits,
-            withheld=withheld,
-            timeouts=self.connection.timeouts(),
-            starts=(tried, self._starts) if self._algorithm._is_certified else (0, 0),
-            trouble=trouble,
-            unproved=unproved * (ending == "covered"),
-            is_game=problem.lower._is_game,
-        )
+            # Exact settles unboundedness by itself, and a finite bound rules it out.
+            is_bounded = bound is not None and np.isfinite(bound).all()
+            if is_bounded or isinstance(self._algorithm, Exact):
+                seen.is_unbounded = False
+            if seen.ending in PROVED_ENDINGS:
+                seen.runaway, seen.is_unbounded = None, False
+            seen.is_unbounded |= seen.ending == "unbounded"
+        seen.rows = len(kept)
         for warning in noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
         # With one objective there is then no optimum to show.
-        if seen.is_unbounded and len(self.connection.signs[0]) == 1:
+        if seen.is_unbounded and len(signs) == 1:
             kept = kept[:0]
         front = self._with_stated_values(self._arranged(found, kept))
-        fields = front._asdict()
-        return Result(
-            _rests_on_tie=fields.pop("rests_on_tie"),
-            _is_moved=fields.pop("is_moved"),
-            _weights=fields.pop("weights"),
-            **fields,
+        notes: list[str] = []
+        untested = self.evaluator.spent()[1]
+        if self._algorithm._is_certified:
+            gaps, notes = self._measured_gaps(front, ending)
+            front = front._replace(lower_gap=gaps)
+        result = Result(
+            **_fields_of(front),
             success=len(front.F) > 0,
-            message=message_of(seen),
+            message=" ".join([message_of(seen), *notes]),
             bound=bound,
             optimality_gap=gap,
             seed=self._seed,
             **common_fields(self.connection),
-            spending=self._spending(),
+            spending=self._spending(self.evaluator.spent()[1] - untested),
             history=self._history(),
             algorithm=self._algorithm._name,
-            _progress=self.method.distances_from(front.F * self.connection.signs[0]).tolist(),
+            _progress=self.method.distances_from(front.F * signs).tolist(),
+        )
+        if not seen.unchecked:
+            return result
+        points = self._arranged(conclusion.unchecked, np.arange(seen.unchecked))
+        return _with_unchecked(result, points)
+
+    def _observations(self, conclusion: core.Conclusion, ending: str) -> Observations:
+        """What the search alone has shown. A proof may know better."""
+        connection, problem = self.connection, self.connection.problem
+        least_violation, is_follower_unbounded, noise, outcomes, tried = self.method.findings()
+        runaway = self._runaway(conclusion.front)
+        # A follower's variable is far only if the leader has pulled it there, among its ties.
+        is_pulled = runaway in variable_names(problem)[1]
+        return Observations(
+            ending=ending,
+            rows=len(conclusion.front),
+            least_violation=least_violation,
+            failures=self.evaluator.failures(),
+            culprits=connection.culprits(),
+            spent=self.evaluator.spent(),
+            signs=[signs.tolist() for signs in connection.signs],
+            is_follower_unbounded=is_follower_unbounded or outcomes[Outcome.UNBOUNDED] > 0,
+            infeasible=int(outcomes[Outcome.INFEASIBLE]),
+            undecided=int(outcomes[Outcome.UNDECIDED]),
+            first_undecided=connection.first_undecided(),
+            runaway=runaway,
+            is_unbounded=runaway is not None and (conclusion.is_unbounded or is_pulled),
+            is_worst_case=problem.pessimistic and is_pulled,
+            noise=noise,
+            unchecked=len(conclusion.unchecked),
+            lacks_audits=conclusion.lacks_audits,
+            timeouts=connection.timeouts(),
+            starts=(tried, self._starts) if self._algorithm._is_certified else (0, 0),
+            is_game=problem.lower._is_game,
+            is_descent=any(map(is_large_and_smooth, followers_of(problem))),
         )
 
     def _history(self) -> list[dict[str, Any]]:
@@ -285,3 +331,24 @@ class Run:
             }
             for generation, (upper, lower, solutions) in enumerate(counts)
         ]
+
+
+def _fields_of(front: Front) -> dict[str, Any]:
+    """Under their names in a `Result`."""
+    private = "rests_on_tie", "is_moved", "weights"
+    return {"_" * (name in private) + name: part for name, part in front._asdict().items()}
+
+
+def _with_unchecked(result: Result, points: Front) -> Result:
+    """Nothing that the run has established holds for these points."""
+    unchecked = dataclasses.replace(
+        result,
+        **_fields_of(points._replace(lower_gap=np.full(len(points.F), np.nan))),
+        success=False,
+        message=UNCHECKED_MESSAGE,
+        bound=None,
+        optimality_gap=None,
+        history=[],
+        _progress=[],
+    )
+    return dataclasses.replace(result, unchecked=unchecked)

@@ -28,25 +28,34 @@ def warm_starts(problem: Problem, initial: Any) -> Starts:
         return Starts(np.empty((0, len(problem.upper.bounds) + len(problem.lower.bounds))))
     if isinstance(initial, str | os.PathLike) and is_result_file(initial):
         initial = load(initial)
+    if isinstance(initial, Result):
+        return _starts_of_result(problem, initial)
     if (xu := _xu_alone(problem, initial)) is not None:
         rows = np.hstack([xu, np.zeros((len(xu), len(problem.lower.bounds)))])
         rows[:, xu.shape[1] :] = snapped(problem, rows)[0][:, xu.shape[1] :]
     else:
         rows = gather(problem, initial, "initial")
-    if not isinstance(initial, Result):
-        if not isinstance(initial, tuple | list):  # A result of `respond` may lack some answers.
-            rows = rows[~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1)]
-        rows = allowed_rows(problem, rows, "initial")
-        return Starts(rows[_farthest_first(rows, [0][: len(rows)])])
-    kept = np.flatnonzero(~np.isnan(initial.xl).all(axis=1))
+    if not isinstance(initial, tuple | list):  # A result of `respond` may lack some answers.
+        rows = rows[~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1)]
+    rows = allowed_rows(problem, rows, "initial")
+    return Starts(rows[_farthest_first(rows, [0][: len(rows)])])
+
+
+def _starts_of_result(problem: Problem, result: Result) -> Starts:
+    """Its rows and its unchecked points, as one front."""
+    parts = [part for part in (result, result.unchecked) if part is not None]
+    rows = np.vstack([gather(problem, part, "initial") for part in parts])
+    kept = np.flatnonzero(~np.isnan(rows[:, len(problem.upper.bounds) :]).all(axis=1))
     rows = allowed_rows(problem, rows[kept], "initial")
-    front = (initial.F * initial._signs())[kept]
+    front = (np.vstack([part.F for part in parts]) * result._signs())[kept]
     order = (
         _farthest_first(front, _by_hypervolume(front))
         if np.isfinite(front).all()
         else _farthest_first(rows, [0])
     )
-    return Starts(rows[order], None if initial._weights is None else initial._weights[kept][order])
+    weights = [part._weights for part in parts if part._weights is not None]
+    has_weights = weights and sum(map(len, weights)) == sum(len(part.F) for part in parts)
+    return Starts(rows[order], np.vstack(weights)[kept][order] if has_weights else None)
 
 
 def _xu_alone(problem: Problem, initial: Any) -> Array | None:

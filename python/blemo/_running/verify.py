@@ -1,9 +1,10 @@
 """Checks any solver's output against the follower's problem."""
 
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from blemo import _checks as checks
 from blemo._calling.coding import encoded
@@ -11,15 +12,30 @@ from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._native import core
 from blemo._running.connection import Connection, Use, on_main_thread, thread_count
+from blemo._running.messages import beaten_note, untested_note
 from blemo._running.solutions import gather, snapped
 from blemo._stating.problem import (
     Problem,
+    followers_of,
     has_solver,
     is_large_and_smooth,
     require_objectives,
     require_problem,
 )
 from blemo._stating.seats import seats_of
+
+# The test of a user's `solve` takes at most so many rows and lower evaluations.
+_MOST_TESTED_ROWS = 17
+_MOST_TESTING_EVALUATIONS = 5000
+# Caps below these are too tight for it. Under others it may take a share of the lower evaluations,
+# and so many for each response.
+_LEAST_LOWER_CAP, _LEAST_RESPONSE_CAP = 1000, 200
+_TESTING_SHARE, _TESTING_PER_RESPONSE = 0.1, 5
+
+
+class Gaps(NamedTuple):
+    values: Array  # NaN where nothing has measured one.
+    notes: list[str]  # For the result's message.
 
 
 def verify(
@@ -76,6 +92,65 @@ def _gaps(
         for seat, own in seats_of(problem)
     ]
     return np.asarray(np.max(each, axis=0))
+
+
+def testing_allowance(problem: Problem, caps: checks.Caps) -> int:
+    """The lower evaluations that `measured_gaps` may spend on testing the answers of `solve`."""
+    _, lower, responses = (np.inf if cap is None else cap for cap in caps)
+    if not _testable(problem) or lower < _LEAST_LOWER_CAP or responses < _LEAST_RESPONSE_CAP:
+        return 0
+    return int(
+        min(_MOST_TESTING_EVALUATIONS, _TESTING_SHARE * lower, _TESTING_PER_RESPONSE * responses)
+    )
+
+
+def measured_gaps(
+    connection: Connection,
+    xu: Array,
+    xl: Array,
+    gaps: Array,
+    evidence: NDArray[np.str_],
+    *,
+    allowance: int,
+    seed: int,
+    seconds: float | None = None,
+) -> Gaps:
+    """The core's `gaps`, with NaN where it took a solver's word. A few such rows are tested."""
+    problem = connection.problem
+    has_solve = any(level.solve is not None for level in followers_of(problem))
+    values = np.where(has_solve | (evidence == "solver"), np.nan, gaps)
+    rows = np.flatnonzero(evidence != "none")
+    if allowance <= 0 or len(rows) == 0:
+        return Gaps(values, [])
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TESTED_ROWS)).astype(int)]
+    try:
+        with np.errstate(all="ignore"):
+            found, is_beaten = core.test_answers(
+                connection.evaluator,
+                encoded(problem, np.hstack([xu[rows], xl[rows]])),
+                _testable(problem),
+                allowance,
+                seed,
+                seconds,
+                on_main_thread(),
+            )
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        # The run itself has needed the functions only at answers, and must not be lost over this.
+        return Gaps(values, [untested_note(error)])
+    values[rows] = np.maximum(found, gaps[rows])
+    beaten = found[is_beaten > 0]
+    tested = int(np.isfinite(found).sum())
+    return Gaps(values, [beaten_note(len(beaten), tested, beaten.max())] if len(beaten) else [])
+
+
+def _testable(problem: Problem) -> list[int]:
+    return [
+        number
+        for number, level in enumerate(followers_of(problem))
+        if level.solve is not None and level.objectives is not None
+    ]
 
 
 def require_local_solver_fits(problem: Problem) -> None:

@@ -160,7 +160,7 @@ def _run(
     if gaps is None:
         rows = np.linspace(0, len(result.F) - 1, min(len(result.F), _VERIFIED_ROWS)).astype(int)
         gaps = verify(problem, result.xu[rows], result.xl[rows], threads=options["threads"])
-    return result, float(gaps.max()) if result.success else np.nan, seconds
+    return result, float(np.fmax.reduce(gaps, initial=np.nan)), seconds
 
 
 def _run_all(
@@ -242,7 +242,7 @@ def _labelled(what: str, items: Any, convert: Any) -> dict[str, Any]:
     else:
         is_many = isinstance(items, Iterable) and not isinstance(items, str)
         pairs = [convert(item) for item in (items if is_many else [items])]
-    labels = [label for label, _ in pairs]
+    labels = [checks.plain_text("the label", label) for label, _ in pairs]
     if not labels or not all(labels) or len(set(labels)) < len(labels):
         raise ValueError(
             f"{what} must be one or more, with different labels, not {labels}; "
