@@ -2,6 +2,7 @@
 
 #include "function/anticipating.hpp"
 #include "local/direct/cma_es.hpp"
+#include "local/direct/faint_variables.hpp"
 #include "local/direct/golden_section.hpp"
 #include "local/sqp/local_view.hpp"
 #include "local/sqp/sqp.hpp"
@@ -178,13 +179,15 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Sqp descent(function, goal, std::move(variables), {});
   Traces traces = Traces::kUnchanged;
   const auto settle = [&]() -> Task<> {
-    traces = co_await settle_traces(function, goal, descent, result.point);
+    traces = co_await settle_traces(function, descent, result.point);
   };
   const auto has_suspects = [&](const Point& point) {
     return may_have_traces(function, goal, descent, point);
   };
   // Among traces, shorter steps and searches along the axes would be long and of no use.
-  descent.falters = [&](const Point& point, double /*promised*/) { return has_suspects(point); };
+  descent.falters = [&](const Point& point, double /*promised*/) {
+    return goal.reference.empty() && has_suspects(point);
+  };
   Ending ending = co_await descent.run(result.point);
   descent.falters = nullptr;
   if (has_suspects(result.point)) co_await settle();
@@ -225,6 +228,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   }
   if (result.optimal && whole.shape.objectives == 1 && traces == Traces::kUnchanged)
     co_await descend_beside_penalties(function, goal, descent, result);
+  if (is_smooth && result.optimal && whole.shape.objectives == 1 && whole.units.noise[0] == 0)
+    co_await settle_faint_variables(function, descent, result.point);
   co_return result;
 }
 

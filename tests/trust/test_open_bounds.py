@@ -191,3 +191,10 @@ def test_a_huge_toll_earns_nothing(seed):
     toll, flows = result.xu[0, 0], result.xl[0]
     assert toll > 1e6
     assert abs(toll * flows[1:].sum()) < 1e-4
+
+
+def test_a_plateau_is_sampled_before_the_run_ends():
+    leader = Level(lambda u, x: min(0, ((u - [3, 7]) ** 2).sum() - 0.3), [(0, 10)] * 2)
+    problem = Problem(leader, Level(None, [(0, 1)], solve=lambda u: [0.0]))
+    found = [minimize(problem, seed=seed).F[0, 0] < -0.29 for seed in range(12)]
+    assert sum(found) >= 11

@@ -101,3 +101,33 @@ def test_a_leaders_limit_on_a_trace():
 def test_other_singular_slopes(objective, bounds, optimum):
     problem = Problem(Level(lambda u, x: x[0], [(0, 1)]), Level(objective, [bounds]))
     assert respond(problem, [[0.5]], seed=1).xl[0, 0] == pytest.approx(optimum, rel=1e-4, abs=1e-15)
+
+
+def test_many_shares_that_may_be_zero():
+    follower, truth = chooser(np.linspace(0, 25, 12), "zero")
+    problem = Problem(Level(lambda u, y: u[0] + y[-1], [(0, 3)]), follower)
+    result = minimize(problem, seed=1, max_lower_evals=12_000)
+    np.testing.assert_allclose(result.xl[0], truth(result.xu[0]), rtol=1e-3)
+
+
+def test_traces_of_a_follower_with_two_objectives():
+    def objectives(u, x):
+        shared = xlogy(x[1], x[1]) + (15 + u[0]) * x[1]
+        return [x[0] ** 2 + shared, (x[0] - 1) ** 2 + shared]
+
+    leader = Level(lambda u, x: [x[0] + 1e7 * x[1], u[0] - x[0]], [(0, 1)])
+    result = minimize(
+        Problem(leader, Level(objectives, [(0, 1), (1e-20, 1)])), seed=1, max_lower_evals=8000
+    )
+    assert result.success
+    np.testing.assert_allclose(result.xl[:, 1], np.exp(-16 - result.xu[:, 0]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("weight", [1e-8, 1e-10])
+def test_a_faint_preference_is_no_tie(weight):
+    follower = Level(
+        lambda u, x: 1 + (x[0] - u[0]) ** 2 + weight * np.cosh(x[1] - u[0]), [(0, 1), (0, 1)]
+    )
+    problem = Problem(Level(lambda u, x: x[1], [(0.5, 1)]), follower)
+    assert respond(problem, [[0.7]], seed=1).xl[0, 1] == pytest.approx(0.7, abs=1e-2)
+    assert minimize(problem, seed=1, max_lower_evals=5000).F[0, 0] == pytest.approx(0.5, abs=1e-2)

@@ -59,6 +59,12 @@ Task<Judgement> IndependentResponder::challenge(Job& job, Claim claim, Depth dep
     if (!whole.refutation) whole.refutation = as_response(claim);
     put(*better, i, *whole.refutation);
   }
+  for (std::size_t i = 0; i < size() && !whole.refutation; ++i) {
+    const std::optional<Response>& improved = judgements[i].improvement;
+    if (!improved) continue;
+    if (!whole.improvement) whole.improvement = as_response(claim);
+    put(*improved, i, *whole.improvement);
+  }
   co_return whole;
 }
 

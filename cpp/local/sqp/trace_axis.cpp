@@ -2,7 +2,8 @@
 
 namespace blemo {
 
-std::optional<TraceAxis> TraceAxis::near(const LevelShape& shape, Index variable, double x) {
+std::optional<TraceAxis> TraceAxis::near(const LevelShape& shape, Index variable, double x,
+                                         double length) {
   // A positive bound below this share of a length is there to keep a logarithm away from zero.
   constexpr double kGuard = 1e-4;
   const Space& space = shape.space;
@@ -15,7 +16,7 @@ std::optional<TraceAxis> TraceAxis::near(const LevelShape& shape, Index variable
     axis.least = std::exp(low);
     return axis.distance(x) < kNear * axis.length ? std::optional(axis) : std::nullopt;
   }
-  axis.length = space.length(variable, x);
+  axis.length = length;
   const double reach = kNear * axis.length;
   // A constraint may stand in for the bound at zero, and may be missed by its tolerance.
   const double miss = shape.inequalities > 0 ? tuning::Differences::kStep * axis.length : 0;

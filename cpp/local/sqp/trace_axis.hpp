@@ -12,8 +12,9 @@ class TraceAxis {
   // Within this share of a length from that point, a stencil of the usual width is too coarse.
   static constexpr double kNear = 1e-3;
 
-  // The axis from a bound or from zero, if `x` lies near one.
-  static std::optional<TraceAxis> near(const LevelShape& shape, Index variable, double x);
+  // The axis from a bound or from zero, if `x` lies near one, going by this length.
+  static std::optional<TraceAxis> near(const LevelShape& shape, Index variable, double x,
+                                       double length);
 
   double distance(double x) const;
   double position(double distance) const;

@@ -10,6 +10,8 @@ namespace {
 struct TraceTuning {
   // A variable near a pole is tested if it bends by this many times the goal's usual change.
   static constexpr double kSharp = 10;
+  // So is a flat one whose length and slope are below this share of the others' and of that change.
+  static constexpr double kFaint = 1e-2;
   // The test takes four distances, from this share of a length upwards by this factor.
   static constexpr double kNearestTest = 2e-7;
   static constexpr double kTestFactor = 8;
@@ -46,10 +48,9 @@ struct TraceTuning {
 // what links them to the other variables, the majors.
 class TraceNewton {
  public:
-  TraceNewton(Function& function, const Goal& goal, const Sqp& descent, Point start)
+  TraceNewton(Function& function, const Sqp& descent, Point start)
       : function_(function),
         shape_(function.shape),
-        goal_(goal),
         point_(std::move(start)),
         multipliers_(descent.multipliers()),
         errors_(shape_.outputs()),
@@ -92,7 +93,6 @@ class TraceNewton {
 
   Function& function_;
   const LevelShape& shape_;
-  const Goal& goal_;
   Point point_;
   Vector multipliers_;  // Per output.
   Vector errors_;       // Per output.
@@ -113,15 +113,30 @@ std::optional<TraceAxis> suspect_axis(const Function& function, const Derivative
   double bend = 0;
   double usual = 0;
   for (std::size_t k = 0; k < multipliers.size(); ++k) {
-    bend += multipliers[k] * measured.curvature[k][j];
-    if (k < function.shape.objectives) usual += multipliers[k] * function.units.scale[k];
+    const bool is_objective = k < function.shape.objectives;
+    // A large multiplier makes a smooth constraint bend sharply too.
+    if (is_objective || measured.kinked[j] != 0) bend += multipliers[k] * measured.curvature[k][j];
+    if (is_objective) usual += multipliers[k] * function.units.scale[k];
   }
+  const bool is_sharp = measured.wall[j] != 0 || bend > TraceTuning::kSharp * usual;
+  const bool is_flat = std::abs(bend) < usual / TraceTuning::kSharp;
+  const Space& space = function.shape.space;
   const Index v = measured.variables[j];
-  // Along its logarithm, a trace is nearly flat.
-  const bool is_suspect = function.shape.space.logarithmic[v]
-                              ? std::abs(bend) < usual / TraceTuning::kSharp
-                              : measured.wall[j] != 0 || bend > TraceTuning::kSharp * usual;
-  return is_suspect ? TraceAxis::near(function.shape, v, x[v]) : std::nullopt;
+  double length = measured.length(j);
+  // A trace is nearly flat along its logarithm, or along a length that has been fitted to its own
+  // size. In that case the other variables' lengths tell what is near.
+  bool is_suspect = space.logarithmic[v] ? is_flat : is_sharp;
+  if (length < TraceTuning::kFaint * space.width(v) && (is_sharp || is_flat) &&
+      multipliers[0] * std::abs(measured.jacobian[0][j]) < TraceTuning::kFaint * usual) {
+    double longest = 0;
+    for (std::size_t i = 0; i < measured.size(); ++i)
+      longest = std::max(longest, measured.length(i));
+    if (length < TraceTuning::kFaint * longest) {
+      length = std::min(longest, space.width(v));
+      is_suspect = true;
+    }
+  }
+  return is_suspect ? TraceAxis::near(function.shape, v, x[v], length) : std::nullopt;
 }
 
 Task<Traces> TraceNewton::run(const Derivatives& last_measured, Point& point) {
@@ -429,19 +444,22 @@ Task<bool> TraceNewton::advance() {
 
 // The start may owe some of its value to missing a constraint within the tolerance.
 bool TraceNewton::is_no_worse_than(const Point& start) const {
-  double excuse = TraceTuning::kResolved * lagrangian_error();
+  double gain = TraceTuning::kResolved * lagrangian_error();
   for (std::size_t k = shape_.objectives; k < multipliers_.size(); ++k)
-    excuse += tuning::Newton::kPenaltyFactor * std::abs(multipliers_[k]) *
-              (shape_.excess(k, start.outputs[k]) + std::abs(point_.outputs[k]));
-  return function_.violation(start) > 0 ||
-         goal_.change(function_.units, start.outputs, point_.outputs) <= excuse;
+    gain += tuning::Newton::kPenaltyFactor * std::abs(multipliers_[k]) *
+            (shape_.excess(k, start.outputs[k]) + std::abs(point_.outputs[k]));
+  for (std::size_t k = 0; k < shape_.objectives; ++k)
+    gain += multipliers_[k] * (start.outputs[k] - point_.outputs[k]);
+  return function_.violation(start) > 0 || gain >= 0;
 }
 
 }  // namespace
 
 bool may_have_traces(const Function& function, const Goal& goal, const Sqp& descent,
                      const Point& point) {
-  if (goal.wants_feasibility_only() || !goal.reference.empty() ||
+  // The objectives keep the descent's weights, so they may trade a little against each other.
+  const bool is_out_to_dominate = !goal.reference.empty() && !goal.standard.x.empty();
+  if (goal.wants_feasibility_only() || is_out_to_dominate ||
       function.units.step > tuning::Differences::kStep)
     return false;
   const Derivatives& measured = descent.derivatives();
@@ -452,8 +470,8 @@ bool may_have_traces(const Function& function, const Goal& goal, const Sqp& desc
   return false;
 }
 
-Task<Traces> settle_traces(Function& function, const Goal& goal, const Sqp& descent, Point& point) {
-  TraceNewton newton(function, goal, descent, point);
+Task<Traces> settle_traces(Function& function, const Sqp& descent, Point& point) {
+  TraceNewton newton(function, descent, point);
   co_return co_await newton.run(descent.derivatives(), point);
 }
 

@@ -21,6 +21,6 @@ bool may_have_traces(const Function& function, const Goal& goal, const Sqp& desc
 // Continues from where a descent has ended, with Newton's method in the logarithms of the traces
 // (Gordon and McBride, 1994). It stops when each trace has settled relative to its own size,
 // however little the goal still gains.
-Task<Traces> settle_traces(Function& function, const Goal& goal, const Sqp& descent, Point& point);
+Task<Traces> settle_traces(Function& function, const Sqp& descent, Point& point);
 
 }  // namespace blemo

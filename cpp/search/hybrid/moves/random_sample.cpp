@@ -1,4 +1,5 @@
 // Points anywhere. Before a run ends they are also starts of descents, which is multistart.
+#include "runtime/switch.hpp"
 #include "search/hybrid/moves/list.hpp"
 
 namespace blemo::moves {
@@ -26,6 +27,29 @@ void look_elsewhere(Agenda& agenda) {
   }
 }
 
+// Whether half of the population is as good as its best, and lies far from it.
+bool is_on_plateau(const Scene& scene) {
+  constexpr double kLevel = 1e-12;  // Of the objective's scale.
+  constexpr double kFar = 0.1;      // Of a length.
+  const ConstSolution best = scene.population[0];
+  const ConstSolution middle = scene.population[scene.population.size() / 2];
+  return best.upper_objectives().size() == 1 && middle.is_feasible() &&
+         middle.upper_objectives()[0] - best.upper_objectives()[0] <=
+             kLevel * scene.oracle.leader_units().scale[0] &&
+         !scene.leader().space.is_within(kFar, best.xu(), middle.xu());
+}
+
+// No descent leads off a plateau, so there the last look also takes many plain samples.
+void sample_beyond_plateau(Agenda& agenda) {
+  constexpr std::size_t kPopulations = 5;
+  const Scene& scene = agenda.scene;
+  if (agenda.stage != Agenda::kLastLook || scene.leader().space.movable(false).empty() ||
+      !is_on_plateau(scene) || !is_on<"plateau_samples">())
+    return;
+  for (std::size_t i = 0; i < kPopulations * scene.settings.population_size; ++i)
+    agenda.orders.push_back({agenda.arm_of("random_sample")});
+}
+
 }  // namespace
 
 Move random_sample(const Situation& /*situation*/) {
@@ -38,6 +62,7 @@ Move random_sample(const Situation& /*situation*/) {
         co_await child.repair_if_needed();
       },
       .samples_evenly = true,
+      .plan = sample_beyond_plateau,
       // While nothing has worked, there is nothing to breed from.
       .takes_over =
           [](const Scene& scene) { return scene.population[0].raw_violation() == kInfinity; },
