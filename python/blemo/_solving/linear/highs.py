@@ -197,9 +197,12 @@ class Highs:
 
     def _solution(self, program: LinearProgram, deadline: float) -> Solution:
         found = self._highs.getSolution()
-        x = np.minimum(np.maximum(np.array(found.col_value), program.low), program.high)
+        x, duals = np.array(found.col_value), np.array(found.col_dual + found.row_dual)
         if not self._has_integers:
-            return Solution(Outcome.PROVED, x + 0.0, np.array(found.col_dual + found.row_dual))
+            self._refine(program, x, np.array(found.row_value), duals[len(x) :])
+        x = np.minimum(np.maximum(x, program.low), program.high)
+        if not self._has_integers:
+            return Solution(Outcome.PROVED, x + 0.0, duals)
         rounded = np.where(program.whole, np.round(x), x) + 0.0
         if program.whole.all():
             if _meets_rows(program, rounded):
@@ -212,6 +215,21 @@ class Highs:
             ):
                 return Solution(Outcome.PROVED, rest.x)
         return self._split(program, np.array(found.col_value) - rounded, rounded, deadline)
+
+    def _refine(self, program: LinearProgram, x: Array, values: Array, prices: Array) -> None:
+        """A step of iterative refinement, in place. HiGHS's factors of a basis may lose eight
+        digits, as they do on a power grid, and it does not notice.
+        """
+        residual = values - program.matrix @ x
+        size = np.abs(residual).max(initial=0)
+        if size <= _RESIDUE or (basic := self.basic_variables()) is None:
+            return
+        is_variable = basic < len(x)
+        # HiGHS drops tiny entries, so it is given the residuals at the size 1.
+        x[basic[is_variable]] += size * self.solve_with_basis(residual / size)[is_variable]
+        residual = np.append(program.cost - prices @ program.matrix, np.zeros(len(prices)))[basic]
+        if (size := np.abs(residual).max()) > _RESIDUE:
+            prices += size * np.asarray(self._highs.getBasisTransposeSolve(residual / size)[1])
 
     def _split(self, program: LinearProgram, offsets: Array, x: Array, deadline: float) -> Solution:
         """An integer that is off by its tolerance lets much through a big-M row. So it is fixed at
