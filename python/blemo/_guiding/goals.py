@@ -49,8 +49,9 @@ class Gap(NamedTuple):
 def widest_gap(nodes: Array, objectives: int, tried: Array) -> Gap | None:
     """`nodes` are rows of xu, xl and F. The gap whose middle is furthest from all that is known."""
     values = nodes[:, -objectives:]
-    scales = np.ptp(values, axis=0)
-    if not 1 < len(nodes) < _MOST_NODES or len(tried) > _MOST_NODES or not scales.any():
+    if not 1 < len(nodes) < _MOST_NODES or len(tried) > _MOST_NODES:
+        return None
+    if not (scales := np.ptp(values, axis=0)).any():
         return None
     scales = np.where(scales > 0, scales, 1)
     first, second = np.triu_indices(len(nodes), 1)

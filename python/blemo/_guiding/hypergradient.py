@@ -47,6 +47,8 @@ class Hypergradient:
             rows = self._model.rows_of(value)
         else:
             rows = self._model.at(*point)
+        if not np.isfinite(abs(rows).sum()):
+            return np.full(len(visit.xu), np.nan)
         rest = weights.copy()
         rest[self._model.outputs] = 0
         gradient = weights[self._model.outputs] @ rows * box.stretch(visit.xu)

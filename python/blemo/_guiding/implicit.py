@@ -4,6 +4,7 @@ Where the follower's optimum is strict and its active set holds, one adjoint sys
 any number of variables. Conjugate gradients solve that from products with the Hessian.
 """
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -22,6 +23,16 @@ _MOST_ITERATIONS = 200
 _REGULARISATION = 1e-12
 
 
+class _NoDerivative(Exception):
+    """A slope is infinite or NaN, as at a cusp."""
+
+
+def _finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise _NoDerivative
+    return values
+
+
 class Implicit:
     def __init__(self, calls: Calls) -> None:
         self._calls = calls
@@ -36,10 +47,15 @@ class Implicit:
         return 2 * by_xu + (2 * iterations + 4) * by_xl
 
     def gradient(self, visit: Visit, weights: Array) -> Array:
-        """Of the weighted sum of the leader's outputs."""
+        """Of the weighted sum of the leader's outputs. It is NaN where there is none."""
+        with contextlib.suppress(_NoDerivative):
+            return _finite(self._gradient(visit, weights))
+        return np.full(len(visit.xu), np.nan)
+
+    def _gradient(self, visit: Visit, weights: Array) -> Array:
         point = [visit.xu, visit.xl]
-        direct = self.leader.gradient(point, weights, XU)
-        pull = self.leader.gradient(point, weights, XL)
+        direct = _finite(self.leader.gradient(point, weights, XU))
+        pull = _finite(self.leader.gradient(point, weights, XL))
         if not pull.any():
             return direct
         multipliers, free, active, rows, diagonal = self._conditions(point)
@@ -52,7 +68,7 @@ class Implicit:
             return whole
 
         def times_hessian(values: Array) -> Array:
-            return self.follower.curvature(point, multipliers, spread(values), XL)[free]
+            return _finite(self.follower.curvature(point, multipliers, spread(values), XL)[free])
 
         adjoint, shadows = _adjoint(times_hessian, diagonal, rows, pull[free])
         total = direct - self.follower.curvature(point, multipliers, spread(adjoint), XU)
@@ -91,6 +107,7 @@ class Implicit:
             diagonal = bend / sizes[free] ** 2
         else:
             slopes, diagonal = follower.along_axes(point, weights, free)
+        _finite(np.concatenate([slopes, diagonal, rows[:, free].data]))
         scale = np.abs(slopes / sizes[free]).max() if len(active) else 0
         diagonal = np.maximum(diagonal, 1e-4 * max(diagonal.mean(), scale) or 1)
         if len(active):

@@ -68,7 +68,8 @@ class Slopes:
             change = self._traced.curvatures(
                 *self._real(point), weights * self._signs, direction, part
             )
-            return np.asarray(change * self._calls.boxes[part].stretch(point[part]))
+            if change is not None:
+                return np.asarray(change * self._calls.boxes[part].stretch(point[part]))
         reach = np.abs(direction[box.movable] / box.sizes(xl)[box.movable]).max(initial=0)
         if reach == 0:
             return np.zeros(len(point[part]))

@@ -12,9 +12,10 @@ import highspy
 import numpy as np
 
 from blemo._checks import Array
+from blemo._solving.linear.big_m import solve_with_big_ms
 from blemo._solving.linear.far_limits import FAR, has_large_limit, solve_lazily
-from blemo._solving.linear.program import LinearProgram, Solution
-from blemo._solving.linear.rays import integer_ray, solve_in_one_period
+from blemo._solving.linear.program import LinearProgram, Solution, cheapest
+from blemo._solving.linear.rays import solve_with_open_integers
 from blemo._solving.linear.small_integer import small_integer_optimum
 from blemo._solving.questions import Outcome, PerThread
 
@@ -117,11 +118,16 @@ class Highs:
             self._highs.setOptionValue(name, value)
         self._loaded: LinearProgram | None = None
         self._has_integers = self._is_large = False
-        self._splits_left = 0
+        self._splits_left = _MOST_SPLITS
         self._watch = _Watch()
         self._highs.cbMipInterrupt.subscribe(self._watch.check)
 
     def solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
+        solve = functools.partial(self._solve_near, start=start, deadline=deadline)
+        return solve_with_big_ms(program, solve) if program.whole.any() else solve(program)
+
+    def _solve_near(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
+        """Without its far limits, unless they bind."""
         if (x := small_integer_optimum(program)) is not None and _meets_rows(program, x):
             return Solution(Outcome.PROVED, x)
         self._splits_left = _MOST_SPLITS
@@ -129,12 +135,11 @@ class Highs:
             return self._solve(program, start, deadline)
         if not program.whole.any():
             return solve_lazily(program, lambda near: self._solve(near, start, deadline))
-        # HiGHS's cuts fail on large whole numbers, so those are counted from the LP's optimum.
+        # HiGHS's branch and cut fails on large values, so those are counted from the LP's optimum.
         origin = np.zeros(len(program.cost))
         relaxed = self.solve(program.relaxed(), None, deadline)
-        if relaxed.outcome == Outcome.PROVED and np.abs(relaxed.x[program.whole]).max() >= FAR:
+        if relaxed.outcome == Outcome.PROVED and np.abs(relaxed.x).max() >= FAR:
             origin = np.round(relaxed.x)
-        self._splits_left = _MOST_SPLITS
         found = solve_lazily(
             program.shifted(origin), lambda near: self._solve(near, None, deadline)
         )
@@ -155,15 +160,19 @@ class Highs:
 
     def _solve(self, program: LinearProgram, start: Array | None, deadline: float) -> Solution:
         has_integers = bool(program.whole.any())
-        if has_integers and np.isinf(program.high - program.low)[program.whole].any():
-            status = self._run(program, None, deadline, _TRIAL_NODES)
-            if status == _Status.kSolutionLimit:
-                solve = functools.partial(self._solve, start=None, deadline=deadline)
-                if (ray := integer_ray(program, solve)) is not None:
-                    return solve_in_one_period(program, ray, solve)
-                status = self._run(program, None, deadline)
-        else:
+        open_ends = (
+            np.isinf([program.low, program.high])[:, program.whole] if has_integers else None
+        )
+        if open_ends is None or not open_ends.any():
             status = self._run(program, start, deadline)
+        # On a whole number with no bound at all, HiGHS may hang in a node, or lose the optimum.
+        elif (
+            open_ends.all(axis=0).any()
+            or (status := self._run(program, None, deadline, _TRIAL_NODES))
+            == _Status.kSolutionLimit
+        ):
+            solve = functools.partial(self._solve, start=None, deadline=deadline)
+            return solve_with_open_integers(program, solve, lambda box: self._try(box, deadline))
         if status == _Status.kOptimal:
             return self._solution(program, deadline)
         aimless = program.but(cost=np.zeros_like(program.cost))
@@ -175,13 +184,22 @@ class Highs:
             if not has_integers or self._options is _SECOND_OPINION:
                 return Solution(Outcome.INFEASIBLE)
             other = Highs(_SECOND_OPINION)
-            if other._run(aimless, None, deadline, _TRIAL_NODES) != _Status.kOptimal:
+            point = other._try(aimless, deadline)
+            if point is None or point.outcome == Outcome.INFEASIBLE:
                 return Solution(Outcome.INFEASIBLE)
-            return other.solve(program, None, deadline)
+            if (found := other._solve_near(program, None, deadline)).outcome != Outcome.INFEASIBLE:
+                return found
+            return Solution(Outcome.UNDECIDED, reason='HiGHS said "infeasible", but has a point')
         if self._options is not _FIRST_TRY or time.monotonic() > deadline:
             return Solution(Outcome.UNDECIDED, reason=f"HiGHS ended with {status.name}")
         self._loaded = None
-        return Highs({}).solve(program, None, deadline)  # With HiGHS's own scaling and tolerances.
+        return Highs({})._solve_near(program, None, deadline)  # With HiGHS's own scaling.
+
+    def _try(self, program: LinearProgram, deadline: float) -> Solution | None:
+        """None unless a few nodes find the optimum."""
+        if self._run(program, None, deadline, _TRIAL_NODES) != _Status.kOptimal:
+            return None
+        return self._solution(program, deadline)
 
     def basic_variables(self) -> Any:
         """Of the last LP, numbered as its duals are; None if its basis is not at hand."""
@@ -254,8 +272,8 @@ class Highs:
             part = self._solve(program.but(low=low, high=high), None, deadline)
             if part.outcome not in (Outcome.PROVED, Outcome.INFEASIBLE):
                 return part
-            found += [part] * (part.outcome == Outcome.PROVED)
-        return min(found, key=lambda s: program.cost @ s.x, default=Solution(Outcome.INFEASIBLE))
+            found.append(part)
+        return cheapest(program, found)
 
     def _run(
         self, program: LinearProgram, start: Array | None, deadline: float, nodes: int = _ALL_NODES

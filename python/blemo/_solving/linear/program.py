@@ -128,6 +128,16 @@ class LinearProgram:
         return np.asarray(np.maximum(np.maximum(self.row_low - values, values - self.row_high), 0))
 
 
+def cheapest(program: LinearProgram, parts: list[Solution]) -> Solution:
+    """Its solution, from those of the parts that it was split into."""
+    for outcome in Outcome.UNBOUNDED, Outcome.UNDECIDED:
+        for part in parts:
+            if part.outcome == outcome:
+                return part
+    found = [part for part in parts if part.outcome == Outcome.PROVED]
+    return min(found, key=lambda part: program.cost @ part.x, default=Solution(Outcome.INFEASIBLE))
+
+
 def stacked(top: Matrix, bottom: Matrix) -> Matrix:
     """As sparse.vstack, in a fifth of the time."""
     parts = (

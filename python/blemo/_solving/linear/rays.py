@@ -12,17 +12,57 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
+from blemo._solving.linear.big_m import Solve, narrow, no_dearer_than
 from blemo._solving.linear.far_limits import FAR
 from blemo._solving.linear.program import LinearProgram, Solution, irregular
 from blemo._solving.questions import Outcome
 
 _LEAST_STEP = 1e-8  # Of a ray whose largest entry is 1.
 _ROUNDING = 1e-11  # Of the terms of a row.
+_BOX = 1000  # Whole steps to each side of the relaxation's optimum.
+_ENDLESS = Solution(
+    Outcome.UNDECIDED, reason="its whole numbers can grow without end at no cost; give them bounds"
+)
 
-Solve = Callable[[LinearProgram], Solution]
+
+def solve_with_open_integers(
+    program: LinearProgram, solve: Solve, attempt: Callable[[LinearProgram], Solution | None]
+) -> Solution:
+    """Finds a good point in a box, and then bounds for all that are no worse, or else a ray.
+
+    `attempt` may give up. It and `solve` get fewer whole numbers that lack a bound.
+    """
+    aimless = program.but(cost=np.zeros_like(program.cost))
+    relaxed = solve(program.relaxed())
+    if relaxed.outcome == Outcome.UNBOUNDED:
+        point = solve(aimless)
+        return relaxed if point.outcome == Outcome.PROVED else point
+    if relaxed.outcome != Outcome.PROVED:
+        return Solution(relaxed.outcome, reason=relaxed.reason)
+    ends = np.array([program.low, program.high])
+    is_open = np.isinf(ends) & program.whole
+    box = np.where(is_open, np.round(relaxed.x) + np.array([[-_BOX], [_BOX]]), ends)
+    known = attempt(program.but(low=box[0], high=box[1])) or _ENDLESS
+    is_best_in_box = known.outcome == Outcome.PROVED
+    if is_best_in_box:
+        gap = program.cost @ (known.x - relaxed.x)
+        if gap <= _ROUNDING * np.abs(program.cost) @ np.abs(known.x):
+            return known
+    elif program.cost.any() and (known := solve(aimless)).outcome != Outcome.PROVED:
+        return known
+    level = no_dearer_than(known, program)
+    for k, side in enumerate((-1, 1)):
+        narrow(ends[k], level, np.flatnonzero(is_open[k]), side, solve)
+    if np.isinf(ends[is_open]).any():
+        ray = _integer_ray(program, solve)
+        return _ENDLESS if ray is None else _solve_in_one_period(program, ray, solve)
+    low, high = np.where(is_open, [np.floor(ends[0]), np.ceil(ends[1])], ends)
+    if is_best_in_box and (low >= box[0]).all() and (high <= box[1]).all():
+        return known
+    return solve(program.but(low=low, high=high))
 
 
-def integer_ray(program: LinearProgram, solve: Solve) -> Array | None:
+def _integer_ray(program: LinearProgram, solve: Solve) -> Array | None:
     """One that moves a whole number and does not raise the cost. `solve` is given LPs."""
     cone = program.with_rows(program.cost[np.newaxis], -np.inf, np.zeros(1)).recession_cone()
     outwards = np.where(program.high == np.inf, 1, -1) * (1 + irregular(len(program.cost)))
@@ -33,7 +73,7 @@ def integer_ray(program: LinearProgram, solve: Solve) -> Array | None:
     return None
 
 
-def solve_in_one_period(program: LinearProgram, ray: Array, solve: Solve) -> Solution:
+def _solve_in_one_period(program: LinearProgram, ray: Array, solve: Solve) -> Solution:
     """Far enough along the ray, each limit that it leads away from is met. Without those limits,
     a step back is as feasible as a step on, so one whole number can be kept within a step.
     """
@@ -50,28 +90,17 @@ def solve_in_one_period(program: LinearProgram, ray: Array, solve: Solve) -> Sol
     least, most = np.where(moves == 0, low, -np.inf), np.where(moves == 0, high, np.inf)
     held = np.argmin(np.where(program.whole & (step != 0), np.abs(step), np.inf))
     least[held], most[held] = 0, abs(step[held]) - 1
-    falls = program.cost @ step < -_ROUNDING * np.abs(program.cost) @ np.abs(step)
     found = solve(
-        LinearProgram(
-            0 * program.cost if falls else program.cost,
-            program.matrix,
-            *(least[count:], most[count:], least[:count], most[:count]),
-            program.whole,
+        program.but(
+            low=least[:count], high=most[:count], row_low=least[count:], row_high=most[count:]
         )
     )
     if found.outcome != Outcome.PROVED:
         return found
-    if falls:
-        return Solution(Outcome.UNBOUNDED)
     lacks = np.where(moves > 0, low, high) - np.append(found.x, program.matrix @ found.x)
     needed = (lacks[moves != 0] / moves[moves != 0]).max()
     steps = math.ceil(needed - _ROUNDING) if np.isfinite(needed) else 0
     return Solution(Outcome.PROVED, np.clip(found.x + steps * step, program.low, program.high))
-
-
-_ENDLESS = Solution(
-    Outcome.UNDECIDED, reason="its whole numbers can grow without end at no cost; give them bounds"
-)
 
 
 def _whole_step(ray: Array, whole: Any) -> Array | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
+from blemo._solving.linear.big_m import big_entries
 from blemo._solving.linear.certificates import flaw_of, has_ray
 from blemo._solving.linear.faces import Ties, optimal_face
 from blemo._solving.linear.far_limits import NO_LIMIT, opened, sizing_limits
@@ -101,9 +102,10 @@ class LinearSolver:
         self._usual_costs = np.abs(usual.c)
         limits = np.append(sizing_limits(usual.A_ub, usual.b_ub, usual.b_ub > 0), usual.b_eq)
         self._stated_bounds = opened(form.bounds)
-        self.units = variable_units(
-            stacked(usual.A_ub, usual.A_eq), limits, self._stated_bounds, form.whole
-        )
+        matrix = stacked(usual.A_ub, usual.A_eq)
+        matrix.data[big_entries(matrix, form.whole & (np.ptp(form.bounds, axis=0) <= 1))] = 0
+        matrix.eliminate_zeros()
+        self.units = variable_units(matrix, limits, self._stated_bounds, form.whole)
         self._bounds = tuple(self._stated_bounds / self.units)
         varies = form.varies("A_ub") or form.varies("A_eq")
         self._rows = None if varies else _scaled_rows(usual, self.units)
