@@ -100,3 +100,13 @@ def test_a_qps_tied_price_is_the_leaders_to_choose_and_to_fear():
     capped = respond(Problem.from_pyomo(model, market, duals=duals), [5])
     assert capped.feasible[0]
     assert capped.F[0, 0] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("big", [1e6, 1e8, 1e10])
+def test_a_binary_that_a_big_m_rules_out(big):
+    """The follower may take z = 1 only while xu <= 3."""
+    follower = LinearLevel(
+        [-2, -1], [(0, 1)] * 2, A_ub=[[big, 0]], b_ub=lambda u: big + 3 - u, integrality=[1, 0]
+    )
+    result = respond(Problem(Level(lambda u, x: u[0], [(0, 9)]), follower), [[3], [4]])
+    assert result.xl.tolist() == [[1, 1], [0, 1]]

@@ -156,8 +156,7 @@ def _quadratic_model(
         hessian,
         _Affine(slopes[:, :leaders], sign * objective.linear[leaders:]),
         sparse.csr_array(rows.matrix[:, leaders:]),
-        np.array([rows.low, rows.high]),
-        rows.matrix[:, :leaders],
+        _Affine(sparse.vstack([-rows.matrix[:, :leaders]] * 2, "csr"), np.r_[rows.low, rows.high]),
         np.array([columns.low[own], columns.high[own]]),
         follower.priced,
     )

@@ -51,11 +51,11 @@ def exact_solver(problem: Problem, model: LevelModel, usual_xu: Array) -> Solver
     if isinstance(problem.lower._structure, QuadraticModel):
         from blemo._solving.quadratic_solver import QuadraticSolver, StatedQuadratic
 
-        return QuadraticSolver(StatedQuadratic(problem.lower._structure), usual_xu)
+        return QuadraticSolver(problem.upper, StatedQuadratic(problem.lower._structure), usual_xu)
     from blemo._solving.conic.solver import convex_solver
 
     assert isinstance(problem.lower._structure, CvxpyModel)
-    return convex_solver(problem.lower._structure, usual_xu)
+    return convex_solver(problem.upper, problem.lower._structure, usual_xu)
 
 
 def smooth_solver(

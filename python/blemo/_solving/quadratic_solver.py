@@ -11,7 +11,7 @@ from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
 from blemo._solving.linear.certificates import allowed_misses, has_ray
 from blemo._solving.linear.faces import Ties, restricted
-from blemo._solving.linear.far_limits import opened, sizing_limits
+from blemo._solving.linear.far_limits import opened, sizing_limits, sizing_xu
 from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.independent import joined_ties
 from blemo._solving.linear.program import (
@@ -40,6 +40,7 @@ from blemo._solving.questions import (
     Reply,
 )
 from blemo._stating.coefficients import Matrix, QuadraticModel
+from blemo._stating.problem import Level
 
 _SAME_COST = 1e-9  # Of its terms.
 _ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
@@ -106,9 +107,9 @@ class QuadraticSolver:
 
     abilities = Abilities(Kind.EXACT, finds_ties=True)
 
-    def __init__(self, form: QuadraticForm, usual_xu: Array) -> None:
+    def __init__(self, leader: Level, form: QuadraticForm, usual_xu: Array) -> None:
         self._form = form
-        usual = form.at(usual_xu)
+        usual = form.at(sizing_xu(leader, usual_xu)) or form.at(usual_xu)
         assert usual is not None
         program, hessian = usual
         matrix, limits, _ = _sizing_rows(program, hessian)

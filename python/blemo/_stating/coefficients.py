@@ -53,13 +53,12 @@ class QuadraticModel:
     hessian: Matrix
     costs_at: Callable[[Array], Array]
     matrix: Matrix
-    limits: Array  # The rows' lows and highs, at xu = 0.
-    shifts: Matrix  # What xu adds to the rows.
+    limits_of: Callable[[Array], Array]  # The rows' lows, and then their highs.
     bounds: Array
     priced: tuple[int, ...]  # The rows whose duals follow the variables in xl.
 
     def limits_at(self, xu: Array) -> Array:
-        return np.asarray(self.limits - self.shifts @ xu)
+        return np.asarray(self.limits_of(xu)).reshape(2, -1)
 
     def begin_run(self) -> None:
         """It reads no data of the user's."""

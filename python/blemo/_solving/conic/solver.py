@@ -17,6 +17,7 @@ from blemo._solving.equilibration import Units
 from blemo._solving.quadratic_solver import QuadraticSolver
 from blemo._solving.questions import NOT_FINITE, Abilities, Kind, Outcome, Question, Reply, Solver
 from blemo._stating.cvxpy_model import CVXPY_LOCK, CvxpyModel
+from blemo._stating.problem import Level
 
 # An answer is only as good as the root of its gap, so Clarabel is first asked for far more than
 # its defaults.
@@ -34,7 +35,7 @@ _MISJUDGED = 1e3  # Times its unit, for a variable's size. Residuals then say to
 _MOST_FACTORED_ENTRIES = 5000  # Of a QP whose active set is found. No deadline can end that.
 
 
-def convex_solver(model: CvxpyModel, usual_xu: Array) -> Solver:
+def convex_solver(leader: Level, model: CvxpyModel, usual_xu: Array) -> Solver:
     """A QP's ties need its active set. Without ties, the cone solvers are several times quicker."""
     has_integers = any(model.integrality)
     compiled = Compiled(model, with_bounds=True, with_integers=has_integers)
@@ -44,7 +45,7 @@ def convex_solver(model: CvxpyModel, usual_xu: Array) -> Solver:
         and usual.dims.zero + usual.dims.nonneg == len(usual.b)
         and (model.priced or usual.A.nnz + usual.P.nnz <= _MOST_FACTORED_ENTRIES)
     ):
-        exact = QuadraticSolver(CvxpyQuadratic(model, compiled, usual), usual_xu)
+        exact = QuadraticSolver(leader, CvxpyQuadratic(model, compiled, usual), usual_xu)
         if model.priced or exact.may_tie:
             return exact
     return ConvexSolver(model, compiled, usual, exact)

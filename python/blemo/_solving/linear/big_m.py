@@ -18,6 +18,7 @@ from blemo._stating.coefficients import Matrix
 
 _BIG = 4 * FAR  # Times the row's other entries. HiGHS copes with the common 1e6.
 _MOST_BRANCHED = 3  # Binaries.
+_ROUNDING = 1e-12  # Of a whole step.
 _SAME_COST = 1e-6  # Of its terms.
 
 Solve = Callable[[LinearProgram], Solution]
@@ -34,6 +35,19 @@ def big_entries(matrix: Matrix, is_binary: Any) -> Any:
     is_large = is_binary[matrix.indices] & (sizes >= _BIG * least[rows])
     np.maximum.at(others, rows[~is_large], sizes[~is_large])
     return is_large & (sizes >= _BIG * others[rows])
+
+
+def whole_limits(matrix: Matrix, limits: Array, whole: Any) -> Array:
+    """Rounds down the limit of each row M * z <= limit, in the user's units.
+
+    Once that row is scaled, a limit of M - 1 would pass for M.
+    """
+    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    sizes = np.abs(matrix.data[matrix.indptr[rows]])
+    is_big = (sizes >= FAR) & whole[matrix.indices[matrix.indptr[rows]]]
+    rows, sizes, rounded = rows[is_big], sizes[is_big], limits.copy()
+    rounded[rows] = sizes * np.floor(limits[rows] / sizes + _ROUNDING)
+    return rounded
 
 
 def solve_with_big_ms(program: LinearProgram, solve: Solve) -> Solution:

@@ -13,9 +13,11 @@ from blemo._checks import Array
 from blemo._solving.linear.program import LinearProgram, Solution
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
+from blemo._stating.problem import Level
 
 FAR = 1e6
 NO_LIMIT = 1e20
+_MODEST = 256
 _ALIKE = 16  # Limits within this factor of the nearest one are put back together.
 
 
@@ -24,6 +26,14 @@ def opened(limits: Array) -> Array:
     sides = np.array([[-1.0], [1.0]])
     is_open = (sides * limits >= NO_LIMIT) & (limits[0] < limits[1])
     return np.where(is_open, sides * np.inf, limits)
+
+
+def sizing_xu(leader: Level, usual_xu: Array) -> Array:
+    """A point inside wide bounds is no usual one, and would give the follower's units its size."""
+    low, high = np.transpose(leader.bounds)
+    is_wide, anchor = high - low >= FAR, np.clip(0, low, high)
+    is_wide[list(leader._kinds)] = False
+    return np.where(is_wide, np.clip(usual_xu, anchor - _MODEST, anchor + _MODEST), usual_xu)
 
 
 def sizing_limits(matrix: Matrix, limits: Array, is_room: Any) -> Array:

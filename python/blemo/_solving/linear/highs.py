@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from blemo._checks import Array
 from blemo._solving.linear.big_m import solve_with_big_ms
@@ -253,10 +254,17 @@ class Highs:
         """An integer that is off by its tolerance lets much through a big-M row. So it is fixed at
         its whole number, and then kept to either side of that.
         """
-        leaks = program.matrix.multiply(
-            offsets * (program.whole & (program.low < program.high))
-        ).tocoo()
+        can_move = program.whole & (program.low < program.high)
+        leaks = program.matrix.multiply(offsets * can_move).tocoo()
+        if not leaks.data.any():  # Then a row is missed by HiGHS's tolerance.
+            missed = sparse.diags_array(program.misses(x)) @ program.matrix
+            leaks = missed.multiply(can_move).tocoo()
         if not leaks.data.any():
+            is_fixed = (
+                program.row_sums(1.0 * (program.low < program.high)[program.matrix.indices]) == 0
+            )
+            if (program.misses(x)[is_fixed] > _RESIDUE).any():
+                return Solution(Outcome.INFEASIBLE)
             return Solution(Outcome.UNDECIDED, reason="HiGHS's optimum fails once it is rounded")
         worst = np.argmax(np.abs(leaks.data))
         j, found = leaks.col[worst], []

@@ -9,10 +9,10 @@ import numpy as np
 
 from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
-from blemo._solving.linear.big_m import big_entries
+from blemo._solving.linear.big_m import big_entries, whole_limits
 from blemo._solving.linear.certificates import flaw_of, has_ray
 from blemo._solving.linear.faces import Ties, optimal_face
-from blemo._solving.linear.far_limits import NO_LIMIT, opened, sizing_limits
+from blemo._solving.linear.far_limits import NO_LIMIT, opened, sizing_limits, sizing_xu
 from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.program import (
     LinearProgram,
@@ -88,12 +88,12 @@ class LinearSolver:
     """An answer that fails its check is sought again in other units, and then in the user's own."""
 
     def __init__(self, leader: Level, form: LinearForm, usual_xu: Array) -> None:
-        self._form = form
+        self._form, self._has_integers = form, bool(form.whole.any())
         self._xu_bounds = np.array(leader.bounds).T
         self._xu_is_whole = np.array(leader.integrality)
         self._xu_takes_steps = self._xu_is_whole.copy()
         self._xu_takes_steps[list(leader._kinds)] = False
-        usual = form.at(usual_xu)
+        usual = form.at(sizing_xu(leader, usual_xu)) or form.at(usual_xu)
         if usual is None:
             raise ValueError(
                 "the follower's c, A_ub, b_ub, A_eq or b_eq was None or not finite at every xu "
@@ -203,6 +203,8 @@ class LinearSolver:
         is_usual = units is self.units
         matrix, row_units = (is_usual and self._rows) or _scaled_rows(parts, units)
         limits = np.where(parts.b_ub < NO_LIMIT, parts.b_ub, np.inf)
+        if self._has_integers:
+            limits = whole_limits(parts.A_ub, limits, self._form.whole)
         row_high = np.append(limits, parts.b_eq) / row_units
         row_low = row_high.copy()
         row_low[: len(parts.b_ub)] = -np.inf

@@ -142,9 +142,25 @@ def _search(
     ):
         move, change = found.point - point, found.outputs - first.outputs
         is_linear &= _explains(secants, first, move, change)
+        if is_linear and found is not first:
+            _remove_residue(search, face, found, secants)
     if not is_linear:
         search.explore(face)
     return not has_trade_offs, secants[0] if is_linear else None
+
+
+def _remove_residue(search: FaceSearch, face: LinearProgram, visit: Visit, slopes: Array) -> None:
+    """The slopes are rounded, so a long step may end a hair outside a constraint of the leader's.
+
+    A second step, from the constraint's value there, is short and takes the place of the first.
+    """
+    judge = search.judge
+    limits = slice(judge.counts.objectives, sum(judge.counts))
+    excess = visit.outputs[limits].max(initial=0)
+    if excess > 0 and judge.merit(visit)[0] == 0:
+        again = search.linear_step(face, visit, slopes)
+        if again and again.outputs[limits].max() < excess and judge.merit(again)[0] == 0:
+            judge.visits = [other for other in judge.visits if other is not visit]
 
 
 def _samples(face: LinearProgram, point: Array) -> tuple[Array, Array]:
