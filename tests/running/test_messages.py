@@ -117,3 +117,17 @@ def test_the_summary_counts_what_each_level_got(workdir):
     minimize(Problem(upper, lower), Hybrid(), seed=1, max_responses=3).save("r.json")
     assert "upper level: 1 variable, 3 constraints, 2 objectives" in str(load("r.json"))
     assert "lower level: 3 variables, 3 constraints, 1 objective\n" in str(load("r.json"))
+
+
+def test_the_summary_counts_a_pyomo_models_rows_as_they_are_stated():
+    pyomo = pytest.importorskip("pyomo.environ")
+    model = pyomo.ConcreteModel()
+    model.u = pyomo.Var(bounds=(0, 1))
+    model.low = pyomo.Block()
+    model.low.x = pyomo.Var(bounds=(0, 2))
+    model.low.range = pyomo.Constraint(expr=(0, model.low.x - model.u, 1))
+    model.low.cost = pyomo.Objective(expr=model.low.x)
+    model.cost = pyomo.Objective(expr=model.u - 2 * model.low.x)
+    result = minimize(Problem.from_pyomo(model, model.low), Hybrid(), seed=1, max_responses=20)
+    assert "upper level: 1 variable, 0 constraints, 1 objective" in str(result)
+    assert "lower level: 1 variable, 1 constraint, 1 objective" in str(result)

@@ -159,3 +159,9 @@ def test_a_study_gives_no_credit_for_unchecked_points():
     [run] = blemo.study(two_wells(), seeds=1, max_lower_evals=180).runs
     assert (run["n_solutions"], run["hypervolume"], run["igd"]) == (0, 0, np.inf)
     assert np.isnan(run["lower_gap"])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_more_precise_response_replaces_its_row(seed):
+    result = minimize(blemo.get_problem("smd11"), seed=seed)
+    assert result.lower_gap.max() < 1e-12

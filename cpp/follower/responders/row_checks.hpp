@@ -1,7 +1,6 @@
 #pragma once
 
 #include "follower/responder.hpp"
-#include "function/function.hpp"
 
 // How `verify` checks a row of a follower that has a solver.
 namespace blemo {
