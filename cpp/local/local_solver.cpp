@@ -177,7 +177,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Anticipating anticipating(whole);
   LocalView function(anticipating);
   Sqp descent(function, goal, std::move(variables), {});
-  Traces traces = Traces::kUnchanged;
+  Traces traces = Traces::kUnsettled;
   const auto settle = [&]() -> Task<> {
     traces = co_await settle_traces(function, descent, result.point);
   };
@@ -191,11 +191,11 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   Ending ending = co_await descent.run(result.point);
   descent.falters = nullptr;
   if (has_suspects(result.point)) co_await settle();
-  if (descent.has_faltered() && traces != Traces::kOptimal) {
+  if (descent.has_faltered() && traces < Traces::kOptimal) {
     ending = co_await descent.run(result.point);
     if (has_suspects(result.point)) co_await settle();
   }
-  result.optimal = ending == Ending::kOptimal || traces == Traces::kOptimal;
+  result.optimal = ending == Ending::kOptimal || traces >= Traces::kOptimal;
   const bool is_unsure =
       !result.optimal && ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
   result.is_rough = is_unsure && goal.may_be_rough && function.violation(result.point) == 0;
@@ -203,9 +203,9 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     result.optimal =
         co_await solve_without_derivatives(function, goal, descent, result.point, random);
     if (has_suspects(result.point)) co_await settle();
-    result.optimal |= traces == Traces::kOptimal;
+    result.optimal |= traces >= Traces::kOptimal;
   }
-  const bool is_smooth = traces == Traces::kUnchanged && ending == Ending::kOptimal &&
+  const bool is_smooth = traces == Traces::kUnsettled && ending == Ending::kOptimal &&
                          std::ranges::count(descent.derivatives().kinked, 1) == 0;
   result.violation = function.violation(result.point);
   if (result.violation == 0 && !is_smooth) {
@@ -215,7 +215,8 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   }
   result.optimal &= result.violation == 0;
   note_precision(descent, function, is_smooth, result);
-  result.is_strict = is_smooth && descent.is_strictly_convex() && !descent.is_constrained();
+  result.is_strict = traces == Traces::kStrict ||
+                     (is_smooth && descent.is_strictly_convex() && !descent.is_constrained());
   result.hessians = descent.hessians();
   const Vector& multipliers = descent.multipliers();
   for (std::size_t k = 1; k < multipliers.size() && is_smooth && whole.shape.objectives == 1; ++k)
@@ -226,7 +227,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
     }
     normalise_sum(result.weights);
   }
-  if (result.optimal && whole.shape.objectives == 1 && traces == Traces::kUnchanged)
+  if (result.optimal && whole.shape.objectives == 1 && traces == Traces::kUnsettled)
     co_await descend_beside_penalties(function, goal, descent, result);
   if (is_smooth && result.optimal && whole.shape.objectives == 1 && whole.units.noise[0] == 0)
     co_await settle_faint_variables(function, descent, result.point);

@@ -16,6 +16,9 @@ class TraceAxis {
   static std::optional<TraceAxis> near(const LevelShape& shape, Index variable, double x,
                                        double length);
 
+  bool starts_inside_bounds() const {
+    return pole_ > space_->low[variable] && side_ > 0 && !space_->logarithmic[variable];
+  }
   double distance(double x) const;
   double position(double distance) const;
   // By how much log d differs between neighbouring floats, where the pole is not zero.

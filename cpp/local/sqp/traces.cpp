@@ -56,7 +56,7 @@ class TraceNewton {
         errors_(shape_.outputs()),
         variables_(descent.derivatives().variables) {}
 
-  Task<Traces> run(const Derivatives& last_measured, Point& point);
+  Task<Traces> run(const Sqp& descent, Point& point);
 
  private:
   struct Trace {
@@ -81,6 +81,7 @@ class TraceNewton {
 
   void estimate_errors(const Derivatives& measured);
   Task<bool> find_traces(const Derivatives& measured);
+  void release_outgrown();
   Task<> measure_majors();
   Task<bool> measure_traces();
   bool factorise_majors();
@@ -104,6 +105,7 @@ class TraceNewton {
   Matrix transform_;                     // Its columns make that the identity.
   Vector step_;                          // Of the majors, in lengths.
   double majors_gain_ = 0;
+  bool are_majors_strictly_convex_ = true;
   Probe probe_;
 };
 
@@ -136,13 +138,25 @@ std::optional<TraceAxis> suspect_axis(const Function& function, const Derivative
       is_suspect = true;
     }
   }
-  return is_suspect ? TraceAxis::near(function.shape, v, x[v], length) : std::nullopt;
+  if (!is_suspect) return std::nullopt;
+  const std::optional<TraceAxis> axis = TraceAxis::near(function.shape, v, x[v], length);
+  // Many a narrow but smooth basin lies at zero, so there a bend alone is too little evidence.
+  const bool may_end_at_zero =
+      measured.wall[j] != 0 || measured.kinked[j] != 0 || function.shape.inequalities > 0;
+  return axis && (may_end_at_zero || !axis->starts_inside_bounds()) ? axis : std::nullopt;
 }
 
-Task<Traces> TraceNewton::run(const Derivatives& last_measured, Point& point) {
+Task<Traces> TraceNewton::run(const Sqp& descent, Point& point) {
+  const Derivatives& last_measured = descent.derivatives();
   estimate_errors(last_measured);
-  if (!co_await find_traces(last_measured)) co_return Traces::kUnchanged;
+  if (!co_await find_traces(last_measured)) co_return Traces::kUnsettled;
   for (int iteration = 0; iteration < TraceTuning::kMostIterations; ++iteration) {
+    release_outgrown();
+    // The descent had merely started near a pole, and does better from here on.
+    if (traces_.empty() && descent.has_faltered()) {
+      point = point_;
+      break;
+    }
     co_await measure_majors();
     if (co_await find_traces(*majors_)) continue;
     if (!co_await measure_traces()) break;
@@ -154,9 +168,11 @@ Task<Traces> TraceNewton::run(const Derivatives& last_measured, Point& point) {
     if (!is_last || function_.violation(point_) > 0) continue;
     if (!is_no_worse_than(point)) break;
     point = point_;
-    co_return has_kinks ? Traces::kImproved : Traces::kOptimal;
+    if (has_kinks) co_return Traces::kImproved;
+    const bool is_free = largest_size(ConstSpan(multipliers_).subspan(shape_.objectives)) == 0;
+    co_return is_free&& are_majors_strictly_convex_ ? Traces::kStrict : Traces::kOptimal;
   }
-  co_return Traces::kUnchanged;
+  co_return Traces::kUnsettled;
 }
 
 // A value is rounded like the terms that cancel in it.
@@ -220,11 +236,15 @@ Task<bool> TraceNewton::find_traces(const Derivatives& measured) {
   co_return true;
 }
 
-Task<> TraceNewton::measure_majors() {
+void TraceNewton::release_outgrown() {
   const auto has_outgrown = [&](const Trace& trace) {
     return distance_of(trace) > TraceTuning::kOutgrown * TraceAxis::kNear * trace.axis.length;
   };
-  if (std::erase_if(traces_, has_outgrown) > 0 || majors_ == nullptr) {
+  if (std::erase_if(traces_, has_outgrown) > 0) majors_ = nullptr;
+}
+
+Task<> TraceNewton::measure_majors() {
+  if (majors_ == nullptr) {
     Indices others = variables_;
     erase_if(others, [&](Index v) {
       return std::ranges::any_of(traces_,
@@ -300,6 +320,7 @@ Task<bool> TraceNewton::measure_traces() {
 bool TraceNewton::factorise_majors() {
   const std::size_t n = majors_->size();
   transform_ = Matrix(n, n);
+  are_majors_strictly_convex_ = true;
   if (n == 0) return true;
   Matrix hessian = hessian_.rows() == n ? hessian_ : Matrix(n, n);
   double steepness = 0;
@@ -314,6 +335,7 @@ bool TraceNewton::factorise_majors() {
   }
   Vector values;
   if (!eigensystem(hessian, values, transform_)) return false;
+  are_majors_strictly_convex_ = values[0] > floor;
   for (std::size_t j = 0; j < n; ++j) {
     for (std::size_t e = 0; e < n; ++e)
       transform_[j][e] /= std::sqrt(std::max(std::abs(values[e]), floor));
@@ -472,7 +494,7 @@ bool may_have_traces(const Function& function, const Goal& goal, const Sqp& desc
 
 Task<Traces> settle_traces(Function& function, const Sqp& descent, Point& point) {
   TraceNewton newton(function, descent, point);
-  co_return co_await newton.run(descent.derivatives(), point);
+  co_return co_await newton.run(descent, point);
 }
 
 }  // namespace blemo

@@ -9,9 +9,10 @@ namespace blemo {
 // share in a softmax. A stencil of the usual width reaches across that distance, and the objective
 // hardly changes with the trace, though the leader's values may be proportional to it.
 enum class Traces : std::uint8_t {
-  kUnchanged,  // There are none, or Newton's method has not converged.
+  kUnsettled,  // There are none, they have outgrown that state, or they have not converged.
   kImproved,   // They have settled, while some variables were held at kinks.
   kOptimal,
+  kStrict,  // Optimal and strictly convex, with no constraint that binds.
 };
 
 // Whether a descent has seen a sharp bend beside a bound, or beside zero.
