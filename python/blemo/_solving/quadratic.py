@@ -135,7 +135,11 @@ def is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution) -> b
     slopes, terms = reduced_costs(program, hessian, x, np.where(rooms <= allowed, prices, 0))
     rooms = np.where(slopes > 0, x - program.low, program.high - x)
     is_level = np.abs(slopes) <= STATIONARY * terms + TOLERANCE * max(terms.max(), 1)
-    return bool((is_level | (rooms <= 10 * TOLERANCE * (1 + np.abs(x)))).all())
+    can_move = rooms > 10 * TOLERANCE * (1 + np.abs(x))
+    # Far along a flat direction, terms that cancel would hide a slope. The duality gap shows it.
+    gap = np.abs(slopes * x) @ can_move
+    scale = STATIONARY * (np.abs(program.cost) + np.abs(hessian @ x)) + _ROUNDING * terms
+    return bool(is_level[can_move].all() and gap <= scale @ np.abs(x) + 10 * TOLERANCE)
 
 
 def reduced_costs(
