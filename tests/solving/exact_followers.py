@@ -279,8 +279,8 @@ class Case:
             for whole, pair in zip(self.whole, self.bounds, strict=True)
         ]
         y = cp.hstack(parts)
-        sides = [(row @ y, b[i] + switch[i] * x) for i, row in enumerate(A)]
-        rows = [a == z if i < self.equalities else a <= z for i, (a, z) in enumerate(sides)]
+        excesses = [row @ y - (b[i] + switch[i] * x) for i, row in enumerate(A)]
+        rows = [e == 0 if i < self.equalities else e <= 0 for i, e in enumerate(excesses)]
         cost = c @ y + self.constants[1] + (cp.sum_squares(R @ y) / 2 if R.any() else 0)
         follower = blemo.Level.from_cvxpy(
             cp.Problem(cp.Minimize(cost), rows), xu=x, xl=parts, duals=rows * int(self.has_duals)
