@@ -133,7 +133,7 @@ def test_any_executor_and_a_resume_give_the_same_bits(tmp_path):
     [
         ({"c": [1], "A_ub": [1], "b_ub": lambda xu: -2 - xu}, "infeasible at every xu.*was 2"),
         ({"c": lambda xu: -1 - xu}, "unbounded below"),
-        ({"c": [-1], "A_ub": [0], "b_ub": lambda xu: xu - 0.5}, "unbounded.*infeasible at others"),
+        ({"c": [-1], "A_ub": [0], "b_ub": lambda xu: xu - 0.5}, "unbounded.*no feasible point"),
     ],
 )
 @pytest.mark.thorough
