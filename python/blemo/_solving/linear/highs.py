@@ -27,6 +27,7 @@ _MOST_CHANGED_ENTRIES = 32
 _MOST_UNWATCHED_ENTRIES = 50_000
 
 _RESIDUE = 1e-12  # What the leader's terms may leave of a limit of 0, once they cancel.
+_ROUNDING = 1e-13  # Of the largest value of a row.
 _MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
 _TRIAL_NODES = 500  # For a tree that may have no end, and for a second opinion.
 _ALL_NODES = 2**31 - 1
@@ -241,7 +242,8 @@ class Highs:
         """
         residual = values - program.matrix @ x
         size = np.abs(residual).max(initial=0)
-        if size <= _RESIDUE or (basic := self.basic_variables()) is None:
+        is_rounding = size <= _RESIDUE or size <= _ROUNDING * np.abs(values).max()
+        if is_rounding or (basic := self.basic_variables()) is None:
             return
         is_variable = basic < len(x)
         # HiGHS drops tiny entries, so it is given the residuals at the size 1.
