@@ -3,14 +3,17 @@
 import contextlib
 import csv
 import errno
+import functools
+import glob
 import io
 import os
 import secrets
-import stat
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from blemo._machine import descriptor_named
 
@@ -20,21 +23,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextlib.contextmanager
-def _draft_beside(path: PathLike) -> Iterator[tuple[BinaryIO, Path, Path]]:
-    """An open file in the target's folder, its path, and the target. Errors name the target."""
+def _target_of(path: PathLike) -> Iterator[Path]:
+    """The file behind any links, unless it is protected. Errors name the path as it was given."""
     target = Path(os.path.realpath(Path(path).expanduser()))
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         if target.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-        with open(draft, "xb") as file:
-            yield file, draft, target
+        # A rename takes no notice of the file's permissions, and neither does root.
+        if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise PermissionError(errno.EACCES, "the file is read-only")
+        yield target
     except OSError as error:
         reason = error.strerror or str(error)
         raise type(error)(error.errno, f"cannot write: {reason}", os.fspath(path)) from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -61,41 +62,56 @@ def write_atomically(path: PathLike, content: bytes) -> None:
     if _is_stream(path):
         _write_to_stream(path, content)
         return
-    with _draft_beside(path) as (file, draft, target):
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-        if not _replace(draft, target):
-            draft.unlink()
+    with _target_of(path) as target:
+        prefix = f".{target.name[:60]}."
+        for abandoned in target.parent.glob(f"{glob.escape(prefix)}{'[0-9a-f]' * 8}.tmp"):
+            with contextlib.suppress(OSError):
+                abandoned.unlink()
+        try:
+            while not _replace(target, content, f"{prefix}{secrets.token_hex(4)}.tmp"):
+                pass
+        except OSError as error:  # It may be another user's file, or be mounted by itself.
+            if error.errno not in (errno.EPERM, errno.EBUSY, errno.EINVAL) or not target.exists():
+                raise
+            _require_room(target.parent, len(content))
             with open(os.open(target, os.O_WRONLY), "wb") as original:
                 original.write(content)
                 original.truncate()
 
 
-def _replace(draft: Path, target: Path) -> bool:
-    """Not if that would change the file's owner, or if it is mounted by itself."""
-    try:
-        if target.exists():
-            old, new = target.stat(), draft.stat()
-            if old.st_uid != new.st_uid:
-                os.chown(draft, old.st_uid, -1)
-            if old.st_gid != new.st_gid:
-                with contextlib.suppress(PermissionError):
-                    os.chown(draft, -1, old.st_gid)
-            draft.chmod(stat.S_IMODE(old.st_mode))
-        os.replace(draft, target)
-    except OSError as error:
-        if error.errno in (errno.EPERM, errno.EBUSY, errno.EINVAL) and target.exists():
+def _replace(target: Path, content: bytes, draft_name: str) -> bool:
+    """False if another writer of this target took the draft for an abandoned one."""
+    draft, exists = target.with_name(draft_name), target.exists()
+    opener = functools.partial(os.open, mode=0o600 if exists else 0o666)
+    with open(draft, "xb", opener=opener) as file:
+        try:
+            if exists:  # The draft gets the file's owner and permissions before any content.
+                old, new = target.stat(), draft.stat()
+                if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
+                    os.chown(draft, old.st_uid, old.st_gid)
+                shutil.copystat(target, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+            file.close()  # Windows renames no open file.
+            os.replace(draft, target)
+        except FileNotFoundError:
             return False
-        raise
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
     return True
 
 
-def require_writable(path: PathLike, size: int = 4096) -> None:
-    """Finds a missing folder or a full disk before there is anything to lose."""
-    if _is_stream(path):
-        return
-    with _draft_beside(path) as (file, _, _):
+def require_writable(path: PathLike) -> None:
+    """Finds a read-only file, a missing folder or a full disk before there is anything to lose."""
+    if not _is_stream(path):
+        with _target_of(path) as target:
+            _require_room(target.parent, 4096)
+
+
+def _require_room(folder: Path, size: int) -> None:
+    with tempfile.TemporaryFile(dir=folder) as file:
         file.write(bytes(size))
         file.flush()
         os.fsync(file.fileno())
