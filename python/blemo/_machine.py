@@ -1,12 +1,19 @@
 """What the Python side needs of the operating system."""
 
 import contextlib
+import ctypes
 import math
 import os
 import re
 import signal
+import socket
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+_PR_SET_CHILD_SUBREAPER = 36
 
 # From before the core is loaded: under OMP_PROC_BIND, OpenMP ties this thread to one of them, and
 # every process that it starts would inherit that.
@@ -63,6 +70,27 @@ def end_group(leader: int) -> None:
         getattr(os, "killpg", os.kill)(leader, signal.SIGTERM)
 
 
+def detached_with(handles: list[int]) -> dict[str, Any]:
+    """Popen's options for a process that inherits these, and is out of the terminal's reach."""
+    if sys.platform == "win32":
+        for handle in handles:
+            os.set_handle_inheritable(handle, True)
+        inherited = subprocess.STARTUPINFO(lpAttributeList={"handle_list": handles})
+        return {"startupinfo": inherited, "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"pass_fds": handles, "start_new_session": True}
+
+
+@contextlib.contextmanager
+def adopting_orphans() -> Iterator[None]:
+    """On Linux, orphans among the processes that are started here become this one's children."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+    yield
+    if sys.platform != "win32":
+        # This leaves no zombies. It comes last, since the children would inherit it.
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+
+
 def descriptor_named(path: str | os.PathLike[str]) -> int | None:
     """The open file that a name like /dev/stdout stands for."""
     name = os.path.abspath(path)
@@ -75,10 +103,19 @@ def descriptor_named(path: str | os.PathLike[str]) -> int | None:
     return None
 
 
+def process_namespace() -> tuple[Any, ...]:
+    """The same for two processes only if they see the same processes, under the same ids."""
+    return socket.gethostname(), getattr(os, "getuid", int)(), _namespace("pid")
+
+
 def network_identity() -> tuple[str, int] | None:
     """The same for two processes only if they share a machine and its addresses."""
+    return _namespace("net")
+
+
+def _namespace(kind: str) -> tuple[str, int] | None:
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text()
-        return boot, Path("/proc/self/ns/net").stat().st_ino
+        return boot, Path("/proc/self/ns", kind).stat().st_ino
     except OSError:
         return None

@@ -1,8 +1,9 @@
 """Hands tasks to a Dask cluster."""
 
+import contextlib
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from typing import Any
 
@@ -40,6 +41,11 @@ class DaskWorkers(Workers):
             self._threads = self._client.nthreads()
             self._counted_at = time.monotonic()
         return sum(self._threads.values()) or 1
+
+    def run_on_all(self, function: Callable[..., None], *arguments: Any) -> None:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):  # A lost cluster must not cost the run its result.
+                self._client.run(function, *arguments, on_error="ignore")
 
     def run_batch(self, tasks: Sequence[Task], deadline: float, seconds: float) -> list[Report]:
         reports: dict[int, Report] = {}

@@ -112,13 +112,17 @@ def _refuse(reason: str, *_arguments: Any) -> NoReturn:
     )
 
 
-def _unpack(content: bytes) -> list[Function]:
+def loads(content: bytes) -> Any:
     try:
-        modules, functions = pickle.loads(content)
+        return pickle.loads(content)
     except Exception as error:
         raise ImportError(
             f"a worker cannot load the model ({type(error).__name__}: {error}). Every module that "
             "the model uses must be installed where the workers run."
         ) from error
+
+
+def _unpack(content: bytes) -> list[Function]:
+    modules, functions = loads(content)
     sys.modules.update(modules)
     return list(functions)

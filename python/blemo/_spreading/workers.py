@@ -36,6 +36,9 @@ class Workers:
     def _cores(self) -> int:
         return usable_cores()
 
+    def run_on_all(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Calls it on every worker that can be addressed. A plain executor has no way to."""
+
     def run_batch(self, tasks: Sequence[Task], deadline: float, seconds: float) -> list[Report]:
         """In order. Each is expected to take `seconds`. The first failure is raised."""
         reports: dict[int, Report] = {}
