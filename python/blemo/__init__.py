@@ -5,9 +5,10 @@ objectives; `minimize` finds the leader's Pareto front.
 """
 
 from blemo._algebra.reading import read_problem
+from blemo._results.best_so_far import Interrupted
 from blemo._results.result import Result, load
 from blemo._running.algorithms import BLEMO, Exact, Hybrid, Surrogate
-from blemo._running.minimize import Interrupted, State, minimize
+from blemo._running.minimize import State, minimize
 from blemo._running.optimizer import Optimizer
 from blemo._running.respond import respond
 from blemo._running.verify import verify

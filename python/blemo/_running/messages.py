@@ -20,9 +20,11 @@ _ENDINGS = {
     "callback": "Stopped by the callback.",
     "interrupted": "Interrupted.",
     "broken": "Stopped by the death of a worker.",
+    "raised": "Stopped by an exception.",
     "told": "The front of the answers so far.",
 }
 PROVED_ENDINGS = "proved", "complete", "covered"
+ABRUPT_ENDINGS = "interrupted", "broken", "raised"
 _OWN_ENDINGS = "converged", "completed", "unproved"
 _NOT_FEASIBLE, _NOT_FOUND = "No feasible solution was found", "No solution was found"
 UNCHECKED_MESSAGE = "These points have not had their check, and may be no responses."
@@ -52,6 +54,7 @@ class Observations:
     unchecked: int
     lacks_audits: bool
     timeouts: int = 0  # Of solves.
+    stored_failures: int = 0  # That were not tried again.
     starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
     trouble: str | None = None  # What has kept a proof from being found, or its ray.
     unproved: int = 0  # Rows of a proved front that only a search has found.
@@ -82,7 +85,7 @@ def message_of(seen: Observations) -> str:
         notes.append(f"{seen.runaway} is about as far out as the search goes; give it a bound.")
     if seen.ending not in PROVED_ENDINGS:  # A proof covers those xu too.
         notes += _failed_solves(seen)
-    if seen.lacks_audits and seen.ending in ("interrupted", "broken", "time"):
+    if seen.lacks_audits and seen.ending in (*ABRUPT_ENDINGS, "time"):
         notes.append("Parts of the front had no global search; see blemo.verify.")
     return " ".join(notes + _losses(seen) + noise_warnings(seen))
 
@@ -135,6 +138,8 @@ def _losses(seen: Observations) -> list[str]:
         notes.append(f"{seen.unproved:,} of the rows are not themselves proved efficient.")
     if seen.timeouts:
         notes.append(f"call_timeout ended {seen.timeouts:,} of the follower's solves.")
+    if seen.stored_failures:
+        notes.append(f"Passed over {counted(seen.stored_failures, 'stored failure')}.")
     tried, given = seen.starts
     if tried < given and seen.ending in ("upper_cap", "lower_cap", "response_cap", "time"):
         notes.append(
@@ -196,7 +201,7 @@ def _followers_cause(seen: Observations) -> tuple[str, str] | None:
     if seen.undecided:
         solves = "every solve" if seen.undecided >= responses else counted(seen.undecided, "solve")
         return _NOT_FOUND, f"{solves} of {_FOLLOWER} problem ended undecided{_example(seen)}"
-    if unanswered and unanswered == responses:
+    if unanswered and unanswered == responses and not seen.is_descent:
         return _NOT_FOUND, f"{_FOLLOWER} solve gave no answer at any xu tried"
     if lower < math.inf:
         return _NOT_FEASIBLE, f"{_FOLLOWER} constraints were never met{least}"

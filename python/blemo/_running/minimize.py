@@ -6,7 +6,7 @@ import secrets
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from blemo import _checks as checks
 from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
+from blemo._results.best_so_far import attaching_result
 from blemo._results.result import Result
 from blemo._running.algorithms import Hybrid, default_algorithm, require_algorithm
 from blemo._running.checkpoint import Checkpoint
@@ -53,17 +54,6 @@ class State:
     F: Array
     f: Array
     n_responses: int = 0
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `minimize`. `result` holds the best so far, and its `unchecked` the rest."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__(result)
-        self.result = result
-
-    def __str__(self) -> str:
-        return "the best so far is in this exception's result"
 
 
 def minimize(
@@ -114,7 +104,9 @@ def minimize(
 
     Raises:
         Interrupted: On Ctrl-C, with the best so far.
-        BrokenExecutor: If a worker dies. Its ``result`` holds the best so far too.
+        BrokenExecutor: If a worker dies.
+        Exception: Whatever the model or the callback raises. Like the two above, it has the best
+            so far as its ``result``. That is None if the run was still being set up.
     """
     started = time.monotonic()
     require_problem(problem)
@@ -143,7 +135,7 @@ def minimize(
     seed = store.seed(seed) if store else seed
     seed = secrets.randbits(32) if seed is None else seed
 
-    with contextlib.ExitStack() as ending:
+    with attaching_result() as best, contextlib.ExitStack() as ending:
         database = None
         if storage is not None:
             database = ending.enter_context(contextlib.closing(Database(storage)))
@@ -195,16 +187,16 @@ def minimize(
             return callback is not None and bool(callback(_state(run, started)))
 
         try:
-            return run.result(_drive(run, kept, deadline, after_generation))
-        except KeyboardInterrupt:
-            with contextlib.suppress(KeyboardInterrupt, Exception):
-                run.salvage()
-            raise Interrupted(run.result("interrupted")) from None
-        except BrokenExecutor as error:
-            with contextlib.suppress(BrokenExecutor):
-                run.salvage()
-            error.result = run.result("broken")  # type: ignore[attr-defined]
+            status = _drive(run, kept, deadline, after_generation)
+            best.result = run.result(status, kept.passed_over if kept else 0)
+        except BaseException as error:
+            # Whatever else goes wrong now must not hide what has ended the run.
+            with contextlib.suppress(Exception):
+                best.result = run.best_so_far(error, kept.passed_over if kept else 0)
+            if kept and isinstance(error, KeyboardInterrupt):
+                kept.journal.excuse_calls_in_flight()
             raise
+        return best.result
 
 
 def _require_storable(
@@ -250,6 +242,10 @@ def _drive(
         if status == "running":
             run.forget_latest()
             status = "callback" if after_generation() else status
+        elif storage and status in ("completed", "converged"):
+            status = (
+                "running" if storage.retry_failures(run.certified, clock.can_search) else status
+            )
     if status == "time":
         run.salvage()
     while clock.had_time and not run.method.conclude(clock.left(), is_main_thread):
@@ -272,6 +268,10 @@ class _Clock:
 
     def has_time(self) -> bool:
         return self._deadline is None or self._deadline > time.monotonic()
+
+    def can_search(self) -> bool:
+        seconds = self.left_for_search()
+        return seconds is None or seconds > 0
 
     def left_for_search(self) -> float | None:
         if self._deadline is None:

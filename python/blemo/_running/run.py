@@ -1,10 +1,12 @@
 """A method in the core, and the reading of its state in the user's terms."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
 import time
 import warnings
+from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from blemo._results.result import Result
 from blemo._running.algorithms import Exact
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.messages import (
+    ABRUPT_ENDINGS,
     PROVED_ENDINGS,
     UNCHECKED_MESSAGE,
     Observations,
@@ -29,7 +32,7 @@ from blemo._running.reporting import RESOURCES, column_counts, common_fields, in
 from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._running.verify import Gaps, measured_gaps, testing_allowance
-from blemo._solving.questions import Outcome
+from blemo._solving.questions import Outcome, Question, Reply
 from blemo._stating.problem import followers_of, is_large_and_smooth, variable_names
 from blemo._storing.database import Row
 from blemo._storing.journal import Journal
@@ -103,7 +106,7 @@ class Run:
         rows = 1 if len(self.connection.signs[0]) == 1 else _MOST_EVALUATED_ROWS
         return upper, lower - self.testing - min(calls * rows, max(lower // 3, calls)), responses
 
-    def _with_stated_values(self, front: Front) -> Front:
+    def _with_stated_values(self, front: Front, ending: str) -> Front:
         """Under a tight cap, only an even choice of the rows can have them."""
         if not (calls := calls_per_row(self.connection.problem)):
             return front
@@ -111,7 +114,10 @@ class Run:
         if left is not None and calls * len(front.F) > left:
             kept = np.linspace(0, len(front.F) - 1, left // calls).round().astype(int)
             front = Front._make(None if part is None else part[kept] for part in front)
-        return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
+        # After an abrupt end the model may be out of order, and the rows must do without them.
+        with contextlib.suppress(*[Exception] * (ending in ABRUPT_ENDINGS)):
+            return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
+        return front
 
     def _measured_gaps(self, front: Front, ending: str) -> Gaps:
         assert front.lower_gap is not None
@@ -119,7 +125,7 @@ class Run:
         seconds = None if self._deadline is None else self._deadline - time.monotonic()
         left = self.connection.left()[1]
         allowance = self.testing if left is None else min(self.testing, left)
-        if ending in ("interrupted", "broken") or (seconds is not None and seconds <= 0):
+        if ending in ABRUPT_ENDINGS or (seconds is not None and seconds <= 0):
             allowance = 0
         return measured_gaps(
             self.connection,
@@ -147,32 +153,47 @@ class Run:
         has_solve = any(level.solve is not None for level in followers_of(self.connection.problem))
         return has_solve and self.evaluator.leaders_weights() > 1 and self._algorithm._is_certified
 
-    def salvage(self) -> None:
+    def salvage(self, is_urgent: bool = True) -> None:
         """Evaluates the answers that a run's end has come between, since they have been paid for.
 
-        That is past the deadline, so it stops after a moment, once there is a row.
+        If it is urgent, or past the deadline, it stops after a moment, once there is a row.
         """
         connection, method = self.connection, self.method
         if connection.solver is None or not isinstance(method, core.CertifiedMethod):
             return
         deadline = time.monotonic() + _SECONDS_OF_SALVAGE
+        if not is_urgent:
+            deadline = max(deadline, self._deadline or math.inf)
         for question, reply in connection.solver.latest:
-            row = Row("", "solved", question.xu, question.weights, reply.xl)
             if time.monotonic() > deadline and len(method.front()):
                 return
-            if reply.xl is None or len(reply.xl) == 0:
-                continue
-            if reply.f is not None:
-                row.f, row.evidence = reply.f * connection.signs[1], "exact"
-            elif (
-                (checks := check_rows(connection, [row], connection.left()[1]))
-                and not checks[0].fault
-                and len(checks[0].xl)
-            ):
-                row.xl, row.f, row.evidence = checks[0].xl, checks[0].f, "solver"
-            else:
-                continue
-            method.salvage(known_of(connection, [row]), on_main_thread())
+            # The model may raise at one of these answers, and the others are worth keeping.
+            with contextlib.suppress(*[Exception] * (not is_urgent)):
+                if (row := self._checked(question, reply)) is not None:
+                    method.salvage(known_of(connection, [row]), on_main_thread())
+
+    def _checked(self, question: Question, reply: Reply) -> Row | None:
+        connection = self.connection
+        row = Row("", "solved", question.xu, question.weights, reply.xl)
+        if reply.xl is None or len(reply.xl) == 0:
+            return None
+        if reply.f is not None:
+            return dataclasses.replace(row, f=reply.f * connection.signs[1], evidence="exact")
+        for check in check_rows(connection, [row], connection.left()[1]):
+            if not check.fault and len(check.xl):
+                return dataclasses.replace(row, xl=check.xl, f=check.f, evidence="solver")
+        return None
+
+    def best_so_far(self, error: BaseException, stored_failures: int) -> Result:
+        """For a run that `error` has ended."""
+        ending = "broken" if isinstance(error, BrokenExecutor) else "raised"
+        if isinstance(error, KeyboardInterrupt):
+            ending = "interrupted"
+        with contextlib.suppress(KeyboardInterrupt, SystemExit, Exception):
+            self.salvage(is_urgent=ending != "raised" or isinstance(error, SystemExit))
+        with contextlib.suppress(KeyboardInterrupt):  # A user may well press Ctrl-C twice.
+            return self.result(ending, stored_failures)
+        return self.result(ending, stored_failures)
 
     def front(self) -> Front:
         found = self.method.front()
@@ -232,7 +253,7 @@ class Run:
             for purpose, spent in (spending | {"other": other.tolist()}).items()
         }
 
-    def result(self, ending: str) -> Result:
+    def result(self, ending: str, stored_failures: int = 0) -> Result:
         conclusion = self.method.conclusion()
         found, signs = conclusion.front, self.connection.signs[0]
         seen, kept = self._observations(conclusion, ending), np.arange(len(found))
@@ -250,13 +271,13 @@ class Run:
             if seen.ending in PROVED_ENDINGS:
                 seen.runaway, seen.is_unbounded = None, False
             seen.is_unbounded |= seen.ending == "unbounded"
-        seen.rows = len(kept)
-        for warning in noise_warnings(seen):
+        seen.rows, seen.stored_failures = len(kept), stored_failures
+        for warning in [] if ending in ABRUPT_ENDINGS else noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
         # With one objective there is then no optimum to show.
         if seen.is_unbounded and len(signs) == 1:
             kept = kept[:0]
-        front = self._with_stated_values(self._arranged(found, kept))
+        front = self._with_stated_values(self._arranged(found, kept), ending)
         notes: list[str] = []
         untested = self.evaluator.spent()[1]
         if self._algorithm._is_certified:

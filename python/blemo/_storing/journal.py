@@ -1,5 +1,6 @@
 """Writes a run's responses to its storage as they arrive."""
 
+import contextlib
 import secrets
 import threading
 from collections import defaultdict
@@ -30,11 +31,14 @@ class Journal:
         self._codings = [coding_of(connection.problem.upper), coding_of(connection.problem.lower)]
         self._rows: defaultdict[bytes, list[Row]] = defaultdict(list)  # That may change, by xu.
         self._last: Row | None = None
+        self._stored: set[tuple[bytes, bytes]] = set()  # The questions of earlier runs.
+        self._in_flight: dict[Row, None] = {}
         self._lock = threading.Lock()
         self._is_open = False
 
     def open(self, algorithm: str, seed: int, stored: list[Row]) -> None:
         self.database.begin_run(follower_identity(self._connection), self.run, algorithm, seed)
+        self._stored = {row.question() for row in stored}
         for row in stored:
             if row.evidence in ("local", "global") or self._connection.solver is None:
                 self._rows[row.xu.tobytes()].append(row)
@@ -44,10 +48,21 @@ class Journal:
         self.write()
 
     def write(self, *rows: Row) -> None:
+        self.database.write(self.run, self.counts(), *rows)
+
+    def counts(self) -> list[int]:
         counts = self._connection.evaluator.spent()
         if self._connection.solver is not None:
             counts[2] += self._connection.solver.uncounted
-        self.database.write(self.run, counts, *rows)
+        return counts
+
+    def excuse_calls_in_flight(self) -> None:
+        """Keeps them from counting as one more attempt that has ended its run."""
+        repeats = [row for row in self._in_flight if row.question() in self._stored]
+        self._in_flight.clear()
+        for row in repeats:
+            row.status = ""
+        self.write(*repeats)
 
     def add(self, row: Row) -> Row:
         self._last = row
@@ -59,21 +74,22 @@ class Journal:
             self.absorbed = max(self.absorbed, self._last.id or 0)
 
     def close(self) -> None:
-        if self._is_open:
-            self.write()
-        self._is_open = False
-        self.database.close()
+        was_open, self._is_open = self._is_open, False
+        with contextlib.closing(self.database):
+            if was_open:
+                self.write()
 
     def begin(self, question: Question) -> Row:
         is_users = self._connection.solver_kind == Kind.USERS
         has_weights = is_users or question.in_own_units or len(question.weights) == 1
-        return self.add(
-            Row(self.run, "asked", question.xu, question.weights if has_weights else None)
-        )
+        row = Row(self.run, "asked", question.xu, question.weights if has_weights else None)
+        self._in_flight[row] = None
+        return self.add(row)
 
     def end(self, row: Row, reply: Reply | None, seconds: float) -> None:
         """Without a reply, the call was never made."""
         is_users = self._connection.solver_kind == Kind.USERS
+        self._in_flight.pop(row, None)
         row.seconds = seconds
         answers = np.empty((0, 0)) if reply is None or reply.xl is None else reply.xl
         is_finite = np.isfinite(answers).all(axis=1)

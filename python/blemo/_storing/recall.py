@@ -45,16 +45,16 @@ class Recall:
         """The most that is known of each question. One that is to be asked again is "asked"."""
         is_pessimistic = self._connection.problem.pessimistic
         best: dict[tuple[bytes, bytes], Row] = {}
-        attempts = Counter(_question(row) for row in rows if row.status == "asked")
+        attempts = Counter(row.question() for row in rows if row.status == "asked")
         for row in rows:
-            key = _question(row)
+            key = row.question()
             if row.status == "refuted":
                 continue
             if row.xl is not None and (row.weights is None or row.evidence in ("local", "global")):
                 key = key[0], b"" if is_pessimistic else row.xl.tobytes()  # It may have others.
             if key not in best or _standing(row) > _standing(best[key]):
                 best[key] = row
-        answered = {_question(row) for row in rows if row.xl is not None and row.status == "solved"}
+        answered = {row.question() for row in rows if row.xl is not None and row.status == "solved"}
         kept = []
         for key, row in best.items():
             if row.xl is None and key in answered:
@@ -190,10 +190,6 @@ class Recall:
             )
             if value is not None and (value.shape != shape or is_signed):
                 raise self._database.refusal(f"is damaged: response {row.id} has no valid {name}")
-
-
-def _question(row: Row) -> tuple[bytes, bytes]:
-    return row.xu.tobytes(), b"" if row.weights is None else row.weights.tobytes()
 
 
 def _standing(row: Row) -> tuple[int, bool, float]:
