@@ -1,13 +1,13 @@
 """What each command does. A function's docstring is its line of help."""
 
 import contextlib
+import itertools
 import logging
 import os
 import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from blemo._cli.config import LIMIT_KEYS, SOLVE_KEYS, Config, read_config
 from blemo._cli.model_file import load_problem, model_file
 from blemo._cli.neighbours import with_neighbours
 from blemo._files.solutions_csv import read_objectives, with_texts
+from blemo._files.text import lines_of, read_text
 from blemo._files.writing import require_writable, write_csv
 from blemo._running.solutions import gather, is_result_file
 from blemo._spreading.executors import Packing
@@ -26,6 +27,9 @@ from blemo._spreading.processes import process_pool
 from blemo._stating.problem import choice_texts, variable_names
 from blemo._studies.table import aligned
 from blemo._testproblems.catalogue import PROBLEMS, NativeProblem
+
+# What a result or a file holds, from the least to the most worth keeping.
+_EMPTY, _UNCHECKED, _ROWS = range(3)
 
 
 def _require_picture_name(path: Path | None) -> None:
@@ -52,46 +56,75 @@ def solve(arguments: Namespace) -> int:
             raise ValueError(f"--batch-size is for Surrogate, not {algorithm._name}")
         algorithm = blemo.Surrogate(batch_size=arguments.batch_size)
     problem = _problem(arguments.problem, arguments, config)
-    status = 0
+    # The files are written before the workers are waited for, which a second signal may cut short.
     with _executor(arguments) as executor:
         try:
-            result = blemo.minimize(problem, algorithm, executor=executor, **options)
+            result, status = blemo.minimize(problem, algorithm, executor=executor, **options), 0
         except blemo.Interrupted as interruption:
             result, status = interruption.result, 130
-        except BrokenExecutor as error:
-            if (partial := getattr(error, "result", None)) is not None and (
-                partial.success or partial.unchecked is not None
-            ):
-                _write(partial, arguments)
+        except BaseException as error:
+            partial = getattr(error, "result", None)
+            if isinstance(partial, blemo.Result) and _standing(partial) > _EMPTY:
+                # The model's error is the one to report, and `_write` says where the result went.
+                with contextlib.suppress(OSError):
+                    if written := _write(partial, arguments):
+                        print(f"blemo: wrote the best so far to {written}", file=sys.stderr)
             raise
-    # Whatever reads the output may have gone with the signal that ended the run.
-    try:
-        _write(result, arguments)
-    finally:
-        _say(repr(result))
-    _say(f"wrote {', '.join(map(str, outputs))}" if outputs else "--out FILE saves the solutions")
+        # Whatever reads the output may have gone with the signal that ended the run.
+        try:
+            written = _write(result, arguments)
+        finally:
+            _say(repr(result))
+    if written or not outputs:
+        _say(f"wrote {written}" if outputs else "--out FILE saves the solutions")
     return status or int(not result.success)
 
 
-def _write(result: blemo.Result, arguments: Namespace) -> None:
+def _write(result: blemo.Result, arguments: Namespace) -> str:
+    """Returns the names of the files that it has written. It outlasts one more Ctrl-C."""
     try:
-        for path in arguments.out:
-            if is_result_file(path):
-                result.save(path)
-            else:
-                result.to_csv(path, evidence=arguments.evidence)
-        if arguments.plot:
-            result.plot(arguments.plot)
+        with contextlib.suppress(KeyboardInterrupt):
+            return _write_files(result, arguments)
+        return _write_files(result, arguments)
     except OSError:
         _rescue(result)
         raise
+
+
+def _write_files(result: blemo.Result, arguments: Namespace) -> str:
+    written, standing = [], _standing(result)
+    for path in [*arguments.out, *[arguments.plot] * bool(arguments.plot)]:
+        if standing < _ROWS and standing < _standing_of_file(path):
+            print(f"blemo: {path} was left as it is, since the run has no rows", file=sys.stderr)
+            continue
+        if path not in arguments.out:
+            result.plot(path)
+        elif is_result_file(path):
+            result.save(path)
+        else:
+            result.to_csv(path, evidence=arguments.evidence)
+        written.append(path)
     # Only JSON holds unchecked points, and after Ctrl-C they may be most of the work.
-    if (
-        result.unchecked is not None
-        and arguments.out
-        and not any(map(is_result_file, arguments.out))
-    ):
+    if result.unchecked is not None and arguments.out and not any(map(is_result_file, written)):
         _rescue(result, "the result, with its unchecked points,")
+    return ", ".join(map(str, written))
+
+
+def _standing(result: blemo.Result) -> int:
+    return _ROWS if len(result.F) else _EMPTY if result.unchecked is None else _UNCHECKED
+
+
+def _standing_of_file(path: Path) -> int:
+    """A picture, or a file that cannot be read, is taken to have rows."""
+    if not path.expanduser().is_file() or path.expanduser().stat().st_size == 0:
+        return _EMPTY
+    with contextlib.suppress(OSError, ValueError):
+        if is_result_file(path):
+            return _standing(blemo.load(path))
+        if path.suffix.lower() == ".csv":
+            lines = filter(str.strip, lines_of(read_text(path, legacy_encoding="cp1252")))
+            return _ROWS if len(list(itertools.islice(lines, 2))) > 1 else _EMPTY
+    return _ROWS
 
 
 def _say(text: str) -> None:

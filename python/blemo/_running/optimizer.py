@@ -220,8 +220,9 @@ class Optimizer:
         if self._journal is None:
             return
         recall = Recall(self._journal.database, self._connection)
-        stored = self._journal.database.rows({row.id for row in self._answered} | self._passed)
-        rows = recall.usable(stored)
+        stored = self._journal.database.rows()
+        done = {row.id for row in self._answered} | self._passed
+        rows = recall.usable([row for row in stored if row.id not in done])
         settled = [row for row in rows if row.status not in ("asked", "refuted")]
         self._passed |= {row.id for row in stored if row.status != "asked"}
         self._open = [row for row in rows if row.status == "asked"] + [

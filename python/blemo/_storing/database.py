@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import glob
 import json
+import math
 import os
 import secrets
 import sqlite3
@@ -13,7 +14,7 @@ import threading
 import time
 import warnings
 import weakref
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ _TABLES = (
     "xu TEXT NOT NULL, weights TEXT, xl TEXT, f TEXT, evidence TEXT, seconds REAL, "
     "call_timeout REAL)",
 )
-STATUSES = "asked", "timeout", "failed", "refuted", "solved"
+STATUSES = "withdrawn", "asked", "timeout", "failed", "refuted", "solved"
 
 
 @dataclass(eq=False)
@@ -97,6 +98,7 @@ class Database:
         self._require_ours()
         with self._reading() as connection:
             self._require_whole(connection)
+        require_writable(self.path)
         self._adopt()
 
     def refusal(self, reason: str) -> ValueError:
@@ -109,14 +111,25 @@ class Database:
         with self._reading() as connection:
             self._compare(connection, identity)
 
-    def rows(self, apart_from: Container[int | None] = ()) -> list[Row]:
-        """As the file will be, once the rows that wait have been written."""
+    def rows(self) -> list[Row]:
+        """As the file will be once the rows that wait are written, without withdrawn ones."""
+        return [row for row in self.news([]) if row.status != "withdrawn"]
+
+    def news(self, known: Collection[Row]) -> list[Row]:
+        """The rows that are not among the known ones, or that have another status by now."""
         with self._reading() as connection:
-            is_empty = connection is None or _is_blank(connection)
-            rows = {row.id: row for row in ([] if is_empty else _rows_in(connection, apart_from))}
-            rows |= {row.id: row for row in self._unwritten if row.id in rows}
-            new = [row for row in self._unwritten if row.id is None]
-            return [row for row in (*rows.values(), *new) if row.status]
+            waiting = [row for row in self._unwritten if row.status and row not in known]
+            if connection is None or _is_blank(connection):
+                return waiting
+            statuses = {row.id: row.status for row in known}
+            outdated = {row.id for row in self._unwritten}
+            ids = [
+                number
+                for number, status in connection.execute("SELECT id, status FROM responses")
+                if number not in outdated and statuses.get(number, "") != status
+            ]
+            rows = _rows_in(connection, ids) + waiting
+            return sorted(rows, key=lambda row: row.id or math.inf)
 
     def counts_of(self, run: str) -> list[int] | None:
         with self._reading() as connection:
@@ -421,7 +434,8 @@ class _Spool:
         self.connection.commit()
 
     def read(self) -> list[Row]:
-        rows = _rows_in(self.connection, ())[::-1]
+        ids = self.connection.execute("SELECT id FROM responses ORDER BY id DESC")
+        rows = _rows_in(self.connection, [number for (number,) in ids])
         self.ids = {row: row.id or 0 for row in rows}
         for row, number in self.ids.items():
             row.id = number if number > 0 else None
@@ -479,12 +493,9 @@ def _put(connection: sqlite3.Connection, row: Row, number: int | None) -> int | 
     ).lastrowid
 
 
-def _rows_in(connection: sqlite3.Connection, apart_from: Container[int | None]) -> list[Row]:
+def _rows_in(connection: sqlite3.Connection, ids: list[int]) -> list[Row]:
     query = f"SELECT {', '.join(_COLUMNS)} FROM responses WHERE id = ?"
-    ids = connection.execute("SELECT id FROM responses ORDER BY id").fetchall()
-    return [
-        _row_of(connection.execute(query, id).fetchone()) for id in ids if id[0] not in apart_from
-    ]
+    return [_row_of(connection.execute(query, [number]).fetchone()) for number in ids]
 
 
 def _row_of(values: tuple[Any, ...]) -> Row:

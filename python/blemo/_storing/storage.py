@@ -115,6 +115,7 @@ class Storage:
             if fresh is None:
                 break
             self.passed_over -= row in counted
+            self.journal.record(known.xu, known.weights, fresh)
             xl, f, evidence = fresh
             if len(xl):
                 answer = known._replace(xl=xl, f=f, evidence=evidence)
