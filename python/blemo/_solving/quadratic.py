@@ -12,6 +12,7 @@ from blemo._checks import Array
 from blemo._solving.linear.certificates import allowed_misses
 from blemo._solving.linear.far_limits import has_large_limit, solve_lazily
 from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
 
@@ -147,9 +148,9 @@ def reduced_costs(
 ) -> tuple[Array, Array]:
     """The Lagrangian's slope by each variable, and the size of the terms that add up to it."""
     matrix, count = program.matrix, len(x)
-    products = matrix.data * prices[_owners(matrix)]
+    products = matrix.data * prices[owners_of(matrix)]
     terms: Array = np.abs(program.cost)
-    terms += np.bincount(_owners(hessian), _sizes(hessian, x), count)
+    terms += np.bincount(owners_of(hessian), _sizes(hessian, x), count)
     terms += np.bincount(matrix.indices, np.abs(products), count)
     return program.cost + hessian @ x - _priced(matrix, prices), terms
 
@@ -158,23 +159,19 @@ def reduced_costs(
 _Entries = tuple[Any, Any, Array]  # Their rows, columns and values.
 
 
-def _owners(matrix: Matrix) -> Any:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-
-
 def _sizes(matrix: Matrix, x: Array) -> Array:
     return np.asarray(np.abs(matrix.data * x[matrix.indices]))
 
 
 def _priced(matrix: Matrix, prices: Array) -> Array:
     """prices @ matrix."""
-    products = matrix.data * prices[_owners(matrix)]
+    products = matrix.data * prices[owners_of(matrix)]
     return np.asarray(np.bincount(matrix.indices, products, matrix.shape[1]), float)
 
 
 def _entries(matrix: Matrix, is_row: Any = None, is_column: Any = None) -> _Entries:
     """Of the chosen rows and columns, which are numbered anew."""
-    places, is_kept = [_owners(matrix), matrix.indices], np.ones(matrix.nnz, bool)
+    places, is_kept = [owners_of(matrix), matrix.indices], np.ones(matrix.nnz, bool)
     for axis, is_chosen in enumerate((is_row, is_column)):
         if is_chosen is not None:
             is_kept &= is_chosen[places[axis]]

@@ -11,7 +11,7 @@ from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
 from blemo._solving.linear.certificates import allowed_misses, has_ray
 from blemo._solving.linear.faces import Ties, restricted
-from blemo._solving.linear.far_limits import opened, sizing_limits, sizing_xu
+from blemo._solving.linear.far_limits import sizing_limits, sizing_xu, with_infinite_ends
 from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.independent import joined_ties
 from blemo._solving.linear.program import (
@@ -32,6 +32,7 @@ from blemo._solving.quadratic import (
 from blemo._solving.quadratic_faces import bending_rows, moving_duals, tied_answers, tied_duals
 from blemo._solving.questions import (
     NOT_FINITE,
+    ROUNDED_DUALS,
     Abilities,
     Aim,
     Kind,
@@ -43,7 +44,6 @@ from blemo._stating.coefficients import Matrix, QuadraticModel
 from blemo._stating.problem import Level
 
 _SAME_COST = 1e-9  # Of its terms.
-_ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
 
 
 class QuadraticForm(Protocol):
@@ -96,8 +96,10 @@ class _Scaling:
         self.bends = bending_rows(self.hessian)
 
     def scaled(self, program: LinearProgram) -> LinearProgram:
-        row_low, row_high = opened(np.array([program.row_low, program.row_high])) / self.row_units
-        low, high = opened(np.array([program.low, program.high])) / self.units
+        row_low, row_high = (
+            with_infinite_ends(np.array([program.row_low, program.row_high])) / self.row_units
+        )
+        low, high = with_infinite_ends(np.array([program.low, program.high])) / self.units
         cost = program.cost * self.units / self.cost_unit
         return LinearProgram(cost, self._matrix, row_low, row_high, low, high, program.whole)
 
@@ -113,7 +115,7 @@ class QuadraticSolver:
         assert usual is not None
         program, hessian = usual
         matrix, limits, _ = _sizing_rows(program, hessian)
-        bounds = opened(np.array([program.low, program.high]))
+        bounds = with_infinite_ends(np.array([program.low, program.high]))
         self._usual = _Scaling(*usual, variable_units(matrix, limits, bounds, program.whole))
         rows = stacked(self._usual.scaled(program).matrix, self._usual.bends)
         is_held = np.ones(rows.shape[0], bool)
@@ -160,7 +162,7 @@ class QuadraticSolver:
         if question.aim != Aim.BY_WEIGHTS and hint is not None:
             is_claim = question.aim == Aim.CONFIRM_HINT
             given = hint[own:] / price_units[form.priced]
-            margin = STATIONARY if is_claim else _ROUNDED
+            margin = STATIONARY if is_claim else ROUNDED_DUALS
             has_duals = self._has_duals(program, scaling.hessian, best, given, margin)
             x = best.x.copy()
             x[form.shown] = hint[:own] / scaling.units[form.shown]
@@ -218,7 +220,7 @@ def _sizing_rows(program: LinearProgram, hessian: Matrix) -> tuple[Matrix, Array
 
     The last rows say that the objective is level.
     """
-    low, high = opened(np.array([program.row_low, program.row_high]))
+    low, high = with_infinite_ends(np.array([program.row_low, program.row_high]))
     is_room = (low < 0) & (high > 0)
     limits = np.where(is_room, np.minimum(-low, high), np.clip(0, low, high))
     limits = sizing_limits(program.matrix, limits, is_room)

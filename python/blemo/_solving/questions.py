@@ -10,6 +10,8 @@ from blemo._checks import Array
 
 NOT_FINITE = "its data are None or not finite"
 TIMED_OUT = "it took longer than call_timeout"
+# Duals that `verify` is given may have been rounded in a file, by this share of the largest one.
+ROUNDED_DUALS = 1e-5
 
 
 class Aim(IntEnum):

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from blemo._checks import Array
 from blemo._solving.linear.far_limits import FAR
 from blemo._solving.linear.program import LinearProgram, Solution, cheapest, scale_rows
+from blemo._solving.linear.sparse_rows import largest_by_row, owners_of, with_entries
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
 
@@ -29,11 +29,10 @@ def big_entries(matrix: Matrix, is_binary: Any) -> Any:
     sizes = np.abs(matrix.data)
     if not sizes.max(initial=0) >= _BIG * sizes.min(where=sizes > 0, initial=np.inf):
         return np.zeros(len(sizes), bool)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    least, others = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
+    rows, least = owners_of(matrix), np.full(matrix.shape[0], np.inf)
     np.minimum.at(least, rows[sizes > 0], sizes[sizes > 0])
     is_large = is_binary[matrix.indices] & (sizes >= _BIG * least[rows])
-    np.maximum.at(others, rows[~is_large], sizes[~is_large])
+    others = largest_by_row(matrix, np.where(is_large, 0, sizes))
     return is_large & (sizes >= _BIG * others[rows])
 
 
@@ -148,8 +147,7 @@ def _with_entries(program: LinearProgram, data: Array, values: Array) -> LinearP
     """The limits take up the change, with each changed entry's variable at the given value."""
     matrix = program.matrix
     moves = program.row_sums((matrix.data - data) * np.where(matrix.data == data, 0, values))
-    matrix = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape, copy=True)
-    matrix.eliminate_zeros()
+    matrix = with_entries(matrix, data)
     units = scale_rows(matrix)
     return program.but(
         matrix=matrix,

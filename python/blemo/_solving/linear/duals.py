@@ -13,11 +13,10 @@ from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.independent import joined_ties
 from blemo._solving.linear.program import stacked
 from blemo._solving.linear.solver import LinearForm, LinearSolver
-from blemo._solving.questions import Abilities, Aim, Kind, Outcome, Question, Reply
+from blemo._solving.questions import ROUNDED_DUALS, Abilities, Aim, Kind, Outcome, Question, Reply
 from blemo._stating.coefficients import Coefficients, Priced
 from blemo._stating.problem import Level
 
-_ROUNDED = 1e-5  # Of the largest dual, as they come from a file.
 _REACH = 2.0**10  # Times the size of a variable.
 
 
@@ -175,7 +174,7 @@ class PricingSolver:
         assert primal.xl is not None
         assert primal.f is not None
         duals = question.hint[self._duals]
-        margin = _ROUNDED * np.abs(duals).max(initial=0)
+        margin = ROUNDED_DUALS * np.abs(duals).max(initial=0)
         best, near = (
             dual.least_cost(question.xu, duals - m, duals + m, deadline) for m in (np.inf, margin)
         )

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from blemo._checks import Array
+from blemo._checks import NO_BOUND, Array
 from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.linear.sparse_rows import largest_by_row
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
 from blemo._stating.problem import Level
 
 FAR = 1e6
-NO_LIMIT = 1e20
 _MODEST = 256
 _ALIKE = 16  # Limits within this factor of the nearest one are put back together.
 
 
-def opened(limits: Array) -> Array:
+def with_infinite_ends(limits: Array) -> Array:
     """Lows and highs in the user's units, where 1e20 and beyond stands for no limit."""
     sides = np.array([[-1.0], [1.0]])
-    is_open = (sides * limits >= NO_LIMIT) & (limits[0] < limits[1])
+    is_open = (sides * limits >= NO_BOUND) & (limits[0] < limits[1])
     return np.where(is_open, sides * np.inf, limits)
 
 
@@ -60,7 +60,8 @@ def solve_lazily(program: LinearProgram, solve: Callable[[LinearProgram], Soluti
     limits = np.array(
         [np.append(program.low, program.row_low), np.append(program.high, program.row_high)]
     )
-    largest = np.append(np.ones(count), _largest_entries(program.matrix))
+    largest = largest_by_row(program.matrix, np.abs(program.matrix.data))
+    largest = np.append(np.ones(count), np.where(largest > 0, largest, 1))
     distances = np.abs(limits - np.clip(0, *limits)) / largest
     is_left_out = (distances >= FAR) & (distances < np.inf)
     while is_left_out.any():
@@ -80,11 +81,3 @@ def solve_lazily(program: LinearProgram, solve: Callable[[LinearProgram], Soluti
                 return found
         is_left_out &= ~(is_needed & (distances <= _ALIKE * distances[is_needed].min()))
     return solve(program)
-
-
-def _largest_entries(matrix: Matrix) -> Array:
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(
-        largest, np.repeat(np.arange(len(largest)), np.diff(matrix.indptr)), np.abs(matrix.data)
-    )
-    return np.where(largest > 0, largest, 1)

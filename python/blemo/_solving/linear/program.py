@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from blemo._checks import Array
+from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
 
@@ -118,10 +119,7 @@ class LinearProgram:
 
     def row_sums(self, entries: Array) -> Array:
         """Of a value for each of the matrix's entries."""
-        rows = len(self.row_low)
-        return np.bincount(
-            np.repeat(np.arange(rows), np.diff(self.matrix.indptr)), entries, rows
-        ).astype(float)
+        return np.bincount(owners_of(self.matrix), entries, len(self.row_low)).astype(float)
 
     def misses(self, x: Array) -> Array:
         values = self.matrix @ x

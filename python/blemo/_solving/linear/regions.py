@@ -11,6 +11,7 @@ from scipy import sparse
 from blemo._checks import Array
 from blemo._solving.linear.highs import TOLERANCE, Highs
 from blemo._solving.linear.program import LinearProgram, scale_rows, scaled_cost
+from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
 
 # Secants are exact for coefficients that are linear in xu. Others are left to the move that holds
@@ -126,7 +127,7 @@ class Regions:
 
         units = np.abs(np.append(program.cost, cost_slopes)).max() or 1
         duals = len(values)
-        owners = np.repeat(np.arange(duals), np.diff(program.matrix.indptr))
+        owners = owners_of(program.matrix)
         entries = Entries(owners, program.matrix.indices, program.matrix.data)
         blocks = [[cost_slopes / units, None, Entries(entries.columns, owners, entries.values)]]
         lows = [np.where(is_high, -np.inf, -program.cost / units)]

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from blemo._checks import Array
+from blemo._checks import NO_BOUND, Array
 from blemo._solving.equilibration import equilibrate
 from blemo._solving.linear.big_m import big_entries, whole_limits
 from blemo._solving.linear.certificates import flaw_of, has_ray
 from blemo._solving.linear.faces import Ties, optimal_face
-from blemo._solving.linear.far_limits import NO_LIMIT, opened, sizing_limits, sizing_xu
+from blemo._solving.linear.far_limits import sizing_limits, sizing_xu, with_infinite_ends
 from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.program import (
     LinearProgram,
@@ -101,7 +101,7 @@ class LinearSolver:
             )
         self._usual_costs = np.abs(usual.c)
         limits = np.append(sizing_limits(usual.A_ub, usual.b_ub, usual.b_ub > 0), usual.b_eq)
-        self._stated_bounds = opened(form.bounds)
+        self._stated_bounds = with_infinite_ends(form.bounds)
         matrix = stacked(usual.A_ub, usual.A_eq)
         matrix.data[big_entries(matrix, form.whole & (np.ptp(form.bounds, axis=0) <= 1))] = 0
         matrix.eliminate_zeros()
@@ -202,7 +202,7 @@ class LinearSolver:
         """Without a cost; and its rows' units."""
         is_usual = units is self.units
         matrix, row_units = (is_usual and self._rows) or _scaled_rows(parts, units)
-        limits = np.where(parts.b_ub < NO_LIMIT, parts.b_ub, np.inf)
+        limits = np.where(parts.b_ub < NO_BOUND, parts.b_ub, np.inf)
         if self._has_integers:
             limits = whole_limits(parts.A_ub, limits, self._form.whole)
         row_high = np.append(limits, parts.b_eq) / row_units
