@@ -16,6 +16,7 @@ from blemo import _checks as checks
 from blemo._calling.coding import encoded
 from blemo._checks import Array
 from blemo._native import core
+from blemo._results.measures import nondominated
 from blemo._results.result import Result
 from blemo._running.algorithms import Exact
 from blemo._running.connection import Connection, on_main_thread
@@ -28,7 +29,13 @@ from blemo._running.messages import (
     noise_warnings,
 )
 from blemo._running.method import Algorithm
-from blemo._running.reporting import RESOURCES, column_counts, common_fields, in_users_terms
+from blemo._running.reporting import (
+    RESOURCES,
+    column_counts,
+    common_fields,
+    in_users_terms,
+    split_solutions,
+)
 from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._running.verify import Gaps, measured_gaps, testing_allowance
@@ -76,6 +83,8 @@ class Run:
         # The lower evaluations that are kept for testing the answers of `solve`.
         self.testing = testing_allowance(connection.problem, caps) * algorithm._is_certified
         self.evaluator = connection.evaluator
+        # Stored solutions that an edited model has not confirmed: xu, xl, F and f, as in the core.
+        self.doubted = np.empty((0, sum(column_counts(connection))))
         self._starts = len(starts.rows)
         weights = np.empty((0, self.evaluator.leaders_weights()))
         if (
@@ -224,6 +233,30 @@ class Run:
             weights[order] if rows and self._keeps_weights() else None,
         )
 
+    def _undoubted(self, found: core.Front) -> NDArray[np.intp]:
+        leaders = column_counts(self.connection)[0]
+        doubted = {xu.tobytes() for xu in self.doubted[:, :leaders]}
+        return np.flatnonzero(
+            [xu.tobytes() not in doubted for xu in found.block(range(len(found)), 0, leaders)]
+        )
+
+    def _unchecked(self, conclusion: core.Conclusion, rows: Array) -> Front:
+        """With those of the doubted solutions that would be on the front beside these values."""
+        points = self._arranged(conclusion.unchecked, np.arange(len(conclusion.unchecked)))
+        if len(self.doubted) == 0:
+            return points
+        values = np.split(self.doubted, np.cumsum(column_counts(self.connection)), axis=1)[2]
+        best = {*map(tuple, nondominated(np.vstack([rows, values])))} - {*map(tuple, rows)}
+        places = {tuple(own): place for place, own in enumerate(values)}
+        added = split_solutions(self.connection, self.doubted[[places[own] for own in best]])
+        pairs = zip(points[:4], added, strict=True)
+        xu, xl, upper, lower = (np.vstack([own, more]) for own, more in pairs)
+        order = np.lexsort(upper.T[::-1])
+        evidence = points.evidence
+        if evidence is not None:
+            evidence = np.append(evidence, ["none"] * len(best)).astype(str)[order]
+        return Front(xu[order], xl[order], upper[order], lower[order], None, evidence)
+
     def _runaway(self, found: core.Front) -> str | None:
         """The name of a variable that the leader's search has driven towards a missing bound."""
         problem = self.connection.problem
@@ -256,10 +289,12 @@ class Run:
     def result(self, ending: str, stored_failures: int = 0) -> Result:
         conclusion = self.method.conclusion()
         found, signs = conclusion.front, self.connection.signs[0]
-        seen, kept = self._observations(conclusion, ending), np.arange(len(found))
+        seen, kept = self._observations(conclusion, ending), self._undoubted(found)
+        unchecked = self._unchecked(conclusion, self._objectives(found)[kept])
+        seen.unchecked = len(unchecked.F)
         bound = gap = None
         if self.proof is not None:
-            claims = self.proof.claims(self._objectives(found))
+            claims = self.proof.claims(self._objectives(found)[kept])
             seen.ending, seen.trouble = self.proof.ending(ending, claims)
             seen.unproved = claims.unproved * (seen.ending == "covered")
             kept, gap = kept[claims.kept], claims.gap
@@ -296,10 +331,7 @@ class Run:
             algorithm=self._algorithm._name,
             _progress=self.method.distances_from(front.F * signs).tolist(),
         )
-        if not seen.unchecked:
-            return result
-        points = self._arranged(conclusion.unchecked, np.arange(seen.unchecked))
-        return _with_unchecked(result, points)
+        return _with_unchecked(result, unchecked) if seen.unchecked else result
 
     def _observations(self, conclusion: core.Conclusion, ending: str) -> Observations:
         """What the search alone has shown. A proof may know better."""
