@@ -213,6 +213,11 @@ def test_bounds(bounds, expected):
     assert ours(text)[2]["x"][1:] == expected
 
 
+def test_the_sense_that_pulp_writes_in_a_comment_counts():
+    assert ours("*SENSE:Maximize\n" + MPS) == (True, *SMALL[1:])
+    assert ours("*SENSE:Minimize\n" + MPS) == SMALL
+
+
 def test_a_further_set_is_passed_over_with_a_warning():
     Path("p.mps").write_text(MPS.replace("ENDATA", " LO bnd2 x 5\nENDATA"))
     with pytest.warns(UserWarning, match="line 13: BOUNDS has a further set, 'bnd2'"):
@@ -304,6 +309,8 @@ def test_an_lp_file_may_have_constants_integers_and_keywords_as_names():
         ("<= 8", "<= 8 x", "line 4: expected the end of the row"),
         ("<= 8", "<= 8,5", "line 4: expected the end of the row"),
         ("<= 8", "= 1 -> x <= 2", "line 4: expected the end of the row"),
+        ("x + 2 y <= 8", "8 >= x + 2 y", "line 4: a row's variables must stand to the left"),
+        ("x + 2 y <= 8", "1 <= 2\n y + x <= 8", "line 4: this may be a range"),
         ("<= 8", "", "line 5: expected <=, >= or ="),
         ("2 y <=", "2,5 y <=", "line 4: expected"),
         ("2 y <=", "2 x y <=", "line 4: expected"),

@@ -42,6 +42,15 @@ def transform(m, *names):
         pyo.TransformationFactory(name).apply_to(m)
 
 
+def test_a_constraint_that_only_a_reference_keeps_active_is_refused(m):
+    m.library = pyo.Block()
+    m.library.cap = pyo.Constraint(expr=m.x <= 1)
+    m.alias = pyo.Reference(m.library.cap)
+    m.library.deactivate()
+    with pytest.raises(ValueError, match=r"library\.cap is active only by way of a Reference"):
+        read(m)
+
+
 def test_references_hints_and_deactivated_parts_change_nothing(m):
     m.cap = pyo.Constraint(expr=m.f.y <= 9)
     m.old = pyo.Block()
@@ -51,7 +60,7 @@ def test_references_hints_and_deactivated_parts_change_nothing(m):
     m.f.old.either = gdp.Disjunction(expr=[[m.f.y <= 1], [m.f.y >= 9]])
     m.old.deactivate()
     m.f.old.deactivate()
-    for number, part in enumerate([m.x, m.cap, m.goal, m.old.row, m.old.unused, m.old]):
+    for number, part in enumerate([m.x, m.cap, m.goal, m.old.unused, m.old]):
         m.f.add_component(f"alias{number}", pyo.Reference(part))
     m.view, m.block_view = pyo.Reference(m.f.y), pyo.Reference(m.f)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)

@@ -94,6 +94,12 @@ def test_every_variant_gives_the_same_problem(variant, saved):
     np.testing.assert_array_equal(result.F[:, 0], answers @ [-1, 4] - 3 * np.arange(4))
 
 
+def test_an_empty_name_swallows_no_key():
+    Path("p.aux").write_text("N 1\nM 0\nLC 0\nLO 1\n@NAME\nOS -1\n")
+    with pytest.raises(ValueError, match="line 5: @NAME has no value"):
+        read_aux("p.aux")
+
+
 def test_an_integer_bound_of_1e30_is_none():
     with warnings.catch_warnings(action="error"):
         problem = read(mps=MPS.replace("UP BND A 4", "UI BND A 1e+30"))

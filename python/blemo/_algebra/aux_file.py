@@ -114,7 +114,7 @@ class _Reader:
             elif key in ("@VARSBEGIN", "@CONSTRSBEGIN"):
                 self._read_section(key == "@VARSBEGIN")
             elif key in ("@NAME", "@MPS"):
-                self._skip_text()
+                self._skip_text(word)
             elif key is None:
                 self._skip_unknown(word)
             self._require_within_limits(word)
@@ -187,10 +187,15 @@ class _Reader:
                 f"{checks.MAX_SOLVED_CONSTRAINTS:,} rows, and the file lists more",
             )
 
-    def _skip_text(self) -> None:
-        first = self._next
+    def _skip_text(self, key: Word) -> None:
+        """It is the rest of the key's line, or else the next line."""
+        first, words = self._next, []
         while first and (word := self._next) and word.line == first.line and first.text[0] != "@":
+            words.append(word)
             self._advance()
+        is_entry = len(words) == 2 and _key_of(words[0]) and _NUMBER.fullmatch(words[1].text)
+        if is_entry and words[0].line > key.line:
+            raise self._aux.error(key, f"{key.text} has no value")
 
     def _skip_unknown(self, word: Word) -> None:
         if _NUMBER.fullmatch(word.text):

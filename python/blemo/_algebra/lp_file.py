@@ -213,8 +213,16 @@ class _Reader:
         else:
             left = constant, comparison
             terms, constant = self._sum(may_be_limit=True)
+            if terms and self._token.kind != "comparison":
+                raise LineError(line, "a row's variables must stand to the left of its limit")
             if terms:
                 low, high = _ends(line, left, (self._comparison(), self._limit()))
+            elif not self._header() and self._following.kind != "colon":
+                raise LineError(
+                    line,
+                    "this may be a range that goes on in the next line, or an empty row; keep a "
+                    "range's first term on one line, or name the next row",
+                )
             else:  # The row is empty.
                 (low, high), constant = _ends(line, None, (comparison, constant)), left[0]
         if not self._token.begins_line and self._following.kind != "colon":

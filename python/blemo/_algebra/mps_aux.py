@@ -79,6 +79,8 @@ def read_program(path: PathLike) -> Program:
         raise ValueError(f"{path}{',' if isinstance(error, LineError) else ':'} {error}") from None
     for remark in program.remarks[:_MOST_REMARKS]:
         warnings.warn(f"{path}, {remark}", stacklevel=4)
+    if (others := len(program.remarks) - _MOST_REMARKS) > 0:
+        warnings.warn(f"{path} has {others:,} more such lines", stacklevel=4)
     if program.objective.maximize:
         warnings.warn(
             f"{path} says that the leader maximises, and it does; MibS would minimise", stacklevel=4

@@ -29,6 +29,7 @@ _OTHER_SECTIONS = {
     **dict.fromkeys(("TIME", "STOCH"), "a stochastic problem in SMPS"),
     "INDICATORS": "indicator constraints",
 }
+_PULPS_MAXIMUM = "*SENSE:Maximize"  # PuLP states the sense in this comment, and nowhere else.
 _SENSES = {
     **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE", "MINIMUM"), False),
     **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE", "MAXIMUM"), True),
@@ -107,6 +108,8 @@ class _Reader:
         is_fixed = self._is_fixed and not is_opening and self._section != "OBJSENSE"
         for line, text in self._lines:
             fields = text.split()
+            if is_opening and fields == [_PULPS_MAXIMUM]:
+                self._draft.maximize = True
             if not fields or text[0] == "*" or fields[0] == "*":
                 continue
             if is_opening and text[0] == "#":

@@ -66,7 +66,19 @@ def contents_of(model: Any) -> Contents:
             _require_understood(block)
             contents.active_variables.update(variables)
             contents.constraints += [row for row in _own(block, pyo.Constraint) if row.active]
+    _require_no_foreign_references(model, contents)
     return contents
+
+
+def _require_no_foreign_references(model: Any, contents: Contents) -> None:
+    """Pyomo's writers take a part that an active Reference leads to, wherever it is declared."""
+    collected = ComponentSet(contents.constraints + contents.objectives)
+    for part in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+        if part not in collected:
+            raise ValueError(
+                f"{part.name} is active only by way of a Reference, so its level is unknown; "
+                "declare it in an active block of the model"
+            )
 
 
 def blocks_above(part: Any) -> Iterator[Any]:
