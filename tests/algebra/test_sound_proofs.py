@@ -153,6 +153,37 @@ def test_a_concave_objective_is_unbounded_too():
     assert minimize(problem_of(model)).message.startswith("Unbounded")
 
 
+@pytest.mark.parametrize("through", ["price", "rows"])
+def test_an_integer_follower_that_changes_its_mind_far_out_gives_no_ray(through):
+    """It takes y[0] from x = 1e8 on, which the leader cannot accept."""
+    is_priced = through == "price"
+    model = stated(
+        [[POSITIVE], [(0, 1), POSITIVE]],
+        lambda x, y: [-x[0]],
+        lambda x, y: [(1e3 - 1e-5 * x[0] if is_priced else -1) * y[0]],
+        lambda x, y: [] if is_priced else [1e4 * y[1] <= x[0], 1e4 * y[0] <= y[1]],
+        lambda x, y: [y[0] <= 0],
+        whole=(1, 1),
+    )
+    result = minimize(problem_of(model), seed=1, max_responses=60)
+    assert "Unbounded" not in result.message
+    assert -1e8 <= result.F[0, 0] < -1e3
+
+
+def test_a_front_with_a_huge_step_loses_no_point_and_is_not_called_complete():
+    model = stated(
+        [[(0, 6), (0, 1)], [POSITIVE]],
+        lambda x, y: [3 * x[0] + 1e9 * x[1], y[0]],
+        lambda x, y: [y[0]],
+        lambda x, y: [y[0] >= 7 - x[0] - 7 * x[1]],
+        whole=(1, 0),
+    )
+    result = minimize(problem_of(model), seed=1)
+    assert result.F.tolist() == [[3 * x, 7 - x] for x in range(7)] + [[1e9, 0]]
+    assert result.message.startswith("Proved to cover")
+    assert 0 < result.optimality_gap < 1e-5
+
+
 def test_a_long_fall_that_ends_is_no_ray():
     model = stated(
         [[POSITIVE], [(0, 1e8)]],

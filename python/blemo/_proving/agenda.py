@@ -29,9 +29,9 @@ class FrontAgenda:
     def __init__(self, enclosure: Enclosure, gap: float, is_finite: bool) -> None:
         self._enclosure, self._gap = enclosure, gap
         self._precision = 0 if is_finite else min(gap, NEARLY_EFFICIENT) / 2
-        count = len(enclosure.steps)
-        self._swept = int(np.argmin(enclosure.steps > 0))
-        self._can_sweep = np.count_nonzero(enclosure.steps) >= count - 1
+        count = len(enclosure.grid.steps)
+        self._swept = int(np.argmin(enclosure.grid.steps > 0))
+        self._can_sweep = np.count_nonzero(enclosure.grid.steps) >= count - 1
         self._ends = list(range(count))
         self._zones = Zones(count)
         self._rows: set[bytes] = set()
@@ -77,11 +77,11 @@ class FrontAgenda:
         enclosure, k = self._enclosure, self._swept
         scales, resolutions = self._spans(rows), enclosure.resolutions(rows)
         widths = np.delete(
-            reach * enclosure.scales(rows) / np.maximum(enclosure.steps, resolutions), k
+            reach * enclosure.scales(rows) / np.maximum(enclosure.grid.steps, resolutions), k
         )
         halves = self.zones_tried % (_SWEEPS_PER_HALVING + 1) == 1 and np.isfinite(zone).all()
         if self._can_sweep and not (halves and widths.min() > _LEAST_STEPS_TO_HALVE):
-            limits = zone - enclosure.steps / 2
+            limits = zone - enclosure.grid.steps / 2
             limits[k] = np.inf
             sweep = Subproblem(np.eye(len(zone))[k], limits)
             return Task(sweep, zone[k] - resolutions[k], self._precision * scales[k])

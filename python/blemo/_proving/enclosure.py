@@ -3,6 +3,10 @@
 A proof says that no solution is below some corner in all objectives. What the rows leave uncovered
 is a union of zones, each of all points below its local upper bound (Klamroth, Lacour and
 Vanderpooten, 2015). The gap is how far a zone reaches beyond the corners.
+
+An objective's size is its distance from its constant, so that a constant changes nothing. Its
+resolution is the least difference that a solver can be trusted to see at that size. Its scale, of
+which a front's gap is a share, is its range over the rows.
 """
 
 from typing import NamedTuple
@@ -14,10 +18,12 @@ from scipy.sparse.linalg import lsqr
 from blemo._algebra.form import Algebra, Objective
 from blemo._checks import Array, Flags
 from blemo._proving.reformulation.scaling import shifted
+from blemo._proving.reformulation.single_level import Grid
 
 RESOLUTION = 1e-6  # Of an objective's size. Values that are closer count as the same.
 _REFUTING = 10  # Resolutions. A row that is further below a corner shows its proof to be wrong.
 _ROUNDING = 1e-3  # Of a resolution. Rows that are closer are one.
+_SHARP = 0.1  # Of an objective's least term. A coarser resolution could hide a point of a front.
 _TILT = 0.1  # Resolutions, that a row must gain to make up for losing an objective's whole size.
 NEARLY_EFFICIENT = 1e-4  # Of the front's ranges, for a row that counts as proved.
 _MOST_NUMBERS = 4_000_000
@@ -40,21 +46,18 @@ class Enclosure:
         self._origins = np.array([(g.constant, _stationary_value(g)) for g in goals]).T
         self._origins *= [goal.sign for goal in goals]
         self.corners = np.empty((0, objectives))
-        self.units = np.ones(objectives)  # The least size that an objective is taken to have.
-        self.steps = np.zeros(objectives)
-        self.offsets = np.zeros(objectives)  # A value that the steps reach.
-
-    def set_grid(self, units: Array, steps: Array, offsets: Array) -> None:
-        self.units, self.steps, self.offsets = units, steps, offsets
+        self.grid = Grid(
+            np.ones(objectives), np.zeros(objectives), np.zeros(objectives), np.ones(objectives)
+        )
 
     def note(self, corner: Array) -> None:
         if np.isneginf(corner).any():
             return
         with np.errstate(all="ignore"):
-            counts = (corner - self.offsets) / self.steps
+            counts = (corner - self.grid.offsets) / self.grid.steps
             slack = np.minimum(RESOLUTION * np.maximum(np.abs(counts), 100), 0.25)
-            whole = np.ceil(counts - slack) * self.steps + self.offsets
-        corner = np.where((self.steps > 0) & np.isfinite(corner), whole, corner)
+            whole = np.ceil(counts - slack) * self.grid.steps + self.grid.offsets
+        corner = np.where((self.grid.steps > 0) & np.isfinite(corner), whole, corner)
         if not (self.corners >= corner).all(axis=1).any():
             self.corners = np.vstack([self.corners[(self.corners > corner).any(axis=1)], corner])
 
@@ -73,7 +76,7 @@ class Enclosure:
     def gap_sizes(self, rows: Array) -> Array:
         """What a gap is a share of, where the rows have no range."""
         sizes = np.minimum(self.sizes(rows), np.abs(rows).max(axis=0))
-        return np.asarray(np.maximum(sizes, np.minimum(self.units, 1)))
+        return np.asarray(np.maximum(sizes, np.minimum(self.grid.units, 1)))
 
     def scales(self, rows: Array) -> Array:
         """Each objective's range, or its size where it has none."""
@@ -82,9 +85,15 @@ class Enclosure:
         return np.asarray(np.where(has_range, ranges, self.gap_sizes(rows)))
 
     def resolutions(self, rows: Array) -> Array:
-        resolutions = RESOLUTION * np.maximum(self.sizes(rows), self.units)
-        in_steps = np.where(self.steps > 0, self.steps / 4 / _REFUTING, np.inf)
+        resolutions = RESOLUTION * np.maximum(self.sizes(rows), self.grid.units)
+        in_steps = np.where(self.grid.steps > 0, self.grid.steps / 4 / _REFUTING, np.inf)
         return np.asarray(np.maximum(np.minimum(resolutions, in_steps), _rounding_of(rows)))
+
+    def blurs(self, rows: Array) -> Array:
+        """For each objective: its resolution, if a variable can move it by less; or else 0."""
+        resolutions = self.resolutions(rows)
+        is_sharp = (self.grid.steps > 0) | (resolutions <= _SHARP * self.grid.least_terms)
+        return np.where(is_sharp, 0, resolutions)
 
     def is_refuted(self, rows: Array) -> bool:
         inner = self.corners - _REFUTING * self.resolutions(rows)
@@ -128,6 +137,7 @@ class Enclosure:
         zones = Zones(rows.shape[1])
         zones.add(rows)
         gap = float(self.reaches(zones.bounds, self.corners, rows).max())
+        gap = max(gap, float((2 * self.blurs(rows) / self.scales(rows)).max()))
         unproved = int(np.count_nonzero(self.reaches(rows, self.corners, rows) > NEARLY_EFFICIENT))
         return Claims(kept, bound, gap if gap < np.inf else None, unproved, gap)
 
@@ -136,15 +146,17 @@ class Enclosure:
         if len(rows) < 2:
             return np.ones(len(rows), bool)
         with np.errstate(all="ignore"):
-            counts = np.round((rows - self.offsets) / self.steps)
-        shares = (rows - rows.min(axis=0)) / self.resolutions(rows)
-        tilted = shares + _TILT * RESOLUTION * shares.sum(axis=1, keepdims=True)
-        keys = np.where(self.steps > 0, counts, np.round(tilted / _ROUNDING))
+            counts = np.round((rows - self.grid.offsets) / self.grid.steps)
+        resolutions = np.minimum(self.resolutions(rows), _SHARP * self.grid.least_terms)
+        shares = (rows - rows.min(axis=0)) / np.maximum(resolutions, _rounding_of(rows))
+        losses = RESOLUTION * (rows - rows.min(axis=0)) / self.resolutions(rows)
+        tilted = shares + _TILT * losses.sum(axis=1, keepdims=True)
+        keys = np.where(self.grid.steps > 0, counts, np.round(tilted / _ROUNDING))
         return np.asarray(moocore.is_nondominated(keys))
 
 
 def _stationary_value(goal: Objective) -> float:
-    """That of a sum of squares is the constant that was added to it."""
+    """Its value where its gradient is 0. For a sum of squares, that is the added constant."""
     if goal.quadratic is None:
         return goal.constant
     return float(goal.at(lsqr(goal.quadratic, -goal.linear / 2, atol=0, btol=0, iter_lim=100)[0]))

@@ -19,7 +19,7 @@ _MOST_PIECES = 30
 
 def penalised(linear: LinearProgram, pairs: Indices, deadline: float) -> Array | None:
     """A point of the linear part, without its integers. Its pairs need not all be complementary."""
-    linear, highs = linear.but(whole=np.zeros_like(linear.whole)), Highs()
+    linear, highs = linear.relaxed(), Highs()
     found = highs.solve(linear, None, deadline)
     if found.outcome != Outcome.PROVED:
         return None

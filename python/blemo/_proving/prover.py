@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._proving.agenda import FrontAgenda, Task
 from blemo._proving.branch_and_cut.answers import TOO_WIDE, Answers, Halt
-from blemo._proving.branch_and_cut.scip import FLOORS, Solve
 from blemo._proving.branch_and_cut.signals import Signals
 from blemo._proving.enclosure import NEARLY_EFFICIENT, Claims, Enclosure
-from blemo._proving.formulation import Attempt, Formulations
+from blemo._proving.formulation import Formulations
+from blemo._proving.open_task import OpenTask
 from blemo._proving.penalty import penalised
 from blemo._proving.polishing import polished
-from blemo._proving.rays import is_borne_out, ray_from
+from blemo._proving.rays import is_confirmed_by_responses, ray_from
+from blemo._proving.reformulation.single_level import Grid
 from blemo._proving.reformulation.subproblem import Subproblem
 from blemo._proving.refutation import trial_points
 from blemo._proving.relaxation import high_point_bounds
@@ -30,7 +31,6 @@ _CONFIRMED = 10  # Resolutions, by which a response may fall short of SCIP's val
 _LEAST_RESERVE = 0.03  # Seconds, for the last response.
 _MOST_REFUTATIONS = 2  # The proof starts again so often, and is then given up.
 _REFUTED = "a response beat SCIP's bound"
-_PATIENCE = 4.0  # Seconds of work, before a tree that need not end must show progress.
 
 
 class Prover:
@@ -43,46 +43,35 @@ class Prover:
         self._enclosure = Enclosure(algebra)
         self._answers, self._signals = Answers(), Signals()
         self._reserve = _LEAST_RESERVE
-        self._has_begun = self._has_searched = self._is_over = False
+        self._open: OpenTask | None = None
+        self._has_begun = self._has_no_tasks_left = self._search_has_ended = False
         self._has_faced_trials = False  # Whether the short search has tried to beat the proof.
-        self._has_unchecked_corners = False
         self._refutations = 0
         self._ray = np.empty(0)  # Its direction, once an objective is shown to be unbounded.
         self._trouble: str | None = None  # Why some of the proof is missing.
         self._ending: str | None = None
         self._gap_so_far: float | None = None
-        # The task that is under way.
-        self._task: Task | None = None
-        self._attempts: Iterator[Attempt] = iter(())
-        self._attempt: Attempt | None = None
-        self._solve: Solve | None = None
-        self._corners_before = self._enclosure.corners
-        self._work = 0.0
-        self._progress = 0.0, math.inf  # The work at which its gap last shrank, and that gap.
-        self._handed = math.inf  # The value of its last point that went to the oracle.
 
     def save(self) -> Mapping[str, Array]:
-        """A resumed run would not know that a bound still awaits its second opinion."""
         enclosure = self._enclosure
-        grid = np.concatenate([enclosure.units, enclosure.steps, enclosure.offsets])
-        is_pending = self._attempt and (self._attempt.is_second_opinion or self._is_doubtful())
+        # Release 0.2 kept "corners", on SCIP's word alone. Those are proved again, and not loaded.
         return {
-            "corners": (self._corners_before if is_pending else enclosure.corners).ravel(),
-            "grid": grid,
-            "trials": np.array([float(self._has_faced_trials)] * self._has_begun),
+            "checked corners": enclosure.corners.ravel(),
+            "value grid": np.concatenate(enclosure.grid),
+            "refutations": np.array([float(self._refutations)]),
+            "has faced trials": np.array([float(self._has_faced_trials)]),
             "ray": self._ray,
         }
 
     def load(self, state: Mapping[str, Array]) -> None:
-        """What has been proved since stays true."""
+        """Once the run has begun this is a roll-back, and what has been proved since stays true."""
         if self._has_begun:
             return
-        self._enclosure.set_grid(*state["grid"].reshape(3, self._objectives))
-        for corner in state["corners"].reshape(-1, self._objectives):
+        self._enclosure.grid = Grid(*state["value grid"].reshape(-1, self._objectives))
+        for corner in state["checked corners"].reshape(-1, self._objectives):
             self._enclosure.note(corner)
-        self._has_faced_trials, self._ray = bool(state["trials"].any()), state["ray"]
-        # Release 0.2 kept no such entry, and took SCIP's word however wide the numbers were.
-        self._has_unchecked_corners = len(state["trials"]) == 0
+        self._refutations = int(state["refutations"][0])
+        self._has_faced_trials, self._ray = bool(state["has faced trials"][0]), state["ray"]
 
     def claims(self, rows: Array) -> Claims:
         if self._enclosure.is_refuted(rows):
@@ -121,14 +110,14 @@ class Prover:
         rows = self._rows(oracle)
         if self._enclosure.is_refuted(rows):
             self._start_again()
-        if self._task is None and not self._is_over:
-            self._take_up(self._next_task(rows))
-        if self._is_over:
+        while self._open is None and not self._has_no_tasks_left:
+            self._open_next_task(rows)
+        if self._open is None:
             return self._finish(oracle, rows)
-        if self._task is None:
-            return True
-        if self._has_searched or not self._turns.is_searchs(self._work, len(rows) > 0):
-            self._prove(oracle, rows)
+        if self._search_has_ended or not self._turns.is_turn_of_search(
+            self._open.work, len(rows) > 0
+        ):
+            self._prove(oracle, self._open, rows)
         else:
             self._search(oracle, rows)
         return True
@@ -140,18 +129,16 @@ class Prover:
     def _begin(self, oracle: core.Oracle) -> None:
         self._deadline = time.monotonic() + oracle.seconds_left()
         self._formulations = Formulations(self._algebra, self._deadline)
-        fine = self._formulations.fine
-        self._enclosure.set_grid(*fine.single.grid())
-        self._turns = Turns(fine.single)
-        if self._has_unchecked_corners:
-            self._enclosure.forget()
+        self._enclosure.grid = self._formulations.fine.single.grid()
+        self._turns = Turns(self._formulations.fine.single)
         self._plan()
 
     def _plan(self) -> None:
         # A finite front is completed, unless a coarse one was asked for.
-        is_completed = not has_curved_front(self._algebra) and self._gap <= NEARLY_EFFICIENT
-        self._agenda = FrontAgenda(self._enclosure, 0 if is_completed else self._gap, is_completed)
-        self._tried = False
+        completes = not has_curved_front(self._algebra) and self._gap <= NEARLY_EFFICIENT
+        self._agenda = FrontAgenda(self._enclosure, 0 if completes else self._gap, completes)
+        self._completes_front = completes and self._objectives > 1
+        self._has_sought_optimum = False
         fine = self._formulations.fine
         if not fine.is_too_wide and not self._refutations:
             self._enclosure.note_bounds(fine.root_bounds * fine.single.units)
@@ -160,10 +147,9 @@ class Prover:
         """One false bound casts doubt on all. From now on each needs a second opinion."""
         self._refutations += 1
         self._enclosure.forget()
-        self._task = self._attempt = self._solve = None
-        self._has_faced_trials = False
-        self._is_over = self._refutations > _MOST_REFUTATIONS
-        self._trouble = _REFUTED if self._is_over else None
+        self._open, self._has_faced_trials = None, False
+        self._has_no_tasks_left = self._refutations > _MOST_REFUTATIONS
+        self._trouble = _REFUTED if self._has_no_tasks_left else None
         self._plan()
 
     def _next_task(self, rows: Array) -> Task | None:
@@ -172,21 +158,28 @@ class Prover:
         if self._objectives > 1:
             is_full = self._agenda.zones_tried >= self._most_zones
             return None if is_full else self._agenda.next(rows)
-        is_done = self._tried or rows.min(initial=np.inf) <= self._enclosure.ideal()[0]
-        self._tried = True
-        return None if is_done else Task(Subproblem(np.ones(1), np.full(1, np.inf)), np.inf, 0)
+        if self._has_sought_optimum or rows.min(initial=np.inf) <= self._enclosure.ideal()[0]:
+            return None
+        self._has_sought_optimum = True
+        return Task(Subproblem(np.ones(1), np.full(1, np.inf)), np.inf, 0)
 
-    def _take_up(self, task: Task | None) -> None:
-        self._task, self._is_over, self._work = task, task is None, 0.0
-        if task is not None:
-            self._corners_before = self._enclosure.corners
-            self._attempts = self._formulations.attempts(task.subproblem)
-            self._fail(TOO_WIDE)
+    def _open_next_task(self, rows: Array) -> None:
+        if (task := self._next_task(rows)) is None:
+            self._has_no_tasks_left = True
+            return
+        attempts = self._formulations.attempts(task.subproblem)
+        if (first := next(attempts, None)) is None:
+            self._give_up(TOO_WIDE)
+        else:
+            self._open = OpenTask(task, first, attempts, self._answers, self._refutations > 0)
 
     def _finish(self, oracle: core.Oracle, rows: Array) -> bool:
-        """What cannot be proved is still searched, and so, briefly, is what has been."""
-        if self._trouble and self.claims(rows).strict_gap > self._gap:
-            return not self._has_searched and self._search(oracle, rows)
+        """What the proof has left open is searched to the end, and the rest briefly."""
+        is_unproved = self._trouble and self.claims(rows).strict_gap > self._gap
+        if self._completes_front and self._enclosure.blurs(rows).any():
+            self._trouble, is_unproved = self._trouble or TOO_WIDE, True
+        if is_unproved:
+            return not self._search_has_ended and self._search(oracle, rows)
         if self._has_faced_trials:
             return False
         upper, _, responses = oracle.left()
@@ -200,48 +193,41 @@ class Prover:
 
     def _search(self, oracle: core.Oracle, rows: Array) -> bool:
         before = oracle.responses_spent()
-        self._has_searched = oracle.search() != "running"
+        self._search_has_ended = oracle.search() != "running"
         self._turns.note_search(
             oracle.responses_spent() - before, not np.array_equal(self._rows(oracle), rows)
         )
-        return not self._has_searched
+        return not self._search_has_ended
 
-    def _prove(self, oracle: core.Oracle, rows: Array) -> None:
-        task, attempt = self._task, self._attempt
-        assert task is not None
-        assert attempt is not None
-        seconds = oracle.seconds_left() - self._reserve
-        deadline = time.monotonic() + seconds
-        if is_new := self._solve is None:
-            self._solve = Solve(attempt, task.subproblem, self._answers)
-            self._handed, self._progress = math.inf, (self._work, math.inf)
-        solve = self._solve
-        assert solve is not None
-        solve.cut_off(min(task.ceiling, self._best(rows)))
-        status = self._stint(oracle, solve, deadline, is_new)
-        if not attempt.is_second_opinion:
-            self._enclosure.note(task.subproblem.corner(solve.bound))
-        if (point := solve.best_point()) is not None and solve.best_value() < self._handed:
-            self._handed = solve.best_value()
-            self._hand_over(oracle, solve, point)
+    def _prove(self, oracle: core.Oracle, current: OpenTask, rows: Array) -> None:
+        """One stint of SCIP's, and what follows from its status."""
+        solve, deadline = current.solve, time.monotonic() + oracle.seconds_left() - self._reserve
+        solve.cut_off(min(current.task.ceiling, self._best(current.task, rows)))
+        status = self._stint(oracle, current, deadline)
+        was_new, current.is_new = current.is_new, False
+        self._enclosure.note(current.task.subproblem.corner(current.bound()))
+        point = solve.best_point()
+        if point is not None and solve.best_value() < current.last_confirmed_value:
+            current.last_confirmed_value = solve.best_value()
+            self._confirm(oracle, current, point)
         if status == "optimal" and solve.is_at_floor() and point is not None:
-            self._leave_floor(oracle, point)
+            self._leave_floor(oracle, current, point)
         elif status in ("optimal", "infeasible", "close"):
-            self._conclude(solve, self._rows(oracle))
-        elif solve.halt is not None or status not in ("userinterrupt", "timelimit"):
-            self._break_off(oracle, solve, status, deadline)
+            self._conclude(current, self._rows(oracle))
         elif status == "timelimit":
             self._ending = "time"
-        elif self._has_stalled(solve):
+        elif status != "userinterrupt":
+            self._break_off(current, status, deadline)
+        elif current.has_stalled():
             self._give_up("the search tree seems to have no end; bound the variables")
-        elif is_new and solve.has_pairs_alone():
-            point = penalised(solve.linear, attempt.formulation.single.program.pairs, deadline)
-            if point is not None:
-                self._hand_over(oracle, solve, point)
+        elif was_new and solve.has_pairs_alone():
+            pairs = current.attempt.formulation.single.program.pairs
+            if (point := penalised(solve.linear, pairs, deadline)) is not None:
+                self._confirm(oracle, current, point)
         self._note_gap(self._rows(oracle))
 
-    def _stint(self, oracle: core.Oracle, solve: Solve, deadline: float, is_first: bool) -> str:
-        answers, turns = self._answers, self._turns
+    def _stint(self, oracle: core.Oracle, current: OpenTask, deadline: float) -> str:
+        answers, turns, solve = self._answers, self._turns, current.solve
         answers.deadline, answers.solves = deadline, 0
         answers.allowed = oracle.left()[2] - 1
         before = turns.work(*solve.counts(), 0)
@@ -251,7 +237,7 @@ class Prover:
 
         def is_over() -> bool:
             # A small problem is finished, although it is within the gap sooner.
-            is_close = not is_first and self._is_close(solve)
+            is_close = not current.is_new and self._is_close(current)
             return bool(self._signals) or is_close or work() >= STINT
 
         def on_signal() -> None:
@@ -262,106 +248,80 @@ class Prover:
         with self._signals.deferred(on_signal):
             status = solve.run(deadline - time.monotonic(), is_over)
         oracle.count_responses(answers.solves)
-        self._work += work()
+        current.work += work()
         turns.note_proof(work())
         if solve.halt is not None:
             return "halted"
-        return "close" if status == "userinterrupt" and self._is_close(solve) else status
+        return "close" if status == "userinterrupt" and self._is_close(current) else status
 
-    def _is_close(self, solve: Solve) -> bool:
-        assert self._task is not None
-        value, tolerance = solve.best_value(), self._task.tolerance
+    def _is_close(self, current: OpenTask) -> bool:
+        value, tolerance = current.solve.best_value(), current.task.tolerance
         if value == math.inf:
             return False
         if self._objectives == 1:
             tolerance = 0.99 * self._gap * self._enclosure.gap_sizes(np.array([[value]]))[0]
-        return bool(value - solve.bound <= tolerance)
+        return bool(value - current.solve.bound <= tolerance)
 
-    def _has_stalled(self, solve: Solve) -> bool:
-        """Branching on a variable without bounds may go on for ever, so it must keep gaining."""
-        assert self._attempt is not None
-        since, last_gap = self._progress
-        if (gap := solve.best_value() - solve.bound) < 0.99 * last_gap:
-            self._progress = self._work, gap
-            return False
-        is_late = self._work - since > max(_PATIENCE, since)
-        return is_late and self._attempt.formulation.may_branch_for_ever()
-
-    def _best(self, rows: Array) -> float:
-        assert self._task is not None
+    def _best(self, task: Task, rows: Array) -> float:
         slack = self._enclosure.resolutions(rows)
-        return float(self._task.subproblem.value_at(rows, slack).min(initial=np.inf))
+        return float(task.subproblem.value_at(rows, slack).min(initial=np.inf))
 
-    def _hand_over(self, oracle: core.Oracle, solve: Solve, point: Array) -> None:
-        assert self._attempt is not None
-        started, single = time.monotonic(), self._attempt.formulation.single
-        point = polished(single, solve.linear, point, started + oracle.seconds_left())
+    def _confirm(self, oracle: core.Oracle, current: OpenTask, point: Array) -> None:
+        """The oracle solves the follower at the point's xu, and keeps that response."""
+        started, single = time.monotonic(), current.attempt.formulation.single
+        point = polished(single, current.solve.linear, point, started + oracle.seconds_left())
         oracle.confirm(single.stated(point)[np.newaxis])
         self._reserve = _LEAST_RESERVE + 2 * (time.monotonic() - started)
 
-    def _leave_floor(self, oracle: core.Oracle, point: Array) -> None:
+    def _leave_floor(self, oracle: core.Oracle, current: OpenTask, point: Array) -> None:
         """Either a ray leads on from a solution at the floor, or the floor must be lower."""
-        attempt = self._attempt
-        assert attempt is not None
-        ray = ray_from(attempt.formulation.single, point, self._deadline)
-        if ray is not None and is_borne_out(ray, self._algebra, oracle):
+        ray = ray_from(current.attempt.formulation.single, point, self._deadline)
+        if ray is not None and is_confirmed_by_responses(ray, self._algebra, oracle):
             self._ray = ray.direction
-        elif attempt.is_second_opinion or attempt.floor + 1 == len(FLOORS):
-            self._fail("the relaxation is unbounded, but no ray of responses was found")
-        else:
-            self._attempt, self._solve = attempt._replace(floor=attempt.floor + 1), None
+        elif not current.lower_floor():
+            self._fail(current, "the relaxation is unbounded, but no ray of responses was found")
 
-    def _conclude(self, solve: Solve, rows: Array) -> None:
+    def _conclude(self, current: OpenTask, rows: Array) -> None:
         """SCIP's last word counts only if the follower's own response bears it out."""
-        task, attempt = self._task, self._attempt
-        assert task is not None
-        assert attempt is not None
+        task, formulation = current.task, current.attempt.formulation
         slack = task.subproblem.change_by(_CONFIRMED * self._enclosure.resolutions(rows))
-        if min(self._best(rows), task.ceiling) > solve.best_value() + slack:
-            if any(len(party.objectives) > 1 for party in self._algebra.followers):
-                self._fail("the bound is reached only where one of the follower's weights is 0")
+        if min(self._best(task, rows), task.ceiling) <= current.solve.best_value() + slack:
+            if current.needs_second_opinion():
+                current.ask_second_opinion()
             else:
-                self._fail("the follower's response does not bear out SCIP's optimum")
-        elif not attempt.is_second_opinion and (self._is_doubtful() or len(rows) == 0):
-            self._attempt, self._solve = attempt._replace(is_second_opinion=True), None
+                self._open = None
+        elif any(len(party.objectives) > 1 for party in self._algebra.followers):
+            self._fail(
+                current, "the bound is reached only where one of the follower's weights is 0"
+            )
+        elif formulation.is_doubtful or formulation.single.program.has_far_sides:
+            self._fail(current, TOO_WIDE)
         else:
-            self._task = self._attempt = self._solve = None
+            self._fail(current, "the follower's response does not bear out SCIP's optimum")
 
-    def _is_doubtful(self) -> bool:
-        assert self._attempt is not None
-        return self._attempt.formulation.is_doubtful or self._refutations > 0
-
-    def _break_off(self, oracle: core.Oracle, solve: Solve, status: str, deadline: float) -> None:
-        self._solve = None
-        if solve.halt is not None and not isinstance(solve.halt, Halt):
-            raise solve.halt
+    def _break_off(self, current: OpenTask, status: str, deadline: float) -> None:
+        halt = current.solve.halt
+        if halt is not None and not isinstance(halt, Halt):
+            current.restart()
+            raise halt
         if self._signals:
-            return
-        if time.monotonic() >= deadline:
+            current.restart()
+        elif time.monotonic() >= deadline:
             self._ending = "time"
-        elif solve.halt is not None and not solve.halt.args:
+        elif halt is not None and not halt.args:
             self._ending = "response_cap"
         else:
-            self._fail(str(solve.halt or f"SCIP ended with {status}"))
+            self._fail(current, str(halt or f"SCIP ended with {status}"))
 
-    def _fail(self, reason: str) -> None:
-        """Goes on to the task's next attempt."""
-        self._withdraw_doubtful_bounds()
-        self._attempt, self._solve = next(self._attempts, None), None
-        if self._attempt is None:
+    def _fail(self, current: OpenTask, reason: str) -> None:
+        if not current.try_next_attempt():
             self._give_up(reason)
 
-    def _withdraw_doubtful_bounds(self) -> None:
-        if self._attempt and (self._attempt.is_second_opinion or self._is_doubtful()):
-            self._enclosure.corners = self._corners_before
-
     def _give_up(self, reason: str) -> None:
-        self._withdraw_doubtful_bounds()
-        self._task = self._attempt = self._solve = None
         if self._trouble is None:
             fine = self._formulations.fine
             self._enclosure.note_bounds(high_point_bounds(fine.single.scaled, self._deadline))
-        self._trouble = self._trouble or reason
+        self._open, self._trouble = None, self._trouble or reason
         self._agenda.give_up()
 
     def _note_gap(self, rows: Array) -> None:

@@ -3,21 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from blemo._algebra.form import Algebra, Objective, Rows, is_convex
+from blemo._algebra.form import Algebra, Objective, Party, Rows, is_convex
 from blemo._checks import Array
 from blemo._native import core
 from blemo._proving.polishing import nearest_point, zeros_of_pairs
 from blemo._proving.reformulation.single_level import SingleLevel
-from blemo._solving.linear.highs import Highs
-from blemo._solving.linear.program import stacked
+from blemo._solving.linear.highs import TOLERANCE, Highs
+from blemo._solving.linear.program import LinearProgram, scaled_cost, stacked
+from blemo._solving.questions import Outcome
 
 _NODES = 200
 _STEPS = 1.0, 32.0, 1024.0  # Along the ray, in lengths of the point that it starts from.
-_FURTHEST = 1e14  # Beyond this, whole numbers and their sums are no longer exact.
-_ROUNDING = 1e-10
-_MISMATCH = 0.1  # Of the fall so far. An integer follower moves along a ray in jumps.
+_ROUNDING = 1e-10  # Of the terms of a sum.
+_LEAST_GAIN = 1e-7  # In costs whose least is about 1.
+_SHORTFALL = 0.1  # The share of the expected fall that a response may lack.
 
 
 class Ray(NamedTuple):
@@ -25,89 +25,108 @@ class Ray(NamedTuple):
 
     start: Array
     direction: Array
-    is_exact: bool  # Whether the program that it is a ray of relaxes nothing.
 
 
 def ray_from(single: SingleLevel, z: Array, deadline: float) -> Ray | None:
-    """`z` is a solution far out. Of the directions that no true limit stops, and that keep its
-    complementary pairs as they are, this is the nearest to `z` itself.
+    """`z` is a solution far out. Each follower stays at its optimum all along the ray: a continuous
+    one by its KKT conditions, and an integer one by a solve of its own.
     """
     program, algebra = single.program, single.scaled.algebra
-    z, linear = z[: program.width], program.linear_part()
+    z = z[: program.width]
+    has_trade_offs = any(len(party.objectives) > 1 for party in algebra.followers)
+    # In either case the program's KKT conditions are only a relaxation of the true ones.
+    if (z[program.far_duals] > TOLERANCE).any() or (has_trade_offs and program.curved_products):
+        return None
+    point = Highs().best_within(nearest_point(_directions(single, z), z), _NODES, deadline)[0]
+    if point is None or np.abs(direction := point[: single.width]).max() < 1:
+        return None
+    whole = algebra.columns.whole
+    start, direction = (np.where(whole, np.round(x), x) for x in (z[: single.width], direction))
+    direction[np.abs(direction) < _ROUNDING * np.abs(direction).max()] = 0
+    for party in algebra.followers:
+        if whole[party.own].any() and not _stays_optimal(
+            algebra, party, start, direction, deadline
+        ):
+            return None
+    return Ray(single.stated(z), direction * single.scaled.column_units)
+
+
+def _directions(single: SingleLevel, z: Array) -> LinearProgram:
+    """Those that no true limit stops, and that keep the complementary pairs as they are at `z`."""
+    program, algebra, width = single.program, single.scaled.algebra, single.width
     parts = [party.rows for party in (algebra.leader, *algebra.followers)]
     # A convex objective can fall for ever only where it has no curvature.
-    squares = [goal.square for goal in algebra.leader.objectives if is_convex(goal.square)]
-    if len(algebra.leader.objectives) == 1 and squares and squares[0].nnz:
-        parts.append(Rows(squares[0], np.zeros(single.width), np.zeros(single.width)))
-    stated = Rows.joined(parts)
+    goal, *others = algebra.leader.objectives
+    if not others and goal.square.nnz and is_convex(goal.square):
+        parts.append(Rows(goal.square, np.zeros(width), np.zeros(width)))
+    stated, linear = Rows.joined(parts), program.linear_part()
     low, high = linear.low.copy(), linear.high.copy()
-    low[: single.width] = np.maximum(low[: single.width], algebra.columns.low)
-    high[: single.width] = np.minimum(high[: single.width], algebra.columns.high)
-    low[zeros_of_pairs(program, z)] = high[zeros_of_pairs(program, z)] = 0
-    cone = linear.but(
-        matrix=sparse.csr_array(stacked(linear.matrix, program.widened(stated.matrix))),
-        row_low=_through_0(np.append(linear.row_low, stated.low)),
-        row_high=_through_0(np.append(linear.row_high, stated.high)),
-        low=_through_0(low),
-        high=_through_0(high),
+    low[:width] = np.maximum(low[:width], algebra.columns.low)
+    high[:width] = np.minimum(high[:width], algebra.columns.high)
+    zeros = np.append(zeros_of_pairs(program, z), program.far_duals)
+    low[zeros] = high[zeros] = 0
+    return linear.but(
+        matrix=stacked(linear.matrix, program.widened(stated.matrix)),
+        row_low=_homogeneous(np.append(linear.row_low, stated.low)),
+        row_high=_homogeneous(np.append(linear.row_high, stated.high)),
+        low=_homogeneous(low),
+        high=_homogeneous(high),
     )
-    point = Highs().best_within(nearest_point(cone, z), _NODES, deadline)[0]
-    if point is None or np.abs(point[: single.width]).max() < 1:
-        return None
-    direction = np.where(
-        algebra.columns.whole, np.round(point[: single.width]), point[: single.width]
-    )
-    direction[np.abs(direction) < _ROUNDING * np.abs(direction).max()] = 0
-    is_exact = not (program.has_far_sides or program.is_curved() or single.integer_followers)
-    return Ray(single.stated(z), direction * single.scaled.column_units, is_exact)
 
 
-def _through_0(limits: Array) -> Array:
+def _homogeneous(limits: Array) -> Array:
     return np.where(np.isfinite(limits), 0, limits)
 
 
-def is_borne_out(ray: Ray, algebra: Algebra, oracle: core.Oracle) -> bool:
+def _stays_optimal(
+    algebra: Algebra, follower: Party, start: Array, direction: Array, deadline: float
+) -> bool:
+    """Seen from a point that moves along the ray, each limit either stays or recedes. So the point
+    is optimal all the way if it is so without the limits that recede, both for the follower's costs
+    at the start and for the rate at which they change.
+    """
+    own, columns, rows = follower.own, algebra.columns, follower.rows
+    terms = abs(rows.matrix) @ np.abs(direction)
+    rows = rows[np.flatnonzero(np.abs(rows.matrix @ direction) <= _ROUNDING * terms)]
+    values, stays = rows.matrix @ start, direction[own] == 0
+    [goal] = follower.objectives
+    for cost in (goal.linear + 2 * goal.square @ start)[own], (goal.square @ direction)[own]:
+        steps = LinearProgram(
+            scaled_cost(cost),
+            rows.matrix[:, own],
+            rows.low - values,
+            rows.high - values,
+            np.where(stays, (columns.low - start)[own], -np.inf),
+            np.where(stays, (columns.high - start)[own], np.inf),
+            columns.whole[own],
+        )
+        best = Highs().solve(steps, None, deadline)
+        if best.outcome != Outcome.PROVED or steps.cost @ best.x < -_LEAST_GAIN:
+            return False
+    return True
+
+
+def is_confirmed_by_responses(ray: Ray, algebra: Algebra, oracle: core.Oracle) -> bool:
     """Whether some objective falls without end along it, and true responses fall with it."""
     goals = algebra.leader.objectives
-    falling = [k for k, goal in enumerate(goals) if _falls(goal, ray)]
-    if not falling or (steps := _steps(ray, algebra)) is None:
+    if not (falling := [k for k, goal in enumerate(goals) if _falls(goal, ray)]):
         return False
-    points = ray.start + np.outer(steps, ray.direction)
+    points = ray.start + np.outer(_STEPS, ray.direction)
     rows, feasible, _ = oracle.confirm(points)
     if len(rows) < len(points) or not all(feasible):
         return False
     for k in falling:
         expected, found = goals[k].sign * goals[k].at(points.T), rows[:, len(ray.start) + k]
         falls = goals[k].sign * goals[k].at(ray.start) - expected
-        # A response may be better still, by a tie. But a relaxed ray must match to show anything.
-        misses = found - expected if ray.is_exact else np.abs(found - expected)
-        if falls[-1] > 0 and (misses <= _MISMATCH * np.abs(falls)).all():
+        if falls[-1] > 0 and (found - expected <= _SHORTFALL * np.abs(falls)).all():
             return True
     return False
 
 
 def _falls(goal: Objective, ray: Ray) -> bool:
-    start, direction, _ = ray
+    start, direction = ray
     curvature = goal.sign * direction @ (goal.square @ direction)
     if abs(curvature) > _ROUNDING * np.abs(direction) @ (abs(goal.square) @ np.abs(direction)):
         return bool(curvature < 0)
     terms = goal.sign * (goal.linear + 2 * goal.square @ start) * direction
     return bool(terms.sum() < -_ROUNDING * np.abs(terms).sum())
-
-
-def _steps(ray: Ray, algebra: Algebra) -> Array | None:
-    """A continuous follower's optimality conditions hold all along the ray. An integer follower
-    might change its mind where the ray passes the model's largest number, so it is asked beyond.
-    """
-    parties, length = algebra.followers, np.abs(ray.direction).max()
-    if not any(algebra.columns.whole[party.own].any() for party in parties):
-        return np.array(_STEPS)
-    numbers = np.abs(
-        np.concatenate(
-            [algebra.columns.low, algebra.columns.high]
-            + [part for p in parties for part in (p.rows.low, p.rows.high, p.rows.matrix.data)]
-            + [party.objectives[0].linear for party in parties]
-        )
-    )
-    beyond = np.ceil(_STEPS[-1] * numbers[np.isfinite(numbers)].max() / length)
-    return np.unique([*_STEPS, beyond]) if beyond * length < _FURTHEST else None

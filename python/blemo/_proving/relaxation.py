@@ -35,7 +35,7 @@ class Relaxation:
         deadline = now + _SHARE_OF_TIME * (deadline - now)
         single = single_level(scaled(algebra, is_coarse=False), deadline)
         self._enclosure = Enclosure(algebra)
-        self._enclosure.set_grid(*single.grid())
+        self._enclosure.grid = single.grid()
         linear, bounds = single.program.linear_part(), np.zeros(len(single.costs))
         points = []
         for k, cost in enumerate(single.costs):
@@ -62,7 +62,7 @@ class Relaxation:
         return self._enclosure.claims(rows, filters=False)
 
     def ending(self, ending: str, _claims: Claims) -> tuple[str, str | None]:
-        return "infeasible" if self._enclosure.is_empty() else ending, None
+        return ending, None
 
     def gap_so_far(self) -> float | None:
         return None
@@ -98,7 +98,7 @@ def high_point_bounds(problem: Scaled, deadline: float) -> Array:
 
 def _least_of_each(linear: LinearProgram, costs: Array, deadline: float) -> Array:
     """Without the integers. It is minus infinity unless HiGHS's optimum passes its check."""
-    linear, highs = linear.but(whole=np.zeros_like(linear.whole)), Highs()
+    linear, highs = linear.relaxed(), Highs()
     least, row_units = np.full(len(costs), -np.inf), np.ones(len(linear.row_low))
     for k, cost in enumerate(costs):
         linear = linear.but(cost=scaled_cost(cost))

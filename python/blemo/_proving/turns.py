@@ -18,7 +18,7 @@ class Turns:
         self._node = 2e-4 + 2e-7 * single.program.width
         self._iteration = 5e-6 + 5e-9 * entries
         self._response = (1e-2 if single.integer_followers else 1e-3) * (1 + entries / 4000)
-        self._proved, self._searched = 0.0, 0.0
+        self._search_credit, self._searched = 0.0, 0.0
         self._whole_proof = 0.0
         self._share = _FIRST_SHARE  # The search's work, over the proof's.
 
@@ -26,8 +26,8 @@ class Turns:
         return nodes * self._node + iterations * self._iteration + solves * self._response
 
     def trials(self) -> int:
-        """How many responses the search against a finished proof gets. It has none to add to
-        Hybrid's own turns.
+        """How many responses the search against a finished proof gets: none, if Hybrid has already
+        searched.
         """
         seconds = max(_SHARE_FOR_TRIALS * self._whole_proof, _LEAST_FOR_TRIALS)
         count = min(max(round(seconds / self._response), _FEWEST_TRIALS), _OPENING)
@@ -35,14 +35,14 @@ class Turns:
 
     def note_proof(self, work: float) -> None:
         self._whole_proof += work
-        self._proved += self._share * work
+        self._search_credit += self._share * work
 
     def note_search(self, responses: int, has_gained: bool) -> None:
         self._searched += max(responses, 1) * self._response
         self._share = _MOST_SHARE if has_gained else max(self._share * _DECAY, _LEAST_SHARE)
 
-    def is_searchs(self, work_on_subproblem: float, has_rows: bool) -> bool:
+    def is_turn_of_search(self, work_on_subproblem: float, has_rows: bool) -> bool:
         if not has_rows:
             self._share = 1
         owed = self._searched or _OPENING * self._response
-        return work_on_subproblem >= _BEFORE_SEARCH and self._proved >= owed
+        return work_on_subproblem >= _BEFORE_SEARCH and self._search_credit >= owed

@@ -8,7 +8,7 @@ from blemo._solving.linear.highs import Highs
 from blemo._solving.linear.program import scaled_cost
 from blemo._solving.questions import Outcome
 
-TOO_WIDE = "the model's numbers span too wide a range for SCIP; tighten its bounds or its big M"
+TOO_WIDE = "the model's numbers span too wide a range; narrow its bounds, big M or penalties"
 
 
 class Halt(Exception):

@@ -72,6 +72,12 @@ def _errors_unprinted() -> Iterator[None]:
         library.SCIPmessageSetErrorPrintingDefault()
 
 
+def _typical_size(costs: Array) -> float:
+    """The lower median, since a penalty must not count; and at least 1."""
+    sizes = np.append(np.abs(costs[costs != 0]), 1)
+    return max(float(np.quantile(sizes, 0.5, method="lower")), 1)
+
+
 class Solve:
     def __init__(self, attempt: Attempt, subproblem: Subproblem, answers: Answers) -> None:
         single, cutters = attempt.formulation.single, attempt.formulation.cutters
@@ -80,10 +86,7 @@ class Solve:
         self._subproblem, self._single = subproblem, single
         self._floor = -math.inf
         if np.isinf(attempt.formulation.root_bounds).any():
-            costs = np.abs(single.costs[single.costs != 0])
-            self._floor = FLOORS[attempt.floor] * max(
-                float(np.quantile(np.append(costs, 1), 0.5, method="lower")), 1
-            )
+            self._floor = FLOORS[attempt.floor] * _typical_size(single.costs)
         self._calls_at_node = 0
         self._model = model = pyscipopt.Model()
         model.hideOutput()
@@ -142,7 +145,7 @@ class Solve:
             model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
 
     def _with_floor(self) -> LinearProgram:
-        """Its last column is then all that has a cost."""
+        """Minimises t, the last column, with t at least the objective and at least the floor."""
         linear = self.linear
         last = np.eye(1, len(linear.cost), len(linear.cost) - 1)[0]
         if self._subproblem.direction is None:
@@ -154,6 +157,7 @@ class Solve:
         return not self._is_above_floor(self.best_value())
 
     def _is_above_floor(self, value: float) -> bool:
+        """By a hundredth of the floor, which is far more than SCIP's tolerance."""
         return value > self._outside(0.99 * self._floor)
 
     def has_pairs_alone(self) -> bool:

@@ -32,6 +32,7 @@ class Conditions:
         self.duals = program.add_columns(
             len(sides.limits), np.where(sides.is_equality, -np.inf, 0), np.inf
         )
+        program.far_duals = np.append(program.far_duals, self.duals[sides.is_far])
         blocks, constant = self._gradient()
         matrix = program.matrix_of([*blocks, (self.duals, -sides.matrix[:, own].T)])
         program.add_rows(matrix, -constant, -constant)

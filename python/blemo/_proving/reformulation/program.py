@@ -48,6 +48,7 @@ class Program:
         self.high = np.where(columns.high > reach, np.inf, columns.high)
         self.whole = columns.whole
         self.has_far_sides = False  # Whether a limit is left out that may bind.
+        self.far_duals = np.empty(0, np.intp)  # The multipliers of such limits.
         self.has_wide_rows = False  # Whether one that is too wide had to stay as it is.
         self.pairs = np.empty((0, 2), np.intp)  # Of columns, one of which is 0.
         self.products: dict[tuple[int, int], int] = {}  # The column that holds that of two others.

@@ -10,14 +10,16 @@ from scipy.sparse.csgraph import connected_components
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows
 from blemo._checks import Array, Indices
 from blemo._proving.reformulation.propagation import implied_by_rows
-from blemo._proving.reformulation.sides import big_ms, largest_by_row, owners_of, with_entries
+from blemo._proving.reformulation.sides import big_ms
 from blemo._solving.linear.program import power_of_two, scale_rows, variable_units
+from blemo._solving.linear.sparse_rows import largest_by_row, owners_of, with_entries
+from blemo._stating.coefficients import Matrix
 
 # The largest numbers that a program keeps, beside others of about 1. SCIP's presolve goes wrong
 # with idle bounds from about 1e7.
 REACH, COARSE_REACH = 2.0**17, 2.0**20
 _WIDEST_RANGE = 2.0**14  # Of an objective's coefficients, once the least is 1.
-_LARGEST_SIZE = 2.0**10
+LARGEST_SIZE = 2.0**10  # That a variable typically has, once it is scaled.
 _MOST_COARSENING = 2.0**15  # With more, a solver's tolerance would swallow the narrow limits.
 _WIDEST_SURELY_MEANT = 1e6  # In the user's units.
 
@@ -44,15 +46,19 @@ def scaled(algebra: Algebra, is_coarse: bool) -> Scaled:
         units *= _coarsening(rows, columns, units)
     bounds = np.array([columns.low, columns.high])
     ends = np.abs(bounds) / units
-    sizes = np.clip(np.where(ends <= reach, ends, 0).max(axis=0), 1, _LARGEST_SIZE)
+    sizes = np.clip(np.where(ends <= reach, ends, 0).max(axis=0), 1, LARGEST_SIZE)
 
     followers = []
     for follower in algebra.followers:
-        party, row_units, cost_units = _scaled_party(follower, columns, units, sizes, reach, True)
+        party, row_units, cost_units = _scaled_party(
+            follower, columns, units, sizes, reach, is_follower=True
+        )
         sign = follower.objectives[0].sign
         units[algebra.prices_of(follower)] = sign * cost_units[0] / row_units[list(follower.priced)]
         followers.append(party)
-    leader, _, objective_units = _scaled_party(algebra.leader, columns, units, sizes, reach, False)
+    leader, _, objective_units = _scaled_party(
+        algebra.leader, columns, units, sizes, reach, is_follower=False
+    )
     low, high = np.sort(bounds / units, axis=0)
     columns = Columns(columns.names, low, high, columns.whole)
     algebra, whole_duals = (
@@ -72,7 +78,7 @@ def shifted(algebra: Algebra) -> tuple[Algebra, Array]:
     for follower in algebra.followers:
         whole[algebra.prices_of(follower)] = False
     nearest = np.clip(0, columns.low, columns.high)
-    shifts = np.where(np.abs(nearest) > _LARGEST_SIZE * (columns.high - columns.low), nearest, 0)
+    shifts = np.where(np.abs(nearest) > LARGEST_SIZE * (columns.high - columns.low), nearest, 0)
     columns = Columns(columns.names, columns.low - shifts, columns.high - shifts, whole)
 
     def moved(party: Party) -> Party:
@@ -98,30 +104,36 @@ def _fine_units(rows: Rows, columns: Columns) -> Array:
     variables that rows connect with it.
     """
     matrix = with_entries(rows.matrix, rows.matrix.data)
-    owners, entries, is_whole = (
-        owners_of(matrix),
-        np.abs(matrix.data),
-        columns.whole[matrix.indices],
-    )
+    owners, is_whole = owners_of(matrix), columns.whole[matrix.indices]
     limits = np.where(np.isfinite(rows.high) & (rows.high != 0), rows.high, rows.low)
     is_nearer = (np.abs(rows.low) < np.abs(limits) / REACH) & (rows.low != 0)
     limits, bounds = np.where(is_nearer, rows.low, limits), np.array([columns.low, columns.high])
-    joints = with_entries(matrix, entries * ~is_whole)
-    count, parts = connected_components(sparse.bmat([[None, joints], [joints.T, None]]), False)
-    row_parts, column_parts = np.split(parts, [len(limits)])
+    # These are the sizes that each limit, and each entry of a whole variable, suggests.
+    continuous = with_entries(matrix, np.abs(matrix.data) * ~is_whole)
     with np.errstate(divide="ignore", invalid="ignore"):
-        largest = largest_by_row(matrix, entries * ~is_whole)
-        by_limits, by_entries = np.abs(limits) / largest, entries * is_whole / largest[owners]
-    least = np.full(count, np.inf)
-    for places, sizes in (
-        (row_parts, by_limits),
-        (row_parts[owners], by_entries),
-        *((column_parts, np.abs(end)) for end in bounds),
-    ):
-        np.minimum.at(least, places[sizes > 0], sizes[sizes > 0])
-    most = np.maximum(_WIDEST_RANGE * least, _WIDEST_SURELY_MEANT)[row_parts]
+        largest = largest_by_row(continuous, continuous.data)
+        by_limits = np.abs(limits) / largest
+        by_entries = np.abs(matrix.data) * is_whole / largest[owners]
+    least = _least_connected_size(
+        continuous, [(np.arange(len(limits)), by_limits), (owners, by_entries)], bounds
+    )
+    most = np.maximum(_WIDEST_RANGE * least, _WIDEST_SURELY_MEANT)
     matrix = with_entries(matrix, np.where(by_entries > most[owners], 0, matrix.data))
     return variable_units(matrix, np.where(by_limits > most, 0, limits), bounds, columns.whole)
+
+
+def _least_connected_size(
+    matrix: Matrix, suggestions: list[tuple[Indices, Array]], bounds: Array
+) -> Array:
+    """For each row: the least size that a bound or a row suggests, in its connected part."""
+    graph = sparse.bmat([[None, matrix], [matrix.T, None]])
+    count, parts = connected_components(graph, directed=False)
+    row_parts, column_parts = np.split(parts, [matrix.shape[0]])
+    least = np.full(count, np.inf)
+    by_rows = [(row_parts[rows], sizes) for rows, sizes in suggestions]
+    for places, sizes in by_rows + [(column_parts, np.abs(end)) for end in bounds]:
+        np.minimum.at(least, places[sizes > 0], sizes[sizes > 0])
+    return np.asarray(least[row_parts])
 
 
 def _coarsening(rows: Rows, columns: Columns, units: Array) -> Array:

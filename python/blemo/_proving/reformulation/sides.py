@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import Columns, Rows
-from blemo._checks import Array, Flags, Indices
+from blemo._checks import Array, Flags
 from blemo._proving.reformulation.program import Program, diagonal, ranges
+from blemo._solving.linear.sparse_rows import largest_by_row, owners_of, with_entries
 from blemo._stating.coefficients import Matrix
 
 _MOST_STEPS_OF_A_SWITCH = 2**10
@@ -45,23 +46,6 @@ def sides_of(rows: Rows) -> Sides:
     return Sides(matrix, limits, is_equality[places[1]], is_far, sources)
 
 
-def owners_of(matrix: Matrix) -> Indices:
-    """The row of each entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-
-
-def largest_by_row(matrix: Matrix, sizes: Array) -> Array:
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(largest, owners_of(matrix), sizes)
-    return largest
-
-
-def with_entries(matrix: Matrix, entries: Array) -> Matrix:
-    changed = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape, copy=True)
-    changed.eliminate_zeros()
-    return changed
-
-
 def big_ms(matrix: Matrix, columns: Columns, reach: float) -> tuple[Flags, Array]:
     """Marks the entries that dwarf their row and belong to a switch, which is a whole variable with
     few values. Also returns the size of each row's other entries.
@@ -84,13 +68,14 @@ def wide_rows(rows: Rows, columns: Columns, reach: float) -> Flags:
 
 
 class _Split(NamedTuple):
-    """Sides as ordinary @ z + big @ (z - rests) >= limits, in which each big term is at least 0."""
+    """Sides as ordinary @ z + big @ (z - off_values) >= limits, with no big term below 0."""
 
     ordinary: Matrix
     big: Array  # For each entry of the sides; 0 for an ordinary one.
-    rests: Array  # Likewise: the value at which the switch adds nothing.
+    off_values: Array  # Likewise: the value at which the switch adds nothing.
     limits: Array
-    reaches: Array  # Of each side.
+    sizes: Array  # Of each side: its largest ordinary coefficient.
+    reaches: Array  # Of each side: the largest limit that it may have.
     is_wide: Flags
 
     @staticmethod
@@ -99,50 +84,61 @@ class _Split(NamedTuple):
         is_big, sizes = big_ms(matrix, columns, reach)
         big = matrix.data * is_big
         ends = np.where(big > 0, columns.low[matrix.indices], columns.high[matrix.indices])
-        rests = np.where(is_big, ends, 0)
-        limits = sides.limits - np.bincount(owners_of(matrix), big * rests, len(sizes))
-        reaches = reach * np.where(sizes > 0, sizes, 1)
+        off_values = np.where(is_big, ends, 0)
+        limits = sides.limits - np.bincount(owners_of(matrix), big * off_values, len(sizes))
+        sizes = np.where(sizes > 0, sizes, 1)
+        reaches = reach * sizes
         is_wide = (largest_by_row(matrix, np.abs(big)) > 0) | (np.abs(limits) > reaches)
-        return _Split(with_entries(matrix, matrix.data - big), big, rests, limits, reaches, is_wide)
+        return _Split(
+            with_entries(matrix, matrix.data - big),
+            big,
+            off_values,
+            limits,
+            sizes,
+            reaches,
+            is_wide,
+        )
 
 
-def _is_stuck(sides: Sides, split: _Split) -> Flags:
+def _cannot_be_narrowed(sides: Sides, split: _Split) -> Flags:
     """A side that may force its variables far out cannot be narrowed."""
     return split.is_wide & (sides.is_equality | (split.limits > split.reaches))
 
 
 def narrowed(sides: Sides, columns: Columns, program: Program) -> Sides:
-    drawn_in, is_idle, _ = _drawn_in(sides, columns, program)
-    return drawn_in.only(~is_idle) if is_idle.any() else drawn_in
+    tight, is_idle, _ = _tightened(sides, columns, program)
+    return tight.only(~is_idle) if is_idle.any() else tight
 
 
-def _drawn_in(sides: Sides, columns: Columns, program: Program) -> tuple[Sides, Flags, _Split]:
+def _tightened(sides: Sides, columns: Columns, program: Program) -> tuple[Sides, Flags, _Split]:
     """Also returns which of them are idle, and their parts as they were."""
     split, owners = _Split.of(sides, columns, program.reach), owners_of(sides.matrix)
-    is_wide = split.is_wide & ~_is_stuck(sides, split)
+    is_wide = split.is_wide & ~_cannot_be_narrowed(sides, split)
     if not is_wide.any():
         return sides, is_wide, split
     least = ranges(program.widened(split.ordinary), *program.implied_bounds())[0]
     # With twice the most that a side can be short of, and a little, it is never tight.
-    enough = 2 * (split.limits - least) + split.reaches / program.reach
-    is_idle = is_wide & (enough < 0)
-    is_far = (is_wide & ~is_idle) & ((enough > split.reaches) | (split.limits < -split.reaches))
-    tightened = np.sign(split.big) * enough.clip(0, split.reaches)[owners]
+    sufficient_m = 2 * (split.limits - least) + split.sizes
+    is_idle = is_wide & (sufficient_m < 0)
+    is_far = (is_wide & ~is_idle) & (
+        (sufficient_m > split.reaches) | (split.limits < -split.reaches)
+    )
+    tightened = np.sign(split.big) * sufficient_m.clip(0, split.reaches)[owners]
     entries = np.where(is_wide[owners] & (split.big != 0), tightened, sides.matrix.data)
     limits = np.maximum(split.limits, -split.reaches)
-    limits += np.bincount(owners, tightened * split.rests, len(limits))
+    limits += np.bincount(owners, tightened * split.off_values, len(limits))
     matrix, limits = with_entries(sides.matrix, entries), np.where(is_wide, limits, sides.limits)
     return sides._replace(matrix=matrix, limits=limits, is_far=is_far), is_idle, split
 
 
 def add_wide_rows(program: Program, rows: Rows, columns: Columns) -> None:
-    """A far side with a big M holds while its switches rest, and any other is left out."""
+    """A far side with a big M holds while its switches are off, and any other is left out."""
     stated = sides_of(rows)
-    sides, is_idle, split = _drawn_in(stated, columns, program)
+    sides, is_idle, split = _tightened(stated, columns, program)
     near = sides.only(~sides.is_far & ~is_idle)
     program.add_rows(near.matrix, near.limits, np.where(near.is_equality, near.limits, np.inf))
     program.has_far_sides |= bool(sides.is_far.any())
-    program.has_wide_rows |= bool(_is_stuck(stated, split).any())
+    program.has_wide_rows |= bool(_cannot_be_narrowed(stated, split).any())
     is_switched = sides.is_far & (split.limits >= -split.reaches)
     if is_switched.any():
         _add_indicators(program, stated.matrix, split, is_switched, columns)
@@ -151,18 +147,22 @@ def add_wide_rows(program: Program, rows: Rows, columns: Columns) -> None:
 def _add_indicators(
     program: Program, stated: Matrix, split: _Split, is_switched: Flags, columns: Columns
 ) -> None:
-    """Each big term gives way to an allowance of any size, which is 0 while its switch rests."""
+    """Each big term gives way to an allowance of any size, which is 0 while its switch is off."""
     entries = np.flatnonzero((split.big != 0) & is_switched[owners_of(stated)])
     switches, count = stated.indices[entries], len(entries)
     signs, everything = np.sign(split.big[entries]), np.arange(len(columns.low))
-    rests, steps = signs * split.rests[entries], (columns.high - columns.low)[switches]
-    at_rest = program.add_columns(count, 0, 1, whole=True)
+    off_values, steps = signs * split.off_values[entries], (columns.high - columns.low)[switches]
+    is_off = program.add_columns(count, 0, 1, whole=True)
     moves = (switches, diagonal(signs))
-    program.add_rows(program.matrix_of([moves, (at_rest, diagonal(1, count))]), rests + 1, np.inf)
-    program.add_rows(program.matrix_of([moves, (at_rest, diagonal(steps))]), -np.inf, rests + steps)
+    program.add_rows(
+        program.matrix_of([moves, (is_off, diagonal(1, count))]), off_values + 1, np.inf
+    )
+    program.add_rows(
+        program.matrix_of([moves, (is_off, diagonal(steps))]), -np.inf, off_values + steps
+    )
     allowances = program.add_columns(count, 0, np.inf)
     places = owners_of(stated)[entries], np.arange(count)
     lifts = sparse.csr_array((np.ones(count), places), (len(is_switched), count))
     matrix = program.matrix_of([(everything, split.ordinary), (allowances, lifts)])
     program.add_rows(matrix[np.flatnonzero(is_switched)], split.limits[is_switched], np.inf)
-    program.pairs = np.vstack([program.pairs, np.column_stack([allowances, at_rest])])
+    program.pairs = np.vstack([program.pairs, np.column_stack([allowances, is_off])])

@@ -12,13 +12,22 @@ from blemo._proving.reformulation.lattice import step_of
 from blemo._proving.reformulation.products import cancelled, is_switched, product_columns
 from blemo._proving.reformulation.program import Monomials, Program, diagonal
 from blemo._proving.reformulation.propagation import implied_by_optimality
-from blemo._proving.reformulation.scaling import Scaled
+from blemo._proving.reformulation.scaling import LARGEST_SIZE, Scaled
 from blemo._proving.reformulation.sides import add_wide_rows, wide_rows
 from blemo._proving.scope import obstacle_in
 
 _PARALLEL = 1e-12
 _SURE_COST = 1e-6  # A smaller one may be a tie, which the leader could use.
 _RESIDUE = 1e-12  # What a solver leaves of a 0, or beside another whole number.
+
+
+class Grid(NamedTuple):
+    """How finely each of the leader's objectives moves, in the user's units."""
+
+    units: Array  # The least size that it is taken to have.
+    steps: Array  # In which it moves, or 0.
+    offsets: Array  # A value that the steps reach.
+    least_terms: Array  # The least that one of its variables can change it by.
 
 
 class SingleLevel(NamedTuple):
@@ -37,9 +46,13 @@ class SingleLevel(NamedTuple):
         """The number of columns in xu and xl, which come first in the program."""
         return len(self.scaled.shifts)
 
-    def grid(self) -> tuple[Array, Array, Array]:
-        """Each objective's unit, its step, and a value that the steps reach."""
-        return self.units, self.steps * self.units, self.constants * self.units
+    def grid(self) -> Grid:
+        low, high = (ends[: self.width] for ends in self.program.implied_bounds())
+        moves = np.where(self.program.whole[: self.width], 1, np.minimum(high - low, LARGEST_SIZE))
+        terms = np.abs([goal.linear for goal in self.scaled.algebra.leader.objectives]) * moves
+        is_term = terms > _RESIDUE * terms.max(axis=1, keepdims=True)
+        least = terms.min(axis=1, where=is_term, initial=np.finfo(float).max ** 0.5)
+        return Grid(self.units, *np.multiply([self.steps, self.constants, least], self.units))
 
     def stated(self, z: Array) -> Array:
         """xu and xl."""
