@@ -281,7 +281,7 @@ Task<> Oracle::respond(Job& job, Pooled<Request> requests, Preference preference
     for (std::size_t j = 0; j < tied.size(); ++j) solutions.push_back(tied[j]);
   }
   Matrix all;
-  co_await evaluate_leader(job, solutions, all);
+  co_await evaluate_leader(job, solutions, all, requests);
 
   outputs.reshape(all.rows(), requests.size());
   for (std::size_t i = 0, column = requests.size(); i < requests.size(); ++i) {
@@ -414,7 +414,8 @@ bool Oracle::stands_out(ConstSolution solution) const {
          });
 }
 
-Task<> Oracle::evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs) const {
+Task<> Oracle::evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs,
+                               std::span<const Request> requests) const {
   const LevelShape& shape = job.problem().shape(kUpper);
   Pooled<std::size_t> responses;
   for (std::size_t i = 0; i < solutions.size(); ++i) {
@@ -436,6 +437,8 @@ Task<> Oracle::evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& out
   for (const std::size_t i : responses) {
     for (std::size_t c = 0; c < layout.worst_limits.size; ++c)
       outputs[shape.objectives + c][i] = solutions[i].worst_limits()[c];
+    if (i < requests.size() && !requests[i].mean_outputs.empty())
+      outputs.write_column(i, requests[i].mean_outputs);
   }
   co_await score(job, std::move(solutions), outputs);
 }

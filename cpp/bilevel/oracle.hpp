@@ -26,6 +26,7 @@ class Oracle {
     Random random;
     WarmStart* warm_start = nullptr;   // No other request's.
     const Responses* known = nullptr;  // As in a query.
+    ConstSpan mean_outputs{};  // If given, they stand for the leader's outputs at the response.
   };
   struct JobPlan {
     Purpose purpose;
@@ -82,8 +83,9 @@ class Oracle {
                  Solutions* ties = nullptr) const;
   Task<> respond(Job& job, Solution solution, Preference preference = {},
                  Solutions* ties = nullptr) const;
-  // For solutions that hold responses already.
-  Task<> evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs) const;
+  // For solutions that hold responses already. The first of them may have come from `requests`.
+  Task<> evaluate_leader(Job& job, Pooled<Solution> solutions, Matrix& outputs,
+                         std::span<const Request> requests = {}) const;
 
   // These tell how the follower's own response moves, and give no solution.
   Task<Responses> probe(Job& job, Query query, Random random) const {

@@ -53,6 +53,32 @@ void bind_known_answers(py::module_& module) {
                                  })
                  .has_value();
            })
+      .def("take_told",
+           [](CertifiedMethod& self, const py::list& known, const std::vector<Vector>& means,
+              bool on_main_thread) {
+             std::vector<Question> questions = questions_of(known, self.problem());
+             require_shape(means.size() == questions.size(), "means");
+             const std::size_t outputs = self.problem().shape(kUpper).outputs();
+             for (std::size_t i = 0; i < means.size(); ++i) {
+               require_shape(means[i].empty() || means[i].size() == outputs, "means");
+               questions[i].mean_outputs = means[i];
+             }
+             run_to_the_end(self.problem(), on_main_thread, [&] {
+               self.recall(questions, false);
+               return true;
+             });
+           })
+      .def("measure_limits",
+           [](CertifiedMethod& self, bool on_main_thread) {
+             auto& surrogate = dynamic_cast<Surrogate&>(self.first_search());
+             run_to_the_end(self.problem(), on_main_thread, [&] {
+               self.amend([&] {
+                 self.prepare();
+                 surrogate.measure_limits();
+               });
+               return true;
+             });
+           })
       .def("salvage",
            [](CertifiedMethod& self, const py::list& known, bool on_main_thread) {
              const std::vector<Question> questions = questions_of(known, self.problem());
@@ -99,6 +125,21 @@ void bind_known_answers(py::module_& module) {
       are_clear.push_back(row.is_clear ? 1 : 0);
     }
     return py::make_tuple(to_array(gaps), to_array(are_clear));
+  });
+
+  module.def("leaders_outputs", [](Evaluator& problem, const Array& rows, bool on_main_thread) {
+    const Layout layout(problem);
+    const Table table = to_table(rows, layout.variables.size);
+    return to_array(run_to_the_end(problem, on_main_thread, [&] {
+      Table outputs(problem.shape(kUpper).outputs());
+      outputs.resize(table.size());
+      for (std::size_t i = 0; i < table.size(); ++i) {
+        const double* xu = layout.xu.of(table[i]).data();
+        const double* xl = layout.xl.of(table[i]).data();
+        problem.evaluate(kUpper, Batch{{xu, 1}, {xl, 1}, {outputs[i].data(), 1}, 1});
+      }
+      return outputs;
+    }));
   });
 
   module.def("check_rows", [](Evaluator& problem, const Array& rows,

@@ -54,7 +54,7 @@ Sample CertifiedMethod::respond(const std::vector<Question>& questions, const Co
     const Responses& known = questions[i].known;
     const Preference preference = pose(questions[i], problem_, asked[i]);
     const Oracle::Request request{asked[i], Random(job.random.bits()), nullptr,
-                                  known.empty() ? nullptr : &known};
+                                  known.empty() ? nullptr : &known, questions[i].mean_outputs};
     co_await oracle.respond(job, Pooled(1, request), preference, outputs[i], &tied[i]);
   };
   const std::vector<JobReport> reports =

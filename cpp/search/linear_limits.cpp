@@ -13,10 +13,12 @@ struct LimitTuning {
   static constexpr double kShareOfCap = 0.05;
   static constexpr double kMostNumbers = 1e7;  // In the batch.
   static constexpr std::size_t kMostRows = 100;
-  // Of a row's terms: rounding, and a miss that proves the row wrong.
+  // Of a row's terms: rounding, that of scaling xu, and a miss that proves the row wrong.
   static constexpr double kRoundingMiss = 1e-13;
+  static constexpr double kScalingMiss = 1e-11;
   static constexpr double kPlainMiss = 1e-6;
   static constexpr int kPasses = 8;
+  static constexpr int kFinishingPasses = 200;
   // A limit that is worth stating mostly binds.
   static constexpr double kUseUpChance = 0.8;
 };
@@ -76,6 +78,12 @@ bool LinearLimits::are_met(ConstSpan xu) const {
   return true;
 }
 
+bool LinearLimits::are_nearly_met(ConstSpan xu) const {
+  return std::ranges::all_of(range_of(0, rows_.size()), [&](Index row) {
+    return miss(row, excess(row, xu)) <= LimitTuning::kScalingMiss;
+  });
+}
+
 void LinearLimits::fit(Span xu, Random& random) const {
   if (rows_.empty() || !is_on<"linear_limits">()) return;
   for (int pass = 0; pass < LimitTuning::kPasses && !are_met(xu); ++pass) {
@@ -85,8 +93,22 @@ void LinearLimits::fit(Span xu, Random& random) const {
   if (random.chance(LimitTuning::kUseUpChance) && are_met(xu)) step_integers(xu, true, random);
 }
 
+// The relaxation method of Motzkin and Schoenberg. Projections only tend to the feasible set, but
+// reflections reach one with an interior in finitely many steps.
+void LinearLimits::finish_fit(Span xu) const {
+  constexpr double kReflection = 2;
+  const bool has_continuous = !upper_->movable(false).empty();
+  for (int pass = 0; has_continuous && pass < LimitTuning::kFinishingPasses && !are_met(xu);
+       ++pass) {
+    // Between two opposite limits that leave no interior, reflections would go on for ever.
+    const bool reflects = pass < LimitTuning::kFinishingPasses / 2;
+    for (std::size_t row = 0; row < rows_.size(); ++row)
+      project(row, xu, reflects && rows_[row][is_equality_.first] == 0 ? kReflection : 1);
+  }
+}
+
 // Along the continuous variables that are not yet at the bound in their way.
-void LinearLimits::project(std::size_t row, Span xu) const {
+void LinearLimits::project(std::size_t row, Span xu, double relaxation) const {
   const double amount = excess(row, xu);
   if (miss(row, amount) == 0) return;
   Vector direction(xu.size());
@@ -98,7 +120,7 @@ void LinearLimits::project(std::size_t row, Span xu) const {
   }
   const double rate = dot(direction.data(), rows_[row].data(), xu.size());
   for (std::size_t v = 0; v < xu.size() && rate > 0; ++v)
-    xu[v] = upper_->snap(v, xu[v] - amount / rate * direction[v]);
+    xu[v] = upper_->snap(v, xu[v] - relaxation * amount / rate * direction[v]);
 }
 
 // In random order, each integer takes a step if that lessens the misses; or, to use up the limits,

@@ -20,8 +20,12 @@ class LinearLimits {
 
   bool empty() const { return rows_.empty(); }
   bool are_met(ConstSpan xu) const;
+  // With room for the rounding of an xu that has been scaled there and back.
+  bool are_nearly_met(ConstSpan xu) const;
   // Moves xu onto the limits that it breaks. Integers then tend to use up what is left.
   void fit(Span xu, Random& random) const;
+  // For an xu that `fit` has left outside, as it may where several limits meet at sharp angles.
+  void finish_fit(Span xu) const;
 
   static void visit(auto& self, const auto& file) {
     file.table(self.rows_, {{"slopes", self.slopes_, kFinite},
@@ -32,7 +36,7 @@ class LinearLimits {
  private:
   double excess(std::size_t row, ConstSpan xu) const;
   double miss(std::size_t row, double excess) const;
-  void project(std::size_t row, Span xu) const;
+  void project(std::size_t row, Span xu, double relaxation = 1) const;
   void step_integers(Span xu, bool uses_up, Random& random) const;
 
   const Space* upper_;

@@ -17,6 +17,8 @@ struct Question {
   // The challenge that its response must face. The sample then has what is left standing.
   Depth due = Depth::kLocal;
   bool is_step = false;  // Of a descent, which would fill the population with near-copies.
+  // The leader's outputs, where they are a mean over replicates of which `known` holds one.
+  Vector mean_outputs{};
 };
 
 // What came of some questions. Those that a cap has cut short are left out.

@@ -254,3 +254,45 @@ def test_plot_finds_the_objectives_of_a_csv_file(workdir, monkeypatch, header, c
     assert main(["plot", "front.csv", *columns]) == 0
     [axes] = figures[0].axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == drawn
+
+
+FAILING = """
+import os, signal, sys
+import blemo
+calls = []
+def solve(xu):
+    calls.append(xu)
+    if len(calls) == {call}:
+        {trouble}
+    return xu
+leader = blemo.Level(lambda u, x: [x[0], -x[0]], [(0, 1)])
+problem = blemo.Problem(leader, blemo.Level(None, [(0, 1)], solve=solve))
+"""
+TROUBLES = [
+    ("1 / 0", 1),
+    ("sys.exit(3)", 1),
+    ("return [7]", 2),
+    ("os.kill(os.getpid(), signal.SIGTERM); signal.pause()", 130),
+]
+
+
+@pytest.mark.parametrize(("trouble", "expected"), TROUBLES)
+def test_the_files_are_written_whatever_ends_the_run(blemo, workdir, trouble, expected):
+    (workdir / "failing.py").write_text(FAILING.format(call=6, trouble=trouble))
+    status, *_ = blemo("solve failing.py --max-responses 9 --out r.json --out r.csv")
+    lines = (workdir / "r.csv").read_text().splitlines()
+    assert (status, len(load("r.json").F), len(lines)) == (expected, 5, 6)
+
+
+@pytest.mark.parametrize("trouble", [*(trouble for trouble, _ in TROUBLES), "return None"])
+def test_a_run_without_rows_replaces_no_file_that_has_some(blemo, workdir, trouble):
+    files = [workdir / name for name in ("r.json", "r.csv", "r.png")]
+    assert blemo("solve model.py --max-responses 9 --out r.json --out r.csv")[0] == 0
+    files[2].write_text("a picture of the front")
+    before = [file.read_bytes() for file in files]
+    (workdir / "failing.py").write_text(FAILING.format(call=1, trouble=trouble))
+    status, out, _ = blemo(
+        "solve failing.py --max-responses 1 --out r.json --out r.csv --plot r.png"
+    )
+    assert (status > 0, "wrote" in out) == (True, False)
+    assert [file.read_bytes() for file in files] == before

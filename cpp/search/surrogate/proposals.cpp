@@ -42,6 +42,12 @@ class Proposer {
     add_design(can_model ? std::min(room, design - std::min(design, near)) : room);
     if (can_model && questions_.size() < count) add_promising(count);
     add_unvisited(count);
+    // No point may meet the limits. The responses will then show by how much they are missed.
+    if (questions_.empty() && !is_any_within_limits()) {
+      keeps_limits_ = false;
+      add_design(count);
+      add_unvisited(count);
+    }
     return questions_;
   }
 
@@ -56,11 +62,22 @@ class Proposer {
     if (known_.limits.are_met(question.xu)) return;
     Random same;
     known_.limits.fit(question.xu, same);
+    known_.limits.finish_fit(question.xu);
     assign(point, cube_.point_of(question.xu, question.weights));
   }
 
-  bool is_new(ConstSpan point) const {
+  bool is_within_limits(ConstSpan point) const {
+    return known_.limits.empty() || known_.limits.are_nearly_met(cube_.question_at(point).xu);
+  }
+
+  bool is_any_within_limits() const {
+    return std::ranges::any_of(range_of(0, taken_.size()),
+                               [&](Index i) { return is_within_limits(taken_[i]); });
+  }
+
+  bool is_worth_asking(ConstSpan point) const {
     constexpr double kSame = 1e-9;
+    if (keeps_limits_ && !is_within_limits(point)) return false;
     for (std::size_t i = taken_.size(); i-- > 0;) {
       if (squared_distance(taken_[i], point) < square(kSame)) return false;
     }
@@ -132,7 +149,7 @@ class Proposer {
       const Span point = points[number % size];
       if (number == 0) cube_.centre(point);
       repair(point);
-      if (is_new(point)) take(point);
+      if (is_worth_asking(point)) take(point);
     }
   }
 
@@ -147,7 +164,7 @@ class Proposer {
     known_.has_noise = models.has_noise() ? 1 : 0;
     Acquisition acquisition(
         cube_, models, [&](Span point) { repair(point); },
-        [&](ConstSpan point) { return is_new(point); }, Random(random_.bits()));
+        [&](ConstSpan point) { return is_worth_asking(point); }, Random(random_.bits()));
     while (questions_.size() < count) {
       oracle_.problem.stop().throw_if_due();
       const Vector point = acquisition.choose();
@@ -167,7 +184,7 @@ class Proposer {
       Vector point = is_listed ? axes.point(place) : axes.sample(random_);
       for (std::size_t v = 0; v < point.size(); ++v) point[v] = cube_.to_cube(v, point[v]);
       repair(point);
-      if (is_new(point)) take(point);
+      if (is_worth_asking(point)) take(point);
     }
   }
 
@@ -177,6 +194,7 @@ class Proposer {
   Table taken_;  // The observations, and then those that are yet to be answered.
   Random random_;
   std::vector<Question> questions_;
+  bool keeps_limits_ = true;
 };
 
 }  // namespace

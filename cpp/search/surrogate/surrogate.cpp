@@ -103,16 +103,19 @@ bool Surrogate::calibrate() {
 void Surrogate::measure_limits_if_due() {
   constexpr std::size_t kInfeasibleFirst = 4;
   constexpr double kResponsesPerEvaluation = 4;
-  Knowledge& known = state_.now.known;
   const LevelShape& leader = oracle_.problem.shape(kUpper);
   const bool are_rare =
-      known.seen.size() >= kInfeasibleFirst && method_.certifier.archive().empty();
+      state_.now.known.seen.size() >= kInfeasibleFirst && method_.certifier.archive().empty();
   const bool are_few =
       kResponsesPerEvaluation * static_cast<double>(LinearLimits::evaluations(leader)) <=
       static_cast<double>(oracle_.run.caps[kResponses]);
-  if (known.has_measured_limits != 0 || leader.outputs() == leader.objectives ||
-      !(leader.equalities > 0 || are_rare || are_few))
-    return;
+  if (leader.equalities > 0 || are_rare || are_few) measure_limits();
+}
+
+void Surrogate::measure_limits() {
+  Knowledge& known = state_.now.known;
+  const LevelShape& leader = oracle_.problem.shape(kUpper);
+  if (known.has_measured_limits != 0 || leader.outputs() == leader.objectives) return;
   const auto measure = [&](Job& job, std::size_t /*index*/) {
     Vector variables = leader.space.zoomed(1).sample(job.random);
     append(variables, oracle_.problem.shape(kLower).space.anchors());

@@ -15,6 +15,8 @@ class Surrogate final : public Search {
   void note(const Sample& sample) override;
   // For a caller that gets the answers itself, and has the method recall them.
   std::vector<Question> suggest(std::size_t count, const std::vector<Question>& open);
+  // Finds the leader's linear constraints, unless that has been done.
+  void measure_limits();
 
   void commit() override { state_.commit(); }
   void roll_back() override { state_.roll_back(); }

@@ -1,8 +1,8 @@
 """Hands the best so far to whoever catches the exception that has ended a run."""
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Self
 
 from blemo._results.result import Result
 
@@ -18,19 +18,25 @@ class Interrupted(KeyboardInterrupt):
         return "the best so far is in this exception's result"
 
 
-@dataclass
-class BestSoFar:
-    result: Result | None = None
+class attaching_result:
+    """Any exception leaves this context with a `result`: what `make` gives, or the one set here.
 
+    It is a class because `contextlib.contextmanager` cannot hand on an exception that is frozen.
+    """
 
-@contextlib.contextmanager
-def attaching_result() -> Iterator[BestSoFar]:
-    """Any exception leaves with what the yielded record then holds, as its `result`."""
-    best = BestSoFar()
-    try:
-        yield best
-    except BaseException as error:
-        if isinstance(error, KeyboardInterrupt) and best.result is not None:
-            raise Interrupted(best.result) from None
-        vars(error)["result"] = best.result
-        raise
+    def __init__(self, make: Callable[[], Result] | None = None) -> None:
+        self.result: Result | None = None
+        self._make = make
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if error is None:
+            return
+        if self._make is not None:
+            with contextlib.suppress(Exception):
+                self.result = self._make()
+        if isinstance(error, KeyboardInterrupt) and self.result is not None:
+            raise Interrupted(self.result) from None
+        vars(error)["result"] = self.result

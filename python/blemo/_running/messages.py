@@ -1,11 +1,12 @@
 """Says why a run ended, and what it does and does not know. It names only what was observed."""
 
 import math
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 
 from blemo._results.summaries import counted
 
-_ENDINGS = {
+ENDINGS = {
     "completed": "Completed all generations.",
     "converged": "Converged.",
     "proved": "Proved optimal.",
@@ -62,6 +63,12 @@ class Observations:
     is_descent: bool = False  # Then `infeasible` comes from a local solver, which proves nothing.
 
 
+def ending_by(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    return "broken" if isinstance(error, BrokenExecutor) else "raised"
+
+
 def message_of(seen: Observations) -> str:
     if seen.ending == "unbounded":
         return (
@@ -77,10 +84,10 @@ def message_of(seen: Observations) -> str:
     if seen.rows == 0 and seen.ending == "infeasible":
         return "No feasible solution: the problem is proved infeasible."
     if seen.rows == 0:
-        stop = [] if seen.ending in (*_OWN_ENDINGS, "told") else [_ENDINGS[seen.ending]]
+        stop = [] if seen.ending in (*_OWN_ENDINGS, "told") else [ENDINGS[seen.ending]]
         head, cause = _cause(seen)
         return " ".join([f"{head}: {cause}.", *stop, *_losses(seen)])
-    notes = [_ENDINGS[seen.ending]]
+    notes = [ENDINGS[seen.ending]]
     if seen.runaway:
         notes.append(f"{seen.runaway} is about as far out as the search goes; give it a bound.")
     if seen.ending not in PROVED_ENDINGS:  # A proof covers those xu too.

@@ -1,9 +1,12 @@
 """For a follower that the user runs, such as an experiment or a job on a cluster."""
 
+import contextlib
 import copy
 import dataclasses
 import secrets
+import threading
 import warnings
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from blemo._calling.coding import coding_of
 from blemo._calling.preparation import prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
+from blemo._results.best_so_far import attaching_result
 from blemo._results.result import Result
 from blemo._running.algorithms import Surrogate
 from blemo._running.connection import Connection, on_main_thread
@@ -24,14 +28,13 @@ from blemo._running.starts import warm_starts
 from blemo._running.tradeoffs import as_shares
 from blemo._solving.users import answer_shapes, read_answers, shape_or_text
 from blemo._stating.problem import Level, Problem, followers_of, require_problem
-from blemo._stating.variables import Choice
+from blemo._stating.variables import Choice, has_texts
 from blemo._storing.database import Database, Row
-from blemo._storing.journal import Journal
-from blemo._storing.known import check_rows, follower_identity, known_of
-from blemo._storing.recall import Recall
+from blemo._storing.known import check_rows, known_of
+from blemo._storing.logbook import Logbook, warn_of_delay
+from blemo._storing.replicates import averaged, grouped, leaders_choice, question_of
 from blemo._testproblems.catalogue import NativeProblem
 
-_SAME_CHOICE = 1e-5  # Of a variable's size: xu may come back from a file with six digits.
 _NUDGE = 1e-12  # Of a range.
 _MOST_ROUNDS = 8
 
@@ -40,7 +43,7 @@ class Optimizer:
     """`Surrogate` with the loop left to you: `ask` for xu, find the follower's answer, and `tell`.
 
     It calls the leader's functions, and the follower's to check an answer, but never a ``solve``.
-    The follower may be ``Level(None, bounds)``.
+    The follower may be ``Level(None, bounds)``. Any number of threads may share one `Optimizer`.
 
     Args:
         problem: A `Problem`.
@@ -57,46 +60,37 @@ class Optimizer:
         problem = _told(prepared(problem))
         Surrogate()._require_suitable(problem)
         database = None if storage is None else Database(storage)
-        starts = warm_starts(problem, None)
-        self._connection = connection = Connection(problem, starts.rows)
+        self._starts = warm_starts(problem, None)
+        self._connection = Connection(problem, self._starts.rows)
         if problem.pessimistic and (problem.lower._is_game or self._has_trade_offs()):
             raise ValueError(
                 "a pessimistic leader needs all of the answers to one xu, and an Optimizer is told "
                 "one of a game's, or one for some weights; use minimize"
             )
-        # With a cap of no responses, the core never tries to solve the follower itself.
-        self._run = Run(connection, Surrogate(), seed, 1, (None, None, 0), starts)
-        self._open: list[Row] = []
-        self._answered: list[Row] = []
-        self._passed: set[int | None] = set()  # Stored rows that have been dealt with.
-        self._journal = None
-        if database is not None:
-            database.require_follower(follower_identity(connection))
-            self._journal = Journal(database, connection, None)
-            self._read_storage()
-            self._journal.open("Optimizer", seed, [])
+        self._seed = seed
+        self._lock = threading.RLock()
+        self._book = Logbook(self._connection, database, seed)
+        self._has_sought_limits = False
+        self._start_afresh()
+        self._unscored: set[Row] = set()  # Answers at which the leader's functions have raised.
+        self._stood_for: dict[Row, Array] = {}  # The xu that was asked, for each told answer.
+        self._has_warned = False
 
     def ask(self, n: int = 1) -> Array:
         """The next `n` rows of xu. They keep clear of those that are yet to be told."""
         count = checks.whole_number("n", n, 1, checks.MAX_BATCH)
-        self._read_storage()
-        asked: list[Row] = []
-        passed_over: list[Row] = []
-        for _ in range(_MOST_ROUNDS):
-            waiting = known_of(self._connection, self._open + asked + passed_over)
-            found = self._run.certified.suggest(count - len(asked), waiting, on_main_thread())
-            for xu, weights in found:
-                xu = coding_of(self._connection.problem.upper).decode(xu[np.newaxis])[0]
-                row = Row(self._journal.run if self._journal else "", "asked", xu, weights)
-                (asked if self._set_apart(row, self._open + asked) else passed_over).append(row)
-            if len(asked) == count or not found:
-                break
-        if self._journal is not None:
-            self._journal.write(*asked)
-        self._open += asked
+        with self._lock, attaching_result(self._result):
+            self._book.refresh()
+            self._catch_up()
+            asked = self._suggestions(count)
+            delay = self._book.enter(asked)
+            # Those without an answer come first, since a failure may have been an outage.
+            known = self._book.with_status("withdrawn", "asked") + self._book.answers()
+            solved = {row.xu.tobytes() for row in known if row.status == "solved"}
+        warn_of_delay("what was asked", delay)
         if len(asked) < count:
             warnings.warn("every xu has been asked, so some are asked again", stacklevel=2)
-            known = self._open + self._answered
+            known.sort(key=lambda row: (row.xu.tobytes() in solved, row in asked))
             asked += [known[i % len(known)] for i in range(count - len(asked))]
         return np.array([row.xu for row in asked])
 
@@ -106,8 +100,11 @@ class Optimizer:
         They are positive, in the objectives' own units, and have the sum 1 for each follower.
         """
         given = self._one_choice(xu)
-        self._read_storage()
-        row = self._matching(given, self._open) or self._matching(given, self._answered[::-1])
+        with self._lock:
+            book = self._book
+            book.refresh()
+            row = book.nearest(given, book.with_status("asked"))
+            row = row or book.nearest(given, book.answers()[::-1])
         if row is None or row.weights is None:
             raise ValueError(f"xu={given.tolist()!r:.200} has not been asked, so it has no weights")
         parts, first = [], 0
@@ -118,72 +115,175 @@ class Optimizer:
         return np.concatenate(parts)
 
     def tell(
-        self, xu: ArrayLike, xl: ArrayLike | None, *, weights: ArrayLike | None = None
+        self,
+        xu: ArrayLike,
+        xl: ArrayLike | None,
+        *,
+        weights: ArrayLike | None = None,
+        asked: ArrayLike | None = None,
+        replace: bool = False,
     ) -> None:
         """Takes the follower's answer to one xu, whether or not that was asked.
 
+        A further answer to one xu is a replicate, and the row gets their mean `F`. With a storage,
+        the answer is in the file when this returns, or a warning says that it is written later.
+
         Args:
-            xu: The leader's variables.
+            xu: The leader's variables. A `Choice` of texts takes a text, or its index.
             xl: As a ``solve`` would return it: None if there is no answer, or a row for each of
                 several tied ones. One that breaks a bound or a constraint is an error.
             weights: Those that it was solved with, if they are not the asked ones. For a follower
                 with several objectives, an answer without any joins the front, but teaches nothing.
+            asked: The row from `ask` that xu stands for, as when it was rounded.
+            replace: Whether to withdraw the earlier answers to this xu.
         """
-        connection = self._connection
         given = self._one_choice(xu)
-        variables = len(connection.problem.lower.bounds)
-        answers = read_answers(xl, variables, "xl")
-        if answers is None:
-            raise ValueError(f"tell takes {answer_shapes(variables)}, not {shape_or_text(xl)}")
-        self._read_storage()
-        asked = self._matching(given, self._open)
-        row = Row(self._journal.run if self._journal else "", "failed", given)
-        if weights is not None or not self._has_trade_offs():
-            row.weights = trade_offs(
-                as_shares(connection, weights), connection.objectives_by_follower(), 1
-            )[0]
-        elif asked is not None:
-            row.weights = asked.weights
-        for check in check_rows(
-            connection, [dataclasses.replace(row, xl=answers)][: len(answers)], None
-        ):
-            if check.fault:
-                raise ValueError(
-                    f"the answer to xu={given.tolist()!r:.200} {check.fault}. Tell None where the "
-                    "follower has no answer."
-                )
-            if len(check.xl):
-                row.status, row.xl, row.f, row.evidence = "solved", check.xl, check.f, "solver"
-        if asked is not None:
-            self._open.remove(asked)
-            vars(asked).update(vars(row) | {"id": asked.id})
-            row = asked
-        if self._journal is not None:
-            self._journal.write(row)
-        self._take([row])
+        wanted = None if asked is None else self._one_choice(asked)
+        replace = checks.flag("replace", replace)
+        with self._lock:
+            row = self._checked_answer(given, xl, weights)
+            self._book.refresh()
+            changed, is_replicate = self._place(row, wanted, replace)
+            delay = self._book.enter(changed)
+            warns = is_replicate and not self._has_warned
+            self._has_warned |= warns
+            number = len(self._book.answers())
+            try:
+                # Otherwise the search must start afresh, which can wait until it is needed.
+                if self._is_extended_by(grouped(self._book.answers())):
+                    with attaching_result(self._result):
+                        self._catch_up()
+            finally:
+                warn_of_delay(f"answer {number:,}, to xu={given.tolist()!r:.200},", delay)
+        if warns:
+            warnings.warn(
+                f"xu={given.tolist()!r:.200} has an answer already, so this one is a replicate, "
+                "and its row gets their mean F. To correct an answer, tell it with replace=True.",
+                stacklevel=2,
+            )
 
     def result(self) -> Result:
         """The front so far. Its `n_responses` counts all answers, the stored ones too."""
-        self._read_storage()
-        return self._run.result("told")
+        with self._lock, attaching_result(self._result):
+            self._book.refresh()
+            self._catch_up()
+            return self._result()
+
+    def _result(self) -> Result:
+        groups = self._taken.values()
+        failures = [rows for rows in groups if all(row.status != "solved" for row in rows)]
+        return self._run.result("told", sum(rows[-1].run != self._book.run for rows in failures))
 
     def _has_trade_offs(self) -> bool:
         return self._connection.evaluator.followers_weights() > 1
 
     def _one_choice(self, xu: ArrayLike) -> Array:
-        rows = leaders_choices(self._connection.problem, xu)
+        problem = self._connection.problem
+        rows = leaders_choices(problem, _without_texts(problem.upper, xu, "xu"))
         if len(rows) != 1:
             raise ValueError(f"xu must be one row, not {len(rows)}; take ask's rows one at a time")
         return np.asarray(rows[0])
 
-    def _matching(self, xu: Array, rows: list[Row]) -> Row | None:
-        if not rows:
-            return None
-        low, high = np.transpose(self._connection.problem.upper.bounds)
-        is_whole = np.array(self._connection.problem.upper.integrality)
-        sizes = np.where(is_whole, 1, np.abs(xu) + np.minimum(high - low, 1) / 10 + 1e-300)
-        distances = (np.abs([row.xu - xu for row in rows]) / sizes).max(axis=1)
-        return rows[int(distances.argmin())] if distances.min() <= _SAME_CHOICE else None
+    def _checked_answer(self, xu: Array, xl: ArrayLike | None, weights: ArrayLike | None) -> Row:
+        connection, lower = self._connection, self._connection.problem.lower
+        answers = read_answers(_without_texts(lower, xl, "xl"), len(lower.bounds), "xl")
+        if answers is None:
+            shapes = answer_shapes(len(lower.bounds))
+            raise ValueError(f"tell takes {shapes}, not {shape_or_text(xl)}")
+        row = Row(self._book.run, "failed", xu)
+        if weights is not None or not self._has_trade_offs():
+            row.weights = trade_offs(
+                as_shares(connection, weights), connection.objectives_by_follower(), 1
+            )[0]
+        for check in check_rows(
+            connection, [dataclasses.replace(row, xl=answers)][: len(answers)], None
+        ):
+            if check.fault:
+                raise ValueError(
+                    f"the answer to xu={xu.tolist()!r:.200} {check.fault}. Tell None where the "
+                    "follower has no answer."
+                )
+            if len(check.xl):
+                row.status, row.xl, row.f, row.evidence = "solved", check.xl, check.f, "solver"
+        return row
+
+    def _place(self, row: Row, wanted: Array | None, replace: bool) -> tuple[list[Row], bool]:
+        """Returns the rows that an answer adds or changes, and whether it is a replicate."""
+        earlier = self._earlier_answers(row.xu, wanted, replace)
+        open_rows = self._book.with_status("asked")
+        opened = self._book.nearest(row.xu if wanted is None else wanted, open_rows)
+        if wanted is None and replace and earlier:
+            opened = None  # A correction is no answer to an open row nearby.
+        if wanted is not None and opened is None and not earlier:
+            self._require_asked(wanted)
+        if row.weights is None and (source := opened or next(reversed(earlier), None)):
+            row.weights = source.weights
+        same = [other for other in earlier if question_of(other) == question_of(row)]
+        withdrawn = (same or earlier) if replace else []
+        for other in withdrawn:
+            other.status = "withdrawn"
+        is_replicate = not replace and any(other.status == "solved" for other in same)
+        changed = [*withdrawn, row]
+        if opened is not None and same and not np.array_equal(opened.xu, row.xu):
+            # The search learns of no new point, and would ask for the same one again.
+            opened.status = "withdrawn"
+            changed.append(opened)
+        elif opened is not None:
+            vars(opened).update({k: v for k, v in vars(row).items() if k != "id"})
+            changed[-1] = row = opened
+        if wanted is not None:
+            self._stood_for[row] = wanted
+        return changed, is_replicate and row.status == "solved"
+
+    def _earlier_answers(self, xu: Array, wanted: Array | None, replace: bool) -> list[Row]:
+        """Those to this very xu. A correction may also mean one nearby, or one to the same ask."""
+        answers = self._book.answers()
+        nearest = self._book.nearest(xu, answers)
+        if nearest is not None and replace:
+            xu = nearest.xu
+        earlier = [] if nearest is None else [row for row in answers if (row.xu == xu).all()]
+        if replace and wanted is not None:
+            earlier += [
+                row
+                for row in answers
+                if row not in earlier and np.array_equal(self._stood_for.get(row, row.xu), wanted)
+            ]
+        return earlier
+
+    def _require_asked(self, wanted: Array) -> None:
+        closed = self._book.with_status("withdrawn") + self._book.answers()
+        closed += [dataclasses.replace(row, xu=xu) for row, xu in self._stood_for.items()]
+        if self._book.nearest(wanted, closed) is None:
+            raise ValueError(
+                f"asked={wanted.tolist()!r:.200} is no row that has been asked; give the row as "
+                "ask returned it, or leave asked out"
+            )
+
+    def _suggestions(self, count: int) -> list[Row]:
+        method, upper = self._run.certified, coding_of(self._connection.problem.upper)
+        if not self._has_sought_limits:
+            self._has_sought_limits = True
+            # That tries xl which are no answers, and the leader's functions need not take those.
+            with contextlib.suppress(Exception):
+                method.measure_limits(on_main_thread())
+        answered = {row.xu.tobytes() for row in self._book.answers()}
+        spent = [
+            dataclasses.replace(row, status="asked")
+            for row in self._book.with_status("withdrawn")
+            if row.xl is None and row.xu.tobytes() not in answered
+        ]
+        open_rows = self._book.with_status("asked")
+        asked: list[Row] = []
+        passed_over: list[Row] = []
+        for _ in range(_MOST_ROUNDS):
+            waiting = known_of(self._connection, spent + open_rows + asked + passed_over)
+            found = method.suggest(count - len(asked), waiting, on_main_thread())
+            for xu, weights in found:
+                row = Row(self._book.run, "asked", upper.decode(xu[np.newaxis])[0], weights)
+                (asked if self._set_apart(row, open_rows + asked) else passed_over).append(row)
+            if len(asked) == count or not found:
+                break
+        return asked
 
     def _set_apart(self, row: Row, others: list[Row]) -> bool:
         """An open row is known by its xu alone, so two with other weights must differ by a hair."""
@@ -203,32 +303,78 @@ class Optimizer:
             row.xu[i] += step if high - row.xu[i] > row.xu[i] - low or high == np.inf else -step
         return True
 
-    def _take(self, rows: list[Row]) -> None:
-        evaluator = self._connection.evaluator
-        failed = sum(row.status != "solved" for row in rows)
-        evaluator.set_usage(
-            np.add(evaluator.spent(), [0, 0, len(rows)]).tolist(),
-            np.add(evaluator.failures(), [0, 0, failed]).tolist(),
-        )
-        self._answered += rows
-        known = known_of(self._connection, rows)
-        while known and not self._run.certified.recall(known, False, None, on_main_thread()):
-            pass  # Ctrl-C came, and its handler chose not to raise.
+    def _start_afresh(self) -> None:
+        # With a cap of no responses, the core never tries to solve the follower itself.
+        caps = None, None, 0
+        self._run = Run(self._connection, Surrogate(), self._seed, 1, caps, self._starts)
+        self._taken: dict[Hashable, tuple[Row, ...]] = {}  # The answers that the run has.
+        self._has_sought_limits = False
 
-    def _read_storage(self) -> None:
-        """Takes in what other processes have asked and told."""
-        if self._journal is None:
-            return
-        recall = Recall(self._journal.database, self._connection)
-        stored = self._journal.database.rows()
-        done = {row.id for row in self._answered} | self._passed
-        rows = recall.usable([row for row in stored if row.id not in done])
-        settled = [row for row in rows if row.status not in ("asked", "refuted")]
-        self._passed |= {row.id for row in stored if row.status != "asked"}
-        self._open = [row for row in rows if row.status == "asked"] + [
-            row for row in self._open if row.id is None
-        ]
-        self._take(recall.tested(settled, None))
+    def _is_extended_by(self, groups: dict[Hashable, tuple[Row, ...]]) -> bool:
+        return all(groups.get(question) == rows for question, rows in self._taken.items())
+
+    def _catch_up(self) -> None:
+        """Gives the run all answers. It cannot unlearn one, so after a change it starts afresh."""
+        answers, evaluator = self._book.answers(), self._connection.evaluator
+        failed = sum(row.status != "solved" for row in answers)
+        evaluator.set_usage(
+            [*evaluator.spent()[:2], len(answers)], [*evaluator.failures()[:2], failed]
+        )
+        groups = grouped(answers)
+        if self._has_recovered() or not self._is_extended_by(groups):
+            self._start_afresh()
+        new = {question: rows for question, rows in groups.items() if question not in self._taken}
+        errors: list[Exception] = []
+        if len(new) > 1:
+            # If the leader's functions raise, the loop below finds out at which answers.
+            with contextlib.suppress(Exception):
+                self._take(new)
+                return
+        for question, rows in new.items():
+            try:
+                self._take({question: rows})
+            except Exception as error:
+                errors.append(error)
+                self._unscored.update(row for row in rows if row.status == "solved")
+                self._take({question: rows})
+        if errors:
+            raise errors[0]
+
+    def _has_recovered(self) -> bool:
+        """Whether the leader's functions now take an answer at which they have raised."""
+        count = len(self._unscored)
+        for row in [row for row in self._book.with_status("solved") if row in self._unscored]:
+            with contextlib.suppress(Exception):
+                leaders_choice(self._connection, row)
+                self._unscored.remove(row)
+        return len(self._unscored) < count
+
+    def _take(self, groups: dict[Hashable, tuple[Row, ...]]) -> None:
+        rows, means = [], []
+        for replicates in groups.values():
+            scored = tuple(row for row in replicates if row not in self._unscored)
+            failure = dataclasses.replace(replicates[0], status="failed", xl=None, f=None)
+            row, mean = averaged(self._connection, scored or (failure,))
+            rows.append(row)
+            means.append([] if mean is None else mean.tolist())
+        self._run.certified.take_told(known_of(self._connection, rows), means, on_main_thread())
+        self._taken |= groups
+
+
+def _without_texts(level: Level, value: Any, name: str) -> Any:
+    """With the index of each text that is given for a `Choice`."""
+    choices = {
+        i: k.values for i, k in level._kinds.items() if isinstance(k, Choice) and has_texts(k)
+    }
+    cells = np.array(value if choices else 0, dtype=object, ndmin=1)
+    if cells.shape[-1] != len(level.bounds) or not any(isinstance(c, str) for c in cells.flat):
+        return value
+    for place, cell in np.ndenumerate(cells):
+        if isinstance(cell, str) and (texts := choices.get(place[-1])):
+            if cell not in texts:
+                raise ValueError(f"{name} has {cell!r:.80}, which is none of {list(texts)!r:.200}")
+            cells[place] = texts.index(cell)
+    return cells.tolist()
 
 
 def _not_solved(_xu: Array, weights: Any = None) -> None:

@@ -6,7 +6,6 @@ import itertools
 import math
 import time
 import warnings
-from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from blemo._running.messages import (
     PROVED_ENDINGS,
     UNCHECKED_MESSAGE,
     Observations,
+    ending_by,
     message_of,
     noise_warnings,
 )
@@ -195,9 +195,7 @@ class Run:
 
     def best_so_far(self, error: BaseException, stored_failures: int) -> Result:
         """For a run that `error` has ended."""
-        ending = "broken" if isinstance(error, BrokenExecutor) else "raised"
-        if isinstance(error, KeyboardInterrupt):
-            ending = "interrupted"
+        ending = ending_by(error)
         with contextlib.suppress(KeyboardInterrupt, SystemExit, Exception):
             self.salvage(is_urgent=ending != "raised" or isinstance(error, SystemExit))
         with contextlib.suppress(KeyboardInterrupt):  # A user may well press Ctrl-C twice.

@@ -97,6 +97,10 @@ class Watcher(Protocol):
     def end(self, begun: Any, reply: Reply | None, seconds: float) -> None: ...
 
 
+def _key(question: Question) -> tuple[bytes, bytes]:
+    return question.xu.tobytes(), question.weights.tobytes()
+
+
 class SolverAdapter:
     """What the core calls."""
 
@@ -117,6 +121,9 @@ class SolverAdapter:
         self.uncounted = 0  # Responses that have been begun, and that the core has not heard of.
         self.timeouts = 0
         self.latest: list[tuple[Question, Reply]] = []  # The responses of the last batch.
+        # If set, it gets every response, by its xu and weights.
+        self.transcript: dict[tuple[bytes, bytes], Reply] | None = None
+        self.replays = False  # Whether the transcript answers in the solver's place.
         self._answer = _Answering(solver)
         self._spread = None if workers is None else Spread(self._answer, workers)
         self._counts = LeaderCounts(leader.count("objectives"), leader.count("le", "ge"))
@@ -131,6 +138,8 @@ class SolverAdapter:
     def answer_all(self, fields: list[Any], seconds: float) -> list[Reply]:
         """Fewer replies than questions mean that time has run out."""
         questions = [Question(*own, seconds) for own in fields]  # type: ignore[call-arg]
+        if self.replays and self.transcript is not None:
+            return [self.transcript[_key(question)] for question in questions]
         if self._spread is None:
             [question] = questions
             begun, started = self._begin(question), time.monotonic()
@@ -181,6 +190,8 @@ class SolverAdapter:
             self.timeouts += 1
         elif question.is_response and reply.xl is not None:
             self.latest.append((question, reply))
+            if self.transcript is not None:
+                self.transcript[_key(question)] = reply
         if begun is not None and self.watcher is not None:
             self.watcher.end(begun, reply, seconds)
 

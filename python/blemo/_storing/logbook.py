@@ -1,0 +1,76 @@
+"""What an `Optimizer` has asked and been told, kept in step with its storage if it has one."""
+
+import contextlib
+import warnings
+
+import numpy as np
+
+from blemo._checks import Array
+from blemo._running.connection import Connection
+from blemo._storing.database import Database, Row
+from blemo._storing.journal import Journal
+from blemo._storing.known import follower_identity
+from blemo._storing.recall import Recall
+
+_SAME_CHOICE = 1e-5  # Of a variable's size: xu may come back from a file with six digits.
+
+
+class Logbook:
+    def __init__(self, connection: Connection, database: Database | None, seed: int) -> None:
+        self._connection = connection
+        self._rows: dict[Row, None] = {}
+        self._unusable: set[Row] = set()  # Stored rows, such as those outside the leader's bounds.
+        self._journal = None if database is None else Journal(database, connection, None)
+        self.run = "" if self._journal is None else self._journal.run
+        if self._journal is not None:
+            self._journal.database.require_follower(follower_identity(connection))
+            self._read(self._journal.database)
+            self._journal.open("Optimizer", seed, [])
+
+    def with_status(self, *statuses: str) -> list[Row]:
+        return [row for row in self._rows if row.status in statuses and row not in self._unusable]
+
+    def answers(self) -> list[Row]:
+        """Failures too, but nothing that has been withdrawn."""
+        return self.with_status("solved", "failed", "timeout")
+
+    def nearest(self, xu: Array, rows: list[Row]) -> Row | None:
+        """None unless one differs from xu by no more than the rounding of a file."""
+        if not rows:
+            return None
+        upper = self._connection.problem.upper
+        low, high = np.transpose(upper.bounds)
+        sizes = np.where(upper.integrality, 1, np.abs(xu) + np.minimum(high - low, 1) / 10 + 1e-300)
+        distances = (np.abs(np.array([row.xu for row in rows]) - xu) / sizes).max(axis=1)
+        return rows[int(distances.argmin())] if distances.min() <= _SAME_CHOICE else None
+
+    def enter(self, rows: list[Row]) -> str | None:
+        """New or changed rows, all or none. Returns why they are not in the file yet."""
+        self._rows |= dict.fromkeys(rows)
+        if self._journal is None or not rows:
+            return None
+        counts = [*self._journal.counts()[:2], len(self.answers())]
+        return self._journal.database.write_now(self.run, counts, *rows)
+
+    def refresh(self) -> None:
+        """Takes in what other processes have done. If the file cannot be read, that waits."""
+        if self._journal is not None:
+            with contextlib.suppress(OSError):
+                self._read(self._journal.database)
+
+    def _read(self, database: Database) -> None:
+        if not (news := database.news(self._rows)):
+            return
+        recall = Recall(database, self._connection)
+        usable = recall.tested(recall.usable(news), None)
+        # `tested` gives a copy of each row that it has completed, and drops those that are bad.
+        completed: dict[int | None, Row] = {row.id: row for row in usable if row.id is not None}
+        changed = {row.id for row in news} - {None}
+        self._rows = {row: None for row in self._rows if row.id not in changed}
+        self._rows |= dict.fromkeys(completed.get(row.id, row) for row in news)
+        self._unusable |= set(news) - set(usable)
+
+
+def warn_of_delay(what: str, delay: str | None) -> None:
+    if delay is not None:
+        warnings.warn(f"{what} is kept, but is still missing from {delay}", stacklevel=3)
