@@ -25,6 +25,18 @@ bool attempt(const Wave& wave, const Evaluator& problem, const auto& action) {
   }
 }
 
+// Ctrl-C both stops the jobs and raises an error in the one that is in Python at the time. That
+// error must not be lost, or the run would go on as if the signal's handler had let it pass.
+void throw_first_error(Tasks& tasks) {
+  for (Task<>& task : tasks) {
+    try {
+      if (task.is_done()) task.result();
+    } catch (const Job::OutOfBudget&) {  // NOLINT(bugprone-empty-catch): that is no error.
+    } catch (const Stopped&) {           // NOLINT(bugprone-empty-catch): nor is that.
+    }
+  }
+}
+
 // The jobs from `first` on that share what is left of a budget.
 struct Group {
   Group(const Wave& wave, std::size_t first, const Counts& left)
@@ -137,7 +149,12 @@ std::vector<JobReport> run_jobs(Evaluator& problem, const Wave& wave, const Work
         jobs.emplace_back(dispatcher, wave.streams.fork(i), group.allowance(wave.costs[i]));
         tasks.push_back(work(jobs.back(), i));
       }
-      attempt(wave, problem, [&] { dispatcher.drain(); });
+      try {
+        attempt(wave, problem, [&] { dispatcher.drain(); });
+      } catch (const Stopped&) {
+        throw_first_error(tasks);
+        throw;
+      }
       for (std::size_t i = from; i < to; ++i) {
         Task<>& task = tasks[i - from];
         reports[i] = {task.is_done() && attempt(wave, problem, [&] { task.result(); }),

@@ -1,5 +1,6 @@
 """`Exact` under all that `minimize` offers; and what `Hybrid` gets from the algebra."""
 
+import itertools
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ import pytest
 import blemo
 from algebraic_models import knapsack_model, problem_of, tariff_model, xu_wang
 from blemo import Exact, Hybrid, Problem, load, minimize, verify
+from blemo._solving.adapter import SolverAdapter
 from helpers import assert_same_run, output_of, run_python, start_python, tracking
 from interdiction import Interdiction
 from tariff import Tariff
@@ -116,6 +118,24 @@ def test_ctrl_c_leaves_the_best_row_with_its_gap(model):
     time.sleep(0.3)
     process.send_signal(signal.SIGINT)
     assert output_of(process) == "1 True Interrupted."
+
+
+@pytest.mark.parametrize("call", [30, 60, 90])
+def test_ctrl_c_is_not_lost_while_ties_are_broken(monkeypatch, call):
+    calls, break_ties = itertools.count(), SolverAdapter.break_ties
+
+    def interrupted(*arguments):
+        if next(calls) == call:
+            signal.raise_signal(signal.SIGINT)
+        return break_ties(*arguments)
+
+    monkeypatch.setattr(SolverAdapter, "break_ties", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(blemo.Interrupted):
+            minimize(problem_of(tariff_model(Tariff(2, 0))), Hybrid(), seed=1, max_responses=600)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.thorough
