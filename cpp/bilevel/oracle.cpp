@@ -391,6 +391,9 @@ Task<bool> Oracle::profits_from_miss(Job& job, ConstSolution solution, ConstSpan
     erase_if(missed, [&](Index k) { return values[k] <= 0; });
     if (missed.size() == count) continue;
     if (std::ranges::any_of(objectives, is_worse)) co_return true;
+    // A linear or quadratic follower's response jumps wherever it has ties, and that is just where
+    // the leader's optimum mostly lies. So there a jump says nothing of the miss.
+    if (plain_->traits.asks_the_leader) continue;
     // The pole may be the follower's. A search finds that out for a few evaluations. A solver may
     // be expensive, so it is asked only about a solution that stands out.
     const bool is_searched = plain_->traits.follows_hints();

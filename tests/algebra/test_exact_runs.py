@@ -80,6 +80,14 @@ def test_bound_and_gap_are_shown_and_saved(whole, workdir, capsys):
     assert "gap " in capsys.readouterr().err
 
 
+@pytest.mark.thorough
+def test_a_solution_on_a_cliff_may_miss_a_row_by_rounding():
+    """The first point of each has prices whose sum is at its limit, and households that tie."""
+    for seed in range(4):
+        problem = problem_of(tariff_model(Tariff(30, seed)))
+        assert minimize(problem, seed=1, callback=lambda state: True).success
+
+
 def test_a_time_limit_leaves_a_response_and_a_bound():
     problem = problem_of(tariff_model(Tariff(20, 0)))
     result = minimize(problem, seed=1, max_time=2)
