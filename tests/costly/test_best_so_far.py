@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import blemo
-from blemo import Hybrid, Level, Problem, Surrogate, minimize
+from blemo import Hybrid, Independent, Level, Problem, Surrogate, minimize
 from helpers import Recorded, assert_same_run, copying, nondominated, tracking
 
 both = pytest.mark.parametrize("method", [Hybrid(), Surrogate(batch_size=4)], ids=type)
@@ -67,6 +67,40 @@ def test_one_bad_point_does_not_cost_the_rest_of_its_batch(method, workers, culp
     good = [line(xu, xu) for xu in solve.xu if not is_bad(xu)]
     assert len(good) > 1
     np.testing.assert_array_equal(caught.value.result.F, nondominated(good))
+
+
+@both
+def test_responses_that_all_of_several_followers_have_answered_are_rows(method):
+    solve = Recorded(lambda xu: xu)
+    followers = [
+        Level(None, [(0, 1)], solve=s) for s in (lambda xu: xu, raising(solve, 7, KeyError()))
+    ]
+    with pytest.raises(KeyError) as caught:
+        minimize(Problem(Level(line, [(0, 1)]), Independent(followers)), method, seed=1)
+    assert sorted(caught.value.result.xl.tolist()) == sorted([xu[0]] * 2 for xu in solve.xu)
+
+
+@both
+def test_answers_that_a_broken_leader_cannot_score_are_unchecked(method, workdir):
+    solve = Recorded(lambda xu: xu)
+    leader = Level(lambda u, x: 1 / 0 if len(solve.xu) > 2 else line(u, x), [(0, 1)])
+    with pytest.raises(ZeroDivisionError) as caught:
+        minimize(Problem(leader, Level(None, [(0, 1)], solve=solve)), method, seed=1)
+    caught.value.result.save("r.json")
+    result = blemo.load("r.json")
+    assert sorted(result.unchecked.xl.tolist()) == sorted(xu.tolist() for xu in solve.xu)
+    assert (result.success, np.isnan(result.unchecked.F).all()) == (False, True)
+    assert f"{len(solve.xu)} points" in repr(result)
+    assert repr(result.unchecked)
+    assert minimize(copying(line, [(0, 1)]), max_responses=2, initial="r.json").success
+
+
+def test_a_pessimists_answers_of_the_last_batch_are_unchecked():
+    solve = Recorded(lambda xu: [xu / 2, xu])
+    lower = Level(None, [(0, 1)], solve=raising(solve, 4, KeyError()))
+    with pytest.raises(KeyError) as caught:
+        minimize(Problem(Level(lambda u, x: x[0], [(0, 1)]), lower, pessimistic=True), Hybrid())
+    assert caught.value.result.unchecked.F.tolist() == sorted(xu.tolist() for xu in solve.xu)
 
 
 @pytest.mark.parametrize("method", [Hybrid(), Surrogate(), blemo.BLEMO()], ids=type)

@@ -39,11 +39,12 @@ from blemo._running.reporting import (
 from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._running.verify import Gaps, measured_gaps, testing_allowance
-from blemo._solving.questions import Outcome, Question, Reply
+from blemo._solving.questions import Kind, Outcome
 from blemo._stating.problem import followers_of, is_large_and_smooth, variable_names
 from blemo._storing.database import Row
 from blemo._storing.journal import Journal
 from blemo._storing.known import check_rows, known_of
+from blemo._storing.replicates import leaders_choice
 
 _SECONDS_OF_SALVAGE = 0.25
 _MOST_EVALUATED_ROWS = 1000
@@ -85,6 +86,8 @@ class Run:
         self.evaluator = connection.evaluator
         # Stored solutions that an edited model has not confirmed: xu, xl, F and f, as in the core.
         self.doubted = np.empty((0, sum(column_counts(connection))))
+        # Answers of `solve` that an abrupt end has kept from being rows, in the same form.
+        self._stranded = self.doubted.copy()
         self._starts = len(starts.rows)
         weights = np.empty((0, self.evaluator.leaders_weights()))
         if (
@@ -154,50 +157,63 @@ class Run:
 
     def forget_latest(self) -> None:
         """After a whole generation there is nothing to salvage."""
-        if self.connection.solver is not None:
-            self.connection.solver.begin_batch()
+        for adapter in self.connection._adapters:
+            adapter.begin_batch()
 
     def _keeps_weights(self) -> bool:
         """Other followers find their way back to a row by its xl."""
         has_solve = any(level.solve is not None for level in followers_of(self.connection.problem))
         return has_solve and self.evaluator.leaders_weights() > 1 and self._algorithm._is_certified
 
-    def salvage(self, is_urgent: bool = True) -> None:
+    def salvage(self, ending: str = "time") -> None:
         """Evaluates the answers that a run's end has come between, since they have been paid for.
 
-        If it is urgent, or past the deadline, it stops after a moment, once there is a row.
+        At Ctrl-C or past the deadline it stops after a moment, once there is a row.
         """
         connection, method = self.connection, self.method
-        if connection.solver is None or not isinstance(method, core.CertifiedMethod):
+        if not isinstance(method, core.CertifiedMethod):
             return
         deadline = time.monotonic() + _SECONDS_OF_SALVAGE
-        if not is_urgent:
+        if ending == "raised":
             deadline = max(deadline, self._deadline or math.inf)
-        for question, reply in connection.solver.latest:
-            if time.monotonic() > deadline and len(method.front()):
+        for row in _latest_answers(connection):
+            if time.monotonic() > deadline and (len(method.front()) or len(self._stranded)):
                 return
-            # The model may raise at one of these answers, and the others are worth keeping.
-            with contextlib.suppress(*[Exception] * (not is_urgent)):
-                if (row := self._checked(question, reply)) is not None:
-                    method.salvage(known_of(connection, [row]), on_main_thread())
+            if ending == "time":
+                if (checked := _checked(connection, row)) is not None:
+                    method.salvage(known_of(connection, [checked]), on_main_thread())
+            else:
+                self._salvage_or_strand(row)
 
-    def _checked(self, question: Question, reply: Reply) -> Row | None:
-        connection = self.connection
-        row = Row("", "solved", question.xu, question.weights, reply.xl)
-        if reply.xl is None or len(reply.xl) == 0:
-            return None
-        if reply.f is not None:
-            return dataclasses.replace(row, f=reply.f * connection.signs[1], evidence="exact")
-        for check in check_rows(connection, [row], connection.left()[1]):
-            if not check.fault and len(check.xl):
-                return dataclasses.replace(row, xl=check.xl, f=check.f, evidence="solver")
-        return None
+    def _salvage_or_strand(self, row: Row) -> None:
+        """The model may raise at one answer or at all, and a pessimist's needs a search of ties."""
+        connection, checked = self.connection, None
+        upper = np.full(len(connection.signs[0]), np.nan)
+        with contextlib.suppress(Exception):
+            if (checked := _checked(connection, row)) is None:
+                return
+            if not connection.problem.pessimistic:
+                self.certified.salvage(known_of(connection, [checked]), on_main_thread())
+                return
+            assert checked.xl is not None
+            left = connection.left()[0]
+            if row.evidence == "solver" and (left is None or left >= len(checked.xl)):
+                checked, outputs = leaders_choice(connection, checked)
+                upper = outputs[: len(upper)]
+        if row.evidence == "solver" and row.xl is not None:
+            unknown = np.full((len(row.xl), connection.shown.sum()), np.nan)
+            [known] = known_of(connection, [checked or dataclasses.replace(row, f=unknown)])
+            assert known.xl is not None
+            assert known.f is not None
+            point = np.concatenate([known.xu, known.xl[0], upper, known.f[0]])
+            self._stranded = np.vstack([self._stranded, point])
 
     def best_so_far(self, error: BaseException, stored_failures: int) -> Result:
         """For a run that `error` has ended."""
         ending = ending_by(error)
         with contextlib.suppress(KeyboardInterrupt, SystemExit, Exception):
-            self.salvage(is_urgent=ending != "raised" or isinstance(error, SystemExit))
+            # A handler of SIGTERM that calls sys.exit is in the same hurry as Ctrl-C.
+            self.salvage("interrupted" if isinstance(error, SystemExit) else ending)
         with contextlib.suppress(KeyboardInterrupt):  # A user may well press Ctrl-C twice.
             return self.result(ending, stored_failures)
         return self.result(ending, stored_failures)
@@ -239,20 +255,24 @@ class Run:
         )
 
     def _unchecked(self, conclusion: core.Conclusion, rows: Array) -> Front:
-        """With those of the doubted solutions that would be on the front beside these values."""
+        """With those of the doubted solutions that would be on the front beside these values.
+
+        The stranded answers are all there, since their values are not known for sure.
+        """
         points = self._arranged(conclusion.unchecked, np.arange(len(conclusion.unchecked)))
-        if len(self.doubted) == 0:
+        if len(self.doubted) + len(self._stranded) == 0:
             return points
         values = np.split(self.doubted, np.cumsum(column_counts(self.connection)), axis=1)[2]
         best = {*map(tuple, nondominated(np.vstack([rows, values])))} - {*map(tuple, rows)}
         places = {tuple(own): place for place, own in enumerate(values)}
-        added = split_solutions(self.connection, self.doubted[[places[own] for own in best]])
+        table = np.vstack([self.doubted[[places[own] for own in best]], self._stranded])
+        added = split_solutions(self.connection, table)
         pairs = zip(points[:4], added, strict=True)
         xu, xl, upper, lower = (np.vstack([own, more]) for own, more in pairs)
         order = np.lexsort(upper.T[::-1])
         evidence = points.evidence
         if evidence is not None:
-            evidence = np.append(evidence, ["none"] * len(best)).astype(str)[order]
+            evidence = np.append(evidence, ["none"] * len(table)).astype(str)[order]
         return Front(xu[order], xl[order], upper[order], lower[order], None, evidence)
 
     def _runaway(self, found: core.Front) -> str | None:
@@ -382,6 +402,55 @@ class Run:
             }
             for generation, (upper, lower, solutions) in enumerate(counts)
         ]
+
+
+def _latest_answers(connection: Connection) -> list[Row]:
+    """The whole responses of the last batch. Those of a user's `solve` have no `f` yet."""
+    if connection.solver is not None:
+        return [
+            Row("", "solved", question.xu, question.weights, reply.xl, None, "solver")
+            if reply.f is None
+            else Row("", "solved", question.xu, question.weights, reply.xl, reply.f, "exact")
+            for question, reply in connection.solver.latest
+            if reply.xl is not None and len(reply.xl)
+        ]
+    lower = connection.problem.lower
+    users = [own for own in connection._adapters if own.solver.abilities.kind == Kind.USERS]
+    if not users or len(users) != len(lower._members) or lower._is_game:
+        return []
+    # Independent followers are asked in turn, and the last has answered the fewest xu.
+    parts = [
+        {
+            q.xu.tobytes(): reply.xl[0]
+            for q, reply in own.latest
+            if reply.xl is not None and len(reply.xl)
+        }
+        for own in users
+    ]
+    weights = np.ones(1) if connection.evaluator.followers_weights() == 1 else None
+    return [
+        Row(
+            "",
+            "solved",
+            np.frombuffer(xu),
+            weights,
+            np.hstack([p[xu] for p in parts])[np.newaxis],
+            None,
+            "solver",
+        )
+        for xu in parts[-1]
+        if all(xu in part for part in parts)
+    ]
+
+
+def _checked(connection: Connection, row: Row) -> Row | None:
+    """With `f` in the user's signs. None for an answer that is bad, or that the cap leaves."""
+    if row.f is not None:
+        return dataclasses.replace(row, f=row.f * connection.signs[1])
+    for check in check_rows(connection, [row], connection.left()[1]):
+        if not check.fault and len(check.xl):
+            return dataclasses.replace(row, xl=check.xl, f=check.f)
+    return None
 
 
 def _fields_of(front: Front) -> dict[str, Any]:
