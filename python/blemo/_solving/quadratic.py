@@ -1,6 +1,8 @@
 """Convex quadratic programs: PIQP's interior point, moved onto its active set."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,38 +13,63 @@ from scipy.sparse.linalg import splu
 from blemo._checks import Array
 from blemo._solving.linear.certificates import allowed_misses
 from blemo._solving.linear.far_limits import has_large_limit, solve_lazily
-from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.linear.program import LinearProgram, Solution, power_of_two
 from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
+from blemo._solving.xu_errors import COST_ROUNDING
 from blemo._stating.coefficients import Matrix
 
 TOLERANCE = 1e-10
-STATIONARY = 1e-7  # Of the terms of a slope.
-_REGULARISATION = 1e-9
+# Of the terms of a slope, for a point whose active set could not be found.
+_STATIONARY = 1e-7
+_SMALL_SLOPE = 1e-3  # Of the largest terms. Smaller ones count as this large.
+# Of the largest curvature. The first is safe, and the second resolves the weakest curvature too.
+_REGULARISATION, _FINE_REGULARISATION = 1e-9, 1e-14
 _REFINEMENTS = 8
 _MOST_EXCHANGES = 8  # Of the active set, where PIQP's is not quite right.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # Of the terms of a row, or of a vector of the size 1.
 _RESIDUE = 1e-15  # Of the largest variable: what rounding leaves of a 0.
 
 
 def solve_quadratic(program: LinearProgram, hessian: Matrix) -> Solution:
     """Adds x @ hessian @ x / 2 to the cost. What is proved meets the KKT conditions."""
+    unit = float(power_of_two(np.abs(hessian.data).max(initial=0) or 1))
+    if unit != 1:
+        program, hessian = program.but(cost=program.cost / unit), hessian / unit
     solve = functools.partial(_solve, hessian=hessian)
-    return solve_lazily(program, solve) if has_large_limit(program) else solve(program)
+    found = solve_lazily(program, solve) if has_large_limit(program) else solve(program)
+    return found._replace(duals=found.duals * unit)
 
 
 def _solve(program: LinearProgram, hessian: Matrix) -> Solution:
     interior = _interior_point(program, hessian)
-    x, duals = interior.x, interior.duals
-    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+    if not (np.isfinite(interior.x).all() and np.isfinite(interior.duals).all()):
         return interior
+    candidates = []
+    for regularisation in _REGULARISATION, _FINE_REGULARISATION:
+        # SuperLU raises this error where it finds a factor singular.
+        with contextlib.suppress(RuntimeError):
+            for found in _active_set_points(program, hessian, interior, regularisation):
+                if _is_optimal(program, hessian, found, 0):
+                    return found
+                candidates.append(found)
+    point = np.clip(interior.x, program.low, program.high) + 0.0
+    candidates.append(Solution(Outcome.PROVED, point, interior.duals))
+    return next((c for c in candidates if _is_optimal(program, hessian, c, _STATIONARY)), interior)
+
+
+def _active_set_points(
+    program: LinearProgram, hessian: Matrix, interior: Solution, regularisation: float
+) -> Iterator[Solution]:
+    """The feasible points that exchanges of the active set lead to. They are not checked."""
+    x, duals = interior.x, interior.duals
     # From here on, a variable's bounds are one more row.
     low, high = np.append(program.low, program.row_low), np.append(program.high, program.row_high)
     values = np.append(x, program.matrix @ x)
     ends = np.where(duals > 0, low, high)
     is_active = (low == high) | (np.abs(duals) > np.abs(values - ends))
     for _ in range(_MOST_EXCHANGES):
-        x, duals = _on_active_set(program, hessian, is_active, ends, x, duals)
+        x, duals = _on_active_set(program, hessian, is_active, ends, x, duals, regularisation)
         values = np.append(x, program.matrix @ x)
         terms = np.append(np.abs(x), program.row_sums(_sizes(program.matrix, x)))
         is_broken = ~is_active & (np.maximum(low - values, values - high) > _ROUNDING * (1 + terms))
@@ -50,18 +77,13 @@ def _solve(program: LinearProgram, hessian: Matrix) -> Solution:
         if not is_broken.any():
             point = np.where(np.abs(x) > _RESIDUE * np.abs(x).max(initial=1), x, 0)
             point = np.clip(point, program.low, program.high) + 0.0
-            found = Solution(Outcome.PROVED, point, np.where(is_pulling, 0, duals))
-            if is_optimal(program, hessian, found):
-                return found
+            yield Solution(Outcome.PROVED, point, np.where(is_pulling, 0, duals))
         # One side at a time: all changes at once can cycle.
         changed = is_broken if is_broken.any() else is_pulling
         if not changed.any():
             break
         ends = np.where(is_broken, np.clip(values, low, high), ends)
         is_active ^= changed
-    point = np.clip(interior.x, program.low, program.high) + 0.0
-    found = Solution(Outcome.PROVED, point, interior.duals)
-    return found if is_optimal(program, hessian, found) else interior
 
 
 def _interior_point(program: LinearProgram, hessian: Matrix) -> Solution:
@@ -89,14 +111,24 @@ def _interior_point(program: LinearProgram, hessian: Matrix) -> Solution:
 
 
 def _on_active_set(
-    program: LinearProgram, hessian: Matrix, is_active: Any, ends: Array, x: Array, duals: Array
+    program: LinearProgram,
+    hessian: Matrix,
+    is_active: Any,
+    ends: Array,
+    x: Array,
+    duals: Array,
+    regularisation: float,
 ) -> tuple[Array, Array]:
     """Regularised, since the rows may depend on one another and the optimum need not be strict."""
     count, matrix = len(x), program.matrix
     is_free, is_tight = ~is_active[:count], is_active[count:]
     x, prices = np.where(is_free, x, ends[:count]), np.where(is_tight, duals[count:], 0)
     solve = _saddle_point_solver(
-        _entries(hessian, is_free, is_free), _entries(matrix, is_tight, is_free), is_free, is_tight
+        _entries(hessian, is_free, is_free),
+        _entries(matrix, is_tight, is_free),
+        is_free,
+        is_tight,
+        regularisation,
     )
     free = np.count_nonzero(is_free)
     for turn in range(_REFINEMENTS + 1):
@@ -125,22 +157,32 @@ def in_null_space(matrix: Matrix, is_row: Any, is_column: Any) -> Any:
     return marks
 
 
-def is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution) -> bool:
-    """By the rows' duals. Those of the bounds follow from them."""
-    x, matrix = solution.x, program.matrix
-    values, allowed = matrix @ x, allowed_misses(program, x, np.ones(matrix.shape[0]))
-    if (program.misses(x) > allowed).any() or (x != np.clip(x, program.low, program.high)).any():
-        return False
-    prices = solution.duals[len(x) :]
+def binding_prices(program: LinearProgram, solution: Solution) -> Array:
+    """The rows' duals, with 0 for each row that is not at the limit that its dual belongs to."""
+    x, prices = solution.x, solution.duals[len(solution.x) :]
+    values = program.matrix @ x
     rooms = np.where(prices > 0, values - program.row_low, program.row_high - values)
-    slopes, terms = reduced_costs(program, hessian, x, np.where(rooms <= allowed, prices, 0))
+    return np.where(rooms <= allowed_misses(program, x, np.ones(len(values))), prices, 0)
+
+
+def _is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution, share: float) -> bool:
+    """By the rows' duals. Those of the bounds follow from them.
+
+    A slope may miss 0 by its rounding error, and by that share of the cost and of hessian @ x. The
+    terms of that product do not count, since a penalty makes them large and they cancel.
+    """
+    x = solution.x
+    if (program.misses(x) > allowed_misses(program, x, np.ones(len(program.row_low)))).any():
+        return False
+    slopes, terms = reduced_costs(program, hessian, x, binding_prices(program, solution))
     rooms = np.where(slopes > 0, x - program.low, program.high - x)
-    is_level = np.abs(slopes) <= STATIONARY * terms + TOLERANCE * max(terms.max(), 1)
     can_move = rooms > 10 * TOLERANCE * (1 + np.abs(x))
+    sizes = np.abs(program.cost) + np.abs(hessian @ x)
+    allowed = share * sizes + COST_ROUNDING * terms.max()
+    is_level = np.abs(slopes) <= allowed + share * _SMALL_SLOPE * sizes.max()
     # Far along a flat direction, terms that cancel would hide a slope. The duality gap shows it.
     gap = np.abs(slopes * x) @ can_move
-    scale = STATIONARY * (np.abs(program.cost) + np.abs(hessian @ x)) + _ROUNDING * terms
-    return bool(is_level[can_move].all() and gap <= scale @ np.abs(x) + 10 * TOLERANCE)
+    return bool(is_level[can_move].all() and gap <= allowed @ np.abs(x) + 10 * TOLERANCE)
 
 
 def reduced_costs(
@@ -185,8 +227,10 @@ def _by_columns(rows: Any, columns: Any, values: Array, shape: tuple[Any, Any]) 
     return sparse.csc_matrix((values[order], rows[order], firsts), shape)
 
 
-def _saddle_point_solver(corner: _Entries, border: _Entries, is_column: Any, is_row: Any) -> Any:
-    """For [[corner + e, border.T], [border, -e]], with a slight e on the diagonal."""
+def _saddle_point_solver(
+    corner: _Entries, border: _Entries, is_column: Any, is_row: Any, shift: float = _REGULARISATION
+) -> Any:
+    """For [[corner + shift, border.T], [border, -e]], with a slight e on the diagonal."""
     count, rows = np.count_nonzero(is_column), np.count_nonzero(is_row)
     if count + rows == 0:
         return np.copy
@@ -195,7 +239,7 @@ def _saddle_point_solver(corner: _Entries, border: _Entries, is_column: Any, is_
         np.concatenate([corner[0], border[0] + count, border[1], diagonal]),
         np.concatenate([corner[1], border[1], border[0] + count, diagonal]),
         np.concatenate(
-            [corner[2], border[2], border[2], np.where(diagonal < count, 1, -1) * _REGULARISATION]
+            [corner[2], border[2], border[2], np.where(diagonal < count, shift, -_REGULARISATION)]
         ),
         (count + rows, count + rows),
     )

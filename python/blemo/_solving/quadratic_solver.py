@@ -1,5 +1,6 @@
 """Answers for a follower whose objective is a convex quadratic, under linear rows."""
 
+import functools
 import time
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from blemo._checks import Array
 from blemo._solving.equilibration import equilibrate
-from blemo._solving.linear.certificates import allowed_misses, has_ray
+from blemo._solving.linear.certificates import allowed_misses, has_ray, least_violating_point
 from blemo._solving.linear.faces import Ties, restricted
 from blemo._solving.linear.far_limits import sizing_limits, sizing_xu, with_infinite_ends
 from blemo._solving.linear.highs import Highs, Models
@@ -23,10 +24,8 @@ from blemo._solving.linear.program import (
     variable_units,
 )
 from blemo._solving.quadratic import (
-    STATIONARY,
-    TOLERANCE,
     in_null_space,
-    is_optimal,
+    reduced_costs,
     solve_quadratic,
 )
 from blemo._solving.quadratic_faces import bending_rows, moving_duals, tied_answers, tied_duals
@@ -40,10 +39,9 @@ from blemo._solving.questions import (
     Question,
     Reply,
 )
+from blemo._solving.xu_errors import XuErrors
 from blemo._stating.coefficients import Matrix, QuadraticModel
 from blemo._stating.problem import Level
-
-_SAME_COST = 1e-9  # Of its terms.
 
 
 class QuadraticForm(Protocol):
@@ -110,7 +108,7 @@ class QuadraticSolver:
     abilities = Abilities(Kind.EXACT, finds_ties=True)
 
     def __init__(self, leader: Level, form: QuadraticForm, usual_xu: Array) -> None:
-        self._form = form
+        self._form, self._xu = form, XuErrors(leader)
         usual = form.at(sizing_xu(leader, usual_xu)) or form.at(usual_xu)
         assert usual is not None
         program, hessian = usual
@@ -159,16 +157,10 @@ class QuadraticSolver:
         price_units = form.price_sign * scaling.cost_unit / scaling.row_units
         duals = (best.duals[len(best.x) :] * price_units)[form.priced]
         xl = np.append((best.x * scaling.units)[form.shown], duals) + 0.0
-        if question.aim != Aim.BY_WEIGHTS and hint is not None:
-            is_claim = question.aim == Aim.CONFIRM_HINT
+        # A claim is never taken on trust. If it lies on the optimal face, the leader may choose it.
+        if question.aim == Aim.REFUTE_HINT and hint is not None:
             given = hint[own:] / price_units[form.priced]
-            margin = STATIONARY if is_claim else ROUNDED_DUALS
-            has_duals = self._has_duals(program, scaling.hessian, best, given, margin)
-            x = best.x.copy()
-            x[form.shown] = hint[:own] / scaling.units[form.shown]
-            if is_claim and has_duals and _is_as_good(program, scaling.hessian, best, x):
-                xl = hint
-            if question.aim == Aim.REFUTE_HINT and not has_duals:
+            if not self._has_duals(program, scaling.hessian, best, given):
                 return Reply(Outcome.UNDECIDED, reason="the duals are not the follower's")
         reply = Reply(Outcome.PROVED, xl[np.newaxis], evaluations=1)
         reply.f = form.values(question.xu, xl[np.newaxis])
@@ -189,7 +181,8 @@ class QuadraticSolver:
         """Those of the answer and those of the duals, each with its part of xl."""
         shown, priced = self._form.shown, self._form.priced
         if self.may_tie or scaling is not self._usual:
-            answers, moves = tied_answers(program, scaling.hessian, scaling.bends, best)
+            errors = functools.partial(self._slope_errors, xu, scaling, best)
+            answers, moves = tied_answers(program, scaling.hessian, scaling.bends, best, errors)
             if moves[shown].any() and (face := restricted(answers, moves, best.x)):
                 row_units = np.append(scaling.row_units, np.ones(scaling.bends.shape[0]))
                 yield Ties(face, scaling.units, shown, xu, answers, row_units), slice(len(shown))
@@ -200,14 +193,25 @@ class QuadraticSolver:
                 row_units = np.ones(len(best.x))
                 yield Ties(face, price_units, priced, xu, duals, row_units), slice(len(shown), None)
 
+    def _slope_errors(self, xu: Array, scaling: _Scaling, best: Solution) -> Array:
+        """What the error in xu makes of the Lagrangian's slopes, in the scaled units."""
+        x = best.x * scaling.units
+        prices = best.duals[len(x) :] * scaling.cost_unit / scaling.row_units
+
+        def slopes(moved: Array) -> Array | None:
+            stated = self._form.at(moved)
+            return None if stated is None else reduced_costs(*stated, x, prices)[0]
+
+        return self._xu.effect_on(slopes, xu) * scaling.units / scaling.cost_unit
+
     def _has_duals(
-        self, program: LinearProgram, hessian: Matrix, best: Solution, given: Array, margin: float
+        self, program: LinearProgram, hessian: Matrix, best: Solution, given: Array
     ) -> bool:
         """Whether some optimal duals have these among them."""
         if len(given) == 0:
             return True
         slopes, priced = program.cost + hessian @ best.x, self._form.priced
-        slack = margin * max(np.abs(given).max(), np.abs(slopes).max(), 1e-2)
+        slack = ROUNDED_DUALS * max(np.abs(given).max(), np.abs(slopes).max(), 1e-2)
         duals = tied_duals(program, hessian, best, slack)
         duals.low[priced] = np.maximum(duals.low[priced], given - slack)
         duals.high[priced] = np.minimum(duals.high[priced], given + slack)
@@ -231,18 +235,8 @@ def _sizing_rows(program: LinearProgram, hessian: Matrix) -> tuple[Matrix, Array
     )
 
 
-def _is_as_good(program: LinearProgram, hessian: Matrix, best: Solution, x: Array) -> bool:
-    """Any optimum goes with the duals of any other."""
-    terms = (np.abs(program.cost) + abs(hessian) @ np.abs(x)) @ np.abs(x)
-    loss = (program.cost + hessian @ (x + best.x) / 2) @ (x - best.x)
-    is_cheap = loss <= _SAME_COST * terms + TOLERANCE
-    return bool(is_cheap and is_optimal(program, hessian, best._replace(x=x)))
-
-
 def _refusal(scaling: _Scaling, program: LinearProgram, found: Solution, deadline: float) -> Reply:
-    nearest = Highs().solve(program.elastic(), None, deadline)
-    if nearest.outcome == Outcome.PROVED:
-        x = nearest.x[: len(program.cost)]
+    if (x := least_violating_point(program, scaling.row_units, Highs(), deadline)) is not None:
         misses = program.misses(x)
         if (misses > allowed_misses(program, x, scaling.row_units)).any():
             return Reply(Outcome.INFEASIBLE, violation=float(misses @ scaling.row_units))

@@ -10,7 +10,7 @@ from blemo._solving.linear.program import LinearProgram, Solution
 from blemo._solving.questions import Outcome
 
 _SHARE_OF_TERMS = 1e-8
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # Of the terms of a cost or of a reduced cost.
 
 
 def allowed_misses(program: LinearProgram, x: Array, row_units: Array) -> Array:
@@ -41,6 +41,17 @@ def flaw_of(program: LinearProgram, solution: Solution, row_units: Array) -> str
     if (gains := can_move & (np.abs(reduced) > _SHARE_OF_TERMS * terms + least)).any():
         return f"HiGHS's optimum can be improved along variable {np.argmax(gains)}"
     return None
+
+
+def least_violating_point(
+    program: LinearProgram, row_units: Array, highs: Highs, deadline: float
+) -> Array | None:
+    """It misses the relaxation's rows by the least sum. None unless the duals show that."""
+    elastic = program.elastic()
+    found = highs.solve(elastic, None, deadline)
+    if found.outcome != Outcome.PROVED or flaw_of(elastic, found, row_units):
+        return None
+    return found.x[: len(program.cost)]
 
 
 def has_ray(program: LinearProgram, highs: Highs, deadline: float) -> bool:

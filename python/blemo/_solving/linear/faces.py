@@ -12,9 +12,8 @@ from blemo._solving.linear.highs import TOLERANCE, Highs
 from blemo._solving.linear.program import LinearProgram, Solution, irregular
 from blemo._solving.questions import Outcome
 
-# What is left of terms that cancel.
-_ROUNDING = 1e-12
-_SAME_COST = 1e-8  # Of its terms.
+_ROUNDING = 1e-12  # Of the terms of a row or of a cost: what is left of them if they cancel.
+SAME_COST = 1e-8  # Of the terms in which two answers' costs differ.
 _LARGE_COST = 1e5
 _MOST_LISTED_BITS = 12
 _PASSES = 3
@@ -70,6 +69,7 @@ class Ties:
     row_units: Array
     # The cost of each program that has been joined into this one.
     costs: Any = None
+    cost_errors: Array | float = SAME_COST  # As a share of each variable's cost.
 
     def answers(self, points: Array) -> Array:
         return np.asarray((self._completed(points) * self.units)[:, self.shown])
@@ -87,8 +87,8 @@ class Ties:
             self.face.answer,
         )
         costs = program.cost[np.newaxis] if self.costs is None else self.costs
-        terms = abs(costs) @ np.maximum(np.abs(x), np.abs(first))
-        is_cheap = (costs @ (x - first) <= _SAME_COST * terms + TOLERANCE).all()
+        errors = self.cost_errors * np.maximum(np.abs(x), np.abs(first)) * (x != first)
+        is_cheap = (costs @ (x - first) <= abs(costs) @ errors + TOLERANCE).all()
         return bool(
             is_cheap and (program.misses(x) <= allowed_misses(program, x, self.row_units)).all()
         )
@@ -133,10 +133,7 @@ def optimal_face(highs: Highs, program: LinearProgram, solution: Solution) -> Fa
         return restricted(program.with_rows(program.cost[np.newaxis], -np.inf, limit), is_free, x)
 
     # By complementary slackness, whatever has a price stays where it is.
-    sizes = np.abs(solution.duals)
-    is_unpriced = sizes <= TOLERANCE + _ROUNDING * np.append(
-        np.abs(program.cost), sizes[variables:]
-    )
+    is_unpriced = _are_unpriced(program, solution)
     if np.count_nonzero(is_unpriced) <= len(program.row_low):  # The basic ones alone.
         return None
     is_tied = is_unpriced & np.append(is_free, program.row_low < program.row_high)
@@ -148,13 +145,19 @@ def optimal_face(highs: Highs, program: LinearProgram, solution: Solution) -> Fa
         push = is_tied * (1 + irregular(len(is_tied)))
         follows = highs.solve_with_basis(program.matrix @ push[:variables] + push[variables:])
         is_tied[basic[np.abs(follows) > _ROUNDING]] = True
-    values = program.matrix @ x
-    is_slack = is_unpriced[variables:]
-    tight = program.but(
-        row_low=np.where(is_slack, program.row_low, values),
-        row_high=np.where(is_slack, program.row_high, values),
-    )
-    return restricted(tight, is_tied[:variables] & is_free, x)
+    return restricted(with_priced_rows_held(program, solution), is_tied[:variables] & is_free, x)
+
+
+def with_priced_rows_held(program: LinearProgram, solution: Solution) -> LinearProgram:
+    if len(solution.duals) == 0:
+        return program
+    return program.holding_rows(~_are_unpriced(program, solution)[len(solution.x) :], solution.x)
+
+
+def _are_unpriced(program: LinearProgram, solution: Solution) -> Any:
+    sizes = np.abs(solution.duals)
+    terms = np.append(np.abs(program.cost), sizes[len(solution.x) :])
+    return sizes <= TOLERANCE + _ROUNDING * terms
 
 
 def restricted(program: LinearProgram, is_moving: Any, x: Array) -> Face | None:

@@ -101,6 +101,7 @@ def joined_ties(each: Sequence[tuple[Ties, slice]], xl: Array) -> Ties:
         _side_by_side(programs),
         np.concatenate([ties.row_units for ties in parts]),
         diagonal([sparse.csr_array(program.cost[np.newaxis]) for program in programs]),
+        np.concatenate([0 * xl, *(ties.cost_errors * np.ones(len(ties.units)) for ties in parts)]),
     )
 
 

@@ -79,6 +79,12 @@ class LinearProgram:
         low, high = (np.where(self.whole, x, end) for end in (self.low, self.high))
         return self.but(low=low, high=high, whole=np.zeros_like(self.whole))
 
+    def holding_rows(self, is_held: Any, x: Array) -> "LinearProgram":
+        """The marked rows must keep the values that they have at x."""
+        values = self.matrix @ x
+        low, high = (np.where(is_held, values, end) for end in (self.row_low, self.row_high))
+        return self.but(row_low=low, row_high=high)
+
     def relaxed(self) -> "LinearProgram":
         return self.but(whole=np.zeros_like(self.whole))
 

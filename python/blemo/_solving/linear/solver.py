@@ -8,16 +8,21 @@ from typing import Any, Protocol
 import numpy as np
 
 from blemo._checks import NO_BOUND, Array
+from blemo._solving.close_costs import (
+    are_close,
+    magnified,
+    reduced_by_equalities,
+    refinement,
+)
 from blemo._solving.equilibration import equilibrate
 from blemo._solving.linear.big_m import big_entries, whole_limits
-from blemo._solving.linear.certificates import flaw_of, has_ray
-from blemo._solving.linear.faces import Ties, optimal_face
+from blemo._solving.linear.certificates import flaw_of, has_ray, least_violating_point
+from blemo._solving.linear.faces import SAME_COST, Ties, optimal_face, with_priced_rows_held
 from blemo._solving.linear.far_limits import sizing_limits, sizing_xu, with_infinite_ends
 from blemo._solving.linear.highs import Highs, Models
 from blemo._solving.linear.program import (
     LinearProgram,
     Solution,
-    irregular,
     scale_rows,
     scaled_cost,
     stacked,
@@ -34,15 +39,15 @@ from blemo._solving.questions import (
     Question,
     Reply,
 )
+from blemo._solving.xu_errors import COST_ROUNDING, XU_ROUNDING, XuErrors
 from blemo._stating.coefficients import Coefficients, Matrix, Priced
 from blemo._stating.problem import Level
 
 # A lighter objective's gain could pass for a tie. The ends of a front are reached by hints.
 _LEAST_WEIGHT = 1e-4
-# A cost that this share of xu can turn to 0 is 0. Only those far below their usual size are tried.
-_XU_ROUNDING = 1e-13
+# A cost that the rounding of xu can turn to 0 is 0. Those below this share of their usual size
+# are tried.
 _SUSPECT_COST = 1e-6
-_RESIDUE = 1e-14  # Of the terms of a cost.
 _TOLERANCE = 1e-13  # Of an objective's terms, where it must not get worse.
 _LEAST_VIOLATION = 1e-12
 # Of the costs, in the first attempt and in those after a failed check.
@@ -89,10 +94,7 @@ class LinearSolver:
 
     def __init__(self, leader: Level, form: LinearForm, usual_xu: Array) -> None:
         self._form, self._has_integers = form, bool(form.whole.any())
-        self._xu_bounds = np.array(leader.bounds).T
-        self._xu_is_whole = np.array(leader.integrality)
-        self._xu_takes_steps = self._xu_is_whole.copy()
-        self._xu_takes_steps[list(leader._kinds)] = False
+        self._xu = XuErrors(leader)
         usual = form.at(sizing_xu(leader, usual_xu)) or form.at(usual_xu)
         if usual is None:
             raise ValueError(
@@ -110,7 +112,7 @@ class LinearSolver:
         varies = form.varies("A_ub") or form.varies("A_eq")
         self._rows = None if varies else _scaled_rows(usual, self.units)
         self._models = Models()
-        self._regions = Regions(self._xu_bounds, self._xu_is_whole, self._program_at, usual_xu)
+        self._regions = Regions(self._xu.bounds, self._xu.is_whole, self._program_at, usual_xu)
         is_plain = not form.whole.any() and len(form.shown) == len(form.whole)
         self.abilities = Abilities(
             kind=Kind.EXACT,
@@ -222,24 +224,18 @@ class LinearSolver:
     def _without_rounding(self, costs: Array, xu: Array) -> Array:
         """No float may lie exactly at a threshold, where a cost changes its sign."""
         sizes = np.abs(costs)
-        usual = np.maximum(_SUSPECT_COST * self._usual_costs, _RESIDUE * sizes.max())
+        usual = np.maximum(_SUSPECT_COST * self._usual_costs, COST_ROUNDING * sizes.max())
         if not ((sizes < usual) & (costs != 0)).any():
             return costs
         costs = self._without_residue(costs, xu)
-        shake = _XU_ROUNDING * (1 + irregular(len(xu))) * xu * ~self._xu_is_whole
-        is_inside = np.clip(xu + shake, *self._xu_bounds) == xu + shake
-        shaken = np.clip(np.where(is_inside, xu + shake, xu - shake), *self._xu_bounds)
-        others = self._form.costs_at(shaken)
+        others = self._form.costs_at(self._xu.shaken(xu, XU_ROUNDING * xu))
         return costs if others is None else np.where(abs(costs) <= abs(others - costs), 0, costs)
 
     def _without_residue(self, costs: Array, xu: Array) -> Array:
         """Whole numbers are exact, but the terms that they cancel in a cost are rounded."""
-        low, high = self._xu_bounds
-        step = np.where(xu + 1 <= high, 1, -1) * (self._xu_takes_steps & (low < high))
-        # All at once may cancel again, so every other one moves too.
-        for moves in step, step * (np.arange(len(xu)) % 2):
-            if moves.any() and (others := self._form.costs_at(xu + moves)) is not None:
-                costs = np.where(abs(costs) <= _RESIDUE * abs(others - costs), 0, costs)
+        for moves in self._xu.whole_steps(xu):
+            if (others := self._form.costs_at(xu + moves)) is not None:
+                costs = np.where(abs(costs) <= COST_ROUNDING * abs(others - costs), 0, costs)
         return costs
 
     def _by_weights(self, instance: _Instance, start: Array | None) -> Reply:
@@ -282,9 +278,9 @@ class LinearSolver:
         answers = []
         for k, objective in enumerate(objectives):
             program = _no_worse_than(hint, instance.program, np.delete(objectives, k, axis=0), 0)
-            program, best = self._optimum(
-                "response", instance, instance.with_cost(objective, program), hint
-            )
+            program, _ = self._with_distinct_costs(instance, instance.with_cost(objective, program))
+            program, best = self._optimum("response", instance, program, hint)
+            program, best = self._refined("response", instance, program, best)
             if best.outcome == Outcome.PROVED:
                 answers.append(best.x * instance.units)
             elif best.outcome != Outcome.INFEASIBLE:  # A rounded row may lie just outside.
@@ -317,23 +313,75 @@ class LinearSolver:
     def _solve(
         self, purpose: str, instance: _Instance, program: LinearProgram, start: Array | None
     ) -> Reply:
+        program, cost_errors = self._with_distinct_costs(instance, program)
         program, solution = self._optimum(purpose, instance, program, start)
-        if solution.outcome != Outcome.PROVED:
-            return self._refusal(instance, program, solution)
+        finer, best = self._refined(purpose, instance, program, solution)
+        if best.outcome != Outcome.PROVED:
+            return self._refusal(instance, finer, best)
         xu, shown = instance.question.xu, self._form.shown
-        xl = (solution.x * instance.units)[np.newaxis, shown]
+        xl = (best.x * instance.units)[np.newaxis, shown]
         reply = Reply(Outcome.PROVED, xl, self.values(xu, xl), evaluations=1)
-        reply.point = solution.x * instance.units
+        reply.point = best.x * instance.units
         if self._form.priced is not None and len(solution.duals):
             scale = np.abs(instance.costs[0]).max() / (np.abs(program.cost).max() or 1)
             reply.marginals = solution.duals[len(solution.x) :] * scale / instance.row_units
         if instance.question.wants_ties and (
-            face := optimal_face(self.highs(purpose), program, solution)
+            face := optimal_face(self.highs(purpose), finer, best)
         ):
-            reply.ties = Ties(
-                face, instance.units, shown, xu, program, _padded(instance.row_units, program)
-            )
+            held = with_priced_rows_held(finer, best).but(cost=program.cost)
+            row_units = _padded(instance.row_units, program)
+            reply.ties = Ties(face, instance.units, shown, xu, held, row_units, None, cost_errors)
         return reply
+
+    def _refined(
+        self, purpose: str, instance: _Instance, program: LinearProgram, best: Solution
+    ) -> tuple[LinearProgram, Solution]:
+        """Solves an LP again if reduced costs that are too small for HiGHS decide its optimum."""
+        if len(best.duals) == 0 or len(instance.costs) > 1:
+            return program, best
+        finer = refinement(program, best, lambda prices: self._errors(instance, program, prices))
+        if finer is None:
+            return program, best
+        found = self.highs(purpose).solve(finer, best.x, instance.deadline)
+        row_units = _padded(instance.row_units, program)
+        if found.outcome == Outcome.UNBOUNDED or (
+            found.outcome == Outcome.PROVED
+            and not flaw_of(program, Solution(found.outcome, found.x), row_units)
+        ):
+            return finer, found
+        return finer, Solution(Outcome.UNDECIDED, reason="its costs are too close for HiGHS")
+
+    def _with_distinct_costs(
+        self, instance: _Instance, program: LinearProgram
+    ) -> tuple[LinearProgram, Array | float]:
+        """A MILP whose costs HiGHS can tell apart, and the share of each cost that is in doubt."""
+        if not self._has_integers or len(instance.costs) > 1:
+            return program, SAME_COST
+        if not (is_close := are_close(instance.costs[0] / instance.units)).any():
+            return program, SAME_COST
+        sizes = np.abs(program.cost)
+        errors = COST_ROUNDING * sizes + self._errors(instance, program, 0 * instance.row_units)
+        relaxed = self.highs("relaxed").solve(program.relaxed(), None, instance.deadline)
+        if relaxed.outcome == Outcome.PROVED and (
+            (cost := reduced_by_equalities(program, relaxed, errors)) is not None
+        ):
+            return program.but(cost=cost), SAME_COST
+        shares = np.divide(errors, sizes, out=np.full(len(sizes), SAME_COST), where=is_close)
+        return program.but(cost=magnified(program.cost)), np.minimum(shares, SAME_COST)
+
+    def _errors(self, instance: _Instance, program: LinearProgram, prices: Array) -> Array:
+        """What the error in xu makes of the reduced costs, in the units of the program's cost."""
+        is_kept = program.cost != 0
+        # Penalties may have been lowered, so the least cost tells how the costs were scaled.
+        scale = (program.cost[is_kept] / instance.costs[0][is_kept]).max(initial=0)
+
+        def reduced_costs(xu: Array) -> Array | None:
+            if (parts := self._form.at(xu)) is None:
+                return None
+            paid = prices / instance.row_units @ stacked(parts.A_ub, parts.A_eq)
+            return np.asarray((scale * parts.c[0] - paid) * instance.units)
+
+        return self._xu.effect_on(reduced_costs, instance.question.xu)
 
     def _refusal(self, instance: _Instance, program: LinearProgram, solution: Solution) -> Reply:
         """Unbounded needs a ray, and infeasible a least violation. That also leads the leader
@@ -347,11 +395,11 @@ class LinearSolver:
                 )
         elif solution.outcome == Outcome.INFEASIBLE:
             program, row_units = instance.program, instance.row_units
-            elastic = program.elastic()
-            nearest = self.highs("elastic").solve(elastic, None, instance.deadline)
-            x = nearest.x[: len(program.cost)]
-            is_sure = nearest.outcome == Outcome.PROVED and not flaw_of(elastic, nearest, row_units)
-            misses = program.misses(x) if is_sure else np.zeros(len(row_units))
+            nearest = least_violating_point(
+                program, row_units, self.highs("elastic"), instance.deadline
+            )
+            is_sure = nearest is not None
+            misses = np.zeros(len(row_units)) if nearest is None else program.misses(nearest)
             if (violation := misses @ row_units) > _LEAST_VIOLATION:
                 reply.violation = float(violation)
             # Whole numbers may rule out the relaxation's points. Then all attempts must agree.

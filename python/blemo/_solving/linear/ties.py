@@ -85,13 +85,11 @@ def _among_all(
     inequalities = slice(counts.objectives, counts.objectives + counts.inequalities)
     values[:, inequalities] = np.maximum(values[:, inequalities], 0)
     values[:, inequalities.stop :] = np.abs(values[:, inequalities.stop :])
-    distinct, firsts = np.unique(values, axis=0, return_index=True)
-    kept = [
-        first
-        for i, first in enumerate(firsts)
-        if not (distinct[:i] <= distinct[i]).all(axis=1).any() and ties.holds_at(points[first])
-    ]
-    matters = not np.allclose(distinct, distinct[0], _EXPLAINED, 0)
+    kept: list[int] = []
+    for i in np.lexsort(values.T[::-1]):
+        if not (values[kept] <= values[i]).all(axis=1).any() and ties.holds_at(points[i]):
+            kept.append(int(i))
+    matters = not np.allclose(values, values[0], _EXPLAINED, 0)
     return Choice(ties.answers(points[kept]) if kept else None, True, matters)
 
 
