@@ -7,9 +7,12 @@ import sqlite3
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from blemo import Hybrid, Independent, Level, Optimizer, Problem, Surrogate, minimize
+from blemo._storing.database import Row
+from blemo._storing.failures import due_for_retry, outages
 from helpers import Recorded, copying, start_python
 
 pytestmark = pytest.mark.usefixtures("workdir")
@@ -167,3 +170,36 @@ def test_two_late_answers_to_one_asked_row_are_both_kept():
     first.ask(), second.ask()
     assert count() == 2
     assert first.result().F.tolist() == second.result().F.tolist() == [[0.5]]
+
+
+def rows_of(*runs):
+    """A letter for each row's status. Each run asks the xu 0, 1, 2 and so on."""
+    statuses = {"s": "solved", "f": "failed", "t": "timeout", "a": "asked"}
+    return [
+        Row(str(run), statuses[letter], np.array([float(i)]))
+        for run, letters in enumerate(runs)
+        for i, letter in enumerate(letters)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("runs", "disregarded"),
+    [
+        (["s" * 20 + "fftfff" + "s" * 5 + "f"], 6),
+        (["s" * 20 + "fff" + "s" * 5], 0),
+        (["fffffsffffsffffffsfffs"], 0),
+        (["ssfs", "ffa"], 2),
+    ],
+    ids=["a streak", "a short streak", "failures are common", "a run without an answer"],
+)
+def test_an_outage_is_told_from_xu_that_fail(runs, disregarded):
+    assert len(outages(rows_of(*runs))) == disregarded
+
+
+@pytest.mark.parametrize(("kills", "waits"), [(2, 0), (3, 1), (5, 3)])
+def test_a_call_that_keeps_killing_its_run_lets_later_runs_finish(kills, waits):
+    stored = rows_of(*["a"] * kills)
+    for run in range(waits):
+        assert due_for_retry(stored[:1], stored, 0) == []
+        stored.append(Row(f"later {run}", "solved", np.array([9.0])))
+    assert due_for_retry(stored[:1], stored, 0) == stored[:1]
