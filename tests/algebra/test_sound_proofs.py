@@ -103,6 +103,19 @@ def test_a_big_m_gives_the_optimum_of_enumeration(big_m, whole):
     proved(model, min(np.dot(fees, x) - 9 * gains[[*x, 1].index(1)] for x in choices))
 
 
+def test_a_budget_in_dollars_that_binds_is_met():
+    """Its row is then off by some 1e-8, which is only rounding."""
+    for budget in 1e8 * np.random.default_rng(0).uniform(1, 2, 6):
+        model = stated(
+            [[(0, 10), (1, 1.5)], [POSITIVE]],
+            lambda x, y: [-y[0]],
+            lambda x, y: [-y[0]],
+            lambda x, y: [y[0] <= x[0]],
+            lambda x, y, budget=budget: [3.3e7 * x[0] + 1.234567e7 * x[1] <= budget],
+        )
+        assert proved(model, (1.234567e7 - budget) / 3.3e7).n_responses < 20
+
+
 def test_a_toll_is_proved_although_no_row_bounds_the_flows():
     """Ten units go by a road that costs 1 and the toll, or by one that costs 6. A way back makes a
     cycle, so only its cost keeps the flows finite.

@@ -8,11 +8,13 @@ from scipy import sparse
 
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_convex
 from blemo._checks import Array, Indices
+from blemo._solving.linear.sparse_rows import with_entries
 from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, ModelFunction, Origin, Size, require_priceable
 
 _BIG_M = 1e4
+_ROUNDING = 1e-13  # Of the terms of a row.
 
 
 @dataclass(eq=False)
@@ -33,6 +35,18 @@ class _Affine:
         for matrix in self._terms:
             total = total + matrix @ x
         return total
+
+
+@dataclass(eq=False)
+class _WithoutRounding(_Affine):
+    """A value within the rounding error of its terms is 0, so a vertex meets its own rows."""
+
+    sizes: Any  # Of the entries whose terms are rounded.
+
+    def __call__(self, *parts: Array) -> Array:
+        values = super().__call__(*parts)
+        terms = self.sizes @ np.abs(np.concatenate(parts)[: self.matrix.shape[1]])
+        return np.where(np.abs(values) <= _ROUNDING * terms, 0.0, values)
 
 
 @dataclass(eq=False)
@@ -97,7 +111,15 @@ def keep_algebra(
 
 
 def leader_level(columns: Columns, leader: Party) -> Level:
-    inequalities, equalities, _ = _standard(leader.rows)
+    def without_rounding(rows: _Affine) -> _Affine:
+        # A big M times a whole number is exact, and must not excuse a miss.
+        sizes = abs(rows.matrix)
+        is_exact = (sizes.data >= _BIG_M) & columns.whole[sizes.indices]
+        return _WithoutRounding(
+            rows.matrix, rows.offsets, with_entries(sizes, sizes.data * ~is_exact)
+        )
+
+    inequalities, equalities = map(without_rounding, _standard(leader.rows)[:2])
     return _of_functions(leader.objectives, inequalities, equalities, _settings(columns, leader))
 
 
