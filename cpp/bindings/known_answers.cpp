@@ -94,6 +94,11 @@ void bind_known_answers(py::module_& module) {
                                                       [&] { return self.ask_again(question); });
              return answers.empty() ? py::object(py::none()) : PythonJournal::to_tuple(answers);
            })
+      .def("own_weights",
+           [](CertifiedMethod& self, const Vector& weights) {
+             require_shape(weights.size() == self.problem().followers_weights(), "weights");
+             return to_array(self.oracle.follower().to_own_units(weights));
+           })
       .def("suggest",
            [](CertifiedMethod& self, std::size_t count, const py::list& open, bool on_main_thread) {
              const std::vector<Question> pending = questions_of(open, self.problem());

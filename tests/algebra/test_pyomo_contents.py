@@ -381,7 +381,6 @@ def test_only_the_chosen_branch_of_a_condition_is_evaluated(m):
     m.goal.expr = 2 * pyo.Expr_if(m.z == 0, m.root, 1 / m.z) + m.p
     m.f.floor.set_value(m.f.y >= m.x + pyo.Expr_if(m.p >= 0, pyo.log(m.p), 1))
     problem = read(m)
-    m.p = 7
     result = respond(problem, [[0, 0], [4, 0], [0, 0.5]])
     assert isinstance(problem.lower, LinearLevel)
     assert (result.F[:, 0].tolist(), result.xl[:, 0].tolist()) == ([-11, 1, 3], [1, 5, 1])

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from pyomo import environ as pyo
-from pyomo.core.expr.numeric_expr import Expr_ifExpression
+from pyomo.core.expr.numeric_expr import Expr_ifExpression, ExternalFunctionExpression
 from pyomo.core.expr.numvalue import NumericConstant
 from pyomo.core.expr.visitor import replace_expressions
 
 from blemo._algebra.pyomo_statements import Statement, nodes_in, value_of, with_chosen_branches
 from blemo._checks import Array
+from blemo._fingerprints.values import Unreadable
 from blemo._stating.problem import Evaluation
 
 _LOCK = threading.Lock()  # Pyomo keeps values in its variables.
@@ -41,6 +42,13 @@ class Expressions:
             for expression in (*(_copy(goal.body, twins) for goal in objectives), *le, *eq)
         ]
         self._ends = np.cumsum([len(objectives), len(le)])
+
+    def _definition(self) -> Any:
+        """For a fingerprint. What an external function computes is not in the model."""
+        expressions = [expression for expression, _ in self._expressions]
+        nodes = (node for expression in expressions for node in nodes_in(expression))
+        external = [Unreadable() for node in nodes if isinstance(node, ExternalFunctionExpression)]
+        return [*map(str, expressions)], self._ends, external
 
     def __call__(self, xu: Array, xl: Array) -> Evaluation:
         points = np.concatenate([xu, xl]).reshape(len(self._variables), -1).T

@@ -1,6 +1,8 @@
 """Reads a Pyomo model. A level within the algebraic form takes that, and any other is evaluated."""
 
 import dataclasses
+import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from blemo._algebra.pyomo_contents import Contents, contents_of
 from blemo._algebra.pyomo_expressions import Expressions
 from blemo._algebra.pyomo_names import name_within
 from blemo._algebra.pyomo_shares import Division, Share
+from blemo._algebra.pyomo_source import PyomoSource
 from blemo._algebra.pyomo_statements import Statement, addends
 from blemo._checks import NO_BOUND
 from blemo._stating.followers import Independent
@@ -22,6 +25,14 @@ from blemo._stating.problem import Level, Size
 
 
 def levels_of(
+    model: Any, follower: Any, leader: Any, duals: Any, pessimistic: bool
+) -> tuple[Level, Level]:
+    """They are read again whenever the model has changed."""
+    lists = [list(own) if isinstance(own, Iterator) else own for own in (follower, leader, duals)]
+    return PyomoSource(model, functools.partial(_read, model, *lists, pessimistic)).levels()
+
+
+def _read(
     model: Any, follower: Any, leader: Any, duals: Any, pessimistic: bool
 ) -> tuple[Level, Level]:
     contents = contents_of(model)

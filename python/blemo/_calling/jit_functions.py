@@ -9,7 +9,8 @@ from typing import Any
 import numba
 from numba.extending import is_jitted
 
-from blemo._calling.jit_captures import is_library, is_own_function, names_in, reads_data
+from blemo._calling.jit_captures import is_library, is_own_function, reads_data
+from blemo._fingerprints.code import read_code
 
 # NumPy's rules for division match what the same function does on NumPy's numbers uncompiled.
 _OPTIONS = {"error_model": "numpy", "boundscheck": True}
@@ -121,7 +122,7 @@ class _Copier:
             options = {**original.targetoptions, "locals": original.locals}
             options.pop("nopython", None)
         compiled = self._functions[original] = numba.njit(**options)(_like(function, scope, cells))
-        globals_, attributes = names_in(function.__code__)
+        _, globals_, attributes, _ = read_code(function.__code__)
         for name in globals_ & scope.keys():
             scope[name] = self.copy(scope[name], attributes)
         for cell in cells:

@@ -5,18 +5,41 @@ import itertools
 
 from blemo import _checks as checks
 from blemo._calling.mixing import mixed
+from blemo._calling.returns import ROLES
+from blemo._fingerprints.walk import Identity, Walk
 from blemo._stating.problem import Level, Problem, followers_of
+
+_SET_BY_USERS = "solve", "jac", "hypergradient", "tradeoffs"  # No reader sets these.
+
+
+def current(problem: Problem) -> Problem:
+    """The same problem, unless it is from a Pyomo model that has changed since."""
+    for index, side in enumerate(("upper", "lower")):
+        level = getattr(problem, side, None)
+        if level is None or level._source is None:
+            continue
+        read = level._source.levels()[index]
+        if read._origin is not level._origin:
+            problem, read = copy.copy(problem), copy.copy(read)
+            for name in _SET_BY_USERS:
+                setattr(read, name, getattr(level, name))
+            setattr(problem, side, read)
+    return problem
 
 
 def prepared(problem: Problem) -> Problem:
-    """The same problem, unless it has `autodiff` or `tradeoffs`."""
+    """The `current` problem, unless it has `autodiff` or `tradeoffs`."""
+    problem = current(problem)
     followers = followers_of(problem) if hasattr(problem, "lower") else ()
     if problem.autodiff is None and all(level.tradeoffs is None for level in followers):
         return problem
     stated, problem = problem, copy.copy(problem)
     if stated.autodiff is not None:
-        # What is compiled serves later runs too.
-        key = stated.upper, stated.lower
+        # What is compiled serves later runs too, but JAX has frozen the data that it read.
+        levels = stated.upper, *followers
+        roles = {f"{i}.{r}": getattr(level, r) for i, level in enumerate(levels) for r in ROLES}
+        settings = [[Identity(value) for value in vars(level).values()] for level in levels]
+        key = settings, stated.vectorized, Walk(roles).key()
         if stated._compiled is None or stated._compiled[0] != key:
             stated._compiled = key, _traced_levels(stated)
         problem.upper, *members = stated._compiled[1]

@@ -92,6 +92,10 @@ class LinearModel:
         self._first_shapes: dict[str, tuple[int, ...]] = {}
         self._last: tuple[bytes, Coefficients | None] = b"", None
 
+    def _definition(self) -> Any:
+        """For a fingerprint."""
+        return self._functions, self._constants, self.offset, self.priced, self.semi_continuous
+
     def with_costs_mixed(self, matrix: Array) -> "LinearModel":
         model = copy.copy(self)
         model._mixing, model._last = matrix, (b"", None)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array, import_extra
-from blemo._stating.cvxpy_trees import bottom_up, rebuilt
+from blemo._stating.cvxpy_trees import bottom_up, described, rebuilt
 
 # CVXPY keeps values in its expressions, and some versions keep a mode for the whole process.
 CVXPY_LOCK = threading.RLock()
@@ -80,6 +80,11 @@ class CvxpyModel:
 
     def __setstate__(self, state: Any) -> None:
         vars(self).update(state[1])
+
+    def _definition(self) -> Any:
+        """For a fingerprint. Its own parameters only hold the last xu."""
+        roots = [*self.xu, self.expression, *self.stated_inequalities, *self.stated_equalities]
+        return described(roots, self.xu), self.priced
 
     def begin_run(self) -> None:
         for parameter in self.others:

@@ -36,3 +36,29 @@ def rebuilt(
             if isinstance(node, Constraint):  # In another process, its number may be taken.
                 new[id(node)].constr_id = get_id()
     return [new[id(root)] for root in roots]
+
+
+def described(roots: list[Any], inputs: Iterable[Any] = ()) -> list[Any]:
+    """Each node's kind, data and arguments, without the numbers that CVXPY gives to its objects.
+
+    Of the parameters in `inputs`, only the order counts.
+    """
+    from cvxpy import Constant, Constraint, Parameter, Variable
+
+    nodes = bottom_up(roots)
+    places = {id(node): place for place, node in enumerate(nodes)}
+    order = {id(parameter): place for place, parameter in enumerate(inputs)}
+
+    def data_of(node: Any) -> Any:
+        if id(node) in order:
+            return node.shape, order[id(node)]
+        if isinstance(node, Constant):
+            return node.value
+        if isinstance(node, Variable | Parameter):
+            return node.shape, node.attributes, node.value if isinstance(node, Parameter) else None
+        data = node.get_data() or []
+        return data[:-1] if isinstance(node, Constraint) else data  # The last is its number.
+
+    return [
+        (type(node), [places[id(part)] for part in node.args], data_of(node)) for node in nodes
+    ]

@@ -108,6 +108,7 @@ class Level:
     _is_game = False
     _reported = 0  # The last variables, which its solver only reports: its duals.
     _origin: Origin | None = None
+    _source: Any = None  # The Pyomo model that it was read from, which may change.
     _mixture: Mixture | None = None  # Once its tradeoffs have become its objectives.
     _traced: Any = None  # Once its functions are JAX's.
 
@@ -269,7 +270,7 @@ class Problem:
 
     pessimistic = False
     autodiff: str | None = None
-    _compiled: tuple[tuple[Level, Level], list[Level]] | None = None  # By JAX, and from what.
+    _compiled: tuple[object, list[Level]] | None = None  # By JAX, and from what.
     _labels = "upper", "lower"  # For messages.
 
     def __init__(
@@ -338,6 +339,10 @@ class Problem:
         for follower in lower._members or (lower,):
             _require_new_names(follower.objective_names or (), taken)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy compiles for itself."""
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
     @staticmethod
     def from_pyomo(
         model: Any, follower: Any, *, leader: Any = None, duals: Any = (), pessimistic: bool = False
@@ -345,8 +350,8 @@ class Problem:
         """Both levels from one Pyomo model, which is left as it is. It needs the extra ``pyomo``.
 
         Several active objectives make a front, in the order of their declaration. Names carry over.
-        Fixed variables and parameters are read now, as constants. All else in the model is either
-        used, or refused by name.
+        Parameters, fixed values and bounds are read at each call of `minimize`, `respond` and the
+        like. All else in the model is either used, or refused by name.
 
         Args:
             model: A ``ConcreteModel``.

@@ -1,0 +1,134 @@
+"""The fingerprint of a leader or a follower, which a file keeps beside the work that it holds."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+from blemo._fingerprints.code import is_installed
+from blemo._fingerprints.walk import Walk
+from blemo._stating.problem import Level, Problem, followers_of
+from blemo._testproblems.catalogue import NativeProblem
+
+_ABSENT = ""
+# In place of a part's digests: the model changes this value as it runs, or this whole list.
+_STATE, _LOG = "state", "log"
+
+Record = dict[str, Any]  # A fingerprint as JSON.
+
+
+class Fingerprint:
+    """The digests of a level's code and data, part by part, before a run and as the run goes on.
+
+    A model may change some of its own data: a counter, a log or a cache. So `observe` looks again,
+    and a small value or a list that the run has changed is known as state, which need not match.
+    A large table that it has changed may hold coefficients too, and must be as it once was.
+    """
+
+    def __init__(self, roots: Mapping[str, Any]) -> None:
+        self._roots = roots
+        # The model itself may be an installed package.
+        self._packages = {_package_of(function) for function in roots.values()}
+        self._first = self._walk()
+        self._now = self._first.parts()
+        self._known: dict[str, Any] = {path: [digest] for path, digest in self._now.items()}
+        self._lengths = dict(self._first.lengths)
+
+    def _walk(self) -> Walk:
+        def is_library(module: str) -> bool:
+            return module.partition(".")[0] not in self._packages and is_installed(module)
+
+        return Walk(self._roots, is_library)
+
+    def observe(self) -> None:
+        """Takes note of what the run has changed so far."""
+        walk = self._walk()
+        parts = walk.parts()
+        for path, length in walk.lengths.items():
+            if self._lengths.setdefault(path, length) != length:
+                self._known[path] = _LOG
+        logs = _logs(self._known)
+        for path in self._known.keys() | parts.keys():
+            digests, digest = self._known.get(path, [_ABSENT]), parts.get(path, _ABSENT)
+            if _is_in(path, logs):
+                self._known.pop(path, None)
+            elif isinstance(digests, list) and digest not in digests:
+                is_small = path not in walk.large | walk.code
+                has_changed = digest != _ABSENT and digests != [_ABSENT]
+                self._known[path] = _STATE if is_small and has_changed else [digests[0], digest]
+
+    def record(self) -> Record:
+        code = [self._now[path] for path in sorted(self._first.code)]
+        return {
+            "code": hashlib.sha256(" ".join(sorted(set(code))).encode()).hexdigest()[:24],
+            "parts": dict(sorted(self._known.items())),
+        }
+
+    def has_code_of(self, record: Record) -> bool:
+        return bool(record["code"] == self.record()["code"])
+
+    def difference(self, record: Record) -> str | None:
+        """The first part that was otherwise in the run that left `record`. None is a match."""
+        known = record["parts"]
+        logs = _logs(known)
+        for path in sorted(known.keys() | self._now.keys()):
+            digests = known.get(path, [_ABSENT])
+            is_state = digests in (_STATE, _LOG) or _is_in(path, logs)
+            if not is_state and self._now.get(path, _ABSENT) not in digests:
+                return f"{path!r} differs"
+        for value in self._first.hidden:
+            return f"its {type(value).__name__} may hold other data"
+        return None
+
+    def inherit(self, record: Record) -> None:
+        """Of a matching record: this run may be too short to show what is state."""
+        for path, digests in record["parts"].items():
+            if digests in (_STATE, _LOG) or len(digests) > 1:
+                self._known[path] = digests
+
+
+def read_record(value: Any) -> Record:
+    """Raises a `TypeError` for anything that is no record."""
+    parts = value.get("parts") if isinstance(value, dict) else None
+    if not isinstance(parts, dict) or not isinstance(value.get("code"), str):
+        raise TypeError("it has no valid fingerprint")
+    for digests in parts.values():
+        if digests not in (_STATE, _LOG) and not (isinstance(digests, list) and digests):
+            raise TypeError("it has no valid fingerprint")
+    return dict(value)
+
+
+def _logs(known: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(f"{path}[" for path, digests in known.items() if digests == _LOG)
+
+
+def _is_in(path: str, logs: tuple[str, ...]) -> bool:
+    return path.startswith(logs)
+
+
+def _package_of(function: Any) -> str | None:
+    """None for the libraries that only wrap a model's functions."""
+    function = getattr(function, "func", function)
+    package = str(getattr(function, "__module__", type(function).__module__)).partition(".")[0]
+    wrappers = "blemo", "builtins", "functools", "jax", "jaxlib", "numba", "numpy", "scipy"
+    return None if package in (*wrappers, "unittest") else package
+
+
+def of_leader(problem: Problem) -> Fingerprint:
+    """`problem` is as the user has stated it, here and below."""
+    is_native = isinstance(problem, NativeProblem)
+    return Fingerprint({"name": repr(problem)} if is_native else _functions("upper", problem.upper))
+
+
+def of_follower(problem: Problem) -> Fingerprint:
+    if isinstance(problem, NativeProblem):
+        return of_leader(problem)
+    roots: dict[str, Any] = {}
+    for index, level in enumerate(followers_of(problem)):
+        roots |= _functions(f"lower.levels[{index}]" if problem.lower._members else "lower", level)
+    return Fingerprint(roots)
+
+
+def _functions(label: str, level: Level) -> dict[str, Any]:
+    """Bounds, names and counts are compared one by one, so that an error can quote them."""
+    roles = "objectives", "le", "ge", "eq", "solve", "jac", "hypergradient"
+    return {f"{label}.{role}": getattr(level, role) for role in roles}

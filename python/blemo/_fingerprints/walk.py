@@ -1,0 +1,248 @@
+"""Hashes a function's code and all the data that it reads, however they are reached."""
+
+import contextlib
+import functools
+import hashlib
+import importlib
+import importlib.util
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from blemo._fingerprints.code import is_installed, is_installed_path, read_code
+from blemo._fingerprints.values import (
+    Children,
+    Opened,
+    attributes_of,
+    is_scalar,
+    opened,
+    type_name,
+)
+
+_MOST_PARTS = 2000  # Further values are hashed into the part that holds them.
+_DEEPEST_PART = 200  # In characters of its path.
+# Code that uses one of these may read any attribute, without naming it.
+_REFLECTION = frozenset(
+    """__dict__ __getattribute__ asdict astuple attrgetter dump dumps eval exec format format_map
+    getattr getmembers globals methodcaller vars""".split()  # noqa: SIM905
+)
+# These say where and how a class was written, and not what it does.
+_NOTES = frozenset(
+    """__annotate_func__ __annotations__ __annotations_cache__ __builtins__ __cached__
+    __dataclass_fields__ __dataclass_params__ __dict__ __doc__ __file__ __firstlineno__ __loader__
+    __module__ __name__ __orig_bases__ __package__ __parameters__ __path__ __slotnames__ __spec__
+    __static_attributes__ __weakref__ _abc_impl""".split()  # noqa: SIM905
+)
+
+
+class Walk:
+    """Each value that has a name, such as a global or an attribute, is hashed as a part of its own.
+
+    A library's functions count by their names. Of the user's own modules, classes and objects only
+    those attributes count that some code names, so a leader and a follower may share an object.
+
+    Attributes:
+        lengths: Of the parts that are lists.
+        large: The parts that are hashed in bulk.
+        code: The parts that are functions.
+        hidden: The objects whose state cannot be read.
+        reads_data: Whether anything but functions and modules has been reached.
+    """
+
+    def __init__(
+        self, roots: Mapping[str, Any], is_library: Callable[[str], bool] = is_installed
+    ) -> None:
+        self.lengths: dict[str, int] = {}
+        self.large: set[str] = set()
+        self.code: set[str] = set()
+        self.hidden: list[Any] = []
+        self.reads_data = False
+        self._is_library = is_library
+        self._hashes: dict[str, Any] = {}
+        self._seen: dict[int, tuple[str, Any]] = {}  # It keeps each value, and so its id.
+        self._names: set[str] = set()
+        self._unnamed: list[tuple[str, bool, dict[str, Any]]] = []
+        self._pending = deque((name, False, value) for name, value in roots.items())
+        while self._pending:
+            while self._pending:
+                self._visit(*self._pending.popleft())
+            self._take_named_attributes()
+
+    def parts(self) -> dict[str, str]:
+        """A digest for each path. A part that holds None is left out, as if it were not there."""
+        digests = {path: own.hexdigest()[:24] for path, own in self._hashes.items()}
+        return {path: digest for path, digest in digests.items() if digest != _OF_NONE}
+
+    def key(self) -> object:
+        """For compiled code, which has frozen every value. It holds within this process."""
+        return self.parts(), [Identity(value) for value in self.hidden]
+
+    def _visit(self, path: str, is_within: bool, value: Any) -> None:
+        own = self._hashes.setdefault(path, hashlib.sha256())
+        # Equal tuples may be one object in this process, and two in the next.
+        if not is_scalar(value) and not isinstance(value, tuple | np.generic):
+            if id(value) in self._seen:
+                own.update(f"as {self._seen[id(value)][0]};".encode(errors="replace"))
+                return
+            self._seen[id(value)] = path, value
+        found = self._opened(path, is_within, value)
+        if found is None:
+            self.hidden.append(value)
+            found = Opened(type_name(value))
+        own.update(f"{found.label!r};".encode())
+        self.reads_data |= not callable(value) and not isinstance(value, ModuleType)
+        if not found.is_small:
+            self.large.add(path)
+        if found.length is not None:
+            own.update(b"%d;" % found.length)
+            if not is_within:
+                self.lengths[path] = found.length
+        self._add(path, is_within, found.children)
+
+    def _add(self, path: str, is_within: bool, children: Children) -> None:
+        for name, child in children:
+            has_room = len(self._hashes) + len(self._pending) < _MOST_PARTS
+            if name and not is_within and has_room and len(path) < _DEEPEST_PART:
+                self._pending.append((path + name, False, child))
+            else:
+                self.large.add(path)
+                self._hashes[path].update(f"{name!r},".encode())
+                self._pending.append((path, True, child))
+
+    def _take_named_attributes(self) -> None:
+        reads_any = not self._names.isdisjoint(_REFLECTION)
+        for path, is_within, attributes in self._unnamed:
+            names = [n for n in attributes if reads_any or n in self._names or n.startswith("__")]
+            self._add(path, is_within, [(f".{n}", attributes.pop(n)) for n in sorted(names)])
+
+    def _by_name(self, path: str, is_within: bool, attributes: Mapping[str, Any]) -> None:
+        kept = {str(name): value for name, value in attributes.items() if name not in _NOTES}
+        self._unnamed.append((path, is_within, kept))
+
+    def _opened(self, path: str, is_within: bool, value: Any) -> Opened | None:
+        if is_scalar(value):
+            return Opened(value)
+        if isinstance(value, FunctionType):
+            self.code.add(path)
+            return self._function(value)
+        if isinstance(value, ModuleType):
+            if self._is_library(value.__name__):
+                return Opened(value.__name__)
+            self._by_name(path, is_within, vars(value))
+            return Opened("module")
+        if isinstance(value, type):
+            if self._is_library(str(value.__module__)):
+                return Opened(value.__qualname__)
+            self._by_name(path, is_within, vars(value))
+            return Opened("class", [(".__bases__", value.__bases__)])
+        if wrapper := _wrapper(value):
+            return wrapper
+        kind = type(value)
+        if hasattr(kind, "_definition"):  # One of blemo's own, which leaves out its caches.
+            return Opened("definition", [("", value._definition())])
+        if self._is_library(str(kind.__module__)):
+            return opened(value)
+        if all(self._is_plain_base(base) for base in kind.__mro__):
+            self._by_name(path, is_within, attributes_of(value))
+            return Opened("object", [(".__class__", kind)])
+        # A library's methods may read any attribute, and may call any of the user's.
+        self._names.add("getattr")
+        found = opened(value)
+        return found and found._replace(children=[*found.children, (".__class__", kind)])
+
+    def _is_plain_base(self, base: type) -> bool:
+        is_empty = base is object or base.__module__ in ("abc", "typing")
+        return is_empty or (not self._is_library(str(base.__module__)) and _is_in_python(base))
+
+    def _function(self, function: FunctionType) -> Opened:
+        scope, code = function.__globals__, function.__code__
+        children = [
+            (f">{name}", value)
+            for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True)
+            for value in _contents(cell)
+        ]
+        # A decorator copies the name of the module, so the function's own globals must tell.
+        if self._is_library(str(scope.get("__name__"))):
+            wrapped = [(">", function.__wrapped__)] if hasattr(function, "__wrapped__") else []
+            # What a library wraps is the user's, and the rest of its closure is its own business.
+            kept = [pair for pair in children if not wrapped or _is_plain(pair[1])]
+            return Opened(code.co_qualname, wrapped + kept)
+        reading = read_code(code)
+        self._names |= reading.attributes | (reading.globals & _REFLECTION)
+        names = scope.keys() - _NOTES if "globals" in reading.globals else reading.globals
+        children += [(f">{name}", scope[name]) for name in sorted(names & scope.keys())]
+        children += [(f">default{i}", v) for i, v in enumerate(function.__defaults__ or ())]
+        children += [(f">{name}", v) for name, v in (function.__kwdefaults__ or {}).items()]
+        children += [(f".{name}", value) for name, value in vars(function).items()]
+        for name, dots in sorted(reading.imports):
+            children += self._imported("." * dots + name, scope.get("__package__"))
+        return Opened(reading.digest, children)
+
+    def _imported(self, name: str, package: str | None) -> Iterator[tuple[str, ModuleType]]:
+        """A module of the user's that a function imports when it runs, which may be later."""
+        with contextlib.suppress(ImportError, ValueError):
+            name = importlib.util.resolve_name(name, package)
+            top = name.partition(".")[0]
+            if top in sys.modules:
+                is_own = not self._is_library(top)
+            else:
+                spec = importlib.util.find_spec(top)
+                is_own = bool(spec and spec.has_location and not is_installed_path(str(spec.origin)))
+            if is_own:
+                yield f">import {name}", importlib.import_module(name)
+
+
+def _wrapper(value: Any) -> Opened | None:
+    """For the objects that only lead to a function."""
+    if isinstance(value, functools.partial):
+        parts = {".func": value.func, ".args": value.args, ".keywords": value.keywords}
+        return Opened("partial", parts.items())
+    if isinstance(value, MethodType):
+        return Opened("method", [(".__func__", value.__func__), (".__self__", value.__self__)])
+    if isinstance(value, BuiltinFunctionType):
+        owner = value.__self__
+        return Opened(value.__name__, [] if isinstance(owner, ModuleType) else [(".", owner)])
+    if isinstance(value, property):
+        return Opened("property", [(">", value.fget)])
+    if isinstance(value, functools.cached_property):
+        return Opened("property", [(">", value.func)])
+    if isinstance(value, np.ufunc):
+        return Opened(value.__name__) if "(vectorized)" not in value.__name__ else None
+    if type(value).__name__.endswith(("_descriptor", "_tuplegetter")):
+        return Opened(getattr(value, "__name__", "field"))
+    # Such as lru_cache, staticmethod, and the compiled functions of Numba and JAX.
+    is_library = is_installed(str(type(value).__module__))
+    if is_library and hasattr(value, "__wrapped__") and not hasattr(value, "pyfunc"):
+        return Opened(type_name(value), [(">", value.__wrapped__)])
+    return None
+
+
+def _is_plain(value: Any) -> bool:
+    return is_scalar(value) or isinstance(value, FunctionType | np.ndarray)
+
+
+def _is_in_python(kind: type) -> bool:
+    """A class from an extension module holds state that is in no attribute."""
+    return "__slots__" in vars(kind) or kind.__basicsize__ <= Identity.__basicsize__
+
+
+def _contents(cell: Any) -> Iterator[Any]:
+    with contextlib.suppress(ValueError):  # The variable has no value yet.
+        yield cell.cell_contents
+
+
+class Identity:
+    """Any other object's own comparison may give an array, or raise."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Identity) and other._value is self._value
+
+
+_OF_NONE = hashlib.sha256(b"None;").hexdigest()[:24]
