@@ -97,8 +97,11 @@ void bind_known_answers(py::module_& module) {
       .def("own_weights",
            [](CertifiedMethod& self, const Vector& weights) {
              require_shape(weights.size() == self.problem().followers_weights(), "weights");
+             self.amend([] {});  // A restored method takes up its scales only then.
              return to_array(self.oracle.follower().to_own_units(weights));
            })
+      .def("can_be_refuted",
+           [](const CertifiedMethod& self) { return self.oracle.traits().can_be_refuted(); })
       .def("suggest",
            [](CertifiedMethod& self, std::size_t count, const py::list& open, bool on_main_thread) {
              const std::vector<Question> pending = questions_of(open, self.problem());

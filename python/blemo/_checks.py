@@ -115,6 +115,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 def first_difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
     """Says, for a message, how stored settings differ from the present ones."""
     for key in {**now, **before}:
+        # Variables go by name only where both sides have names.
+        if key.endswith(" names") and not (key in now and key in before):
+            continue
         if now.get(key) != before.get(key):
             return f"{key} {before.get(key)!r:.80}, not {now.get(key)!r:.80}"
     return None

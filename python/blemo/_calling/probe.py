@@ -28,7 +28,7 @@ class Probe:
         failures: Those of them that failed.
         culprit: The first function that did.
         point: The last one tried, xu then xl; one at which all functions worked, if there was any.
-        fingerprint: The values at the first point, which is the same in every run.
+        first_values: The values at the first point, which is the same in every run.
     """
 
     def __init__(self, problem: Problem, index: int, cap: int | None, starts: Array) -> None:
@@ -54,7 +54,7 @@ class Probe:
         self.culprit: str | None = None
         self.point = np.empty(0)
         self._values = np.empty(0)  # There.
-        self.fingerprint: list[float] = []
+        self.first_values: list[float] = []
 
     def run(self) -> LevelModel:
         counts: dict[int, dict[str, int]] = {}
@@ -63,8 +63,8 @@ class Probe:
             values = self._call(points)
             column = np.argmax(_usable(values).all(axis=0))
             self.point, self._values = points[:, column], _stacked(values)[:, column]
-            if not self.fingerprint:
-                self.fingerprint = _stacked(values)[:, 0].tolist()
+            if not self.first_values:
+                self.first_values = _stacked(values)[:, 0].tolist()
             for i, parts in enumerate(values):
                 worked = _usable([parts]).all(axis=0).any()
                 if i not in settled and (worked or i in self._answered):
@@ -134,7 +134,7 @@ class Probe:
 
     def repeats_itself(self) -> bool:
         """Whether the first point gives the same values again, as it will not if they are noisy."""
-        return alike(_stacked(self._call(next(self._batches())))[:, 0], self.fingerprint, 1e-9)
+        return alike(_stacked(self._call(next(self._batches())))[:, 0], self.first_values, 1e-9)
 
     def _batches(self) -> Iterator[Array]:
         levels = self._problem.upper, self._problem.lower

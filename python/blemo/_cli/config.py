@@ -28,6 +28,7 @@ SOLVE_KEYS = (
     "checkpoint_interval",
     "storage",
     "call_timeout",
+    "trust_stored",
 )
 _PATH_KEYS = ("initial", "checkpoint", "storage")
 _SETTINGS = {

@@ -96,6 +96,12 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--initial", type=Path, metavar="FILE", help="solutions to start from")
     solve.add_argument("--storage", type=Path, metavar="FILE", help="keep each response here")
     solve.add_argument(
+        "--trust-stored",
+        action="store_true",
+        default=None,
+        help="take stored answers as they are, although the follower was edited",
+    )
+    solve.add_argument(
         "--call-timeout", type=float, metavar="SECONDS", help="end a longer call of the model"
     )
     _add_limits(solve)

@@ -2,9 +2,8 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from blemo._fingerprints.code import is_installed
 from blemo._fingerprints.walk import Walk
 from blemo._stating.problem import Level, Problem, followers_of
 from blemo._testproblems.catalogue import NativeProblem
@@ -26,22 +25,14 @@ class Fingerprint:
 
     def __init__(self, roots: Mapping[str, Any]) -> None:
         self._roots = roots
-        # The model itself may be an installed package.
-        self._packages = {_package_of(function) for function in roots.values()}
-        self._first = self._walk()
+        self._first = Walk(roots)
         self._now = self._first.parts()
         self._known: dict[str, Any] = {path: [digest] for path, digest in self._now.items()}
         self._lengths = dict(self._first.lengths)
 
-    def _walk(self) -> Walk:
-        def is_library(module: str) -> bool:
-            return module.partition(".")[0] not in self._packages and is_installed(module)
-
-        return Walk(self._roots, is_library)
-
     def observe(self) -> None:
         """Takes note of what the run has changed so far."""
-        walk = self._walk()
+        walk = Walk(self._roots)
         parts = walk.parts()
         for path, length in walk.lengths.items():
             if self._lengths.setdefault(path, length) != length:
@@ -66,24 +57,43 @@ class Fingerprint:
     def has_code_of(self, record: Record) -> bool:
         return bool(record["code"] == self.record()["code"])
 
-    def difference(self, record: Record) -> str | None:
-        """The first part that was otherwise in the run that left `record`. None is a match."""
+    def matches(self, record: Record) -> bool:
+        """Whether each part is as it was in the run that left `record`.
+
+        If so it takes over what that run has shown to be state, since this one may be too short.
+        """
         known = record["parts"]
         logs = _logs(known)
         for path in sorted(known.keys() | self._now.keys()):
             digests = known.get(path, [_ABSENT])
             is_state = digests in (_STATE, _LOG) or _is_in(path, logs)
             if not is_state and self._now.get(path, _ABSENT) not in digests:
-                return f"{path!r} differs"
-        for value in self._first.hidden:
-            return f"its {type(value).__name__} may hold other data"
-        return None
-
-    def inherit(self, record: Record) -> None:
-        """Of a matching record: this run may be too short to show what is state."""
-        for path, digests in record["parts"].items():
+                return False
+        if self._first.hidden:
+            return False
+        for path, digests in known.items():
             if digests in (_STATE, _LOG) or len(digests) > 1:
                 self._known[path] = digests
+        return True
+
+
+class Fingerprints(NamedTuple):
+    """They are apart, since a storage survives an edit of the leader."""
+
+    leader: Fingerprint
+    follower: Fingerprint
+
+    def observe(self) -> None:
+        for level in self:
+            level.observe()
+
+    def record(self) -> dict[str, Record]:
+        return {name: level.record() for name, level in self._asdict().items()}
+
+
+def read_records(value: Any) -> list[Record]:
+    """The leader's and the follower's."""
+    return [read_record(value[name]) for name in Fingerprints._fields]
 
 
 def read_record(value: Any) -> Record:
@@ -105,23 +115,16 @@ def _is_in(path: str, logs: tuple[str, ...]) -> bool:
     return path.startswith(logs)
 
 
-def _package_of(function: Any) -> str | None:
-    """None for the libraries that only wrap a model's functions."""
-    function = getattr(function, "func", function)
-    package = str(getattr(function, "__module__", type(function).__module__)).partition(".")[0]
-    wrappers = "blemo", "builtins", "functools", "jax", "jaxlib", "numba", "numpy", "scipy"
-    return None if package in (*wrappers, "unittest") else package
-
-
-def of_leader(problem: Problem) -> Fingerprint:
+def fingerprints_of(problem: Problem) -> Fingerprints:
     """`problem` is as the user has stated it, here and below."""
-    is_native = isinstance(problem, NativeProblem)
-    return Fingerprint({"name": repr(problem)} if is_native else _functions("upper", problem.upper))
+    if isinstance(problem, NativeProblem):
+        return Fingerprints(of_follower(problem), of_follower(problem))
+    return Fingerprints(Fingerprint(_functions("upper", problem.upper)), of_follower(problem))
 
 
 def of_follower(problem: Problem) -> Fingerprint:
     if isinstance(problem, NativeProblem):
-        return of_leader(problem)
+        return Fingerprint({"name": repr(problem)})
     roots: dict[str, Any] = {}
     for index, level in enumerate(followers_of(problem)):
         roots |= _functions(f"lower.levels[{index}]" if problem.lower._members else "lower", level)

@@ -8,7 +8,7 @@ import marshal
 import random
 import sys
 from collections.abc import Iterable, Mapping
-from types import MappingProxyType, MemberDescriptorType
+from types import GeneratorType, MappingProxyType, MemberDescriptorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def type_name(value: Any) -> str:
 
 
 def opened(value: Any) -> Opened | None:
-    """For any value that is data. None if it hides its state."""
+    """For any value that is data. One that hides its state gives None, or raises."""
     if is_scalar(value):
         return Opened(value)
     if isinstance(value, enum.Enum):
@@ -109,16 +109,14 @@ def _mapping(value: Mapping[Any, Any]) -> Opened:
 
 def _of_library(value: Any, package: str) -> Opened | None:
     """These objects also hold caches, or numbers that differ from one process to the next."""
-    if isinstance(value, random.Random):
-        return Opened(hashlib.sha256(repr(vars(value)).encode()).digest())
-    if isinstance(value, np.random.Generator | np.random.RandomState):
-        return Opened(type_name(value))
+    if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
+        return Opened(type_name(value))  # Another draw of the noise is no other model.
     if package == "scipy" and sys.modules.get("scipy.sparse") and hasattr(value, "tocsr"):
         matrix = value.tocsr(copy=True)
         matrix.sum_duplicates()
         rows = matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
         return Opened(matrix.shape, [("", part) for part in rows], is_small=False)
-    if package == "pandas" and hasattr(value, "to_numpy"):
+    if package == "pandas" and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
         columns = [column for _, column in value.items()] if value.ndim == 2 else [value]
         parts = [np.asarray(part) for part in (*getattr(value, "axes", ()), *columns)]
         return Opened(type_name(value), [("", part) for part in parts], is_small=False)
@@ -149,11 +147,9 @@ def _reduced(value: Any) -> Opened | None:
     """By what it would give to `copy`."""
     if isinstance(value, Unreadable):
         return None
-    try:
-        recipe = value.__reduce_ex__(2)
-    except Exception:  # Each library has its own way to refuse.
-        is_generator = type(value).__name__ == "generator"
-        return Opened("generator") if is_generator else None
+    if isinstance(value, GeneratorType):
+        return Opened("generator")
+    recipe = value.__reduce_ex__(2)
     if isinstance(recipe, str):
         return Opened(recipe)
     _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]

@@ -25,6 +25,7 @@ from blemo._fingerprints.values import (
 
 _MOST_PARTS = 2000  # Further values are hashed into the part that holds them.
 _DEEPEST_PART = 200  # In characters of its path.
+_WRAPPERS = "blemo", "jax", "jaxlib", "numba", "numpy", "scipy"
 # Code that uses one of these may read any attribute, without naming it.
 _REFLECTION = frozenset(
     """__dict__ __getattribute__ asdict astuple attrgetter dump dumps eval exec format format_map
@@ -56,12 +57,15 @@ class Walk:
     def __init__(
         self, roots: Mapping[str, Any], is_library: Callable[[str], bool] = is_installed
     ) -> None:
+        """`is_library` tells, by a module's name, whether its functions count by name alone."""
         self.lengths: dict[str, int] = {}
         self.large: set[str] = set()
         self.code: set[str] = set()
         self.hidden: list[Any] = []
         self.reads_data = False
-        self._is_library = is_library
+        self._is_passed_over = is_library
+        # The model itself may be an installed package.
+        self._packages = {_package_of(function) for function in roots.values()}
         self._hashes: dict[str, Any] = {}
         self._seen: dict[int, tuple[str, Any]] = {}  # It keeps each value, and so its id.
         self._names: set[str] = set()
@@ -89,7 +93,10 @@ class Walk:
                 own.update(f"as {self._seen[id(value)][0]};".encode(errors="replace"))
                 return
             self._seen[id(value)] = path, value
-        found = self._opened(path, is_within, value)
+        found = None
+        # A stranger's object may raise anything when it is looked at, and then counts as hidden.
+        with contextlib.suppress(Exception):
+            found = self._opened(path, is_within, value)
         if found is None:
             self.hidden.append(value)
             found = Opened(type_name(value))
@@ -135,7 +142,7 @@ class Walk:
             self._by_name(path, is_within, vars(value))
             return Opened("module")
         if isinstance(value, type):
-            if self._is_library(str(value.__module__)):
+            if self._is_librarys_class(value):
                 return Opened(value.__qualname__)
             self._by_name(path, is_within, vars(value))
             return Opened("class", [(".__bases__", value.__bases__)])
@@ -144,7 +151,7 @@ class Walk:
         kind = type(value)
         if hasattr(kind, "_definition"):  # One of blemo's own, which leaves out its caches.
             return Opened("definition", [("", value._definition())])
-        if self._is_library(str(kind.__module__)):
+        if self._is_librarys_class(kind):
             return opened(value)
         if all(self._is_plain_base(base) for base in kind.__mro__):
             self._by_name(path, is_within, attributes_of(value))
@@ -154,9 +161,16 @@ class Walk:
         found = opened(value)
         return found and found._replace(children=[*found.children, (".__class__", kind)])
 
+    def _is_librarys_class(self, kind: type) -> bool:
+        module = str(kind.__module__)
+        return module.partition(".")[0] not in self._packages and is_installed(module)
+
+    def _is_library(self, module: str) -> bool:
+        return module.partition(".")[0] not in self._packages and self._is_passed_over(module)
+
     def _is_plain_base(self, base: type) -> bool:
         is_empty = base is object or base.__module__ in ("abc", "typing")
-        return is_empty or (not self._is_library(str(base.__module__)) and _is_in_python(base))
+        return is_empty or (not self._is_librarys_class(base) and _is_in_python(base))
 
     def _function(self, function: FunctionType) -> Opened:
         scope, code = function.__globals__, function.__code__
@@ -191,7 +205,9 @@ class Walk:
                 is_own = not self._is_library(top)
             else:
                 spec = importlib.util.find_spec(top)
-                is_own = bool(spec and spec.has_location and not is_installed_path(str(spec.origin)))
+                is_own = bool(
+                    spec and spec.has_location and not is_installed_path(str(spec.origin))
+                )
             if is_own:
                 yield f">import {name}", importlib.import_module(name)
 
@@ -219,6 +235,13 @@ def _wrapper(value: Any) -> Opened | None:
     if is_library and hasattr(value, "__wrapped__") and not hasattr(value, "pyfunc"):
         return Opened(type_name(value), [(">", value.__wrapped__)])
     return None
+
+
+def _package_of(function: Any) -> str | None:
+    """None for the libraries that only wrap a model's functions."""
+    function = getattr(function, "func", function)
+    package = str(getattr(function, "__module__", type(function).__module__)).partition(".")[0]
+    return None if package in _WRAPPERS or package in sys.stdlib_module_names else package
 
 
 def _is_plain(value: Any) -> bool:

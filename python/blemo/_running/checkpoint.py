@@ -1,11 +1,15 @@
 """Saves a run as it goes, and resumes it."""
 
+import contextlib
 import dataclasses
 import math
 import time
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from blemo import _checks as checks
 from blemo._checks import Array
@@ -17,16 +21,25 @@ from blemo._files.documents import (
     write_document,
 )
 from blemo._files.writing import PathLike, require_writable
+from blemo._fingerprints.fingerprint import Fingerprint, Fingerprints, read_records
 from blemo._native import core
 from blemo._running.algorithms import algorithm_class, with_defaults
 from blemo._running.connection import Connection
 from blemo._running.method import Algorithm
-from blemo._running.old_checkpoints import named_by_position, renamed
+from blemo._running.old_checkpoints import named_by_position, renamed, solve_marks
 from blemo._running.reporting import RESOURCES
-from blemo._running.stored_rows import difference, solve_marks
+from blemo._running.run import Run
+from blemo._running.stored_rows import (
+    Edits,
+    StoredSolutions,
+    forget_proof_and_values,
+    scratch_method,
+)
 from blemo._storing.storage import Storage
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_NO_CAPS = None, None, None
+_SOLVES_FOR_AN_OLD_FILE = 4  # Whose `solve` has been edited.
 _LEARNT = "learnt."
 
 # These only say when to stop, or how many workers there are, so a run can go on with others.
@@ -36,13 +49,17 @@ _EXTENDABLE_SETTINGS = {"upper_generations", "max_generations", "patience", "bat
 class Checkpoint:
     """Reads the file if it is there, and checks at once that it can be written."""
 
-    def __init__(self, path: PathLike, interval: float) -> None:
+    def __init__(
+        self, path: PathLike, interval: float, fingerprints: Fingerprints, trusts_stored: bool
+    ) -> None:
+        self._fingerprints = fingerprints
+        self._trusts_stored = trusts_stored
         self._path = Path(path).expanduser().absolute()
         self._interval = interval
         self._saved_at = -math.inf
         self._header: dict[str, Any] = {}
         self._storage: Storage | None = None
-        self.is_edited = False  # Whether a `solve` has been, since the file was written.
+        self._least_counts = [0, 0, 0]  # With the checks of an edit, which no generation has made.
         require_writable(self._path)
         exists = self._path.exists()
         self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
@@ -71,59 +88,104 @@ class Checkpoint:
 
     def attach(
         self,
-        method: core.Method,
-        connection: Connection,
+        run: Run,
         algorithm: Algorithm,
         seed: int,
         storage: Storage | None,
+        has_time: Callable[[], bool],
     ) -> None:
         """Restores the method from the file, if there was one and it belongs to this run."""
         self._storage = storage
         self._header = {
             "seed": seed,
             "algorithm": {"name": algorithm._name, **dataclasses.asdict(algorithm)},
-            "problem": connection.identity(),
-            "fingerprints": connection.fingerprints(),
-            "solve_marks": solve_marks(connection.problem),
+            "problem": run.connection.identity(),
+            "test_values": run.connection.test_values(),
         }
-        if self._stored is None:
-            return
-        try:
+        if self._stored is not None:
+            self._require_same_setup(self._stored, run.connection, algorithm)
+            self._resume(self._stored, run, algorithm._is_certified, has_time)
+            self._stored = None
+
+    def _require_same_setup(
+        self, document: Document, connection: Connection, algorithm: Algorithm
+    ) -> None:
+        with self._reading():
             stored = {
-                "algorithm": with_defaults(self._stored.body["algorithm"], algorithm),
-                "problem": dict(self._stored.body["problem"]),
+                "algorithm": with_defaults(document.body["algorithm"], algorithm),
+                "problem": dict(document.body["problem"]),
             }
-            fingerprints = [decode_numbers(text) for text in self._stored.body["fingerprints"]]
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"{self._path} is damaged: {error!r}") from None
+            texts = document.body["test_values" if document.version > 3 else "fingerprints"]
+            test_values = [decode_numbers(text) for text in texts]
         for part, before in stored.items():
             now = self._header[part]
             extended = {key: now[key] for key in _EXTENDABLE_SETTINGS & now.keys()}
             if change := checks.first_difference(before | extended, now):
                 raise self._mismatch(f"another {part}, with {change}")
-        if not connection.has_values(fingerprints):
+        if not connection.has_values(test_values):
             raise self._mismatch("another problem: its functions gave other values at a test point")
+
+    def _resume(
+        self, document: Document, run: Run, is_certified: bool, has_time: Callable[[], bool]
+    ) -> None:
+        connection, evaluator = run.connection, run.evaluator
+        leaders = len(connection.problem.upper.bounds)
+        with self._reading():
+            state = _state_of(document, connection)
+            edits = self._edits(document, connection)
+            doubted = decode_numbers(document.body.get("doubted", "")).reshape(-1, leaders)
+            if edits.leader or edits.follower:
+                forget_proof_and_values(
+                    state, run.proof is not None, connection.problem.pessimistic
+                )
+            edits = edits._replace(follower=edits.follower and not self._trusts_stored)
+            checker = None
+            if is_certified:
+                # The sample of an unedited follower is solved even if the run has reached its cap.
+                is_paid = edits.follower or len(doubted)
+                checker = scratch_method(connection, connection.caps if is_paid else _NO_CAPS)
+            stageless = {k: v for k, v in state.items() if not k.startswith("learnt.stage.")}
+            (checker or run.method).restore(stageless)
+            solutions = StoredSolutions(connection, state, self)
+        if self._storage is not None:
+            self._storage.resume(document.body.get("storage"))
+        spent, failures = evaluator.spent(), evaluator.failures()
+        solutions.review(checker, edits, doubted, has_time)
+        calls = np.subtract(evaluator.spent(), spent)
+        if checker is not None:
+            with self._reading():
+                run.method.restore(state)
+        # A cap pays for the checks of an edit. Without one, the counts stay an unbroken run's.
+        charged = calls * [cap is not None for cap in connection.caps]
+        evaluator.set_usage(np.add(spent, charged).tolist(), failures)
+        self._least_counts = np.where(charged > 0, evaluator.spent(), 0).tolist()
+        calls += np.add(solutions.sampling_calls, [*connection.set_up_calls(), 0]) - charged
+        before = document.body.get("resuming", {})
+        self._header["resuming"] = {
+            name: before.get(name, 0) + count
+            for name, count in zip(RESOURCES, calls.tolist(), strict=True)
+        }
+        run.doubted = solutions.points[solutions.is_doubted]
+        self._header["doubted"] = encode_numbers(run.doubted[:, :leaders])
+        if self._storage is not None:
+            self._storage.note_confirmed(solutions.confirmed)
+
+    def _edits(self, document: Document, connection: Connection) -> Edits:
+        marks = solve_marks(connection.problem)
+        solves = int(bool(marks) and self._storage is None)  # A storage does that itself.
+        if document.version <= 3:
+            is_edited = document.body.get("solve_marks", marks) != marks
+            return Edits(False, False, _SOLVES_FOR_AN_OLD_FILE if is_edited else 0)
+        records = read_records(document.body["fingerprints"])
+        leader, follower = map(Fingerprint.matches, self._fingerprints, records)
+        return Edits(not leader, not follower, solves)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            state = _state_of(self._stored, connection)
-            method.restore(state)
+            yield
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
-        marks = self._header["solve_marks"]
-        self.is_edited = self._stored.body.get("solve_marks", marks) != marks
-        calls = [*connection.set_up_calls(), 0]
-        solves_again = self.is_edited and storage is None  # Which does that itself.
-        if algorithm._is_certified and (
-            change := difference(connection, state, solves_again, calls)
-        ):
-            raise self._mismatch(f"another problem: {change}")
-        # The run's own counts must stay those of an unbroken one.
-        before = self._stored.body.get("resuming", {})
-        self._header["resuming"] = {
-            name: before.get(name, 0) + count for name, count in zip(RESOURCES, calls, strict=True)
-        }
-        if storage is not None:
-            storage.resume(self._stored.body.get("storage"))
-        self._stored = None
 
     def save_if_due(self, method: core.Method) -> None:
         if time.monotonic() - self._saved_at >= self._interval:
@@ -131,10 +193,14 @@ class Checkpoint:
 
     def save(self, method: core.Method) -> None:
         """A failure is a warning: the run in memory is worth more than its checkpoint."""
-        body = {**self._header, "state": {}, "learnt": {}}
+        body = {**self._header, "fingerprints": self._fingerprints.record()}
+        body |= {"state": {}, "learnt": {}}
         if self._storage is not None:
             body["storage"] = self._storage.mark()
-        for name, values in method.snapshot().items():
+        snapshot = method.snapshot()
+        for name, least in zip(RESOURCES, self._least_counts, strict=True):
+            snapshot[f"counts.{name}"] = np.maximum(snapshot[f"counts.{name}"], least)
+        for name, values in snapshot.items():
             part = "learnt" if name.startswith(_LEARNT) else "state"
             body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)
         try:
@@ -146,9 +212,12 @@ class Checkpoint:
         self._saved_at = time.monotonic()
 
     def _mismatch(self, difference: str) -> ValueError:
+        return self.refusal(f"is of a run with {difference}")
+
+    def refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"the checkpoint {self._path} is of a run with {difference}. "
-            "It was left as it is; choose another path to start afresh."
+            f"the checkpoint {self._path} {reason}. It was left as it is; choose another path to "
+            "start afresh."
         )
 
 

@@ -66,7 +66,7 @@ class Connection:
         self.problem = problem = prepared(problem)
         self.jacobians: list[JacobianModel | None] = [None, None]  # The follower's, if it is one.
         self._use = use
-        self._caps = caps
+        self.caps = caps
         self._probes: list[Probe] = []  # The leader's, then each follower's.
         # Each level's, or follower's, model with the evaluator that calls it.
         self._callers: list[tuple[int, LevelModel, core.Evaluator]] = []
@@ -179,18 +179,16 @@ class Connection:
 
     def _lower_cap(self, probe: Probe | None = None) -> int | None:
         """For a follower's set-up: what the others' leaves, less a call for each still to come."""
-        if self._caps[1] is None:
+        if self.caps[1] is None:
             return None
         others = [other for other in self._probes[1:] if other is not probe]
         count = len(self.problem.lower._members) or 1
-        if self._caps[1] < count:
+        if self.caps[1] < count:
             raise ValueError(
                 f"max_lower_evals must allow a call of each of the {count} followers, not "
-                f"{self._caps[1]}"
+                f"{self.caps[1]}"
             )
-        return (
-            self._caps[1] - sum(other.evaluations for other in others) - (count - 1 - len(others))
-        )
+        return self.caps[1] - sum(other.evaluations for other in others) - (count - 1 - len(others))
 
     def _probe_follower(self, problem: Problem, starts: Array) -> tuple[LevelModel, Probe]:
         if problem.lower._structure is not None:
@@ -206,7 +204,7 @@ class Connection:
         if self._use != Use.SEARCH or self.problem.pessimistic:
             return None
         self.jacobians[0] = checked_jacobian(
-            self.problem, 0, self.leader, self._probes[0], self._caps[0]
+            self.problem, 0, self.leader, self._probes[0], self.caps[0]
         )
         return self.jacobians[0]
 
@@ -273,9 +271,17 @@ class Connection:
     def solver_kind(self) -> Kind | None:
         return None if self.solver is None else self.solver.solver.abilities.kind
 
+    def is_repeatable(self) -> bool:
+        """Whether each follower has a solver whose answer depends on no starting point."""
+        has_solvers = self.solver is not None or len(self._adapters) == len(self._callers) - 1 > 1
+        return has_solvers and not any(
+            adapter.solver.abilities.takes_start or adapter.solver.abilities.kind == Kind.DESCENT
+            for adapter in self._adapters
+        )
+
     def left(self) -> list[int | None]:
         """Of each cap."""
-        pairs = zip(self._caps, self.evaluator.spent(), strict=True)
+        pairs = zip(self.caps, self.evaluator.spent(), strict=True)
         return [None if cap is None else max(cap - spent, 0) for cap, spent in pairs]
 
     def workers(self) -> int:
@@ -397,18 +403,24 @@ class Connection:
                 for level in lower._members
             ],
         }
-        return identity | {key: value for key, value in optional.items() if value}
+        return identity | {key: value for key, value in optional.items() if value} | self.names()
 
-    def fingerprints(self) -> list[str]:
-        return [encode_numbers(probe.fingerprint) for probe in self._probes]
+    def names(self) -> dict[str, list[str]]:
+        """Of the variables, for each level that has them."""
+        levels = {"upper names": self.problem.upper, "lower names": self.problem.lower}
+        return {key: list(level.names) for key, level in levels.items() if level.names}
 
-    def has_values(self, fingerprints: list[Array]) -> bool:
+    def test_values(self) -> list[str]:
+        """At one point. They cost nothing, and show most changes of an outside program."""
+        return [encode_numbers(probe.first_values) for probe in self._probes]
+
+    def has_values(self, test_values: list[Array]) -> bool:
         """Whether the model gives these values still. A noisy one gets the benefit of the doubt."""
-        return len(fingerprints) == len(self._probes) and all(
-            alike(probe.fingerprint, stored, 1e-9)
-            or np.isfinite(stored).all() != np.isfinite(probe.fingerprint).all()
+        return len(test_values) == len(self._probes) and all(
+            alike(probe.first_values, stored, 1e-9)
+            or np.isfinite(stored).all() != np.isfinite(probe.first_values).all()
             or not probe.repeats_itself()
-            for probe, stored in zip(self._probes, fingerprints, strict=True)
+            for probe, stored in zip(self._probes, test_values, strict=True)
         )
 
 

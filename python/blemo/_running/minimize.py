@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
-from blemo._calling.preparation import prepared
+from blemo._calling.preparation import current, prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
+from blemo._fingerprints.fingerprint import fingerprints_of
 from blemo._results.best_so_far import attaching_result
 from blemo._results.result import Result
 from blemo._running.algorithms import Hybrid, default_algorithm, require_algorithm
@@ -74,6 +76,7 @@ def minimize(
     executor: Executor | None = None,
     storage: PathLike | None = None,
     call_timeout: float | None = None,
+    trust_stored: bool = False,
 ) -> Result:
     """Finds the leader's Pareto front.
 
@@ -101,6 +104,9 @@ def minimize(
             are not solved again, although the leader may have changed.
         call_timeout: Seconds after which a call of the model is ended, and counts as failed. The
             model then runs in a process of its own.
+        trust_stored: If the follower's code or data differ from those that wrote the storage or
+            the checkpoint, each stored answer is solved again before it can be a row. True says
+            that the edit changes no answer.
 
     Raises:
         Interrupted: On Ctrl-C, with the best so far.
@@ -110,7 +116,8 @@ def minimize(
     """
     started = time.monotonic()
     require_problem(problem)
-    problem = prepared(problem)
+    stated = current(problem)
+    problem = prepared(stated)
     if algorithm is not None:
         require_algorithm(algorithm, "algorithm")
     if callback is not None and not callable(callback):
@@ -126,7 +133,12 @@ def minimize(
     interval = checks.real_number("checkpoint_interval", checkpoint_interval, 0)
     if call_timeout is not None:
         call_timeout = checks.real_number("call_timeout", call_timeout, 1e-3)
-    store = None if checkpoint is None else Checkpoint(checkpoint, interval)
+    trust_stored = checks.flag("trust_stored", trust_stored)
+    # They are taken before the model is first called, which may change its data.
+    prints = None if checkpoint is None and storage is None else fingerprints_of(stated)
+    store = None
+    if prints and checkpoint is not None:
+        store = Checkpoint(checkpoint, interval, prints, trust_stored)
     algorithm = algorithm or (store.algorithm() if store else None)
     (algorithm or Hybrid())._require_suitable(problem)
     if storage is not None:
@@ -146,7 +158,9 @@ def minimize(
         algorithm = algorithm or default_algorithm(connection, caps)
         if advice := algorithm._advice(connection):
             warnings.warn(advice, stacklevel=2)
-        kept = None if database is None else Storage(database, connection, call_timeout)
+        kept = None
+        if prints and database is not None:
+            kept = Storage(database, connection, call_timeout, prints.follower)
         run = Run(
             connection,
             algorithm,
@@ -157,15 +171,23 @@ def minimize(
             kept.journal if kept else None,
             deadline,
         )
+
+        def has_time() -> bool:
+            return deadline is None or time.monotonic() < deadline
+
         if store:
-            store.attach(run.method, connection, algorithm, seed, kept)
+            store.attach(run, algorithm, seed, kept, has_time)
         if kept:
-            kept.open(run.certified, algorithm._name, seed, bool(store and store.is_edited))
-            ending.callback(kept.journal.close)
+            kept.open(run.certified, algorithm._name, seed, trust_stored, has_time)
+            run.doubted = np.vstack([run.doubted, kept.doubted])
+            ending.callback(kept.close)
         if store:
             ending.callback(store.save, run.method)
             if kept:  # So that a kill in the first generation leaves its count.
                 store.save(run.method)
+        if prints:
+            ending.callback(prints.observe)
+        first_generation = run.method.generations() + 1
         bar = open_bar(
             progress,
             algorithm._name,
@@ -177,6 +199,8 @@ def minimize(
             ending.callback(bar.close)
 
         def after_generation() -> bool:
+            if prints and run.method.generations() == first_generation:
+                prints.observe()
             if kept:
                 kept.journal.note_commit()
             if store:

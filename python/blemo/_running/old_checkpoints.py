@@ -1,12 +1,17 @@
-"""Gives the entries of older checkpoints today's names."""
+"""Reads older checkpoints: today's names for their entries, and what they knew of `solve`."""
 
+import hashlib
+import inspect
 import re
 from collections.abc import Mapping
+from types import CodeType
+from typing import Any
 
 import numpy as np
 
 from blemo._checks import Array
 from blemo._native import core
+from blemo._stating.problem import Problem, followers_of
 
 _MOVES = """fill_gap near_difference difference blend mutate_leader mutate_follower restart repair
 descend descend_ties hop fresh_descent"""
@@ -66,6 +71,24 @@ _NEW_NAMES = {
     "linear_slopes": "linear_jacobian",
     "leeway": "tolerance",
 }
+
+
+def solve_marks(problem: Problem) -> list[str]:
+    """What versions 2 and 3 have in place of a fingerprint: a hash of each `solve`'s own code."""
+    return [
+        hashlib.sha256(_text_of(level.solve).encode()).hexdigest()[:16]
+        for level in followers_of(problem)
+        if level.solve is not None
+    ]
+
+
+def _text_of(item: Any) -> str:
+    if isinstance(item, CodeType):
+        return f"{item.co_code!r}{item.co_names}{[*map(_text_of, item.co_consts)]}"
+    if callable(item):
+        inner = inspect.unwrap(getattr(item, "func", item))
+        return _text_of(inner.__code__) if hasattr(inner, "__code__") else type(inner).__name__
+    return repr(sorted(map(repr, item)) if isinstance(item, frozenset) else item)
 
 
 def renamed(state: Mapping[str, Array]) -> dict[str, Array]:

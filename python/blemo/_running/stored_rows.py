@@ -1,112 +1,335 @@
 """Holds a checkpoint's solutions against the model as it is now."""
 
-import hashlib
-import inspect
-from types import CodeType
-from typing import Any
+import contextlib
+import dataclasses
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from blemo import _checks as checks
 from blemo._calling.coding import coding_of
-from blemo._checks import Array
-from blemo._running.connection import Connection
-from blemo._running.reporting import RESOURCES
-from blemo._running.respond import respond
-from blemo._running.tradeoffs import stated_values
-from blemo._stating.problem import Problem, followers_of
+from blemo._checks import Array, Indices
+from blemo._native import core
+from blemo._running.algorithms import Hybrid
+from blemo._running.connection import Connection, on_main_thread
+from blemo._running.reporting import column_counts
+from blemo._solving.questions import Kind
+from blemo._stating.problem import followers_of
+from blemo._storing.database import Row
+from blemo._storing.known import known_of
+from blemo._storing.recall import Recall, Refusing, is_searched
 
-_MOST_ROWS = {"archive": 4, "population": 8}
-_MOST_SOLVES = 4
-_CALLS_PER_CHECK = 50
-_SAME_VALUE = 1e-4  # Of the largest. Single precision may round otherwise in another batch.
-_SAME_OPTIMUM = 1e-4  # A solver may have had a warm start.
-_MOST_MISSED = 1e-3  # Of a constraint's largest value, and a tenth of that in its own units.
+State = dict[str, Array]
+Flags = NDArray[np.bool_]
+_Answer = tuple[Array, Array | None, Array, Array]  # xu, weights, and a row of xl and f a tie.
 
-
-def solve_marks(problem: Problem) -> list[str]:
-    """They change when a `solve` is edited, and may change when it is not."""
-    followers = followers_of(problem)
-    return [
-        hashlib.sha256(_text_of(level.solve).encode()).hexdigest()[:16]
-        for level in followers
-        if level.solve is not None
-    ]
-
-
-def _text_of(item: Any) -> str:
-    if isinstance(item, CodeType):
-        return f"{item.co_code!r}{item.co_names}{[*map(_text_of, item.co_consts)]}"
-    if callable(item):
-        inner = inspect.unwrap(getattr(item, "func", item))
-        return _text_of(inner.__code__) if hasattr(inner, "__code__") else type(inner).__name__
-    return repr(sorted(map(repr, item)) if isinstance(item, frozenset) else item)
+_TABLES = "archive", "learnt.paid", "population", "learnt.reserve"  # The best come first.
+# What the followers remember of their solves, and the part of that which has no answer to check.
+_MEMORY = r"learnt\.follower\.(.*\.)?(answers|asked|forgotten)\."
+_FAILURES = r"learnt\.follower\.(asked|forgotten)\."
+_ANSWERS = "learnt.follower.answers"
+_NO_RESPONSE = 1e9  # A greater violation says that the follower has no answer.
+_MOST_SAMPLED = 12
+_CALLS_PER_SAMPLE = 50
+_NOISE_WIDTH = 10  # Times the change between two fresh values.
+_ALL_EVALUATIONS = 2**60
+_EQUALITY_LATITUDE = 10
 
 
-def difference(
-    connection: Connection, state: dict[str, Array], solves_again: bool, calls: list[int]
-) -> str | None:
-    """What no longer holds. A noisy model gets the benefit of the doubt.
+class Tolerance(NamedTuple):
+    value: float  # Of the largest value.
+    constraint: float  # Of a constraint's largest value, and a tenth of that in its own units.
+    is_edited: bool = True
 
-    What that takes of each resource is added to `calls`, and not to the run's own counts.
+
+# Single precision may round otherwise in another batch, and must not count as a change.
+_UNEDITED = Tolerance(1e-4, 1e-3, is_edited=False)
+_EDITED = Tolerance(1e-9, 1e-5)
+_EDITED_SOLVER = Tolerance(1e-6, 1e-3)  # It has tolerances of its own, and is asked again anyway.
+
+
+class Edits(NamedTuple):
+    """Which levels may differ from those that wrote the file."""
+
+    leader: bool
+    follower: bool
+    sampled_solves: int  # That test a follower which seems to be the same.
+
+
+class StoredSolutions:
+    """Its checks raise the file's refusal at a solution that no longer holds.
+
+    Attributes:
+        points: Those that are or may become rows: xu, xl, F and f, as the core has them.
+        is_doubted: Which of them a cap or the deadline has left without their check.
+        confirmed: The answers that an edited follower has given again.
+        sampling_calls: What the samples took. The connection counts only the checks of an edit.
     """
-    evaluator = connection.evaluator
-    xu, xl, *stored = _feasible_rows(connection, state)
-    if len(xu) == 0:
-        return None
-    usage = evaluator.spent(), evaluator.failures()
-    try:
-        for level, side in enumerate(("leader", "follower")):
-            values = evaluator.evaluate(level, xu.T, xl.T).T
-            fault = _fault(values, stored[level], evaluator.shape(level).inequalities)
-            if fault and _are_near(evaluator.evaluate(level, xu.T, xl.T).T, values, 1e-12):
-                return f"the {side}'s {fault} at a stored solution"
-    finally:
-        calls[:] = (np.add(calls, evaluator.spent()) - usage[0]).tolist()
-        evaluator.set_usage(*usage)
-    if solves_again and evaluator.leaders_weights() == 1 and not connection.problem.pessimistic:
-        count = _affordable(_MOST_SOLVES, usage[0][2])
-        choices = coding_of(connection.problem.upper).decode(xu[:count])
-        now = respond(connection.problem, choices)
-        calls[:] = np.add(calls, [getattr(now, name) for name in RESOURCES]).tolist()
-        found, then = now.f, stated_values(connection, stored[1][:count] * connection.signs[1])
-        found = np.where(np.isnan(then), np.nan, found)
-        if not connection.shown.all():
-            found, then = now.xl, coding_of(connection.problem.lower).decode(xl[:count])
-        if not _are_near(found, then, _SAME_OPTIMUM):
-            return "solve gives other answers at a stored solution"
-    return None
 
+    def __init__(self, connection: Connection, state: State, file: Refusing) -> None:
+        self._connection, self._state, self._file = connection, state, file
+        self._recall = Recall(file, connection)
+        self._widths = column_counts(connection)
+        table = np.vstack([self._table(name) for name in _TABLES])
+        variables = sum(self._widths[:2])
+        table = table[np.sort(np.unique(table[:, :variables], axis=0, return_index=True)[1])]
+        self.points, self._weights, feasible = np.split(table, [sum(self._widths), -1], axis=1)
+        self._is_feasible = feasible[:, 0] > 0
+        self.is_doubted = np.zeros(len(table), bool)
+        self.confirmed: list[Row] = []
+        self.sampling_calls = np.zeros(3, int)
 
-def _affordable(most: int, spent: int) -> int:
-    """A run that has made few calls may have a costly model."""
-    return min(max(spent // _CALLS_PER_CHECK, 1), most)
+    def _table(self, name: str) -> Array:
+        """Its responses, with their weights, and 1 for those that are feasible."""
+        state, weights = self._state, self._connection.evaluator.leaders_weights()
+        count = len(state.get(f"{name}.xu", ())) // self._widths[0]
 
+        def part(column: str, width: int, default: float) -> Array:
+            values = state.get(f"{name}.{column}", np.full(count * width, default))
+            return values.reshape(count, width)
 
-def _feasible_rows(connection: Connection, state: dict[str, Array]) -> list[Array]:
-    """Their xu, xl, F and f, as the core has them."""
-    shapes = [connection.evaluator.shape(level) for level in (0, 1)]
-    widths = [len(shape.low) for shape in shapes] + [shape.objectives for shape in shapes]
-    parts = [[np.empty((0, width))] for width in widths]
-    for table, most in _MOST_ROWS.items():
-        feasible = np.flatnonzero(state.get(f"{table}.violation", np.ones(0)) == 0)
-        rows = feasible[
-            :: -(-len(feasible) // _affordable(most, connection.evaluator.spent()[0])) or 1
+        parts = [part(*pair, 0) for pair in zip(("xu", "xl", "F", "f"), self._widths, strict=True)]
+        violation = sum(part(f"{own}violation", 1, 0) for own in ("", "upper_", "lower_"))
+        table = np.hstack([*parts, part("weights", weights, 1), violation == 0])
+        return np.asarray(table[np.ravel(violation) < _NO_RESPONSE])
+
+    def review(
+        self,
+        checker: core.CertifiedMethod | None,
+        edits: Edits,
+        doubted: Array,
+        has_time: Callable[[], bool],
+    ) -> None:
+        """Checks all that an edit may have made false, and a sample of the rest.
+
+        `doubted` has the xu that an earlier review could not pay for.
+        """
+        suspects = [self._at(doubted) | is_edited for is_edited in (edits.leader, edits.follower)]
+        if self._connection.problem.pessimistic and np.any(suspects):
+            self._check_worst_case(has_time)
+        for level, own in enumerate(suspects):
+            if own.any():
+                self._check_values(level, own, checker is not None, has_time)
+            elif checker is not None:
+                self._sample_values(level)
+        if checker is not None and suspects[1].any():
+            self._check_answers(checker, suspects[1], has_time)
+        elif checker is not None and edits.sampled_solves:
+            self._sample_answers(checker, edits.sampled_solves)
+
+    def _at(self, leaders: Array) -> Flags:
+        """Which points have one of these rows as their xu."""
+        keys = {xu.tobytes() for xu in leaders}
+        return np.array([xu.tobytes() in keys for xu in self.points[:, : self._widths[0]]], bool)
+
+    @contextlib.contextmanager
+    def _apart_from_the_run(self) -> Iterator[None]:
+        evaluator = self._connection.evaluator
+        spent, failures = evaluator.spent(), evaluator.failures()
+        yield
+        self.sampling_calls += np.subtract(evaluator.spent(), spent)
+        evaluator.set_usage(spent, failures)
+
+    def _sample_values(self, level: int) -> None:
+        """For a model that is the same, but may call a program or read a file that is not."""
+        feasible = np.flatnonzero(self._is_feasible)
+        # A run that has made few calls may have a costly model.
+        spent = self._connection.evaluator.spent()[0]
+        count = min(max(spent // _CALLS_PER_SAMPLE, 2), _MOST_SAMPLED, len(feasible))
+        chosen = feasible[np.linspace(0, len(feasible) - 1, count).astype(int)]
+        with self._apart_from_the_run():
+            self._require_values(level, chosen, _UNEDITED)
+
+    def _check_values(
+        self, level: int, suspects: Flags, is_certified: bool, has_time: Callable[[], bool]
+    ) -> None:
+        due = np.flatnonzero(suspects & self._is_feasible)
+        left = self._connection.left()[level]
+        # Half of the cap is kept for the second call of each point, should one seem to differ.
+        paid = due[: None if left is None else left // 2] if has_time() else due[:0]
+        self.is_doubted[due[len(paid) :]] = True
+        is_solved = level == 1 and is_certified and self._connection.evaluator.is_solved()
+        self._require_values(level, paid, _EDITED_SOLVER if is_solved else _EDITED)
+
+    def _require_values(self, level: int, chosen: Indices, tolerance: Tolerance) -> None:
+        evaluator = self._connection.evaluator
+        if len(chosen) == 0:
+            return
+        xu, xl, *stored = np.split(self.points[chosen], np.cumsum(self._widths[:3]), axis=1)
+        inequalities = evaluator.shape(level).inequalities
+        values = evaluator.evaluate(level, xu.T, xl.T).T
+        if not _fault(values, stored[level], inequalities, tolerance, np.zeros(1)):
+            return
+        # A model may be noisy, or fail now and then, and a second call shows that.
+        again = evaluator.evaluate(level, xu[::-1].T, xl[::-1].T).T[::-1]
+        values = np.where(np.isnan(values), again, values)
+        with np.errstate(invalid="ignore"):
+            noise = _NOISE_WIDTH * np.nan_to_num(np.abs(again - values), posinf=0).max(axis=0)
+        fault = _fault(values, stored[level], inequalities, tolerance, noise)
+        if fault and (tolerance.is_edited or not noise.any()):
+            side = ("leader", "follower")[level]
+            raise self._file.refusal(
+                f"is of a run with another problem: the {side}'s {fault} at a stored solution"
+            )
+
+    def _sample_answers(self, method: core.CertifiedMethod, count: int) -> None:
+        rows = self._rows(method, self._is_feasible)[1]
+        with self._apart_from_the_run():
+            for first in range(min(count, len(rows))):
+                self._recall.solve_again(method, rows[first::count][::-1])
+
+    def _check_answers(
+        self, method: core.CertifiedMethod, suspects: Flags, has_time: Callable[[], bool]
+    ) -> None:
+        if method.can_be_refuted():
+            self._audit(suspects, has_time)
+        if is_searched(self._connection, method):
+            return
+        coded, rows = self._rows(method, suspects)
+        count = len(list(self._recall.confirmed(method, rows, has_time)))
+        self.confirmed = rows[:count]
+        self.is_doubted |= self._at(coded[count:])
+        is_whole = count == len(rows) and self._connection.solver_kind == Kind.USERS
+        _forget(self._state, _FAILURES if is_whole else _MEMORY)
+
+    def _audit(self, suspects: Flags, has_time: Callable[[], bool]) -> None:
+        """Unless a global search bears each solution out, all lose their evidence.
+
+        The run then challenges them as it does new responses, and with the care that a refutation
+        calls for.
+        """
+        connection, state = self._connection, self._state
+        rows = self.points[suspects & self._is_feasible, : sum(self._widths[:2])]
+        followers = list(range(len(followers_of(connection.problem))))
+        if connection.left()[1] is None and connection.shown.all() and has_time():
+            arguments = followers, _ALL_EVALUATIONS, 0, None, on_main_thread()
+            gaps, are_beaten = core.test_answers(connection.evaluator, rows, *arguments)
+            if np.isfinite(gaps).all() and not are_beaten.any():
+                return
+        for name in state:
+            table, _, column = name.rpartition(".")
+            if table in _TABLES and column in ("depth", "audits", "evidence"):
+                state[name] = np.zeros_like(state[name])
+        refutations = "learnt.challenges.refutations"
+        state[refutations] = np.maximum(state.get(refutations, np.ones(1)), 1)
+
+    def _check_worst_case(self, has_time: Callable[[], bool]) -> None:
+        """An edit may make another of the follower's ties the worst for a pessimistic leader."""
+        best = self._table("archive")[:, : sum(self._widths)]
+        xu, _, stored, _ = np.split(best, np.cumsum(self._widths[:3]), axis=1)
+        decoded = coding_of(self._connection.problem.upper).decode(xu)
+        questions = known_of(self._connection, [Row("", "asked", own) for own in decoded])
+        fresh = scratch_method(self._connection, self._connection.caps)
+        if len(best) and has_time():
+            fresh.recall(questions, False, None, on_main_thread())
+        found = fresh.front()
+        now = found.block(range(len(found)), sum(self._widths[:2]), self._widths[2])
+        if len(now) < len(best):
+            self.is_doubted[:] = True
+        elif len(best) and not np.allclose(np.sort(now, 0), np.sort(stored, 0), 1e-6, 1e-9):
+            raise self._file.refusal(
+                "is of a run with another problem: the worst case is another at a stored solution"
+            )
+
+    def _rows(self, method: core.CertifiedMethod, chosen: Flags) -> tuple[Array, list[Row]]:
+        """The questions behind these points, each with its xu as the core has it.
+
+        A `solve` is not asked the same twice, so all that it has answered may become a row.
+        """
+        connection, leaders = self._connection, self._widths[0]
+        by_xu: dict[bytes, list[_Answer]] = {}
+        remembered = self._remembered()
+        has_solve = any(level.solve is not None for level in followers_of(connection.problem))
+        takes_weights = has_solve and not connection.problem.pessimistic
+        for point, scaled in zip(self.points[chosen], self._weights[chosen], strict=True):
+            xu, xl, _, f = np.split(point, np.cumsum(self._widths[:3]))
+            if xu.tobytes() in remembered:
+                by_xu[xu.tobytes()] = remembered[xu.tobytes()]
+            else:
+                weights = method.own_weights(scaled) if takes_weights else None
+                by_xu.setdefault(xu.tobytes(), []).append((xu, weights, xl[None], f[None]))
+        if chosen.all():
+            by_xu |= remembered
+        answers = [answer for own in by_xu.values() for answer in own]
+        upper, lower = coding_of(connection.problem.upper), coding_of(connection.problem.lower)
+        rows = [
+            Row(
+                "",
+                "solved",
+                upper.decode(xu[None])[0],
+                weights,
+                lower.decode(xl),
+                (f * connection.signs[1])[:, connection.shown],
+            )
+            for xu, weights, xl, f in answers
         ]
-        for own, name, width in zip(parts, ("xu", "xl", "F", "f"), widths, strict=True):
-            if len(rows):
-                own.append(state[f"{table}.{name}"].reshape(-1, width)[rows])
-    return [np.concatenate(own) for own in parts]
+        return np.reshape([answer[0] for answer in answers], (-1, leaders)), rows
+
+    def _remembered(self) -> dict[bytes, list[_Answer]]:
+        """The answers of a single follower's `solve`, by xu."""
+        state, (leaders, followers, _, objectives) = self._state, self._widths
+        if self._connection.solver_kind != Kind.USERS or f"{_ANSWERS}.key" not in state:
+            return {}
+        xl = state[f"{_ANSWERS}.xl"].reshape(-1, followers)
+        f = state[f"{_ANSWERS}.f"].reshape(-1, objectives)
+        ties: dict[bytes, list[int]] = {}
+        for place, key in enumerate(
+            state[f"{_ANSWERS}.key"].reshape(len(xl), leaders + objectives)
+        ):
+            ties.setdefault(key.tobytes(), []).append(place)
+        found: dict[bytes, list[_Answer]] = {}
+        for key, places in ties.items():
+            xu, weights = np.split(np.frombuffer(key).copy(), [leaders])
+            found.setdefault(xu.tobytes(), []).append((xu, weights, xl[places], f[places]))
+        return found
 
 
-def _fault(values: Array, objectives: Array, inequalities: int) -> str | None:
-    now, limits, _ = np.split(values, np.cumsum([objectives.shape[1], inequalities]), axis=1)
-    works = np.isfinite(values).all(axis=1)  # A simulation may fail now and then.
-    if not _are_near(now[works], objectives[works], _SAME_VALUE):
+def scratch_method(connection: Connection, caps: checks.Caps) -> core.CertifiedMethod:
+    """For checks, from which the run's own method must learn nothing, to keep its course."""
+    evaluator = connection.evaluator
+    no_starts = np.empty((0, sum(column_counts(connection)[:2])))
+    no_weights = np.empty((0, evaluator.leaders_weights()))
+    settings = core.RunSettings(evaluator, 0, 1, caps, no_starts, no_weights, None)
+    method = core.hybrid_method(evaluator, settings, **dataclasses.asdict(Hybrid()))
+    assert isinstance(method, core.CertifiedMethod)
+    return method
+
+
+def forget_proof_and_values(state: State, has_proof: bool, is_pessimistic: bool) -> None:
+    """After any edit. Checking these would take as long as finding them again."""
+    _forget(state, r"learnt\.known_values")
+    if has_proof:
+        _forget(state, r"learnt\.search\.")
+    if is_pessimistic:  # Our solvers remember the tie that was the worst.
+        _forget(state, _MEMORY)
+
+
+def _forget(state: State, pattern: str) -> None:
+    for name in [name for name in state if re.match(pattern, name)]:
+        del state[name]
+
+
+def _fault(
+    values: Array, objectives: Array, inequalities: int, tolerance: Tolerance, noise: Array
+) -> str | None:
+    ends = np.cumsum([objectives.shape[1], inequalities])
+    now, limits, equalities = np.split(values, ends, axis=1)
+    limits = np.where(limits == -np.inf, 0, limits)  # It is met by an infinite margin.
+    works = np.isfinite(np.hstack([now, limits, equalities])).all(axis=1)
+    if tolerance.is_edited and not works.all():
+        return "functions fail"
+    noises = np.split(np.broadcast_to(noise, values.shape[1]), ends)
+    allowed = tolerance.value * np.abs(objectives).max(axis=0) + 1e-12 + noises[0]
+    if (np.abs(now - objectives)[works] > allowed).any():
         return "objectives have other values"
-    allowed = _MOST_MISSED * (np.abs(limits[works]).max(axis=0, initial=0) + 0.1)
-    return "constraints are broken" if (limits[works] > allowed).any() else None
-
-
-def _are_near(now: Array, then: Array, share: float) -> bool:
-    size = np.abs(np.nan_to_num(then)).max(axis=0, initial=0)
-    return bool(np.allclose(now, then, share, share * size + 1e-12, equal_nan=True))
+    allowed = tolerance.constraint * (np.abs(limits[works]).max(axis=0, initial=0) + 0.1)
+    is_broken = (limits[works] > allowed + noises[1]).any()
+    # An equality's values do not show its size, so it is held only to a loose tolerance.
+    if tolerance.is_edited:
+        is_broken |= (
+            np.abs(equalities) > _EQUALITY_LATITUDE * tolerance.constraint + noises[2]
+        ).any()
+    return "constraints are broken" if is_broken else None

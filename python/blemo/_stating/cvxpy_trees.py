@@ -59,6 +59,4 @@ def described(roots: list[Any], inputs: Iterable[Any] = ()) -> list[Any]:
         data = node.get_data() or []
         return data[:-1] if isinstance(node, Constraint) else data  # The last is its number.
 
-    return [
-        (type(node), [places[id(part)] for part in node.args], data_of(node)) for node in nodes
-    ]
+    return [(type(node), [places[id(part)] for part in node.args], data_of(node)) for node in nodes]

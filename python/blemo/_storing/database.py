@@ -24,8 +24,9 @@ import numpy as np
 from blemo import _checks as checks
 from blemo._checks import Array
 from blemo._files.writing import PathLike, require_writable
+from blemo._fingerprints.fingerprint import Record, read_record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"BLMO")
 # How long a lock is waited for. Another run soon lets go, but a reader may hold on for hours.
 _SECONDS_FOR_READING = 30
@@ -40,6 +41,12 @@ _TABLES = (
     "responses (id INTEGER PRIMARY KEY, run TEXT NOT NULL, status TEXT NOT NULL, "
     "xu TEXT NOT NULL, weights TEXT, xl TEXT, f TEXT, evidence TEXT, seconds REAL, "
     "call_timeout REAL)",
+)
+# A new file is made as version 1, and then takes the same step as an old one.
+_TO_VERSION_2 = (
+    "CREATE TABLE fingerprints (fingerprint TEXT PRIMARY KEY, parts TEXT NOT NULL)",
+    "ALTER TABLE responses ADD COLUMN fingerprint TEXT",
+    "PRAGMA user_version = 2",
 )
 STATUSES = "withdrawn", "asked", "timeout", "failed", "refuted", "solved"
 
@@ -58,6 +65,7 @@ class Row:
     seconds: float | None = None
     call_timeout: float | None = None
     id: int | None = None  # None until it is in the file.
+    fingerprint: str | None = None  # Of the follower that gave it. An Optimizer has none.
 
     def question(self) -> tuple[bytes, bytes]:
         return self.xu.tobytes(), b"" if self.weights is None else self.weights.tobytes()
@@ -80,6 +88,8 @@ class Database:
         self.path = Path(path).expanduser().absolute()
         self._unwritten: dict[Row, Row] = {}  # Each with a copy of it as it was handed in.
         self._run: list[Any] = []
+        self._fingerprint: str | None = None  # The key of this run's follower.
+        self._unwritten_record: str | None = None
         # What the run's first write does. It is repeated until one write has succeeded.
         self._register: Callable[[sqlite3.Connection], None] = lambda _: None
         self._is_registered = False
@@ -131,6 +141,23 @@ class Database:
             rows = _rows_in(connection, ids) + waiting
             return sorted(rows, key=lambda row: row.id or math.inf)
 
+    def fingerprints(self) -> dict[str, Record]:
+        """Of the followers that have written to the file, by their keys."""
+        with self._reading() as connection:
+            files = [connection] * (connection is not None)
+            files += [spool.connection for spool in self._adopted]
+            return {
+                key: read_record(json.loads(text))
+                for file in files
+                if _version(file) > 1
+                for key, text in file.execute("SELECT fingerprint, parts FROM fingerprints")
+            }
+
+    def sign(self, key: str, record: Record) -> None:
+        """New rows are of this follower from now on. The record goes with the next write."""
+        with self._lock:
+            self._fingerprint, self._unwritten_record = key, json.dumps(record)
+
     def counts_of(self, run: str) -> list[int] | None:
         with self._reading() as connection:
             if connection is None or _is_blank(connection):
@@ -146,8 +173,15 @@ class Database:
 
         def register(connection: sqlite3.Connection) -> None:
             if _is_blank(connection):
-                _create(connection, identity)
-            self._compare(connection, identity)
+                _create(connection)
+            else:
+                self._compare(connection, identity)
+            for statement in _TO_VERSION_2 if _version(connection) == 1 else ():
+                connection.execute(statement)
+            connection.executemany(
+                "INSERT OR IGNORE INTO follower VALUES (?, ?)",
+                [(name, json.dumps(value)) for name, value in identity.items()],
+            )
             connection.execute(
                 "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, 0, 0, 0)",
                 [run, started, algorithm, str(seed)],
@@ -204,6 +238,8 @@ class Database:
         )
 
     def _enter(self, run: str, counts: list[int], rows: tuple[Row, ...], tries_file: bool) -> None:
+        for row in rows:
+            row.fingerprint = row.fingerprint or self._fingerprint
         self._unwritten |= {row: dataclasses.replace(row) for row in rows}
         self._run = [*counts, run]
         if tries_file:
@@ -226,7 +262,7 @@ class Database:
                     row: _put(connection, copy, _own_id(connection, copy, row.id))
                     for row, copy in self._unwritten.items()
                 }
-                self._count(connection)
+                self._describe_run(connection)
         except sqlite3.Error as error:
             self._error = error
             return
@@ -235,9 +271,13 @@ class Database:
         for spool in filter(None, [self._spool, *self._adopted]):
             spool.remove()
         self._unwritten.clear()
+        self._unwritten_record = None
         self._error, self._spool, self._adopted, self._is_registered = None, None, [], True
 
-    def _count(self, connection: sqlite3.Connection) -> None:
+    def _describe_run(self, connection: sqlite3.Connection) -> None:
+        if self._unwritten_record is not None:
+            entry = self._fingerprint, self._unwritten_record
+            connection.execute("REPLACE INTO fingerprints VALUES (?, ?)", entry)
         if self._run:
             connection.execute(
                 "UPDATE runs SET n_upper_evals = ?, n_lower_evals = ?, n_responses = ? "
@@ -255,7 +295,7 @@ class Database:
                 self._register(self._spool.connection)
                 others = {row for spool in self._adopted for row in spool.ids}
                 rows = tuple(row for row in self._unwritten if row not in others)
-            self._count(self._spool.connection)
+            self._describe_run(self._spool.connection)
             self._spool.put({row: self._unwritten[row] for row in rows})
         except (sqlite3.Error, OSError):
             if self._spool is not None:
@@ -442,8 +482,10 @@ class _Spool:
         return rows
 
     def copy_runs_to(self, connection: sqlite3.Connection) -> None:
-        for run in self.connection.execute("SELECT * FROM runs"):
-            connection.execute(f"REPLACE INTO runs VALUES ({', '.join('?' * len(run))})", run)
+        for table in "runs", "fingerprints":
+            for entry in self.connection.execute(f"SELECT * FROM {table}"):
+                marks = ", ".join("?" * len(entry))
+                connection.execute(f"REPLACE INTO {table} VALUES ({marks})", entry)
 
     def remove(self) -> None:
         """It is emptied under its lock, so that no other run can take its rows a second time."""
@@ -466,14 +508,15 @@ def _is_blank(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT 1 FROM sqlite_master").fetchone() is None
 
 
-def _create(connection: sqlite3.Connection, identity: Mapping[str, Any]) -> None:
+def _version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _create(connection: sqlite3.Connection) -> None:
     connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    connection.execute("PRAGMA user_version = 1")
     for table in _TABLES:
         connection.execute(f"CREATE TABLE {table}")
-    connection.executemany(
-        "INSERT INTO follower VALUES (?, ?)", [(k, json.dumps(v)) for k, v in identity.items()]
-    )
 
 
 def _own_id(connection: sqlite3.Connection, row: Row, number: int | None) -> int | None:
@@ -494,7 +537,8 @@ def _put(connection: sqlite3.Connection, row: Row, number: int | None) -> int | 
 
 
 def _rows_in(connection: sqlite3.Connection, ids: list[int]) -> list[Row]:
-    query = f"SELECT {', '.join(_COLUMNS)} FROM responses WHERE id = ?"
+    columns = _COLUMNS if _version(connection) > 1 else [*_COLUMNS[:-1], "NULL"]
+    query = f"SELECT {', '.join(columns)} FROM responses WHERE id = ?"
     return [_row_of(connection.execute(query, [number]).fetchone()) for number in ids]
 
 

@@ -55,6 +55,7 @@ def follower_identity(connection: Connection) -> dict[str, Any]:
         "maximize": (connection.signs[1][connection.shown] < 0).tolist(),
         "constraints": [shape.inequalities, shape.equalities],
         "game": problem.lower._is_game,
+        **connection.names(),
     } | {key: value for key, value in connection.identity().items() if key == "tradeoffs"}
 
 

@@ -3,6 +3,8 @@
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.solutions import snapped
 from blemo._solving.questions import Kind
-from blemo._storing.database import STATUSES, Database, Row
+from blemo._stating.problem import followers_of
+from blemo._storing.database import STATUSES, Row
 from blemo._storing.known import Check, check_rows, known_of
 
 _SAME = 1e-6  # Of the largest value. Single precision may round otherwise in another batch.
@@ -24,12 +27,24 @@ _MOST_ATTEMPTS = 2  # Of a call that never returned, and may be what ended its r
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
+class Refusing(Protocol):
+    """A storage, a checkpoint or a study's run."""
+
+    def refusal(self, reason: str) -> ValueError: ...
+
+
+def is_searched(connection: Connection, method: core.CertifiedMethod) -> bool:
+    """Whether the method's own challenges solve the whole follower again."""
+    return method.can_be_refuted() and not connection.problem.lower._members
+
+
 class Recall:
     """Each of its methods raises the storage's refusal for a file that does not fit."""
 
-    def __init__(self, database: Database, connection: Connection) -> None:
+    def __init__(self, database: Refusing, connection: Connection) -> None:
         self._database = database
         self._connection = connection
+        self.untested: set[Row] = set()  # Those that `tested` has had to take as they are.
 
     def usable(self, rows: list[Row]) -> list[Row]:
         """Those within the leader's bounds."""
@@ -76,6 +91,7 @@ class Recall:
         )
         solved = [solved[i] for i in order]
         checks = dict(zip(solved, check_rows(self._connection, solved, allowance), strict=False))
+        self.untested |= set(solved) - checks.keys()
         sizes = _sizes([row.f for row in solved if row.f is not None])
         changed = [
             r for r, c in checks.items() if r.f is not None and _change(r.f, c, sizes) > _SAME
@@ -93,28 +109,43 @@ class Recall:
         return kept
 
     def solve_again(self, method: core.CertifiedMethod, rows: list[Row]) -> None:
-        """Only an answer that differs takes further solves, to tell a change from noise."""
+        """One of the quicker rows, which shows whether an outside program has changed."""
         solved = [row for row in rows if row.status == "solved"]
-        if not solved:
-            return
-        usual = np.median([row.seconds or 0 for row in solved])
-        quick = [row for row in solved if (row.seconds or 0) <= usual]
-        row = quick.pop()
+        if solved:
+            usual = np.median([row.seconds or 0 for row in solved])
+            quick = [row for row in solved if (row.seconds or 0) <= usual]
+            self._solved_again(method, quick, solved, is_edited=False)
+
+    def confirmed(
+        self, method: core.CertifiedMethod, rows: list[Row], has_time: Callable[[], bool]
+    ) -> Iterator[Row]:
+        """An edited follower's own answers to the first rows, as far as the caps and time go."""
+        for row in rows:
+            if not has_time() or not (found := self._solved_again(method, [row], rows, True)):
+                break
+            yield found
+
+    def _solved_again(
+        self, method: core.CertifiedMethod, choices: list[Row], solved: list[Row], is_edited: bool
+    ) -> Row | None:
+        """Only an answer that differs takes further solves, to tell a change from noise."""
+        connection = self._connection
+        row = choices.pop()
         answers: list[Array] = []
         for _ in range(_MOST_SOLVES):
-            [known] = known_of(self._connection, [row])
+            [known] = known_of(connection, [row])
             if (fresh := method.ask_again(known, on_main_thread())) is None:
                 break
-            xl = coding_of(self._connection.problem.lower).decode(fresh[0])
+            xl = coding_of(connection.problem.lower).decode(fresh[0])
             if len(xl) == 0:  # A simulation may fail now and then.
-                row, answers = quick.pop() if quick else row, []
+                row, answers = choices.pop() if choices else row, []
                 continue
             distance = _distance(xl, row.xl, solved)
-            if not self._differs(row, known.f, fresh[1], distance, solved):
-                return
             noise = max((_distance(xl, other, solved) for other in answers), default=None)
-            if noise is not None and distance <= _NOISE_WIDTH * noise:
-                return
+            is_noise = noise is not None and distance <= _NOISE_WIDTH * noise
+            if is_noise or not self._differs(row, fresh[1], distance, solved, is_edited):
+                f = (fresh[1] * connection.signs[1])[:, connection.shown]
+                return dataclasses.replace(row, xl=xl, f=f)
             answers.append(xl)
             if noise == 0:
                 break
@@ -123,22 +154,25 @@ class Recall:
                 raise self._refusal(row, "it has no answer now")
         if answers:
             raise self._refusal(row, f"it now answers {answers[0][0].tolist()!r:.200}")
+        return None
 
     def _differs(
-        self, row: Row, stored: Array | None, fresh: Array, distance: float, solved: list[Row]
+        self, row: Row, fresh: Array, distance: float, solved: list[Row], is_edited: bool
     ) -> bool:
         connection = self._connection
+        stored = known_of(connection, [row])[0].f
         assert stored is not None
-        is_repeatable = (
-            connection.solver is not None and not connection.solver.solver.abilities.takes_start
-        )
+        followers = followers_of(connection.problem)
+        are_users = all(level.solve is not None for level in followers)
+        is_repeatable = connection.is_repeatable() and not connection.problem.lower._is_game
         tolerance = _SAME if is_repeatable else _SAME_FROM_A_START
         if distance <= tolerance:
             return False
+        # The stored answer may still be a tie, but it is not what the edited `solve` says.
+        if is_edited and (connection.problem.lower._is_game or (are_users and is_repeatable)):
+            return True
         values = np.vstack([row.f for row in solved if row.f is not None])
-        is_placeholder = (
-            connection.solver_kind == Kind.USERS and is_repeatable and (values == values[0]).all()
-        )
+        is_placeholder = are_users and is_repeatable and (values == values[0]).all()
         if not connection.shown.all() or is_placeholder:
             return True
         gains, sizes = stored[0] - fresh[0], _sizes([values])
@@ -169,8 +203,8 @@ class Recall:
     def _refusal(self, row: Row, change: str) -> ValueError:
         assert row.xl is not None
         return self._database.refusal(
-            f"is of another follower: at xu={row.xu.tolist()!r:.200} it answered "
-            f"xl={row.xl[0].tolist()!r:.200}, but {change}"
+            f"is of another problem, with another follower: at xu={row.xu.tolist()!r:.200} "
+            f"it answered xl={row.xl[0].tolist()!r:.200}, but {change}"
         )
 
     def _require_shape(self, row: Row) -> None:
@@ -207,8 +241,8 @@ def _change(stored: Array, now: Check, sizes: Array) -> float:
 
 
 def _distance(xl: Array, others: Array | None, solved: list[Row]) -> float:
-    """Between the nearest two answers, as a share of each variable's size."""
+    """From the farthest of `others` to its nearest in `xl`, as a share of each variable's size."""
     assert others is not None
     sizes = _sizes([xl, *(row.xl for row in solved[-20:] if row.xl is not None)])
     sizes += 1e-6 * sizes.max() + 1e-300
-    return float(min((np.abs(others - own) / sizes).max(axis=1).min() for own in xl))
+    return float(max((np.abs(xl - other) / sizes).max(axis=1).min() for other in others))

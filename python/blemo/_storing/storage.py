@@ -1,29 +1,48 @@
 """What `minimize` does with its `storage`."""
 
+import dataclasses
+import secrets
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
 import numpy as np
 
+from blemo._fingerprints.fingerprint import Fingerprint
 from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
+from blemo._running.reporting import column_counts
 from blemo._solving.questions import Kind
 from blemo._storing.database import Database, Row
+from blemo._storing.doubts import best_first
 from blemo._storing.failures import FAILURES, due_for_retry, outages
 from blemo._storing.journal import Journal
 from blemo._storing.known import follower_identity, known_of
-from blemo._storing.recall import Recall
+from blemo._storing.recall import Recall, is_searched
 
 
 class Storage:
-    def __init__(self, database: Database, connection: Connection, timeout: float | None) -> None:
+    def __init__(
+        self,
+        database: Database,
+        connection: Connection,
+        timeout: float | None,
+        fingerprint: Fingerprint,
+    ) -> None:
         database.require_follower(follower_identity(connection))
         self.journal = Journal(database, connection, timeout)
         self._database = database
         self._connection = connection
         self._timeout = timeout
         self._stored = database.rows()
+        self._fingerprint = fingerprint
+        records = database.fingerprints()
+        # The keys under which this same follower has written.
+        self._keys = [key for key, record in records.items() if fingerprint.matches(record)]
+        self._key = self._keys[-1] if self._keys else secrets.token_hex(8)
+        self._confirmed: set[tuple[bytes, bytes]] = set()  # By the checkpoint: xu and xl.
+        self._expects_refutations = False
+        self.doubted = np.empty((0, sum(column_counts(connection))))  # As in `Run`.
         self._is_resumed = False
         self._rows: list[Row] = []  # That the method is yet to get.
         self.passed_over = 0  # Stored failures that this run has not tried again.
@@ -48,32 +67,112 @@ class Storage:
         evaluator = self._connection.evaluator
         evaluator.set_usage(np.maximum(counts, evaluator.spent()).tolist(), evaluator.failures())
 
+    def note_confirmed(self, rows: list[Row]) -> None:
+        """Those that a checkpoint has just had solved again."""
+        self._confirmed = set(map(_answer, rows))
+
     def open(
-        self, method: core.CertifiedMethod, algorithm: str, seed: int, is_edited: bool
+        self,
+        method: core.CertifiedMethod,
+        algorithm: str,
+        seed: int,
+        trusts_stored: bool,
+        has_time: Callable[[], bool],
     ) -> None:
         """Nothing is written before the follower has passed its tests."""
         connection = self._connection
         recall = Recall(self._database, connection)
-        usable = recall.usable(self._stored)
-        waited = {row.id for row in usable if row.status == "timeout"}
-        rows = [
+        # A row without a fingerprint was told to an Optimizer, or is from an earlier release.
+        trusted = {
             row
-            for row in self._distinct(recall, usable)
-            if row.id is None
-            or row.id > self.journal.absorbed
-            or (row.id in waited and row.status == "asked")
+            for row in self._stored
+            if trusts_stored
+            or row.fingerprint in (None, *self._keys)
+            or _answer(row) in self._confirmed
+        }
+        adopted = [
+            row for row in self._stored if row in trusted and row.fingerprint not in self._keys
         ]
+        adopted = [row for row in adopted if row.status != "asked"]  # Another run may be at it.
+        every = recall.usable(self._stored)
+        usable = [row for row in every if row in trusted]
+        waited = {row.id for row in usable if row.status == "timeout"}
+        known = self._distinct(recall, usable)
+        rows = [r for r in known if self._is_new(r) or (r.id in waited and r.status == "asked")]
+        doubted = self._doubted(recall, [row for row in every if row not in trusted], known)
+        rows = doubted + rows
         upper, lower, _ = connection.left()
         if upper is not None and len(rows) > upper:  # The latest tend to be the best.
             rows = rows[len(rows) - upper :]
-        self._rows = recall.tested(rows, None if lower is None else (lower + 1) // 2)
+        tested = recall.tested(rows, None if lower is None else (lower + 1) // 2)
+        ids = {row.id for row in doubted}
+        self._rows = [row for row in tested if row.id not in ids]
+        doubted = [row for row in tested if row.id in ids and row.status == "solved"]
+        confirmed: list[Row] = []
+        try:
+            self._check_again(recall, method, doubted, confirmed, has_time)
+        except KeyboardInterrupt:
+            self._begin(algorithm, seed, confirmed)
+            self.close()
+            raise
         # A checkpoint has told for itself whether a follower with functions is the same.
-        if not self._is_resumed:
-            recall.solve_again(method, self._rows)
-        elif is_edited or not connection.shown.all():
-            recall.solve_again(method, [row for row in usable if row.f is not None])
+        if not confirmed and not self._confirmed:
+            if not self._is_resumed:
+                recall.solve_again(method, self._rows)
+            elif not connection.shown.all():
+                recall.solve_again(method, [row for row in usable if row.f is not None])
+        self._rows += confirmed
+        self._begin(algorithm, seed, adopted + confirmed)
+
+    def _is_new(self, row: Row) -> bool:
+        """Whether a resumed checkpoint lacks it."""
+        return row.id is None or row.id > self.journal.absorbed
+
+    def _doubted(self, recall: Recall, others: list[Row], known: list[Row]) -> list[Row]:
+        """Another follower's answers, where this one has given none. Its failures say nothing."""
+        settled = {row.question() for row in known if row.status != "asked"}
+        rows = recall.distinct([row for row in others if row.status == "solved"], self._timeout)
+        return [row for row in rows if self._is_new(row) and row.question() not in settled]
+
+    def _check_again(
+        self,
+        recall: Recall,
+        method: core.CertifiedMethod,
+        doubted: list[Row],
+        confirmed: list[Row],
+        has_time: Callable[[], bool],
+    ) -> None:
+        """Appends to `confirmed` as it goes. What the caps cannot pay for is left in `doubted`."""
+        self._expects_refutations = bool(doubted) and method.can_be_refuted()
+        if is_searched(self._connection, method):
+            # The method challenges each of them as a new response, before it can be a row.
+            passed = [row for row in doubted if row not in recall.untested]
+            self._rows += [dataclasses.replace(row, evidence="local") for row in passed]
+            left = best_first(self._connection, [row for row in doubted if row in recall.untested])
+        else:
+            left = best_first(self._connection, doubted)
+            rows = list(left)
+            for row, fresh in zip(rows, recall.confirmed(method, rows, has_time), strict=False):
+                evidence = "local" if row.evidence == "global" else row.evidence
+                confirmed.append(dataclasses.replace(fresh, evidence=evidence))
+                del left[row]
+        self.doubted = np.vstack([self.doubted, *left.values()])
+
+    def _begin(self, algorithm: str, seed: int, confirmed: list[Row]) -> None:
+        self._sign()
         self.journal.open(algorithm, seed, self._stored)
-        self._responses_before = connection.evaluator.spent()[2]
+        for row in confirmed:
+            row.fingerprint = self._key
+        self.journal.write(*confirmed)
+        self._responses_before = self._connection.evaluator.spent()[2]
+
+    def _sign(self) -> None:
+        self._database.sign(self._key, self._fingerprint.record())
+
+    def close(self) -> None:
+        """By now the fingerprint knows which of the model's data are only state."""
+        self._sign()
+        self.journal.close()
 
     def _distinct(self, recall: Recall, usable: list[Row]) -> list[Row]:
         """Leaves out the failures of outages, and notes the others for `retry_failures`."""
@@ -125,7 +224,9 @@ class Storage:
     def recall(self, method: core.CertifiedMethod, seconds: float | None, asks: bool) -> bool:
         """The rows that are known, or those to ask again. Returns whether there was time."""
         rows = [row for row in self._rows if (row.status == "asked") == asks]
-        has_refutations = any(row.status == "refuted" for row in self._stored)
+        has_refutations = self._expects_refutations or any(
+            row.status == "refuted" for row in self._stored
+        )
         known = known_of(self._connection, rows)
         if rows and not method.recall(known, has_refutations, seconds, on_main_thread()):
             return False
@@ -134,3 +235,7 @@ class Storage:
             self.journal.note_commit()
             self._stored, self._rows = [], []
         return True
+
+
+def _answer(row: Row) -> tuple[bytes, bytes]:
+    return row.xu.tobytes(), b"" if row.xl is None else row.xl.tobytes()

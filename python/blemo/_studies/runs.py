@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 from blemo import _checks as checks
+from blemo._calling.preparation import current
 from blemo._files.documents import decode_numbers, read_document, write_document
 from blemo._files.writing import PathLike, require_writable, write_csv
+from blemo._fingerprints.fingerprint import Fingerprint, fingerprints_of, read_records
 from blemo._results.result import Result, load
 from blemo._running.algorithms import (
     Hybrid,
@@ -36,8 +38,16 @@ from blemo._stating.problem import Problem, require_problem
 from blemo._studies.table import MEASURES, Outcome, Study, tabulate
 from blemo._testproblems.catalogue import NativeProblem, get_problem, known_front
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERIFIED_ROWS = 50
+
+
+class _Model:
+    """What a folder's runs are held against."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.fingerprints = fingerprints_of(problem)
+        self.connection = Connection(problem, np.empty((0, 0)), use=Use.VALUES)
 
 
 @dataclass
@@ -46,6 +56,7 @@ class _Plan:
     algorithm: str
     seed: int
     setup: dict[str, Any]  # What must be unchanged for a stored run to stand.
+    model: "_Model | None"
 
     def path(self, folder: Path, suffix: str) -> Path:
         return (
@@ -103,19 +114,20 @@ def study(
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder / "runs.csv")
+        require_writable(folder / "comparisons.csv")
 
     plans: list[_Plan] = []
     outcomes: dict[int, Outcome] = {}
     for label, problem in models.items():
-        connection = Connection(problem, np.empty((0, 0)), use=Use.VALUES) if folder else None
-        identity = connection.identity() if connection else {}
+        model = _Model(problem) if folder else None
+        identity = model.connection.identity() if model else {}
         for name, solver in solvers.items():
             settings = {"algorithm": solver._name, **dataclasses.asdict(solver)}
             for seed in seeds:
-                plan = _Plan(label, name, seed, {**identity, **settings, **limits})
-                if folder and connection and (kept := _recall(plan, folder, connection, solver)):
+                plan = _Plan(label, name, seed, {**identity, **settings, **limits}, model)
+                run_again = functools.partial(_run, problem, solver, seed, options, math.inf)
+                if folder and (kept := _recall(plan, folder, solver, run_again)):
                     outcomes[len(plans)] = kept
-                plan.setup["fingerprints"] = connection.fingerprints() if connection else []
                 plans.append(plan)
 
     bar = open_bar(progress, "study", " runs", len(outcomes), len(plans))
@@ -191,29 +203,58 @@ def _keep(plan: _Plan, folder: Path, outcome: Outcome) -> None:
     """The record is written last, so a run counts as finished only with its result in place."""
     plan.path(folder, "").parent.mkdir(parents=True, exist_ok=True)
     outcome.result.save(plan.path(folder, ".json"))
+    assert plan.model is not None
+    plan.model.fingerprints.observe()
     record = {"setup": plan.setup, "gap": repr(outcome.gap), "seconds": outcome.seconds}
+    record["test_values"] = plan.model.connection.test_values()
+    record["fingerprints"] = plan.model.fingerprints.record()
     write_document(plan.path(folder, ".run.json"), "run", FORMAT_VERSION, record)
 
 
 def _recall(
-    plan: _Plan, folder: Path, connection: Connection, algorithm: Algorithm
+    plan: _Plan,
+    folder: Path,
+    algorithm: Algorithm,
+    run_again: Callable[[], tuple[Result, float, float]],
 ) -> Outcome | None:
     path = plan.path(folder, ".run.json")
-    if not path.exists() or not plan.path(folder, ".json").exists():
+    if plan.model is None or not path.exists() or not plan.path(folder, ".json").exists():
         return None
-    record = read_document(path, "run", FORMAT_VERSION).body
+    version, record = read_document(path, "run", FORMAT_VERSION)
     try:
         setup, gap, seconds = dict(record["setup"]), float(record["gap"]), float(record["seconds"])
-        fingerprints = [decode_numbers(text) for text in setup.pop("fingerprints")]
+        texts = record["test_values"] if version > 1 else setup.pop("fingerprints")
+        test_values = [decode_numbers(text) for text in texts]
+        records = read_records(record["fingerprints"]) if version > 1 else []
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
-    difference = checks.first_difference(with_defaults(setup, algorithm), plan.setup)
-    if difference or not connection.has_values(fingerprints):
-        raise ValueError(
-            f"{path} is of a run with {difference or 'other values from the model'}. It was left "
-            "as it is; choose another folder or another label."
+
+    def refusal(difference: str) -> ValueError:
+        return ValueError(
+            f"{path} is of a run with {difference}. It was left as it is; choose another folder or "
+            "another label."
         )
-    return Outcome(plan.problem, plan.algorithm, load(plan.path(folder, ".json")), gap, seconds)
+
+    if difference := checks.first_difference(with_defaults(setup, algorithm), plan.setup):
+        raise refusal(difference)
+    if not plan.model.connection.has_values(test_values):
+        raise refusal("other values from the model")
+    if not all(map(Fingerprint.has_code_of, plan.model.fingerprints, records)):
+        raise refusal("other code in the model")
+    result = load(plan.path(folder, ".json"))
+    # Data may differ without an edit, as the name of a temporary folder does.
+    is_same = all(map(Fingerprint.matches, plan.model.fingerprints, records))
+    if not is_same and not _have_same_rows(result, run_again()[0]):
+        raise refusal("other data in the model, since its seed now gives another result")
+    return Outcome(plan.problem, plan.algorithm, result, gap, seconds)
+
+
+def _have_same_rows(first: Result, second: Result) -> bool:
+    """With the same bound, if there is one."""
+    return all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("xu", "xl", "F", "f", "bound")
+    )
 
 
 def _file_name(label: str) -> str:
@@ -225,6 +266,7 @@ def _file_name(label: str) -> str:
 def _as_problem(item: Any) -> tuple[str, Problem]:
     problem = get_problem(item) if isinstance(item, str) else item
     require_problem(problem)
+    problem = current(problem)
     return problem.label if isinstance(problem, NativeProblem) else "problem", problem
 
 
