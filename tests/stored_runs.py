@@ -113,6 +113,7 @@ def store(folder):
         ).save(folder / f"{kind}-{name}.result.json")
     store_an_unfinished_opening(folder / "opening.checkpoint.json")
     study({"mine": integers(), "test": "problem3"}, ALGORITHMS, out=folder / "study", **STUDY)
+    minimize(own_solver(), seed=1, max_responses=12, storage=folder / "storage.db")
 
 
 if __name__ == "__main__":

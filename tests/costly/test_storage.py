@@ -234,7 +234,7 @@ def test_a_cut_file_is_refused(kept):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA user_version = 3", "format version 3"),
         ("DROP TABLE responses", "damaged"),
         ("UPDATE responses SET xu = '[1,' WHERE id = 3", "response 3 has no valid xu"),
         ("UPDATE responses SET xl = '[[1]]' WHERE id = 3", "response 3 has no valid xl"),
@@ -384,11 +384,20 @@ def test_the_command_line_has_it():
     assert (result.algorithm, len(result.F), result.f.shape) == ("Surrogate", 11, (11, 0))
 
 
-def test_a_storage_of_version_1_opens_whole():
-    shutil.copy(FIXTURES / "storage-1.db", "s.db")
+@pytest.mark.parametrize("sample", ["storage-1.db", "version-4/storage.db"])
+def test_a_storage_of_each_version_opens_whole(sample):
+    shutil.copy(FIXTURES / sample, "s.db")
     problem, rows = own_solver(), table()
     values = [
         problem.upper.objectives(json.loads(r.xu), json.loads(r.xl)[0]) for r in rows.itertuples()
     ]
-    found = fill(problem, responses=1).F * [1, -1, 1]
-    np.testing.assert_allclose(nondominated(found), nondominated(np.multiply(values, [1, -1, 1])))
+    result = fill(problem, responses=1)
+    # Under another Python the fingerprint differs, and the cap leaves most answers unchecked.
+    found = np.vstack([part.F for part in (result, result.unchecked) if part is not None])
+    signs = [1, -1, 1]
+    np.testing.assert_allclose(
+        nondominated(found * signs), nondominated(np.multiply(values, signs))
+    )
+    assert len(table()) == len(rows)
+    assert set(table().fingerprint) <= set(table("fingerprints").fingerprint)
+    assert "fingerprint" in rows or result.unchecked is None

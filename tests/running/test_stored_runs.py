@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -64,6 +65,11 @@ def test_an_unfinished_opening_is_finished(folder, workdir):
 @every_version
 def test_a_studys_kept_runs_are_reused(folder, workdir, monkeypatch):
     shutil.copytree(folder / "study", "runs")
+    record = json.loads((folder / "study/mine/hybrid/1.run.json").read_text())
+    # Under another Python a fingerprint does not match, and a run is made again to compare it.
+    pythons = {level["python"] for level in record.get("fingerprints", {}).values()}
+    if not pythons <= {sys.implementation.cache_tag}:
+        pytest.skip("another Python has stored these runs")
     monkeypatch.setattr(blemo._studies.runs, "minimize", None)
     done = study({"mine": integers(), "test": "problem3"}, ALGORITHMS, out="runs", **STUDY)
     assert len(done.results) == 8

@@ -108,3 +108,8 @@ def test_any_number_of_objectives_is_measured(objectives, workdir):
         volume = np.sum(4 * (1.1 - a) ** 3 * (1.1 - np.clip(1 - a, 0, None)) ** 4) / 10_000
         assert run["hypervolume"] == pytest.approx(3**8 * volume, rel=0.03)
     assert np.isnan(run["hypervolume"]) == (objectives == 32)
+
+
+def test_a_label_with_a_control_character_is_refused():
+    with pytest.raises(ValueError, match="control character"):
+        study({"a\x1b": tracking()}, SMALL, 1)

@@ -28,8 +28,11 @@ def levels_of(
     model: Any, follower: Any, leader: Any, duals: Any, pessimistic: bool
 ) -> tuple[Level, Level]:
     """They are read again whenever the model has changed."""
-    lists = [list(own) if isinstance(own, Iterator) else own for own in (follower, leader, duals)]
-    return PyomoSource(model, functools.partial(_read, model, *lists, pessimistic)).levels()
+    follower, leader, duals = (
+        list(own) if isinstance(own, Iterator) else own for own in (follower, leader, duals)
+    )
+    read = functools.partial(_read, model, follower, leader, duals, pessimistic)
+    return PyomoSource(model, read).levels()
 
 
 def _read(

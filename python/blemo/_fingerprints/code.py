@@ -52,7 +52,8 @@ def read_code(code: CodeType) -> Reading:
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
     """A jump goes to the number of a step, and a local variable has its number for a name."""
     bytecode = dis.Bytecode(code)
-    steps, places = [], {}
+    steps: list[dis.Instruction] = []
+    places = {}
     for instruction in bytecode:
         places[instruction.offset] = len(steps)
         if instruction.opname not in _PADDING:

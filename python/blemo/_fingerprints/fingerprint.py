@@ -1,6 +1,6 @@
 """The fingerprint of a leader or a follower, which a file keeps beside the work that it holds."""
 
-import hashlib
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from blemo._fingerprints.walk import Walk
 from blemo._stating.problem import Level, Problem, followers_of
 from blemo._testproblems.catalogue import NativeProblem
 
+_PYTHON = sys.implementation.cache_tag
 _ABSENT = ""
 # In place of a part's digests: the model changes this value as it runs, or this whole list.
 _STATE, _LOG = "state", "log"
@@ -43,19 +44,17 @@ class Fingerprint:
             if _is_in(path, logs):
                 self._known.pop(path, None)
             elif isinstance(digests, list) and digest not in digests:
-                is_small = path not in walk.large | walk.code
+                is_small = path not in walk.large | walk.functions
                 has_changed = digest != _ABSENT and digests != [_ABSENT]
                 self._known[path] = _STATE if is_small and has_changed else [digests[0], digest]
 
     def record(self) -> Record:
-        code = [self._now[path] for path in sorted(self._first.code)]
-        return {
-            "code": hashlib.sha256(" ".join(sorted(set(code))).encode()).hexdigest()[:24],
-            "parts": dict(sorted(self._known.items())),
-        }
+        parts = dict(sorted(self._known.items()))
+        return {"python": _PYTHON, "code": sorted(self._first.code), "parts": parts}
 
-    def has_code_of(self, record: Record) -> bool:
-        return bool(record["code"] == self.record()["code"])
+    def has_other_code(self, record: Record) -> bool:
+        """False if that cannot be told, since another Python compiles the same source otherwise."""
+        return record.get("python") == _PYTHON and not self._first.code.issuperset(record["code"])
 
     def matches(self, record: Record) -> bool:
         """Whether each part is as it was in the run that left `record`.
@@ -99,12 +98,12 @@ def read_records(value: Any) -> list[Record]:
 def read_record(value: Any) -> Record:
     """Raises a `TypeError` for anything that is no record."""
     parts = value.get("parts") if isinstance(value, dict) else None
-    if not isinstance(parts, dict) or not isinstance(value.get("code"), str):
+    if not isinstance(parts, dict) or not isinstance(value.get("code"), list):
         raise TypeError("it has no valid fingerprint")
     for digests in parts.values():
         if digests not in (_STATE, _LOG) and not (isinstance(digests, list) and digests):
             raise TypeError("it has no valid fingerprint")
-    return dict(value)
+    return {**value, "code": list(map(str, value["code"]))}
 
 
 def _logs(known: Mapping[str, Any]) -> tuple[str, ...]:

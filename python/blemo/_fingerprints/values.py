@@ -8,6 +8,7 @@ import marshal
 import random
 import sys
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from types import GeneratorType, MappingProxyType, MemberDescriptorType
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ _PLUMBING = (
     *("socket", "sqlite3", "subprocess", "tempfile", "threading", "tqdm", "weakref"),
 )
 _SCALARS = int, float, complex, str, bytes, bool, type(None), range, slice, type(...)
+_PLAIN = {*_SCALARS, list, tuple, dict, np.float64, np.int64}
 
 Children = Iterable[tuple[str, Any]]  # An empty name keeps a child within its parent's part.
 
@@ -87,8 +89,22 @@ def _numbered(items: Iterable[Any]) -> Children:
 def _in_bulk(items: list[Any]) -> Opened:
     """`marshal` is many times quicker than a walk. Its version 2 does not depend on sharing."""
     with contextlib.suppress(ValueError):  # There is more than plain data in it.
-        return Opened(hashlib.sha256(marshal.dumps(items, 2)).digest(), is_small=False)
+        content = marshal.dumps(items, 2)
+        if _is_plain(items):
+            return Opened(hashlib.sha256(content).digest(), is_small=False)
     return Opened(len(items), [("", item) for item in items], is_small=False)
+
+
+def _is_plain(items: list[Any]) -> bool:
+    """`marshal` also takes an array, but writes only its bytes."""
+    while kinds := set(map(type, items)):
+        if not kinds <= _PLAIN:
+            return False
+        if kinds.isdisjoint((list, tuple, dict)):
+            break
+        holders = [item for item in items if type(item) in (list, tuple, dict)]
+        items = [*chain.from_iterable(h.values() if type(h) is dict else h for h in holders)]
+    return True
 
 
 def _sequence(value: Any) -> Opened:

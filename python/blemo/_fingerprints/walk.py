@@ -49,7 +49,8 @@ class Walk:
     Attributes:
         lengths: Of the parts that are lists.
         large: The parts that are hashed in bulk.
-        code: The parts that are functions.
+        functions: The parts that are functions.
+        code: A digest of each of the user's own functions.
         hidden: The objects whose state cannot be read.
         reads_data: Whether anything but functions and modules has been reached.
     """
@@ -60,6 +61,7 @@ class Walk:
         """`is_library` tells, by a module's name, whether its functions count by name alone."""
         self.lengths: dict[str, int] = {}
         self.large: set[str] = set()
+        self.functions: set[str] = set()
         self.code: set[str] = set()
         self.hidden: list[Any] = []
         self.reads_data = False
@@ -134,7 +136,7 @@ class Walk:
         if is_scalar(value):
             return Opened(value)
         if isinstance(value, FunctionType):
-            self.code.add(path)
+            self.functions.add(path)
             return self._function(value)
         if isinstance(value, ModuleType):
             if self._is_library(value.__name__):
@@ -186,6 +188,7 @@ class Walk:
             kept = [pair for pair in children if not wrapped or _is_plain(pair[1])]
             return Opened(code.co_qualname, wrapped + kept)
         reading = read_code(code)
+        self.code.add(reading.digest.hex()[:24])
         self._names |= reading.attributes | (reading.globals & _REFLECTION)
         names = scope.keys() - _NOTES if "globals" in reading.globals else reading.globals
         children += [(f">{name}", scope[name]) for name in sorted(names & scope.keys())]

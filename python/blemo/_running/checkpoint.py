@@ -59,7 +59,6 @@ class Checkpoint:
         self._saved_at = -math.inf
         self._header: dict[str, Any] = {}
         self._storage: Storage | None = None
-        self._least_counts = [0, 0, 0]  # With the checks of an edit, which no generation has made.
         require_writable(self._path)
         exists = self._path.exists()
         self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
@@ -150,16 +149,17 @@ class Checkpoint:
         if self._storage is not None:
             self._storage.resume(document.body.get("storage"))
         spent, failures = evaluator.spent(), evaluator.failures()
+        # The checks of an edit leave the counts those of an unbroken run. They may spend what this
+        # call's caps hold beyond the needs of the rest of the run.
+        reserved = [left or 0 for left in connection.left()]
+        evaluator.set_usage(reserved, failures)
         solutions.review(checker, edits, doubted, has_time)
-        calls = np.subtract(evaluator.spent(), spent)
+        calls = np.subtract(evaluator.spent(), reserved) + solutions.sampling_calls
+        calls += [*connection.set_up_calls(), 0]
         if checker is not None:
             with self._reading():
                 run.method.restore(state)
-        # A cap pays for the checks of an edit. Without one, the counts stay an unbroken run's.
-        charged = calls * [cap is not None for cap in connection.caps]
-        evaluator.set_usage(np.add(spent, charged).tolist(), failures)
-        self._least_counts = np.where(charged > 0, evaluator.spent(), 0).tolist()
-        calls += np.add(solutions.sampling_calls, [*connection.set_up_calls(), 0]) - charged
+        evaluator.set_usage(spent, failures)
         before = document.body.get("resuming", {})
         self._header["resuming"] = {
             name: before.get(name, 0) + count
@@ -197,10 +197,7 @@ class Checkpoint:
         body |= {"state": {}, "learnt": {}}
         if self._storage is not None:
             body["storage"] = self._storage.mark()
-        snapshot = method.snapshot()
-        for name, least in zip(RESOURCES, self._least_counts, strict=True):
-            snapshot[f"counts.{name}"] = np.maximum(snapshot[f"counts.{name}"], least)
-        for name, values in snapshot.items():
+        for name, values in method.snapshot().items():
             part = "learnt" if name.startswith(_LEARNT) else "state"
             body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)
         try:

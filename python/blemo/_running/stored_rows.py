@@ -66,7 +66,7 @@ class StoredSolutions:
         points: Those that are or may become rows: xu, xl, F and f, as the core has them.
         is_doubted: Which of them a cap or the deadline has left without their check.
         confirmed: The answers that an edited follower has given again.
-        sampling_calls: What the samples took. The connection counts only the checks of an edit.
+        sampling_calls: What the samples took, which are made whatever the caps have left.
     """
 
     def __init__(self, connection: Connection, state: State, file: Refusing) -> None:
@@ -111,8 +111,10 @@ class StoredSolutions:
         if self._connection.problem.pessimistic and np.any(suspects):
             self._check_worst_case(has_time)
         for level, own in enumerate(suspects):
-            if own.any():
-                self._check_values(level, own, checker is not None, has_time)
+            # A follower that is solved again shows its values with its answers.
+            is_solved = level and checker is not None and not is_searched(self._connection, checker)
+            if own.any() and not is_solved:
+                self._check_values(level, own, _EDITED, has_time)
             elif checker is not None:
                 self._sample_values(level)
         if checker is not None and suspects[1].any():
@@ -137,22 +139,19 @@ class StoredSolutions:
         """For a model that is the same, but may call a program or read a file that is not."""
         feasible = np.flatnonzero(self._is_feasible)
         # A run that has made few calls may have a costly model.
-        spent = self._connection.evaluator.spent()[0]
+        spent = int(self._state["counts.n_upper_evals"][0])
         count = min(max(spent // _CALLS_PER_SAMPLE, 2), _MOST_SAMPLED, len(feasible))
         chosen = feasible[np.linspace(0, len(feasible) - 1, count).astype(int)]
         with self._apart_from_the_run():
             self._require_values(level, chosen, _UNEDITED)
 
     def _check_values(
-        self, level: int, suspects: Flags, is_certified: bool, has_time: Callable[[], bool]
+        self, level: int, suspects: Flags, tolerance: Tolerance, has_time: Callable[[], bool]
     ) -> None:
         due = np.flatnonzero(suspects & self._is_feasible)
-        left = self._connection.left()[level]
-        # Half of the cap is kept for the second call of each point, should one seem to differ.
-        paid = due[: None if left is None else left // 2] if has_time() else due[:0]
+        paid = due[: self._connection.left()[level]] if has_time() else due[:0]
         self.is_doubted[due[len(paid) :]] = True
-        is_solved = level == 1 and is_certified and self._connection.evaluator.is_solved()
-        self._require_values(level, paid, _EDITED_SOLVER if is_solved else _EDITED)
+        self._require_values(level, paid, tolerance)
 
     def _require_values(self, level: int, chosen: Indices, tolerance: Tolerance) -> None:
         evaluator = self._connection.evaluator
@@ -164,10 +163,12 @@ class StoredSolutions:
         if not _fault(values, stored[level], inequalities, tolerance, np.zeros(1)):
             return
         # A model may be noisy, or fail now and then, and a second call shows that.
-        again = evaluator.evaluate(level, xu[::-1].T, xl[::-1].T).T[::-1]
-        values = np.where(np.isnan(values), again, values)
+        some = np.argsort(~np.isnan(values).any(axis=1), kind="stable")[:_MOST_SAMPLED]
+        again = evaluator.evaluate(level, xu[some].T, xl[some].T).T
         with np.errstate(invalid="ignore"):
-            noise = _NOISE_WIDTH * np.nan_to_num(np.abs(again - values), posinf=0).max(axis=0)
+            changes = np.nan_to_num(np.abs(again - values[some]), posinf=0)
+        noise = _NOISE_WIDTH * changes.max(axis=0)
+        values[some] = np.where(np.isnan(values[some]), again, values[some])
         fault = _fault(values, stored[level], inequalities, tolerance, noise)
         if fault and (tolerance.is_edited or not noise.any()):
             side = ("leader", "follower")[level]
@@ -189,7 +190,10 @@ class StoredSolutions:
         if is_searched(self._connection, method):
             return
         coded, rows = self._rows(method, suspects)
-        count = len(list(self._recall.confirmed(method, rows, has_time)))
+        fresh = list(self._recall.confirmed(method, rows, has_time))
+        count = len(fresh)
+        moved = [i for i, row in enumerate(fresh) if not _have_same_values(row, rows[i])]
+        self._check_values(1, self._at(coded[moved]), _EDITED_SOLVER, has_time)
         self.confirmed = rows[:count]
         self.is_doubted |= self._at(coded[count:])
         is_whole = count == len(rows) and self._connection.solver_kind == Kind.USERS
@@ -204,8 +208,9 @@ class StoredSolutions:
         connection, state = self._connection, self._state
         rows = self.points[suspects & self._is_feasible, : sum(self._widths[:2])]
         followers = list(range(len(followers_of(connection.problem))))
-        if connection.left()[1] is None and connection.shown.all() and has_time():
-            arguments = followers, _ALL_EVALUATIONS, 0, None, on_main_thread()
+        left = connection.left()[1]
+        if left != 0 and connection.shown.all() and has_time():
+            arguments = followers, left or _ALL_EVALUATIONS, 0, None, on_main_thread()
             gaps, are_beaten = core.test_answers(connection.evaluator, rows, *arguments)
             if np.isfinite(gaps).all() and not are_beaten.any():
                 return
@@ -281,8 +286,8 @@ class StoredSolutions:
         ):
             ties.setdefault(key.tobytes(), []).append(place)
         found: dict[bytes, list[_Answer]] = {}
-        for key, places in ties.items():
-            xu, weights = np.split(np.frombuffer(key).copy(), [leaders])
+        for question, places in ties.items():
+            xu, weights = np.split(np.frombuffer(question).copy(), [leaders])
             found.setdefault(xu.tobytes(), []).append((xu, weights, xl[places], f[places]))
         return found
 
@@ -305,6 +310,12 @@ def forget_proof_and_values(state: State, has_proof: bool, is_pessimistic: bool)
         _forget(state, r"learnt\.search\.")
     if is_pessimistic:  # Our solvers remember the tie that was the worst.
         _forget(state, _MEMORY)
+
+
+def _have_same_values(first: Row, second: Row) -> bool:
+    assert first.f is not None
+    assert second.f is not None
+    return first.f.shape == second.f.shape and np.allclose(first.f, second.f, 1e-9, 1e-12)
 
 
 def _forget(state: State, pattern: str) -> None:

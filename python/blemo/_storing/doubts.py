@@ -25,7 +25,8 @@ def best_first(connection: Connection, rows: list[Row]) -> dict[Row, Array]:
     left = connection.left()[0]
     affordable = math.inf if left is None else left // 2
     shape = connection.evaluator.shape(0)
-    owners, answers = [], []
+    owners: list[Row] = []
+    answers: list[tuple[Array, ...]] = []
     for row, known in zip(rows[::-1], known_of(connection, rows[::-1]), strict=True):
         assert known.xl is not None
         assert known.f is not None

@@ -95,7 +95,12 @@ class Storage:
         ]
         adopted = [row for row in adopted if row.status != "asked"]  # Another run may be at it.
         every = recall.usable(self._stored)
-        usable = [row for row in every if row in trusted]
+        # A resumed run must know its own failures, in order to try them again.
+        usable = [
+            row
+            for row in every
+            if row in trusted or (row.run == self.journal.run and row.xl is None)
+        ]
         waited = {row.id for row in usable if row.status == "timeout"}
         known = self._distinct(recall, usable)
         rows = [r for r in known if self._is_new(r) or (r.id in waited and r.status == "asked")]

@@ -239,13 +239,13 @@ def _recall(
         raise refusal(difference)
     if not plan.model.connection.has_values(test_values):
         raise refusal("other values from the model")
-    if not all(map(Fingerprint.has_code_of, plan.model.fingerprints, records)):
-        raise refusal("other code in the model")
     result = load(plan.path(folder, ".json"))
-    # Data may differ without an edit, as the name of a temporary folder does.
-    is_same = all(map(Fingerprint.matches, plan.model.fingerprints, records))
-    if not is_same and not _have_same_rows(result, run_again()[0]):
-        raise refusal("other data in the model, since its seed now gives another result")
+    if not all(map(Fingerprint.matches, plan.model.fingerprints, records)):
+        if any(map(Fingerprint.has_other_code, plan.model.fingerprints, records)):
+            raise refusal("other code in the model")
+        # Data may differ without an edit, as the name of a temporary folder does.
+        if not _have_same_rows(result, run_again()[0]):
+            raise refusal("other data in the model, since its seed now gives another result")
     return Outcome(plan.problem, plan.algorithm, result, gap, seconds)
 
 
