@@ -236,6 +236,17 @@ def test_reordered_names_are_refused(side):
             use(problem(["fare", "fee"]))
 
 
+def test_an_optimizer_leaves_out_the_answers_from_before_an_edit():
+    model = Simulator()
+    model.run(6, "storage")
+    assert len(Optimizer(model.problem(), storage="kept").result().F) == 6
+    model.cap = 0.5
+    with pytest.warns(UserWarning, match="6 answers .* before an edit"):
+        assert not Optimizer(model.problem(), storage="kept").result().success
+    untold = Problem(model.problem().upper, Level(None, [(0, 1)]))
+    assert len(Optimizer(untold, storage="kept").result().F) == 6
+
+
 def test_a_study_refuses_other_code_and_data_but_not_state():
     model, options = Simulator(), {"seeds": 2, "max_responses": 6, "out": "runs"}
     study(model.problem(), "surrogate", **options)

@@ -30,7 +30,10 @@ def assert_resumes_whole(problem, algorithm, stored):
     if at_once.unchecked is None:
         assert_same_points(at_once, stored)
     else:  # There was no time for the closing check, and each of the two parts is thinned alone.
-        assert points_of(at_once) >= points_of(stored) > set()
+        kept, points = np.array([*points_of(at_once)]), points_of(stored)
+        assert points
+        for point in points:  # The stored result's own closing check may have refined a response.
+            assert np.abs(kept - point).max(axis=1).min() < 1e-8
     assert at_once.history == stored.history
     for count in "n_upper_evals", "n_lower_evals":  # A closing check is no part of a checkpoint.
         assert getattr(at_once, count) == stored.history[-1][count]

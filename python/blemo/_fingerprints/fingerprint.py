@@ -56,6 +56,10 @@ class Fingerprint:
         """False if that cannot be told, since another Python compiles the same source otherwise."""
         return record.get("python") == _PYTHON and not self._first.code.issuperset(record["code"])
 
+    def is_comparable(self, record: Record) -> bool:
+        """Whether this level states each of the functions that the recorded one did."""
+        return all(root in self._now for root in self._roots if root in record["parts"])
+
     def matches(self, record: Record) -> bool:
         """Whether each part is as it was in the run that left `record`.
 

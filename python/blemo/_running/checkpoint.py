@@ -160,6 +160,7 @@ class Checkpoint:
             with self._reading():
                 run.method.restore(state)
         evaluator.set_usage(spent, failures)
+        run.forget_latest()
         before = document.body.get("resuming", {})
         self._header["resuming"] = {
             name: before.get(name, 0) + count

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from blemo import _checks as checks
 from blemo._calling.coding import coding_of
-from blemo._calling.preparation import prepared
+from blemo._calling.preparation import current, prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
 from blemo._results.best_so_far import attaching_result
@@ -57,7 +57,8 @@ class Optimizer:
     ) -> None:
         require_problem(problem)
         seed = secrets.randbits(32) if seed is None else checks.seed_number(seed)
-        problem = _told(prepared(problem))
+        stated = current(problem)
+        problem = _told(prepared(stated))
         Surrogate()._require_suitable(problem)
         database = None if storage is None else Database(storage)
         self._starts = warm_starts(problem, None)
@@ -69,7 +70,7 @@ class Optimizer:
             )
         self._seed = seed
         self._lock = threading.RLock()
-        self._book = Logbook(self._connection, database, seed)
+        self._book = Logbook(self._connection, database, seed, stated)
         self._has_sought_limits = False
         self._start_afresh()
         self._unscored: set[Row] = set()  # Answers at which the leader's functions have raised.

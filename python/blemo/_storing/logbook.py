@@ -6,7 +6,9 @@ import warnings
 import numpy as np
 
 from blemo._checks import Array
+from blemo._fingerprints.fingerprint import of_follower
 from blemo._running.connection import Connection
+from blemo._stating.problem import Problem
 from blemo._storing.database import Database, Row
 from blemo._storing.journal import Journal
 from blemo._storing.known import follower_identity
@@ -16,14 +18,18 @@ _SAME_CHOICE = 1e-5  # Of a variable's size: xu may come back from a file with s
 
 
 class Logbook:
-    def __init__(self, connection: Connection, database: Database | None, seed: int) -> None:
+    def __init__(
+        self, connection: Connection, database: Database | None, seed: int, stated: Problem
+    ) -> None:
         self._connection = connection
         self._rows: dict[Row, None] = {}
         self._unusable: set[Row] = set()  # Stored rows, such as those outside the leader's bounds.
+        self._outdated: set[str] = set()  # The fingerprints of the follower before an edit.
         self._journal = None if database is None else Journal(database, connection, None)
         self.run = "" if self._journal is None else self._journal.run
         if self._journal is not None:
             self._journal.database.require_follower(follower_identity(connection))
+            self._outdated = _earlier_followers(self._journal.database, stated)
             self._read(self._journal.database)
             self._journal.open("Optimizer", seed, [])
 
@@ -63,12 +69,30 @@ class Logbook:
             return
         recall = Recall(database, self._connection)
         usable = recall.tested(recall.usable(news), None)
+        if stale := sum(r.fingerprint in self._outdated and r.status == "solved" for r in usable):
+            warnings.warn(
+                f"{stale:,} answers in the storage {database.path} are from before an edit of the "
+                "follower, and are left out. minimize solves them again, or with trust_stored=True "
+                "takes them as they are.",
+                stacklevel=4,
+            )
+        usable = [row for row in usable if row.fingerprint not in self._outdated]
         # `tested` gives a copy of each row that it has completed, and drops those that are bad.
         completed: dict[int | None, Row] = {row.id: row for row in usable if row.id is not None}
         changed = {row.id for row in news} - {None}
         self._rows = {row: None for row in self._rows if row.id not in changed}
         self._rows |= dict.fromkeys(completed.get(row.id, row) for row in news)
         self._unusable |= set(news) - set(usable)
+
+
+def _earlier_followers(database: Database, stated: Problem) -> set[str]:
+    """An Optimizer may be given less of the follower than `minimize` had, and then cannot tell."""
+    if not (records := database.fingerprints()):
+        return set()
+    own = of_follower(stated)
+    return {
+        k for k, record in records.items() if own.is_comparable(record) and not own.matches(record)
+    }
 
 
 def warn_of_delay(what: str, delay: str | None) -> None:
