@@ -20,6 +20,7 @@ from helpers import run_python
 
 LIBRARIES = {"np": np, "pd": pd, "sparse": sparse, "interpolate": interpolate, "types": types}
 LIBRARIES |= {"functools": functools, "dataclasses": dataclasses, "itertools": itertools}
+LIBRARIES |= {"json": json}
 
 
 def define(source, name="model.py"):
@@ -56,6 +57,11 @@ READERS = {
     "interpolant": "a = interpolate.CubicSpline([0, 1, 2], [0, N, 0])\nf = lambda x: a(x)",
     "namespace": "a = types.SimpleNamespace(p=N)\nf = lambda x: a.p",
     "attribute": "class A:\n def g(s, x): return s.p\na = A(); a.p = N\nf = a.g",
+    "for a library": "class A:\n def read(s): return 'N'\na = A()\nf = lambda x: json.load(a)",
+    "made for one": "class A:\n def read(s): return 'N'\nf = lambda x: json.load(A())",
+    "self for one": "class A:\n read = lambda s: 'N'\n def g(s, x): json.load(s)\nf = A().g",
+    "operator": "class A:\n def __getitem__(s, i): return N\na = A()\nf = lambda x: a[0]",
+    "fallback": "class A:\n def __getattr__(s, n): return N\na = A()\nf = lambda x: a.p",
     "slot": "class A:\n __slots__ = 'p',\na = A(); a.p = N\nf = lambda x: a.p",
     "inherited": "class A:\n p = N\nclass B(A):\n def __call__(s, x): return s.p\nf = B()",
     "property": "class A:\n @property\n def p(s): return N\na = A()\nf = lambda x: a.p",
@@ -108,7 +114,7 @@ def test_a_module_that_is_imported_in_the_call_counts(tmp_path, monkeypatch):
 
 
 STATEFUL = """
-a, calls, log, cache, last = 1, 0, [], {}, None
+a, calls, log, cache, seen, last = 1, 0, [], {}, set(), None
 table = {"rate": 1, "calls": 0}
 pair, work = np.array([0.0, 1]), np.ones(100)
 lock, numbers, file = threading.Lock(), itertools.count(), open(__import__("os").devnull, "w")
@@ -120,6 +126,7 @@ def f(x):
         log.append({"x": x})
         print(x, file=file)
     cache[x] = a
+    seen.add(x)
     table["calls"] += 1
     pair[0] += 1
 """
@@ -160,13 +167,17 @@ def test_an_object_that_hides_its_data_never_matches():
 
 
 def test_a_leader_and_a_follower_may_share_an_object():
+    @dataclasses.dataclass
     class Market:
-        margin, demand = 1, 1
+        margin: float = 1
+        demand: float = 1
+        calls: int = 0
 
         def profit(self, xu, xl):
             return self.margin * xl[0]
 
         def cost(self, xu, xl):
+            self.calls += 1
             return (xl[0] - self.demand) ** 2
 
     market = Market()

@@ -122,11 +122,11 @@ class _Copier:
             options = {**original.targetoptions, "locals": original.locals}
             options.pop("nopython", None)
         compiled = self._functions[original] = numba.njit(**options)(_like(function, scope, cells))
-        _, globals_, attributes, _ = read_code(function.__code__)
-        for name in globals_ & scope.keys():
-            scope[name] = self.copy(scope[name], attributes)
+        reading = read_code(function.__code__)
+        for name in reading.globals & scope.keys():
+            scope[name] = self.copy(scope[name], reading.attributes)
         for cell in cells:
-            cell.cell_contents = self.copy(cell.cell_contents, attributes)
+            cell.cell_contents = self.copy(cell.cell_contents, reading.attributes)
         if is_jitted(original) and not getattr(original, "_can_compile", True):
             for signature in original.nopython_signatures:  # They were declared, and convert.
                 compiled.compile(signature)

@@ -3,6 +3,7 @@
 import dis
 import functools
 import hashlib
+import itertools
 import site
 import sys
 import sysconfig
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 _JUMPS = frozenset(dis.hasjrel + dis.hasjabs)
 _PADDING = "NOP", "EXTENDED_ARG"  # A line break or a docstring may add these.
+_LOADS = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_FAST"
 _INSTALLED = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
@@ -26,6 +28,7 @@ class Reading(NamedTuple):
     globals: frozenset[str]
     attributes: frozenset[str]
     imports: frozenset[tuple[str, int]]  # Each module's name, with the dots before it.
+    passed_on: frozenset[str]  # The variables that it uses otherwise than for an attribute.
 
 
 @functools.lru_cache(maxsize=4096)
@@ -46,7 +49,18 @@ def read_code(code: CodeType) -> Reading:
         named("LOAD_GLOBAL", "LOAD_NAME").union(*(part.globals for part in inner)),
         attributes.union(*(part.attributes for part in inner)),
         frozenset(imports).union(*(part.imports for part in inner)),
+        frozenset(_passed_on(code)).union(*(part.passed_on for part in inner)),
     )
+
+
+def _passed_on(code: CodeType) -> Iterator[str]:
+    # `self.count += 1` copies the object before it takes the attribute.
+    steps = [step for step in dis.get_instructions(code) if step.opname not in (*_PADDING, "COPY")]
+    for step, following in itertools.pairwise(steps):
+        if any(load in step.opname for load in _LOADS):
+            names = step.argval if isinstance(step.argval, tuple) else (step.argval,)
+            is_for_attribute = following.opname.endswith(("_ATTR", "_METHOD"))
+            yield from names[: len(names) - is_for_attribute]
 
 
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:

@@ -35,7 +35,7 @@ class Opened(NamedTuple):
     label: object  # Its `repr` is hashed.
     children: Children = ()
     is_small: bool = True
-    length: int | None = None  # Of a list.
+    length: int | None = None  # Of a list or a set.
 
 
 class Unreadable:
@@ -63,7 +63,7 @@ def opened(value: Any) -> Opened | None:
     if type(value) in (dict, MappingProxyType, collections.Counter, collections.OrderedDict):
         return _mapping(value)
     if type(value) in (set, frozenset):
-        return Opened("set", [("", sorted(value, key=repr))])
+        return Opened("set", [("", sorted(value, key=repr))], length=len(value))
     module = str(type(value).__module__)
     if any(f"{module}.".startswith(f"{name}.") for name in _PLUMBING):
         return Opened(type_name(value))

@@ -6,7 +6,7 @@ import hashlib
 import importlib
 import importlib.util
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -45,9 +45,10 @@ class Walk:
 
     A library's functions count by their names. Of the user's own modules, classes and objects only
     those attributes count that some code names, so a leader and a follower may share an object.
+    One that is passed on as a whole counts as a whole.
 
     Attributes:
-        lengths: Of the parts that are lists.
+        lengths: Of the parts that are lists or sets.
         large: The parts that are hashed in bulk.
         functions: The parts that are functions.
         code: A digest of each of the user's own functions.
@@ -70,8 +71,11 @@ class Walk:
         self._packages = {_package_of(function) for function in roots.values()}
         self._hashes: dict[str, Any] = {}
         self._seen: dict[int, tuple[str, Any]] = {}  # It keeps each value, and so its id.
-        self._names: set[str] = set()
-        self._unnamed: list[tuple[str, bool, dict[str, Any]]] = []
+        self._names = {"__call__", "__getattr__", "__setattr__"}  # Python itself asks for these.
+        self._unnamed: list[tuple[Any, str, bool, dict[str, Any]]] = []
+        # By the id of each value that code has a variable for: "self", "attribute" or "passed on".
+        self._uses = defaultdict(set, {id(root): {"self"} for root in roots.values()})
+        self._is_self_passed_on = False
         self._pending = deque((name, False, value) for name, value in roots.items())
         while self._pending:
             while self._pending:
@@ -124,13 +128,29 @@ class Walk:
 
     def _take_named_attributes(self) -> None:
         reads_any = not self._names.isdisjoint(_REFLECTION)
-        for path, is_within, attributes in self._unnamed:
-            names = [n for n in attributes if reads_any or n in self._names or n.startswith("__")]
+        passed_on = {id(owner) for owner, *_ in self._unnamed if self._is_passed_on(owner)}
+        for owner, *_ in self._unnamed:
+            if id(owner) in passed_on:
+                passed_on |= set(
+                    map(id, (owner if isinstance(owner, type) else type(owner)).__mro__)
+                )
+        for owner, path, is_within, attributes in self._unnamed:
+            is_whole = reads_any or id(owner) in passed_on or "__getattribute__" in attributes
+            names = [n for n in attributes if is_whole or n in self._names]
             self._add(path, is_within, [(f".{n}", attributes.pop(n)) for n in sorted(names)])
 
-    def _by_name(self, path: str, is_within: bool, attributes: Mapping[str, Any]) -> None:
+    def _is_passed_on(self, owner: Any) -> bool:
+        """Whether a library may get hold of it, and read what none of the user's code names."""
+        uses = self._uses.get(id(owner), set())
+        if uses and self._is_self_passed_on and not isinstance(owner, ModuleType):
+            return True
+        return "passed on" in uses or not (uses or isinstance(owner, type | ModuleType))
+
+    def _by_name(
+        self, owner: Any, path: str, is_within: bool, attributes: Mapping[str, Any]
+    ) -> None:
         kept = {str(name): value for name, value in attributes.items() if name not in _NOTES}
-        self._unnamed.append((path, is_within, kept))
+        self._unnamed.append((owner, path, is_within, kept))
 
     def _opened(self, path: str, is_within: bool, value: Any) -> Opened | None:
         if is_scalar(value):
@@ -141,13 +161,15 @@ class Walk:
         if isinstance(value, ModuleType):
             if self._is_library(value.__name__):
                 return Opened(value.__name__)
-            self._by_name(path, is_within, vars(value))
+            self._by_name(value, path, is_within, vars(value))
             return Opened("module")
         if isinstance(value, type):
             if self._is_librarys_class(value):
                 return Opened(value.__qualname__)
-            self._by_name(path, is_within, vars(value))
+            self._by_name(value, path, is_within, vars(value))
             return Opened("class", [(".__bases__", value.__bases__)])
+        if isinstance(value, MethodType):
+            self._uses[id(value.__self__)].add("self")
         if wrapper := _wrapper(value):
             return wrapper
         kind = type(value)
@@ -156,7 +178,7 @@ class Walk:
         if self._is_librarys_class(kind):
             return opened(value)
         if all(self._is_plain_base(base) for base in kind.__mro__):
-            self._by_name(path, is_within, attributes_of(value))
+            self._by_name(value, path, is_within, attributes_of(value))
             return Opened("object", [(".__class__", kind)])
         # A library's methods may read any attribute, and may call any of the user's.
         self._names.add("getattr")
@@ -192,6 +214,10 @@ class Walk:
         self._names |= reading.attributes | (reading.globals & _REFLECTION)
         names = scope.keys() - _NOTES if "globals" in reading.globals else reading.globals
         children += [(f">{name}", scope[name]) for name in sorted(names & scope.keys())]
+        for name, value in children:
+            self._uses[id(value)].add("passed on" if name[1:] in reading.passed_on else "attribute")
+        is_method = "." in code.co_qualname.rpartition("<locals>.")[2] and code.co_argcount > 0
+        self._is_self_passed_on |= is_method and code.co_varnames[0] in reading.passed_on
         children += [(f">default{i}", v) for i, v in enumerate(function.__defaults__ or ())]
         children += [(f">{name}", v) for name, v in (function.__kwdefaults__ or {}).items()]
         children += [(f".{name}", value) for name, value in vars(function).items()]
