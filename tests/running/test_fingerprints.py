@@ -148,6 +148,26 @@ def test_state_need_not_match_but_the_data_beside_it_must(edit):
         own["file"].close()
 
 
+@pytest.mark.parametrize("keeping", ["log.append(s.rates)", "s.last = s.rates", "s.last = None"])
+@pytest.mark.parametrize("start", ["None", "a.rates"])
+def test_data_that_state_points_at_still_count(keeping, start):
+    scope = define(
+        f"log = []\nclass A:\n def f(s):\n  s.last, s.rates\n  {keeping}\n"
+        f"a = A(); a.rates = np.ones(2); a.last = {start}"
+    )
+    model = scope["a"]
+    fingerprint = Fingerprint({"f": model.f})
+    for _ in range(2):
+        model.f()
+        fingerprint.observe()
+    if keeping.startswith("log"):
+        assert matches(model.f, fingerprint.record())
+    model.rates[1] = 2
+    for last in None, model.rates:
+        model.last = last
+        assert not matches(model.f, fingerprint.record())
+
+
 def test_a_large_table_that_the_model_writes_to_still_counts():
     scope = define("a = np.ones(100)\ndef f(x): a[0] = x")
     fingerprint = Fingerprint({"f": scope["f"]})

@@ -39,10 +39,17 @@ class Fingerprint:
             if self._lengths.setdefault(path, length) != length:
                 self._known[path] = _LOG
         logs = _logs(self._known)
+        # A value that state has come to point at, or has let go of, is hashed under another path
+        # than before. That must not pass for a change of the value itself.
+        moved = (walk.aliases ^ self._first.aliases) & self._now.keys() & parts.keys()
+        within_moved = tuple(path + mark for path in moved for mark in ".[>")
         for path in self._known.keys() | parts.keys():
             digests, digest = self._known.get(path, [_ABSENT]), parts.get(path, _ABSENT)
             if _is_in(path, logs):
                 self._known.pop(path, None)
+            elif path in moved or path.startswith(within_moved):
+                if digest != _ABSENT and path not in walk.aliases and digests == [_ABSENT]:
+                    self._known[path] = [digest]
             elif isinstance(digests, list) and digest not in digests:
                 is_small = path not in walk.large | walk.functions
                 has_changed = digest != _ABSENT and digests != [_ABSENT]

@@ -52,6 +52,7 @@ class Walk:
         large: The parts that are hashed in bulk.
         functions: The parts that are functions.
         code: A digest of each of the user's own functions.
+        aliases: The parts whose value is hashed under another path.
         hidden: The objects whose state cannot be read.
         reads_data: Whether anything but functions and modules has been reached.
     """
@@ -64,6 +65,7 @@ class Walk:
         self.large: set[str] = set()
         self.functions: set[str] = set()
         self.code: set[str] = set()
+        self.aliases: set[str] = set()
         self.hidden: list[Any] = []
         self.reads_data = False
         self._is_passed_over = is_library
@@ -77,10 +79,14 @@ class Walk:
         self._uses = defaultdict(set, {id(root): {"self"} for root in roots.values()})
         self._is_self_passed_on = False
         self._pending = deque((name, False, value) for name, value in roots.items())
+        # Items wait for all that has a name, since a log or a cache may hold the model's data too.
+        self._items: list[tuple[str, bool, Any]] = []
         while self._pending:
             while self._pending:
                 self._visit(*self._pending.popleft())
             self._take_named_attributes()
+            if not self._pending:
+                self._pending, self._items = deque(self._items), []
 
     def parts(self) -> dict[str, str]:
         """A digest for each path. A part that holds None is left out, as if it were not there."""
@@ -97,6 +103,8 @@ class Walk:
         if not is_scalar(value) and not isinstance(value, tuple | np.generic):
             if id(value) in self._seen:
                 own.update(f"as {self._seen[id(value)][0]};".encode(errors="replace"))
+                if not is_within:
+                    self.aliases.add(path)
                 return
             self._seen[id(value)] = path, value
         found = None
@@ -114,17 +122,18 @@ class Walk:
             own.update(b"%d;" % found.length)
             if not is_within:
                 self.lengths[path] = found.length
-        self._add(path, is_within, found.children)
+        self._add(path, is_within, found.children, are_items=found.length is not None)
 
-    def _add(self, path: str, is_within: bool, children: Children) -> None:
+    def _add(self, path: str, is_within: bool, children: Children, are_items: bool = False) -> None:
+        queue = self._items if are_items else self._pending
         for name, child in children:
-            has_room = len(self._hashes) + len(self._pending) < _MOST_PARTS
+            has_room = len(self._hashes) + len(self._pending) + len(self._items) < _MOST_PARTS
             if name and not is_within and has_room and len(path) < _DEEPEST_PART:
-                self._pending.append((path + name, False, child))
+                queue.append((path + name, False, child))
             else:
                 self.large.add(path)
                 self._hashes[path].update(f"{name!r},".encode())
-                self._pending.append((path, True, child))
+                queue.append((path, True, child))
 
     def _take_named_attributes(self) -> None:
         reads_any = not self._names.isdisjoint(_REFLECTION)
