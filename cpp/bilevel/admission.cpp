@@ -271,7 +271,7 @@ Depth Admission::required_depth(std::size_t i, const Vector& spans) const {
   const ChallengeStatistics& statistics = state_.statistics;
   const bool enters = is_entrant(i);
   // When a second basin puts all in doubt, a small cap does not buy the same search twice.
-  if (entries_[i].has_withstood && state_.archive.empty() && !can_afford(pool_.size()))
+  if (entries_[i].passed_global_search && state_.archive.empty() && !can_afford(pool_.size()))
     return Depth::kAlternatives;
   // The very first entrant has no other response to be measured against.
   if (enters && (statistics.doubts_every_entrant() || state_.archive.empty()))
@@ -314,6 +314,24 @@ bool Admission::test_feasibility() {
   return any_fell;
 }
 
+// The trial that is nearest to passing. Its candidate has passed a global search before, or else is
+// the better response that such a search has found.
+std::size_t Admission::choose_first_trial(const std::vector<Trial>& trials) const {
+  const auto first = std::ranges::max_element(trials, {}, [&](const Trial& trial) {
+    return std::pair(entries_[trial.position].passed_global_search, entries_[trial.position].due);
+  });
+  return static_cast<std::size_t>(first - trials.begin());
+}
+
+// The follower's evaluations that challenges must leave for auditing the archive. Without an
+// archive they are better spent on getting one.
+std::int64_t Admission::evaluations_kept_back(bool has_first_row) const {
+  if (!state_.archive.empty()) return kept_back_;
+  if (!has_first_row) return 0;
+  // A refutation of another may put the first row in doubt, and it must then face that response.
+  return static_cast<std::int64_t>(2 * state_.statistics.cost(Depth::kAlternatives));
+}
+
 // Returns whether any challenge was due. A candidate whose challenge cannot be had is dropped.
 bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
   if (!oracle_.traits().can_be_refuted()) return false;
@@ -328,29 +346,24 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
   }
   if (trials.empty()) return false;
   // A small cap could go on refuting one candidate after another, and leave no row. So until one
-  // has passed, they are challenged singly, and the one that is nearest to passing comes first.
+  // has passed, they are challenged singly.
   const auto has_passed = [&](Index i) {
-    return entries_[i].has_withstood && !entries_[i].dropped && pool_[i].depth() > Depth::kLocal;
+    return entries_[i].passed_global_search && !entries_[i].dropped &&
+           pool_[i].depth() > Depth::kLocal;
   };
   const bool has_first_row = std::ranges::any_of(order_, has_passed);
   const bool seeks_first_row =
       !last_round && state_.archive.empty() && !has_first_row && !can_afford(trials.size());
   if (seeks_first_row) {
-    const auto first = std::ranges::max_element(trials, {}, [&](const Trial& trial) {
-      return std::pair(entries_[trial.position].has_withstood, entries_[trial.position].due);
-    });
-    jobs = {jobs[static_cast<std::size_t>(first - trials.begin())]};
-    trials = {*first};
+    const std::size_t first = choose_first_trial(trials);
+    jobs = {jobs[first]};
+    trials = {trials[first]};
   }
 
   std::vector<JobReport> reports(trials.size());
   Counts allowed = oracle_.budget.remaining();
-  // What is kept back is for an archive. Without one, it is better spent on getting one.
-  std::int64_t kept_back = state_.archive.empty() ? 0 : kept_back_;
-  // A refutation of another may put the first row in doubt, and it must then face that response.
-  if (state_.archive.empty() && has_first_row)
-    kept_back = static_cast<std::int64_t>(2 * state_.statistics.cost(Depth::kAlternatives));
-  allowed[kLower] = std::max<std::int64_t>(allowed[kLower] - kept_back, 0);
+  allowed[kLower] =
+      std::max<std::int64_t>(allowed[kLower] - evaluations_kept_back(has_first_row), 0);
   if (!last_round) {
     reports = oracle_.run_wave(jobs, allowed, [&](Job& job, std::size_t t) {
       return run_trial(job, trials[t], alternatives_of(trials[t].outcome[0]));
@@ -361,15 +374,15 @@ bool Admission::challenge_where_due(const Vector& spans, bool last_round) {
     Entry& entry = entries_[trials[t].position];
     entry.due = Depth::kLocal;
     if (!reports[t].finished && !last_round && is_entrant(trials[t].position))
-      unpaid_.emplace_back(member.row());
+      unchallenged_.emplace_back(member.row());
     entry.dropped = !reports[t].finished;
     if (entry.dropped) continue;
     note_trial(trials[t], member, reports[t].spent);
     const bool was_trusted = member.depth() >= Depth::kAlternatives || entry.tag == kNoTag;
     if (trials[t].is_refuted && was_trusted) refuted_.append(member);
     member.become(trials[t].outcome[0]);
-    entry.has_withstood = !trials[t].is_refuted && member.is_feasible() &&
-                          (entry.has_withstood || trials[t].depth >= Depth::kGlobal);
+    entry.passed_global_search = !trials[t].is_refuted && member.is_feasible() &&
+                                 (entry.passed_global_search || trials[t].depth >= Depth::kGlobal);
     if (seeks_first_row && trials[t].is_refuted && member.is_feasible()) entry.due = Depth::kGlobal;
   }
   return true;

@@ -41,7 +41,7 @@ class Admission {
   ConstSolution candidate(std::size_t i) const { return pool_[first_candidate_ + i]; }
 
   // The entrants that were dropped because the caps or the deadline did not allow their challenge.
-  const SharedRows& unpaid() const { return unpaid_; }
+  const SharedRows& unchallenged() const { return unchallenged_; }
 
   // By how much the evicted members of the archive were dominated, in sum, as shares of `spans`.
   double deepening() const { return deepening_; }
@@ -52,7 +52,7 @@ class Admission {
     Depth due;
     bool dropped = false;
     bool displaced_twin = false;
-    bool has_withstood = false;  // A global search, during this admission.
+    bool passed_global_search = false;  // During this admission.
   };
 
   // A challenge of a copy of a member, and what came of it.
@@ -86,6 +86,8 @@ class Admission {
   Depth required_depth(std::size_t i, const Vector& spans) const;
   bool can_afford(std::size_t global_challenges) const;
   bool test_feasibility();
+  std::size_t choose_first_trial(const std::vector<Trial>& trials) const;
+  std::int64_t evaluations_kept_back(bool has_first_row) const;
   bool challenge_where_due(const Vector& spans, bool last_round);
   std::vector<Vector> alternatives_of(ConstSolution member) const;
   void add_in_doubt(ConstSolution member);
@@ -112,7 +114,7 @@ class Admission {
   Indices order_;  // Of the pool, the best first.
   Pooled<char> survives_;
   Solutions refuted_;  // Those that had passed a challenge, or were in the archive.
-  SharedRows unpaid_;
+  SharedRows unchallenged_;
   bool has_found_second_basin_ = false;
   double deepening_ = 0;
 };

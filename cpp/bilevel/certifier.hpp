@@ -83,7 +83,7 @@ class Certifier {
     Solutions local_optima;  // Worse at their own xu, but perhaps the best at another.
     ChallengeStatistics statistics;
     AuditSchedule schedule{};
-    SharedRows unpaid{};  // Entrants whose challenge the closing check could not pay for.
+    SharedRows unchallenged{};  // Entrants whose challenge the closing check could not pay for.
   };
 
   AuditScene scene(const State& state) const;

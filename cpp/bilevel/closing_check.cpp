@@ -64,7 +64,7 @@ bool Certifier::admit_paid_responses(Selection selection) {
 
 void Certifier::settle(Admission& admission, const Vector& spans) {
   admission.settle(spans, 0);
-  std::ranges::copy(admission.unpaid(), std::back_inserter(state_.now.unpaid));
+  std::ranges::copy(admission.unchallenged(), std::back_inserter(state_.now.unchallenged));
 }
 
 // A variable may have run away because it no longer matters, or towards a finite limit. So the
@@ -185,7 +185,7 @@ Conclusion Certifier::conclusion_of(const State& state) const {
   }
 
   const auto stands = [&](ConstSolution point) { return !is_refuted(point); };
-  for (const SharedRow& row : state.unpaid) {
+  for (const SharedRow& row : state.unchallenged) {
     if (stands({oracle_.layout, row.read()})) unchecked.insert(row.read());
   }
   if (state.archive.empty()) paid_.offer_to(unchecked, stands);

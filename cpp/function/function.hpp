@@ -82,6 +82,15 @@ struct Units {
                            Tuning::kNoiseWidth * noise[output];
   }
 
+  // Whether a point owes its objectives to a tolerated miss of a constraint: one of them jumps up
+  // at a point next to it that meets the constraint.
+  bool exploits_tolerance(std::size_t objectives, ConstSpan outside, ConstSpan inside) const {
+    for (std::size_t k = 0; k < objectives; ++k) {
+      if (jumps_up(k, outside[k], inside[k])) return true;
+    }
+    return false;
+  }
+
   double error(std::size_t output, double value) const {
     return noise[output] + 2 * kRounding * std::abs(value);
   }

@@ -155,11 +155,31 @@ Task<bool> is_past_a_pole(Function& function, const Goal& goal, const Derivative
           shape.space.snap(v, point.x[v] - depth * normal[j] * measured.length(j) / squared_size);
     }
     co_await function.evaluate_point(mirrored, probe);
-    for (std::size_t i = 0; i < goal.weights.size() && mirrored.outputs[k] <= 0; ++i) {
-      if (function.units.jumps_up(i, point.outputs[i], mirrored.outputs[i])) co_return true;
-    }
+    if (mirrored.outputs[k] <= 0 &&
+        function.units.exploits_tolerance(goal.weights.size(), point.outputs, mirrored.outputs))
+      co_return true;
   }
   co_return false;
+}
+
+// Runs the descent, and hands any trace amounts to their own solver. `traces` gets its verdict.
+Task<Ending> descend_with_traces(Function& function, const Goal& goal, Sqp& descent, Point& point,
+                                 Traces& traces) {
+  const auto has_suspects = [&](const Point& at) {
+    return may_have_traces(function, goal, descent, at);
+  };
+  // Among traces, shorter steps and searches along the axes would be long and of no use.
+  descent.falters = [&](const Point& at, double /*promised*/) {
+    return goal.reference.empty() && has_suspects(at);
+  };
+  Ending ending = co_await descent.run(point);
+  descent.falters = nullptr;
+  if (has_suspects(point)) traces = co_await settle_traces(function, descent, point);
+  if (descent.has_faltered() && traces < Traces::kOptimal) {
+    ending = co_await descent.run(point);
+    if (has_suspects(point)) traces = co_await settle_traces(function, descent, point);
+  }
+  co_return ending;
 }
 
 Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start, Random random) {
@@ -178,23 +198,7 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   LocalView function(anticipating);
   Sqp descent(function, goal, std::move(variables), {});
   Traces traces = Traces::kUnsettled;
-  const auto settle = [&]() -> Task<> {
-    traces = co_await settle_traces(function, descent, result.point);
-  };
-  const auto has_suspects = [&](const Point& point) {
-    return may_have_traces(function, goal, descent, point);
-  };
-  // Among traces, shorter steps and searches along the axes would be long and of no use.
-  descent.falters = [&](const Point& point, double /*promised*/) {
-    return goal.reference.empty() && has_suspects(point);
-  };
-  Ending ending = co_await descent.run(result.point);
-  descent.falters = nullptr;
-  if (has_suspects(result.point)) co_await settle();
-  if (descent.has_faltered() && traces < Traces::kOptimal) {
-    ending = co_await descent.run(result.point);
-    if (has_suspects(result.point)) co_await settle();
-  }
+  const Ending ending = co_await descend_with_traces(function, goal, descent, result.point, traces);
   result.optimal = ending == Ending::kOptimal || traces >= Traces::kOptimal;
   const bool is_unsure =
       !result.optimal && ending == Ending::kUnsure && !whole.shape.space.runs_away(result.point.x);
@@ -202,16 +206,17 @@ Task<LocalResult> solve_for_goal(Function& whole, const Goal& goal, Point start,
   if (is_unsure && !result.is_rough) {
     result.optimal =
         co_await solve_without_derivatives(function, goal, descent, result.point, random);
-    if (has_suspects(result.point)) co_await settle();
+    if (may_have_traces(function, goal, descent, result.point))
+      traces = co_await settle_traces(function, descent, result.point);
     result.optimal |= traces >= Traces::kOptimal;
   }
   const bool is_smooth = traces == Traces::kUnsettled && ending == Ending::kOptimal &&
                          std::ranges::count(descent.derivatives().kinked, 1) == 0;
   result.violation = function.violation(result.point);
   if (result.violation == 0 && !is_smooth) {
-    const bool is_false =
+    const bool exploits_tolerance =
         co_await is_past_a_pole(function, goal, descent.derivatives(), result.point);
-    if (is_false) result.violation = tuning::Feasibility::kLeastViolation;
+    if (exploits_tolerance) result.violation = tuning::Feasibility::kLeastViolation;
   }
   result.optimal &= result.violation == 0;
   note_precision(descent, function, is_smooth, result);

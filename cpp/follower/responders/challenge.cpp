@@ -23,6 +23,10 @@ struct ChallengeTuning {
       0.005;  // Alternatives that are not both worth an evaluation.
   // A gain of this many times a solve's imprecision refutes, however near the point is.
   static constexpr double kPlainGain = 1e3;
+  // Shares of an objective's value, or of 1 if that is more. Steep curvature excuses no gain beyond
+  // the first, and no imprecision excuses one beyond the second.
+  static constexpr double kExcusedByCurvature = 1e-6;
+  static constexpr double kMostExcused = 1e-3;
   static constexpr double kPlainTrade = 1e-4;
   // Boxes around the incumbent reach from this share of a radius, or from two resolutions, up to so
   // many radii, or this share of the bounds. There is one for each such factor, up to a number.
@@ -156,6 +160,15 @@ bool Challenge::judge(LocalResult challenger) {
   bool is_gain_real = false;
   bool is_gain_plain = false;
   bool is_loss_plain = false;
+  // A stiff penalty inflates a solve's estimated imprecision, which must not hide a plain gain.
+  const auto most_excused = [&](std::size_t k) {
+    if (follower_.raw_violation(challenger.point) > 0) return kInfinity;
+    const double size = std::max(std::abs(incumbent_.outputs[k]), 1.0);
+    const double by_slope =
+        challenger.precision[k] - tuning::Precision::kSmooth * challenger.variation[k];
+    return std::min(std::max(by_slope, 0.0) + ChallengeTuning::kExcusedByCurvature * size,
+                    ChallengeTuning::kMostExcused * size);
+  };
   for (std::size_t k = 0; k < follower_.shape.objectives; ++k) {
     const double fall = incumbent_.outputs[k] - challenger.point.outputs[k];
     const double error = tuning::Feasibility::kNoiseWidth * units.error(k, incumbent_.outputs[k]);
@@ -166,7 +179,7 @@ bool Challenge::judge(LocalResult challenger) {
     scaled_loss =
         std::max(scaled_loss,
                  (-fall - error - tuning::Precision::kMarginShare * precision) / units.scale[k]);
-    is_gain_real |= fall > error + precision;
+    is_gain_real |= fall > error + std::min(precision, most_excused(k));
     // Along a front, a step too short to matter trades one objective for another at first order.
     const double trade =
         goal_.reference.empty()

@@ -36,7 +36,7 @@ Task<Ending> Sqp::run(Point& point) {
       if (!co_await restore_feasibility(point)) co_return Ending::kInfeasible;
       continue;
     }
-    if (newton_.has_room && has_huge_prices()) {
+    if (newton_.has_room && has_huge_multipliers()) {
       newton_.has_room = false;
       continue;
     }
@@ -99,8 +99,8 @@ Task<bool> Sqp::land(Point& point) {
   const double length = step_size();
   const auto is_set = [](auto flag) { return flag != 0; };
   if (!limits_.may_land || model_ == Model::kPartial || !(distance_left_ < kInfinity) ||
-      length > tuning::Sqp::kLongestLanding || has_huge_prices() || matters(derivatives_->ridged) ||
-      std::ranges::any_of(derivatives_->kinked, is_set) ||
+      length > tuning::Sqp::kLongestLanding || has_huge_multipliers() ||
+      matters(derivatives_->ridged) || std::ranges::any_of(derivatives_->kinked, is_set) ||
       std::ranges::any_of(derivatives_->wall, is_set))
     co_return false;
   if (!newton_.is_at_vertex() && distance_left_ > limits_.tolerance * function_.units.step)
@@ -143,8 +143,9 @@ bool Sqp::note_progress(const Point& point, bool moved, bool settled) {
 
 bool Sqp::is_idle() const { return idle_iterations_ >= tuning::Sqp::kMostIdle; }
 
-// Whether even a hair's breadth of slack in the constraints that bind costs the goal too much.
-bool Sqp::has_huge_prices() const {
+// A step aims slightly inside each active inequality, which costs the objective that margin times
+// the multiplier. Returns whether the multipliers are so large that this loss matters.
+bool Sqp::has_huge_multipliers() const {
   return function_.units.clearance.empty() && newton_.cost_of_hairs() > tuning::Sqp::kDearestMargin;
 }
 
@@ -430,8 +431,8 @@ Task<bool> Sqp::take_last_step(Point& point) {
     co_await extrapolate(point, change);
     co_return true;
   }
-  // Beside a huge price, slack in one constraint matters far more than rounding in another.
-  if (has_huge_prices() && function_.violation(trial_) == 0 && change < 0) {
+  // Beside a huge multiplier, slack in one constraint matters far more than rounding in another.
+  if (has_huge_multipliers() && function_.violation(trial_) == 0 && change < 0) {
     std::swap(point, trial_);
     co_return false;
   }

@@ -82,7 +82,7 @@ class Sqp {
 
   bool matters(const Pooled<char>& per_output) const;
   bool is_idle() const;
-  bool has_huge_prices() const;
+  bool has_huge_multipliers() const;
   double step_size(bool kinked) const;
   double step_size() const { return std::max(step_size(false), step_size(true)); }
 

@@ -56,8 +56,8 @@ TraceAxis::Fit TraceAxis::fit(const Probe& probe, std::size_t first_column, std:
     secants[i] = (values[i + 1] - values[i]) / (to - from);
     unit_secants[i] = std::log(from / at) + to * std::log(to / from) / (to - from);
   }
-  const double bend = (secants[1] - secants[0]) / (unit_secants[1] - unit_secants[0]);
-  return {secants[1] + bend * (1 - unit_secants[1]), bend};
+  const double log_curvature = (secants[1] - secants[0]) / (unit_secants[1] - unit_secants[0]);
+  return {secants[1] + log_curvature * (1 - unit_secants[1]), log_curvature};
 }
 
 }  // namespace blemo

@@ -26,8 +26,8 @@ class TraceAxis {
 
   // Around a point, an output is fitted by a + b d + c d log d, which is exact for an entropy.
   struct Fit {
-    double slope;  // Along d.
-    double bend;   // The slope's change with log d, which is c.
+    double slope;          // Along d.
+    double log_curvature;  // The slope's change with log d, which is c.
   };
   // From three columns of a probe in which only this variable moves. The slope is that at `at`.
   Fit fit(const Probe& probe, std::size_t first_column, std::size_t output, double at) const;

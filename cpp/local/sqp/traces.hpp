@@ -10,12 +10,12 @@ namespace blemo {
 // hardly changes with the trace, though the leader's values may be proportional to it.
 enum class Traces : std::uint8_t {
   kUnsettled,  // There are none, they have outgrown that state, or they have not converged.
-  kImproved,   // They have settled, while some variables were held at kinks.
+  kImproved,   // They have settled, while some variables were held at kinks or lie at a saddle.
   kOptimal,
   kStrict,  // Optimal and strictly convex, with no constraint that binds.
 };
 
-// Whether a descent has seen a sharp bend beside a bound, or beside zero.
+// Whether a descent has seen a sharp curvature beside a bound, or beside zero.
 bool may_have_traces(const Function& function, const Goal& goal, const Sqp& descent,
                      const Point& point);
 

@@ -16,7 +16,7 @@ _WEIGHT_OF_ROOM = 1e-2
 _WEIGHT_OF_COST = 1e-4
 # Room for so many times a row's largest term is a mere safeguard.
 _FAR = 16
-_RESIDUE = 1e-14  # What rounding leaves of a limit that is meant to be 0.
+_RESIDUE = 1e-14  # Of the user's unit: what rounding leaves of a limit that is meant to be 0.
 
 
 class Units(NamedTuple):

@@ -23,7 +23,7 @@ TOLERANCE = 1e-10
 # Of the terms of a slope, for a point whose active set could not be found.
 _STATIONARY = 1e-7
 _SMALL_SLOPE = 1e-3  # Of the largest terms. Smaller ones count as this large.
-# Of the largest curvature. The first is safe, and the second resolves the weakest curvature too.
+# Of a variable's curvature. The first is safe, and the second resolves the weakest curvature too.
 _REGULARISATION, _FINE_REGULARISATION = 1e-9, 1e-14
 _REFINEMENTS = 8
 _MOST_EXCHANGES = 8  # Of the active set, where PIQP's is not quite right.
@@ -123,12 +123,14 @@ def _on_active_set(
     count, matrix = len(x), program.matrix
     is_free, is_tight = ~is_active[:count], is_active[count:]
     x, prices = np.where(is_free, x, ends[:count]), np.where(is_tight, duals[count:], 0)
+    curvatures = hessian.diagonal()[is_free]
+    shift = regularisation * np.where(curvatures > 0, curvatures, 1)
     solve = _saddle_point_solver(
         _entries(hessian, is_free, is_free),
         _entries(matrix, is_tight, is_free),
         is_free,
         is_tight,
-        regularisation,
+        shift,
     )
     free = np.count_nonzero(is_free)
     for turn in range(_REFINEMENTS + 1):
@@ -178,11 +180,18 @@ def _is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution, sha
     rooms = np.where(slopes > 0, x - program.low, program.high - x)
     can_move = rooms > 10 * TOLERANCE * (1 + np.abs(x))
     sizes = np.abs(program.cost) + np.abs(hessian @ x)
-    allowed = share * sizes + COST_ROUNDING * terms.max()
+    allowed = share * sizes + slope_rounding(program, terms)
     is_level = np.abs(slopes) <= allowed + share * _SMALL_SLOPE * sizes.max()
     # Far along a flat direction, terms that cancel would hide a slope. The duality gap shows it.
     gap = np.abs(slopes * x) @ can_move
     return bool(is_level[can_move].all() and gap <= allowed @ np.abs(x) + 10 * TOLERANCE)
+
+
+def slope_rounding(program: LinearProgram, terms: Array) -> Array:
+    """The rounding error of each slope. The rows' duals pass errors on among their variables."""
+    is_in_row = np.bincount(program.matrix.indices, minlength=len(terms)) > 0
+    shared = terms.max(where=is_in_row & (program.low < program.high), initial=0)
+    return COST_ROUNDING * np.where(is_in_row, np.maximum(terms, shared), terms)
 
 
 def reduced_costs(
@@ -228,7 +237,11 @@ def _by_columns(rows: Any, columns: Any, values: Array, shape: tuple[Any, Any]) 
 
 
 def _saddle_point_solver(
-    corner: _Entries, border: _Entries, is_column: Any, is_row: Any, shift: float = _REGULARISATION
+    corner: _Entries,
+    border: _Entries,
+    is_column: Any,
+    is_row: Any,
+    shift: Array | float = _REGULARISATION,
 ) -> Any:
     """For [[corner + shift, border.T], [border, -e]], with a slight e on the diagonal."""
     count, rows = np.count_nonzero(is_column), np.count_nonzero(is_row)
@@ -239,7 +252,13 @@ def _saddle_point_solver(
         np.concatenate([corner[0], border[0] + count, border[1], diagonal]),
         np.concatenate([corner[1], border[1], border[0] + count, diagonal]),
         np.concatenate(
-            [corner[2], border[2], border[2], np.where(diagonal < count, shift, -_REGULARISATION)]
+            [
+                corner[2],
+                border[2],
+                border[2],
+                np.full(count, shift),
+                np.full(rows, -_REGULARISATION),
+            ]
         ),
         (count + rows, count + rows),
     )

@@ -69,7 +69,10 @@ def tied_answers(
     is_inside = (x > program.low) & (x < program.high)
     pushes = np.abs(matrix.data * prices[owners_of(matrix)])
     # The slopes of the variables inside their bounds should be 0, so they show the solve's error.
-    error = max(COST_ROUNDING * terms.max(), 10 * np.abs(slopes[is_inside]).max(initial=0))
+    error = max(
+        COST_ROUNDING * terms.max(where=program.low < program.high, initial=0),
+        10 * np.abs(slopes[is_inside]).max(initial=0),
+    )
     least = np.full(len(x), error)
     sizes = np.append(np.abs(slopes), pushes)
     most = error + _UNPRICED * terms

@@ -27,7 +27,7 @@ _CLARABEL = [
 ]
 # An interior point's zeros are below one of these shares of its size.
 _NEAR_ZERO = (1e-5, 1e-7, 1e-9)
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # Of the objective's value.
 # A constraint may miss by what it changes when xl moves by this share of its sizes.
 _LATITUDE = 1e-7
 _SHAKE = 1e-5

@@ -60,8 +60,11 @@ def solve_with_big_ms(program: LinearProgram, solve: Solve) -> Solution:
         second = _branched(tight, switches, solve)
     else:
         second = solve(tight)
-    if first.outcome == Outcome.PROVED and second.outcome != Outcome.UNBOUNDED:
-        return cheapest(program, [first] + [second] * (second.outcome == Outcome.PROVED))
+    # The first solve shows only that its point is feasible, so the second must confirm the optimum.
+    if first.outcome == Outcome.PROVED and second.outcome == Outcome.INFEASIBLE:
+        return Solution(Outcome.UNDECIDED, reason='HiGHS said "infeasible", but has a point')
+    if first.outcome == second.outcome == Outcome.PROVED:
+        return cheapest(program, [first, second])
     return second
 
 
@@ -95,29 +98,49 @@ def _tightened(program: LinearProgram, known: Solution, solve: Solve) -> LinearP
     Coefficient strengthening (Savelsbergh, 1994), from bounds that LPs give.
     """
     matrix, is_big = program.matrix, _big_ms(program)
-    counts, columns = np.diff(matrix.indptr), matrix.indices
+    owners = owners_of(matrix)
     sides = np.where(np.isinf(program.row_low), 1, -1)
-    rises = matrix.data * np.repeat(sides, counts) > 0  # The row gets tighter as it grows.
-    low, high = program.low[columns], program.high[columns]
-    loose = _with_entries(program, np.where(is_big, 0, matrix.data), np.where(rises, low, high))
-    loose = no_dearer_than(known, loose)
-    is_used = np.repeat(program.row_sums(1.0 * is_big) > 0, counts) & (matrix.data != 0)
-    is_wide = is_used & (np.abs(np.where(rises, high, low)) >= FAR)
-    ends = []
-    for side, is_wanted in (-1, ~rises), (1, rises):
-        ends.append(np.array(program.high if side > 0 else program.low))
-        narrow(ends[-1], loose, np.unique(columns[is_wide & is_wanted]), side, solve)
-    tightest = np.where(is_used, np.where(rises, ends[1][columns], ends[0][columns]), 0)
-    limits = np.where(sides > 0, program.row_high, program.row_low)
-    with np.errstate(invalid="ignore"):
-        excesses = sides * (program.row_sums(matrix.data * tightest) - limits)
-    margins = program.row_sums(np.where(is_big, 0, np.abs(matrix.data)))
-    needed = np.repeat(2 * np.maximum(excesses, 0) + margins, counts)
+    rises = matrix.data * sides[owners] > 0  # The row gets tighter as the entry's variable grows.
+    loose = relaxation_with_cutoff(known, _with_big_ms_slack(program, is_big, rises))
+    is_used = (program.row_sums(1.0 * is_big) > 0)[owners] & (matrix.data != 0)
+    tightest = _tightest_values(program, loose, is_used, rises, solve)
+    needed = _sufficient_ms(program, is_big, sides, tightest)[owners]
     data = np.where(is_big, np.clip(matrix.data, -needed, needed), matrix.data)
     return _with_entries(program, data, tightest)
 
 
-def no_dearer_than(known: Solution, program: LinearProgram) -> LinearProgram:
+def _with_big_ms_slack(program: LinearProgram, is_big: Any, rises: Any) -> LinearProgram:
+    """A relaxation without the big Ms: in each row, their binaries leave the most room."""
+    matrix = program.matrix
+    loosest = np.where(rises, program.low[matrix.indices], program.high[matrix.indices])
+    return _with_entries(program, np.where(is_big, 0, matrix.data), loosest)
+
+
+def _tightest_values(
+    program: LinearProgram, loose: LinearProgram, is_used: Any, rises: Any, solve: Solve
+) -> Array:
+    """For each used entry, the bound of its variable that leaves its row the least room.
+
+    LPs over `loose` tighten the bounds that are far away.
+    """
+    columns, low, high = program.matrix.indices, program.low.copy(), program.high.copy()
+    is_wide = is_used & (np.abs(np.where(rises, high[columns], low[columns])) >= FAR)
+    tighten_bounds(low, loose, np.unique(columns[is_wide & ~rises]), -1, solve)
+    tighten_bounds(high, loose, np.unique(columns[is_wide & rises]), 1, solve)
+    return np.where(is_used, np.where(rises, high[columns], low[columns]), 0)
+
+
+def _sufficient_ms(program: LinearProgram, is_big: Any, sides: Any, tightest: Array) -> Array:
+    """For each row, twice the most by which it can exceed its limit, and a margin."""
+    entries = program.matrix.data
+    limits = np.where(sides > 0, program.row_high, program.row_low)
+    with np.errstate(invalid="ignore"):
+        excesses = sides * (program.row_sums(entries * tightest) - limits)
+    margins = program.row_sums(np.where(is_big, 0, np.abs(entries)))
+    return np.asarray(2 * np.maximum(excesses, 0) + margins)
+
+
+def relaxation_with_cutoff(known: Solution, program: LinearProgram) -> LinearProgram:
     """Its relaxation, cut off above the cost of the solution if that is one."""
     if known.outcome != Outcome.PROVED:
         return program.relaxed()
@@ -125,7 +148,9 @@ def no_dearer_than(known: Solution, program: LinearProgram) -> LinearProgram:
     return program.relaxed().with_rows(program.cost[np.newaxis], -np.inf, np.array([limit]))
 
 
-def narrow(ends: Array, program: LinearProgram, columns: Any, side: int, solve: Solve) -> None:
+def tighten_bounds(
+    ends: Array, program: LinearProgram, columns: Any, side: int, solve: Solve
+) -> None:
     """Draws in the variables' ends on that side. One LP does for all that have a bound on the other
     side, since none can move further from it than they can in sum.
     """
@@ -140,7 +165,7 @@ def narrow(ends: Array, program: LinearProgram, columns: Any, side: int, solve: 
             ends[columns] = starts + move
             return
     for half in np.array_split(columns, 2) if len(columns) > 1 else ():
-        narrow(ends, program, half, side, solve)
+        tighten_bounds(ends, program, half, side, solve)
 
 
 def _with_entries(program: LinearProgram, data: Array, values: Array) -> LinearProgram:

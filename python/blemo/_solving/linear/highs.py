@@ -26,8 +26,9 @@ _MOST_CHANGED_ENTRIES = 32
 # A larger LP may take seconds, so it is watched for Ctrl-C, at the cost of a call each iteration.
 _MOST_UNWATCHED_ENTRIES = 50_000
 
-_RESIDUE = 1e-12  # What the leader's terms may leave of a limit of 0, once they cancel.
-_ROUNDING = 1e-13  # Of the largest value of a row.
+# Of a scaled row's unit: what the leader's terms may leave of a limit of 0, once they cancel.
+_RESIDUE = 1e-12
+_ROUNDING = 1e-13  # Of a row's value.
 _MOST_SPLITS = 200  # Of one MILP, at integers that HiGHS has left a hair off.
 _TRIAL_NODES = 500  # For a tree that may have no end, and for a second opinion.
 _ALL_NODES = 2**31 - 1
@@ -177,25 +178,40 @@ class Highs:
             return solve_with_open_integers(program, solve, lambda box: self._try(box, deadline))
         if status == _Status.kOptimal:
             return self._solution(program, deadline)
-        aimless = program.but(cost=np.zeros_like(program.cost))
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and program.cost.any():
-            outcome = self._solve(aimless, None, deadline).outcome
-            if outcome != Outcome.UNDECIDED:
-                return Solution(Outcome.UNBOUNDED if outcome == Outcome.PROVED else outcome)
+            if (confirmed := self._confirm_unbounded(program, deadline)) is not None:
+                return confirmed
         elif status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            if not has_integers or self._options is _SECOND_OPINION:
-                return Solution(Outcome.INFEASIBLE)
-            other = Highs(_SECOND_OPINION)
-            point = other._try(aimless, deadline)
-            if point is None or point.outcome == Outcome.INFEASIBLE:
-                return Solution(Outcome.INFEASIBLE)
-            if (found := other._solve_near(program, None, deadline)).outcome != Outcome.INFEASIBLE:
-                return found
-            return Solution(Outcome.UNDECIDED, reason='HiGHS said "infeasible", but has a point')
+            return self._confirm_infeasible(program, deadline)
         if self._options is not _FIRST_TRY or time.monotonic() > deadline:
             return Solution(Outcome.UNDECIDED, reason=f"HiGHS ended with {status.name}")
         self._loaded = None
         return Highs({})._solve_near(program, None, deadline)  # With HiGHS's own scaling.
+
+    def _confirm_unbounded(self, program: LinearProgram, deadline: float) -> Solution | None:
+        """HiGHS may say so of a program without any point. None if that stays undecided."""
+        outcome = self._solve(program.feasibility_problem(), None, deadline).outcome
+        if outcome == Outcome.UNDECIDED:
+            return None
+        return Solution(Outcome.UNBOUNDED if outcome == Outcome.PROVED else outcome)
+
+    def _confirm_infeasible(self, program: LinearProgram, deadline: float) -> Solution:
+        """A MILP gets a short second search for a point, without presolve."""
+        if not program.whole.any() or self._options is _SECOND_OPINION:
+            return Solution(Outcome.INFEASIBLE)
+        other, feasibility_problem = Highs(_SECOND_OPINION), program.feasibility_problem()
+        status = other._run(feasibility_problem, None, deadline, _TRIAL_NODES)
+        # Without presolve a tree may have no end, so the first verdict stands if the nodes run out.
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kSolutionLimit):
+            return Solution(Outcome.INFEASIBLE)
+        if status != _Status.kOptimal:
+            reason = f'HiGHS said "infeasible", but a second search ended with {status.name}'
+            return Solution(Outcome.UNDECIDED, reason=reason)
+        if other._solution(feasibility_problem, deadline).outcome == Outcome.INFEASIBLE:
+            return Solution(Outcome.INFEASIBLE)
+        if (found := other._solve_near(program, None, deadline)).outcome != Outcome.INFEASIBLE:
+            return found
+        return Solution(Outcome.UNDECIDED, reason='HiGHS said "infeasible", but has a point')
 
     def _try(self, program: LinearProgram, deadline: float) -> Solution | None:
         """None unless a few nodes find the optimum."""
@@ -242,7 +258,9 @@ class Highs:
         """
         residual = values - program.matrix @ x
         size = np.abs(residual).max(initial=0)
-        is_rounding = size <= _RESIDUE or size <= _ROUNDING * np.abs(values).max()
+        is_rounding = (
+            size <= _RESIDUE or (np.abs(residual) <= _RESIDUE + _ROUNDING * np.abs(values)).all()
+        )
         if is_rounding or (basic := self.basic_variables()) is None:
             return
         is_variable = basic < len(x)

@@ -85,6 +85,9 @@ class LinearProgram:
         low, high = (np.where(is_held, values, end) for end in (self.row_low, self.row_high))
         return self.but(row_low=low, row_high=high)
 
+    def feasibility_problem(self) -> "LinearProgram":
+        return self.but(cost=np.zeros_like(self.cost))
+
     def relaxed(self) -> "LinearProgram":
         return self.but(whole=np.zeros_like(self.whole))
 

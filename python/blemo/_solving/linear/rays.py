@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from blemo._checks import Array
-from blemo._solving.linear.big_m import Solve, narrow, no_dearer_than
+from blemo._solving.linear.big_m import Solve, relaxation_with_cutoff, tighten_bounds
 from blemo._solving.linear.far_limits import FAR
 from blemo._solving.linear.program import LinearProgram, Solution, irregular
 from blemo._solving.questions import Outcome
@@ -32,10 +32,10 @@ def solve_with_open_integers(
 
     `attempt` may give up. It and `solve` get fewer whole numbers that lack a bound.
     """
-    aimless = program.but(cost=np.zeros_like(program.cost))
+    feasibility_problem = program.feasibility_problem()
     relaxed = solve(program.relaxed())
     if relaxed.outcome == Outcome.UNBOUNDED:
-        point = solve(aimless)
+        point = solve(feasibility_problem)
         return relaxed if point.outcome == Outcome.PROVED else point
     if relaxed.outcome != Outcome.PROVED:
         return Solution(relaxed.outcome, reason=relaxed.reason)
@@ -48,11 +48,11 @@ def solve_with_open_integers(
         gap = program.cost @ (known.x - relaxed.x)
         if gap <= _ROUNDING * np.abs(program.cost) @ np.abs(known.x):
             return known
-    elif program.cost.any() and (known := solve(aimless)).outcome != Outcome.PROVED:
+    elif program.cost.any() and (known := solve(feasibility_problem)).outcome != Outcome.PROVED:
         return known
-    level = no_dearer_than(known, program)
+    level = relaxation_with_cutoff(known, program)
     for k, side in enumerate((-1, 1)):
-        narrow(ends[k], level, np.flatnonzero(is_open[k]), side, solve)
+        tighten_bounds(ends[k], level, np.flatnonzero(is_open[k]), side, solve)
     if np.isinf(ends[is_open]).any():
         ray = _integer_ray(program, solve)
         return _ENDLESS if ray is None else _solve_in_one_period(program, ray, solve)

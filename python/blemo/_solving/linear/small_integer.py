@@ -13,7 +13,8 @@ _MOST_ENTRIES = 50_000
 _WORK = 400_000  # Nodes times entries: about a millisecond, which is lost if HiGHS must follow.
 # Bounds are sums over the whole box, so a wide one would round the least cost away.
 _WIDEST_COSTS = 1e9
-# A row may miss by these shares of its limit and of its terms, and by what is left of a 0.
+# A row may miss by these shares of its limit and of its terms, and of its scaled unit, which is
+# what rounding leaves of a 0.
 _OF_LIMIT, _OF_TERMS, _RESIDUE = 5e-10, 1e-14, 5e-13
 
 
