@@ -359,8 +359,8 @@ Task<> Oracle::confirm_feasibility(Job& job, Solution solution, Vector outputs) 
         std::max(std::abs(outputs[*broken]) / leader_units().scale[*broken], kLeastViolation);
     co_return;
   }
-  const bool is_false = co_await profits_from_miss(job, solution, outputs);
-  solution.violation() = is_false ? kLeastViolation : 0;
+  const bool exploits_tolerance = co_await profits_from_miss(job, solution, outputs);
+  solution.violation() = exploits_tolerance ? kLeastViolation : 0;
 }
 
 // A tolerance excuses a miss only if a feasible point nearby is about as good. That fails where an
@@ -380,8 +380,6 @@ Task<bool> Oracle::profits_from_miss(Job& job, ConstSolution solution, ConstSpan
     const Batch batch{{xu.data(), 1}, {xl.data(), 1}, {values.data(), 1}, 1};
     co_await job.evaluate(kUpper, batch);
   };
-  const auto is_worse = [&](Index k) { return leader_units().jumps_up(k, outputs[k], values[k]); };
-  const Indices objectives = range_of(0, leader.objectives);
   for (const double share : {kShareOfAShake, -kShareOfAShake}) {
     if (missed.empty()) break;
     for (std::size_t v = 0; v < xu.size(); ++v)
@@ -390,7 +388,7 @@ Task<bool> Oracle::profits_from_miss(Job& job, ConstSolution solution, ConstSpan
     const std::size_t count = missed.size();
     erase_if(missed, [&](Index k) { return values[k] <= 0; });
     if (missed.size() == count) continue;
-    if (std::ranges::any_of(objectives, is_worse)) co_return true;
+    if (leader_units().exploits_tolerance(leader.objectives, outputs, values)) co_return true;
     // A linear or quadratic follower's response jumps wherever it has ties, and that is just where
     // the leader's optimum mostly lies. So there a jump says nothing of the miss.
     if (plain_->traits.asks_the_leader) continue;
@@ -404,7 +402,7 @@ Task<bool> Oracle::profits_from_miss(Job& job, ConstSolution solution, ConstSpan
     const Responses inside = co_await plain_->respond(own, query, random.fork(1));
     if (!inside.front().is_optimal) continue;
     co_await evaluate_at(inside.front().xl);
-    if (std::ranges::any_of(objectives, is_worse)) co_return true;
+    if (leader_units().exploits_tolerance(leader.objectives, outputs, values)) co_return true;
   }
   co_return false;
 }

@@ -122,3 +122,18 @@ def test_a_failed_factorisation_gives_no_false_optimum(monkeypatch):
     monkeypatch.setattr(quadratic, "splu", fail)
     found = quadratic.solve_quadratic(*steep_valley())
     assert found.outcome == Outcome.UNDECIDED or found.x == pytest.approx([3, 3, 3], abs=1e-4)
+
+
+@pytest.mark.thorough
+def test_a_searched_row_that_is_known_to_be_beaten_is_not_returned():
+    pytest.importorskip("jax")
+    firm = blemo.Level(lambda xu, xl: (90 - xu[0] - xl[0]) * xu[0], [(0, 100)], maximize=True)
+    rival = blemo.Level(
+        lambda xu, xl: (80 - xu[0] - xl[0]) * xl[0] - 1e9 * (xl[1] - xl[0]) ** 2,
+        [(0, 100)] * 2,
+        maximize=True,
+    )
+    problem = blemo.Problem(firm, rival, autodiff="jax")
+    result = blemo.minimize(problem, seed=1, threads=1, max_responses=4000)
+    assert len(result.xu) + len(result.unchecked.xu) > 0
+    assert result.xl[:, 0] == pytest.approx((80 - result.xu[:, 0]) / 2, abs=0.02)
