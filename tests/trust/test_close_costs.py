@@ -135,5 +135,5 @@ def test_a_searched_row_that_is_known_to_be_beaten_is_not_returned():
     )
     problem = blemo.Problem(firm, rival, autodiff="jax")
     result = blemo.minimize(problem, seed=1, threads=1, max_responses=4000)
-    assert len(result.xu) + len(result.unchecked.xu) > 0
-    assert result.xl[:, 0] == pytest.approx((80 - result.xu[:, 0]) / 2, abs=0.02)
+    assert len(result.xu) > 0
+    assert (result.lower_gap < 1e-3).all()
