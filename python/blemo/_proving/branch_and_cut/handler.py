@@ -17,7 +17,7 @@ _ROUNDS, _ROOT_ROUNDS = 2, 20  # Of intersection cuts at a node.
 _LEAST_EFFICACY = 0.1
 _CUTS_AT_ONCE = 4
 _WHOLE = 1e-6
-_REACHES = 16  # A cut that lies further out, in reaches of the program, would mislead SCIP.
+_REACHES = 16  # An answer that lies further out, in reaches of the program, would mislead SCIP.
 
 
 class Host(Protocol):
@@ -133,8 +133,9 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
         cut = follower.value_cut(answer)
         if not self._is_broken(cut, z):
             return Result.FEASIBLE
-        if interdiction and self._is_broken(lifted := interdiction.from_answer(answer, z), z):
+        if interdiction or len(follower.prices) or cut.limit > 0:
             self._require_in_reach(answer)
+        if interdiction and self._is_broken(lifted := interdiction.from_answer(answer, z), z):
             return self._add([lifted], False)
         rooms = follower.rooms(answer)
         threats = follower.threats(rooms, low, high)
@@ -229,8 +230,6 @@ class Optimality(pyscipopt.Conshdlr):  # type: ignore[misc]
             raise Halt(TOO_WIDE)
 
     def _constraint(self, cut: Cut) -> Any:
-        size = np.abs(self._follower.cost_row).max()
-        self._require_in_reach(np.append(cut.coefficients, cut.limit) / size)
         pairs = zip(cut.columns.tolist(), cut.coefficients.tolist(), strict=True)
         return pyscipopt.quicksum(c * self._variables[j] for j, c in pairs if c) <= cut.limit
 

@@ -101,8 +101,8 @@ class IntegerFollower:
         """Its cost is no more than that of `answer`. That holds wherever the answer is feasible."""
         row = np.append(self.cost_row, -(answer @ self.slopes))
         # An answer that lies far out gives a weaker cut, in numbers that a solver can work with.
-        least = -np.inf if len(self.prices) else -self.reach * np.abs(self.costs).max()
-        limit = max(self.costs @ answer, least)
+        near = answer if len(self.prices) else np.clip(answer, -self.reach, self.reach)
+        limit = max(self.costs @ answer, self.costs @ near)
         return Cut(np.append(self.cost_columns, self.prices), row, float(limit))
 
     def rooms(self, answer: Array) -> Array:
