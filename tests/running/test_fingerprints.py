@@ -1,13 +1,19 @@
 """What a fingerprint tells apart, and what it takes for the same."""
 
+import cmath
+import collections
 import dataclasses
 import functools
+import io
 import itertools
 import json
+import math
 import re
+import sqlite3
 import sys
 import threading
 import types
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -20,7 +26,7 @@ from helpers import run_python
 
 LIBRARIES = {"np": np, "pd": pd, "sparse": sparse, "interpolate": interpolate, "types": types}
 LIBRARIES |= {"functools": functools, "dataclasses": dataclasses, "itertools": itertools}
-LIBRARIES |= {"json": json}
+LIBRARIES |= {own.__name__: own for own in (cmath, collections, io, json, math, weakref)}
 
 
 def define(source, name="model.py"):
@@ -37,6 +43,7 @@ def matches(function, record):
     return Fingerprint({"f": function}).matches(record)
 
 
+IN_MODULE = "m = types.ModuleType('mine'); m.A = A\nf = lambda x: "
 # Each is made with 1 and with 2 in place of N.
 READERS = {
     "constant": "f = lambda x: x + N",
@@ -75,6 +82,18 @@ READERS = {
     "bound built-in": "g = {0: N}.get\nf = lambda x: g(0)",
     "library function": "g = [np.sin, np.cos][N - 1]\nf = lambda x: g(x)",
     "handler": "def f(x):\n try: return 1 / x\n except ArithmeticError: return N",
+    "constructor": "class A:\n def __init__(s): s.p = N\n" + IN_MODULE + "m.A().p",
+    "special method": "class A:\n def __getitem__(s, i): return N\n" + IN_MODULE + "m.A()[0]",
+    "setter": "class A:\n p = property(None, lambda s, v: N)\na = A()\ndef f(x): a.p = x",
+    "library": "g = [math.sqrt, cmath.sqrt][N - 1]\nf = lambda x: g(x)",
+    "seed": "a = np.random.default_rng(N)\nf = lambda x: a.normal()",
+    "text in memory": "a = io.StringIO('N')\nf = lambda x: a.getvalue()",
+    "wrapped bytes": "a = io.TextIOWrapper(io.BytesIO(b'N'))\nf = lambda x: a.read()",
+    "of a thread": "a = threading.local(); a.p = N\nf = lambda x: a.p",
+    "proxy": "class A: pass\nb = A(); b.p = N; a = weakref.proxy(b)\nf = lambda x: a.p",
+    "reference": "class A: pass\nb = A(); b.p = N; a = weakref.ref(b)\nf = lambda x: a().p",
+    "ring": "a = [{'p': N * (i == 9)} for i in range(17)]\nf = lambda x: a\n"
+    "for i in range(17): a[i].update(next=a[i - 16], previous=a[i - 1])",
 }
 
 
@@ -111,6 +130,94 @@ def test_a_module_that_is_imported_in_the_call_counts(tmp_path, monkeypatch):
         records.append(stored(define("def f(x):\n from late_rates import rate\n return rate")["f"]))
         del sys.modules["late_rates"]
     assert records[0] == records[1] != records[2]
+
+
+def test_the_layout_of_a_class_in_a_function_and_of_a_guarded_line_does_not_count():
+    source = "def f(x, y):\n class A:\n  {}p = 1\n try: return g(x,{}y)\n except OSError: return A"
+    moved = "\n\n" + source.format("'A docstring.'\n  ", "\n")
+    assert matches(define(moved)["f"], stored(define(source.format("", ""))["f"]))
+
+
+def test_what_a_handler_guards_counts():
+    ending = "\n  h()\n except OSError: pass"
+    inside, outside = "def f():\n try:\n  g()", "def f():\n g()\n try:"
+    assert not matches(define(inside + ending)["f"], stored(define(outside + ending)["f"]))
+
+
+@pytest.mark.parametrize(
+    ("file", "body"),
+    [
+        ("__init__.py", "import late.sub; return late.rate"),
+        ("sub.py", "import late.sub; return late.sub.rate"),
+        ("sub.py", "from late import sub; return sub.rate"),
+        ("sub.py", "from late.sub import rate; return rate"),
+    ],
+)
+def test_a_package_that_is_imported_in_the_call_counts(file, body, tmp_path, monkeypatch):
+    (tmp_path / "late").mkdir()
+    (tmp_path / "late/sub.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    records = []
+    for rate in 1, 1, 20:
+        (tmp_path / "late" / file).write_text(f"rate = {rate}")
+        records.append(stored(define(f"def f(x): {body}")["f"]))
+        del sys.modules["late"], sys.modules["late.sub"]
+    assert records[0] == records[1] != records[2]
+
+
+def test_a_variable_of_the_environment_counts_and_is_named(monkeypatch):
+    function = define("import os\nf = lambda x: float(os.environ['RATE'])")["f"]
+    monkeypatch.setenv("RATE", "1")
+    record = stored(function)
+    monkeypatch.setenv("UNREAD", "1")
+    assert matches(function, record)
+    monkeypatch.setenv("RATE", "2")
+    assert Fingerprint({"f": function}).difference(record) == "f>environ['RATE'] differs"
+
+
+@pytest.mark.parametrize("is_in_memory", [True, False])
+def test_a_database_counts_unless_it_is_a_file(is_in_memory, tmp_path):
+    database = sqlite3.connect(":memory:" if is_in_memory else tmp_path / "log.db")
+    database.execute("CREATE TABLE rates AS SELECT 1 AS rate")
+    record = stored(database.execute)
+    assert matches(database.execute, record)
+    database.execute("UPDATE rates SET rate = 2")
+    assert matches(database.execute, record) != is_in_memory
+    database.close()
+
+
+@pytest.mark.parametrize("calls", [2, 300])
+@pytest.mark.parametrize(
+    ("table", "use", "edit"),
+    [
+        ("collections.defaultdict(float, {(0, 1): 3.0})", "a[x, x]", "a[0, 1] = 4.0"),
+        ("collections.defaultdict(float)", "a[x, x]", "a[0, 1] = 4.0"),
+        ("{(0, 1): 3.0}", "a.setdefault(x, 0)", "a[0, 2] = 4.0"),
+        ("{'rate': 3.0}", "a.setdefault(f'k{x}', 0)", "a['rate'] = 4.0"),
+        ("[3.0]", "a.append(x)", "a[0] = 4.0"),
+        ("[3.0] * 50", "a.append(x)", "a.append(4.0)"),
+        ("{-1}", "a.add(x)", "a.remove(-1)"),
+    ],
+)
+def test_a_table_that_grows_still_counts(table, use, edit, calls):
+    scope, fresh = (define(f"a = {table}\ndef f(x): {use}") for _ in range(2))
+    fingerprint = Fingerprint({"f": scope["f"]})
+    for x in range(calls):
+        scope["f"](x)
+        if x in (0, calls - 1):
+            fingerprint.observe()
+    for own in scope, fresh:
+        assert matches(own["f"], fingerprint.record())
+        exec(edit, own)
+        assert not matches(own["f"], fingerprint.record())
+
+
+@pytest.mark.parametrize("seed", ["", "1"])
+def test_another_draw_of_the_noise_is_no_edit(seed):
+    first, second = (define(f"a = np.random.default_rng({seed})\nf = a.normal") for _ in range(2))
+    second["f"]()
+    assert matches(second["f"], stored(first["f"]))
 
 
 STATEFUL = """
@@ -184,6 +291,7 @@ def test_an_object_that_hides_its_data_never_matches():
 
     solver = highspy.Highs()
     assert not matches(solver.run, stored(solver.run))
+    assert "Highs whose data" in Fingerprint({"f": solver.run}).difference(stored(solver.run))
 
 
 def test_a_leader_and_a_follower_may_share_an_object():

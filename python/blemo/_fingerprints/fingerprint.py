@@ -1,27 +1,37 @@
 """The fingerprint of a leader or a follower, which a file keeps beside the work that it holds."""
 
+import enum
 import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from blemo._fingerprints.walk import Walk
-from blemo._stating.problem import Level, Problem, followers_of
+from blemo._stating.problem import FUNCTION_ROLES, Level, Problem, followers_of
 from blemo._testproblems.catalogue import NativeProblem
 
 _PYTHON = sys.implementation.cache_tag
 _ABSENT = ""
-# In place of a part's digests: the model changes this value as it runs, or this whole list.
-_STATE, _LOG = "state", "log"
 
 Record = dict[str, Any]  # A fingerprint as JSON.
+
+
+class Changing(enum.StrEnum):
+    """A record has one of these in place of the digests of a part that need not match."""
+
+    STATE = "state"  # A small value that the model changes as it runs.
+    LOG = "log"  # A list, set or table that was empty, and that the model fills.
+
+
+_CHANGING = tuple(Changing)
 
 
 class Fingerprint:
     """The digests of a level's code and data, part by part, before a run and as the run goes on.
 
     A model may change some of its own data: a counter, a log or a cache. So `observe` looks again,
-    and a small value or a list that the run has changed is known as state, which need not match.
-    A large table that it has changed may hold coefficients too, and must be as it once was.
+    and a small value that the run has changed, or an empty list that it has filled, need not match.
+    Any other table that it has changed may hold coefficients too. That must be as it was before
+    the run, or at the last look.
     """
 
     def __init__(self, roots: Mapping[str, Any]) -> None:
@@ -35,9 +45,11 @@ class Fingerprint:
         """Takes note of what the run has changed so far."""
         walk = Walk(self._roots)
         parts = walk.parts()
+        filled = {path for path, length in self._first.lengths.items() if length}
         for path, length in walk.lengths.items():
-            if self._lengths.setdefault(path, length) != length:
-                self._known[path] = _LOG
+            if self._lengths.setdefault(path, length) != length and path not in filled:
+                self._known[path] = Changing.LOG
+        never_state = walk.large | walk.functions | filled
         logs = _logs(self._known)
         # A value that state has come to point at, or has let go of, is hashed under another path
         # than before. That must not pass for a change of the value itself.
@@ -45,15 +57,18 @@ class Fingerprint:
         within_moved = tuple(path + mark for path in moved for mark in ".[>")
         for path in self._known.keys() | parts.keys():
             digests, digest = self._known.get(path, [_ABSENT]), parts.get(path, _ABSENT)
-            if _is_in(path, logs):
+            is_new, is_gone = digests == [_ABSENT], digest == _ABSENT
+            has_moved = path in moved or path.startswith(within_moved)
+            has_changed = digests not in _CHANGING and digest not in digests
+            if path.startswith(logs):
                 self._known.pop(path, None)
-            elif path in moved or path.startswith(within_moved):
-                if digest != _ABSENT and path not in walk.aliases and digests == [_ABSENT]:
+            elif has_moved:
+                if is_new and not is_gone and path not in walk.aliases:
                     self._known[path] = [digest]
-            elif isinstance(digests, list) and digest not in digests:
-                is_small = path not in walk.large | walk.functions
-                has_changed = digest != _ABSENT and digests != [_ABSENT]
-                self._known[path] = _STATE if is_small and has_changed else [digests[0], digest]
+            elif has_changed and (is_new or is_gone or path in never_state):
+                self._known[path] = [digests[0], digest]
+            elif has_changed:
+                self._known[path] = Changing.STATE
 
     def record(self) -> Record:
         parts = dict(sorted(self._known.items()))
@@ -67,28 +82,33 @@ class Fingerprint:
         """Whether this level states each of the functions that the recorded one did."""
         return all(root in self._now for root in self._roots if root in record["parts"])
 
-    def matches(self, record: Record) -> bool:
-        """Whether each part is as it was in the run that left `record`.
-
-        If so it takes over what that run has shown to be state, since this one may be too short.
-        """
+    def difference(self, record: Record) -> str | None:
+        """A clause that names the first part which may not be as in the run that left `record`."""
         known = record["parts"]
         logs = _logs(known)
         for path in sorted(known.keys() | self._now.keys()):
             digests = known.get(path, [_ABSENT])
-            is_state = digests in (_STATE, _LOG) or _is_in(path, logs)
-            if not is_state and self._now.get(path, _ABSENT) not in digests:
-                return False
-        if self._first.hidden:
-            return False
-        for path, digests in known.items():
-            if digests in (_STATE, _LOG) or len(digests) > 1:
+            must_match = digests not in _CHANGING and not path.startswith(logs)
+            if must_match and self._now.get(path, _ABSENT) not in digests:
+                is_same_python = record.get("python") == _PYTHON
+                return f"{path} differs" if is_same_python else "the version of Python differs"
+        return next((clause for _, clause in self._first.hidden), None)
+
+    def adopt_state(self, record: Record) -> None:
+        """Takes over what the recorded run has changed, since this one may be too short to tell."""
+        for path, digests in record["parts"].items():
+            if digests in _CHANGING or len(digests) > 1:
                 self._known[path] = digests
-        return True
+
+    def matches(self, record: Record) -> bool:
+        """For a run that goes on from `record`: without a difference, it adopts the state."""
+        if is_same := self.difference(record) is None:
+            self.adopt_state(record)
+        return is_same
 
 
 class Fingerprints(NamedTuple):
-    """They are apart, since a storage survives an edit of the leader."""
+    """The two levels have a fingerprint each, since a storage survives an edit of the leader."""
 
     leader: Fingerprint
     follower: Fingerprint
@@ -112,17 +132,13 @@ def read_record(value: Any) -> Record:
     if not isinstance(parts, dict) or not isinstance(value.get("code"), list):
         raise TypeError("it has no valid fingerprint")
     for digests in parts.values():
-        if digests not in (_STATE, _LOG) and not (isinstance(digests, list) and digests):
+        if digests not in _CHANGING and not (isinstance(digests, list) and digests):
             raise TypeError("it has no valid fingerprint")
     return {**value, "code": list(map(str, value["code"]))}
 
 
 def _logs(known: Mapping[str, Any]) -> tuple[str, ...]:
-    return tuple(f"{path}[" for path, digests in known.items() if digests == _LOG)
-
-
-def _is_in(path: str, logs: tuple[str, ...]) -> bool:
-    return path.startswith(logs)
+    return tuple(f"{path}[" for path, digests in known.items() if digests == Changing.LOG)
 
 
 def fingerprints_of(problem: Problem) -> Fingerprints:
@@ -143,5 +159,4 @@ def of_follower(problem: Problem) -> Fingerprint:
 
 def _functions(label: str, level: Level) -> dict[str, Any]:
     """Bounds, names and counts are compared one by one, so that an error can quote them."""
-    roles = "objectives", "le", "ge", "eq", "solve", "jac", "hypergradient"
-    return {f"{label}.{role}": getattr(level, role) for role in roles}
+    return {f"{label}.{role}": getattr(level, role) for role in FUNCTION_ROLES}

@@ -4,12 +4,15 @@ import collections
 import contextlib
 import enum
 import hashlib
+import io
 import marshal
 import random
 import sys
+import threading
+import weakref
 from collections.abc import Iterable, Mapping
 from itertools import chain
-from types import GeneratorType, MappingProxyType, MemberDescriptorType
+from types import MappingProxyType, MemberDescriptorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +22,20 @@ from blemo._stating.cvxpy_trees import described
 # Up to these sizes each item is a part of its own, so a counter does not hide its neighbours.
 MOST_ITEMS = 16
 MOST_NAMED_ITEMS = 256
-# The objects of these modules serve a computation, and hold none of its data.
-_PLUMBING = (
-    *("_io", "_queue", "_thread", "asyncio", "concurrent", "distributed", "itertools", "logging"),
-    *("multiprocessing.pool", "multiprocessing.queues", "multiprocessing.synchronize", "queue"),
-    *("socket", "sqlite3", "subprocess", "tempfile", "threading", "tqdm", "weakref"),
+# These types serve a computation, and hold none of its data. Each is given with its package.
+_PLUMBING = frozenset(
+    """_thread.lock _thread.RLock asyncio.Lock asyncio.Semaphore threading.Barrier threading.Event
+    threading.BoundedSemaphore threading.Condition threading.Semaphore threading.Thread
+    multiprocessing.BoundedSemaphore multiprocessing.Condition multiprocessing.Event
+    multiprocessing.Lock multiprocessing.RLock multiprocessing.Semaphore
+    _io.BufferedRandom _io.BufferedReader _io.BufferedWriter _io.FileIO socket.socket
+    subprocess.Popen tempfile.TemporaryDirectory tempfile._TemporaryFileWrapper
+    concurrent.ProcessPoolExecutor concurrent.ThreadPoolExecutor distributed.Client
+    multiprocessing.Pool multiprocessing.ThreadPool multiprocessing.Queue
+    logging.Logger logging.RootLogger logging.FileHandler logging.StreamHandler
+    itertools.count tqdm.tqdm tqdm.tqdm_asyncio tqdm.tqdm_notebook""".split()  # noqa: SIM905
 )
+_LARGEST_SEED = 2**96  # NumPy gives an unseeded generator 128 random bits.
 _SCALARS = int, float, complex, str, bytes, bool, type(None), range, slice, type(...)
 _PLAIN = {*_SCALARS, list, tuple, dict, np.float64, np.int64}
 
@@ -64,10 +75,18 @@ def opened(value: Any) -> Opened | None:
         return _mapping(value)
     if type(value) in (set, frozenset):
         return Opened("set", [("", sorted(value, key=repr))], length=len(value))
-    module = str(type(value).__module__)
-    if any(f"{module}.".startswith(f"{name}.") for name in _PLUMBING):
+    if type(value) is collections.defaultdict:  # A mere read adds a key, so it is never a log.
+        return Opened("defaultdict", [("", value.default_factory), ("", list(value.items()))])
+    if isinstance(value, io.TextIOWrapper):
+        return opened(value.buffer)
+    if isinstance(value, threading.local):
+        return _mapping(vars(value))
+    if isinstance(value, weakref.ref):
+        return Opened("reference", [("()", value())])
+    package = str(type(value).__module__).partition(".")[0]
+    if f"{package}.{type_name(value)}" in _PLUMBING:
         return Opened(type_name(value))
-    return _of_library(value, module.partition(".")[0]) or _reduced(value)
+    return _of_library(value, package) or _reduced(value)
 
 
 def _array(value: Any) -> Opened:
@@ -89,20 +108,25 @@ def _numbered(items: Iterable[Any]) -> Children:
 def _in_bulk(items: list[Any]) -> Opened:
     """`marshal` is many times quicker than a walk. Its version 2 does not depend on sharing."""
     with contextlib.suppress(ValueError):  # There is more than plain data in it.
-        content = marshal.dumps(items, 2)
         if _is_plain(items):
-            return Opened(hashlib.sha256(content).digest(), is_small=False)
+            return Opened(hashlib.sha256(marshal.dumps(items, 2)).digest(), is_small=False)
     return Opened(len(items), [("", item) for item in items], is_small=False)
 
 
 def _is_plain(items: list[Any]) -> bool:
-    """`marshal` also takes an array, but writes only its bytes."""
+    """`marshal` also takes an array, but writes only its bytes. A cycle would keep it for ever."""
+    seen: set[int] = set()
     while kinds := set(map(type, items)):
         if not kinds <= _PLAIN:
             return False
         if kinds.isdisjoint((list, tuple, dict)):
             break
         holders = [item for item in items if type(item) in (list, tuple, dict)]
+        mutable = [id(holder) for holder in holders if type(holder) is not tuple]
+        expected = len(seen) + len(mutable)
+        seen.update(mutable)
+        if len(seen) < expected:
+            return False
         items = [*chain.from_iterable(h.values() if type(h) is dict else h for h in holders)]
     return True
 
@@ -117,7 +141,7 @@ def _mapping(value: Mapping[Any, Any]) -> Opened:
     """Settings have names as their keys, and a cache has other keys."""
     items = list(value.items())
     named = [key for key, _ in items if isinstance(key, str) and key.isidentifier()]
-    names = set(named) if len(named) <= MOST_NAMED_ITEMS else set()
+    names = set(named[:MOST_NAMED_ITEMS])
     others = [item for item in items if item[0] not in names]
     children = [(f"[{key!r}]", item) for key, item in items if key in names]
     return Opened("dict", [*children, (".keys()", " ".join(named)), (".items()", others)])
@@ -125,8 +149,16 @@ def _mapping(value: Mapping[Any, Any]) -> Opened:
 
 def _of_library(value: Any, package: str) -> Opened | None:
     """These objects also hold caches, or numbers that differ from one process to the next."""
-    if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
-        return Opened(type_name(value))  # Another draw of the noise is no other model.
+    if isinstance(value, np.random.Generator):
+        sequence: Any = value.bit_generator.seed_seq
+        is_seeded = sequence is not None and np.max(sequence.entropy) < _LARGEST_SEED
+        seed = [(".seed", (sequence.entropy, sequence.spawn_key))] if is_seeded else []
+        return Opened(type_name(value.bit_generator), seed)
+    if isinstance(value, random.Random | np.random.RandomState):
+        return Opened(type_name(value))  # They keep no seed, and another draw is no other model.
+    if package == "sqlite3" and hasattr(value, "cursor"):
+        files = [file for _, _, file in value.execute("PRAGMA database_list")]
+        return Opened("database", [] if all(files) else [("", list(value.iterdump()))])
     if package == "scipy" and sys.modules.get("scipy.sparse") and hasattr(value, "tocsr"):
         matrix = value.tocsr(copy=True)
         matrix.sum_duplicates()
@@ -161,10 +193,8 @@ def attributes_of(value: Any) -> dict[str, Any]:
 
 def _reduced(value: Any) -> Opened | None:
     """By what it would give to `copy`."""
-    if isinstance(value, Unreadable):
-        return None
-    if isinstance(value, GeneratorType):
-        return Opened("generator")
+    if isinstance(value, Unreadable) or type(value).__module__ == "itertools":
+        return None  # Python 3.12 has deprecated the copying of these iterators.
     recipe = value.__reduce_ex__(2)
     if isinstance(recipe, str):
         return Opened(recipe)

@@ -1,10 +1,11 @@
 """Hashes a function's code and all the data that it reads, however they are reached."""
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
-import importlib
 import importlib.util
+import os
 import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
@@ -13,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from blemo._fingerprints.code import is_installed, is_installed_path, read_code
+from blemo._fingerprints.code import are_installed, is_installed, read_code
 from blemo._fingerprints.values import (
     Children,
     Opened,
+    Unreadable,
     attributes_of,
     is_scalar,
     opened,
@@ -53,7 +55,7 @@ class Walk:
         functions: The parts that are functions.
         code: A digest of each of the user's own functions.
         aliases: The parts whose value is hashed under another path.
-        hidden: The objects whose state cannot be read.
+        hidden: The objects whose state cannot be read, each with a clause that says where and why.
         reads_data: Whether anything but functions and modules has been reached.
     """
 
@@ -66,15 +68,16 @@ class Walk:
         self.functions: set[str] = set()
         self.code: set[str] = set()
         self.aliases: set[str] = set()
-        self.hidden: list[Any] = []
+        self.hidden: list[tuple[Any, str]] = []
         self.reads_data = False
         self._is_passed_over = is_library
         # The model itself may be an installed package.
         self._packages = {_package_of(function) for function in roots.values()}
         self._hashes: dict[str, Any] = {}
         self._seen: dict[int, tuple[str, Any]] = {}  # It keeps each value, and so its id.
-        self._names = {"__call__", "__getattr__", "__setattr__"}  # Python itself asks for these.
-        self._unnamed: list[tuple[Any, str, bool, dict[str, Any]]] = []
+        self._names = {"__call__", "__getattr__"}  # Python itself asks for these.
+        self._assigned: set[str] = set()
+        self._unread_attributes: list[tuple[Any, str, bool, dict[str, Any]]] = []
         # By the id of each value that code has a variable for: "self", "attribute" or "passed on".
         self._uses = defaultdict(set, {id(root): {"self"} for root in roots.values()})
         self._is_self_passed_on = False
@@ -95,40 +98,47 @@ class Walk:
 
     def key(self) -> object:
         """For compiled code, which has frozen every value. It holds within this process."""
-        return self.parts(), [Identity(value) for value in self.hidden]
+        return self.parts(), [Identity(value) for value, _ in self.hidden]
 
-    def _visit(self, path: str, is_within: bool, value: Any) -> None:
+    def _visit(self, path: str, shares_parents_digest: bool, value: Any) -> None:
         own = self._hashes.setdefault(path, hashlib.sha256())
         # Equal tuples may be one object in this process, and two in the next.
-        if not is_scalar(value) and not isinstance(value, tuple | np.generic):
+        if not is_scalar(value) and not issubclass(type(value), tuple | np.generic):
             if id(value) in self._seen:
                 own.update(f"as {self._seen[id(value)][0]};".encode(errors="replace"))
-                if not is_within:
+                if not shares_parents_digest:
                     self.aliases.add(path)
                 return
             self._seen[id(value)] = path, value
-        found = None
-        # A stranger's object may raise anything when it is looked at, and then counts as hidden.
-        with contextlib.suppress(Exception):
-            found = self._opened(path, is_within, value)
+        found, cause = None, ""
+        try:
+            found = self._opened(path, shares_parents_digest, value)
+        except Exception as error:
+            # Another's object may raise anything when it is looked at, but a function cannot.
+            if type(value) is FunctionType:
+                raise
+            cause = f" ({type_name(error)}: {error})"
         if found is None:
-            self.hidden.append(value)
+            clause = f"{path} holds a {type_name(value)} whose data cannot be read{cause}"
+            self.hidden.append((value, clause))
             found = Opened(type_name(value))
         own.update(f"{found.label!r};".encode())
-        self.reads_data |= not callable(value) and not isinstance(value, ModuleType)
+        self.reads_data |= not callable(value) and not issubclass(type(value), ModuleType)
         if not found.is_small:
             self.large.add(path)
         if found.length is not None:
             own.update(b"%d;" % found.length)
-            if not is_within:
+            if not shares_parents_digest:
                 self.lengths[path] = found.length
-        self._add(path, is_within, found.children, are_items=found.length is not None)
+        self._add(path, shares_parents_digest, found.children, are_items=found.length is not None)
 
-    def _add(self, path: str, is_within: bool, children: Children, are_items: bool = False) -> None:
+    def _add(
+        self, path: str, shares_parents_digest: bool, children: Children, are_items: bool = False
+    ) -> None:
         queue = self._items if are_items else self._pending
         for name, child in children:
             has_room = len(self._hashes) + len(self._pending) + len(self._items) < _MOST_PARTS
-            if name and not is_within and has_room and len(path) < _DEEPEST_PART:
+            if name and not shares_parents_digest and has_room and len(path) < _DEEPEST_PART:
                 queue.append((path + name, False, child))
             else:
                 self.large.add(path)
@@ -137,16 +147,29 @@ class Walk:
 
     def _take_named_attributes(self) -> None:
         reads_any = not self._names.isdisjoint(_REFLECTION)
-        passed_on = {id(owner) for owner, *_ in self._unnamed if self._is_passed_on(owner)}
-        for owner, *_ in self._unnamed:
+        passed_on = {
+            id(owner) for owner, *_ in self._unread_attributes if self._is_passed_on(owner)
+        }
+        for owner, *_ in self._unread_attributes:
             if id(owner) in passed_on:
                 passed_on |= set(
                     map(id, (owner if isinstance(owner, type) else type(owner)).__mro__)
                 )
-        for owner, path, is_within, attributes in self._unnamed:
+        for owner, path, shares_parents_digest, attributes in self._unread_attributes:
             is_whole = reads_any or id(owner) in passed_on or "__getattribute__" in attributes
-            names = [n for n in attributes if is_whole or n in self._names]
-            self._add(path, is_within, [(f".{n}", attributes.pop(n)) for n in sorted(names)])
+            names = [n for n in attributes if is_whole or self._is_used(owner, n)]
+            self._add(
+                path, shares_parents_digest, [(f".{n}", attributes.pop(n)) for n in sorted(names)]
+            )
+
+    def _is_used(self, owner: Any, name: str) -> bool:
+        """Python also calls a class's special methods and setters, which no code needs to name."""
+        if name in self._names or not isinstance(owner, type):
+            return name in self._names
+        value = vars(owner)[name]
+        if name.startswith("__") and name.endswith("__"):
+            return name == "__init__" or not _is_generated(owner, value)
+        return name in self._assigned and hasattr(type(value), "__set__")
 
     def _is_passed_on(self, owner: Any) -> bool:
         """Whether a library may get hold of it, and read what none of the user's code names."""
@@ -156,12 +179,12 @@ class Walk:
         return "passed on" in uses or not (uses or isinstance(owner, type | ModuleType))
 
     def _by_name(
-        self, owner: Any, path: str, is_within: bool, attributes: Mapping[str, Any]
+        self, owner: Any, path: str, shares_parents_digest: bool, attributes: Mapping[str, Any]
     ) -> None:
         kept = {str(name): value for name, value in attributes.items() if name not in _NOTES}
-        self._unnamed.append((owner, path, is_within, kept))
+        self._unread_attributes.append((owner, path, shares_parents_digest, kept))
 
-    def _opened(self, path: str, is_within: bool, value: Any) -> Opened | None:
+    def _opened(self, path: str, shares_parents_digest: bool, value: Any) -> Opened | None:
         if is_scalar(value):
             return Opened(value)
         if isinstance(value, FunctionType):
@@ -170,12 +193,12 @@ class Walk:
         if isinstance(value, ModuleType):
             if self._is_library(value.__name__):
                 return Opened(value.__name__)
-            self._by_name(value, path, is_within, vars(value))
+            self._by_name(value, path, shares_parents_digest, vars(value))
             return Opened("module")
         if isinstance(value, type):
             if self._is_librarys_class(value):
-                return Opened(value.__qualname__)
-            self._by_name(value, path, is_within, vars(value))
+                return Opened((value.__module__, value.__qualname__))
+            self._by_name(value, path, shares_parents_digest, vars(value))
             return Opened("class", [(".__bases__", value.__bases__)])
         if isinstance(value, MethodType):
             self._uses[id(value.__self__)].add("self")
@@ -187,7 +210,7 @@ class Walk:
         if self._is_librarys_class(kind):
             return opened(value)
         if all(self._is_plain_base(base) for base in kind.__mro__):
-            self._by_name(value, path, is_within, attributes_of(value))
+            self._by_name(value, path, shares_parents_digest, attributes_of(value))
             return Opened("object", [(".__class__", kind)])
         # A library's methods may read any attribute, and may call any of the user's.
         self._names.add("getattr")
@@ -217,10 +240,11 @@ class Walk:
             wrapped = [(">", function.__wrapped__)] if hasattr(function, "__wrapped__") else []
             # What a library wraps is the user's, and the rest of its closure is its own business.
             kept = [pair for pair in children if not wrapped or _is_plain(pair[1])]
-            return Opened(code.co_qualname, wrapped + kept)
+            return Opened((scope.get("__name__"), code.co_qualname), wrapped + kept)
         reading = read_code(code)
         self.code.add(reading.digest.hex()[:24])
         self._names |= reading.attributes | (reading.globals & _REFLECTION)
+        self._assigned |= reading.assigned
         names = scope.keys() - _NOTES if "globals" in reading.globals else reading.globals
         children += [(f">{name}", scope[name]) for name in sorted(names & scope.keys())]
         for name, value in children:
@@ -230,24 +254,31 @@ class Walk:
         children += [(f">default{i}", v) for i, v in enumerate(function.__defaults__ or ())]
         children += [(f">{name}", v) for name, v in (function.__kwdefaults__ or {}).items()]
         children += [(f".{name}", value) for name, value in vars(function).items()]
-        for name, dots in sorted(reading.imports):
-            children += self._imported("." * dots + name, scope.get("__package__"))
+        if not {"environ", "getenv"}.isdisjoint(reading.attributes | reading.globals):
+            variables = sorted(reading.texts & set(os.environ))
+            children += [(f">environ[{name!r}]", os.environ[name]) for name in variables]
+        for name, dots, taken in sorted(reading.imports):
+            children += self._imported("." * dots + name, scope.get("__package__"), taken)
         return Opened(reading.digest, children)
 
-    def _imported(self, name: str, package: str | None) -> Iterator[tuple[str, ModuleType]]:
+    def _imported(self, name: str, package: str | None, taken: tuple[str, ...]) -> Children:
         """A module of the user's that a function imports when it runs, which may be later."""
-        with contextlib.suppress(ImportError, ValueError):
+        try:
             name = importlib.util.resolve_name(name, package)
             top = name.partition(".")[0]
             if top in sys.modules:
                 is_own = not self._is_library(top)
+            elif spec := importlib.util.find_spec(top):
+                paths = [str(spec.origin)] if spec.has_location else spec.submodule_search_locations
+                is_own = bool(paths) and not are_installed(paths or ())
             else:
-                spec = importlib.util.find_spec(top)
-                is_own = bool(
-                    spec and spec.has_location and not is_installed_path(str(spec.origin))
-                )
-            if is_own:
-                yield f">import {name}", importlib.import_module(name)
+                is_own = False
+            # Like the statement, this gives `a` for `import a.b`, and loads what is taken from it.
+            return [(f">import {name}", __import__(name, fromlist=taken))] if is_own else []
+        except ImportError:
+            return []
+        except Exception:  # The module's own code has failed.
+            return [(f">import {name}", Unreadable())]
 
 
 def _wrapper(value: Any) -> Opened | None:
@@ -259,9 +290,10 @@ def _wrapper(value: Any) -> Opened | None:
         return Opened("method", [(".__func__", value.__func__), (".__self__", value.__self__)])
     if isinstance(value, BuiltinFunctionType):
         owner = value.__self__
-        return Opened(value.__name__, [] if isinstance(owner, ModuleType) else [(".", owner)])
+        label = value.__module__, value.__name__
+        return Opened(label, [] if isinstance(owner, ModuleType) else [(".", owner)])
     if isinstance(value, property):
-        return Opened("property", [(">", value.fget)])
+        return Opened("property", [(">", value.fget), (".fset", value.fset), (".fdel", value.fdel)])
     if isinstance(value, functools.cached_property):
         return Opened("property", [(">", value.func)])
     if isinstance(value, np.ufunc):
@@ -275,6 +307,12 @@ def _wrapper(value: Any) -> Opened | None:
     return None
 
 
+def _is_generated(kind: type, method: Any) -> bool:
+    """A dataclass's own `__repr__` and `__eq__` name every field, whichever the model reads."""
+    code = getattr(getattr(method, "__wrapped__", method), "__code__", None)
+    return dataclasses.is_dataclass(kind) and code is not None and code.co_filename == "<string>"
+
+
 def _package_of(function: Any) -> str | None:
     """None for the libraries that only wrap a model's functions."""
     function = getattr(function, "func", function)
@@ -283,7 +321,7 @@ def _package_of(function: Any) -> str | None:
 
 
 def _is_plain(value: Any) -> bool:
-    return is_scalar(value) or isinstance(value, FunctionType | np.ndarray)
+    return is_scalar(value) or issubclass(type(value), FunctionType | np.ndarray)
 
 
 def _is_in_python(kind: type) -> bool:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from blemo._spreading.executors import Packing, workers_of
-from blemo._stating.problem import Level, Problem
+from blemo._stating.problem import FUNCTION_ROLES, Level, Problem
 from blemo._stating.solve import TimedOut
 from blemo._testproblems.catalogue import NativeProblem
 
@@ -49,11 +49,7 @@ class Supervisor:
         if level._members:
             level._members = tuple(self._level(member, is_compiled) for member in level._members)
         elif level._structure is None:
-            for role in (
-                ("solve",)
-                if is_compiled
-                else ("objectives", "le", "ge", "eq", "jac", "hypergradient", "solve")
-            ):
+            for role in ("solve",) if is_compiled else FUNCTION_ROLES:
                 if (function := getattr(level, role)) is not None:
                     self._functions.append(function)
                     late = TimedOut if role == "solve" else None

@@ -39,6 +39,8 @@ from blemo._stating.variables import (
 
 ModelFunction = Callable[[Array, Array], Any]
 Size = tuple[int, int, int]
+# The attributes of a `Level` that hold the user's functions.
+FUNCTION_ROLES = "objectives", "le", "ge", "eq", "solve", "jac", "hypergradient"
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from blemo import _checks as checks
 from blemo._calling.preparation import current
 from blemo._files.documents import decode_numbers, read_document, write_document
 from blemo._files.writing import PathLike, require_writable, write_csv
-from blemo._fingerprints.fingerprint import Fingerprint, fingerprints_of, read_records
+from blemo._fingerprints.fingerprint import fingerprints_of, read_records
 from blemo._results.result import Result, load
 from blemo._running.algorithms import (
     Hybrid,
@@ -48,6 +48,7 @@ class _Model:
     def __init__(self, problem: Problem) -> None:
         self.fingerprints = fingerprints_of(problem)
         self.connection = Connection(problem, np.empty((0, 0)), use=Use.VALUES)
+        self.repeated: set[str] = set()  # The algorithms that have given a stored run again.
 
 
 @dataclass
@@ -240,12 +241,16 @@ def _recall(
     if not plan.model.connection.has_values(test_values):
         raise refusal("other values from the model")
     result = load(plan.path(folder, ".json"))
-    if not all(map(Fingerprint.matches, plan.model.fingerprints, records)):
-        if any(map(Fingerprint.has_other_code, plan.model.fingerprints, records)):
-            raise refusal("other code in the model")
+    for level, stored in zip(plan.model.fingerprints, records, strict=False):
+        if (part := level.difference(stored)) is None:
+            level.adopt_state(stored)
+        elif level.has_other_code(stored):
+            raise refusal(f"other code in the model: {part}")
         # Data may differ without an edit, as the name of a temporary folder does.
-        if not _have_same_rows(result, run_again()[0]):
-            raise refusal("other data in the model, since its seed now gives another result")
+        elif plan.algorithm not in plan.model.repeated:
+            if not _have_same_rows(result, run_again()[0]):
+                raise refusal(f"other data in the model: {part}, and its seed gives another result")
+            plan.model.repeated.add(plan.algorithm)
     return Outcome(plan.problem, plan.algorithm, result, gap, seconds)
 
 
