@@ -258,7 +258,7 @@ def test_a_study_refuses_other_code_and_data_but_not_state():
     with pytest.raises(ValueError, match="other code"):
         study(rewritten, "surrogate", **options)
     model.cap = 0.7
-    with pytest.raises(ValueError, match="other data"):
+    with pytest.raises(ValueError, match=r"other data.*\.cap differs"):
         study(model.problem(), "surrogate", **options)
 
 
@@ -269,6 +269,21 @@ def test_a_study_does_not_take_a_temporary_folder_for_an_edit():
         problem = tracking(lower={"solve": lambda u, folder=folder: u})
         results += study(problem, "surrogate", 1, max_responses=6, out="runs").results.values()
     assert_same_points(*results)
+
+
+def test_a_study_runs_one_seed_again_for_a_model_that_cannot_be_read():
+    calls, unreadable = [], (number for number in range(3))
+
+    def solve(u):
+        calls.append(u)
+        return u if unreadable else None
+
+    counts = []
+    for _ in range(2):
+        calls.clear()
+        study(tracking(lower={"solve": solve}), "surrogate", 3, max_responses=6, out="runs")
+        counts.append(len(calls))
+    assert counts == [18, 6]
 
 
 def test_the_command_line_can_trust_stored_answers():

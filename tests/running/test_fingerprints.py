@@ -22,6 +22,7 @@ from scipy import interpolate, sparse
 
 from blemo import Level, LinearLevel, Problem
 from blemo._fingerprints.fingerprint import Fingerprint, fingerprints_of
+from blemo._fingerprints.walk import Walk
 from helpers import run_python
 
 LIBRARIES = {"np": np, "pd": pd, "sparse": sparse, "interpolate": interpolate, "types": types}
@@ -92,6 +93,11 @@ READERS = {
     "of a thread": "a = threading.local(); a.p = N\nf = lambda x: a.p",
     "proxy": "class A: pass\nb = A(); b.p = N; a = weakref.proxy(b)\nf = lambda x: a.p",
     "reference": "class A: pass\nb = A(); b.p = N; a = weakref.ref(b)\nf = lambda x: a().p",
+    "queue": "import queue\na = queue.Queue(); a.put(N)\nf = lambda x: a.get()",
+    "query": "a = pd.DataFrame({'p': [0]}); b = N\nf = lambda x: a.query('p < @b')",
+    "notes of a frame": "a = pd.DataFrame(); a.attrs['p'] = N\nf = lambda x: a.attrs",
+    "dispatch": "g = functools.singledispatch(abs); g.register(int, lambda x: N)\nf = lambda: g(0)",
+    "settings": "import configparser as c\na = c.ConfigParser(); a['s'] = {'p': N}\nf = a.get",
     "ring": "a = [{'p': N * (i == 9)} for i in range(17)]\nf = lambda x: a\n"
     "for i in range(17): a[i].update(next=a[i - 16], previous=a[i - 1])",
 }
@@ -291,7 +297,28 @@ def test_an_object_that_hides_its_data_never_matches():
 
     solver = highspy.Highs()
     assert not matches(solver.run, stored(solver.run))
-    assert "Highs whose data" in Fingerprint({"f": solver.run}).difference(stored(solver.run))
+    assert "Highs, cannot be read" in Fingerprint({"f": solver.run}).difference(stored(solver.run))
+
+
+@pytest.mark.parametrize(
+    ("body", "name"),
+    [
+        ("eval('a')", "eval"),
+        ("importlib.import_module(x)", "import_module"),
+        ("sys.modules[x]", "sys.modules"),
+        ("Law.__subclasses__()", "__subclasses__"),
+        ("import not_on_the_path", "import not_on_the_path"),
+    ],
+)
+def test_code_that_cannot_be_followed_never_matches(body, name):
+    function = define(f"def f(x): {body}")["f"]
+    assert Fingerprint({"f": function}).difference(stored(function)) == f"f>{name} cannot be read"
+
+
+def test_compiled_code_is_not_kept_for_a_function_that_reads_a_file():
+    for body, is_kept in ("np.loadtxt('rates')", False), ("np.sin(x)", True):
+        roots = {"f": define(f"f = lambda x: {body}")["f"]}
+        assert (Walk(roots).key() == Walk(roots).key()) == is_kept
 
 
 def test_a_leader_and_a_follower_may_share_an_object():

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import copyreg
 import enum
 import hashlib
 import io
@@ -166,7 +167,8 @@ def _of_library(value: Any, package: str) -> Opened | None:
         return Opened(matrix.shape, [("", part) for part in rows], is_small=False)
     if package == "pandas" and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
         columns = [column for _, column in value.items()] if value.ndim == 2 else [value]
-        parts = [np.asarray(part) for part in (*getattr(value, "axes", ()), *columns)]
+        parts: list[Any] = [np.asarray(part) for part in (*getattr(value, "axes", ()), *columns)]
+        parts.append(getattr(value, "attrs", None))
         return Opened(type_name(value), [("", part) for part in parts], is_small=False)
     if package in ("jax", "jaxlib") and hasattr(value, "__array__"):
         is_key = "key" in str(value.dtype)
@@ -195,7 +197,8 @@ def _reduced(value: Any) -> Opened | None:
     """By what it would give to `copy`."""
     if isinstance(value, Unreadable) or type(value).__module__ == "itertools":
         return None  # Python 3.12 has deprecated the copying of these iterators.
-    recipe = value.__reduce_ex__(2)
+    reducer = copyreg.dispatch_table.get(type(value))
+    recipe = reducer(value) if reducer else value.__reduce_ex__(2)
     if isinstance(recipe, str):
         return Opened(recipe)
     _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]

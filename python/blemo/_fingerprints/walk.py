@@ -6,6 +6,7 @@ import functools
 import hashlib
 import importlib.util
 import os
+import re
 import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
@@ -14,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from blemo._fingerprints.code import are_installed, is_installed, read_code
+from blemo._fingerprints.code import Reading, are_installed, is_installed, read_code
 from blemo._fingerprints.values import (
     Children,
     Opened,
@@ -33,6 +34,11 @@ _REFLECTION = frozenset(
     """__dict__ __getattribute__ asdict astuple attrgetter dump dumps eval exec format format_map
     getattr getmembers globals methodcaller vars""".split()  # noqa: SIM905
 )
+# These reach code or data that no name in the bytecode leads to.
+_UNTRACEABLE = frozenset(
+    "__import__ __subclasses__ exec_module import_module run_module run_path".split()  # noqa: SIM905
+)
+_FILE_READERS = re.compile(r"open|load|loadtxt|loadmat|genfromtxt|fromfile|memmap|read(_\w+)?")
 # These say where and how a class was written, and not what it does.
 _NOTES = frozenset(
     """__annotate_func__ __annotations__ __annotations_cache__ __builtins__ __cached__
@@ -70,6 +76,7 @@ class Walk:
         self.aliases: set[str] = set()
         self.hidden: list[tuple[Any, str]] = []
         self.reads_data = False
+        self._reads_files = False
         self._is_passed_over = is_library
         # The model itself may be an installed package.
         self._packages = {_package_of(function) for function in roots.values()}
@@ -98,6 +105,8 @@ class Walk:
 
     def key(self) -> object:
         """For compiled code, which has frozen every value. It holds within this process."""
+        if self._reads_files:
+            return object()
         return self.parts(), [Identity(value) for value, _ in self.hidden]
 
     def _visit(self, path: str, shares_parents_digest: bool, value: Any) -> None:
@@ -119,8 +128,8 @@ class Walk:
                 raise
             cause = f" ({type_name(error)}: {error})"
         if found is None:
-            clause = f"{path} holds a {type_name(value)} whose data cannot be read{cause}"
-            self.hidden.append((value, clause))
+            kind = "" if type(value) is Unreadable else f", a {type_name(value)},"
+            self.hidden.append((value, f"{path}{kind} cannot be read{cause}"))
             found = Opened(type_name(value))
         own.update(f"{found.label!r};".encode())
         self.reads_data |= not callable(value) and not issubclass(type(value), ModuleType)
@@ -240,6 +249,7 @@ class Walk:
             wrapped = [(">", function.__wrapped__)] if hasattr(function, "__wrapped__") else []
             # What a library wraps is the user's, and the rest of its closure is its own business.
             kept = [pair for pair in children if not wrapped or _is_plain(pair[1])]
+            kept += [(".registry", vars(function).get("registry"))]  # Of `singledispatch`.
             return Opened((scope.get("__name__"), code.co_qualname), wrapped + kept)
         reading = read_code(code)
         self.code.add(reading.digest.hex()[:24])
@@ -247,6 +257,10 @@ class Walk:
         self._assigned |= reading.assigned
         names = scope.keys() - _NOTES if "globals" in reading.globals else reading.globals
         children += [(f">{name}", scope[name]) for name in sorted(names & scope.keys())]
+        if not {"eval", "query"}.isdisjoint(reading.attributes):  # pandas reads "@name".
+            texts = [*reading.texts, *(value for _, value in children if type(value) is str)]
+            quoted = set(re.findall(r"@(\w+)", " ".join(texts)))
+            children += [(f">@{name}", scope[name]) for name in sorted(quoted & scope.keys())]
         for name, value in children:
             self._uses[id(value)].add("passed on" if name[1:] in reading.passed_on else "attribute")
         is_method = "." in code.co_qualname.rpartition("<locals>.")[2] and code.co_argcount > 0
@@ -254,9 +268,8 @@ class Walk:
         children += [(f">default{i}", v) for i, v in enumerate(function.__defaults__ or ())]
         children += [(f">{name}", v) for name, v in (function.__kwdefaults__ or {}).items()]
         children += [(f".{name}", value) for name, value in vars(function).items()]
-        if not {"environ", "getenv"}.isdisjoint(reading.attributes | reading.globals):
-            variables = sorted(reading.texts & set(os.environ))
-            children += [(f">environ[{name!r}]", os.environ[name]) for name in variables]
+        children += _surroundings(reading)
+        self._reads_files |= any(map(_FILE_READERS.fullmatch, reading.attributes | reading.globals))
         for name, dots, taken in sorted(reading.imports):
             children += self._imported("." * dots + name, scope.get("__package__"), taken)
         return Opened(reading.digest, children)
@@ -272,13 +285,26 @@ class Walk:
                 paths = [str(spec.origin)] if spec.has_location else spec.submodule_search_locations
                 is_own = bool(paths) and not are_installed(paths or ())
             else:
-                is_own = False
+                raise ModuleNotFoundError(top)
             # Like the statement, this gives `a` for `import a.b`, and loads what is taken from it.
             return [(f">import {name}", __import__(name, fromlist=taken))] if is_own else []
-        except ImportError:
-            return []
-        except Exception:  # The module's own code has failed.
+        except Exception:  # The function may yet succeed, as by adding to `sys.path`.
             return [(f">import {name}", Unreadable())]
+
+
+def _surroundings(reading: Reading) -> Children:
+    """What a function takes from its process, and an `Unreadable` for what cannot be followed."""
+    names = reading.attributes | reading.globals
+    if not names.isdisjoint(("environ", "getenv")):
+        for name in sorted(reading.texts & set(os.environ)):
+            yield f">environ[{name!r}]", os.environ[name]
+    if "argv" in names:
+        yield ">sys.argv", sys.argv
+    untraceable = (names & _UNTRACEABLE) | (reading.globals & {"eval", "exec"})
+    if names >= {"sys", "modules"}:
+        untraceable |= {"sys.modules"}
+    for name in sorted(untraceable):
+        yield f">{name}", Unreadable()
 
 
 def _wrapper(value: Any) -> Opened | None:
