@@ -83,24 +83,29 @@ class LinearModel:
             if parts[matrix] is None:
                 parts |= {matrix: np.empty((0, variables)), limits: np.empty(0)}
         self._functions = {name: part for name, part in parts.items() if callable(part)}
-        self._constants = {}
-        for name in (name for name in parts if name not in self._functions):
-            self._constants[name] = self._read(name, parts[name])
-            if self._constants[name] is None:
-                raise ValueError(f"{name} must hold finite numbers, not {parts[name]!r:.80}")
-        _require_matching_rows(self._constants)
+        self._arrays = {name: part for name, part in parts.items() if not callable(part)}
+        self._constants = self._read_arrays()  # The copies that a run works with.
         self._first_shapes: dict[str, tuple[int, ...]] = {}
         self._last: tuple[bytes, Coefficients | None] = b"", None
 
     def _definition(self) -> Any:
         """For a fingerprint."""
-        return self._functions, self._constants, self.offset, self.priced, self.semi_continuous
+        return self._functions, self._read_arrays(), self.offset, self.priced, self.semi_continuous
+
+    def _read_arrays(self) -> dict[str, Any]:
+        constants = {}
+        for name, array in self._arrays.items():
+            part = self._read(name, array)
+            if part is None:
+                raise ValueError(f"{name} must hold finite numbers, not {array!r:.80}")
+            constants[name] = self._mixed(part) if name == "c" else part
+        _require_matching_rows(constants)
+        return constants
 
     def with_costs_mixed(self, matrix: Array) -> "LinearModel":
         model = copy.copy(self)
         model._mixing, model._last = matrix, (b"", None)
-        if "c" in self._constants:
-            model._constants = self._constants | {"c": model._mixed(self._constants["c"])}
+        model._constants = model._read_arrays()
         return model
 
     def _mixed(self, costs: Array) -> Array:
@@ -152,7 +157,17 @@ class LinearModel:
         return part
 
     def begin_run(self) -> None:
-        """Between runs, the data that the functions read may have changed."""
+        """Between runs, the arrays and the data that the functions read may have changed."""
+        for name, part in self._read_arrays().items():
+            known = self._constants[name]
+            if part.shape != known.shape:
+                raise ValueError(
+                    f"{name} has shape {part.shape}, but had {known.shape} when the LinearLevel "
+                    "was made; make a new one"
+                )
+            # Another run may be under way, whose solver knows an unchanged part by its identity.
+            if (part != known).sum():
+                self._constants[name] = part
         self._first_shapes = {}
         self._last = b"", None
 
