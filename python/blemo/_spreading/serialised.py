@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 Function = Callable[..., Any]
 # Pickles the modules that workers could not import, by name, and then the functions.
-Pack = Callable[[list[Function]], bytes]
+Pack = Callable[[list[Any]], bytes]
 
 # A smaller model goes with every task, which is cheaper than asking who has it.
 _SMALL_BYTES = 32_768
@@ -18,7 +18,8 @@ _SMALL_BYTES = 32_768
 _KEPT_MODELS = 2
 _KEPT_BYTES = 64 << 20
 
-_kept: dict[str, tuple[list[Function], int]] = {}  # With the size of its pickle.
+_kept: dict[str, tuple[list[Any], int]] = {}  # With the size of its pickle.
+_applied: str | None = None  # The key of the model whose values the user's modules hold.
 _unpacking = threading.Lock()
 
 
@@ -46,9 +47,9 @@ class SerialisedModel:
     def packed(self) -> Packed:
         if self._packed is None:
             try:
-                content = self._pack(self.functions)
+                content = self._pack(with_module_state(self.functions))
             except Exception:  # It may be one that no worker will need.
-                content = self._pack([_sendable(function) for function in self.functions])
+                content = self._pack(with_module_state(list(map(_sendable, self.functions))))
             self._packed = Packed(hashlib.sha256(content).hexdigest(), content)
         return self._packed
 
@@ -61,6 +62,7 @@ class Label(NamedTuple):
 
     def functions(self) -> list[Function] | None:
         """None if this process has not been sent them."""
+        global _applied
         with _unpacking:
             if self.key not in _kept and self.content is not None:
                 _kept[self.key] = _unpack(self.content), len(self.content)
@@ -69,7 +71,12 @@ class Label(NamedTuple):
             _kept[self.key] = _kept.pop(self.key)
             while len(_kept) > _KEPT_MODELS and sum(n for _, n in _kept.values()) > _KEPT_BYTES:
                 del _kept[next(iter(_kept))]
-            return _kept[self.key][0]
+            state, *functions = _kept[self.key][0]
+            if _applied != self.key:
+                _applied = None  # It may fail halfway.
+                state.apply()
+                _applied = self.key
+            return functions
 
 
 class Envelope:
@@ -91,6 +98,13 @@ def dumps(content: Any) -> bytes:
     import cloudpickle
 
     return bytes(cloudpickle.dumps(content))
+
+
+def with_module_state(functions: list[Function]) -> list[Any]:
+    """The receiver calls `apply` of the first item, and finds the functions after it."""
+    from blemo._spreading.module_state import ModuleState
+
+    return [ModuleState(functions), *functions]
 
 
 def without_modules(functions: list[Function]) -> bytes:
@@ -122,7 +136,7 @@ def loads(content: bytes) -> Any:
         ) from error
 
 
-def _unpack(content: bytes) -> list[Function]:
+def _unpack(content: bytes) -> list[Any]:
     modules, functions = loads(content)
     sys.modules.update(modules)
     return list(functions)
