@@ -153,3 +153,11 @@ def test_data_that_no_code_reads_is_not_sent(plant):
     model = SerialisedModel(without_modules)
     model.add(lambda xu: plant.solve(xu))
     assert len(model.packed().content) < plant.UNUSED.nbytes / 10
+
+
+def test_a_module_that_is_imported_within_a_function_is_followed(plant):
+    scope = {"__name__": "__main__"}
+    exec(f"def solve(xu):\n from {plant.__name__} import UNUSED\n return UNUSED[:1]", scope)
+    model = SerialisedModel(without_modules)
+    model.add(scope["solve"])
+    assert len(model.packed().content) > plant.UNUSED.nbytes

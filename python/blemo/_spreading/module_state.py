@@ -179,10 +179,10 @@ class _Search:
             return
         reading = read_code(function.__code__)
         self._names |= reading.attributes | (reading.globals & _REFLECTION)
-        for name, dots in sorted(reading.imports):
+        for name, dots, _ in sorted(reading.imports):
             with contextlib.suppress(ImportError):
-                parts = importlib.util.resolve_name("." * dots + name, scope.get("__package__"))
-                modules = map(sys.modules.get, (parts, parts.partition(".")[0]))
+                module = importlib.util.resolve_name("." * dots + name, scope.get("__package__"))
+                modules = map(sys.modules.get, (module, module.partition(".")[0]))
                 self._follow(list(modules))
 
     def _visit(self, path: Path, holders: tuple[int, ...]) -> None:
