@@ -51,6 +51,11 @@ def test_a_search_states_no_false_bound_on_generated_models():
     assert [run for run in runs if run["fault"]] == []
 
 
+@pytest.mark.parametrize("seed", [1685, 2322])
+def test_an_integer_follower_that_runs_to_a_huge_bound_gives_no_false_claim(seed):
+    assert wide_programs.run(seed, max_responses=30)["fault"] is None
+
+
 def shortfall(wide, whole=(0, 0), shift=0):
     """The follower covers what the leader leaves of a need of 7, and no row limits it from above.
     The leader is paid 3 for each unit of that, and 1 for its own.

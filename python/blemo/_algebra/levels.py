@@ -1,13 +1,13 @@
 """Makes levels of the algebraic form's parties."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from blemo._algebra.form import Algebra, Columns, Objective, Party, Rows, is_convex
-from blemo._checks import Array, Indices
+from blemo._checks import MAX_INTEGER, Array, Indices
 from blemo._solving.linear.sparse_rows import with_entries
 from blemo._stating.coefficients import LinearModel, Matrix, Priced, QuadraticModel
 from blemo._stating.linear_level import LinearLevel
@@ -126,6 +126,7 @@ def leader_level(columns: Columns, leader: Party) -> Level:
 def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
     """A `LinearLevel`, unless an objective is quadratic in the follower's own variables."""
     seen = np.r_[:leaders, follower.own]
+    follower = _with_huge_bounds_as_rows(columns, follower)
     objectives = [_over(objective, seen) for objective in follower.objectives]
     rows = Rows(follower.rows.matrix[:, seen], follower.rows.low, follower.rows.high)
     inequalities, equalities, sums = _standard(rows)
@@ -161,6 +162,18 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
         level._structure.priced = Priced(len(follower.priced), sums[list(follower.priced)])
         level._report(columns.names[follower.own.stop :][: len(follower.priced)], True)
     return level
+
+
+def _with_huge_bounds_as_rows(columns: Columns, follower: Party) -> Party:
+    """A `Level` takes an integer's bound beyond 2**53 for none, but a response must meet it."""
+    own = np.arange(len(columns.low))[follower.own]
+    ends = np.abs([columns.low[own], columns.high[own]])
+    huge = own[columns.whole[own] & (np.isfinite(ends) & (ends > MAX_INTEGER)).any(axis=0)]
+    if len(huge) == 0:
+        return follower
+    matrix = sparse.eye_array(len(columns.low), format="csr")[huge]
+    bounds = Rows(matrix, columns.low[huge], columns.high[huge])
+    return replace(follower, rows=Rows.joined([follower.rows, bounds]))
 
 
 def _quadratic_model(

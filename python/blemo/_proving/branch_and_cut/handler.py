@@ -35,7 +35,9 @@ class Cutters:
         self.follower = follower
         self.interdiction = Interdiction.of(follower)
         is_general = (np.diff(follower.link_bounds, axis=0) > 1).any() and not len(follower.prices)
-        suits = is_general and width <= MOST_COLUMNS and not follower.has_big_m
+        # These cuts come from the inverse of the LP's basis, which wide numbers would spoil.
+        is_wide = follower.has_big_m or follower.has_wide_costs
+        suits = is_general and width <= MOST_COLUMNS and not is_wide
         self.intersection = Intersection(follower) if suits else None
 
 

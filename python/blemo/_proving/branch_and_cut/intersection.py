@@ -55,6 +55,7 @@ class Intersection:
         self._limits = np.minimum(
             np.where(steps > 0, beyond, limits), follower.reach * self._lengths
         )
+        self._is_wide = self._limits < limits
         self._pushes = np.empty((0, len(limits)))
         self._listed = 0
         self._learnt: set[bytes] = set()
@@ -73,6 +74,9 @@ class Intersection:
         costs = self._follower.costs
         steps = steps[steps @ costs < -1e-6 * (np.abs(steps) @ np.abs(costs))]
         pushes = steps @ self._normals[:, : steps.shape[1]].T
+        # A step that only a wide limit stops would give a cut that lies far out.
+        stops = pushes > 0
+        pushes = pushes[(stops & ~self._is_wide).any(axis=1) | ~stops.any(axis=1)]
         pushes = np.where(pushes > 0, pushes / self._lengths, -np.inf)
         learnt = self._pushes[self._listed :][-_MOST_LEARNT:]
         self._pushes = np.vstack([self._pushes[: self._listed], learnt, pushes])

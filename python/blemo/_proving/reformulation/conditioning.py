@@ -53,8 +53,8 @@ def is_doubtful(single: SingleLevel) -> bool:
     ends = np.abs(program.implied_bounds())
     reaches = np.where(np.isfinite(ends), ends, 0).max(axis=0).clip(min=1)
     terms = np.abs(rows.matrix.data) * reaches[rows.matrix.indices]
+    numbers = np.abs(np.concatenate([terms, rows.low, rows.high, single.costs.ravel()]))
     # An integer follower's costs come into the program later, as the coefficients of cuts.
-    costs = [np.abs(own.cost_row[own.cost_row != 0]) for own in single.integer_followers]
-    spreads = [own.max() / own.min() for own in costs if len(own)]
-    numbers = np.abs(np.concatenate([terms, rows.low, rows.high, single.costs.ravel(), spreads]))
+    if any(follower.has_wide_costs for follower in single.integer_followers):
+        return True
     return program.reach > REACH or bool(numbers[np.isfinite(numbers)].max() > _DOUBTFUL)

@@ -14,6 +14,9 @@ from blemo._proving.reformulation.sides import big_ms
 from blemo._solving.linear.program import LinearProgram
 
 SLACK = 1e-9  # Of a row's terms. An answer that misses the row by less still meets it.
+_WIDEST_COSTS = (
+    2.0**20
+)  # The largest over the least. Beyond it, a cut on the costs is ill-conditioned.
 
 
 class Cut(NamedTuple):
@@ -54,7 +57,6 @@ class IntegerFollower:
             self.whole,
         )
 
-        self.has_big_m = bool(big_ms(rows.matrix, columns, program.reach)[0].any())
         upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (rows.high, rows.low))
         signs, sources = np.repeat([1.0, -1.0], [len(upper), len(lower)]), np.append(upper, lower)
         self.own_part = sparse.csr_array(diagonal(signs) @ self._program.matrix[sources])
@@ -73,6 +75,9 @@ class IntegerFollower:
         products = Monomials(self.prices[terms.col], own[terms.row], terms.data)
         self.cost_columns = np.append(own, product_columns(program, products))
         self.cost_row = np.append(self.costs, terms.data)
+        sizes = np.abs(self.cost_row[self.cost_row != 0])
+        self.has_wide_costs = bool(sizes.max(initial=0) > _WIDEST_COSTS * sizes.min(initial=np.inf))
+        self.has_big_m = bool(big_ms(rows.matrix, columns, program.reach)[0].any())
         self.price_bounds = np.array(program.implied_bounds())[:, self.prices]
         self.has_whole_prices = bool(columns.whole[self.prices].all())
         self._answers: dict[bytes, Array] = {}
