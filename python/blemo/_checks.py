@@ -48,6 +48,17 @@ MAX_BOUND = 1e150
 NO_BOUND = 1e20  # Modellers and solvers write this, or more, for a missing bound.
 MAX_INTEGER = 2**53
 
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # The fractional parts of its multiples are evenly spread.
+
+
+class Refusal(ValueError):
+    """A file of stored work does not fit this run."""
+
+
+def refusal(reason: str, remedy: str = "choose another path to start afresh") -> Refusal:
+    return Refusal(f"{reason}. It was left as it is; {remedy}.")
+
+
 # Control codes, line separators, the controls that turn the following text around, and what UTF-8
 # or XML cannot hold. Joiners and direction marks are left out, since several scripts need them.
 _CONTROL_CHARACTER = re.compile(

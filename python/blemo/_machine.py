@@ -70,6 +70,13 @@ def end_group(leader: int) -> None:
         getattr(os, "killpg", os.kill)(leader, signal.SIGTERM)
 
 
+def kill_group(leader: int) -> None:
+    """The leader must not have been reaped, since its id may then be another process's."""
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
 def detached_with(handles: list[int]) -> dict[str, Any]:
     """Popen's options for a process that inherits these, and is out of the terminal's reach."""
     if sys.platform == "win32":
@@ -86,7 +93,7 @@ def adopting_orphans() -> Iterator[None]:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
     yield
-    if sys.platform != "win32":
+    if sys.platform == "linux":
         # This leaves no zombies. It comes last, since the children would inherit it.
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 

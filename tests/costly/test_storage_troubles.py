@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from blemo import Hybrid, Independent, Level, Optimizer, Problem, Surrogate, minimize
-from blemo._storing.database import Row
 from blemo._storing.failures import due_for_retry, outages
+from blemo._storing.tables import Row
 from helpers import Recorded, copying, start_python
 
 pytestmark = pytest.mark.usefixtures("workdir")
@@ -97,6 +97,10 @@ def reading():
         cursor.close()
 
 
+def spools():
+    return list(Path().glob("s.db-waiting-" + "?" * 16))
+
+
 def line():
     return copying(lambda u, x: [x[0], -x[0]], [(0, 1)])
 
@@ -153,7 +157,7 @@ def test_answers_that_a_reader_has_kept_out_survive_a_kill():
     """
     with reading(), start_python(script) as killed:
         assert killed.wait(120) == -signal.SIGKILL
-    assert [path.stat().st_mode & 0o777 for path in Path().glob("s.db-waiting-????????")] == [0o600]
+    assert [path.stat().st_mode & 0o777 for path in spools()] == [0o600]
     result = Optimizer(problem, storage="s.db").result()
     assert (result.n_responses, result.F.tolist()) == (2, [[0.25]])
     assert (count(), count("asked"), [path.name for path in Path().iterdir()]) == (2, 2, ["s.db"])

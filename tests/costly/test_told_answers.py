@@ -36,7 +36,7 @@ def stored(status="solved"):
 
 @pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.thorough)])
 def test_four_threads_lose_no_answer_on_a_disk_that_fails_now_and_then(count, monkeypatch):
-    random, put, warned = np.random.default_rng(1), database._put, set()
+    random, put, warned = np.random.default_rng(1), database.put, set()
 
     def unreliable(*arguments):
         if random.random() < 0.1:
@@ -53,7 +53,7 @@ def test_four_threads_lose_no_answer_on_a_disk_that_fails_now_and_then(count, mo
     optimizer = Optimizer(measured(lambda u, x: [u[0], x[0]]), seed=1, storage="s.db")
     rows = optimizer.ask(count)
     with monkeypatch.context() as patch, warnings.catch_warnings(), ThreadPoolExecutor(4) as pool:
-        patch.setattr(database, "_put", unreliable)
+        patch.setattr(database, "put", unreliable)
         warnings.simplefilter("always")
         warnings.showwarning = lambda *_: warned.add(threading.get_ident())
         delays = sum(pool.map(tell, rows))

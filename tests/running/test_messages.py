@@ -21,6 +21,7 @@ class Told:
     verdict: tuple
     bound: float | None
     starts = np.empty((0, 2))
+    settles_unboundedness = False
 
     def claims(self, rows):
         bound = None if self.bound is None else np.full(rows.shape[1], self.bound)

@@ -117,7 +117,8 @@ def test_a_task_that_begins_after_the_run_starts_nothing():
 
 def test_a_cluster_on_other_machines_is_told_of_the_end(client, monkeypatch):
     monkeypatch.setattr("blemo._machine.process_namespace", lambda: "elsewhere")
-    monkeypatch.setattr(psutil, "pids", lambda: [p.pid for p in psutil.Process().children()])
+    children = psutil.Process.children  # The workers' guards are grandchildren, and are hidden.
+    monkeypatch.setattr(psutil.Process, "children", lambda self, recursive=False: children(self))
     blemo.minimize(problem_that("pass"), max_responses=4, call_timeout=60, executor=client)
     assert survivors() == []
 

@@ -49,7 +49,7 @@ def solve(arguments: Namespace) -> int:
         if path.suffix.lower() not in (".csv", ".json"):
             raise ValueError(f"--out must end in .csv or .json, not {path}")
     _require_picture_name(arguments.plot)
-    outputs = [*arguments.out, *[arguments.plot] * bool(arguments.plot)]
+    outputs = _outputs(arguments)
     _require_outputs(outputs, [options.get("checkpoint"), options.get("storage")])
     if arguments.batch_size is not None:
         if algorithm is not None and not isinstance(algorithm, blemo.Surrogate):
@@ -63,7 +63,7 @@ def solve(arguments: Namespace) -> int:
         except blemo.Interrupted as interruption:
             result, status = interruption.result, 130
         except BaseException as error:
-            partial = getattr(error, "result", None)
+            partial = getattr(error, "blemo_result", None)
             if isinstance(partial, blemo.Result) and _standing(partial) > _EMPTY:
                 # The model's error is the one to report, and `_write` says where the result went.
                 with contextlib.suppress(OSError):
@@ -80,6 +80,10 @@ def solve(arguments: Namespace) -> int:
     return status or int(not result.success)
 
 
+def _outputs(arguments: Namespace) -> list[Path]:
+    return [*arguments.out, arguments.plot] if arguments.plot else list(arguments.out)
+
+
 def _write(result: blemo.Result, arguments: Namespace) -> str:
     """Returns the names of the files that it has written. It outlasts one more Ctrl-C."""
     try:
@@ -93,7 +97,7 @@ def _write(result: blemo.Result, arguments: Namespace) -> str:
 
 def _write_files(result: blemo.Result, arguments: Namespace) -> str:
     written, standing = [], _standing(result)
-    for path in [*arguments.out, *[arguments.plot] * bool(arguments.plot)]:
+    for path in _outputs(arguments):
         if standing < _ROWS and standing < _standing_of_file(path):
             print(f"blemo: {path} was left as it is, since the run has no rows", file=sys.stderr)
             continue
@@ -151,7 +155,7 @@ def verify(arguments: Namespace) -> int:
     config = read_config(arguments.config)
     tolerance = arguments.tolerance
     limit = 1e-6 if tolerance is None else checks.real_number("--tolerance", tolerance, 0)
-    _require_outputs([arguments.out] * bool(arguments.out), [arguments.file])
+    _require_outputs([arguments.out] if arguments.out else [], [arguments.file])
     problem = _problem(arguments.problem, arguments, config)
     rows = gather(problem, arguments.file, str(arguments.file))
     if len(rows) == 0:

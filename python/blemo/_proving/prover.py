@@ -34,6 +34,8 @@ _REFUTED = "a response beat SCIP's bound"
 
 
 class Prover:
+    settles_unboundedness = True
+
     def __init__(self, algebra: Algebra, gap: float) -> None:
         self._algebra = algebra
         self.starts = np.empty((0, len(algebra.columns.low)))

@@ -30,6 +30,8 @@ _WORTH_ITS_ROWS = 0.1  # Of the gap that is left without them.
 class Relaxation:
     """A `Proof` that is made before the search begins."""
 
+    settles_unboundedness = False
+
     def __init__(self, algebra: Algebra, deadline: float) -> None:
         now = time.monotonic()
         deadline = now + _SHARE_OF_TIME * (deadline - now)

@@ -21,6 +21,7 @@ class Interrupted(KeyboardInterrupt):
 class attaching_result:
     """Any exception leaves this context with a `result`: what `make` gives, or the one set here.
 
+    An exception that has a `result` of its own keeps that, so each also gets `blemo_result`.
     It is a class because `contextlib.contextmanager` cannot hand on an exception that is frozen.
     """
 
@@ -39,4 +40,11 @@ class attaching_result:
                 self.result = self._make()
         if isinstance(error, KeyboardInterrupt) and self.result is not None:
             raise Interrupted(self.result) from None
-        vars(error)["result"] = self.result
+        attributes = vars(error)
+        # An inner or an earlier run may have set both, and then `result` is not the user's.
+        is_ours = (
+            "blemo_result" in attributes and attributes.get("result") is attributes["blemo_result"]
+        )
+        if is_ours or "result" not in dir(error):
+            attributes["result"] = self.result
+        attributes["blemo_result"] = self.result

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import math
 import time
 import warnings
@@ -21,7 +22,7 @@ from blemo._files.documents import (
     write_document,
 )
 from blemo._files.writing import PathLike, require_writable
-from blemo._fingerprints.fingerprint import Fingerprint, Fingerprints, read_records
+from blemo._fingerprints.fingerprint import Fingerprint, Fingerprints, read_record, read_records
 from blemo._native import core
 from blemo._running.algorithms import algorithm_class, with_defaults
 from blemo._running.connection import Connection
@@ -36,10 +37,11 @@ from blemo._running.stored_rows import (
     scratch_method,
 )
 from blemo._storing.storage import Storage
+from blemo._storing.tables import Row
 
 FORMAT_VERSION = 4
 _NO_CAPS = None, None, None
-_SOLVES_FOR_AN_OLD_FILE = 4  # Whose `solve` has been edited.
+_SOLVES_FOR_AN_OLD_FILE = 4  # They test an edited `solve` against a file without fingerprints.
 _LEARNT = "learnt."
 
 # These only say when to stop, or how many workers there are, so a run can go on with others.
@@ -59,6 +61,7 @@ class Checkpoint:
         self._saved_at = -math.inf
         self._header: dict[str, Any] = {}
         self._storage: Storage | None = None
+        self._confirmed: set[str] = set()  # Digests of the answers that have been solved again.
         require_writable(self._path)
         exists = self._path.exists()
         self._stored = read_document(self._path, "checkpoint", FORMAT_VERSION) if exists else None
@@ -132,6 +135,9 @@ class Checkpoint:
         with self._reading():
             state = _state_of(document, connection)
             edits = self._edits(document, connection)
+            earlier = document.body.get("confirmed")
+            if earlier and self._fingerprints.follower.matches(read_record(earlier["follower"])):
+                self._confirmed = set(earlier["answers"])
             doubted = decode_numbers(document.body.get("doubted", "")).reshape(-1, leaders)
             if edits.leader or edits.follower:
                 forget_proof_and_values(
@@ -149,11 +155,12 @@ class Checkpoint:
         if self._storage is not None:
             self._storage.resume(document.body.get("storage"))
         spent, failures = evaluator.spent(), evaluator.failures()
-        # The checks of an edit leave the counts those of an unbroken run. They may spend what this
-        # call's caps hold beyond the needs of the rest of the run.
+        # The rest of the run may need all that the caps have left. That amount is reserved by
+        # counting it as spent, so the checks may take as much as the run has spent so far.
+        # The counts are put back afterwards, to stay those of an unbroken run.
         reserved = [left or 0 for left in connection.left()]
         evaluator.set_usage(reserved, failures)
-        solutions.review(checker, edits, doubted, has_time)
+        self._review(document, lambda: solutions.review(checker, edits, doubted, has_time))
         calls = np.subtract(evaluator.spent(), reserved) + solutions.sampling_calls
         calls += [*connection.set_up_calls(), 0]
         if checker is not None:
@@ -170,6 +177,35 @@ class Checkpoint:
         self._header["doubted"] = encode_numbers(run.doubted[:, :leaders])
         if self._storage is not None:
             self._storage.note_confirmed(solutions.confirmed)
+
+    def _review(self, document: Document, review: Callable[[], None]) -> None:
+        """However it ends, the file keeps the confirmed answers, unless the model is refused."""
+        count, is_refused = len(self._confirmed), False
+        try:
+            review()
+        except checks.Refusal:
+            is_refused = True
+            raise
+        finally:
+            if len(self._confirmed) > count:
+                self._write(document.body if is_refused else self._with_confirmed())
+            self._saved_at = -math.inf
+
+    def has_confirmed(self, row: Row) -> bool:
+        return _digest(row) in self._confirmed
+
+    def keep_confirmed(self, row: Row) -> None:
+        self._confirmed.add(_digest(row))
+        if self._is_due():
+            self._write(self._with_confirmed())
+
+    def _with_confirmed(self) -> dict[str, Any]:
+        """The stored run as it was, and what an edited follower has confirmed of it so far."""
+        assert self._stored is not None
+        follower = self._fingerprints.follower
+        follower.observe()
+        entry = {"follower": follower.record(), "answers": sorted(self._confirmed)}
+        return {**self._stored.body, "confirmed": entry}
 
     def _edits(self, document: Document, connection: Connection) -> Edits:
         marks = solve_marks(connection.problem)
@@ -188,12 +224,14 @@ class Checkpoint:
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{self._path} is damaged: {error!r}") from None
 
+    def _is_due(self) -> bool:
+        return time.monotonic() - self._saved_at >= self._interval
+
     def save_if_due(self, method: core.Method) -> None:
-        if time.monotonic() - self._saved_at >= self._interval:
+        if self._is_due():
             self.save(method)
 
     def save(self, method: core.Method) -> None:
-        """A failure is a warning: the run in memory is worth more than its checkpoint."""
         body = {**self._header, "fingerprints": self._fingerprints.record()}
         body |= {"state": {}, "learnt": {}}
         if self._storage is not None:
@@ -201,6 +239,10 @@ class Checkpoint:
         for name, values in method.snapshot().items():
             part = "learnt" if name.startswith(_LEARNT) else "state"
             body[part][name.removeprefix(_LEARNT)] = encode_numbers(values)
+        self._write(body)
+
+    def _write(self, body: dict[str, Any]) -> None:
+        """A failure is a warning: the run in memory is worth more than its checkpoint."""
         try:
             write_document(self._path, "checkpoint", FORMAT_VERSION, body)
         except OSError as error:
@@ -213,10 +255,11 @@ class Checkpoint:
         return self.refusal(f"is of a run with {difference}")
 
     def refusal(self, reason: str) -> ValueError:
-        return ValueError(
-            f"the checkpoint {self._path} {reason}. It was left as it is; choose another path to "
-            "start afresh."
-        )
+        return checks.refusal(f"the checkpoint {self._path} {reason}")
+
+
+def _digest(row: Row) -> str:
+    return hashlib.sha256(b"".join([*row.question(), *row.answer()])).hexdigest()[:32]
 
 
 def _state_of(stored: Document, connection: Connection) -> dict[str, Array]:

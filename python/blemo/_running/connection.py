@@ -316,7 +316,7 @@ class Connection:
         for xu, reason in filter(None, (adapter.first_undecided for adapter in self._adapters)):
             leaders = xu[: len(self.problem.upper.bounds)]  # A player is also given the others' xl.
             shown = ", ".join(repr(value).removesuffix(".0") for value in leaders.tolist())
-            return f"at xu=[{shown}]" + f", {reason}" * bool(reason)
+            return f"at xu=[{shown}], {reason}" if reason else f"at xu=[{shown}]"
         return None
 
     def _add_jacobians(

@@ -20,6 +20,7 @@ class Proof(Protocol):
     """What is known of an algebraic problem beyond its rows. Objectives are minimised."""
 
     starts: Array  # Rows of xu and xl that are worth trying.
+    settles_unboundedness: bool  # Whether only its own ending may call the leader unbounded.
 
     def claims(self, rows: Array) -> "Claims": ...
 

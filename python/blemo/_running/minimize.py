@@ -112,7 +112,8 @@ def minimize(
         Interrupted: On Ctrl-C, with the best so far.
         BrokenExecutor: If a worker dies.
         Exception: Whatever the model or the callback raises. Like the two above, it has the best
-            so far as its ``result``. That is None if the run was still being set up.
+            so far as its ``result``. That is None if the run was still being set up. An
+            exception that has a ``result`` of its own keeps it; ``blemo_result`` is always ours.
     """
     started = time.monotonic()
     require_problem(problem)
@@ -135,16 +136,16 @@ def minimize(
         call_timeout = checks.real_number("call_timeout", call_timeout, 1e-3)
     trust_stored = checks.flag("trust_stored", trust_stored)
     # They are taken before the model is first called, which may change its data.
-    prints = None if checkpoint is None and storage is None else fingerprints_of(stated)
-    store = None
-    if prints and checkpoint is not None:
-        store = Checkpoint(checkpoint, interval, prints, trust_stored)
-    algorithm = algorithm or (store.algorithm() if store else None)
+    fingerprints = None if checkpoint is None and storage is None else fingerprints_of(stated)
+    checkpoint_file = None
+    if fingerprints and checkpoint is not None:
+        checkpoint_file = Checkpoint(checkpoint, interval, fingerprints, trust_stored)
+    algorithm = algorithm or (checkpoint_file.algorithm() if checkpoint_file else None)
     (algorithm or Hybrid())._require_suitable(problem)
     if storage is not None:
         _require_storable(algorithm, storage, checkpoint)
     starts = warm_starts(problem, initial)
-    seed = store.seed(seed) if store else seed
+    seed = checkpoint_file.seed(seed) if checkpoint_file else seed
     seed = secrets.randbits(32) if seed is None else seed
 
     with attaching_result() as best, contextlib.ExitStack() as ending:
@@ -158,9 +159,9 @@ def minimize(
         algorithm = algorithm or default_algorithm(connection, caps)
         if advice := algorithm._advice(connection):
             warnings.warn(advice, stacklevel=2)
-        kept = None
-        if prints and database is not None:
-            kept = Storage(database, connection, call_timeout, prints.follower)
+        stored_responses = None
+        if fingerprints and database is not None:
+            stored_responses = Storage(database, connection, call_timeout, fingerprints.follower)
         run = Run(
             connection,
             algorithm,
@@ -168,25 +169,25 @@ def minimize(
             threads,
             caps,
             starts,
-            kept.journal if kept else None,
+            stored_responses.journal if stored_responses else None,
             deadline,
         )
 
         def has_time() -> bool:
             return deadline is None or time.monotonic() < deadline
 
-        if store:
-            store.attach(run, algorithm, seed, kept, has_time)
-        if kept:
-            kept.open(run.certified, algorithm._name, seed, trust_stored, has_time)
-            run.doubted = np.vstack([run.doubted, kept.doubted])
-            ending.callback(kept.close)
-        if store:
-            ending.callback(store.save, run.method)
-            if kept:  # So that a kill in the first generation leaves its count.
-                store.save(run.method)
-        if prints:
-            ending.callback(prints.observe)
+        if checkpoint_file:
+            checkpoint_file.attach(run, algorithm, seed, stored_responses, has_time)
+        if stored_responses:
+            stored_responses.open(run.certified, algorithm._name, seed, trust_stored, has_time)
+            run.doubted = np.vstack([run.doubted, stored_responses.doubted])
+            ending.callback(stored_responses.close)
+        if checkpoint_file:
+            ending.callback(checkpoint_file.save, run.method)
+            if stored_responses:  # So that a kill in the first generation leaves its count.
+                checkpoint_file.save(run.method)
+        if fingerprints:
+            ending.callback(fingerprints.observe)
         first_generation = run.method.generations() + 1
         bar = open_bar(
             progress,
@@ -199,26 +200,30 @@ def minimize(
             ending.callback(bar.close)
 
         def after_generation() -> bool:
-            if prints and run.method.generations() == first_generation:
-                prints.observe()
-            if kept:
-                kept.journal.note_commit()
-            if store:
-                store.save_if_due(run.method)
+            if fingerprints and run.method.generations() == first_generation:
+                fingerprints.observe()
+            if stored_responses:
+                stored_responses.journal.note_commit()
+            if checkpoint_file:
+                checkpoint_file.save_if_due(run.method)
             if bar is not None:
                 bar.set_postfix_str(_spent(run), False)
                 bar.update()
             return callback is not None and bool(callback(_state(run, started)))
 
         try:
-            status = _drive(run, kept, deadline, after_generation)
-            best.result = run.result(status, kept.passed_over if kept else 0)
+            status = _drive(run, stored_responses, deadline, after_generation)
+            best.result = run.result(
+                status, stored_responses.passed_over if stored_responses else 0
+            )
         except BaseException as error:
             # Whatever else goes wrong now must not hide what has ended the run.
             with contextlib.suppress(Exception):
-                best.result = run.best_so_far(error, kept.passed_over if kept else 0)
-            if kept and isinstance(error, KeyboardInterrupt):
-                kept.journal.excuse_calls_in_flight()
+                best.result = run.best_so_far(
+                    error, stored_responses.passed_over if stored_responses else 0
+                )
+            if stored_responses and isinstance(error, KeyboardInterrupt):
+                stored_responses.journal.excuse_calls_in_flight()
             raise
         return best.result
 

@@ -29,10 +29,11 @@ from blemo._running.tradeoffs import as_shares
 from blemo._solving.users import answer_shapes, read_answers, shape_or_text
 from blemo._stating.problem import Level, Problem, followers_of, require_problem
 from blemo._stating.variables import Choice, has_texts
-from blemo._storing.database import Database, Row
+from blemo._storing.database import Database
 from blemo._storing.known import check_rows, known_of
 from blemo._storing.logbook import Logbook, warn_of_delay
 from blemo._storing.replicates import averaged, grouped, leaders_choice, question_of
+from blemo._storing.tables import Row
 from blemo._testproblems.catalogue import NativeProblem
 
 _NUDGE = 1e-12  # Of a range.
@@ -196,9 +197,9 @@ class Optimizer:
             row.weights = trade_offs(
                 as_shares(connection, weights), connection.objectives_by_follower(), 1
             )[0]
-        for check in check_rows(
-            connection, [dataclasses.replace(row, xl=answers)][: len(answers)], None
-        ):
+        if len(answers) == 0:
+            return row
+        for check in check_rows(connection, [dataclasses.replace(row, xl=answers)], None):
             if check.fault:
                 raise ValueError(
                     f"the answer to xu={xu.tolist()!r:.200} {check.fault}. Tell None where the "
@@ -327,7 +328,8 @@ class Optimizer:
         new = {question: rows for question, rows in groups.items() if question not in self._taken}
         errors: list[Exception] = []
         if len(new) > 1:
-            # If the leader's functions raise, the loop below finds out at which answers.
+            # A failed `_take` changes nothing, since the core goes back to its last commit. So the
+            # loop below takes the same answers one by one, and raises any error that recurs.
             with contextlib.suppress(Exception):
                 self._take(new)
                 return

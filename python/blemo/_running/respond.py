@@ -126,8 +126,11 @@ def _result(
     kinds = np.array(evidence, dtype=str)
     allowance = 0 if ending else testing_allowance(connection.problem, (None, None, None))
     gaps, notes = measured_gaps(connection, rows, xl, gaps, kinds, allowance=allowance, seed=seed)
-    with contextlib.suppress(*[Exception] * bool(ending)):
+    try:
         lower = evaluated(connection, rows, xl, lower)
+    except Exception:
+        if ending is None:
+            raise
     message = _message(len(rows), evidence.count("none"), sum(feasible), ending)
     return Result(
         xu=rows,

@@ -17,7 +17,6 @@ from blemo._checks import Array
 from blemo._native import core
 from blemo._results.measures import nondominated
 from blemo._results.result import Result
-from blemo._running.algorithms import Exact
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.messages import (
     ABRUPT_ENDINGS,
@@ -40,11 +39,11 @@ from blemo._running.starts import Starts
 from blemo._running.tradeoffs import calls_per_row, evaluated
 from blemo._running.verify import Gaps, measured_gaps, testing_allowance
 from blemo._solving.questions import Kind, Outcome
-from blemo._stating.problem import followers_of, is_large_and_smooth, variable_names
-from blemo._storing.database import Row
+from blemo._stating.problem import followers_of, has_solve, is_large_and_smooth, variable_names
 from blemo._storing.journal import Journal
 from blemo._storing.known import check_rows, known_of
 from blemo._storing.replicates import leaders_choice
+from blemo._storing.tables import Row
 
 _SECONDS_OF_SALVAGE = 0.25
 _MOST_EVALUATED_ROWS = 1000
@@ -82,7 +81,7 @@ class Run:
         self._seed = seed
         self._deadline = deadline
         # The lower evaluations that are kept for testing the answers of `solve`.
-        self.testing = testing_allowance(connection.problem, caps) * algorithm._is_certified
+        self.testing = testing_allowance(connection.problem, caps) if algorithm._is_certified else 0
         self.evaluator = connection.evaluator
         # Stored solutions that an edited model has not confirmed: xu, xl, F and f, as in the core.
         self.doubted = np.empty((0, sum(column_counts(connection))))
@@ -126,10 +125,13 @@ class Run:
         if left is not None and calls * len(front.F) > left:
             kept = np.linspace(0, len(front.F) - 1, left // calls).round().astype(int)
             front = Front._make(None if part is None else part[kept] for part in front)
-        # After an abrupt end the model may be out of order, and the rows must do without them.
-        with contextlib.suppress(*[Exception] * (ending in ABRUPT_ENDINGS)):
+        try:
             return front._replace(f=evaluated(self.connection, front.xu, front.xl, front.f))
-        return front
+        except Exception:
+            # After an abrupt end the model may be out of order, and the rows must do without them.
+            if ending in ABRUPT_ENDINGS:
+                return front
+            raise
 
     def _measured_gaps(self, front: Front, ending: str) -> Gaps:
         assert front.lower_gap is not None
@@ -162,8 +164,8 @@ class Run:
 
     def _keeps_weights(self) -> bool:
         """Other followers find their way back to a row by its xl."""
-        has_solve = any(level.solve is not None for level in followers_of(self.connection.problem))
-        return has_solve and self.evaluator.leaders_weights() > 1 and self._algorithm._is_certified
+        has_weights = has_solve(self.connection.problem) and self.evaluator.leaders_weights() > 1
+        return has_weights and self._algorithm._is_certified
 
     def salvage(self, ending: str = "time") -> None:
         """Evaluates the answers that a run's end has come between, since they have been paid for.
@@ -220,7 +222,7 @@ class Run:
 
     def front(self) -> Front:
         found = self.method.front()
-        return self._arranged(found, np.arange(len(found)))
+        return self._arranged(found, self._undoubted(found))
 
     def _objectives(self, found: core.Front) -> Array:
         """The leader's, to be minimised."""
@@ -248,6 +250,8 @@ class Run:
         )
 
     def _undoubted(self, found: core.Front) -> NDArray[np.intp]:
+        if len(self.doubted) == 0:
+            return np.arange(len(found))
         leaders = column_counts(self.connection)[0]
         doubted = {xu.tobytes() for xu in self.doubted[:, :leaders]}
         return np.flatnonzero(
@@ -314,16 +318,16 @@ class Run:
         if self.proof is not None:
             claims = self.proof.claims(self._objectives(found)[kept])
             seen.ending, seen.trouble = self.proof.ending(ending, claims)
-            seen.unproved = claims.unproved * (seen.ending == "covered")
+            seen.unproved = claims.unproved if seen.ending == "covered" else 0
             kept, gap = kept[claims.kept], claims.gap
             bound = None if claims.bound is None else claims.bound * signs + 0.0
-            # Exact settles unboundedness by itself, and a finite bound rules it out.
-            is_bounded = bound is not None and np.isfinite(bound).all()
-            if is_bounded or isinstance(self._algorithm, Exact):
-                seen.is_unbounded = False
             if seen.ending in PROVED_ENDINGS:
-                seen.runaway, seen.is_unbounded = None, False
-            seen.is_unbounded |= seen.ending == "unbounded"
+                seen.runaway, is_settled = None, True
+            else:
+                is_bounded = bound is not None and bool(np.isfinite(bound).all())
+                is_settled = is_bounded or self.proof.settles_unboundedness
+            # The search's own suspicion counts only where the proof leaves the question open.
+            seen.is_unbounded = seen.ending == "unbounded" or (seen.is_unbounded and not is_settled)
         seen.rows, seen.stored_failures = len(kept), stored_failures
         for warning in [] if ending in ABRUPT_ENDINGS else noise_warnings(seen):
             warnings.warn(warning, stacklevel=3)
@@ -456,7 +460,7 @@ def _checked(connection: Connection, row: Row) -> Row | None:
 def _fields_of(front: Front) -> dict[str, Any]:
     """Under their names in a `Result`."""
     private = "rests_on_tie", "is_moved", "weights"
-    return {"_" * (name in private) + name: part for name, part in front._asdict().items()}
+    return {f"_{name}" if name in private else name: part for name, part in front._asdict().items()}
 
 
 def _with_unchecked(result: Result, points: Front) -> Result:

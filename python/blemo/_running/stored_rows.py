@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,10 @@ from blemo._running.algorithms import Hybrid
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.reporting import column_counts
 from blemo._solving.questions import Kind
-from blemo._stating.problem import followers_of
-from blemo._storing.database import Row
-from blemo._storing.known import known_of
+from blemo._stating.problem import followers_of, has_solve
+from blemo._storing.known import known_of, violations
 from blemo._storing.recall import Recall, Refusing, is_searched
+from blemo._storing.tables import Row
 
 State = dict[str, Array]
 Flags = NDArray[np.bool_]
@@ -48,7 +48,6 @@ class Tolerance(NamedTuple):
 # Single precision may round otherwise in another batch, and must not count as a change.
 _UNEDITED = Tolerance(1e-4, 1e-3, is_edited=False)
 _EDITED = Tolerance(1e-9, 1e-5)
-_EDITED_SOLVER = Tolerance(1e-6, 1e-3)  # It has tolerances of its own, and is asked again anyway.
 
 
 class Edits(NamedTuple):
@@ -57,6 +56,14 @@ class Edits(NamedTuple):
     leader: bool
     follower: bool
     sampled_solves: int  # That test a follower which seems to be the same.
+
+
+class Keeping(Refusing, Protocol):
+    """A checkpoint, which remembers the answers that today's follower has confirmed."""
+
+    def has_confirmed(self, row: Row) -> bool: ...
+
+    def keep_confirmed(self, row: Row) -> None: ...
 
 
 class StoredSolutions:
@@ -69,7 +76,7 @@ class StoredSolutions:
         sampling_calls: What the samples took, which are made whatever the caps have left.
     """
 
-    def __init__(self, connection: Connection, state: State, file: Refusing) -> None:
+    def __init__(self, connection: Connection, state: State, file: Keeping) -> None:
         self._connection, self._state, self._file = connection, state, file
         self._recall = Recall(file, connection)
         self._widths = column_counts(connection)
@@ -114,7 +121,7 @@ class StoredSolutions:
             # A follower that is solved again shows its values with its answers.
             is_solved = level and checker is not None and not is_searched(self._connection, checker)
             if own.any() and not is_solved:
-                self._check_values(level, own, _EDITED, has_time)
+                self._check_values(level, own, has_time)
             elif checker is not None:
                 self._sample_values(level)
         if checker is not None and suspects[1].any():
@@ -145,22 +152,19 @@ class StoredSolutions:
         with self._apart_from_the_run():
             self._require_values(level, chosen, _UNEDITED)
 
-    def _check_values(
-        self, level: int, suspects: Flags, tolerance: Tolerance, has_time: Callable[[], bool]
-    ) -> None:
+    def _check_values(self, level: int, suspects: Flags, has_time: Callable[[], bool]) -> None:
         due = np.flatnonzero(suspects & self._is_feasible)
         paid = due[: self._connection.left()[level]] if has_time() else due[:0]
         self.is_doubted[due[len(paid) :]] = True
-        self._require_values(level, paid, tolerance)
+        self._require_values(level, paid, _EDITED)
 
     def _require_values(self, level: int, chosen: Indices, tolerance: Tolerance) -> None:
         evaluator = self._connection.evaluator
         if len(chosen) == 0:
             return
         xu, xl, *stored = np.split(self.points[chosen], np.cumsum(self._widths[:3]), axis=1)
-        inequalities = evaluator.shape(level).inequalities
         values = evaluator.evaluate(level, xu.T, xl.T).T
-        if not _fault(values, stored[level], inequalities, tolerance, np.zeros(1)):
+        if not _fault(self._connection, level, values, stored[level], tolerance, np.zeros(1)):
             return
         # A model may be noisy, or fail now and then, and a second call shows that.
         some = np.argsort(~np.isnan(values).any(axis=1), kind="stable")[:_MOST_SAMPLED]
@@ -169,7 +173,7 @@ class StoredSolutions:
             changes = np.nan_to_num(np.abs(again - values[some]), posinf=0)
         noise = _NOISE_WIDTH * changes.max(axis=0)
         values[some] = np.where(np.isnan(values[some]), again, values[some])
-        fault = _fault(values, stored[level], inequalities, tolerance, noise)
+        fault = _fault(self._connection, level, values, stored[level], tolerance, noise)
         if fault and (tolerance.is_edited or not noise.any()):
             side = ("leader", "follower")[level]
             raise self._file.refusal(
@@ -190,14 +194,26 @@ class StoredSolutions:
         if is_searched(self._connection, method):
             return
         coded, rows = self._rows(method, suspects)
-        fresh = list(self._recall.confirmed(method, rows, has_time))
-        count = len(fresh)
-        moved = [i for i, row in enumerate(fresh) if not _have_same_values(row, rows[i])]
-        self._check_values(1, self._at(coded[moved]), _EDITED_SOLVER, has_time)
-        self.confirmed = rows[:count]
-        self.is_doubted |= self._at(coded[count:])
-        is_whole = count == len(rows) and self._connection.solver_kind == Kind.USERS
+        due = [i for i, row in enumerate(rows) if not self._file.has_confirmed(row)]
+        for _ in self._recall.confirmed(method, [rows[i] for i in due], has_time):
+            self._file.keep_confirmed(rows[due.pop(0)])
+        self.confirmed = list(filter(self._file.has_confirmed, rows))
+        self.is_doubted |= self._at(coded[due])
+        self._check_ties(suspects, rows)
+        is_whole = not due and self._connection.solver_kind == Kind.USERS
         _forget(self._state, _FAILURES if is_whole else _MEMORY)
+
+    def _check_ties(self, suspects: Flags, answers: list[Row]) -> None:
+        """The leader may have moved a solution from the answer of `solve` to one that ties."""
+        given = {(r.xu.tobytes(), xl.tobytes()) for r in answers if r.xl is not None for xl in r.xl}
+        ties = {}
+        for place in np.flatnonzero(suspects & ~self.is_doubted):
+            xu, xl, _, f = np.split(self.points[place], np.cumsum(self._widths[:3]))
+            row = self._row((xu, None, xl[None], f[None]))
+            if row.answer() not in given:
+                ties[row] = place
+        self._recall.tested(list(ties), self._connection.left()[1], answers)
+        self.is_doubted[[ties[row] for row in ties.keys() & self._recall.untested]] = True
 
     def _audit(self, suspects: Flags, has_time: Callable[[], bool]) -> None:
         """Unless a global search bears each solution out, all lose their evidence.
@@ -247,8 +263,7 @@ class StoredSolutions:
         connection, leaders = self._connection, self._widths[0]
         by_xu: dict[bytes, list[_Answer]] = {}
         remembered = self._remembered()
-        has_solve = any(level.solve is not None for level in followers_of(connection.problem))
-        takes_weights = has_solve and not connection.problem.pessimistic
+        takes_weights = has_solve(connection.problem) and not connection.problem.pessimistic
         for point, scaled in zip(self.points[chosen], self._weights[chosen], strict=True):
             xu, xl, _, f = np.split(point, np.cumsum(self._widths[:3]))
             if xu.tobytes() in remembered:
@@ -259,19 +274,14 @@ class StoredSolutions:
         if chosen.all():
             by_xu |= remembered
         answers = [answer for own in by_xu.values() for answer in own]
-        upper, lower = coding_of(connection.problem.upper), coding_of(connection.problem.lower)
-        rows = [
-            Row(
-                "",
-                "solved",
-                upper.decode(xu[None])[0],
-                weights,
-                lower.decode(xl),
-                (f * connection.signs[1])[:, connection.shown],
-            )
-            for xu, weights, xl, f in answers
-        ]
-        return np.reshape([answer[0] for answer in answers], (-1, leaders)), rows
+        coded = np.reshape([answer[0] for answer in answers], (-1, leaders))
+        return coded, list(map(self._row, answers))
+
+    def _row(self, answer: _Answer) -> Row:
+        connection, (xu, weights, xl, f) = self._connection, answer
+        xu = coding_of(connection.problem.upper).decode(xu[None])[0]
+        xl = coding_of(connection.problem.lower).decode(xl)
+        return Row("", "solved", xu, weights, xl, (f * connection.signs[1])[:, connection.shown])
 
     def _remembered(self) -> dict[bytes, list[_Answer]]:
         """The answers of a single follower's `solve`, by xu."""
@@ -312,35 +322,31 @@ def forget_proof_and_values(state: State, has_proof: bool, is_pessimistic: bool)
         _forget(state, _MEMORY)
 
 
-def _have_same_values(first: Row, second: Row) -> bool:
-    assert first.f is not None
-    assert second.f is not None
-    return first.f.shape == second.f.shape and np.allclose(first.f, second.f, 1e-9, 1e-12)
-
-
 def _forget(state: State, pattern: str) -> None:
     for name in [name for name in state if re.match(pattern, name)]:
         del state[name]
 
 
 def _fault(
-    values: Array, objectives: Array, inequalities: int, tolerance: Tolerance, noise: Array
+    connection: Connection,
+    level: int,
+    values: Array,
+    objectives: Array,
+    tolerance: Tolerance,
+    noise: Array,
 ) -> str | None:
-    ends = np.cumsum([objectives.shape[1], inequalities])
-    now, limits, equalities = np.split(values, ends, axis=1)
-    limits = np.where(limits == -np.inf, 0, limits)  # It is met by an infinite margin.
-    works = np.isfinite(np.hstack([now, limits, equalities])).all(axis=1)
+    count, inequalities = objectives.shape[1], connection.evaluator.shape(level).inequalities
+    now, misses = values[:, :count], violations(connection, level, values)
+    works = np.isfinite(np.hstack([now, misses])).all(axis=1)
     if tolerance.is_edited and not works.all():
         return "functions fail"
-    noises = np.split(np.broadcast_to(noise, values.shape[1]), ends)
-    allowed = tolerance.value * np.abs(objectives).max(axis=0) + 1e-12 + noises[0]
+    noise = np.broadcast_to(noise, values.shape[1])
+    allowed = tolerance.value * np.abs(objectives).max(axis=0) + 1e-12 + noise[:count]
     if (np.abs(now - objectives)[works] > allowed).any():
         return "objectives have other values"
-    allowed = tolerance.constraint * (np.abs(limits[works]).max(axis=0, initial=0) + 0.1)
-    is_broken = (limits[works] > allowed + noises[1]).any()
+    # An inequality may be met by an infinite margin, which says nothing of its size.
+    sizes = np.abs(np.nan_to_num(values[works, count:], neginf=0)).max(axis=0, initial=0) + 0.1
     # An equality's values do not show its size, so it is held only to a loose tolerance.
-    if tolerance.is_edited:
-        is_broken |= (
-            np.abs(equalities) > _EQUALITY_LATITUDE * tolerance.constraint + noises[2]
-        ).any()
+    sizes[inequalities:] = _EQUALITY_LATITUDE if tolerance.is_edited else np.inf
+    is_broken = (misses[works] > tolerance.constraint * sizes + noise[count:]).any()
     return "constraints are broken" if is_broken else None

@@ -17,6 +17,7 @@ from blemo._running.solutions import gather, snapped
 from blemo._stating.problem import (
     Problem,
     followers_of,
+    has_solve,
     has_solver,
     is_large_and_smooth,
     require_objectives,
@@ -117,8 +118,7 @@ def measured_gaps(
 ) -> Gaps:
     """The core's `gaps`, with NaN where it took a solver's word. A few such rows are tested."""
     problem = connection.problem
-    has_solve = any(level.solve is not None for level in followers_of(problem))
-    values = np.where(has_solve | (evidence == "solver"), np.nan, gaps)
+    values = np.where(has_solve(problem) | (evidence == "solver"), np.nan, gaps)
     rows = np.flatnonzero(evidence != "none")
     if allowance <= 0 or len(rows) == 0:
         return Gaps(values, [])

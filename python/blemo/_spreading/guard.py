@@ -4,8 +4,10 @@ It runs none of the model's code, so a model that holds the GIL cannot keep it f
 """
 
 import contextlib
+import functools
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -20,6 +22,11 @@ from blemo import _machine as machine
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_TO_DIE = 5  # A process that waits for a lost disk cannot be killed.
+# A guard reads its search path from its input, and then the function that it is to call.
+_PROGRAM = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "pickle.load(sys.stdin.buffer)()"
+)
 
 
 def start(
@@ -30,18 +37,20 @@ def start(
     on_exit: Callable[[], None] = lambda: None,
 ) -> psutil.Process:
     """The guard also watches this process. With `serve`, it has a child that calls serve(pipe)."""
-    imports, arguments, handles = __name__, str([os.getpid(), *watched]), []
-    if serve is not None:
-        handles = [pipe.fileno()]
-        imports += f", {serve.__module__}, multiprocessing.connection as connection"
-        arguments += f", {serve.__module__}.{serve.__name__}"
-        arguments += f", connection.{type(pipe).__name__}({pipe.fileno()})"
+    handles = [] if pipe is None else [pipe.fileno()]
+    task = functools.partial(main, [os.getpid(), *watched], serve, type(pipe), *handles)
+    path = [
+        entry or os.getcwd() for entry in sys.path if isinstance(entry, str)
+    ]  # As `import` does.
     process = subprocess.Popen(
-        [sys.executable, "-uPc", f"import {imports}; {__name__}.main({arguments})", tag],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(p or os.getcwd() for p in sys.path)},
+        [sys.executable, "-uPc", _PROGRAM, tag],
+        stdin=subprocess.PIPE,
         **machine.detached_with(handles),
     )
     guard = psutil.Process(process.pid)
+    assert process.stdin is not None
+    with process.stdin:
+        process.stdin.write(pickle.dumps(path) + pickle.dumps(task))
 
     def reap() -> None:
         process.wait()
@@ -54,33 +63,28 @@ def start(
 def end(guard: psutil.Process) -> None:
     """The descendants go first, since Windows ends a process without running its handler."""
     with contextlib.suppress(psutil.Error):
-        _kill_descendants(guard)
+        _kill_descendants(guard, 0)  # The guard waits for them.
         guard.terminate()
         guard.wait(_SECONDS_TO_DIE)
 
 
 def end_tagged(tag: str) -> None:
-    """Ends the guards on this machine that were started with this tag."""
-    for pid in psutil.pids():
+    """Ends the guards with this tag that this process or its workers have started."""
+    for process in psutil.Process().children(recursive=True):  # Parents come before their children.
         with contextlib.suppress(psutil.Error):
-            process = psutil.Process(pid)
-            # A forked child of a guard has the guard's command line.
-            if tag in process.cmdline() and tag not in psutil.Process(process.ppid()).cmdline():
+            if tag in process.cmdline():
                 end(process)
 
 
-def main(watched: list[int], serve: Any = None, pipe: Any = None) -> NoReturn:
-    child = multiprocessing.Process(target=serve, args=(pipe,))
-
+def main(watched: list[int], serve: Any, pipe_type: Any, handle: int | None = None) -> NoReturn:
     def finish(*_: Any) -> NoReturn:
-        _kill_descendants(psutil.Process())
-        if child.pid:  # Only Linux counts orphans as descendants. Elsewhere their group finds them.
-            machine.end_group(child.pid)
+        _kill_descendants(psutil.Process(), _SECONDS_TO_DIE)
         os._exit(0)
 
     with contextlib.suppress(psutil.Error):
         processes = [psutil.Process(pid) for pid in watched]
         if serve is not None:
+            child = multiprocessing.Process(target=serve, args=(pipe_type(handle),))
             with machine.adopting_orphans():
                 child.start()
             processes.append(psutil.Process(child.pid))
@@ -90,12 +94,15 @@ def main(watched: list[int], serve: Any = None, pipe: Any = None) -> NoReturn:
     finish()
 
 
-def _kill_descendants(root: psutil.Process) -> None:
+def _kill_descendants(root: psutil.Process, seconds: float) -> None:
     """It looks again after each round, since a process may start another before it is killed."""
     killed: set[psutil.Process] = set()
     while found := [p for p in root.children(recursive=True) if p not in killed]:
         for process in found:
             with contextlib.suppress(psutil.Error):
+                # Only Linux counts orphans as descendants. Elsewhere their group finds them.
+                if process.is_running():
+                    machine.kill_group(process.pid)
                 process.kill()
-        psutil.wait_procs(found, _SECONDS_TO_DIE)
+        psutil.wait_procs(found, seconds)
         killed.update(found)

@@ -7,6 +7,8 @@ import os
 import pickle
 import secrets
 import sys
+import threading
+import time
 from concurrent.futures import BrokenExecutor
 from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType
@@ -21,6 +23,7 @@ from blemo._spreading.serialised import Function, dumps, loads
 from blemo._spreading.tasks import Failure, Report
 
 _LONGEST_WAIT = 1e6  # Seconds; the operating system takes no more at once.
+_LEAST_SECONDS_TO_START = 120.0  # Loading a model may take far longer than a call of it.
 
 
 class ModelProcesses:
@@ -40,7 +43,7 @@ class ModelProcesses:
         running, report = dict(self._thread.kept), None
         try:
             if not running:
-                self._start(running)
+                self._start(running, min(max(seconds, _LEAST_SECONDS_TO_START), _LONGEST_WAIT))
             pipe = running["pipe"]
             pipe.send_bytes(dumps(message))
             if pipe.poll(None if seconds > _LONGEST_WAIT else seconds):
@@ -55,7 +58,7 @@ class ModelProcesses:
                 guard.end(running["guard"])
         return report
 
-    def _start(self, running: dict[str, Any]) -> None:
+    def _start(self, running: dict[str, Any], seconds: float) -> None:
         content = self._script.packed(self._functions)
         watched = self._watched if self._namespace == machine.process_namespace() else []
         ours, theirs = multiprocessing.Pipe()
@@ -65,8 +68,23 @@ class ModelProcesses:
             running["guard"] = guard.start(self.tag, watched, theirs, serve, on_exit=kept.clear)
         running["pipe"] = ours
         kept.update(running)
-        ours.send((self._script, content, machine.CORES_AT_START))
-        ours.recv().result()
+        # Sending a large model blocks too, so a timer ends the process, and with it the pipe.
+        deadline = time.monotonic() + seconds
+        timer = threading.Timer(seconds, guard.end, [running["guard"]])
+        timer.start()
+        try:
+            ours.send((self._script, content, machine.CORES_AT_START))
+            report = ours.recv()
+        except (EOFError, ConnectionError):
+            if time.monotonic() < deadline:
+                raise
+            raise BrokenExecutor(
+                f"the process that call_timeout runs the model in has not loaded it within "
+                f"{seconds:g} seconds; a longer call_timeout allows more"
+            ) from None
+        finally:
+            timer.cancel()
+        report.result()
 
 
 class _Script:

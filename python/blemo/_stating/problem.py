@@ -378,6 +378,11 @@ def has_solver(level: Level) -> bool:
     return level.solve is not None or level._structure is not None
 
 
+def has_solve(problem: Problem) -> bool:
+    """Whether any follower has a `solve` of the user's."""
+    return any(level.solve is not None for level in followers_of(problem))
+
+
 def algebra_of(problem: Problem) -> Any:
     """As in `Origin`, or None for a problem that is stated by functions."""
     origin = problem.upper._origin

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 
-from blemo._storing.database import Row
+from blemo._storing.tables import Row
 
 FAILURES = "failed", "timeout"
 

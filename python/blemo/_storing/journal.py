@@ -11,8 +11,9 @@ from blemo._calling.coding import coding_of
 from blemo._checks import Array
 from blemo._running.connection import Connection
 from blemo._solving.questions import TIMED_OUT, Kind, Outcome, Question, Reply
-from blemo._storing.database import Database, Row
+from blemo._storing.database import Database
 from blemo._storing.known import follower_identity
+from blemo._storing.tables import Row
 
 
 class Journal:
@@ -36,8 +37,11 @@ class Journal:
         self._lock = threading.Lock()
         self._is_open = False
 
-    def open(self, algorithm: str, seed: int, stored: list[Row]) -> None:
-        self.database.begin_run(follower_identity(self._connection), self.run, algorithm, seed)
+    def describe_run(self, algorithm: str, seed: int) -> None:
+        self.database.describe_run(follower_identity(self._connection), self.run, algorithm, seed)
+
+    def open(self, stored: list[Row]) -> None:
+        self.database.begin_run()
         self._stored = {row.question() for row in stored}
         for row in stored:
             if row.evidence in ("local", "global") or self._connection.solver is None:

@@ -12,7 +12,7 @@ from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
 from blemo._solving.users import fault_of_answer, fault_of_kinds
 from blemo._stating.variables import Choice, has_texts
-from blemo._storing.database import Row
+from blemo._storing.tables import Row
 
 
 class Known(NamedTuple):
@@ -81,6 +81,13 @@ def known_of(connection: Connection, rows: Sequence[Row]) -> list[Known]:
             Known(upper.encode(row.xu[np.newaxis])[0], weights, xl, f, row.evidence or "local")
         )
     return known
+
+
+def violations(connection: Connection, level: int, outputs: Array) -> Array:
+    """By how much each row of a level's outputs misses each constraint, inequalities first."""
+    shape = connection.evaluator.shape(level)
+    _, below, equal = np.split(outputs, np.cumsum([shape.objectives, shape.inequalities]), axis=1)
+    return np.hstack([np.maximum(below, 0), np.abs(equal)])
 
 
 def check_rows(connection: Connection, rows: Sequence[Row], allowance: int | None) -> list[Check]:

@@ -9,10 +9,11 @@ from blemo._checks import Array
 from blemo._fingerprints.fingerprint import of_follower
 from blemo._running.connection import Connection
 from blemo._stating.problem import Problem
-from blemo._storing.database import Database, Row
+from blemo._storing.database import Database
 from blemo._storing.journal import Journal
 from blemo._storing.known import follower_identity
 from blemo._storing.recall import Recall
+from blemo._storing.tables import Row
 
 _SAME_CHOICE = 1e-5  # Of a variable's size: xu may come back from a file with six digits.
 
@@ -31,7 +32,8 @@ class Logbook:
             self._journal.database.require_follower(follower_identity(connection))
             self._outdated = _earlier_followers(self._journal.database, stated)
             self._read(self._journal.database)
-            self._journal.open("Optimizer", seed, [])
+            self._journal.describe_run("Optimizer", seed)
+            self._journal.open([])
 
     def with_status(self, *statuses: str) -> list[Row]:
         return [row for row in self._rows if row.status in statuses and row not in self._unusable]

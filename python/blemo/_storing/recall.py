@@ -3,20 +3,20 @@
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from blemo._calling.coding import coding_of
-from blemo._checks import Array
+from blemo._checks import GOLDEN_RATIO, Array
 from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.solutions import snapped
 from blemo._solving.questions import Kind
 from blemo._stating.problem import followers_of
-from blemo._storing.database import STATUSES, Row
 from blemo._storing.known import Check, check_rows, known_of
+from blemo._storing.tables import STATUSES, Row
 
 _SAME = 1e-6  # Of the largest value. Single precision may round otherwise in another batch.
 _SAME_FROM_A_START = 1e-3  # Where an answer depends on where its solve began.
@@ -24,7 +24,6 @@ _SAME_FROM_A_START = 1e-3  # Where an answer depends on where its solve began.
 _NOISE_WIDTH = 100
 _MOST_SOLVES = 3
 _MOST_ATTEMPTS = 2  # Of a call that never returned, and may be what ended its run.
-_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class Refusing(Protocol):
@@ -45,6 +44,7 @@ class Recall:
         self._database = database
         self._connection = connection
         self.untested: set[Row] = set()  # Those that `tested` has had to take as they are.
+        self._passed: set[Row] = set()  # Those that it has found to hold.
 
     def usable(self, rows: list[Row]) -> list[Row]:
         """Those within the leader's bounds."""
@@ -82,22 +82,28 @@ class Recall:
                 kept.append(row)
         return kept
 
-    def tested(self, rows: list[Row], allowance: int | None) -> list[Row]:
-        """Holds the answers against the follower's functions, as far as the allowance goes."""
+    def tested(
+        self, rows: list[Row], allowance: int | None, peers: Sequence[Row] = ()
+    ) -> list[Row]:
+        """Holds the answers against the follower's functions, as far as the allowance goes.
+
+        A change of `f` is measured against the largest among these rows and their `peers`.
+        """
         solved = [row for row in rows if row.status == "solved"]
         # Those that were never checked come first. Then any part of this order is well spread.
         order = sorted(
-            range(len(solved)), key=lambda i: (solved[i].f is not None, i * _GOLDEN_RATIO % 1)
+            range(len(solved)), key=lambda i: (solved[i].f is not None, i * GOLDEN_RATIO % 1)
         )
         solved = [solved[i] for i in order]
         checks = dict(zip(solved, check_rows(self._connection, solved, allowance), strict=False))
         self.untested |= set(solved) - checks.keys()
-        sizes = _sizes([row.f for row in solved if row.f is not None])
+        sizes = _sizes([row.f for row in (*solved, *peers) if row.f is not None])
         changed = [
             r for r, c in checks.items() if r.f is not None and _change(r.f, c, sizes) > _SAME
         ]
         if changed:
             self._require_noise(changed, checks, sizes)
+        self._passed |= checks.keys()
         kept = []
         for row in rows:
             check = checks.get(row)
@@ -119,10 +125,18 @@ class Recall:
     def confirmed(
         self, method: core.CertifiedMethod, rows: list[Row], has_time: Callable[[], bool]
     ) -> Iterator[Row]:
-        """An edited follower's own answers to the first rows, as far as the caps and time go."""
+        """An edited follower's own answers to the first rows, as far as the caps and time go.
+
+        Each stored answer that gets one is still feasible, has the same `f`, and is as good.
+        """
         for row in rows:
             if not has_time() or not (found := self._solved_again(method, [row], rows, True)):
                 break
+            # Another answer that is as good does not show that the stored one is still feasible.
+            if row not in self._passed and not _is_same_answer(found, row):
+                self.tested([row], self._connection.left()[1], rows)
+                if row not in self._passed:
+                    break
             yield found
 
     def _solved_again(
@@ -224,6 +238,10 @@ class Recall:
             )
             if value is not None and (value.shape != shape or is_signed):
                 raise self._database.refusal(f"is damaged: response {row.id} has no valid {name}")
+
+
+def _is_same_answer(first: Row, second: Row) -> bool:
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in ("xl", "f"))
 
 
 def _standing(row: Row) -> tuple[int, bool, float]:

@@ -9,7 +9,8 @@ from blemo._calling.coding import encoded
 from blemo._checks import Array
 from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
-from blemo._storing.database import Row
+from blemo._storing.known import violations
+from blemo._storing.tables import Row
 
 _DIGITS_OF_WEIGHTS = 12
 
@@ -48,7 +49,7 @@ def averaged(connection: Connection, replicates: tuple[Row, ...]) -> tuple[Row, 
     # Equal replicates must give exactly their own value.
     mean = outputs[0] + (outputs - outputs[0]).mean(axis=0)
     distances = (np.abs(outputs - mean) / (np.ptp(outputs, axis=0) + 1e-300)).sum(axis=1)
-    nearest = np.lexsort([distances, _violations(connection, outputs) > 0])[0]
+    nearest = np.lexsort([distances, violations(connection, 0, outputs).sum(axis=1) > 0])[0]
     return rows[works[nearest]], mean
 
 
@@ -61,12 +62,6 @@ def leaders_choice(connection: Connection, row: Row) -> tuple[Row, Array]:
         connection.evaluator, encoded(connection.problem, points), on_main_thread()
     )
     objectives = outputs[:, : len(connection.signs[0])]
-    order = np.lexsort([*objectives.T[::-1], _violations(connection, outputs)])
+    order = np.lexsort([*objectives.T[::-1], violations(connection, 0, outputs).sum(axis=1)])
     chosen = order[-1] if connection.problem.pessimistic else order[0]
     return dataclasses.replace(row, xl=row.xl[[chosen]], f=row.f[[chosen]]), outputs[chosen]
-
-
-def _violations(connection: Connection, outputs: Array) -> Array:
-    shape = connection.evaluator.shape(0)
-    _, below, equal = np.split(outputs, np.cumsum([shape.objectives, shape.inequalities]), axis=1)
-    return np.asarray(np.maximum(below, 0).sum(axis=1) + np.abs(equal).sum(axis=1))

@@ -1,5 +1,6 @@
 """What `minimize` does with its `storage`."""
 
+import contextlib
 import dataclasses
 import secrets
 from collections.abc import Callable
@@ -8,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from blemo._checks import Refusal
 from blemo._fingerprints.fingerprint import Fingerprint
 from blemo._native import core
 from blemo._running.connection import Connection, on_main_thread
 from blemo._running.reporting import column_counts
 from blemo._solving.questions import Kind
-from blemo._storing.database import Database, Row
-from blemo._storing.doubts import best_first
+from blemo._storing.database import Database
 from blemo._storing.failures import FAILURES, due_for_retry, outages
 from blemo._storing.journal import Journal
 from blemo._storing.known import follower_identity, known_of
 from blemo._storing.recall import Recall, is_searched
+from blemo._storing.recheck_order import best_first
+from blemo._storing.tables import Row
 
 
 class Storage:
@@ -69,7 +72,7 @@ class Storage:
 
     def note_confirmed(self, rows: list[Row]) -> None:
         """Those that a checkpoint has just had solved again."""
-        self._confirmed = set(map(_answer, rows))
+        self._confirmed = set(map(Row.answer, rows))
 
     def open(
         self,
@@ -79,96 +82,121 @@ class Storage:
         trusts_stored: bool,
         has_time: Callable[[], bool],
     ) -> None:
-        """Nothing is written before the follower has passed its tests."""
-        connection = self._connection
-        recall = Recall(self._database, connection)
-        # A row without a fingerprint was told to an Optimizer, or is from an earlier release.
-        trusted = {
+        """The file does not change before the follower has passed its tests."""
+        recall = Recall(self._database, self._connection)
+        self._sign()
+        self.journal.describe_run(algorithm, seed)
+        trusted = {row for row in self._stored if trusts_stored or self._is_trusted(row)}
+        # Another run may still be at an asked row.
+        to_relabel = [
             row
             for row in self._stored
-            if trusts_stored
-            or row.fingerprint in (None, *self._keys)
-            or _answer(row) in self._confirmed
-        }
-        adopted = [
-            row for row in self._stored if row in trusted and row.fingerprint not in self._keys
+            if row in trusted and row.fingerprint not in self._keys and row.status != "asked"
         ]
-        adopted = [row for row in adopted if row.status != "asked"]  # Another run may be at it.
-        every = recall.usable(self._stored)
+        within_bounds = recall.usable(self._stored)
         # A resumed run must know its own failures, in order to try them again.
         usable = [
             row
-            for row in every
+            for row in within_bounds
             if row in trusted or (row.run == self.journal.run and row.xl is None)
         ]
-        waited = {row.id for row in usable if row.status == "timeout"}
         known = self._distinct(recall, usable)
-        rows = [r for r in known if self._is_new(r) or (r.id in waited and r.status == "asked")]
-        doubted = self._doubted(recall, [row for row in every if row not in trusted], known)
-        rows = doubted + rows
-        upper, lower, _ = connection.left()
+        untrusted = [row for row in within_bounds if row not in trusted]
+        self._rows, unconfirmed = self._tested(
+            recall,
+            self._not_in_checkpoint(known, usable),
+            self._unconfirmed(recall, untrusted, known),
+        )
+        confirmed = self._confirm(recall, method, unconfirmed, has_time)
+        if not confirmed and not self._confirmed:
+            self._test_outside_program(recall, method, usable)
+        self._rows += confirmed
+        self._begin(to_relabel)
+
+    def _is_trusted(self, row: Row) -> bool:
+        """A row without a fingerprint was told to an Optimizer, or is from an earlier release."""
+        return row.fingerprint in (None, *self._keys) or row.answer() in self._confirmed
+
+    def _not_in_checkpoint(self, known: list[Row], usable: list[Row]) -> list[Row]:
+        """A timeout that is to be asked again counts among them."""
+        timeouts = {row.id for row in usable if row.status == "timeout"}
+        return [r for r in known if self._is_new(r) or (r.id in timeouts and r.status == "asked")]
+
+    def _tested(
+        self, recall: Recall, known: list[Row], unconfirmed: list[Row]
+    ) -> tuple[list[Row], list[Row]]:
+        """Of each list, those that the leader's cap allows and the follower's functions pass."""
+        rows = unconfirmed + known
+        upper, lower, _ = self._connection.left()
         if upper is not None and len(rows) > upper:  # The latest tend to be the best.
             rows = rows[len(rows) - upper :]
         tested = recall.tested(rows, None if lower is None else (lower + 1) // 2)
-        ids = {row.id for row in doubted}
-        self._rows = [row for row in tested if row.id not in ids]
-        doubted = [row for row in tested if row.id in ids and row.status == "solved"]
-        confirmed: list[Row] = []
-        try:
-            self._check_again(recall, method, doubted, confirmed, has_time)
-        except KeyboardInterrupt:
-            self._begin(algorithm, seed, confirmed)
-            self.close()
-            raise
-        # A checkpoint has told for itself whether a follower with functions is the same.
-        if not confirmed and not self._confirmed:
-            if not self._is_resumed:
-                recall.solve_again(method, self._rows)
-            elif not connection.shown.all():
-                recall.solve_again(method, [row for row in usable if row.f is not None])
-        self._rows += confirmed
-        self._begin(algorithm, seed, adopted + confirmed)
+        questions = {row.question() for row in unconfirmed}
+        return (
+            [row for row in tested if row.question() not in questions or row.status == "asked"],
+            [row for row in tested if row.question() in questions and row.status == "solved"],
+        )
+
+    def _test_outside_program(
+        self, recall: Recall, method: core.CertifiedMethod, usable: list[Row]
+    ) -> None:
+        """A checkpoint has told for itself whether a follower with functions is the same."""
+        if not self._is_resumed:
+            recall.solve_again(method, self._rows)
+        elif not self._connection.shown.all():
+            recall.solve_again(method, [row for row in usable if row.f is not None])
 
     def _is_new(self, row: Row) -> bool:
         """Whether a resumed checkpoint lacks it."""
         return row.id is None or row.id > self.journal.absorbed
 
-    def _doubted(self, recall: Recall, others: list[Row], known: list[Row]) -> list[Row]:
+    def _unconfirmed(self, recall: Recall, others: list[Row], known: list[Row]) -> list[Row]:
         """Another follower's answers, where this one has given none. Its failures say nothing."""
         settled = {row.question() for row in known if row.status != "asked"}
         rows = recall.distinct([row for row in others if row.status == "solved"], self._timeout)
         return [row for row in rows if self._is_new(row) and row.question() not in settled]
 
-    def _check_again(
+    def _confirm(
         self,
         recall: Recall,
         method: core.CertifiedMethod,
-        doubted: list[Row],
-        confirmed: list[Row],
+        unconfirmed: list[Row],
         has_time: Callable[[], bool],
-    ) -> None:
-        """Appends to `confirmed` as it goes. What the caps cannot pay for is left in `doubted`."""
-        self._expects_refutations = bool(doubted) and method.can_be_refuted()
+    ) -> list[Row]:
+        """Solves them again. Those that the caps cannot pay for become `doubted`."""
+        self._expects_refutations = bool(unconfirmed) and method.can_be_refuted()
+        confirmed: list[Row] = []
         if is_searched(self._connection, method):
             # The method challenges each of them as a new response, before it can be a row.
-            passed = [row for row in doubted if row not in recall.untested]
+            passed = [row for row in unconfirmed if row not in recall.untested]
             self._rows += [dataclasses.replace(row, evidence="local") for row in passed]
-            left = best_first(self._connection, [row for row in doubted if row in recall.untested])
+            left = best_first(self._connection, [r for r in unconfirmed if r in recall.untested])
         else:
-            left = best_first(self._connection, doubted)
-            rows = list(left)
-            for row, fresh in zip(rows, recall.confirmed(method, rows, has_time), strict=False):
-                evidence = "local" if row.evidence == "global" else row.evidence
-                confirmed.append(dataclasses.replace(fresh, evidence=evidence))
-                del left[row]
-        self.doubted = np.vstack([self.doubted, *left.values()])
+            left = best_first(self._connection, unconfirmed)
+            try:
+                for fresh in recall.confirmed(method, list(left), has_time):
+                    fresh.evidence = "local" if fresh.evidence == "global" else fresh.evidence
+                    fresh.fingerprint = self._key
+                    confirmed.append(fresh)
+                    self._database.keep_aside(fresh)
+            except Refusal:
+                self._database.abandon()
+                raise
+            except BaseException:
+                # If this fails too, the next run finds the answers beside the file.
+                with contextlib.suppress(Exception):
+                    self._fingerprint.observe()
+                    self._begin([])
+                    self.close()
+                raise
+        self.doubted = np.vstack([self.doubted, *list(left.values())[len(confirmed) :]])
+        return confirmed
 
-    def _begin(self, algorithm: str, seed: int, confirmed: list[Row]) -> None:
-        self._sign()
-        self.journal.open(algorithm, seed, self._stored)
-        for row in confirmed:
+    def _begin(self, to_relabel: list[Row]) -> None:
+        self.journal.open(self._stored)
+        for row in to_relabel:
             row.fingerprint = self._key
-        self.journal.write(*confirmed)
+        self.journal.write(*to_relabel)
         self._responses_before = self._connection.evaluator.spent()[2]
 
     def _sign(self) -> None:
@@ -182,8 +210,8 @@ class Storage:
     def _distinct(self, recall: Recall, usable: list[Row]) -> list[Row]:
         """Leaves out the failures of outages, and notes the others for `retry_failures`."""
         is_proved = self._connection.solver_kind == Kind.EXACT
-        doubted = set() if is_proved else outages(usable)
-        rows = recall.distinct([row for row in usable if row not in doubted], self._timeout)
+        outage_rows = set() if is_proved else outages(usable)
+        rows = recall.distinct([row for row in usable if row not in outage_rows], self._timeout)
         # A resumed run repeats the unbroken one, which does not try its own failures again.
         own = [row for row in usable if row.run == self.journal.run and row.status in FAILURES]
         tried = {row.question() for row in own}
@@ -191,7 +219,7 @@ class Storage:
         self.passed_over = len(failures)
         if not is_proved:
             known = {row.question() for row in rows}
-            lost = [row for row in own if row in doubted and row.question() not in known]
+            lost = [row for row in own if row in outage_rows and row.question() not in known]
             self._own_outages = list({row.question(): row for row in lost}.values())
             self._failures, self._history = failures, usable if failures or lost else []
         return rows
@@ -240,7 +268,3 @@ class Storage:
             self.journal.note_commit()
             self._stored, self._rows = [], []
         return True
-
-
-def _answer(row: Row) -> tuple[bytes, bytes]:
-    return row.xu.tobytes(), b"" if row.xl is None else row.xl.tobytes()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from blemo._checks import Array
+from blemo._checks import GOLDEN_RATIO, Array
 from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
 from blemo._stating.coefficients import Matrix
@@ -24,7 +24,6 @@ _SIZING_PASSES = 8
 # Limits beyond these are rounding residue, or stand for none.
 _MEANT_LIMITS = 1e-14, 1e15
 _MILD_PENALTY = 2.0**10  # Times the largest ordinary cost.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Solution(NamedTuple):
@@ -221,7 +220,7 @@ def variable_units(matrix: Matrix, limits: Array, bounds: Array, whole: Any) -> 
 @functools.lru_cache(256)
 def irregular(count: int, turn: int = 1) -> Array:
     """Fixed numbers between 0 and 1, no sum of which cancels another."""
-    return np.asarray(np.sqrt(_GOLDEN_RATIO + 7 * np.arange(1, count + 1)) * (97 * turn + 0.3) % 1)
+    return np.asarray(np.sqrt(GOLDEN_RATIO + 7 * np.arange(1, count + 1)) * (97 * turn + 0.3) % 1)
 
 
 def power_of_two(sizes: Any) -> Array:
