@@ -160,3 +160,14 @@ def test_respond_keeps_the_rows_around_one_at_which_the_leader_raises():
     with pytest.raises(ZeroDivisionError) as caught:
         blemo.respond(problem, [[-1], [0], [2]])
     np.testing.assert_array_equal(caught.value.result.F[:, 0], [-1, np.nan, 0.5])
+
+
+def test_an_exception_keeps_a_result_of_its_own():
+    own, plain = OSError(), OSError()
+    own.result = "the user's"
+    for error, call in (own, 3), (plain, 3), (plain, 4):
+        with pytest.raises(OSError):  # noqa: PT011
+            minimize(copying(line, [(0, 1)], raising(lambda xu: xu, call, error)), seed=1)
+        assert len(error.blemo_result.F) == call - 1
+    assert own.result == "the user's"
+    assert plain.result is plain.blemo_result

@@ -176,6 +176,49 @@ def test_two_late_answers_to_one_asked_row_are_both_kept():
     assert first.result().F.tolist() == second.result().F.tolist() == [[0.5]]
 
 
+def told():
+    return Optimizer(
+        Problem(Level(lambda u, x: x[0], [(0, 1)]), Level(None, [(0, 1)])), storage="s.db"
+    )
+
+
+@pytest.fixture
+def left_with_a_spool(workdir, monkeypatch):
+    """The folder as a kill leaves it after two answers, of which the spool could take only one."""
+    optimizer = told()
+    optimizer.tell([1], [1])
+    with reading(), monkeypatch.context() as patch:
+        with pytest.warns(UserWarning, match="waits in"):
+            optimizer.tell([0.5], [0.5])
+        patch.setattr("blemo._storing.spool.put", lambda file, *_: file.execute("no disk"))
+        with pytest.warns(UserWarning, match="save the result too"):
+            optimizer.tell([0.25], [0.25])
+        shutil.copytree(".", "killed")
+    optimizer.tell([0], [0])
+    assert count() == 4
+    monkeypatch.chdir(workdir / "killed")
+
+
+@pytest.mark.usefixtures("left_with_a_spool")
+def test_a_failed_write_to_the_spool_keeps_its_earlier_rows():
+    assert told().result().F.tolist() == [[0.5]]
+
+
+@pytest.mark.usefixtures("left_with_a_spool")
+def test_a_new_storage_does_not_adopt_the_spool_of_a_deleted_one():
+    Path("s.db").unlink()
+    assert told().result().n_responses == told().result().n_responses == 0
+    assert len(spools()) == 1
+
+
+@pytest.mark.usefixtures("left_with_a_spool")
+def test_a_damaged_spool_gives_a_warning():
+    [spool] = spools()
+    spool.write_bytes(spool.read_bytes()[:5000])
+    with pytest.warns(UserWarning, match=f"{spool.name} .* cannot be read"):
+        assert told().result().n_responses == 1
+
+
 def rows_of(*runs):
     """A letter for each row's status. Each run asks the xu 0, 1, 2 and so on."""
     statuses = {"s": "solved", "f": "failed", "t": "timeout", "a": "asked"}

@@ -232,3 +232,27 @@ def test_a_leader_that_takes_only_real_answers_can_still_ask():
     for xu in itertools.chain.from_iterable(optimizer.ask(2) for _ in range(2)):
         optimizer.tell(xu, [4])
     assert optimizer.result().F[0, 0] == 2
+
+
+def test_a_correction_needs_an_earlier_answer():
+    optimizer = Optimizer(measured())
+    optimizer.tell([3], [1])
+    with pytest.raises(ValueError, match=r"no answer to replace; the nearest told xu is \[3.0\]"):
+        optimizer.tell([3.1], [2], replace=True)
+    assert optimizer.result().n_responses == 1
+
+
+def test_a_passing_error_among_many_stored_answers_loses_none():
+    def goals(u, x):
+        if x[0] == 3 and troubles:
+            raise troubles.pop()
+        return [x[0], -x[0]]
+
+    troubles = []
+    first = Optimizer(measured(goals), storage="s.db")
+    for value in range(6):
+        first.tell([value], [value])
+    second = Optimizer(measured(goals), storage="s.db")
+    troubles.append(OSError())
+    assert second.result().F.tolist() == first.result().F.tolist()
+    assert not troubles

@@ -3,6 +3,8 @@
 import collections
 import contextlib
 import pickle
+import re
+import shutil
 import tempfile
 import threading
 from pathlib import Path
@@ -339,3 +341,86 @@ def test_a_jax_model_follows_its_data_and_is_otherwise_compiled_once():
     assert problem._compiled is compiled
     data["target"][0] = 3
     assert blemo.verify(problem, [1], [1]) == pytest.approx(4)
+
+
+def noting(cap):
+    """It notes each call in a file, and fails once that has as many lines as `limit` says."""
+
+    def solve(xu):
+        if Path("limit").exists() and calls_noted() >= int(Path("limit").read_text()):
+            shutil.copytree(".", "killed", ignore=shutil.ignore_patterns("limit"))
+            raise OSError("down")
+        with open("calls", "a") as notes:
+            print(xu[0], file=notes)
+        return np.minimum(xu, cap)
+
+    return Problem(Level(trade_off, [(0, 1)]), Level(None, [(0, 1)], solve=solve))
+
+
+def calls_noted():
+    return len(Path("calls").read_text().split())
+
+
+@files
+@pytest.mark.parametrize("folder", [".", "killed"], ids=["exception", "kill"])
+def test_confirmed_answers_outlast_the_end_of_their_run(file, folder, monkeypatch):
+    options = {"seed": 1, "checkpoint_interval": 0, file: "kept"}
+    first = minimize(noting(2), max_responses=10, **options)
+    Path("limit").write_text("16")
+    with pytest.raises(OSError, match="down"):
+        minimize(noting(3), max_responses=10, **options)
+    Path("limit").unlink()
+    monkeypatch.chdir(folder)
+    last = minimize(noting(3), max_responses=4, **options)
+    assert (calls_noted(), last.unchecked) == (20, None)
+    assert_same_points(first, last)
+    assert not list(Path().glob("kept?*"))
+
+
+@files
+def test_trust_settles_what_an_earlier_run_has_left_unchecked(file):
+    model = Simulator()
+    model.run(10, file)
+    model.cap = 3.0
+    assert re.search(r"edited \(.*cap.*trust_stored=True", model.run(4, file)[0].message)
+    assert model.run(1, file, trust_stored=True)[0].unchecked is None
+
+
+def test_a_callback_sees_no_doubted_solution():
+    model, shown = Simulator(), []
+    model.run(10, "checkpoint")
+    model.cap, model.log = 3.0, []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("blemo._storing.recall.Recall.confirmed", lambda *_: iter(()))
+        model.run(14, "checkpoint", callback=lambda state: shown.extend(state.xu[:, 0]))
+    assert shown
+    assert {*shown} <= {*model.log}
+
+
+@files
+def test_a_stored_tie_that_a_new_constraint_cuts_off_is_no_row(file, monkeypatch):
+    def problem(top):
+        lower = blemo.LinearLevel([1, 0], [(0, 1)] * 2, A_ub=[[0, 1]], b_ub=[top])
+        return Problem(Level(lambda u, x: [u[0] - x[1], -u[0] - x[1]], [(0, 1)]), lower)
+
+    # Many edits do not show at the checkpoint's one test point.
+    monkeypatch.setattr("blemo._running.connection.Connection.has_values", lambda *_: True)
+    options = {"algorithm": Hybrid(population_size=6, max_generations=2), "seed": 1, file: "kept"}
+    assert minimize(problem(0.9), **options).xl[:, 1].min() > 0.8
+    assert minimize(problem(0.9), **options).success
+    with pytest.raises(ValueError, match="another follower"):
+        minimize(problem(0.5), **options)
+
+
+def test_an_optimizer_notices_an_edit_of_either_level():
+    model, price = Simulator(), [1.0]
+    problem = model.problem(lambda u, x: price[0] * x[0])
+    optimizer = Optimizer(problem, storage="kept")
+    for xu in np.array([[0.5], [0.25]]):
+        optimizer.tell(xu, model.solve(xu))
+    price[0] = -10.0
+    assert optimizer.result().F.tolist() == [[-5]]
+    assert Optimizer(problem, storage="kept").result().n_responses == 2
+    model.cap = 0.1
+    with pytest.warns(UserWarning, match="2 answers .* before an edit"):
+        assert not Optimizer(problem, storage="kept").result().success

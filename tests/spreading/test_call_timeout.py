@@ -186,3 +186,26 @@ if __name__ == "__main__":
 def test_a_model_may_have_a_pool_of_its_own(method, pool, command):
     Path("model.py").write_text(OWN_POOL.format(method=method, pool=pool))
     subprocess.run([sys.executable, *command.split()], check=True, timeout=100)
+
+
+def test_the_model_has_the_users_search_path_and_environment(monkeypatch):
+    Path("own").mkdir()
+    Path("own/beside.py").write_text("")
+    monkeypatch.setattr(sys, "path", [*sys.path, os.path.abspath("own"), Path("elsewhere")])
+    check = f"import beside; assert os.getenv('PYTHONPATH') == {os.getenv('PYTHONPATH')!r}"
+    assert blemo.minimize(problem_that(check), max_responses=1, call_timeout=60).success
+
+
+def test_a_model_that_hangs_while_it_is_loaded_is_an_error(monkeypatch):
+    class Solver:
+        def __call__(self, xu):
+            return xu
+
+        def __reduce__(self):
+            return time.sleep, (60,)
+
+    monkeypatch.setattr("blemo._spreading.model_process._LEAST_SECONDS_TO_START", 1)
+    problem = problem_that("pass")
+    problem.lower.solve = Solver()
+    with pytest.raises(BrokenExecutor, match="has not loaded it within 1 seconds"):
+        blemo.minimize(problem, call_timeout=0.5)

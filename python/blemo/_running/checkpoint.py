@@ -160,7 +160,8 @@ class Checkpoint:
         # The counts are put back afterwards, to stay those of an unbroken run.
         reserved = [left or 0 for left in connection.left()]
         evaluator.set_usage(reserved, failures)
-        self._review(document, lambda: solutions.review(checker, edits, doubted, has_time))
+        by_level = doubted, doubted[:0] if self._trusts_stored else doubted
+        self._review(document, lambda: solutions.review(checker, edits, by_level, has_time))
         calls = np.subtract(evaluator.spent(), reserved) + solutions.sampling_calls
         calls += [*connection.set_up_calls(), 0]
         if checker is not None:
@@ -173,6 +174,7 @@ class Checkpoint:
             name: before.get(name, 0) + count
             for name, count in zip(RESOURCES, calls.tolist(), strict=True)
         }
+        run.edit = edits.difference
         run.doubted = solutions.points[solutions.is_doubted]
         self._header["doubted"] = encode_numbers(run.doubted[:, :leaders])
         if self._storage is not None:
@@ -215,7 +217,9 @@ class Checkpoint:
             return Edits(False, False, _SOLVES_FOR_AN_OLD_FILE if is_edited else 0)
         records = read_records(document.body["fingerprints"])
         leader, follower = map(Fingerprint.matches, self._fingerprints, records)
-        return Edits(not leader, not follower, solves)
+        changed = 0 if follower else 1
+        difference = self._fingerprints[changed].difference(records[changed])
+        return Edits(not leader, not follower, solves, difference)
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

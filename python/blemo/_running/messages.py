@@ -54,6 +54,7 @@ class Observations:
     noise: list[list[float]]  # Each objective's deviation, or 0 if it limits nothing.
     unchecked: int
     lacks_audits: bool
+    edit: str | None = None  # What has changed, if that has left stored solutions unchecked.
     timeouts: int = 0  # Of solves.
     stored_failures: int = 0  # That were not tried again.
     starts: tuple[int, int] = 0, 0  # The rows of `initial` that were tried, and all of them.
@@ -139,6 +140,12 @@ def _losses(seen: Observations) -> list[str]:
     notes = []
     if seen.unchecked:
         notes.append(f"Not checked: {counted(seen.unchecked, 'point')}, in result.unchecked.")
+    if seen.unchecked and seen.edit:
+        notes.append(
+            f"The model has been edited ({seen.edit}), and this run could not check all stored "
+            "solutions. Run it again, or pass trust_stored=True if no answer of the follower's "
+            "has changed."
+        )
     if seen.trouble:
         notes.append(f"Not proved: {seen.trouble}.")
     if seen.unproved:

@@ -181,6 +181,7 @@ def minimize(
         if stored_responses:
             stored_responses.open(run.certified, algorithm._name, seed, trust_stored, has_time)
             run.doubted = np.vstack([run.doubted, stored_responses.doubted])
+            run.edit = run.edit or stored_responses.edit
             ending.callback(stored_responses.close)
         if checkpoint_file:
             ending.callback(checkpoint_file.save, run.method)

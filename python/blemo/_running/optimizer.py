@@ -17,6 +17,7 @@ from blemo._calling.coding import coding_of
 from blemo._calling.preparation import current, prepared
 from blemo._checks import Array
 from blemo._files.writing import PathLike
+from blemo._fingerprints.walk import Walk
 from blemo._results.best_so_far import attaching_result
 from blemo._results.result import Result
 from blemo._running.algorithms import Surrogate
@@ -77,6 +78,8 @@ class Optimizer:
         self._unscored: set[Row] = set()  # Answers at which the leader's functions have raised.
         self._stood_for: dict[Row, Array] = {}  # The xu that was asked, for each told answer.
         self._has_warned = False
+        self._leader = {r: getattr(stated.upper, r) for r in ("objectives", "le", "ge", "eq")}
+        self._leaders_key = Walk(self._leader).key()
 
     def ask(self, n: int = 1) -> Array:
         """The next `n` rows of xu. They keep clear of those that are yet to be told."""
@@ -85,6 +88,7 @@ class Optimizer:
             self._book.refresh()
             self._catch_up()
             asked = self._suggestions(count)
+            self._note_leader()
             delay = self._book.enter(asked)
             # Those without an answer come first, since a failure may have been an outage.
             known = self._book.with_status("withdrawn", "asked") + self._book.answers()
@@ -212,9 +216,11 @@ class Optimizer:
     def _place(self, row: Row, wanted: Array | None, replace: bool) -> tuple[list[Row], bool]:
         """Returns the rows that an answer adds or changes, and whether it is a replicate."""
         earlier = self._earlier_answers(row.xu, wanted, replace)
+        if replace and not earlier:
+            raise self._nothing_to_replace(row.xu)
         open_rows = self._book.with_status("asked")
         opened = self._book.nearest(row.xu if wanted is None else wanted, open_rows)
-        if wanted is None and replace and earlier:
+        if wanted is None and replace:
             opened = None  # A correction is no answer to an open row nearby.
         if wanted is not None and opened is None and not earlier:
             self._require_asked(wanted)
@@ -251,6 +257,12 @@ class Optimizer:
                 if row not in earlier and np.array_equal(self._stood_for.get(row, row.xu), wanted)
             ]
         return earlier
+
+    def _nothing_to_replace(self, xu: Array) -> ValueError:
+        told = [row.xu for row in self._book.answers()]
+        nearest = min(told, key=lambda other: np.abs(other - xu).max(), default=None)
+        hint = "" if nearest is None else f"; the nearest told xu is {nearest.tolist()!r:.200}"
+        return ValueError(f"xu={xu.tolist()!r:.200} has no answer to replace{hint}")
 
     def _require_asked(self, wanted: Array) -> None:
         closed = self._book.with_status("withdrawn") + self._book.answers()
@@ -323,9 +335,19 @@ class Optimizer:
             [*evaluator.spent()[:2], len(answers)], [*evaluator.failures()[:2], failed]
         )
         groups = grouped(answers)
-        if self._has_recovered() or not self._is_extended_by(groups):
+        is_edited = Walk(self._leader).key() != self._leaders_key
+        if self._has_recovered() or is_edited or not self._is_extended_by(groups):
             self._start_afresh()
-        new = {question: rows for question, rows in groups.items() if question not in self._taken}
+        try:
+            self._take_new({key: rows for key, rows in groups.items() if key not in self._taken})
+        finally:
+            self._note_leader()
+
+    def _note_leader(self) -> None:
+        """What the leader's functions change by being called must not pass for an edit."""
+        self._leaders_key = Walk(self._leader).key()
+
+    def _take_new(self, new: dict[Hashable, tuple[Row, ...]]) -> None:
         errors: list[Exception] = []
         if len(new) > 1:
             # A failed `_take` changes nothing, since the core goes back to its last commit. So the

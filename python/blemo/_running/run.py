@@ -85,6 +85,7 @@ class Run:
         self.evaluator = connection.evaluator
         # Stored solutions that an edited model has not confirmed: xu, xl, F and f, as in the core.
         self.doubted = np.empty((0, sum(column_counts(connection))))
+        self.edit: str | None = None  # A clause that says where the model has changed.
         # Answers of `solve` that an abrupt end has kept from being rows, in the same form.
         self._stranded = self.doubted.copy()
         self._starts = len(starts.rows)
@@ -380,6 +381,7 @@ class Run:
             noise=noise,
             unchecked=len(conclusion.unchecked),
             lacks_audits=conclusion.lacks_audits,
+            edit=(self.edit or "before an earlier run") if len(self.doubted) else None,
             timeouts=connection.timeouts(),
             starts=(tried, self._starts) if self._algorithm._is_certified else (0, 0),
             is_game=problem.lower._is_game,

@@ -56,6 +56,7 @@ class Edits(NamedTuple):
     leader: bool
     follower: bool
     sampled_solves: int  # That test a follower which seems to be the same.
+    difference: str | None = None  # A clause that names a part which has changed.
 
 
 class Keeping(Refusing, Protocol):
@@ -107,14 +108,14 @@ class StoredSolutions:
         self,
         checker: core.CertifiedMethod | None,
         edits: Edits,
-        doubted: Array,
+        doubted: tuple[Array, Array],
         has_time: Callable[[], bool],
     ) -> None:
         """Checks all that an edit may have made false, and a sample of the rest.
 
-        `doubted` has the xu that an earlier review could not pay for.
+        For each level, `doubted` has the xu that an earlier review could not pay for.
         """
-        suspects = [self._at(doubted) | is_edited for is_edited in (edits.leader, edits.follower)]
+        suspects = [self._at(doubted[0]) | edits.leader, self._at(doubted[1]) | edits.follower]
         if self._connection.problem.pessimistic and np.any(suspects):
             self._check_worst_case(has_time)
         for level, own in enumerate(suspects):

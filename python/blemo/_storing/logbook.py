@@ -1,14 +1,15 @@
 """What an `Optimizer` has asked and been told, kept in step with its storage if it has one."""
 
 import contextlib
+import secrets
 import warnings
 
 import numpy as np
 
 from blemo._checks import Array
-from blemo._fingerprints.fingerprint import of_follower
+from blemo._fingerprints.fingerprint import Fingerprint, of_follower
 from blemo._running.connection import Connection
-from blemo._stating.problem import Problem
+from blemo._stating.problem import Problem, followers_of
 from blemo._storing.database import Database
 from blemo._storing.journal import Journal
 from blemo._storing.known import follower_identity
@@ -26,14 +27,26 @@ class Logbook:
         self._rows: dict[Row, None] = {}
         self._unusable: set[Row] = set()  # Stored rows, such as those outside the leader's bounds.
         self._outdated: set[str] = set()  # The fingerprints of the follower before an edit.
+        self._signature: tuple[str, Fingerprint] | None = None  # For new answers, with its key.
         self._journal = None if database is None else Journal(database, connection, None)
         self.run = "" if self._journal is None else self._journal.run
         if self._journal is not None:
             self._journal.database.require_follower(follower_identity(connection))
-            self._outdated = _earlier_followers(self._journal.database, stated)
+            self._compare_followers(self._journal.database, stated)
             self._read(self._journal.database)
             self._journal.describe_run("Optimizer", seed)
             self._journal.open([])
+
+    def _compare_followers(self, database: Database, stated: Problem) -> None:
+        """An Optimizer may be given less of the follower than `minimize` had, and cannot tell."""
+        own, records = of_follower(stated), database.fingerprints()
+        same = [key for key, record in records.items() if own.matches(record)]
+        self._outdated = {k for k in records if k not in same and own.is_comparable(records[k])}
+        # Told answers are taken to be those of `solve`, unless its data cannot be read, in which
+        # case every later process would leave them out.
+        states_solve = all(level.solve is not None for level in followers_of(stated))
+        if states_solve and own.matches(own.record()):
+            self._signature = same[-1] if same else secrets.token_hex(8), own
 
     def with_status(self, *statuses: str) -> list[Row]:
         return [row for row in self._rows if row.status in statuses and row not in self._unusable]
@@ -57,6 +70,10 @@ class Logbook:
         self._rows |= dict.fromkeys(rows)
         if self._journal is None or not rows:
             return None
+        if self._signature is not None:
+            key, fingerprint = self._signature
+            fingerprint.observe()  # The user's calls of `solve` may have changed its state.
+            self._journal.database.sign(key, fingerprint.record())
         counts = [*self._journal.counts()[:2], len(self.answers())]
         return self._journal.database.write_now(self.run, counts, *rows)
 
@@ -85,16 +102,6 @@ class Logbook:
         self._rows = {row: None for row in self._rows if row.id not in changed}
         self._rows |= dict.fromkeys(completed.get(row.id, row) for row in news)
         self._unusable |= set(news) - set(usable)
-
-
-def _earlier_followers(database: Database, stated: Problem) -> set[str]:
-    """An Optimizer may be given less of the follower than `minimize` had, and then cannot tell."""
-    if not (records := database.fingerprints()):
-        return set()
-    own = of_follower(stated)
-    return {
-        k for k, record in records.items() if own.is_comparable(record) and not own.matches(record)
-    }
 
 
 def warn_of_delay(what: str, delay: str | None) -> None:

@@ -165,7 +165,11 @@ class Recall:
                 break
         else:
             if not answers:
-                raise self._refusal(row, "it has no answer now")
+                raise ValueError(
+                    f"the follower's solver gives no answer now at xu={row.xu.tolist()!r:.200}, "
+                    "where one is stored. If it is out of service, try again later; the stored "
+                    "answers are kept. If the follower has changed, choose another path."
+                )
         if answers:
             raise self._refusal(row, f"it now answers {answers[0][0].tolist()!r:.200}")
         return None

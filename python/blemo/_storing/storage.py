@@ -43,6 +43,10 @@ class Storage:
         # The keys under which this same follower has written.
         self._keys = [key for key, record in records.items() if fingerprint.matches(record)]
         self._key = self._keys[-1] if self._keys else secrets.token_hex(8)
+        # A clause that says where this follower differs from the latest other one.
+        self.edit = next(
+            filter(None, map(fingerprint.difference, reversed(records.values()))), None
+        )
         self._confirmed: set[tuple[bytes, bytes]] = set()  # By the checkpoint: xu and xl.
         self._expects_refutations = False
         self.doubted = np.empty((0, sum(column_counts(connection))))  # As in `Run`.
@@ -185,9 +189,10 @@ class Storage:
             except BaseException:
                 # If this fails too, the next run finds the answers beside the file.
                 with contextlib.suppress(Exception):
-                    self._fingerprint.observe()
-                    self._begin([])
-                    self.close()
+                    if confirmed:
+                        self._fingerprint.observe()
+                        self._begin([])
+                        self.close()
                 raise
         self.doubted = np.vstack([self.doubted, *list(left.values())[len(confirmed) :]])
         return confirmed
