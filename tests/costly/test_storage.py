@@ -195,7 +195,8 @@ def follower(
 )
 def test_a_changed_follower_is_refused(before, after, message):
     fill(before, Hybrid())
-    assert_refused(f"another follower.*{message}", after)
+    cause = "solver gives" if message == "no answer now" else "another follower"
+    assert_refused(f"{cause}.*{message}", after)
 
 
 def test_a_noisy_follower_is_not_taken_for_a_changed_one():

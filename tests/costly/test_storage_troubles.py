@@ -186,6 +186,7 @@ def told():
 def left_with_a_spool(workdir, monkeypatch):
     """The folder as a kill leaves it after two answers, of which the spool could take only one."""
     optimizer = told()
+    optimizer.ask(2)
     optimizer.tell([1], [1])
     with reading(), monkeypatch.context() as patch:
         with pytest.warns(UserWarning, match="waits in"):
@@ -194,7 +195,7 @@ def left_with_a_spool(workdir, monkeypatch):
         with pytest.warns(UserWarning, match="save the result too"):
             optimizer.tell([0.25], [0.25])
         shutil.copytree(".", "killed")
-    optimizer.tell([0], [0])
+    optimizer.tell([0.1], [0.1])
     assert count() == 4
     monkeypatch.chdir(workdir / "killed")
 

@@ -91,7 +91,8 @@ def test_the_best_row_has_the_best_mean_of_the_answers_that_stand(
     path = tmp_path_factory.mktemp("told") / "s.db"
     problem = measured(lambda u, x: x[0] ** 2 + u[0] / 100, maximize=maximize)
     optimizer, standing = Optimizer(problem, storage=path), {}
-    for xu, xl, replace, reopens in tells:
+    for xu, xl, corrects, reopens in tells:
+        replace = corrects and xu in standing
         optimizer = Optimizer(problem, storage=path) if reopens else optimizer
         optimizer.tell([xu], None if xl is None else [xl], replace=replace)
         standing[xu] = [*([] if replace else standing.get(xu, [])), xl]

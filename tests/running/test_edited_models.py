@@ -403,13 +403,14 @@ def test_a_stored_tie_that_a_new_constraint_cuts_off_is_no_row(file, monkeypatch
         lower = blemo.LinearLevel([1, 0], [(0, 1)] * 2, A_ub=[[0, 1]], b_ub=[top])
         return Problem(Level(lambda u, x: [u[0] - x[1], -u[0] - x[1]], [(0, 1)]), lower)
 
-    # Many edits do not show at the checkpoint's one test point.
+    # Many edits do not show at the checkpoint's one test point, nor in its sample.
+    monkeypatch.setattr("blemo._running.stored_rows._MOST_SAMPLED", 0)
     monkeypatch.setattr("blemo._running.connection.Connection.has_values", lambda *_: True)
     options = {"algorithm": Hybrid(population_size=6, max_generations=2), "seed": 1, file: "kept"}
     assert minimize(problem(0.9), **options).xl[:, 1].min() > 0.8
     assert minimize(problem(0.9), **options).success
     with pytest.raises(ValueError, match="another follower"):
-        minimize(problem(0.5), **options)
+        minimize(problem(0.89), **options)
 
 
 def test_an_optimizer_notices_an_edit_of_either_level():
