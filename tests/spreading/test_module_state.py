@@ -149,6 +149,13 @@ def test_dask_follows_an_edit(plant, client, tmp_path):
         assert fee_in_rows(plant.solve, executor=client) == value
 
 
+@pytest.mark.thorough
+def test_call_timeout_follows_an_edit(plant, pool):
+    for value, executor in (1.0, None), (2.0, pool), (3.0, pool):
+        plant.FEE = value
+        assert fee_in_rows(lambda xu: plant.solve(xu), call_timeout=30, executor=executor) == value
+
+
 def test_data_that_no_code_reads_is_not_sent(plant):
     model = SerialisedModel(without_modules)
     model.add(lambda xu: plant.solve(xu))

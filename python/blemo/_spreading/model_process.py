@@ -19,7 +19,7 @@ import cloudpickle
 from blemo import _machine as machine
 from blemo._solving.questions import PerThread
 from blemo._spreading import guard
-from blemo._spreading.serialised import Function, dumps, loads
+from blemo._spreading.serialised import Function, dumps, loads, with_module_state
 from blemo._spreading.tasks import Failure, Report
 
 _LONGEST_WAIT = 1e6  # Seconds; the operating system takes no more at once.
@@ -110,7 +110,7 @@ class _Script:
                 return super().reducer_override(value)
 
         try:
-            Pickler(content).dump((functions, definitions))
+            Pickler(content).dump((with_module_state(functions), definitions))
         except Exception as error:
             raise TypeError(
                 f"call_timeout cannot send the model to another process ({error}). Open locks, "
@@ -124,7 +124,8 @@ class _Script:
         main.__file__, main.__spec__, sys.argv = self._file, self._spec, self._arguments
         is_standard = self._start_method in multiprocessing.get_all_start_methods()
         multiprocessing.set_start_method(self._start_method if is_standard else None, force=True)
-        functions, definitions = loads(content)
+        (state, *functions), definitions = loads(content)
+        state.apply()
         for definition in definitions:
             name = definition.__module__
             module = sys.modules.setdefault(name, ModuleType(name))
