@@ -168,3 +168,16 @@ def test_a_module_that_is_imported_within_a_function_is_followed(plant):
     model = SerialisedModel(without_modules)
     model.add(scope["solve"])
     assert len(model.packed().content) > plant.UNUSED.nbytes
+
+
+def test_what_a_pools_initializer_sets_stays_the_workers_own(tmp_path, monkeypatch):
+    (tmp_path / "loaded_late.py").write_text(
+        "GAIN = None\n\ndef load():\n    global GAIN\n    GAIN = 3.0\n\n"
+        "def solve(xu):\n    return GAIN * xu\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("loaded_late")
+    leader = blemo.Level(lambda xu, xl: xl[0], [(0, 2)])
+    problem = blemo.Problem(leader, blemo.Level(None, [(0, 9)], solve=module.solve))
+    with ProcessPoolExecutor(1, initializer=module.load) as pool:
+        assert blemo.respond(problem, [[2]], executor=pool).xl.tolist() == [[6]]

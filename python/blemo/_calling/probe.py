@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from blemo._calling.coding import encoded
 from blemo._calling.model import LevelModel
 from blemo._calling.returns import LAYOUT_HELP, ROLES, Reader
-from blemo._checks import Array
+from blemo._checks import GOLDEN_RATIO, Array
 from blemo._native import core
 from blemo._stating.problem import Problem, all_kinds, has_functions, no_objective
 from blemo._stating.variables import nearest_choices
@@ -17,7 +17,6 @@ from blemo._stating.variables import nearest_choices
 MOST_POINTS = 1000
 _MOST_UNIFORM = 20
 _COMPILED = 1e-4  # By this share a compiled value may differ, as single precision does.
-_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class Probe:
@@ -145,7 +144,7 @@ class Probe:
         whole = np.array([whole for level in levels for whole in level.integrality])
         kinds = all_kinds(self._problem)
         # A fixed, irregular sequence: the centre and the corners are where models are singular.
-        strides = np.sqrt(_GOLDEN_RATIO + 7 * np.arange(len(low))) % 1
+        strides = np.sqrt(GOLDEN_RATIO + 7 * np.arange(len(low))) % 1
 
         def point(number: int) -> Array:
             if 1 <= number <= min(len(self._starts), 20):

@@ -187,7 +187,7 @@ class _Search:
 
     def _visit(self, path: Path, holders: tuple[int, ...]) -> None:
         value = _at(path)
-        if value is _ABSENT or id(value) in holders:
+        if value is _ABSENT or id(value) in holders or (value is None and _is_set_later(path)):
             return
         objects, home = _pickled_objects(value), self._home(value)
         values = () if objects is None else (self._exports.get(id(value), value),)
@@ -232,13 +232,22 @@ class _Search:
         self._read(function)
         module, names = _module_of(function), read_code(function.__code__).globals
         if self._is_imported(module):
-            steps = dis.get_instructions(function)
-            self._assigned |= {(module, s.argval) for s in steps if s.opname == "STORE_GLOBAL"}
+            self._assigned |= {(module, name) for name in _assigned_globals(function)}
             if names & {"eval", "exec", "globals"}:
                 self._owners[(module,)] = sys.modules[module]
             for name in sorted(names):
                 if not name.startswith("__"):
                     self._add((module, name))
+
+
+def _assigned_globals(function: FunctionType) -> set[str]:
+    return {step.argval for step in dis.get_instructions(function) if step.opname == "STORE_GLOBAL"}
+
+
+def _is_set_later(path: Path) -> bool:
+    """Whether it is a global that its module assigns later, as a pool's initializer does."""
+    members = vars(sys.modules[path[0]]).values() if len(path) == 2 else ()
+    return any(path[1] in _assigned_globals(f) for f in members if isinstance(f, FunctionType))
 
 
 class _Export(NamedTuple):

@@ -231,9 +231,8 @@ def _recall(
         raise ValueError(f"{path} is damaged: {error!r}") from None
 
     def refusal(difference: str) -> ValueError:
-        return ValueError(
-            f"{path} is of a run with {difference}. It was left as it is; choose another folder or "
-            "another label."
+        return checks.refusal(
+            f"{path} is of a run with {difference}", "choose another folder or another label"
         )
 
     if difference := checks.first_difference(with_defaults(setup, algorithm), plan.setup):
