@@ -39,9 +39,8 @@ def start(
     """The guard also watches this process. With `serve`, it has a child that calls serve(pipe)."""
     handles = [] if pipe is None else [pipe.fileno()]
     task = functools.partial(main, [os.getpid(), *watched], serve, type(pipe), *handles)
-    path = [
-        entry or os.getcwd() for entry in sys.path if isinstance(entry, str)
-    ]  # As `import` does.
+    # An import passes over entries that are no text, and takes an empty one for this folder.
+    path = [entry or os.getcwd() for entry in sys.path if isinstance(entry, str)]
     process = subprocess.Popen(
         [sys.executable, "-uPc", _PROGRAM, tag],
         stdin=subprocess.PIPE,
@@ -70,10 +69,14 @@ def end(guard: psutil.Process) -> None:
 
 def end_tagged(tag: str) -> None:
     """Ends the guards with this tag that this process or its workers have started."""
+    # Ending one makes others begin to exit, and those lose their tag. So all are found first.
+    tagged = []
     for process in psutil.Process().children(recursive=True):  # Parents come before their children.
         with contextlib.suppress(psutil.Error):
             if tag in process.cmdline():
-                end(process)
+                tagged.append(process)
+    for process in tagged:
+        end(process)
 
 
 def main(watched: list[int], serve: Any, pipe_type: Any, handle: int | None = None) -> NoReturn:
