@@ -11,6 +11,7 @@ import pytest
 import blemo
 from blemo import Hybrid, load, minimize, study
 from blemo._files.documents import read_document, write_document
+from blemo._fingerprints.fingerprint import Fingerprint
 from helpers import FIXTURES, NEWEST_FORMAT, assert_same_points
 from stored_runs import ALGORITHMS, PROBLEMS, STUDY, constraints, integers
 
@@ -57,6 +58,14 @@ def test_a_checkpoint_resumes_with_its_front_counts_and_history(path, workdir):
     shutil.copy(path.with_name(f"{kind}-{name}.checkpoint.json"), "c")
     stored = load(path)
     assert_resumes_whole(PROBLEMS[kind](), ALGORITHMS[name], stored)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("version-4/integers-*.result.json")), ids=lambda p: p.stem
+)
+def test_a_checkpoint_of_another_python_resumes_whole(path, workdir, monkeypatch):
+    monkeypatch.setattr(Fingerprint, "matches", lambda *_: False)
+    test_a_checkpoint_resumes_with_its_front_counts_and_history(path, workdir)
 
 
 @every_version

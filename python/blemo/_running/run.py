@@ -313,7 +313,10 @@ class Run:
         conclusion = self.method.conclusion()
         found, signs = conclusion.front, self.connection.signs[0]
         seen, kept = self._observations(conclusion, ending), self._undoubted(found)
-        unchecked = self._unchecked(conclusion, self._objectives(found)[kept])
+        if self._algorithm._is_certified:
+            unchecked = self._unchecked(conclusion, self._objectives(found)[kept])
+        else:  # A member of BLEMO's population is no solution until it is in the archive.
+            unchecked = self._arranged(found, np.setdiff1d(np.arange(len(found)), kept))
         seen.unchecked = len(unchecked.F)
         bound = gap = None
         if self.proof is not None:
