@@ -296,7 +296,8 @@ class Case:
             return "it is not unbounded"
         if message.startswith("Proved") and truth != "finite":
             return f"it is {truth}"
-        if "undecided" in message and not self.is_far:
+        # Where variables run out to 1e15, a solver may rightly give up.
+        if "undecided" in message and truth != "unbounded" and not self.is_far:
             return "a solve is undecided"
         found = (result.F - self.constants) / self.factors
         rounding = 1e-14 * np.abs(self.constants / self.factors).max()

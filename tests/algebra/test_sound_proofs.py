@@ -56,6 +56,11 @@ def test_an_integer_follower_that_runs_to_a_huge_bound_gives_no_false_claim(seed
     assert wide_programs.run(seed, max_responses=30)["fault"] is None
 
 
+@pytest.mark.parametrize("seed", [100424, 100774, 100298, 103277])
+def test_no_row_comes_from_a_flat_ray_or_from_the_size_of_a_big_m(seed):
+    assert wide_programs.run(seed, max_responses=60)["fault"] is None
+
+
 def shortfall(wide, whole=(0, 0), shift=0):
     """The follower covers what the leader leaves of a need of 7, and no row limits it from above.
     The leader is paid 3 for each unit of that, and 1 for its own.

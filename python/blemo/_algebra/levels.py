@@ -14,6 +14,8 @@ from blemo._stating.linear_level import LinearLevel
 from blemo._stating.problem import Evaluation, Level, ModelFunction, Origin, Size, require_priceable
 
 _BIG_M = 1e4
+_FAR_OUT = 1e12
+_ROUNDING_OF_A_SUM = 1e-15  # Of its terms.
 _ROUNDING = 1e-13  # Of the terms of a row.
 
 
@@ -56,6 +58,21 @@ class _Objectives:
     def __call__(self, *parts: Array) -> Array:
         x = np.concatenate(parts)[: len(self.objectives[0].linear)]
         return np.array([objective.at(x) for objective in self.objectives])
+
+
+@dataclass(eq=False)
+class _LeadersObjectives(_Objectives):
+    """Where a tie has let variables run far out, rounding counts against the leader."""
+
+    def __call__(self, *parts: Array) -> Array:
+        values = super().__call__(*parts)
+        x = np.abs(np.concatenate(parts)[: len(self.objectives[0].linear)])
+        if x.max(initial=0) > _FAR_OUT:
+            x = np.where(x.max(axis=0) > _FAR_OUT, x, 0)
+            for k, goal in enumerate(self.objectives):
+                terms = np.abs(goal.linear) @ x + (x * (abs(goal.square) @ x)).sum(axis=0)
+                values[k] += goal.sign * _ROUNDING_OF_A_SUM * terms
+        return values
 
 
 @dataclass(eq=False)
@@ -120,7 +137,8 @@ def leader_level(columns: Columns, leader: Party) -> Level:
         )
 
     inequalities, equalities = map(without_rounding, _standard(leader.rows)[:2])
-    return _of_functions(leader.objectives, inequalities, equalities, _settings(columns, leader))
+    objectives = _LeadersObjectives(leader.objectives)
+    return _of_functions(objectives, inequalities, equalities, _settings(columns, leader))
 
 
 def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
@@ -140,7 +158,7 @@ def follower_level(columns: Columns, leaders: int, follower: Party) -> Level:
                 "duals need a follower without integers, and with one objective that is linear or "
                 "a convex quadratic"
             )
-        level = _of_functions(objectives, inequalities, equalities, settings, model)
+        level = _of_functions(_Objectives(objectives), inequalities, equalities, settings, model)
         if follower.priced:
             level._report(columns.names[follower.own.stop :][: len(follower.priced)], True)
         return level
@@ -198,7 +216,7 @@ def _quadratic_model(
 
 
 def _of_functions(
-    objectives: list[Objective],
+    objectives: _Objectives,
     le: _Affine,
     eq: _Affine,
     settings: dict[str, Any],
@@ -208,7 +226,7 @@ def _of_functions(
     level._structure = structure
     Level.__init__(
         level,
-        _Objectives(objectives),
+        objectives,
         le=le if len(le.offsets) else None,
         eq=eq if len(eq.offsets) else None,
         **settings,

@@ -135,6 +135,9 @@ class QuadraticSolver:
             program = scaling.scaled(stated[0])
             found = solve_quadratic(program, scaling.hessian)
             if found.outcome == Outcome.PROVED:
+                # Far along a flat direction, rounding can hide that the cost still falls.
+                if self.may_tie and _has_flat_ray(scaling, program, self.highs("rays"), deadline):
+                    return Reply(Outcome.UNBOUNDED)
                 return self._reply(question, scaling, program, found)
             reply = _refusal(scaling, program, found, deadline)
             if reply.outcome != Outcome.UNDECIDED or time.monotonic() > deadline:
@@ -240,12 +243,19 @@ def _refusal(scaling: _Scaling, program: LinearProgram, found: Solution, deadlin
         misses = program.misses(x)
         if (misses > allowed_misses(program, x, scaling.row_units)).any():
             return Reply(Outcome.INFEASIBLE, violation=float(misses @ scaling.row_units))
-        zeros = np.zeros(scaling.bends.shape[0])
-        flat = program.but(
-            matrix=stacked(program.matrix, scaling.bends),
-            row_low=np.append(program.row_low, zeros),
-            row_high=np.append(program.row_high, zeros),
-        )
-        if has_ray(flat, Highs(), deadline):
+        if _has_flat_ray(scaling, program, Highs(), deadline):
             return Reply(Outcome.UNBOUNDED)
     return Reply(Outcome.UNDECIDED, reason=found.reason)
+
+
+def _has_flat_ray(scaling: _Scaling, program: LinearProgram, highs: Highs, deadline: float) -> bool:
+    """Whether the cost falls without end along a direction that has no curvature."""
+    if np.isfinite(program.high - program.low).all():
+        return False
+    zeros = np.zeros(scaling.bends.shape[0])
+    flat = program.but(
+        matrix=stacked(program.matrix, scaling.bends),
+        row_low=np.append(program.row_low, zeros),
+        row_high=np.append(program.row_high, zeros),
+    )
+    return has_ray(flat, highs, deadline)

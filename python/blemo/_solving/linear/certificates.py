@@ -7,15 +7,23 @@ import numpy as np
 from blemo._checks import Array
 from blemo._solving.linear.highs import TOLERANCE, Highs
 from blemo._solving.linear.program import LinearProgram, Solution
+from blemo._solving.linear.sparse_rows import owners_of
 from blemo._solving.questions import Outcome
 
 _SHARE_OF_TERMS = 1e-8
+_BIG_M = 1e6  # In the user's units.
 _ROUNDING = 1e-14  # Of the terms of a cost or of a reduced cost.
 
 
 def allowed_misses(program: LinearProgram, x: Array, row_units: Array) -> Array:
     """Where terms vanish, a miss must be slight both in the program's units and in the user's."""
-    terms = program.row_sums(np.abs(program.matrix.data * x[program.matrix.indices]))
+    matrix = program.matrix
+    entries = np.abs(matrix.data * x[matrix.indices])
+    if program.whole.any():
+        # A big M times a whole number is exact, so it excuses only the rounding of the sum.
+        sizes = np.abs(matrix.data) * row_units[owners_of(matrix)]
+        entries[program.whole[matrix.indices] & (sizes >= _BIG_M)] *= _ROUNDING / _SHARE_OF_TERMS
+    terms = program.row_sums(entries)
     size = max(1e-3 * (terms * row_units).max(initial=0), 1)
     return np.asarray(_SHARE_OF_TERMS * terms + TOLERANCE * np.minimum(size / row_units, 2))
 
