@@ -61,6 +61,12 @@ def test_no_row_comes_from_a_flat_ray_or_from_the_size_of_a_big_m(seed):
     assert wide_programs.run(seed, max_responses=60)["fault"] is None
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [200251, 201746])
+def test_rounding_beside_a_cost_of_0_or_of_1e9_gives_no_false_row_and_decides(seed):
+    assert wide_programs.run(seed)["fault"] is None
+
+
 def shortfall(wide, whole=(0, 0), shift=0):
     """The follower covers what the leader leaves of a need of 7, and no row limits it from above.
     The leader is paid 3 for each unit of that, and 1 for its own.

@@ -22,6 +22,7 @@ from blemo._stating.coefficients import Matrix
 TOLERANCE = 1e-10
 # Of the terms of a slope, for a point whose active set could not be found.
 _STATIONARY = 1e-7
+_LEAST_SIZE = 1e-4  # That the largest terms count as, beside a curvature of about 1.
 _SMALL_SLOPE = 1e-3  # Of the largest terms. Smaller ones count as this large.
 # Of a variable's curvature. The first is safe, and the second resolves the weakest curvature too.
 _REGULARISATION, _FINE_REGULARISATION = 1e-9, 1e-14
@@ -181,7 +182,8 @@ def _is_optimal(program: LinearProgram, hessian: Matrix, solution: Solution, sha
     can_move = rooms > 10 * TOLERANCE * (1 + np.abs(x))
     sizes = np.abs(program.cost) + np.abs(hessian @ x)
     allowed = share * sizes + slope_rounding(program, terms)
-    is_level = np.abs(slopes) <= allowed + share * _SMALL_SLOPE * sizes.max()
+    # A cost that should be 0 is left at 1e-16 by a rounded xu, and may then be all the terms.
+    is_level = np.abs(slopes) <= allowed + share * _SMALL_SLOPE * max(sizes.max(), _LEAST_SIZE)
     # Far along a flat direction, terms that cancel would hide a slope. The duality gap shows it.
     gap = np.abs(slopes * x) @ can_move
     return bool(is_level[can_move].all() and gap <= allowed @ np.abs(x) + 10 * TOLERANCE)

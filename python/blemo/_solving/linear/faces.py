@@ -18,6 +18,8 @@ _LARGE_COST = 1e5
 _MOST_LISTED_BITS = 12
 _PASSES = 3
 _HAIR = 1e-6  # Of a whole step.
+_PENALTY = 1e6  # Times the least cost.
+_SHARE_BESIDE_A_PENALTY = 1e-5  # Of the usual allowance, which leaves little more than rounding.
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,12 @@ class Ties:
         costs = program.cost[np.newaxis] if self.costs is None else self.costs
         errors = self.cost_errors * np.maximum(np.abs(x), np.abs(first)) * (x != first)
         is_cheap = (costs @ (x - first) <= abs(costs) @ errors + TOLERANCE).all()
-        return bool(
-            is_cheap and (program.misses(x) <= allowed_misses(program, x, self.row_units)).all()
-        )
+        misses, allowed = program.misses(x), allowed_misses(program, x, self.row_units)
+        # Beside a penalty, a miss within the tolerance could pay for a real loss in other costs.
+        if misses.any() and len(sizes := np.abs(sparse.csr_array(costs).data)):
+            is_penalised = sizes.max() > _PENALTY * sizes.min(where=sizes > 0, initial=np.inf)
+            allowed *= _SHARE_BESIDE_A_PENALTY if is_penalised else 1
+        return bool(is_cheap and (misses <= allowed).all())
 
     def _completed(self, points: Array) -> Array:
         x = np.repeat(self.face.answer[np.newaxis], len(points), axis=0)
